@@ -1,0 +1,50 @@
+"""Sparse canonical correlation analysis for genomics, out of core, on Dask."""
+
+from importlib import import_module as _import_module
+
+from dcca._version import __version__ as __version__
+
+# Names load on first use, so that `dcca --help` and workers pay only for what they run.
+# Type checkers and editors read the same list from __init__.pyi.
+_HOMES = {
+    "DccaError": "_errors",
+    "DccaWarning": "_errors",
+    "Fused": "analysis._penalties",
+    "Lasso": "analysis._penalties",
+    "Multiclass": "analysis._outcomes",
+    "Quantitative": "analysis._outcomes",
+    "Survival": "analysis._outcomes",
+    "bin_probes": "analysis._bin",
+    "by_chromosome": "genome._select",
+    "cross_products": "analysis._cross_products",
+    "denoise": "analysis._denoise",
+    "evaluate": "analysis._evaluate",
+    "fit": "analysis._fit",
+    "info": "io._info",
+    "ingest": "io._ingest",
+    "open": "io._store",
+    "prevalidate": "analysis._prevalidate",
+    "regions": "analysis._regions",
+    "report": "reporting._report",
+    "save": "io._store",
+    "scan": "analysis._scan",
+    "select": "genome._select",
+    "simulate": "analysis._simulate",
+    "transform": "analysis._transform",
+    "tune": "analysis._tune",
+}
+_MODULES = ("cluster", "plot", "pma")
+
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return _import_module(f"dcca.{name}")
+    if name in _HOMES:
+        return getattr(_import_module(f"dcca.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'dcca' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Private: labelled data in, labelled results out."""

@@ -1,0 +1,1 @@
+"""Private: chromosome labels and regions."""

@@ -1,0 +1,1 @@
+"""Private: stores and file readers."""

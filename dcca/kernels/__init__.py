@@ -1,0 +1,1 @@
+"""Private: serial Numba kernels."""

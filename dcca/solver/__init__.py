@@ -1,0 +1,1 @@
+"""Private: the one solver, on plain arrays."""
