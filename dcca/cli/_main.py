@@ -1,0 +1,109 @@
+"""The `dcca` command: finds subcommands, and turns errors and warnings into plain messages."""
+
+import errno
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+import click
+
+from dcca._errors import DccaError, DccaWarning
+from dcca._version import __version__
+
+# Each is `command` in dcca/cli/_<name>.py, imported only when it runs.
+_SECTIONS = {
+    "Try it": {
+        "demo": "Simulate a full-size study, tune it and write a report.",
+        "simulate": "Write a simulated study with planted regions.",
+    },
+    "Prepare a study": {
+        "ingest": "Add a data file to a study.",
+        "info": "Describe a study or a result.",
+        "denoise": "Smooth each sample's copy number into a new assay.",
+        "bin": "Average neighbouring probes into a new assay.",
+    },
+    "Analyse": {
+        "fit": "Fit sparse CCA with fixed bounds.",
+        "tune": "Choose the bounds, and test by permutation.",
+        "scan": "Tune against each chromosome in turn.",
+        "evaluate": "Compare supervised and unsupervised fits on held-out samples.",
+        "prevalidate": "Test whether an omics predictor adds to the clinical ones.",
+    },
+    "Use a result": {
+        "query": "List or export weights, regions and scores.",
+        "transform": "Score a new cohort.",
+        "report": "Write a self-contained HTML report.",
+    },
+    "Scale out": {
+        "cluster": "Prepare runs on SLURM and Kubernetes.",
+    },
+}
+_COMMANDS = [name for section in _SECTIONS.values() for name in section]
+_INTERRUPTED = 130  # what a shell reports for SIGINT
+
+
+class _Mistake(click.ClickException):
+    exit_code = 2
+
+
+@contextmanager
+def _warnings_as_notes() -> Iterator[None]:
+    """Print each DccaWarning once, on one line, without Python's file name and source line."""
+    seen: set[str] = set()
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
+        if not issubclass(category, DccaWarning):
+            show_other(message, category, *args, **kwargs)
+        elif (text := " ".join(str(message).split())) not in seen:
+            seen.add(text)
+            print(f"Note: {text}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DccaWarning)
+        warnings.showwarning = show
+        yield
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return _COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"dcca.cli._{cmd_name}").command if cmd_name in _COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, _COMMANDS))
+        for title, commands in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), text) for name, text in commands.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with _warnings_as_notes():
+                value = super().invoke(ctx)
+            sys.stdout.flush()  # a closed pipe must show here, where click handles it, and not at exit
+            return value
+        except DccaError as error:
+            raise _Mistake(str(error)) from None
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted.", err=True)
+            ctx.exit(_INTERRUPTED)
+        except OSError as error:  # a full disk or a forbidden folder is no bug to trace
+            if error.errno == errno.EPIPE:
+                raise
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="dcca")
+def main() -> None:
+    """Sparse canonical correlation analysis for genomics, out of core, on Dask.
+
+    Start with `dcca demo`. Every command has its own --help.
+    """

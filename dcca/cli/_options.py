@@ -1,0 +1,343 @@
+"""Options that commands share, declared once, and what turns them into the library's arguments.
+
+Each `*_options` decorator adds a family of flags and hands the command one object for them::
+
+    @click.command()
+    @store_argument     # store: str
+    @block_options      # blocks: Blocks
+    @outcome_options    # outcomes: Outcomes
+    @replicate_options  # seed: int, checkpoint: str | None
+    @output_options     # output: Output
+    @run_options        # run: Run
+    def command(store, blocks, outcomes, seed, checkpoint, output, run):
+        output.check(store)
+        study = open_study(store)
+        data, penalty = blocks.load(study)
+        with run.start() as where:
+            result = tune(data, penalty=penalty, outcome=outcomes.one(study), seed=seed, **where)
+        output.save(result)
+
+The library is imported late, so that --help stays quick.
+"""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dcca._errors import DccaError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+def _together(*options: Decorator) -> Decorator:
+    return lambda command: functools.reduce(lambda f, option: option(f), reversed(options), command)
+
+
+def _bundle(name: str, kind: type, *options: Decorator) -> Decorator:
+    """Add `options`, and pass their values as one `kind` under the keyword `name`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gather(**values: Any) -> Any:
+            bundle = kind(**{field.name: values.pop(field.name) for field in fields(kind)})
+            return command(**{name: bundle}, **values)
+
+        return _together(*options)(gather)
+
+    return decorate
+
+
+def open_study(store: str) -> xr.DataTree:
+    """Open a store that must be a study."""
+    from dcca.io._store import open as open_store
+
+    study = open_store(store)
+    if "blocks" in study.attrs:
+        raise DccaError(f"{store} is a result, not a study. Give the store that `dcca ingest` wrote.")
+    return study
+
+
+def open_result(store: str) -> xr.DataTree:
+    """Open a store that must be a result."""
+    from dcca.io._store import open as open_store
+
+    result = open_store(store)
+    if "blocks" not in result.attrs:
+        raise DccaError(
+            f"{store} is a study, not a result. Give the store that an analysis wrote with --out."
+        )
+    return result
+
+
+def assay(study: xr.DataTree, name: str) -> xr.DataArray:
+    """The matrix of the study's assay `name`."""
+    assays = sorted(
+        key for key, node in study.children.items() if "X" in node.data_vars and key != "clinical"
+    )
+    if name not in assays:
+        raise DccaError(f"The study has no assay {name!r}. Its assays are: {', '.join(assays) or 'none'}.")
+    return study.children[name].dataset["X"]
+
+
+def clinical_column(study: xr.DataTree, name: str) -> xr.DataArray:
+    """The study's clinical column `name`, along `sample`."""
+    if "clinical" not in study.children:
+        raise DccaError(
+            f"The study has no clinical table to take {name!r} from. "
+            "Add one with `dcca ingest FILE STORE --name clinical`."
+        )
+    table = study.children["clinical"].dataset
+    stored = name.replace("/", "_")  # as ingest stores it
+    if stored not in table.data_vars:
+        columns = ", ".join(sorted(map(str, table.data_vars)))
+        raise DccaError(f"The clinical table has no column {name!r}. Its columns are: {columns}.")
+    return table[stored].compute()
+
+
+def _number(flag: str, typed: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise DccaError(f"{flag} {typed}: {text!r} is not a number.") from None
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The blocks and their penalties, as typed."""
+
+    lasso: tuple[str, ...]
+    fused: tuple[str, ...]
+    smoothness: tuple[str, ...]
+    sign: tuple[str, ...]
+    region: tuple[str, ...]
+    by_chromosome: tuple[str, ...]
+
+    def load(self, study: xr.DataTree) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
+        """The `blocks` and `penalty` arguments: --lasso blocks as typed, then --fused ones."""
+        from dcca.genome._select import by_chromosome, select
+
+        penalties = self._penalties()
+        regions = self._by_assay("--region", self.region, list(penalties))
+        for name in self.by_chromosome:
+            if name not in penalties:
+                raise DccaError(
+                    f"--by-chromosome {name} needs a penalty too. Add --fused {name} or --lasso {name}."
+                )
+        blocks, penalty = {}, {}
+        for name in penalties:
+            whole = select(assay(study, name), *regions[name]) if name in regions else assay(study, name)
+            parts = {name: whole}
+            if name in self.by_chromosome:
+                prefix = f"{name}_" if len(set(self.by_chromosome)) > 1 else ""
+                parts = {prefix + label: part for label, part in by_chromosome(whole).items()}
+            for key, part in parts.items():
+                if key in blocks:
+                    raise DccaError(
+                        f"An assay and a chromosome would both be the block {key!r}. Rename the assay."
+                    )
+                blocks[key], penalty[key] = part, penalties[name]
+        return blocks, penalty
+
+    def _penalties(self) -> dict[str, Any]:
+        from dcca.analysis._penalties import Fused, Lasso
+
+        typed = [("--lasso", text) for text in self.lasso] + [("--fused", text) for text in self.fused]
+        if not typed:
+            raise DccaError("Name the blocks with --lasso and --fused, as in: --lasso expr --fused cgh=0.5")
+        names = [text.partition("=")[0] for _, text in typed]
+        signs = self._by_assay("--sign", self.sign, names)
+        smoothness = self._by_assay("--smoothness", self.smoothness, names[len(self.lasso) :])
+        penalties: dict[str, Any] = {}
+        for flag, text in typed:
+            name, given, bounds = text.partition("=")
+            if name in penalties:
+                raise DccaError(
+                    f"The assay {name!r} is named twice. For a grid of bounds, write {name}=0.1,0.2"
+                )
+            grid = [_number(flag, text, bound) for bound in bounds.split(",")] if given else []
+            options: dict[str, Any] = {"sign": signs[name][-1]} if name in signs else {}
+            if name in smoothness:
+                options["smoothness"] = _number("--smoothness", name, smoothness[name][-1])
+            try:
+                kind = Lasso if flag == "--lasso" else Fused
+                penalties[name] = kind(grid[0] if len(grid) == 1 else grid or None, **options)
+            except DccaError as error:
+                raise DccaError(f"{flag} {text}: {error}") from None
+        return penalties
+
+    @staticmethod
+    def _by_assay(flag: str, typed: tuple[str, ...], names: list[str]) -> dict[str, list[str]]:
+        """The values of a flag written ASSAY=VALUE."""
+        values: dict[str, list[str]] = {}
+        for text in typed:
+            name, _, value = text.partition("=")
+            if not value or name not in names:
+                choices = ", ".join(names) or "none of the blocks given"
+                raise DccaError(f"{flag} {text}: write it as ASSAY=VALUE. It can apply to: {choices}.")
+            values.setdefault(name, []).append(value)
+        return values
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The clinical columns named as outcomes."""
+
+    quantitative: tuple[str, ...]
+    multiclass: tuple[str, ...]
+    survival: tuple[tuple[str, str], ...]
+
+    def load(self, study: xr.DataTree) -> list[Any]:
+        """Every outcome given: quantitative ones, then classes, then survival."""
+        if not (self.quantitative or self.multiclass or self.survival):
+            return []
+        from dcca.analysis._outcomes import Multiclass, Quantitative, Survival
+
+        column = functools.partial(clinical_column, study)
+        return [
+            *(Quantitative(column(name)) for name in self.quantitative),
+            *(Multiclass(column(name)) for name in self.multiclass),
+            *(Survival(column(time), column(event)) for time, event in self.survival),
+        ]
+
+    def one(self, study: xr.DataTree, *, required: bool = False) -> Any:
+        """The only outcome, or None."""
+        outcomes = self.load(study)
+        if len(outcomes) > 1 or (required and not outcomes):
+            raise DccaError(
+                "Give one outcome: --quantitative COLUMN, --multiclass COLUMN or --survival TIME EVENT."
+            )
+        return outcomes[0] if outcomes else None
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a result is saved."""
+
+    out: str | None
+    force: bool
+
+    def check(self, store: str) -> None:
+        """Refuse now what `save` would refuse after the work. `store` is the input, which is never replaced."""
+        from dcca.io._store import check_target
+
+        if self.out is None:
+            return
+        source, target = (
+            path.rstrip("/") if "://" in path else os.path.realpath(path) for path in (store, self.out)
+        )
+        if f"{target}/".startswith(f"{source}/") or f"{source}/".startswith(f"{target}/"):
+            raise DccaError(
+                f"--out {self.out} would write into or over the study {store}. Choose another place."
+            )
+        check_target(self.out, force=self.force)
+
+    def save(self, result: xr.DataTree) -> None:
+        from dcca.io._store import save
+
+        if self.out is None:
+            click.echo("The result is not saved. Add --out RESULT.zarr to keep it.", err=True)
+        else:
+            save(result, self.out, force=self.force)
+            click.echo(f"Saved {self.out}", err=True)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Where the work runs."""
+
+    memory: str | None
+    cluster: str | None
+    quiet: bool
+
+    @contextmanager
+    def start(self) -> Iterator[dict[str, Any]]:
+        """Yield an analysis's `client`, `memory` and `progress` arguments, and close the cluster afterwards."""
+        where = {"client": None, "memory": self.memory, "progress": not self.quiet}
+        if self.cluster is None:
+            yield where
+            return
+        from dcca.cluster import connect
+
+        with connect(self.cluster) as client:
+            yield {**where, "client": client}
+
+
+def _repeated(flag: str, metavar: str, text: str, **more: Any) -> Decorator:
+    return click.option(flag, metavar=metavar, multiple=True, help=text, **more)
+
+
+def count_option(flag: str, default: int, text: str, *, least: int = 1) -> Decorator:
+    """A whole-number option."""
+    return click.option(
+        flag, type=click.IntRange(min=least), default=default, show_default=True, metavar="N", help=text
+    )
+
+
+store_argument = click.argument("store")
+force_option = click.option("--force", is_flag=True, help="Replace what is already there.")
+quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress bars.")
+memory_option = click.option("--memory", metavar="SIZE", help="Cap on the whole local run, such as 1GB.")
+seed_option = count_option("--seed", 0, "Seed of everything random.", least=0)
+components_option = count_option("--components", 1, "Components to fit.")
+max_sweeps_option = count_option("--max-sweeps", 100, "Most sweeps that a fit may take to converge.")
+permutations_option = count_option("--permutations", 99, "Shuffles behind the p-value.", least=0)
+keep_option = click.option(
+    "--keep",
+    type=click.FloatRange(0, 1, min_open=True),
+    default=0.2,
+    show_default=True,
+    metavar="SHARE",
+    help="Share of the features that a supervised fit keeps.",
+)
+
+block_options = _bundle(
+    "blocks",
+    Blocks,
+    _repeated(
+        "--lasso", "ASSAY[=BOUND]", "A block with sparse weights. BOUND is in (0, 1], or a grid: 0.1,0.2"
+    ),
+    _repeated("--fused", "ASSAY[=BOUND]", "A block whose weights are also smooth along the genome."),
+    _repeated("--smoothness", "ASSAY=VALUE", "Smoothness of a fused block.  [default: 0.1]"),
+    _repeated("--sign", "ASSAY=SIGN", "Allow only positive, or only negative, weights."),
+    _repeated(
+        "--region", "ASSAY=REGION", "Use only this part: cgh=8 or cgh=chr8:110Mb-130Mb. Can be repeated."
+    ),
+    _repeated("--by-chromosome", "ASSAY", "Make each chromosome of the assay a block."),
+)
+outcome_options = _bundle(
+    "outcomes",
+    Outcomes,
+    _repeated("--quantitative", "COLUMN", "Outcome: a clinical column of numbers."),
+    _repeated("--multiclass", "COLUMN", "Outcome: a clinical column of classes."),
+    _repeated("--survival", "TIME EVENT", "Outcome: the clinical columns of time and event.", nargs=2),
+)
+replicate_options = _together(
+    seed_option,
+    click.option(
+        "--checkpoint", metavar="PATH", help="Keep finished replicates here, so that a rerun resumes."
+    ),
+)
+output_options = _bundle(
+    "output",
+    Output,
+    click.option("--out", "-o", metavar="RESULT", help="Store to save the result in, such as result.zarr."),
+    force_option,
+)
+run_options = _bundle(
+    "run",
+    Run,
+    memory_option,
+    click.option("--cluster", metavar="PROFILE", help="A cluster profile file, or a scheduler's address."),
+    quiet_option,
+)
