@@ -5,14 +5,18 @@ from typing import Any
 
 import numba
 
-# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a serial kernel that releases the GIL. Numba's own threads are not safe under Dask's."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": _REORDER, "error_model": "numpy"}
+def _compile(function: Callable[..., Any], fastmath: set[str]) -> Any:
+    # Serial and without the GIL: Numba's own threads are not safe under Dask's.
+    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache folder, as in a read-only container
         return numba.njit(**options)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel. Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning."""
+    return _compile(function, _REORDER)

@@ -1,0 +1,114 @@
+"""Passes over a chunk of raw data, features in rows. `rows` picks the features in use.
+
+A standardised value is (x - center) * gain, and 0 where x is missing.
+"""
+
+import numpy as np
+
+from dcca.kernels._jit import kernel
+
+
+@kernel
+def moments(raw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each feature's mean, standard deviation and count of missing values.
+
+    The deviation is exactly 0 for a constant or empty feature, and not finite if a value is infinite.
+    """
+    m, n = raw.shape
+    mean, deviation, missing = np.zeros(m), np.zeros(m), np.zeros(m, np.int32)
+    for i in range(m):
+        x = raw[i]
+        pivot = 0.0  # sums about one of the values lose nothing to a large offset
+        for j in range(n):
+            if x[j] == x[j]:
+                pivot = np.float64(x[j])
+                break
+        first = second = 0.0
+        known = 0
+        for j in range(n):
+            value = x[j] - pivot if x[j] == x[j] else 0.0
+            known += x[j] == x[j]
+            first += value
+            second += value * value
+        missing[i] = n - known
+        mean[i] = pivot + first / max(known, 1)
+        deviation[i] = np.sqrt(abs(second - first * first / max(known, 1)) / max(known - 1, 1))
+    return mean, deviation, missing
+
+
+@kernel
+def standardize(
+    raw: np.ndarray, rows: np.ndarray, center: np.ndarray, gain: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(rows)):
+        x, z, shift, factor = raw[rows[i]], out[i], center[i], gain[i]
+        for j in range(x.size):
+            z[j] = (x[j] - shift) * factor if x[j] == x[j] else 0.0
+
+
+@kernel
+def project_one(
+    raw: np.ndarray, rows: np.ndarray, center: np.ndarray, gain: np.ndarray, s: np.ndarray, out: np.ndarray
+) -> None:
+    """out = X's. For one vector, a standardised copy would cost more than the product."""
+    for i in range(len(rows)):
+        x, shift = raw[rows[i]], center[i]
+        total = 0.0
+        for j in range(x.size):
+            total += (x[j] - shift if x[j] == x[j] else 0.0) * s[j]
+        out[i] = total * gain[i]
+
+
+@kernel
+def score_one(
+    raw: np.ndarray, rows: np.ndarray, center: np.ndarray, gain: np.ndarray, w: np.ndarray, out: np.ndarray
+) -> None:
+    """out += Xw, touching only the features with weight."""
+    for i in range(len(rows)):
+        if w[i] != 0:
+            x, shift, factor = raw[rows[i]], center[i], gain[i] * w[i]
+            for j in range(x.size):
+                out[j] += (x[j] - shift if x[j] == x[j] else 0.0) * factor
+
+
+@kernel
+def score_runs(
+    tile: np.ndarray,
+    offset: int,
+    rows: np.ndarray,
+    ends: np.ndarray,
+    values: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """out += WX for weights held as runs, on a standardised tile whose first feature is number `offset`.
+
+    Running sums over the features make a run cost the same as one feature.
+    """
+    m, n = tile.shape
+    total = np.empty((m + 1, n))
+    total[0] = 0
+    for i in range(m):
+        before, after, x = total[i], total[i + 1], tile[i]
+        for j in range(n):
+            after[j] = before[j] + x[j]
+    for fit in range(len(out)):
+        run = rows[fit] + np.searchsorted(ends[rows[fit] : rows[fit + 1]], offset, side="right")
+        lo, score = 0, out[fit]
+        while lo < m:
+            hi, value = min(ends[run] - offset, m), values[run]
+            if value != 0:
+                before, after = total[lo], total[hi]
+                for j in range(n):
+                    score[j] += value * (after[j] - before[j])
+            lo, run = hi, run + 1
+
+
+@kernel
+def jumps(tile: np.ndarray, out: np.ndarray) -> None:
+    """out[i] = the squared distance from row i to row i - 1, for i from 1."""
+    for i in range(1, len(tile)):
+        x, before = tile[i], tile[i - 1]
+        total = 0.0
+        for j in range(x.size):
+            total += (x[j] - before[j]) ** 2
+        out[i] = total
