@@ -1,0 +1,57 @@
+"""How much memory the work may use."""
+
+import math
+
+import psutil
+from dask.utils import parse_bytes
+
+from dcca._errors import DccaError
+
+_LATE = 170_000_000  # Numba's compiler, the scheduler and the allocator's slack, which arrive after planning
+_WORKER = 300_000_000  # a worker process with dcca's libraries loaded
+_WORKER_SHARE = 0.7  # Dask pauses a worker at 80% of its limit
+_UNLIMITED = 4_000_000_000
+
+
+def parse_size(size: str | int | float, what: str = "memory") -> int:
+    try:
+        value = parse_bytes(size)
+    except (ValueError, TypeError, AttributeError, OverflowError):
+        value = 0
+    if value < 1_000_000:
+        raise DccaError(f"{what}={size!r} is not a usable size. Give a number with its unit, such as 800MB or 4GB.")
+    return value
+
+
+def _megabytes(size: float) -> str:
+    return f"{math.ceil(size / 50e6) * 50}MB"
+
+
+class Budget:
+    """`bytes` is what one process may allocate for data and workspace."""
+
+    def __init__(self, cap: str | int | None, worker_limit: int | None = None) -> None:
+        self._cap, self._worker_limit = cap, worker_limit
+        self._used = psutil.Process().memory_info().rss + _LATE
+        if worker_limit is not None:
+            self.bytes = int(worker_limit * _WORKER_SHARE - _WORKER) if worker_limit else _UNLIMITED
+            if cap is not None:
+                parse_size(cap)
+        elif cap is not None:
+            self.bytes = parse_size(cap) - self._used
+        else:
+            from distributed.system import MEMORY_LIMIT  # knows a container's or a job's limit
+
+            self.bytes = int(min(psutil.virtual_memory().available, MEMORY_LIMIT - self._used) * 0.6)
+
+    def require(self, needed: float) -> None:
+        """Refuse a budget that cannot work, with the figure that would."""
+        if needed <= self.bytes:
+            return
+        if self._worker_limit is not None:
+            enough = _megabytes((needed + _WORKER) / _WORKER_SHARE)
+            raise DccaError(f"The workers have too little memory for this. Give each at least {enough}, or fewer threads.")
+        enough = _megabytes(needed + self._used + 10e6)
+        if self._cap is None:
+            raise DccaError(f"This needs about {enough} of memory, and less is free. Free some, or use --cluster.")
+        raise DccaError(f"A memory cap of {self._cap} is too small for this. Use --memory {enough} or more.")

@@ -1,0 +1,212 @@
+"""The one way that work reaches a cluster: submit, gather, retry, checkpoint and show progress."""
+
+from __future__ import annotations
+
+import sys
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from dask.system import CPU_COUNT
+
+from dcca._errors import DccaError
+from dcca.cluster._blas import single_threaded
+from dcca.cluster._checkpoint import Checkpoint
+from dcca.cluster._embedded import embedded
+from dcca.cluster._memory import Budget
+from dcca.cluster._progress import Progress
+from dcca.cluster._workers import check_workers, wait_for_workers
+
+Task = Callable[[Any, Any], Any]
+_ATTEMPTS = 5
+_SHARED = 64  # objects kept on the workers at once
+
+
+class _Parcel:
+    """Keeps Dask from looking inside what it carries."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _call(function: Task, shared: _Parcel, item: _Parcel) -> _Parcel:
+    try:
+        with single_threaded():
+            return _Parcel(function(shared.content, item.content))
+    except DccaError as error:  # the user's mistake: the driver reports it, with no worker traceback
+        return _Parcel(error)
+
+
+def _current_client() -> Any:
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].Client.current()
+    except ValueError:
+        return None
+
+
+class Runner:
+    """Runs on `client`, else the current client, else an embedded cluster that starts when first needed.
+
+    `threads` is the number of tasks that share one process's `budget`, and `slots` the number in all.
+    """
+
+    def __init__(self, client: Any = None, memory: str | int | None = None, progress: bool = False) -> None:
+        self._client = client or _current_client()
+        self.local, self.tiny = self._client is None, False
+        self.progress = Progress(progress)
+        self._stack = ExitStack()
+        self._threads: ThreadPoolExecutor | None = None
+        self._shared: dict[int, tuple[Any, Any]] = {}
+        self._workers: list[str] = []
+        if self.local:
+            self.budget = Budget(memory)
+            self.slots = self.threads = CPU_COUNT
+        elif not hasattr(self._client, "scheduler_info"):
+            raise DccaError("client= takes a distributed.Client, such as the one from dcca.cluster.connect.")
+        else:
+            workers = self._find_workers()
+            self.threads = max(worker["nthreads"] for worker in workers.values())
+            self.budget = Budget(memory, min(worker["memory_limit"] or 0 for worker in workers.values()))
+
+    def _find_workers(self) -> dict[str, Any]:
+        workers = wait_for_workers(self._client)
+        self._workers = [address for address in sorted(workers) for _ in range(workers[address]["nthreads"])]
+        self.slots = len(self._workers)
+        return workers
+
+    def __enter__(self) -> Runner:
+        self._stack.enter_context(single_threaded())
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._shared.clear()
+        self._stack.close()
+
+    def fit_within(self, fixed: float, each: float, *, tiny: bool = False) -> None:
+        """Run no more tasks at once than the budget holds. A `tiny` problem is not worth a cluster's start."""
+        if self.local:
+            self.tiny = tiny
+            self.slots = self.threads = 1 if tiny else max(1, min(self.threads, int((self.budget.bytes - fixed) // each)))
+        self.budget.require(fixed + each * self.threads)
+
+    def check(self, probes: Sequence[Callable[[], Any]]) -> None:
+        if not self.local:
+            check_workers(self._client, probes)
+
+    def _share(self, shared: Any) -> Any:
+        """The future of `shared`, which goes to the workers once, and again only if they all lose it."""
+        held = self._shared.get(id(shared))
+        if held is None or held[1].status != "finished":
+            if not self.local and held is not None:
+                self._find_workers()
+            if len(self._shared) >= _SHARED:
+                del self._shared[next(iter(self._shared))]
+            held = self._shared[id(shared)] = shared, self._client.scatter([_Parcel(shared)], hash=False)[0]
+        return held[1]
+
+    def release(self) -> None:
+        """Let the workers drop all that was shared so far."""
+        self._shared.clear()
+
+    def _gather(self, function: Task, shared: Any, items: Iterable[Any], *, pin: bool) -> Iterator[tuple[int, Any]]:
+        """Each item's place and answer as it arrives. Few tasks exist at a time, so the driver stays small."""
+        from distributed import KilledWorker, wait
+
+        waiting, running = enumerate(items), {}
+
+        def submit(place: int, item: Any, attempt: int) -> None:
+            # Returning a part to the same worker finds its chunks in that worker's cache.
+            where = {"workers": [self._workers[place % self.slots]], "allow_other_workers": True} if pin else {}
+            key = f"dcca-{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+            future = self._client.submit(_call, function, self._share(shared), _Parcel(item), key=key, **where)
+            running[future] = place, item, attempt
+
+        try:
+            while True:
+                for place, item in islice(waiting, max(0, 2 * self.slots + 2 - len(running))):
+                    submit(place, item, 1)
+                if not running:
+                    return
+                try:
+                    wait(list(running), timeout=2, return_when="FIRST_COMPLETED")
+                except TimeoutError:
+                    if not self.local and len(self._client.nthreads()) != len(set(self._workers)):
+                        self._find_workers()
+                except CancelledError:
+                    pass
+                for future in [future for future in running if future.done()]:
+                    place, item, attempt = running.pop(future)
+                    try:
+                        answer = future.result(timeout=60).content
+                    except KilledWorker as error:
+                        raise DccaError(
+                            f"Workers keep dying on one task, last {error.last_worker.address}. "
+                            "Most often they lack memory: give each more, or fewer threads."
+                        ) from None
+                    except (CancelledError, TimeoutError):  # the shared object went with its workers
+                        if attempt == _ATTEMPTS or self._client.status != "running":
+                            raise DccaError("The cluster keeps losing the work. Check that it is still running.") from None
+                        submit(place, item, attempt + 1)
+                        continue
+                    if isinstance(answer, DccaError):
+                        raise answer
+                    yield place, answer
+        finally:
+            if running and self._client.status == "running":
+                self._client.cancel(list(running))
+
+    def spread(self, function: Task, shared: Any, items: Sequence[Any]) -> Iterator[Any]:
+        """`function(shared, item)` for each item, in order: the parts of one pass over the data."""
+        if self.local and (len(items) == 1 or self.slots == 1):
+            yield from (function(shared, item) for item in items)
+        elif self.local:  # a fit is hundreds of short passes, and a scheduler's round trips would outlast them
+            self._threads = self._threads or self._stack.enter_context(ThreadPoolExecutor(self.slots))
+            yield from self._threads.map(partial(function, shared), items)
+        else:
+            early, due = {}, 0
+            for place, answer in self._gather(function, shared, items, pin=True):
+                early[place] = answer
+                while due in early:
+                    yield early.pop(due)
+                    due += 1
+
+    def replicates(
+        self,
+        function: Callable[[Any, list[int]], Sequence[np.ndarray]],
+        shared: Any,
+        count: int,
+        *,
+        stage: str,
+        batch: int = 1,
+        checkpoint: Checkpoint | None = None,
+    ) -> list[np.ndarray]:
+        """Replicates 0 to count - 1, as independent futures of at most `batch` each.
+
+        `function(shared, numbers)` gives a short vector for each number, which must depend on nothing else.
+        """
+        done = {} if checkpoint is None else checkpoint.done(stage)
+        todo = [number for number in range(count) if number not in done]
+        if not todo:
+            return [done[number] for number in range(count)]
+        tasks = min(len(todo), -(-len(todo) // (batch * self.slots)) * self.slots)  # every slot ends together
+        groups = [group.tolist() for group in np.array_split(todo, tasks)]
+        with self.progress.bar(stage.capitalize(), count, count - len(todo)) as advance:
+            if self.tiny:
+                answers: Iterable[tuple[int, Any]] = enumerate(function(shared, group) for group in groups)
+            else:
+                self._client = self._client or self._stack.enter_context(embedded(self.threads))
+                answers = self._gather(function, shared, groups, pin=False)
+            for place, answer in answers:
+                rows = {n: np.asarray(row, dtype=np.float64) for n, row in zip(groups[place], answer, strict=True)}
+                if checkpoint is not None:
+                    checkpoint.add(stage, rows)
+                done.update(rows)
+                advance(len(rows))
+        return [done[number] for number in range(count)]

@@ -1,0 +1,160 @@
+"""One node of a store: a Zarr group of variables, with the marker that proves it whole."""
+
+import json
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import zarr
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.storage import MemoryStore
+
+from dcca._errors import DccaError
+from dcca._version import __version__
+from dcca.io._matrix import open_matrix, read_checked, write_matrix
+from dcca.io._place import MARKER, Place
+
+FORMAT = 1
+_OWN = "dcca"  # the attribute that holds the format version and the node's contents
+_CHUNK_VALUES = 1 << 18
+
+
+def check_name(name: object, what: str) -> str:
+    """A name becomes a folder, so it must not be able to lead anywhere else."""
+    if (
+        not isinstance(name, str)
+        or not 0 < len(name.encode()) <= 200
+        or name != name.strip()
+        or name.startswith((".", "__"))
+        or name == MARKER
+        or any(letter in "/\\" or not letter.isprintable() for letter in name)
+    ):
+        raise DccaError(
+            f"{name!r} cannot name {what}. Use up to 200 letters, without slashes or outer spaces, "
+            "not starting with '.' or '__'."
+        )
+    return name
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise DccaError(f"An attribute holds a {type(value).__name__}. Only numbers, text, lists and dicts are stored.")
+
+
+def _as_json(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    return json.loads(json.dumps(dict(attributes), default=_plain))
+
+
+def _storable(values: np.ndarray) -> np.ndarray:
+    """Numbers stay numbers. All else becomes text, with "" for missing."""
+    if values.dtype.kind in "biuf":
+        return values
+    flat = values.ravel()
+    if values.dtype.kind != "O" or pd.api.types.infer_dtype(flat, skipna=False) != "string":
+        flat = np.array(["" if pd.isna(x) else x.decode() if isinstance(x, bytes) else str(x) for x in flat], object)
+    return flat.reshape(values.shape)
+
+
+def _write_variable(place: Place, variable: xr.Variable) -> None:
+    # Zarr encodes in memory and `Place` does the writing, so that all file systems take one path.
+    values, files = _storable(np.asarray(variable.values)), {}  # type: ignore[var-annotated]
+    rows = max(1, _CHUNK_VALUES // max(1, int(np.prod(values.shape[1:]))))
+    array = zarr.create_array(
+        MemoryStore(files),
+        shape=values.shape,
+        chunks=tuple(max(1, min(size, rows) if axis == 0 else size) for axis, size in enumerate(values.shape)),
+        dtype=str if values.dtype == object else values.dtype,
+        compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        dimension_names=[str(name) for name in variable.dims],
+        attributes=_as_json(variable.attrs),
+        config={"write_empty_chunks": True},
+    )
+    if values.ndim == 0:
+        array[...] = values
+    for lo in range(0, len(values) if values.ndim and values.size else 0, rows):
+        array[lo : lo + rows] = values[lo : lo + rows]
+    for key, content in files.items():
+        (place / key).write(content.to_bytes())
+
+
+def _read_variable(place: Place) -> xr.Variable:
+    buffer = zarr.core.buffer.default_buffer_prototype().buffer.from_bytes
+    if not (metadata := place.metadata()):
+        raise DccaError(f"{place} is missing. Restore it from a copy, or write it again with --force.")
+    files = {MARKER: buffer(json.dumps(metadata).encode())}
+    array = zarr.open_array(MemoryStore(files, read_only=True), mode="r", zarr_format=3)
+    for index in np.ndindex(array.cdata_shape) if array.ndim else [()]:
+        key = array.metadata.encode_chunk_key(index)
+        files[key] = buffer(read_checked(place / key))
+    values = np.empty(array.shape, array.dtype if array.dtype.kind in "biuf" else object)
+    if array.ndim == 0:
+        values[...] = array[...]
+    for lo in range(0, len(values) if array.ndim and array.size else 0, array.chunks[0] if array.ndim else 1):
+        part = np.asarray(array[lo : lo + array.chunks[0]], dtype=values.dtype)
+        if values.dtype == object and len(set(part.flat[:100])) < 50:  # repeated labels share one object
+            codes, labels = pd.factorize(part.ravel())
+            part = labels[codes].reshape(part.shape)
+        values[lo : lo + len(part)] = part
+    return xr.Variable(metadata.get("dimension_names") or (), values, dict(array.attrs), fastpath=bool(array.ndim))
+
+
+def write_node(place: Place, node: xr.Dataset, children: Iterable[str] = (), **compute: Any) -> None:
+    """Write the variables, and then the marker. The children must be written already."""
+    matrix = "X" in node.data_vars and set(node["X"].dims) == {"feature", "sample"}
+    small = {check_name(k, "a variable"): v for k, v in node.variables.items() if k != "X" or not matrix}
+    if matrix:
+        if node["X"].size == 0:
+            raise DccaError("The assay is empty, so there is nothing to store.")
+        values = node["X"].variable.transpose("feature", "sample").data
+        write_matrix(place / "X", values, _as_json(node["X"].attrs), **compute)
+    for name, variable in small.items():
+        _write_variable(place / name, variable)
+    own = {
+        "format": FORMAT,
+        "written_by": __version__,
+        "variables": list(node.variables),
+        "matrix": matrix,
+        "children": list(children),
+    }
+    attributes = {**_as_json(node.attrs), _OWN: own}
+    if labels := [str(name) for name in node.coords if name not in node.dims]:
+        own["coordinates"] = labels
+        attributes["coordinates"] = " ".join(name for name in labels if " " not in name)  # for xarray
+    marker = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=1)
+    (place / MARKER).write(marker.encode())
+
+
+def contents(place: Place) -> dict[str, Any] | None:
+    """What the marker says of the node, with its own attributes under "attrs". None if it is not dcca's."""
+    attributes = place.metadata().get("attributes", {})
+    own = attributes.pop(_OWN, None)
+    if not isinstance(own, dict) or not isinstance(own.get("format"), int):
+        return None
+    if own["format"] > FORMAT:
+        raise DccaError(
+            f"{place} is in format {own['format']}, written by dcca {own.get('written_by')}. "
+            f"This is dcca {__version__}, which reads formats up to {FORMAT}. Upgrade dcca."
+        )
+    attributes.pop("coordinates", None)
+    return {**own, "attrs": attributes}
+
+
+def read_node(place: Place, own: Mapping[str, Any]) -> xr.Dataset:
+    """Everything but an assay's matrix is read now, so that damage shows at once."""
+
+    def read(name: str) -> xr.Variable:
+        if name == "X" and own["matrix"]:
+            return xr.Variable(("feature", "sample"), *open_matrix(place / name))
+        return _read_variable(place / check_name(name, "a variable"))
+
+    if place.local:
+        variables = {name: read(name) for name in own["variables"]}
+    else:
+        with ThreadPoolExecutor(8) as threads:
+            variables = dict(zip(own["variables"], threads.map(read, own["variables"]), strict=True))
+    labels = {k: v for k, v in variables.items() if k in own.get("coordinates", ()) or v.dims == (k,)}
+    return xr.Dataset({k: v for k, v in variables.items() if k not in labels}, labels, own["attrs"])

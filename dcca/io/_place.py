@@ -1,0 +1,184 @@
+"""A folder on any file system, and how one is replaced without a moment in which neither copy is whole.
+
+A folder counts as whole when it holds its marker, `zarr.json`. To replace NAME, a writer fills
+`.NAME.dcca/new`, moves NAME to `.NAME.dcca/old`, moves `new` to NAME, and deletes `.NAME.dcca`.
+A reader that finds no marker in NAME reads `old`. On a disk a move is one rename. In an object store it
+copies the marker last and deletes it first.
+"""
+
+from __future__ import annotations
+
+import errno
+import json
+import os
+import posixpath
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from dcca._errors import DccaError
+
+MARKER = "zarr.json"
+_WORK = ".dcca"
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Place:
+    fs: Any
+    path: str
+
+    @classmethod
+    def at(cls, path: PathLike, storage_options: Mapping[str, Any] | None = None) -> Place:
+        """Local paths become absolute, since workers start in other folders."""
+        if not isinstance(path, str | os.PathLike):
+            raise DccaError(f"Expected a path or a URL, but got a {type(path).__name__}.")
+        text = os.fspath(path)
+        if "://" not in text:
+            return cls(LocalFileSystem(), os.path.realpath(os.path.expanduser(text)))
+        try:
+            fs, inner = fsspec.url_to_fs(text, **{"use_listings_cache": False, **(storage_options or {})})
+        except (ImportError, ValueError) as error:
+            hint = 'Install it from the checkout: pip install ".[s3]"' if text.startswith("s3") else ""
+            raise DccaError(f"Cannot open {text}: {error}. {hint}".strip()) from None
+        return cls(fs, inner.rstrip("/"))
+
+    def __truediv__(self, name: str) -> Place:
+        return Place(self.fs, f"{self.path}/{name}")
+
+    def __str__(self) -> str:
+        return self.path if self.local else self.fs.unstrip_protocol(self.path)
+
+    @property
+    def local(self) -> bool:
+        return isinstance(self.fs, LocalFileSystem)
+
+    @property
+    def whole(self) -> bool:
+        return self.fs.isfile((self / MARKER).path)
+
+    @property
+    def work(self) -> Place:
+        parent, name = posixpath.split(self.path)
+        return Place(self.fs, posixpath.join(parent, f".{name}{_WORK}"))
+
+    def exists(self) -> bool:
+        return self.fs.exists(self.path)
+
+    def names(self) -> list[str]:
+        try:
+            paths = [path.rstrip("/") for path in self.fs.ls(self.path, detail=False)]
+        except FileNotFoundError:
+            return []
+        return sorted(posixpath.basename(path) for path in paths if path != self.path)
+
+    def folders(self) -> list[str]:
+        """The visible folders inside, with any whose replacement was cut short."""
+        found = set()
+        for entry in self.fs.ls(self.path, detail=True):
+            name = posixpath.basename(entry["name"].rstrip("/"))
+            if name.startswith(".") and name.endswith(_WORK) and (self / name / "old").whole:
+                found.add(name[1 : -len(_WORK)])
+            elif name[:1] != "." and (entry["type"] == "directory" or entry.get("islink")):
+                found.add(name)
+        return sorted(found)
+
+    def current(self) -> Place:
+        """Where the whole copy is."""
+        return self if self.whole or not (self.work / "old").whole else self.work / "old"
+
+    def read(self) -> bytes:
+        return self.fs.cat_file(self.path)
+
+    def write(self, data: bytes) -> None:
+        if self.local:
+            os.makedirs(posixpath.dirname(self.path), exist_ok=True)
+        self.fs.pipe_file(self.path, data)
+
+    def metadata(self) -> dict[str, Any]:
+        """The marker's contents; empty if there is none."""
+        try:
+            found = json.loads((self / MARKER).read())
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except ValueError:
+            found = None
+        if not isinstance(found, dict):
+            raise DccaError(f"{self / MARKER} is damaged. Restore it from a copy, or write the store again.")
+        return found
+
+    def remove(self) -> None:
+        with suppress(FileNotFoundError):
+            if self.whole:
+                self.fs.rm_file((self / MARKER).path)
+            if self.local:
+                self.fs.rm(self.path, recursive=True)
+            else:
+                for path in self.fs.find(self.path):  # one by one: `rm` reads brackets as a pattern
+                    self.fs.rm_file(path)
+
+    def move(self, target: Place) -> None:
+        if self.local:
+            os.rename(self.path, target.path)
+            return
+        for path in sorted(self.fs.find(self.path), key=lambda path: path == (self / MARKER).path):
+            self.fs.cp_file(path, target.path + path[len(self.path) :])
+        self.remove()
+
+
+@contextmanager
+def _locked(target: Place) -> Iterator[None]:
+    if not target.local or sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    os.makedirs(target.work.path, exist_ok=True)
+    handle = os.open(target.work.path, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # other errors mean a file system without locks
+            if error.errno == errno.EWOULDBLOCK:
+                raise DccaError(f"Another process is writing {target}. Wait for it to finish.") from None
+        yield
+    finally:
+        os.close(handle)
+
+
+def interrupted(target: Place) -> bool:
+    """Whether what lies at `target` is only part of a copy that a writer left."""
+    return not target.whole and ((target.work / "old").whole or (target.work / "new").whole)
+
+
+def _tidy(target: Place) -> None:
+    """Undo an unfinished replacement, and delete what is left in the work folder."""
+    if interrupted(target):
+        target.remove()
+        if (target.work / "old").whole:
+            (target.work / "old").move(target)
+    for name in target.work.names():
+        (target.work / name).remove()
+
+
+@contextmanager
+def replacing(target: Place) -> Iterator[Place]:
+    """Yield an empty folder that takes the place of `target` if the block ends well."""
+    with _locked(target):
+        _tidy(target)
+        try:
+            yield target.work / "new"
+            if target.whole:
+                target.move(target.work / "old")
+            elif target.local and target.exists():
+                os.rmdir(target.path)
+            (target.work / "new").move(target)
+        finally:
+            with suppress(OSError):  # the next writer tidies what a failing disk leaves
+                _tidy(target)
+                target.work.remove()
