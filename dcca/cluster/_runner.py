@@ -130,7 +130,8 @@ class Runner:
 
         try:
             while True:
-                for place, item in islice(waiting, max(0, 2 * self.slots + 2 - len(running))):
+                window = self.slots if self.local else 2 * self.slots + 2  # a queue hides the network
+                for place, item in islice(waiting, max(0, window - len(running))):
                     submit(place, item, 1)
                 if not running:
                     return

@@ -21,6 +21,8 @@ def _read(place: Place, path: str, nodes: dict[str, xr.Dataset]) -> None:
             "delete it and write it again."
         )
     nodes[path] = read_node(place, own)
+    if own["matrix"] and path != "/":  # lets a result say which assay each block came from
+        nodes[path].variables["X"].attrs["assay"] = path.rpartition("/")[2]
     children = [check_name(name, "a node") for name in own["children"]]
     if path == "/" and "blocks" not in own["attrs"]:  # a study gains assays one by one
         others = (name for name in place.folders() if name not in children and name not in own["variables"])

@@ -35,6 +35,7 @@ class Solution:
     nonzero: np.ndarray  # fits x blocks
     tied: np.ndarray  # fits x blocks
     converged: np.ndarray
+    held_out: np.ndarray  # the correlation on held-out samples; NaN without any
 
     @property
     def pair_correlation(self) -> np.ndarray:
@@ -47,7 +48,7 @@ class Solution:
     @classmethod
     def join(cls, parts: Sequence[Solution]) -> Solution:
         weights = [np.concatenate(block) for block in zip(*(part.weights for part in parts), strict=True)]
-        names = ("scores", "nonzero", "tied", "converged")
+        names = ("scores", "nonzero", "tied", "converged", "held_out")
         return cls(weights, *(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
@@ -94,10 +95,11 @@ class Problem:
             state.nonzero.T[best],
             state.tied.T[best],
             np.full(len(best), state.settled),
+            np.full(len(best), np.nan) if state.held_out is None else over_pairs(correlations(state.held_out))[best],
         )
 
     def try_grid(
-        self, grid: np.ndarray, orders: Orders, sweeps: int, width: int, *, weights: bool = False
+        self, grid: np.ndarray, orders: Orders, sweeps: int, width: int, held_out: Sequence[Block] = ()
     ) -> Solution:
         """Every candidate (row of `grid`) under every shuffle, `width` at a time; candidates vary fastest."""
         first = starts(self.proxies, orders)[1][0]
@@ -106,7 +108,7 @@ class Problem:
             shuffle, candidate = np.divmod(batch.repeat(tries), len(grid))
             cross = CrossProducts(self.blocks, orders.take(shuffle))
             start = State(first[:, shuffle] * np.tile(self.signs, len(batch))[:, None])
-            parts.append(self._best(cross, solve(cross, self.steps, grid[candidate], start, sweeps, weights=weights)))
+            parts.append(self._best(cross, solve(cross, self.steps, grid[candidate], start, sweeps, held_out=held_out)))
         return Solution.join(parts)
 
     def fit(self, bounds: np.ndarray, components: int, sweeps: int, pool: Pool = SERIAL) -> Solution:

@@ -93,6 +93,10 @@ class Source:
         self.nbytes = p * width
         self.chunk_bytes = int(np.diff(self.edges).max(initial=0)) * width
 
+    @property
+    def lazy(self) -> bool:
+        return self._array is None
+
     def __len__(self) -> int:
         return len(self.edges) - 1
 

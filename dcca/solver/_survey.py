@@ -63,7 +63,8 @@ def survey(source: Source, *, gram: bool, dtype: Any = np.float32, pool: Pool = 
             last = part["last"]
     center, scale, missing = (np.concatenate(column) for column in zip(*summaries, strict=True))
     features = np.flatnonzero((scale > 0) & np.isfinite(scale))
-    block = Block(source, features, center[features], 1 / scale[features], dtype)
+    means = center if len(features) == len(center) else center[features]
+    block = Block(source, features, means, 1 / scale[features], dtype)
     proxy = _factor(total, dtype) if total is not None and block.p else block
     return Survey(center, scale, missing, block, np.concatenate(steps) / source.shape[1], proxy)
 

@@ -1,10 +1,11 @@
 """The one solver: update each block in turn, for a batch of fits at once."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dcca.solver._block import Block
 from dcca.solver._cross import CrossProducts
 from dcca.solver._steps import Step
 
@@ -17,6 +18,7 @@ class State:
     weights: Sequence[np.ndarray] = ()  # for each block, fits x features
     nonzero: np.ndarray | None = None  # blocks x fits
     tied: np.ndarray | None = None  # blocks x fits
+    held_out: np.ndarray | None = None  # blocks x fits x other samples
     settled: bool = False
 
 
@@ -28,17 +30,20 @@ def solve(
     sweeps: int,
     *,
     weights: bool = False,
+    held_out: Sequence[Block] = (),
     settled: Callable[[State, State], bool] | None = None,
 ) -> State:
     """Run `sweeps` sweeps, or stop once `settled(before, after)`. `bounds` is fits x blocks.
 
     Without `weights`, only one block's weights exist at a time. Deflation needs those of the start.
+    The last sweep also scores `held_out`: the same features on other samples.
     """
     state, shape = start, start.scores.shape[:2]
-    for _ in range(sweeps):
+    for sweep in range(1, sweeps + 1):
         scores, total = state.scores.copy(), state.scores.sum(axis=0)
         held = list(state.weights) or [np.empty(0)] * len(steps)
         nonzero, tied = np.zeros(shape, np.int64), np.zeros(shape, bool)
+        unseen = []
         for k, step in enumerate(steps):
             others = scores[1 - k] if len(steps) == 2 else total - scores[k]
             found = step(cross.gradient(k, others, held), np.ascontiguousarray(bounds[:, k]))
@@ -46,10 +51,12 @@ def solve(
             total, nonzero[k], tied[k] = others + scores[k], found.nonzero(), found.tied
             if weights:
                 held[k] = found.dense()
+            if held_out and sweep == sweeps:
+                unseen.append(held_out[k].score(found))
             del found
-        before, state = state, State(scores, held if weights else (), nonzero, tied)
+        before, state = state, State(scores, held if weights else (), nonzero, tied, np.array(unseen) if unseen else None)
         if settled is not None and settled(before, state):
-            return State(scores, state.weights, nonzero, tied, settled=True)
+            return replace(state, settled=True)
     return state
 
 

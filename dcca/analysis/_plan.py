@@ -1,0 +1,63 @@
+"""Dividing the memory budget between batches of fits and the cache of chunks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcca.cluster._runner import Runner
+from dcca.solver._block import tile_rows
+from dcca.solver._recipe import Recipe
+from dcca.solver._start import BASIS_BYTES, USUAL_STEPS
+
+_WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait longer
+_ENOUGH = 130  # fits that make rereading the data cheap beside multiplying it
+_TINY = 3e9  # multiplications that take less time than starting a cluster
+_PER_FEATURE = 44  # means, scales, indexes and counts
+_PER_RUN = 56
+
+
+@dataclass(frozen=True)
+class Plan:
+    width: int  # fits in one batch
+    gram: bool  # whether n x n matrices may be formed
+    cache: int  # bytes
+
+
+def _bytes_per_fit(recipe: Recipe) -> float:
+    if recipe.chromosome is None:
+        return 4 * recipe.source.shape[0]
+    sizes = np.bincount(recipe.chromosome)
+    # Smoothed noise has about 1 / smoothness² runs on a chromosome of any length; signal adds some.
+    runs = np.minimum(sizes, 2 / max(recipe.smoothness, 1e-6) ** 2 + sizes / 100).sum()
+    return 4 * sizes.max() + _PER_RUN * runs
+
+
+def plan(runner: Runner, recipes: Sequence[Recipe], *, fits: int, components: int = 1, resampled: bool = False) -> Plan:
+    """Plan `fits` short fits and one whole fit. `resampled` tasks standardise or screen for themselves."""
+    sizes = [recipe.source.shape[0] for recipe in recipes]
+    n, p, signs = recipes[0].source.shape[1], sum(sizes), 2 if any(r.sign for r in recipes) else 1
+    wide = sum(size > n for size in sizes)
+    proxies, gram_work = 4 * n * n * wide, 16 * n * n * bool(wide)
+    gram = gram_work * runner.threads + proxies <= max(runner.budget.bytes / 2, 8 * USUAL_STEPS * p)
+    basis = 8 * USUAL_STEPS * (sum(min(size, n) for size in sizes) if gram else p)
+    start = 1.2 * max(basis, min(BASIS_BYTES, basis * max(fits, 1)))
+    own = _PER_FEATURE * p + gram * proxies
+
+    chunk = max(recipe.source.chunk_bytes for recipe in recipes)
+    task = 3 * chunk + 16 * n * min(tile_rows(n), max(sizes)) + 4 * max(sizes) + resampled * own
+    per_fit = max(map(_bytes_per_fit, recipes)) + 64 * n * len(recipes)
+    whole_fit = p * (28 * signs + 24 * components) + start
+    setting_out = max(start, gram * gram_work)
+    least = max(setting_out, per_fit * signs if fits else 0)
+    runner.fit_within(own + whole_fit * (not fits), task + least, tiny=max(fits, 20) * 3.0 * n * p < _TINY)
+    runner.budget.require(own + whole_fit + task * runner.threads)
+
+    free = runner.budget.bytes - own - task * runner.threads
+    data = sum(recipe.source.nbytes for recipe in recipes)
+    wanted = min(_WIDEST, -(-fits // runner.slots) * signs)
+    # The cache comes first where all the data fit beside a fair batch. Otherwise wide batches save more.
+    beside_data = (free - data) // (per_fit * runner.threads)
+    width = min(wanted, beside_data if beside_data >= min(wanted, _ENOUGH) else free // (per_fit * runner.threads))
+    working = max(max(width * per_fit, setting_out) * runner.threads, whole_fit)
+    return Plan(max(int(width), signs), bool(gram), int(max(free - working, 0)))
