@@ -41,7 +41,6 @@ def embedded(threads: int) -> Iterator[Any]:
                 dashboard_address=LOOPBACK,
                 worker_dashboard_address=LOOPBACK,
                 scheduler_kwargs={"dashboard": False},
-                dashboard=False,
                 silence_logs=logging.CRITICAL,
             )
             stack.enter_context(cluster)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import queue
 import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -117,9 +118,10 @@ class Runner:
 
     def _gather(self, function: Task, shared: Any, items: Iterable[Any], *, pin: bool) -> Iterator[tuple[int, Any]]:
         """Each item's place and answer as it arrives. Few tasks exist at a time, so the driver stays small."""
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         waiting, running = enumerate(items), {}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
         def submit(place: int, item: Any, attempt: int) -> None:
             # Returning a part to the same worker finds its chunks in that worker's cache.
@@ -127,6 +129,7 @@ class Runner:
             key = f"dcca-{function.__name__.strip('_')}-{uuid.uuid4().hex}"
             future = self._client.submit(_call, function, self._share(shared), _Parcel(item), key=key, **where)
             running[future] = place, item, attempt
+            future.add_done_callback(finished.put)
 
         try:
             while True:
@@ -136,29 +139,27 @@ class Runner:
                 if not running:
                     return
                 try:
-                    wait(list(running), timeout=2, return_when="FIRST_COMPLETED")
-                except TimeoutError:
+                    future = finished.get(timeout=2)
+                except queue.Empty:
                     if not self.local and len(self._client.nthreads()) != len(set(self._workers)):
                         self._find_workers()
-                except CancelledError:
-                    pass
-                for future in [future for future in running if future.done()]:
-                    place, item, attempt = running.pop(future)
-                    try:
-                        answer = future.result(timeout=60).content
-                    except KilledWorker as error:
-                        raise DccaError(
-                            f"Workers keep dying on one task, last {error.last_worker.address}. "
-                            "Most often they lack memory: give each more, or fewer threads."
-                        ) from None
-                    except (CancelledError, TimeoutError):  # the shared object went with its workers
-                        if attempt == _ATTEMPTS or self._client.status != "running":
-                            raise DccaError("The cluster keeps losing the work. Check that it is still running.") from None
-                        submit(place, item, attempt + 1)
-                        continue
-                    if isinstance(answer, DccaError):
-                        raise answer
-                    yield place, answer
+                    continue
+                place, item, attempt = running.pop(future)
+                try:
+                    answer = future.result(timeout=60).content
+                except KilledWorker as error:
+                    raise DccaError(
+                        f"Workers keep dying on one task, last {error.last_worker.address}. "
+                        "Most often they lack memory: give each more, or fewer threads."
+                    ) from None
+                except (CancelledError, TimeoutError):  # the shared object went with its workers
+                    if attempt == _ATTEMPTS or self._client.status != "running":
+                        raise DccaError("The cluster keeps losing the work. Check that it still runs.") from None
+                    submit(place, item, attempt + 1)
+                    continue
+                if isinstance(answer, DccaError):
+                    raise answer
+                yield place, answer
         finally:
             if running and self._client.status == "running":
                 self._client.cancel(list(running))

@@ -1,0 +1,119 @@
+"""What PMA's two-block and many-block functions have in common."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dcca._errors import DccaError
+from dcca.analysis._checks import some, whole
+from dcca.analysis._random import shuffle
+from dcca.cluster._runner import Runner
+from dcca.pma._ordered import unit
+from dcca.solver._block import Block
+from dcca.solver._orders import Orders
+from dcca.solver._source import Source
+from dcca.solver._start import starts
+from dcca.solver._survey import proxy_of, survey
+
+TYPES = ["standard", "ordered"]
+_GRAM_SAMPLES = 4000
+_BATCH_BYTES = 200e6
+_TINY = 2e9
+
+
+class Result(dict[str, Any]):
+    """A dict whose fields are also attributes, as R's lists are."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    def __dir__(self) -> list[str]:
+        return list(self)
+
+
+def as_blocks(arrays: dict[str, Any], standardize: bool) -> list[Block]:
+    blocks = []
+    frames = [array.index for array in arrays.values() if hasattr(array, "columns")]
+    if any(not index.equals(frames[0]) and index.isin(frames[0]).any() for index in frames):
+        raise DccaError("dcca.pma pairs rows by position, and these tables' rows differ. Align them, or use dcca.fit.")
+    for name, array in arrays.items():
+        values = array if hasattr(array, "dask") and not hasattr(array, "dims") else np.asarray(array)
+        if values.ndim != 2 or values.dtype.kind not in "biuf" or values.shape[0] < 3 or not values.shape[1]:
+            raise DccaError(f"{name} must be a matrix of numbers with at least 3 samples in rows, but has shape {values.shape}.")
+        source, p = Source(values.T), values.shape[1]
+        found = survey(source, gram=False, dtype=np.float64)
+        if found.missing.any() or not np.isfinite(found.scale).all():
+            raise DccaError(f"{name} has missing or infinite values, which PMA does not allow. dcca.fit allows missing ones.")
+        if standardize and found.block.p < p:
+            constant = some(np.flatnonzero(found.scale == 0))
+            raise DccaError(f"{name} has constant columns ({constant}), which cannot be standardised. Drop them, or use dcca.fit.")
+        blocks.append(found.block if standardize else Block(source, np.arange(p), np.zeros(p), np.ones(p), np.float64))
+    if len({block.n for block in blocks}) > 1:
+        sizes = ", ".join(f"{name} has {block.n}" for name, block in zip(arrays, blocks, strict=True))
+        raise DccaError(f"Every matrix needs the same samples in its rows, but {sizes}.")
+    return blocks
+
+
+def right_vectors(left: Block, right: Block, count: int) -> np.ndarray:
+    """The leading right singular vectors of left'right, in columns."""
+    if count > min(left.p, right.p, left.n):
+        raise DccaError(f"{count} components were asked for, but the data hold at most {min(left.p, right.p, left.n)}.")
+    proxies = [proxy_of(block, gram=block.n <= _GRAM_SAMPLES) for block in (left, right)]
+    scores = starts(proxies, Orders.none(2), count)[1][:, 0, 0]
+    vectors = np.zeros((right.p, count))
+    vectors[:, : len(scores)] = np.transpose([unit(v) for v in right.project(scores)])
+    return vectors * np.where(vectors[np.abs(vectors).argmax(axis=0), np.arange(count)] < 0, -1, 1)
+
+
+def as_start(name: str, given: Any, p: int, count: int) -> np.ndarray | None:
+    """None where it must be computed, as PMA does when a start has too few columns."""
+    if given is None:
+        return None
+    vectors = np.array(given, dtype=np.float64)
+    vectors = vectors[:, None] if vectors.ndim == 1 else vectors
+    if vectors.ndim != 2 or len(vectors) != p or not np.isfinite(vectors).all():
+        raise DccaError(f"{name} must have a finite row for each of the {p} features, but has shape {vectors.shape}.")
+    return vectors[:, :count] if vectors.shape[1] >= count else None
+
+
+def shuffles(row_orders: Any, nperms: int, blocks: int, n: int, seed: int) -> np.ndarray:
+    """Replicates x blocks x samples; replicate 0 is the observed data."""
+    if row_orders is None:
+        nperms, seed = whole("nperms", nperms), whole("seed", seed, 0)
+        return np.array([[shuffle(seed, i, k, n) for k in range(blocks)] for i in range(nperms + 1)])
+    orders = np.asarray(row_orders)
+    if orders.shape[1:] != (blocks, n) or not (np.sort(orders) == np.arange(n)).all():
+        raise DccaError(f"row_orders[i][k] must be a permutation of 0 to {n - 1}, for each of the {blocks} blocks.")
+    return np.concatenate([np.broadcast_to(np.arange(n), (1, blocks, n)), orders.astype(np.int64)])
+
+
+@dataclass(frozen=True)
+class Permuted:
+    """Every candidate, a row of `grid`, under the shuffles `orders`."""
+
+    blocks: Sequence[Block]
+    grid: np.ndarray
+    orders: np.ndarray
+
+    def batch(self, numbers: list[int]) -> tuple[Orders, np.ndarray]:
+        """The orders and bounds of these replicates' fits; candidates vary fastest."""
+        index = self.orders[np.repeat(numbers, len(self.grid))]
+        return Orders(tuple(index.transpose(1, 0, 2)), len(index)), np.tile(self.grid, (len(numbers), 1))
+
+    def run(self, function: Callable[[Any, list[int]], Any], trace: bool) -> np.ndarray:
+        p, n = sum(block.p for block in self.blocks), self.blocks[0].n
+        batch = max(1, int(_BATCH_BYTES // (8 * p * len(self.grid))))
+        with Runner(progress=trace) as runner:
+            runner.fit_within(0, 8 * p * len(self.grid) * batch, tiny=3.0 * p * n * len(self.grid) * len(self.orders) < _TINY)
+            return np.array(runner.replicates(function, self, len(self.orders), stage="permutations", batch=batch))
+
+
+def z_statistic(f: np.ndarray) -> np.ndarray:
+    """Row 0 against the others."""
+    spread = f[1:].std(axis=0, ddof=1) if len(f) > 2 else 0
+    return (f[0] - f[1:].mean(axis=0)) / (spread + 0.05)
