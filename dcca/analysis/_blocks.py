@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca._errors import DccaError
-from dcca.analysis._checks import some
+from dcca._checks import some
 from dcca.genome._labels import factorize, genome_order
 from dcca.io._node import check_name
 

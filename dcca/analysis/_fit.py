@@ -8,7 +8,7 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.analysis._blocks import as_assays
-from dcca.analysis._checks import whole
+from dcca._checks import whole
 from dcca.analysis._outcomes import Outcome
 from dcca.analysis._penalties import Penalties, bounds_of, describe
 from dcca.analysis._provenance import attributes

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca._errors import DccaError
-from dcca.analysis._checks import some
+from dcca._checks import some
 from dcca.analysis._samples import Samples, as_text
 from dcca.solver._response import Response
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dcca._errors import DccaError
-from dcca.analysis._checks import choice, known_blocks, non_negative, share
+from dcca._checks import choice, known_blocks, non_negative, share
 
 Bound = float | Sequence[float] | None
 Sign = Literal["positive", "negative"] | None

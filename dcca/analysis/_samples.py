@@ -10,7 +10,7 @@ import pandas as pd
 
 from dcca._errors import DccaError
 from dcca.analysis._blocks import Assay
-from dcca.analysis._checks import some
+from dcca._checks import some
 
 
 def as_text(what: str, labels: Any) -> pd.Index:

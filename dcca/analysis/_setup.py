@@ -10,7 +10,7 @@ import numpy as np
 from dcca._errors import DccaError, DccaWarning
 from dcca.analysis import _outcomes, _penalties
 from dcca.analysis._blocks import Assay
-from dcca.analysis._checks import share, some
+from dcca._checks import share, some
 from dcca.analysis._penalties import SIGNS, Fused, Penalties
 from dcca.analysis._plan import Plan, plan
 from dcca.analysis._samples import join

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from dcca.analysis._checks import whole
+from dcca._checks import whole
 from dcca.analysis._random import Stream, generator
 from dcca.io._matrix import chunk_rows
 from dcca.io._place import PathLike

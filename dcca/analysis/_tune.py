@@ -10,7 +10,7 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.analysis._blocks import as_assays
-from dcca.analysis._checks import choice, known_blocks, some, whole
+from dcca._checks import choice, known_blocks, some, whole
 from dcca.analysis._fit import fitted
 from dcca.analysis._outcomes import Outcome
 from dcca.analysis._penalties import Penalties, grid_of

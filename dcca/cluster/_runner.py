@@ -19,8 +19,8 @@ from dcca._errors import DccaError
 from dcca.cluster._blas import single_threaded
 from dcca.cluster._checkpoint import Checkpoint
 from dcca.cluster._embedded import embedded
-from dcca.cluster._memory import Budget
-from dcca.cluster._progress import Progress
+from dcca._memory import Budget
+from dcca._progress import Progress
 from dcca.cluster._workers import check_workers, wait_for_workers
 
 Task = Callable[[Any, Any], Any]

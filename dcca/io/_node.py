@@ -81,7 +81,7 @@ def _write_variable(place: Place, variable: xr.Variable) -> None:
         (place / key).write(content.to_bytes())
 
 
-def _read_variable(place: Place) -> xr.Variable:
+def read_variable(place: Place) -> xr.Variable:
     buffer = zarr.core.buffer.default_buffer_prototype().buffer.from_bytes
     if not (metadata := place.metadata()):
         raise DccaError(f"{place} is missing. Restore it from a copy, or write it again with --force.")
@@ -102,7 +102,7 @@ def _read_variable(place: Place) -> xr.Variable:
     return xr.Variable(metadata.get("dimension_names") or (), values, dict(array.attrs), fastpath=bool(array.ndim))
 
 
-def write_node(place: Place, node: xr.Dataset, children: Iterable[str] = (), **compute: Any) -> None:
+def write_node(place: Place, node: xr.Dataset, children: Iterable[str] = (), *, matrix_written: bool = False, **compute: Any) -> None:
     """Write the variables, and then the marker. The children must be written already."""
     matrix = "X" in node.data_vars and set(node["X"].dims) == {"feature", "sample"}
     small = {check_name(k, "a variable"): v for k, v in node.variables.items() if k != "X" or not matrix}
@@ -116,8 +116,8 @@ def write_node(place: Place, node: xr.Dataset, children: Iterable[str] = (), **c
     own = {
         "format": FORMAT,
         "written_by": __version__,
-        "variables": list(node.variables),
-        "matrix": matrix,
+        "variables": [*node.variables, *(["X"] if matrix_written else [])],
+        "matrix": matrix or matrix_written,
         "children": list(children),
     }
     attributes = {**_as_json(node.attrs), _OWN: own}
@@ -149,7 +149,7 @@ def read_node(place: Place, own: Mapping[str, Any]) -> xr.Dataset:
     def read(name: str) -> xr.Variable:
         if name == "X" and own["matrix"]:
             return xr.Variable(("feature", "sample"), *open_matrix(place / name))
-        return _read_variable(place / check_name(name, "a variable"))
+        return read_variable(place / check_name(name, "a variable"))
 
     if place.local:
         variables = {name: read(name) for name in own["variables"]}

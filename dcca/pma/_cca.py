@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dcca._errors import DccaError
-from dcca.analysis._checks import choice, non_negative, share, whole
+from dcca._checks import choice, non_negative, share, whole
 from dcca.analysis._outcomes import Multiclass, Quantitative, Survival, align
 from dcca.analysis._samples import Samples
 from dcca.pma._ordered import OrderedStep, default_lambda, fused_lasso

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcca._errors import DccaError
-from dcca.analysis._checks import choice, whole
+from dcca._checks import choice, whole
 from dcca.pma._ordered import OrderedStep, default_lambda
 from dcca.pma._shared import TYPES, Permuted, Result, as_blocks, as_start, right_vectors, shuffles, z_statistic
 from dcca.solver._block import Block

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcca._errors import DccaError
-from dcca.analysis._checks import some, whole
+from dcca._checks import some, whole
 from dcca.analysis._random import shuffle
 from dcca.cluster._runner import Runner
 from dcca.pma._ordered import unit

@@ -30,9 +30,9 @@ def _megabytes(size: float) -> str:
 class Budget:
     """`bytes` is what one process may allocate for data and workspace."""
 
-    def __init__(self, cap: str | int | None, worker_limit: int | None = None) -> None:
+    def __init__(self, cap: str | int | None, worker_limit: int | None = None, *, late: int = _LATE) -> None:
         self._cap, self._worker_limit = cap, worker_limit
-        self._used = psutil.Process().memory_info().rss + _LATE
+        self._used = psutil.Process().memory_info().rss + late
         if worker_limit is not None:
             self.bytes = int(worker_limit * _WORKER_SHARE - _WORKER) if worker_limit else _UNLIMITED
             if cap is not None:

@@ -1,0 +1,73 @@
+"""Turning cells of text into numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_WORDS = ["NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "-NaN", "null"]
+_BRACKETED = ["[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]"]  # from TCGA
+MISSING = ["", *{spelling for word in _WORDS for spelling in (word, word.lower(), word.upper(), word.title())}, *_BRACKETED]
+_NO_NUMBER = ["None", "none", "."]  # missing among numbers, but fair text elsewhere
+_NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:inf|infinity))$"
+_GROUPED = r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"
+_NUMERIC = re.compile(r"[+\-\u2212]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+def looks_numeric(cell: str) -> bool:
+    """In any decimal convention."""
+    return bool(_NUMERIC.fullmatch(cell))
+
+
+def trimmed(cells: Any) -> pa.Array:
+    return pc.utf8_trim_whitespace(cells if isinstance(cells, pa.Array | pa.ChunkedArray) else pa.array(cells, pa.string()))
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """`grouped` allows 1,234,567, which is safe only where a comma cannot be a decimal mark."""
+
+    decimal: str = "."
+    extra_missing: Sequence[str] = ()
+    grouped: bool = False
+
+    @property
+    def missing(self) -> list[str]:
+        return [*MISSING, *_NO_NUMBER, *self.extra_missing]
+
+    def parse(self, cells: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The values, with NaN for missing and for text, and which cells are text."""
+        cells = trimmed(cells)
+        cells = pc.if_else(pc.is_in(cells, pa.array(self.missing)), pa.scalar(None, pa.string()), cells)
+        if self.decimal == ",":  # swapped, so that a stray point is text and not a second decimal mark
+            cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
+        try:
+            return _floats(cells), np.zeros(len(cells), bool)
+        except pa.ArrowInvalid:
+            cells = pc.replace_substring(cells, "\u2212", "-")
+        if self.grouped:
+            cells = pc.if_else(pc.match_substring_regex(cells, _GROUPED), pc.replace_substring(cells, ",", ""), cells)
+        number = pc.match_substring_regex(cells, _NUMBER)
+        text = np.asarray(pc.invert(pc.fill_null(number, True)))
+        return _floats(pc.if_else(number, cells, pa.scalar(None, pa.string()))), text
+
+
+def _floats(cells: pa.Array) -> np.ndarray:
+    return np.array(pc.cast(cells, pa.float64()), dtype=np.float64)
+
+
+def decimal_mark(cells: Sequence[str], delimiter: str | None) -> str | None:
+    """The mark that these cells use. None if they could be either, as when all are like 1,234."""
+    column = trimmed(cells)
+
+    def count(pattern: str) -> int:
+        return pc.sum(pc.match_substring_regex(column, pattern)).as_py() or 0
+
+    commas, points = count(r"^[+\-\x{2212}]?\d*,\d+([eE][+-]?\d+)?$"), count(r"^[+\-\x{2212}]?\d*\.\d+([eE][+-]?\d+)?$")
+    if commas <= points:
+        return "," if delimiter == ";" and not points else "."
+    return "," if delimiter == ";" or commas > count(r"^[+-]?[1-9]\d{0,2},\d{3}$") else None

@@ -1,0 +1,111 @@
+"""Which column of a table is what, and how its numbers are written."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dcca._errors import DccaError
+from dcca.io.readers import _names
+from dcca.io.readers._cells import Numbers, decimal_mark, looks_numeric
+from dcca.io.readers._names import find, plain
+from dcca.io.readers._table import Row, Table
+
+UNITS = {"bp": 1, "kb": 1_000, "mb": 1_000_000}
+
+
+def number_style(table: Table, head: Sequence[Row], columns: Sequence[int], places: Sequence[int] = ()) -> Numbers:
+    """`places` are columns of positions, which may show a decimal mark that whole-number data do not."""
+    options = table.options
+    if options.decimal or table.delimiter is None:
+        return Numbers(options.decimal or ".", options.missing, options.decimal == ".")
+    cells = [row.cells[i] for row in head for i in columns[:2000]]
+    mark = decimal_mark(cells, table.delimiter)
+    if mark is None:
+        row, i = next((row, i) for row in head for i in columns if "," in row.cells[i] and looks_numeric(row.cells[i]))
+        raise DccaError(
+            f"{table.where(row.line, i)}: {row.cells[i]!r} could have a decimal comma or a thousands separator. "
+            "Say which with --decimal=, or --decimal=."
+        )
+    if places and not any(looks_numeric(cell) and not cell.lstrip("+-").isdigit() for cell in cells):
+        mark = decimal_mark([row.cells[i] for row in head for i in places], table.delimiter) or "."
+    if mark == "," and any("," in cell for cell in cells):
+        options.notes.append("Numbers have decimal commas.")
+    return Numbers(mark, options.missing)
+
+
+@dataclass(frozen=True)
+class Places:
+    """The columns that place a feature on the genome."""
+
+    chromosome: int | None
+    position: int | None
+    end: int | None
+
+    @classmethod
+    def of(cls, table: Table) -> "Places":
+        def column(given: str | None, names: list[str]) -> int | None:
+            return find(table.header, names) if given is None else table.column(given)
+
+        options = table.options
+        return cls(column(options.chromosome_column, _names.CHROMOSOME), column(options.position_column, _names.POSITION), find(table.header, _names.END))
+
+    def named(self) -> dict[str, int]:
+        return {name: column for name, column in vars(self).items() if column is not None}
+
+    @property
+    def numeric(self) -> list[int]:
+        return [column for column in (self.position, self.end) if column is not None]
+
+
+def base_pairs(table: Table, cells: pa.Array, lines: Any, column: int, numbers: Numbers, unit: str | None = None) -> np.ndarray:
+    """A column of positions as floats, with NaN for missing."""
+    unit = unit or table.options.position_unit
+    style = replace(numbers, grouped=numbers.decimal == "." and unit == "bp", extra_missing=[*numbers.extra_missing, "-", "---"])
+    values, bad = style.parse(cells)
+    values *= UNITS[unit]
+    if (bad := bad | (values < 0) | (values > 1e15)).any():
+        at = int(bad.argmax())
+        raise DccaError(f"{table.where(lines[at], column)}: {cells[at].as_py()!r} is not a position. Correct it, or leave it empty.")
+    return values
+
+
+def is_row_number(table: Table, head: Sequence[Row]) -> bool:
+    """Whether the first column only counts the rows, as pandas and R write it."""
+    name, cells = plain(table.header[0]), [row.cells[0] for row in head]
+    return name in ("", "unnamed0", "x") and all(cell.isdigit() and str(int(cell)) == cell for cell in cells)
+
+
+def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequence[int] = ()) -> int | None:
+    """The first column, unless it is something else and another has a usual name."""
+    if table.options.id_column is not None:
+        return table.column(table.options.id_column)
+    named = find(table.header, names)
+    cells = [row.cells[0] for row in head]
+    measured = 2 * sum(looks_numeric(cell) and any(mark in cell for mark in ".,-") for cell in cells) > len(cells)
+    if 0 in taken or (named is not None and is_row_number(table, head)):
+        return named
+    if measured and plain(table.header[0]) not in (*names, ""):
+        if named is None:
+            raise DccaError(f"{table.where(head[0].line, 0)}: the first column holds measurements, not ids. Add a column of ids, or name it with --id-column.")
+        return named
+    return 0
+
+
+def text_columns(table: Table, head: Sequence[Row], columns: Sequence[int], numbers: Numbers) -> list[int]:
+    """Those of `columns` that hold words, not measurements. In doubt a column is a sample, so its text is an error."""
+    cells = list(chain.from_iterable([row.cells[i] for i in columns] for row in head))
+    values, text = (found.reshape(len(head), -1) for found in numbers.parse(cells))
+    measured, words = (~np.isnan(values)).sum(axis=0), text.sum(axis=0)
+    first_sample = int(np.argmax((words == 0) & (measured > 0))) if len(columns) else 0
+    found = []
+    for j in np.flatnonzero(words > 0):
+        seen = {head[i].cells[columns[j]] for i in np.flatnonzero(text[:, j])}
+        if all(map(looks_numeric, seen)) or (words[j] == 1 and j > first_sample and len(head) > 1):
+            continue
+        if not measured[j] or (j < first_sample and len(seen) > 1 and 3 * measured[j] <= words[j]):
+            found.append(columns[j])
+    return found

@@ -1,0 +1,127 @@
+"""Delimited text. Arrow parses clean blocks; the csv module takes the rest, and finds what is wrong."""
+
+import csv
+import re
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from dcca._errors import DccaError
+from dcca.io._place import Place
+from dcca.io.readers._cells import Numbers, trimmed
+from dcca.io.readers._model import MOST_COLUMNS, Options, too_many
+from dcca.io.readers._stream import Lines
+from dcca.io.readers._table import Batch, Row, Table
+
+_NAMES = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
+_ARROW_COLUMNS = 20_000  # past this, Arrow's cost for each column outweighs its speed
+_QUOTED = re.compile(rb'"[^"]*"')
+
+
+def _sniff(lines: Sequence[bytes]) -> str:
+    """The first delimiter that is in most lines, and about equally often."""
+    body = [_QUOTED.sub(b"", line) for line in lines if line.strip() and not line.lstrip(b'"').startswith((b"#", b"!"))]
+    body = body[-50:] or list(lines)
+
+    def merit(mark: str) -> tuple[bool, float]:
+        counts = [line.count(mark.encode()) for line in body]
+        if not any(counts[-2:]):
+            return False, 0
+        usual = Counter(filter(None, counts)).most_common(1)[0][0]
+        # A header has every delimiter but no decimal comma, so the earliest line decides between them.
+        return mark != " ", np.mean([bool(count) for count in counts]) + np.mean([count == usual for count in counts]) / 100
+
+    merits = {mark: merit(mark) for mark in _NAMES}
+    best = max(merits.values())
+    return next(mark for mark, (firm, share) in merits.items() if firm == best[0] and share >= 0.6 * best[1])
+
+
+class Delimited(Table):
+    delimiter: str
+
+    def __init__(self, place: Place, name: str, options: Options) -> None:
+        self._lines = Lines(place, name, options)
+        first = b"".join(block for _, _, block in islice(self._lines.blocks(), 1)).split(b"\n", 400)[:400]
+        excel = re.fullmatch(rb'"?sep=(.)"?', first[0])
+        self.delimiter = options.delimiter or (excel[1].decode() if excel else _sniff(first))
+        super().__init__(name, f"{_NAMES.get(self.delimiter, repr(self.delimiter))}-separated text", options)
+        if (columns := max(line.count(self.delimiter.encode()) for line in first) + 1) > MOST_COLUMNS:
+            raise too_many(f"{name}, columns", columns, MOST_COLUMNS, "Put features in rows.")
+
+    def _blocks(self, start: int) -> Iterator[tuple[int, int, bytes]]:
+        for line, count, block in self._lines.blocks():
+            if line >= start:
+                yield line, count, block
+            elif line + count > start:
+                yield start, count - (start - line), block.split(b"\n", start - line)[-1]
+
+    def _split(self, first: int, block: bytes) -> Iterator[Row]:
+        lines = (line + "\n" for line in block.decode().split("\n")[:-1])
+        # A quote in a comment must not swallow the lines after it.
+        lines = (line.replace('"', "") if line[0] in "#!" and line.count('"') % 2 else line for line in lines)
+        reader, line = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True), first
+        try:
+            for cells in reader:
+                if first + reader.line_num > line + 1:
+                    runaway = (c for c in cells if "\n" in c and c.count(self.delimiter) >= max(len(cells), len(self.header)) - 1)
+                    if any(runaway):
+                        raise csv.Error
+                yield Row(line, cells)
+                line = first + reader.line_num
+        except csv.Error:
+            raise DccaError(f"{self.where(line)}: a quote is never closed, or a cell is over 131,072 letters. Mend the line.") from None
+
+    def raw_rows(self, start: int) -> Iterator[Row]:
+        for line, _, block in self._blocks(start):
+            yield from self._split(line, block)
+
+    def _quickly(self, line: int, count: int, block: bytes, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Batch | None:
+        """None unless the block is so plain that the careful path would read the same."""
+        width = block.count(self.delimiter.encode(), 0, block.find(b"\n")) + 1
+        if self.delimiter == " " or not len(self.header) <= width <= _ARROW_COLUMNS:
+            return None
+        names = [str(i) for i in range(width)]
+        types = dict.fromkeys(names, pa.string()) | dict.fromkeys((names[i] for i in numeric), pa.type_for_alias(self.options.dtype))
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(block),
+                pyarrow.csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
+                pyarrow.csv.ParseOptions(delimiter=self.delimiter),
+                pyarrow.csv.ConvertOptions(column_types=types, null_values=numbers.missing, decimal_point=numbers.decimal, check_utf8=False),
+                memory_pool=pa.system_memory_pool(),
+            )
+        except pa.ArrowInvalid:
+            return None
+        columns = [trimmed(table.column(i).combine_chunks()) for i in (*text, *range(len(self.header), width))]
+        if (
+            len(table) != count
+            or not text
+            or pc.any(pc.match_substring_regex(columns[0], "^([#!]|$)")).as_py()
+            or any(pc.any(pc.starts_with(column, '"')).as_py() for column in columns)
+            or any(pc.any(pc.not_equal(column, "")).as_py() for column in columns[len(text) :])
+        ):
+            return None
+        values = np.empty((count, 0), self.options.dtype)
+        if numeric:
+            (whole,) = table.select(numeric).combine_chunks().to_batches()
+            values = np.asarray(whole.to_tensor(null_to_nan=True, memory_pool=pa.system_memory_pool()))
+        return None if np.isinf(values).any() else Batch(np.arange(line, line + count), columns[: len(text)], values)
+
+    def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[Batch]:
+        def finish(line: int, block: bytes, attempt: Future[Batch | None]) -> Batch:
+            return attempt.result() or self.convert(list(self.regular(self._split(line, block))), text, numeric, numbers)
+
+        pending: deque[tuple[int, bytes, Future[Batch | None]]] = deque()
+        with ThreadPoolExecutor(self.options.threads) as threads:
+            for line, count, block in self._blocks(self.start):
+                pending.append((line, block, threads.submit(self._quickly, line, count, block, text, numeric, numbers)))
+                if len(pending) > self.options.threads + 1:
+                    yield finish(*pending.popleft())
+            while pending:
+                yield finish(*pending.popleft())

@@ -1,0 +1,68 @@
+"""Excel workbooks."""
+
+import datetime
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from dcca._errors import DccaError
+from dcca.io._place import Place
+from dcca.io.readers._model import Options
+from dcca.io.readers._table import Row, Table
+
+
+def is_workbook(place: Place, name: str) -> bool:
+    try:
+        with place.fs.open(place.path, "rb") as file, zipfile.ZipFile(file) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except zipfile.BadZipFile:
+        raise DccaError(f"{name} is cut off or damaged. Download or copy it again.") from None
+
+
+class Workbook(Table):
+    unit, padded = "row", True
+
+    def __init__(self, place: Place, name: str, options: Options) -> None:
+        super().__init__(name, "Excel workbook", options)
+        self._place, self._dated = place, False
+        with self._open() as book:
+            used = [s.title for s in book.worksheets if any(any(row) for row in s.iter_rows(max_row=200, values_only=True))]
+        if not used:
+            raise self.empty()
+        if options.sheet is not None and options.sheet not in used:
+            raise DccaError(f"{name} has no sheet {options.sheet!r} with data. Choose --sheet from: {', '.join(used)}.")
+        self._sheet = options.sheet or used[0]
+        if len(used) > 1 and options.sheet is None:
+            options.warnings.append(f"The first of the sheets {', '.join(used)} was read. Choose another with --sheet.")
+
+    @contextmanager
+    def _open(self, *, values: bool = True) -> Iterator[Any]:
+        import openpyxl
+
+        with self._place.fs.open(self._place.path, "rb") as file:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)  # about styles, which do not matter here
+                book = openpyxl.load_workbook(file, read_only=True, data_only=values)
+            with closing(book):
+                for sheet in book.worksheets:
+                    sheet.reset_dimensions()  # some programs write a wrong size, which would hide rows
+                yield book
+
+    def _text(self, value: Any, line: int, column: int) -> str:
+        if isinstance(value, datetime.datetime):
+            if not column and not self._dated:
+                self._dated = True
+                self.options.warnings.append(f"{self.where(line)}: the id is a date. Excel turns genes such as SEPT2 into dates; check the ids.")
+            return value.isoformat().removesuffix("T00:00:00")
+        return "" if value is None else str(value)
+
+    def raw_rows(self, start: int) -> Iterator[Row]:
+        with self._open() as book, self._open(values=False) as formulas:
+            typed = enumerate(formulas[self._sheet].iter_rows(values_only=True), 1)
+            for line, row in enumerate(book[self._sheet].iter_rows(min_row=start, values_only=True), start):
+                if None in row:  # an empty cell may be a formula that was never calculated
+                    source = next((cells for number, cells in typed if number == line), ())
+                    row = [formula if value is None else value for value, formula in zip(row, source or row, strict=False)]
+                yield Row(line, [self._text(value, line, column) for column, value in enumerate(row)])

@@ -1,0 +1,57 @@
+"""What readers are told, and what they hand to the writer."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dcca._errors import DccaError
+
+MOST_LINE_BYTES = 128 << 20
+MOST_COLUMNS = 10_000_000
+MOST_BINS = 20_000_000
+BATCH_VALUES = 500_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `ingest` that concern reading, and the notes that reading leaves."""
+
+    samples_in_rows: bool | None = None
+    id_column: str | None = None
+    chromosome_column: str | None = None
+    position_column: str | None = None
+    annotation_columns: Sequence[str] = ()
+    missing: Sequence[str] = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    position_unit: str = "bp"
+    bin_width: int = 100_000
+    dtype: str = "float32"
+    threads: int = 1
+    notes: list[str] = field(default_factory=list)  # how the file was understood
+    warnings: list[str] = field(default_factory=list)  # what may not be what the user meant
+
+
+@dataclass
+class Reading:
+    """An assay on its way to the store.
+
+    Labels that run down the rows are complete only once `batches` is spent. `features` has the column
+    "feature", then any of "chromosome", "position" and "end" (float base pairs), then annotations.
+    """
+
+    format: str
+    samples_in_rows: bool
+    batches: Iterator[np.ndarray]
+    samples: Sequence[str] = ()
+    features: pa.Table = None
+    sample_places: Any = None  # gives "line 3" or "column 5" for a sample's number
+
+
+def too_many(what: str, count: int, most: int, remedy: str) -> DccaError:
+    return DccaError(f"{what}: {count:,} is past the limit of {most:,}. {remedy}")

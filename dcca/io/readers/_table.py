@@ -1,0 +1,162 @@
+"""A table of cells with a header, wherever it is held."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from dcca._errors import DccaError
+from dcca.io.readers._cells import Numbers, trimmed
+from dcca.io.readers._model import BATCH_VALUES, Options
+from dcca.io.readers._names import plain
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Batch:
+    lines: np.ndarray
+    text: list[pa.Array]
+    values: np.ndarray
+
+
+def filled(cells: Sequence[str]) -> int:
+    """The width without trailing empty cells."""
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
+
+
+class Table:
+    """A subclass gives `raw_rows`. Whoever recognises the format sets `header` and what follows it."""
+
+    unit = "line"
+    delimiter: str | None = None
+    padded = False  # whether short rows are only a way of storing empty cells
+
+    def __init__(self, name: str, kind: str, options: Options) -> None:
+        self.name, self.format, self.options = name, kind, options
+        self.header: list[str] = []
+        self.header_line = 0
+        self.start = 1  # the first line of data
+        self.annotations: set[int] = set()  # columns that the format says are not samples
+        self.promised: int | None = None  # rows, if the format says how many
+        self.closing: str | None = None  # the line that must end the table
+        self.closed = False
+
+    def raw_rows(self, start: int) -> Iterator[Row]:
+        """Every row from line `start`, as it is."""
+        raise NotImplementedError
+
+    @cached_property
+    def opening(self) -> list[Row]:
+        """The first rows that hold anything, with their cells stripped."""
+        rows, cells = [], 0
+        for line, row in self.raw_rows(1):
+            if filled(row):
+                rows.append(Row(line, [cell.strip() for cell in row]))
+                cells += 0 if row[0].startswith("!") else len(row)
+            if len(rows) >= 2000 or (len(rows) >= 6 and cells > BATCH_VALUES // 2):
+                break
+        return rows
+
+    def head(self) -> list[Row]:
+        """The first rows of data."""
+        rows = list(self.regular(row for row in self.opening if row.line >= self.start))
+        if not rows:
+            raise self.empty()
+        return rows
+
+    def empty(self) -> DccaError:
+        return DccaError(f"The table in {self.name} is empty: it has no rows of data. Check that it is the right file, and whole.")
+
+    def where(self, line: int, column: int | None = None) -> str:
+        place = f"{self.name}, {self.unit} {line}"
+        return place if column is None else f"{place}, column {column + 1} ({self.header[column] or 'unnamed'})"
+
+    def column(self, name: str) -> int:
+        """The place of a column that the user named."""
+        for same in (name.__eq__, lambda other: plain(other) == plain(name)):
+            if found := [i for i, other in enumerate(self.header) if same(other)]:
+                return found[0]
+        raise DccaError(f"{self.name} has no column {name!r}. Its first columns are: {', '.join(self.header[:12])}.")
+
+    def regular(self, rows: Any) -> Iterator[Row]:
+        """The rows of data, each as wide as the header."""
+        width = len(self.header)
+        for line, cells in rows:
+            used = filled(cells)
+            if used and cells[0].strip() == self.closing:
+                self.closed = True
+            elif used and not (cells[0].startswith("#") and used < width and (len(cells) < width or cells[0][1:2] == " ")):
+                if used > width or (len(cells) < width and not self.padded):
+                    raise DccaError(
+                        f"{self.where(line)}: the row has {max(used, min(len(cells), width))} columns, but the header has "
+                        f"{width}. Mend this ragged row; if it is the last, the file may be cut off."
+                    )
+                yield Row(line, cells if len(cells) == width else (cells + [""] * width)[:width])
+
+    def rows(self) -> Iterator[Row]:
+        return self.regular(self.raw_rows(self.start))
+
+    def convert(self, rows: Sequence[Row], text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Batch:
+        pick = itemgetter(*numeric) if len(numeric) > 1 else lambda cells: [cells[i] for i in numeric]
+        values, bad = numbers.parse(list(chain.from_iterable(pick(row.cells) for row in rows)))
+        with np.errstate(over="ignore"):
+            values = values.astype(self.options.dtype)
+        if (bad := bad | np.isinf(values)).any():
+            row, column = divmod(int(bad.argmax()), len(numeric))
+            raise self.not_a_number(rows[row].line, numeric[column], rows[row].cells[numeric[column]].strip(), numbers)
+        columns = [trimmed([row.cells[i] for row in rows]) for i in text]
+        return Batch(np.array([row.line for row in rows], np.int64), columns, values.reshape(len(rows), len(numeric)))
+
+    def not_a_number(self, line: int, column: int, cell: str, numbers: Numbers) -> DccaError:
+        shown = cell[:40]
+        if np.isnan(value := numbers.parse([cell])[0][0]):
+            other = "," if numbers.decimal == "." else "."
+            remedy = f"If the column is not a sample, add --annotation-column {self.header[column]!r}."
+            if not Numbers(other).parse([cell])[1][0]:
+                remedy = f"The decimal mark was taken to be '{numbers.decimal}'; set it with --decimal."
+            problem = f"is not a number. {remedy} Otherwise correct it"
+        else:
+            problem = "is infinite. Correct it" if np.isinf(value) else "is too large for float32. Use --float64"
+        return DccaError(f"{self.where(line, column)}: {shown!r} {problem}, or read it as missing with --missing={shown!r}.")
+
+    def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[Batch]:
+        """The `text` columns as they are, and the `numeric` ones as a matrix."""
+        group: list[Row] = []
+        for row in self.rows():
+            group.append(row)
+            if len(group) * len(self.header) >= BATCH_VALUES:
+                yield self.convert(group, text, numeric, numbers)
+                group = []
+        if group:
+            yield self.convert(group, text, numeric, numbers)
+
+    def check_whole(self, rows: int) -> None:
+        if self.closing and not self.closed:
+            raise DccaError(f"{self.name} is cut off: the line {self.closing} never comes. Download it again.")
+        if self.promised not in (None, rows):
+            raise DccaError(f"{self.name} promises {self.promised} rows, but has {rows}. Download it again, or correct line 2.")
+
+
+class Listed(Table):
+    """Rows that are already in memory."""
+
+    padded = True
+
+    def __init__(self, like: Table, header: list[str], rows: list[Row]) -> None:
+        super().__init__(like.name, like.format, like.options)
+        self.header, self._rows, self.start, self.unit = header, rows, 0, "column"
+
+    def raw_rows(self, start: int) -> Iterator[Row]:
+        return iter(self._rows)
