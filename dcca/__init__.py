@@ -23,7 +23,7 @@ _HOMES = {
     "info": "io._info",
     "ingest": "io._ingest",
     "open": "io._store",
-    "prevalidate": "analysis._prevalidate",
+    "prevalidate": "analysis.prevalidation._prevalidate",
     "regions": "analysis._regions",
     "report": "reporting._report",
     "save": "io._store",

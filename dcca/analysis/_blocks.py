@@ -11,6 +11,7 @@ import xarray as xr
 from dcca._errors import DccaError
 from dcca._checks import some
 from dcca.genome._labels import factorize, genome_order
+from dcca.io._matrix import chunk_rows
 from dcca.io._node import check_name
 
 _RESERVED = {
@@ -33,6 +34,11 @@ class Assay:
     @property
     def labelled(self) -> bool:
         return "feature" in self.matrix.coords
+
+    def lazy(self) -> xr.DataArray:
+        """The matrix as a Dask array of floats."""
+        matrix = self.matrix.astype(np.float32 if self.matrix.dtype == np.float32 else np.float64, copy=False)
+        return matrix if matrix.chunks else matrix.chunk(feature=chunk_rows(matrix.shape[1], matrix.dtype))
 
     def coordinates(self) -> dict[str, xr.Variable]:
         """All that describes the features."""

@@ -33,8 +33,11 @@ def _bytes_per_fit(recipe: Recipe) -> float:
     return 4 * sizes.max() + _PER_RUN * runs
 
 
-def plan(runner: Runner, recipes: Sequence[Recipe], *, fits: int, components: int = 1, resampled: bool = False) -> Plan:
-    """Plan `fits` short fits and one whole fit. `resampled` tasks standardise or screen for themselves."""
+def plan(runner: Runner, recipes: Sequence[Recipe], *, fits: int, components: int = 1, resampled: bool = False, whole_fits: bool = False) -> Plan:
+    """Plan `fits` short fits and one whole fit. `resampled` tasks standardise or screen for themselves.
+
+    With `whole_fits`, every task runs a fit to convergence.
+    """
     sizes = [recipe.source.shape[0] for recipe in recipes]
     n, p, signs = recipes[0].source.shape[1], sum(sizes), 2 if any(r.sign for r in recipes) else 1
     wide = sum(size > n for size in sizes)
@@ -48,7 +51,7 @@ def plan(runner: Runner, recipes: Sequence[Recipe], *, fits: int, components: in
     task = 3 * chunk + 16 * n * min(tile_rows(n), max(sizes)) + 4 * max(sizes) + resampled * own
     per_fit = max(map(_bytes_per_fit, recipes)) + 64 * n * len(recipes)
     whole_fit = p * (28 * signs + 24 * components) + start
-    setting_out = max(start, gram * gram_work)
+    setting_out = max(whole_fit if whole_fits else start, gram * gram_work)
     least = max(setting_out, per_fit * signs if fits else 0)
     runner.fit_within(own + whole_fit * (not fits), task + least, tiny=max(fits, 20) * 3.0 * n * p < _TINY)
     runner.budget.require(own + whole_fit + task * runner.threads)

@@ -3,8 +3,7 @@
 import hashlib
 import platform
 from collections.abc import Mapping, Sequence
-from functools import cache
-from importlib.metadata import version
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,8 @@ from dcca.solver._pool import shares
 from dcca.solver._source import Source
 
 
-@cache
-def _versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "dask", "xarray", "zarr")}
+def versions() -> dict[str, str]:
+    libraries = {name: import_module(name).__version__ for name in ("numpy", "scipy", "numba", "dask", "xarray", "zarr")}
     return {"dcca": __version__, "python": platform.python_version(), **libraries}
 
 
@@ -30,7 +28,7 @@ def attributes(kind: str, setup: Setup, settings: Mapping[str, Any], seed: int |
         "blocks": list(setup.names),
         "samples": len(setup.samples),
         "settings": {**setup.settings(), **settings},
-        "versions": dict(_versions()),
+        "versions": versions(),
         "left_out": setup.samples.left_out,
         "warnings": setup.notes,
     }

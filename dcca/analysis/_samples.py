@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,9 +59,16 @@ class Samples:
     left_out: dict[str, list[str]]
     labelled: bool
     positional: np.ndarray | None  # where an unlabelled array holds them; None if that is ambiguous
+    total: int  # the length of such an array
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def only(self, kept: np.ndarray) -> "Samples":
+        order = np.argsort(np.argsort(self.shown)[kept])
+        columns = [at[kept] for at in self.columns]
+        positional = None if self.positional is None else self.positional[kept]
+        return replace(self, labels=self.labels[kept], columns=columns, shown=order, positional=positional)
 
     def locate(self, what: str, labels: Any, count: int) -> np.ndarray:
         """Where a column of `count` values holds each sample; -1 where it lacks one."""
@@ -72,8 +79,8 @@ class Samples:
             return at
         if self.positional is None:
             raise DccaError(f"{what} has no sample labels, and the blocks differ in their samples or order. Label it.")
-        if count != len(self):
-            raise DccaError(f"{what} has {count} values for {len(self)} samples, and no labels to join them by.")
+        if count != self.total:
+            raise DccaError(f"{what} has {count} values for {self.total} samples, and no labels to join them by.")
         return self.positional
 
 
@@ -90,7 +97,7 @@ def join(assays: Sequence[Assay], *, least: int = 3) -> Samples:
         raise DccaError(f"Without labels, {bare} is matched by position, but the samples (rows) differ: {sizes}.")
     if first is None:
         at = np.arange(next(iter(counts.values())))
-        samples = Samples(at, [at] * len(assays), at, {}, False, at)
+        samples = Samples(at, [at] * len(assays), at, {}, False, at, len(at))
     else:
         if not (shared := set(first).intersection(*ids.values())):
             raise none_shared(ids)
@@ -100,7 +107,7 @@ def join(assays: Sequence[Assay], *, least: int = 3) -> Samples:
         columns = [ids[name].get_indexer(ordered) if name in ids else at for name in counts]
         left_out = {name: [x for x in labels if x not in shared] for name, labels in ids.items()}
         left_out = {name: labels for name, labels in left_out.items() if labels}
-        samples = Samples(spelled[at], columns, np.argsort(at), left_out, True, at if aligned else None)
+        samples = Samples(spelled[at], columns, np.argsort(at), left_out, True, at if aligned else None, len(at))
     if len(samples) < least:
         raise DccaError(f"The blocks share only {len(samples)} samples ({some(samples.labels)}), and at least {least} are needed.")
     return samples

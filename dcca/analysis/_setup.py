@@ -1,7 +1,7 @@
 """What every analysis does first: check the blocks, join the samples, plan the memory and standardise."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,26 +10,42 @@ import numpy as np
 from dcca._errors import DccaError, DccaWarning
 from dcca.analysis import _outcomes, _penalties
 from dcca.analysis._blocks import Assay
-from dcca._checks import share, some
+from dcca._checks import known_blocks, share, some
 from dcca.analysis._penalties import SIGNS, Fused, Penalties
 from dcca.analysis._plan import Plan, plan
-from dcca.analysis._samples import join
+from dcca.analysis._samples import Samples, join
 from dcca.cluster._runner import Runner
+from dcca.genome._select import by_chromosome
 from dcca.solver._recipe import Recipe
 from dcca.solver._source import Cache, Source
 from dcca.solver._survey import Survey, survey
 
 
+class ConstantBlock(DccaError):
+    """An analysis of each chromosome flags this one, and goes on."""
+
+    @property
+    def block(self) -> str:
+        return self.args[0]
+
+    def __str__(self) -> str:
+        return (
+            f"Every feature of the block {self.block!r} is constant or missing on the samples in use, so it "
+            "cannot correlate with anything. Leave it out."
+        )
+
+
 class Setup:
     """`used[k]` picks and orders the features of block k that reach the solver."""
 
-    def __init__(self, assays: Sequence[Assay], penalty: Penalties, outcome: Any = None, keep: float = 0.2) -> None:
+    def __init__(self, assays: Sequence[Assay], penalty: Penalties, outcome: Any = None, keep: float = 0.2, samples: Samples | None = None, context: str = "") -> None:
         self.assays, self.names = assays, [assay.name for assay in assays]
         self.penalties = _penalties.for_blocks(penalty, self.names)
-        self.samples = join(assays)
+        self.samples = samples or join(assays)
         self.outcome, self.keep = outcome, share("keep", keep)
         self.response = None if outcome is None else _outcomes.align(outcome, self.samples)
         self.notes: list[str] = []
+        self.context = context
         self.cache = Cache()
         self.used: list[slice | np.ndarray] = []
         self.recipes: list[Recipe] = []
@@ -39,18 +55,29 @@ class Setup:
             self.used.append(used)
             self.recipes.append(Recipe(source, SIGNS[chosen.sign], chromosome, getattr(chosen, "smoothness", 0.0)))
         fewest = min(assay.matrix.sizes["sample"] for assay in assays)
-        if 2 * len(self.samples) < fewest:
+        if samples is None and 2 * len(self.samples) < fewest:
             self.warn(f"The blocks share only {len(self.samples)} samples, though each has at least {fewest}.")
 
     def warn(self, note: str) -> None:
-        self.notes.append(note)
+        self.notes.append(note := self.context + note)
         warnings.warn(note, DccaWarning, stacklevel=4)
 
     def plan(self, runner: Runner, **work: Any) -> Plan:
         made = plan(runner, self.recipes, **work)
         self.cache.limit = made.cache
-        runner.check([partial(_first_value, r.source) for r in self.recipes if r.source.lazy])
+        self.check(runner)
         return made
+
+    def check(self, runner: Runner) -> None:
+        runner.check([partial(_first_value, r.source) for r in self.recipes if r.source.lazy])
+
+    def by_chromosome(self, along: Any) -> Iterator[tuple[str, "Setup"]]:
+        """This set-up with the block `along` cut down to each of its chromosomes."""
+        known_blocks("along", [along], self.names)
+        penalty = dict(zip(self.names, self.penalties, strict=True))
+        for label, part in by_chromosome(self.assays[self.names.index(str(along))].matrix).items():
+            assays = [Assay(a.name, part) if a.name == str(along) else a for a in self.assays]
+            yield label, Setup(assays, penalty, self.outcome, self.keep, self.samples, f"Chromosome {label}: ")
 
     def survey(self, runner: Runner, *, gram: bool) -> list[Survey]:
         surveys = []
@@ -59,10 +86,7 @@ class Setup:
             if (bad := ~np.isfinite(found.scale)).any():
                 raise infinite(assay.name, assay.coordinates()["feature"].values[used][bad])
             if not found.block.p:
-                raise DccaError(
-                    f"Every feature of the block {assay.name!r} is constant or missing on the "
-                    f"{len(self.samples)} samples in use, so it cannot correlate with anything. Leave it out."
-                )
+                raise ConstantBlock(assay.name)
             surveys.append(found)
         return surveys
 

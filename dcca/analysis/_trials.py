@@ -54,7 +54,8 @@ def hold_out(trial: Trial, numbers: list[int]) -> list[np.ndarray]:
     rows = []
     for number in numbers:
         train, test = np.flatnonzero(trial.fold != number), np.flatnonzero(trial.fold == number)
-        problem = trained_on(trial.recipes, train, trial.response, trial.keep, gram=trial.plan.gram)
+        response = None if trial.response is None else trial.response.take(train)
+        problem = trained_on(trial.recipes, train, response, trial.keep, gram=trial.plan.gram)
         if problem is None:
             rows.append(np.zeros(len(trial.grid)))
             continue

@@ -94,7 +94,7 @@ class Runner:
         """Run no more tasks at once than the budget holds. A `tiny` problem is not worth a cluster's start."""
         if self.local:
             self.tiny = tiny
-            self.slots = self.threads = 1 if tiny else max(1, min(self.threads, int((self.budget.bytes - fixed) // each)))
+            self.slots = self.threads = 1 if tiny else max(1, min(CPU_COUNT, int((self.budget.bytes - fixed) // each)))
         self.budget.require(fixed + each * self.threads)
 
     def check(self, probes: Sequence[Callable[[], Any]]) -> None:
@@ -169,7 +169,7 @@ class Runner:
         if self.local and (len(items) == 1 or self.slots == 1):
             yield from (function(shared, item) for item in items)
         elif self.local:  # a fit is hundreds of short passes, and a scheduler's round trips would outlast them
-            self._threads = self._threads or self._stack.enter_context(ThreadPoolExecutor(self.slots))
+            self._threads = self._threads or self._stack.enter_context(ThreadPoolExecutor(CPU_COUNT))
             yield from self._threads.map(partial(function, shared), items)
         else:
             early, due = {}, 0
@@ -203,7 +203,7 @@ class Runner:
             if self.tiny:
                 answers: Iterable[tuple[int, Any]] = enumerate(function(shared, group) for group in groups)
             else:
-                self._client = self._client or self._stack.enter_context(embedded(self.threads))
+                self._client = self._client or self._stack.enter_context(embedded(CPU_COUNT))
                 answers = self._gather(function, shared, groups, pin=False)
             for place, answer in answers:
                 rows = {n: np.asarray(row, dtype=np.float64) for n, row in zip(groups[place], answer, strict=True)}

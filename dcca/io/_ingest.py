@@ -99,7 +99,8 @@ def ingest(
     choice("dtype", np.dtype(dtype).name, ["float32", "float64"])
     _check_text_options(sample_pattern, encoding, delimiter := "\t" if delimiter in ("\\t", "tab") else delimiter)
     budget = Budget(memory, late=0)
-    budget.require(150_000_000)
+    lazy = getattr(getattr(source, "variable", None), "data", None)
+    budget.require(150_000_000 + (5 * lazy.itemsize * np.prod(lazy.chunksize) if hasattr(lazy, "dask") else 0))
     options = Options(
         samples_in_rows, id_column, chromosome_column, position_column, _listed(annotation_columns), _listed(missing),
         delimiter, decimal, encoding, sheet, position_unit, whole("bin_width", bin_width), np.dtype(dtype).name,

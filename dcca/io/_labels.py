@@ -112,12 +112,11 @@ def arrange(features: pa.Table, options: Options, *, average: bool, sex_chromoso
         options.warnings.append(f"{blank.sum():,} features have no id, and are called {_UNNAMED!r}.")
         ids = pc.if_else(blank, _UNNAMED, ids)
     keys = {name: places[name] for name in ("chromosome", "position") if name in places}
-    # Without places there is no genome order, and the file's own may mean something.
-    order = np.asarray(pc.sort_indices(pa.table({**keys, "id": ids}), [(key, "ascending") for key in (*keys, "id")]), np.int64) if keys else np.arange(len(ids))
+    order = np.asarray(pc.sort_indices(pa.table({**keys, "id": ids}), [(key, "ascending") for key in (*keys, "id")]), np.int64)
     group = np.asarray(ids.take(order).dictionary_encode().indices).astype(np.int64)  # numbered as first met
     repeated = np.bincount(group)[group] > 1
     row = np.arange(len(order))
-    if extra := int(repeated.sum() - len(np.unique(group[repeated]))):
+    if extra := int(np.sum(repeated & ~blank[order]) - len(np.unique(group[repeated & ~blank[order]]))):
         how = "averaged with the first" if average else "kept apart as ID#2, ID#3... (or use --repeated average)"
         options.notes.append(f"{extra:,} features repeat an id, and were {how}.")
     destination = np.empty(len(order), np.int64)

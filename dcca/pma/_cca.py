@@ -46,7 +46,7 @@ def _response(outcome: str | None, y: Any, cens: Any, n: int) -> Response | None
         raise DccaError("An outcome needs y, and a survival outcome needs cens too.")
     rows, single = np.arange(n), Quantitative if outcome == "quantitative" else Multiclass
     given = Survival(np.ravel(y), np.ravel(cens)) if outcome == "survival" else single(np.ravel(y))
-    return align(given, Samples(rows, [], rows, {}, False, rows))
+    return align(given, Samples(rows, [], rows, {}, False, rows, n))
 
 
 def pma_scores(block: Block, response: Response) -> np.ndarray:

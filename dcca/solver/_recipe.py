@@ -43,11 +43,11 @@ def on_samples(recipes: Sequence[Recipe], samples: np.ndarray, *, gram: bool, po
 def trained_on(
     recipes: Sequence[Recipe], samples: np.ndarray, response: Response | None, keep: float, *, gram: bool
 ) -> Problem | None:
-    """`on_samples`, screened against those samples' outcome if there is one."""
+    """`on_samples`, screened against `response`, those samples' outcome, if there is one."""
     problem = on_samples(recipes, samples, gram=gram and response is None)
     if problem is None or response is None:
         return problem
-    return problem.screen([response.take(samples)] * len(recipes), keep, gram=gram)[0]
+    return problem.screen([response] * len(recipes), keep, gram=gram)[0]
 
 
 def applied_to(problem: Problem, recipes: Sequence[Recipe], samples: np.ndarray) -> list[Block]:

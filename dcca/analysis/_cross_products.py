@@ -1,0 +1,82 @@
+"""`cross_products`: the matrices Xi'Xj, as lazy labelled arrays."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from dcca._checks import some
+from dcca._errors import DccaError
+from dcca.analysis._blocks import as_assays
+from dcca.analysis._samples import join
+from dcca.kernels._tiles import moments, standardize
+
+_SIDE = 2048  # features along each side of a chunk, which then takes 32 MB
+
+
+def _standardized(name: str, columns: np.ndarray, chunk: np.ndarray) -> np.ndarray:
+    raw = np.ascontiguousarray(np.take(chunk, columns, axis=1), dtype=np.float64)
+    raw.flags.writeable = False
+    center, scale, _ = moments(raw)
+    if not np.isfinite(scale).all():
+        raise DccaError(f"The block {name!r} has infinite values. Replace them with numbers, or with NaN for missing.")
+    out = np.empty_like(raw)
+    standardize(raw, np.arange(len(raw)), center, 1 / np.where(scale > 0, scale, np.inf), out)
+    return out
+
+
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return left @ right.T
+
+
+class _CrossProducts(Mapping[tuple[str, str], xr.DataArray]):
+    """Holds each block's standardised factor. A pair's graph is built when it is asked for."""
+
+    def __init__(self, blocks: Mapping[Any, Any]) -> None:
+        self._assays = {assay.name: assay for assay in as_assays(blocks)}
+        self._samples = join(list(self._assays.values()))
+        self._factors = {}
+        for (name, assay), columns in zip(self._assays.items(), self._samples.columns, strict=True):
+            data = assay.matrix.data
+            lazy = data if isinstance(data, da.Array) else da.from_array(data, chunks=(_SIDE, -1), name=False)
+            sides = tuple(min(_SIDE, size - lo) for size in lazy.chunks[0] for lo in range(0, size, _SIDE))
+            self._factors[name] = lazy.rechunk((sides, -1)).map_blocks(
+                partial(_standardized, name, columns), chunks=(sides, (len(columns),)), meta=np.empty((0, 0))
+            )
+
+    def __getitem__(self, pair: tuple[str, str]) -> xr.DataArray:
+        names = [str(name) for name in pair] if isinstance(pair, tuple) else []
+        if len(names) != 2 or len(set(names) & set(self._assays)) != 2:
+            raise KeyError(f"{pair!r} is not a pair of different blocks. The blocks are: {some(self._assays, 30)}.")
+        left, right = (self._factors[name] for name in names)
+        values = da.blockwise(_product, "ij", left, "ik", right, "jk", concatenate=True, meta=np.empty((0, 0)))
+        coordinates = {
+            f"{key}_{name}": (f"feature_{name}", variable.values)
+            for name in names
+            for key, variable in self._assays[name].coordinates().items()
+        }
+        attrs = {"samples": len(self._samples), "left_out": self._samples.left_out}
+        return xr.DataArray(values, coordinates, [f"feature_{name}" for name in names], "cross_product", attrs)
+
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        return combinations(self._assays, 2)
+
+    def __len__(self) -> int:
+        return len(self._assays) * (len(self._assays) - 1) // 2
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} lazy cross-products of {some(self._assays, 8)}, on {len(self._samples)} samples>"
+
+
+def cross_products(blocks: Mapping[Any, Any]) -> Mapping[tuple[str, str], xr.DataArray]:
+    """Xi'Xj of the standardised blocks, for each pair, as Dask-backed DataArrays. Nothing is read yet.
+
+    ``cross_products(blocks)["expr", "cgh"]`` has the dimensions ``feature_expr`` and ``feature_cgh``, and
+    coordinates such as ``chromosome_cgh``. Divide by n - 1 for correlations. A missing value counts as the
+    feature's mean, and a constant feature gives zeros.
+    """
+    return _CrossProducts(blocks)

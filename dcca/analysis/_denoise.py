@@ -1,0 +1,49 @@
+"""`denoise`: the fused lasso on each sample's own profile."""
+
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from dcca._checks import non_negative
+from dcca._errors import DccaError
+from dcca.analysis._blocks import as_assay
+from dcca.kernels._tv import tv
+
+_MEDIAN_STEP = 0.9539  # of |x[j] - x[j-1]|, for normal noise of deviation 1
+
+
+def _chromosome(smoothness: float, sparsity: float, values: np.ndarray) -> np.ndarray:
+    if np.isinf(values).any():
+        raise DccaError("The assay has infinite values. Replace them with numbers, or with NaN for missing.")
+    profiles = np.array(values.T, order="C")
+    for profile in profiles:
+        known = ~np.isnan(profile)
+        if (count := int(known.sum())) > 1:
+            y = profile[known]
+            noise = np.median(np.abs(np.diff(y))) / _MEDIAN_STEP
+            smooth = tv(y, smoothness * noise * np.sqrt(2 * np.log(count))) if noise * smoothness else y
+            profile[known] = np.sign(smooth) * np.maximum(np.abs(smooth) - sparsity * noise, 0)
+    return profiles.T
+
+
+def denoise(assay: Any, *, smoothness: float = 1.0, sparsity: float = 0.0) -> xr.DataArray:
+    """Smooth each sample along each chromosome by the fused lasso, lazily. `dcca.ingest` stores the result.
+
+    With s the sample's noise on a chromosome of N probes, estimated from the differences between
+    neighbours, the penalty on jumps is ``smoothness * s * sqrt(2 log N)`` and that on size is ``sparsity * s``.
+    Missing values are skipped and stay missing. Unplaced features come last, unchanged.
+    """
+    block = as_assay("the assay", assay)
+    smooth = partial(_chromosome, non_negative("smoothness", smoothness), non_negative("sparsity", sparsity))
+    placed, chromosome = block.along_genome("denoise")
+    matrix = block.lazy()
+    if not isinstance(placed, slice):
+        matrix = matrix.isel(feature=np.r_[placed, np.setdiff1d(np.arange(len(matrix)), placed)])
+    sizes = tuple(int(size) for size in np.bincount(chromosome) if size)
+    values = matrix.data[: len(chromosome)].rechunk((sizes, -1)).map_blocks(smooth, meta=matrix.data._meta)
+    if len(chromosome) < len(matrix):
+        values = da.concatenate([values, matrix.data[len(chromosome) :].rechunk({1: -1})])
+    return xr.DataArray(values, matrix.coords, matrix.dims, "X")

@@ -1,0 +1,1 @@
+"""Private: pre-validation (Tibshirani & Efron 2002)."""

@@ -1,0 +1,109 @@
+"""The replicates of a pre-validation, as a worker runs them. Each takes one replicate number."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit
+
+from dcca.analysis._random import Stream, generator, shuffle
+from dcca.analysis.prevalidation._error import Loss
+from dcca.analysis.prevalidation._rules import Job, Ridge, Rule
+from dcca.solver._models import regress
+from dcca.solver._response import Response
+
+
+@dataclass(frozen=True)
+class Experiment:
+    rule: Rule
+    response: Response
+    clinical: np.ndarray
+    splits: np.ndarray  # repeats x samples; everything but the repeats uses the first
+    loss: Loss
+    seed: int
+    mean: np.ndarray | None = None  # of the fitted model that new outcomes are drawn from
+    variance: np.ndarray | None = None
+    matrices: tuple[np.ndarray, ...] = ()  # see `rule_matrices`
+
+    @property
+    def everyone(self) -> np.ndarray:
+        return np.arange(len(self.clinical))
+
+    def predictors(self, rows: np.ndarray, response: Response, fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The pre-validated predictor of `rows`, and every sample's from the rule trained on all of `rows`."""
+        labels, fold = np.unique(fold, return_inverse=True)
+        jobs = [Job(rows[fold != k], response.take(fold != k)) for k in range(len(labels))] if len(labels) > 1 else []
+        found = self.rule.predict([*jobs, Job(rows, response)])
+        return found[fold, rows], found[-1]
+
+    def with_omics(self, z: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return np.column_stack([self.clinical[rows], z])
+
+    def losses(self, train: np.ndarray) -> np.ndarray:
+        """Refit both stages on `train`. The clinical and the combined model's losses, NaN on `train`."""
+        response = self.response.take(train)
+        # Copies of a sample keep its fold, so none predicts another.
+        prevalidated, whole = self.predictors(train, response, self.splits[0][train])
+        alone = self.loss.predict(response, self.clinical[train], self.clinical)
+        combined = self.loss.predict(response, self.with_omics(prevalidated, train), self.with_omics(whole))
+        losses = self.loss(np.array([alone, combined]))
+        losses[:, train] = np.nan
+        return losses
+
+
+def repeat(experiment: Experiment, number: int) -> np.ndarray:
+    return np.array(experiment.predictors(experiment.everyone, experiment.response, experiment.splits[number]))
+
+
+def outer_fold(experiment: Experiment, number: int) -> np.ndarray:
+    held = experiment.splits[0] == number
+    return experiment.losses(np.flatnonzero(~held))[:, held]
+
+
+def bootstrap(experiment: Experiment, number: int) -> np.ndarray:
+    n = len(experiment.clinical)
+    return experiment.losses(np.sort(generator(experiment.seed, Stream.BOOTSTRAP, number).integers(n, size=n)))
+
+
+def permutation(experiment: Experiment, number: int) -> np.ndarray:
+    """The coefficient with the omics rows shuffled; 0 if the predictor is constant."""
+    rows = shuffle(experiment.seed, number + 1, 0, len(experiment.clinical))
+    prevalidated, _ = experiment.predictors(rows, experiment.response, experiment.splits[0])
+    return np.nan_to_num(regress(experiment.response, experiment.with_omics(prevalidated)).coefficient[-1:])
+
+
+def new_outcome(experiment: Experiment, number: int) -> np.ndarray:
+    """One draw's part in Σ cov(ŷ, y) / variance, by re-use and pre-validated; then the exact values, if any."""
+    mean, variance, classes = experiment.mean, experiment.variance, experiment.response.kind == "multiclass"
+    assert mean is not None
+    assert variance is not None
+    random = generator(experiment.seed, Stream.OUTCOME, number)
+    y = (random.random(len(mean)) < mean).astype(np.float64) if classes else random.normal(mean, np.sqrt(variance))
+    response, found = replace(experiment.response, y=y), []
+    for z in experiment.predictors(experiment.everyone, response, experiment.splits[0])[::-1]:
+        linear = regress(response, experiment.with_omics(z)).linear(experiment.with_omics(z))
+        found.append(np.sum(((expit(linear) if classes else linear) - mean) * (y - mean) / variance))
+    return np.array(found + ([exact_df(a, experiment.clinical, y) for a in experiment.matrices] or [np.nan, np.nan]))
+
+
+def rule_matrices(rule: Ridge, fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A with z = Ay, by re-use and pre-validated."""
+    identity, prevalidated = np.eye(len(fold)), np.empty((len(fold), len(fold)))
+    for k in np.unique(fold):
+        prevalidated[fold == k] = rule.apply(np.flatnonzero(fold != k), identity[fold != k])[fold == k]
+    return rule.apply(np.arange(len(fold)), identity), prevalidated
+
+
+def exact_df(a: np.ndarray, clinical: np.ndarray, y: np.ndarray) -> float:
+    """The divergence of the least-squares fit of y on the clinical columns and z = Ay."""
+    basis, z = np.linalg.qr(clinical)[0], a @ y
+    r = z - basis @ (basis.T @ z)
+    if r @ r <= 1e-18 * (z @ z):
+        return float(clinical.shape[1])
+    basis = np.column_stack([basis, r / np.linalg.norm(r)])
+    trace, residual = np.trace(a) - np.sum(basis * (a @ basis)), y - basis @ (basis.T @ y)
+    return float(basis.shape[1] + (trace * (r @ y) + residual @ a @ r) / (r @ r))
+
+
+def run_each(task: tuple[Callable[[Experiment, int], np.ndarray], Experiment], numbers: list[int]) -> list[np.ndarray]:
+    return [task[0](task[1], number).ravel() for number in numbers]

@@ -1,0 +1,97 @@
+"""Linear, logistic, multinomial and Cox regression on a few predictors.
+
+statsmodels gives the likelihoods. They are maximised here, since its own optimisers report trouble as
+warnings, which cannot be caught safely in threads, and replicates need a flag that does not stop them.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dcca.solver._response import Response
+
+SEPARATED = "perfect separation"
+UNCONVERGED = "did not converge"
+_STEPS = 50
+
+
+@dataclass(frozen=True)
+class Model:
+    """A column that adds nothing to those before it has a NaN coefficient. A multinomial model keeps none."""
+
+    coefficient: np.ndarray
+    standard_error: np.ndarray
+    fit: float  # the log-likelihood, or the residual sum of squares of a linear model
+    rank: int
+    flag: str = ""
+
+    def linear(self, design: np.ndarray) -> np.ndarray:
+        return design @ np.nan_to_num(self.coefficient)
+
+
+def independent_columns(design: np.ndarray) -> np.ndarray:
+    """Which columns are not combinations of earlier ones."""
+    basis, kept = np.empty((len(design), 0)), np.zeros(design.shape[1], bool)
+    for j, column in enumerate(design.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        if (size := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(column):
+            basis, kept[j] = np.column_stack([basis, rest / size]), True
+    return kept
+
+
+def _likelihood(response: Response, design: np.ndarray) -> tuple[Any, int]:
+    """statsmodels' model, and its number of parameters."""
+    from statsmodels.discrete.discrete_model import Logit, MNLogit
+    from statsmodels.duration.hazard_regression import PHReg
+
+    if response.kind == "survival":
+        return PHReg(response.y + 1, design, response.event, ties="efron"), design.shape[1]
+    if (classes := len(np.unique(response.y))) > 2:
+        return MNLogit(response.y, design, check_rank=False), design.shape[1] * (classes - 1)
+    return Logit((response.y > max(response.y.max(), 1) - 1).astype(float), design, check_rank=False), design.shape[1]
+
+
+def _maximise(model: Any, size: int) -> tuple[np.ndarray, np.ndarray, float, str]:
+    """Newton's method with step halving. A likelihood that levels off under large steps has no maximum."""
+    beta, value = np.zeros(size), model.loglike(np.zeros(size))
+    for _ in range(_STEPS):
+        covariance = np.linalg.pinv(-np.nan_to_num(np.atleast_2d(model.hessian(beta))), rcond=1e-14, hermitian=True)
+        step = covariance @ np.nan_to_num(model.score(beta))
+        stride = abs(step).max()
+        for _ in range(30):
+            if value - 1e-12 <= (better := model.loglike(beta + step)) < np.inf:
+                break
+            step /= 2
+        else:
+            return beta, covariance, value, SEPARATED if abs(beta).max() > 10 else UNCONVERGED
+        beta, gain, value = beta + step, better - value, better
+        if gain < 1e-9:
+            return beta, covariance, value, SEPARATED if stride > 1e-2 else ""
+    return beta, covariance, value, SEPARATED if abs(beta).max() > 10 else UNCONVERGED
+
+
+def regress(response: Response, design: np.ndarray) -> Model:
+    """The design holds any intercept; a Cox model has none. Every outcome must be known."""
+    n, cox = len(design), response.kind == "survival"
+    kept = independent_columns(np.column_stack([np.ones(n), design]))[1:] if cox else independent_columns(design)
+    coefficient, error, rank = np.full(len(kept), np.nan), np.full(len(kept), np.nan), int(kept.sum())
+    if cox and not np.any(response.event):
+        return Model(coefficient, error, 0.0, 0, "no events")
+    # Orthogonal columns of unit spread make the steps well conditioned, and their sizes comparable.
+    basis, triangle = np.linalg.qr(design[:, kept] - (design[:, kept].mean(axis=0) if cox else 0))
+    basis, back = basis * np.sqrt(n), np.linalg.inv(triangle) * np.sqrt(n)
+    if response.kind == "quantitative":
+        beta, flag = basis.T @ response.y / n, ""
+        fit = float(np.sum((response.y - basis @ beta) ** 2))
+        covariance = np.eye(rank) * (fit / (n - rank) / n if n > rank else np.nan)
+    else:
+        with np.errstate(all="ignore"):
+            model, size = _likelihood(response, basis if rank else np.ones((n, 1)))
+            if not rank:
+                return Model(coefficient, error, float(model.loglike(np.zeros(size))), 0)
+            beta, covariance, fit, flag = _maximise(model, size)
+    if len(beta) == rank:
+        coefficient[kept], error[kept] = back @ beta, np.sqrt(np.abs(np.diag(back @ covariance @ back.T)))
+    return Model(coefficient, error, float(fit), rank, flag)
