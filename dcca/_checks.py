@@ -39,4 +39,6 @@ def some(names: Iterable[Any], most: int = 5) -> str:
 def known_blocks(what: str, asked: Iterable[Any], names: Sequence[str]) -> None:
     for name in asked:
         if str(name) not in names:
-            raise DccaError(f"{what} names the block {name!r}, which does not exist. The blocks are: {some(names, 30)}.")
+            raise DccaError(
+                f"{what} names the block {name!r}, which does not exist. The blocks are: {some(names, 30)}."
+            )

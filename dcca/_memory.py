@@ -19,7 +19,9 @@ def parse_size(size: str | int | float, what: str = "memory") -> int:
     except (ValueError, TypeError, AttributeError, OverflowError):
         value = 0
     if value < 1_000_000:
-        raise DccaError(f"{what}={size!r} is not a usable size. Give a number with its unit, such as 800MB or 4GB.")
+        raise DccaError(
+            f"{what}={size!r} is not a usable size. Give a number with its unit, such as 800MB or 4GB."
+        )
     return value
 
 
@@ -50,8 +52,12 @@ class Budget:
             return
         if self._worker_limit is not None:
             enough = _megabytes((needed + _WORKER) / _WORKER_SHARE)
-            raise DccaError(f"The workers have too little memory for this. Give each at least {enough}, or fewer threads.")
+            raise DccaError(
+                f"The workers have too little memory for this. Give each at least {enough}, or fewer threads."
+            )
         enough = _megabytes(needed + self._used + 10e6)
         if self._cap is None:
-            raise DccaError(f"This needs about {enough} of memory, and less is free. Free some, or use --cluster.")
+            raise DccaError(
+                f"This needs about {enough} of memory, and less is free. Free some, or use --cluster."
+            )
         raise DccaError(f"A memory cap of {self._cap} is too small for this. Use --memory {enough} or more.")

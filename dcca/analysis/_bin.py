@@ -28,7 +28,9 @@ def bin_probes(assay: Any, *, count: int | None = None, width: int | None = None
     has. Missing values are skipped, and unplaced features are left out.
     """
     if (count is None) == (width is None):
-        raise DccaError("Give either the number of probes in a bin (count, --count) or its width (width, --width).")
+        raise DccaError(
+            "Give either the number of probes in a bin (count, --count) or its width (width, --width)."
+        )
     block = as_assay("the assay", assay)
     placed, chromosome = block.along_genome("bin_probes")
     matrix, number = block.lazy().isel(feature=placed), np.arange(len(chromosome))
@@ -42,16 +44,33 @@ def bin_probes(assay: Any, *, count: int | None = None, width: int | None = None
 
     # Chunks are cut between bins, so that each is averaged by itself.
     first = np.unique(starts // chunk_rows(matrix.shape[1], matrix.dtype), return_index=True)[1]
-    rows, bins = (tuple(np.diff(cuts).tolist()) for cuts in (np.r_[starts[first], len(number)], np.r_[first, len(starts)]))
+    rows, bins = (
+        tuple(np.diff(cuts).tolist())
+        for cuts in (np.r_[starts[first], len(number)], np.r_[first, len(starts)])
+    )
     marks, data = da.from_array(opens[:, None], chunks=(rows, 1)), matrix.data.rechunk((rows, -1))
     values = da.map_blocks(_means, data, marks, chunks=(bins, data.chunks[1]), meta=data._meta)
 
     end = np.fmax(matrix["end"].values, position).astype(np.int64) if "end" in matrix.coords else position
-    codes, labels = factorize(matrix["chromosome"].values[starts] if "chromosome" in matrix.coords else np.full(len(starts), "1"))
-    places = {"chromosome": np.array(labels, dtype=object)[codes], "position": position[starts], "end": np.maximum.reduceat(end, starts)}
+    codes, labels = factorize(
+        matrix["chromosome"].values[starts] if "chromosome" in matrix.coords else np.full(len(starts), "1")
+    )
+    places = {
+        "chromosome": np.array(labels, dtype=object)[codes],
+        "position": position[starts],
+        "end": np.maximum.reduceat(end, starts),
+    }
     ids = pd.Series([f"{c}:{lo}-{hi}" for c, lo, hi in zip(*places.values(), strict=True)])
     repeat = ids.groupby(ids).cumcount() + 1
-    coordinates = {name: ("feature", column) for name, column in {**places, "probes": np.diff(np.r_[starts, len(number)])}.items()}
-    coordinates["feature"] = ("feature", ids.where(repeat == 1, ids + "#" + repeat.astype(str)).to_numpy(dtype=object))
+    coordinates = {
+        name: ("feature", column)
+        for name, column in {**places, "probes": np.diff(np.r_[starts, len(number)])}.items()
+    }
+    coordinates["feature"] = (
+        "feature",
+        ids.where(repeat == 1, ids + "#" + repeat.astype(str)).to_numpy(dtype=object),
+    )
     samples = {name: column for name, column in matrix.coords.items() if column.dims == ("sample",)}
-    return xr.DataArray(values, {**coordinates, **samples}, matrix.dims, "X", {"unplaced": len(block.matrix) - len(number)})
+    return xr.DataArray(
+        values, {**coordinates, **samples}, matrix.dims, "X", {"unplaced": len(block.matrix) - len(number)}
+    )

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dcca._errors import DccaError
 from dcca._checks import some
+from dcca._errors import DccaError
 from dcca.genome._labels import factorize, genome_order
 from dcca.io._matrix import chunk_rows
 from dcca.io._node import check_name
@@ -43,14 +43,22 @@ class Assay:
     def coordinates(self) -> dict[str, xr.Variable]:
         """All that describes the features."""
         found = {str(k): v.variable for k, v in self.matrix.coords.items() if v.dims == ("feature",)}
-        return found if self.labelled else {"feature": xr.Variable("feature", np.arange(len(self.matrix))), **found}
+        return (
+            found
+            if self.labelled
+            else {"feature": xr.Variable("feature", np.arange(len(self.matrix))), **found}
+        )
 
     def along_genome(self, use: str) -> tuple[slice | np.ndarray, np.ndarray]:
         """The placed features in genome order, and each one's chromosome as a number."""
         coords, count = self.matrix.coords, len(self.matrix)
         if not self.labelled and "position" not in coords and "chromosome" not in coords:
             return slice(0, count), np.zeros(count, np.int32)
-        codes, labels = factorize(coords["chromosome"].values) if "chromosome" in coords else (np.zeros(count, np.int32), ["?"])
+        codes, labels = (
+            factorize(coords["chromosome"].values)
+            if "chromosome" in coords
+            else (np.zeros(count, np.int32), ["?"])
+        )
         position = np.asarray(coords["position"].values) if "position" in coords else np.full(count, np.nan)
         if position.dtype.kind not in "iuf":
             raise DccaError(f"The positions of {self.name!r} must be numbers, but are {position.dtype}.")
@@ -78,7 +86,9 @@ def _from_frame(name: str, frame: pd.DataFrame) -> xr.DataArray:
     dtype = np.float32 if (frame.dtypes == np.float32).all() else np.float64
     labels = {"feature": frame.columns.to_flat_index(), "sample": frame.index.to_flat_index()}
     values = frame.to_numpy(dtype=dtype, na_value=np.nan).T
-    return xr.DataArray(values, {key: index.to_numpy() for key, index in labels.items()}, ("feature", "sample"))
+    return xr.DataArray(
+        values, {key: index.to_numpy() for key, index in labels.items()}, ("feature", "sample")
+    )
 
 
 def as_assay(name: str, block: Any) -> Assay:
@@ -98,12 +108,20 @@ def as_assay(name: str, block: Any) -> Assay:
             block = block.astype(np.float64).filled(np.nan)
         values = block if hasattr(block, "dask") else np.asarray(block)
         if values.ndim not in (1, 2):
-            raise DccaError(f"The block {name!r} must be a table with samples in rows, not a {type(block).__name__} of shape {values.shape}.")
+            raise DccaError(
+                f"The block {name!r} must be a table with samples in rows, not a {type(block).__name__} of shape {values.shape}."
+            )
         block = xr.DataArray(values[None] if values.ndim == 1 else values.T, dims=("feature", "sample"))
     if block.dims == ("sample",):
-        block = block.expand_dims("feature") if "feature" in block.coords else block.expand_dims(feature=[block.name or name])
+        block = (
+            block.expand_dims("feature")
+            if "feature" in block.coords
+            else block.expand_dims(feature=[block.name or name])
+        )
     if set(block.dims) != {"feature", "sample"}:
-        raise DccaError(f"The block {name!r} must have the dimensions 'sample' and 'feature', but has {block.dims}.")
+        raise DccaError(
+            f"The block {name!r} must have the dimensions 'sample' and 'feature', but has {block.dims}."
+        )
     if block.dtype.kind not in "biuf":
         raise DccaError(f"The block {name!r} must hold real numbers, but holds {block.dtype}.")
     if not block.sizes["feature"]:
@@ -119,5 +137,7 @@ def as_assays(blocks: Any, *, least: int = 2) -> list[Assay]:
     names = [check_name(str(name), "a block") for name in blocks]
     for name in names:
         if name in _RESERVED or names.count(name) > 1:
-            raise DccaError(f"The block name {name!r} is already in use in a result. Give the block another name.")
+            raise DccaError(
+                f"The block name {name!r} is already in use in a result. Give the block another name."
+            )
     return [as_assay(name, block) for name, block in zip(names, blocks.values(), strict=True)]

@@ -23,7 +23,9 @@ def _standardized(name: str, columns: np.ndarray, chunk: np.ndarray) -> np.ndarr
     raw.flags.writeable = False
     center, scale, _ = moments(raw)
     if not np.isfinite(scale).all():
-        raise DccaError(f"The block {name!r} has infinite values. Replace them with numbers, or with NaN for missing.")
+        raise DccaError(
+            f"The block {name!r} has infinite values. Replace them with numbers, or with NaN for missing."
+        )
     out = np.empty_like(raw)
     standardize(raw, np.arange(len(raw)), center, 1 / np.where(scale > 0, scale, np.inf), out)
     return out
@@ -51,16 +53,22 @@ class _CrossProducts(Mapping[tuple[str, str], xr.DataArray]):
     def __getitem__(self, pair: tuple[str, str]) -> xr.DataArray:
         names = [str(name) for name in pair] if isinstance(pair, tuple) else []
         if len(names) != 2 or len(set(names) & set(self._assays)) != 2:
-            raise KeyError(f"{pair!r} is not a pair of different blocks. The blocks are: {some(self._assays, 30)}.")
+            raise KeyError(
+                f"{pair!r} is not a pair of different blocks. The blocks are: {some(self._assays, 30)}."
+            )
         left, right = (self._factors[name] for name in names)
-        values = da.blockwise(_product, "ij", left, "ik", right, "jk", concatenate=True, meta=np.empty((0, 0)))
+        values = da.blockwise(
+            _product, "ij", left, "ik", right, "jk", concatenate=True, meta=np.empty((0, 0))
+        )
         coordinates = {
             f"{key}_{name}": (f"feature_{name}", variable.values)
             for name in names
             for key, variable in self._assays[name].coordinates().items()
         }
         attrs = {"samples": len(self._samples), "left_out": self._samples.left_out}
-        return xr.DataArray(values, coordinates, [f"feature_{name}" for name in names], "cross_product", attrs)
+        return xr.DataArray(
+            values, coordinates, [f"feature_{name}" for name in names], "cross_product", attrs
+        )
 
     def __iter__(self) -> Iterator[tuple[str, str]]:
         return combinations(self._assays, 2)
@@ -69,7 +77,9 @@ class _CrossProducts(Mapping[tuple[str, str], xr.DataArray]):
         return len(self._assays) * (len(self._assays) - 1) // 2
 
     def __repr__(self) -> str:
-        return f"<{len(self)} lazy cross-products of {some(self._assays, 8)}, on {len(self._samples)} samples>"
+        return (
+            f"<{len(self)} lazy cross-products of {some(self._assays, 8)}, on {len(self._samples)} samples>"
+        )
 
 
 def cross_products(blocks: Mapping[Any, Any]) -> Mapping[tuple[str, str], xr.DataArray]:

@@ -52,12 +52,16 @@ def _split(splits: _Splits, numbers: list[int]) -> list[np.ndarray]:
     train, test = splits.draw(number)
     if (plain := on_samples(splits.recipes, train, gram=splits.gram)) is None:
         return [np.tile(_UNTESTED, 2)]
-    screened, _ = plain.screen([splits.response.take(train)] * len(plain.blocks), splits.keep, gram=splits.gram)
+    screened, _ = plain.screen(
+        [splits.response.take(train)] * len(plain.blocks), splits.keep, gram=splits.gram
+    )
     rows = []
     for problem in (plain, screened):
         found = problem.fit(splits.bounds, 1, splits.max_sweeps)
         unseen = applied_to(problem, splits.recipes, test)
-        scores = np.array([block.score(weights) for block, weights in zip(unseen, found.weights, strict=True)])
+        scores = np.array(
+            [block.score(weights) for block, weights in zip(unseen, found.weights, strict=True)]
+        )
         p_value, flag = associate(scores[:, 0].T, splits.response.take(test))
         rows += [over_pairs(correlations(scores))[0], p_value, FLAGS.index(flag), found.converged[0]]
     return [np.array(rows)]
@@ -96,12 +100,18 @@ def evaluate(
             f"A test share of {test_share} leaves {held} of {n} samples to test and {n - held} to train, but "
             f"{len(bounds) + 2} and 3 are needed. Change test_share (--test-share)."
         )
-    settings = {"along": None if along is None else str(along), "test_share": test_share, "max_sweeps": whole("max_sweeps", max_sweeps)}
+    settings = {
+        "along": None if along is None else str(along),
+        "test_share": test_share,
+        "max_sweeps": whole("max_sweeps", max_sweeps),
+    }
     parts, rows = {"": setup} if along is None else dict(setup.by_chromosome(along)), []
     assert setup.response is not None
     with Runner(client, memory, progress) as runner:
         setup.check(runner)
-        kept = open_checkpoint(checkpoint, "evaluate", setup, runner, {**settings, "seed": whole("seed", seed, 0)})
+        kept = open_checkpoint(
+            checkpoint, "evaluate", setup, runner, {**settings, "seed": whole("seed", seed, 0)}
+        )
         with runner.progress.bar("Evaluating", len(parts)) as advance:
             for label, part in parts.items():
                 gram = part.plan(runner, fits=20 * splits, resampled=True, whole_fits=True).gram
@@ -120,19 +130,32 @@ def evaluate(
     if along is None:
         nodes = {path: node.isel(chromosome=0, drop=True) for path, node in nodes.items()}
     if unsettled := int((~nodes["splits"]["converged"]).sum()):
-        setup.notes.append(f"{unsettled} of {len(parts) * splits * 2} fits did not converge in {max_sweeps} sweeps.")
+        setup.notes.append(
+            f"{unsettled} of {len(parts) * splits * 2} fits did not converge in {max_sweeps} sweeps."
+        )
     root = xr.Dataset(attrs=attributes("evaluate", setup, {**settings, "splits": splits}, seed))
     return xr.DataTree.from_dict({"/": root, **nodes})
 
 
 def _nodes(rows: np.ndarray, chromosomes: list[str]) -> dict[str, xr.Dataset]:
     dims, flags = ("chromosome", "split", "approach"), np.array(FLAGS, dtype=object)[rows[..., 2].astype(int)]
-    columns = {"held_out_correlation": rows[..., 0], "p_value": rows[..., 1], "flag": flags, "converged": rows[..., 3] == 1}
-    labels = {"chromosome": np.array(chromosomes, dtype=object), "split": np.arange(1, rows.shape[1] + 1), "approach": _APPROACHES}
+    columns = {
+        "held_out_correlation": rows[..., 0],
+        "p_value": rows[..., 1],
+        "flag": flags,
+        "converged": rows[..., 3] == 1,
+    }
+    labels = {
+        "chromosome": np.array(chromosomes, dtype=object),
+        "split": np.arange(1, rows.shape[1] + 1),
+        "approach": _APPROACHES,
+    }
     splits = xr.Dataset({name: (dims, values) for name, values in columns.items()}, labels)
     mean = np.ma.masked_invalid(rows[..., 0]).mean(axis=1).filled(np.nan)
     median = np.ma.median(np.ma.masked_invalid(rows[..., 1]), axis=1).filled(np.nan)
     raised = [["; ".join(sorted(set(column) - {""})) for column in part.T] for part in flags]
     summary = {"held_out_correlation": mean, "p_value": median, "flag": np.array(raised, dtype=object)}
-    table = xr.Dataset({name: (dims[::2], values) for name, values in summary.items()}, {d: labels[d] for d in dims[::2]})
+    table = xr.Dataset(
+        {name: (dims[::2], values) for name, values in summary.items()}, {d: labels[d] for d in dims[::2]}
+    )
     return {"table": table, "splits": splits}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dcca._checks import whole
 from dcca._errors import DccaError
 from dcca.analysis._blocks import as_assays
-from dcca._checks import whole
 from dcca.analysis._outcomes import Outcome
 from dcca.analysis._penalties import Penalties, bounds_of, describe
 from dcca.analysis._provenance import attributes
@@ -18,7 +18,19 @@ from dcca.solver._problem import Problem, Solution, TooManyComponents
 from dcca.solver._recipe import assemble
 from dcca.solver._survey import Survey
 
-_OWN = {"block", "bound", "center", "component", "kept", "other_block", "scale", "score", "screening_score", "tied", "weight"}
+_OWN = {
+    "block",
+    "bound",
+    "center",
+    "component",
+    "kept",
+    "other_block",
+    "scale",
+    "score",
+    "screening_score",
+    "tied",
+    "weight",
+}
 
 
 def fit(
@@ -68,13 +80,22 @@ def fit(
 
 
 def fitted(
-    setup: Setup, surveys: Sequence[Survey], bounds: np.ndarray, runner: Runner, *, gram: bool, components: int, max_sweeps: int
+    setup: Setup,
+    surveys: Sequence[Survey],
+    bounds: np.ndarray,
+    runner: Runner,
+    *,
+    gram: bool,
+    components: int,
+    max_sweeps: int,
 ) -> dict[str, xr.Dataset]:
     """Fit to convergence, and return the result's nodes by path."""
     problem, screened = assemble(setup.recipes, surveys), None
     with runner.progress.bar("Fitting"):
         if setup.response is not None:
-            problem, screened = problem.screen([setup.response] * len(surveys), setup.keep, gram=gram, pool=runner)
+            problem, screened = problem.screen(
+                [setup.response] * len(surveys), setup.keep, gram=gram, pool=runner
+            )
         try:
             solution = problem.fit(bounds, components, max_sweeps, runner)
         except TooManyComponents as held:
@@ -93,10 +114,14 @@ def fitted(
                 f"In {name}, more features tie for the largest weight than the bound allows, so they share it equally."
             )
         if not solution.nonzero[:, k].all():
-            setup.warn(f"No feature of {name} correlates with the other blocks in the allowed direction, so its weights are 0.")
+            setup.warn(
+                f"No feature of {name} correlates with the other blocks in the allowed direction, so its weights are 0."
+            )
     nodes = {"/": _root(setup, solution)}
     for k, name in enumerate(setup.names):
-        nodes[name] = _block_node(setup, k, surveys[k], problem, solution, None if screened is None else screened[k])
+        nodes[name] = _block_node(
+            setup, k, surveys[k], problem, solution, None if screened is None else screened[k]
+        )
         nodes[name]["bound"] = bounds[k]
     return nodes
 
@@ -108,7 +133,10 @@ def _root(setup: Setup, solution: Solution) -> xr.Dataset:
     return xr.Dataset(
         {
             "correlation": ("component", solution.correlation),
-            "pair_correlation": (("block", "other_block", "component"), solution.pair_correlation.transpose(1, 2, 0)),
+            "pair_correlation": (
+                ("block", "other_block", "component"),
+                solution.pair_correlation.transpose(1, 2, 0),
+            ),
             "covariance": ("component", products / (len(setup.samples) - 1)),
             "converged": ("component", solution.converged),
         },
@@ -132,7 +160,10 @@ def _block_node(
     variables: dict[str, Any] = {
         "weight": (("feature", "component"), spread(solution.weights[k].T, kept, 0.0)),
         "score": (("sample", "component"), solution.scores[:, k, shown].T),
-        "center": ("feature", spread(np.where(found.missing < len(shown), found.center, np.nan), used, np.nan)),
+        "center": (
+            "feature",
+            spread(np.where(found.missing < len(shown), found.center, np.nan), used, np.nan),
+        ),
         "scale": ("feature", spread(found.scale, used, np.nan)),
         "tied": ("component", solution.tied[:, k]),
     }

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dcca._errors import DccaError
 from dcca._checks import some
+from dcca._errors import DccaError
 from dcca.analysis._samples import Samples, as_text
 from dcca.solver._response import Response
 
@@ -22,7 +22,11 @@ def _label(value: Any) -> str:
     """A class or a code as text, with 2.0 as "2"; empty if missing."""
     if pd.isna(value):
         return ""
-    return str(int(value)) if isinstance(value, float | np.floating) and value.is_integer() else str(value).strip()
+    return (
+        str(int(value))
+        if isinstance(value, float | np.floating) and value.is_integer()
+        else str(value).strip()
+    )
 
 
 @dataclass(frozen=True)
@@ -37,13 +41,17 @@ class Column:
     def of(cls, data: Any, default: str) -> "Column":
         name, labels = getattr(data, "name", None), None
         if np.ndim(data) != 1:
-            raise DccaError(f"The {default} must be one value for each sample, such as study['clinical']['grade'].")
+            raise DccaError(
+                f"The {default} must be one value for each sample, such as study['clinical']['grade']."
+            )
         if isinstance(data, xr.DataArray):
             labels = data.indexes.get(data.dims[0])
         elif isinstance(data, pd.Series):
             labels = data.index
         name = default if name is None else str(name)
-        return cls(name, np.asarray(data, dtype=object), None if labels is None else as_text(repr(name), labels))
+        return cls(
+            name, np.asarray(data, dtype=object), None if labels is None else as_text(repr(name), labels)
+        )
 
     def text(self) -> np.ndarray:
         return np.array([_label(value) for value in self.values], dtype=object)
@@ -53,7 +61,9 @@ class Column:
         values = np.full(len(known), np.nan)
         values[known] = pd.to_numeric(pd.Series(self.values[known]), errors="coerce").astype(float)
         if (bad := known & ~np.isfinite(values)).any():
-            raise DccaError(f"{self.name!r} must hold finite numbers, but holds {some(pd.unique(self.values[bad]))}.")
+            raise DccaError(
+                f"{self.name!r} must hold finite numbers, but holds {some(pd.unique(self.values[bad]))}."
+            )
         return values
 
     def place(self, values: np.ndarray, samples: Samples, missing: Any = np.nan) -> np.ndarray:
@@ -97,7 +107,9 @@ class Survival:
         self.name = self._time.name
         self._times = self._time.numbers()
         if (self._times < 0).any():
-            raise DccaError(f"{self.name!r} has negative times, such as {np.nanmin(self._times):g}. Correct them, or make them missing.")
+            raise DccaError(
+                f"{self.name!r} has negative times, such as {np.nanmin(self._times):g}. Correct them, or make them missing."
+            )
         codes = [_CODED.sub(r"\1", text.lower()) for text in self._event.text()]
         if odd := sorted(set(codes) - _YES - _NO - {""}):
             raise DccaError(
@@ -109,7 +121,9 @@ class Survival:
     def _align(self, samples: Samples) -> Response:
         time, event = self._time.place(self._times, samples), self._event.place(self._events, samples)
         unknown = np.isnan(time + event)
-        return checked(self.name, Response("survival", np.where(unknown, np.nan, time), np.where(unknown, 0, event)))
+        return checked(
+            self.name, Response("survival", np.where(unknown, np.nan, time), np.where(unknown, 0, event))
+        )
 
 
 Outcome = Quantitative | Multiclass | Survival
@@ -128,10 +142,14 @@ def checked(name: str, response: Response) -> Response:
     """Refuse an outcome that says nothing on the samples in use."""
     y = response.y[response.known]
     if len(y) < 3:
-        raise DccaError(f"The outcome {name!r} is known for only {len(y)} of the samples in use; at least 3 are needed.")
+        raise DccaError(
+            f"The outcome {name!r} is known for only {len(y)} of the samples in use; at least 3 are needed."
+        )
     if response.event is not None:
         if not response.event.any():
-            raise DccaError(f"The outcome {name!r} has no events among the samples in use. Check the event column.")
+            raise DccaError(
+                f"The outcome {name!r} has no events among the samples in use. Check the event column."
+            )
     elif np.ptp(y) == 0:
         what = f"has a single class, {response.classes[int(y[0])]}," if response.classes else "is constant"
         raise DccaError(f"The outcome {name!r} {what} among the samples in use. Choose one that varies.")
@@ -142,10 +160,17 @@ def checked(name: str, response: Response) -> Response:
 
 def align(outcome: Any, samples: Samples) -> Response:
     if not isinstance(outcome, Outcome):
-        raise DccaError("An outcome is dcca.Quantitative(y), dcca.Multiclass(y) or dcca.Survival(time, event).")
+        raise DccaError(
+            "An outcome is dcca.Quantitative(y), dcca.Multiclass(y) or dcca.Survival(time, event)."
+        )
     return outcome._align(samples)
 
 
 def describe(outcome: Outcome, response: Response, samples: Samples) -> dict[str, Any]:
     unknown = [str(label) for label in samples.labels[~response.known]]
-    return {"name": outcome.name, "kind": response.kind, "classes": list(response.classes), "unknown": unknown}
+    return {
+        "name": outcome.name,
+        "kind": response.kind,
+        "classes": list(response.classes),
+        "unknown": unknown,
+    }

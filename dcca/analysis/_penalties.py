@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from dcca._errors import DccaError
 from dcca._checks import choice, known_blocks, non_negative, share
+from dcca._errors import DccaError
 
 Bound = float | Sequence[float] | None
 Sign = Literal["positive", "negative"] | None
@@ -74,7 +74,9 @@ def for_blocks(penalty: Penalties, names: Sequence[str]) -> list[Penalty]:
         penalties = [Lasso() if penalty is None else penalty] * len(names)
     for value in penalties:
         if not isinstance(value, Lasso | Fused):
-            raise DccaError(f"A penalty is dcca.Lasso(...) or dcca.Fused(...), as in Lasso(0.1), not {value!r}.")
+            raise DccaError(
+                f"A penalty is dcca.Lasso(...) or dcca.Fused(...), as in Lasso(0.1), not {value!r}."
+            )
     return penalties
 
 
@@ -94,7 +96,9 @@ def bounds_of(penalties: Sequence[Penalty], names: Sequence[str]) -> np.ndarray:
     """The single bound of each block."""
     for name, penalty in zip(names, penalties, strict=True):
         if np.size(np.array(penalty.bound)) > 1:
-            raise DccaError(f"The block {name!r} has a list of bounds. Give one, or let `tune` choose among them.")
+            raise DccaError(
+                f"The block {name!r} has a list of bounds. Give one, or let `tune` choose among them."
+            )
     return np.array([_FIT_BOUND if p.bound is None else np.ravel(p.bound)[0] for p in penalties])
 
 

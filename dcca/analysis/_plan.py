@@ -33,7 +33,15 @@ def _bytes_per_fit(recipe: Recipe) -> float:
     return 4 * sizes.max() + _PER_RUN * runs
 
 
-def plan(runner: Runner, recipes: Sequence[Recipe], *, fits: int, components: int = 1, resampled: bool = False, whole_fits: bool = False) -> Plan:
+def plan(
+    runner: Runner,
+    recipes: Sequence[Recipe],
+    *,
+    fits: int,
+    components: int = 1,
+    resampled: bool = False,
+    whole_fits: bool = False,
+) -> Plan:
     """Plan `fits` short fits and one whole fit. `resampled` tasks standardise or screen for themselves.
 
     With `whole_fits`, every task runs a fit to convergence.
@@ -61,6 +69,8 @@ def plan(runner: Runner, recipes: Sequence[Recipe], *, fits: int, components: in
     wanted = min(_WIDEST, -(-fits // runner.slots) * signs)
     # The cache comes first where all the data fit beside a fair batch. Otherwise wide batches save more.
     beside_data = (free - data) // (per_fit * runner.threads)
-    width = min(wanted, beside_data if beside_data >= min(wanted, _ENOUGH) else free // (per_fit * runner.threads))
+    width = min(
+        wanted, beside_data if beside_data >= min(wanted, _ENOUGH) else free // (per_fit * runner.threads)
+    )
     working = max(max(width * per_fit, setting_out) * runner.threads, whole_fit)
     return Plan(max(int(width), signs), bool(gram), int(max(free - working, 0)))

@@ -18,11 +18,16 @@ from dcca.solver._source import Source
 
 
 def versions() -> dict[str, str]:
-    libraries = {name: import_module(name).__version__ for name in ("numpy", "scipy", "numba", "dask", "xarray", "zarr")}
+    libraries = {
+        name: import_module(name).__version__
+        for name in ("numpy", "scipy", "numba", "dask", "xarray", "zarr")
+    }
     return {"dcca": __version__, "python": platform.python_version(), **libraries}
 
 
-def attributes(kind: str, setup: Setup, settings: Mapping[str, Any], seed: int | None = None) -> dict[str, Any]:
+def attributes(
+    kind: str, setup: Setup, settings: Mapping[str, Any], seed: int | None = None
+) -> dict[str, Any]:
     found: dict[str, Any] = {
         "kind": kind,
         "blocks": list(setup.names),
@@ -58,15 +63,24 @@ def _row_sums(source: Source, chunks: range) -> np.ndarray:
 
 
 def open_checkpoint(
-    path: Any, kind: str, setup: Setup, runner: Runner, settings: Mapping[str, Any], responses: Sequence[Any] = ()
+    path: Any,
+    kind: str,
+    setup: Setup,
+    runner: Runner,
+    settings: Mapping[str, Any],
+    responses: Sequence[Any] = (),
 ) -> Checkpoint | None:
     """`settings` holds what each replicate depends on, and so not how many there are."""
     if path is None:
         return None
     data = {}
     for name, recipe in zip(setup.names, setup.recipes, strict=True):
-        sums = np.concatenate(list(runner.spread(_row_sums, recipe.source, shares(len(recipe.source), runner))))
-        data[name] = digest(sums.astype("<u8").view("<u4"), [] if recipe.chromosome is None else recipe.chromosome)
+        sums = np.concatenate(
+            list(runner.spread(_row_sums, recipe.source, shares(len(recipe.source), runner)))
+        )
+        data[name] = digest(
+            sums.astype("<u8").view("<u4"), [] if recipe.chromosome is None else recipe.chromosome
+        )
     known = [r for r in (setup.response, *responses) if r is not None]
     identity = {
         "analysis": kind,

@@ -24,7 +24,11 @@ def generator(seed: int, stream: Stream, *numbers: int) -> np.random.Generator:
 
 def shuffle(seed: int, replicate: int, block: int, count: int) -> np.ndarray:
     """Replicate 0 is the observed data."""
-    return generator(seed, Stream.SHUFFLE, replicate, block).permutation(count) if replicate else np.arange(count)
+    return (
+        generator(seed, Stream.SHUFFLE, replicate, block).permutation(count)
+        if replicate
+        else np.arange(count)
+    )
 
 
 def strata(response: Response | None, count: int) -> np.ndarray:

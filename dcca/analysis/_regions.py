@@ -9,7 +9,18 @@ import xarray as xr
 from dcca.analysis._results import blocks_in, fits_in
 from dcca.genome._labels import factorize, genome_order
 
-_COLUMNS = ["block", "component", "chromosome", "start", "end", "features", "mean_weight", "peak_weight", "peak_feature", "share"]
+_COLUMNS = [
+    "block",
+    "component",
+    "chromosome",
+    "start",
+    "end",
+    "features",
+    "mean_weight",
+    "peak_weight",
+    "peak_feature",
+    "share",
+]
 
 
 def places(node: xr.Dataset) -> pd.DataFrame | None:
@@ -25,11 +36,22 @@ def places(node: xr.Dataset) -> pd.DataFrame | None:
     else:
         return None
     end = np.fmax(node["end"].values, start) if "end" in node.coords else start
-    codes, labels = factorize(node["chromosome"].values if "chromosome" in node.coords else np.full(count, "1"))
+    codes, labels = factorize(
+        node["chromosome"].values if "chromosome" in node.coords else np.full(count, "1")
+    )
     order = genome_order(np.array(labels, dtype=object)[codes], start)
-    order = order[np.array([bool(label) for label in labels], dtype=bool)[codes[order]] & ~np.isnan(start[order])]
+    order = order[
+        np.array([bool(label) for label in labels], dtype=bool)[codes[order]] & ~np.isnan(start[order])
+    ]
     chromosome = pd.Categorical.from_codes(codes[order], pd.Index(labels, dtype=object))
-    return pd.DataFrame({"chromosome": chromosome, "start": start[order].astype(np.int64), "end": end[order].astype(np.int64)}, order)
+    return pd.DataFrame(
+        {
+            "chromosome": chromosome,
+            "start": start[order].astype(np.int64),
+            "end": end[order].astype(np.int64),
+        },
+        order,
+    )
 
 
 def _runs(name: str, node: xr.Dataset) -> Iterator[pd.DataFrame]:
@@ -39,15 +61,24 @@ def _runs(name: str, node: xr.Dataset) -> Iterator[pd.DataFrame]:
     chromosome = placed["chromosome"].cat.codes.to_numpy()
     for component, column in zip(node["component"].values, node["weight"].values.T, strict=True):
         weight = column[placed.index]
-        run = np.cumsum(np.r_[True, (np.diff(np.sign(weight)) != 0) | (np.diff(chromosome) != 0)])[: len(weight)]
-        groups = placed.assign(run=run, weight=weight, share=weight**2, size=abs(weight))[weight != 0].groupby("run")
+        run = np.cumsum(np.r_[True, (np.diff(np.sign(weight)) != 0) | (np.diff(chromosome) != 0)])[
+            : len(weight)
+        ]
+        groups = placed.assign(run=run, weight=weight, share=weight**2, size=abs(weight))[
+            weight != 0
+        ].groupby("run")
         found = groups.agg(
             chromosome=("chromosome", "first"), start=("start", "min"), end=("end", "max"),
             features=("weight", "size"), mean_weight=("weight", "mean"), share=("share", "sum"),
         )  # fmt: skip
         if len(found):
             peak = groups["size"].idxmax().to_numpy()
-            found = found.assign(block=name, component=component, peak_weight=column[peak], peak_feature=node["feature"].values[peak])
+            found = found.assign(
+                block=name,
+                component=component,
+                peak_weight=column[peak],
+                peak_feature=node["feature"].values[peak],
+            )
             yield found.astype({"chromosome": object})
 
 
@@ -59,5 +90,10 @@ def regions(result: xr.DataTree) -> pd.DataFrame:
     """
     fits = fits_in(result)
     columns = _COLUMNS if "" in fits else ["fit", *_COLUMNS]
-    parts = [runs.assign(fit=label) for label, fit in fits.items() for block in blocks_in(fit) for runs in _runs(*block)]
+    parts = [
+        runs.assign(fit=label)
+        for label, fit in fits.items()
+        for block in blocks_in(fit)
+        for runs in _runs(*block)
+    ]
     return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from dcca._checks import known_blocks
 from dcca._errors import DccaError
 
 
@@ -30,6 +31,32 @@ def single_fit(result: xr.DataTree) -> xr.DataTree:
     return fits_in(result)[""]
 
 
+def fit_at(result: xr.DataTree, component: int) -> xr.DataTree:
+    """A single fit, or the scores made with one, checked to have this component."""
+    fit = result if kind_of(result) == "transform" else single_fit(result)
+    if component not in fit["component"].values:
+        raise DccaError(f"There is no component {component}; this fit has 1 to {fit.sizes['component']}.")
+    return fit
+
+
 def blocks_in(fit: xr.DataTree) -> Iterator[tuple[str, xr.Dataset]]:
     """In the order in which they were given."""
     return ((name, fit.children[name].to_dataset()) for name in fit.attrs["blocks"])
+
+
+def genome_blocks(fit: xr.DataTree, block: object = None) -> dict[str, xr.Dataset]:
+    """What goes on one genome axis: a block, or all the blocks cut from one assay.
+
+    By default that is the first fused block's assay, else that of the first with positions.
+    """
+    nodes = dict(blocks_in(fit))
+    if block is not None and str(block) in nodes:
+        return {str(block): nodes[str(block)]}
+    single_fit(fit)
+    if block is None:
+        block = min(
+            nodes.values(), key=lambda node: (node.attrs["penalty"] != "fused", "position" not in node.coords)
+        ).attrs["assay"]
+    if not (parts := {name: node for name, node in nodes.items() if node.attrs["assay"] == block}):
+        known_blocks("block", [block], list(nodes))
+    return parts

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.analysis._blocks import Assay
-from dcca._checks import some
 
 
 def as_text(what: str, labels: Any) -> pd.Index:
@@ -29,7 +29,9 @@ def _prefix_hint(ids: Mapping[str, pd.Index]) -> str:
     for short_name, short in ids.items():
         stems, sizes = set(short), sorted({len(label) for label in short}, reverse=True)
         for name, long in ids.items():
-            pairs = [(x, x[:n]) for x in long for n in sizes if n < len(x) and x[:n] in stems and x not in stems]
+            pairs = [
+                (x, x[:n]) for x in long for n in sizes if n < len(x) and x[:n] in stems and x not in stems
+            ]
             if 2 * len(pairs) >= min(len(long), len(short)) > 0:
                 label, stem = pairs[0]
                 mark = label[len(stem)]
@@ -78,9 +80,13 @@ class Samples:
                 raise none_shared({"the blocks": ours, what: theirs})
             return at
         if self.positional is None:
-            raise DccaError(f"{what} has no sample labels, and the blocks differ in their samples or order. Label it.")
+            raise DccaError(
+                f"{what} has no sample labels, and the blocks differ in their samples or order. Label it."
+            )
         if count != self.total:
-            raise DccaError(f"{what} has {count} values for {self.total} samples, and no labels to join them by.")
+            raise DccaError(
+                f"{what} has {count} values for {self.total} samples, and no labels to join them by."
+            )
         return self.positional
 
 
@@ -92,9 +98,13 @@ def join(assays: Sequence[Assay], *, least: int = 3) -> Samples:
     if len(ids) < len(assays) and not (aligned and len(set(counts.values())) == 1):
         bare = some(name for name in counts if name not in ids)
         if not aligned:
-            raise DccaError(f"{bare} has no sample labels, and the other blocks differ in their samples or order. Label it.")
+            raise DccaError(
+                f"{bare} has no sample labels, and the other blocks differ in their samples or order. Label it."
+            )
         sizes = ", ".join(f"{name} has {count}" for name, count in counts.items())
-        raise DccaError(f"Without labels, {bare} is matched by position, but the samples (rows) differ: {sizes}.")
+        raise DccaError(
+            f"Without labels, {bare} is matched by position, but the samples (rows) differ: {sizes}."
+        )
     if first is None:
         at = np.arange(next(iter(counts.values())))
         samples = Samples(at, [at] * len(assays), at, {}, False, at, len(at))
@@ -107,7 +117,11 @@ def join(assays: Sequence[Assay], *, least: int = 3) -> Samples:
         columns = [ids[name].get_indexer(ordered) if name in ids else at for name in counts]
         left_out = {name: [x for x in labels if x not in shared] for name, labels in ids.items()}
         left_out = {name: labels for name, labels in left_out.items() if labels}
-        samples = Samples(spelled[at], columns, np.argsort(at), left_out, True, at if aligned else None, len(at))
+        samples = Samples(
+            spelled[at], columns, np.argsort(at), left_out, True, at if aligned else None, len(at)
+        )
     if len(samples) < least:
-        raise DccaError(f"The blocks share only {len(samples)} samples ({some(samples.labels)}), and at least {least} are needed.")
+        raise DccaError(
+            f"The blocks share only {len(samples)} samples ({some(samples.labels)}), and at least {least} are needed."
+        )
     return samples

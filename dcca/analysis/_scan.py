@@ -60,7 +60,9 @@ def scan(
     """
     setup = Setup(as_assays(blocks), with_default(penalty, along), outcome, keep)
     counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "seed": seed}
-    search = Search.of(setup, criterion=criterion, shuffle=shuffle, components=1, max_sweeps=max_sweeps, **counts)
+    search = Search.of(
+        setup, criterion=criterion, shuffle=shuffle, components=1, max_sweeps=max_sweeps, **counts
+    )
     responses, parts = _responses(outcomes, setup), dict(setup.by_chromosome(along))
     fits: dict[str, Nodes | None] = dict.fromkeys(parts)
     with Runner(client, memory, progress) as runner:
@@ -69,15 +71,25 @@ def scan(
         with runner.progress.bar("Chromosomes", len(parts)) as advance:
             for label, part in parts.items():
                 try:
-                    fits[label] = tuned(part, search, search.plan(part, runner), runner, kept, f"chromosome {label} ")
+                    fits[label] = tuned(
+                        part, search, search.plan(part, runner), runner, kept, f"chromosome {label} "
+                    )
                 except ConstantBlock as error:
                     if error.block != str(along):
                         raise
                 setup.notes += part.notes
                 runner.release()
                 advance(1)
-    attrs = {**attributes("scan", setup, search.settings, seed), "along": str(along), "null": search.null(setup)}
-    nodes = {"/": xr.Dataset(attrs=attrs), "table": _table(setup, str(along), fits, responses), "fits": xr.Dataset()}
+    attrs = {
+        **attributes("scan", setup, search.settings, seed),
+        "along": str(along),
+        "null": search.null(setup),
+    }
+    nodes = {
+        "/": xr.Dataset(attrs=attrs),
+        "table": _table(setup, str(along), fits, responses),
+        "fits": xr.Dataset(),
+    }
     for label, fit in fits.items():
         nodes |= {f"fits/{label}/{path}".rstrip("/"): node for path, node in (fit or {}).items()}
     return xr.DataTree.from_dict(nodes)
@@ -112,9 +124,19 @@ def _selected(fit: Nodes, names: Sequence[str]) -> Counter[str]:
     return counts
 
 
-def _table(setup: Setup, along: str, fits: Mapping[str, Nodes | None], responses: Mapping[str, Response]) -> xr.Dataset:
-    placed = {a.name: a.matrix["chromosome"].values for a in setup.assays if a.name != along and "chromosome" in a.matrix.coords}
-    targets = [label for label in natural_order(x for column in placed.values() for x in factorize(column)[1]) if label]
+def _table(
+    setup: Setup, along: str, fits: Mapping[str, Nodes | None], responses: Mapping[str, Response]
+) -> xr.Dataset:
+    placed = {
+        a.name: a.matrix["chromosome"].values
+        for a in setup.assays
+        if a.name != along and "chromosome" in a.matrix.coords
+    }
+    targets = [
+        label
+        for label in natural_order(x for column in placed.values() for x in factorize(column)[1])
+        if label
+    ]
     layout: dict[str, tuple[tuple[str, ...], Any]] = {
         **dict.fromkeys(("p_value", "q_value", "correlation", "cis_share"), ((), np.nan)),
         **dict.fromkeys(("selected_chromosomes", "flag"), ((), "")),
@@ -124,9 +146,16 @@ def _table(setup: Setup, along: str, fits: Mapping[str, Nodes | None], responses
         "association_p_value": (("outcome",), np.nan),
         "association_flag": (("outcome",), ""),
     }
-    labels = {"chromosome": list(fits), "block": setup.names, "target_chromosome": targets, "outcome": list(responses)}
+    labels = {
+        "chromosome": list(fits),
+        "block": setup.names,
+        "target_chromosome": targets,
+        "outcome": list(responses),
+    }
     columns = {
-        name: np.full([len(labels[dim]) for dim in ("chromosome", *dims)], fill, object if fill == "" else None)
+        name: np.full(
+            [len(labels[dim]) for dim in ("chromosome", *dims)], fill, object if fill == "" else None
+        )
         for name, (dims, fill) in layout.items()
     }
     for i, (label, fit) in enumerate(fits.items()):
@@ -134,13 +163,20 @@ def _table(setup: Setup, along: str, fits: Mapping[str, Nodes | None], responses
             columns["flag"][i] = "constant or missing"
             continue
         counts = _selected(fit, list(placed))
-        scores = np.column_stack([fit[name]["score"].values for name in setup.names])[np.argsort(setup.samples.shown)]
-        tests = [(np.nan, _REUSED) if setup.response is not None else associate(scores, r) for r in responses.values()]
+        scores = np.column_stack([fit[name]["score"].values for name in setup.names])[
+            np.argsort(setup.samples.shown)
+        ]
+        tests = [
+            (np.nan, _REUSED) if setup.response is not None else associate(scores, r)
+            for r in responses.values()
+        ]
         row = {
             "p_value": fit["/"]["p_value"].item(),
             "correlation": fit["/"]["correlation"].item(),
             "cis_share": counts[label] / counts.total() if counts else np.nan,
-            "selected_chromosomes": ", ".join(f"{name or 'unplaced'} ({count})" for name, count in counts.most_common()),
+            "selected_chromosomes": ", ".join(
+                f"{name or 'unplaced'} ({count})" for name, count in counts.most_common()
+            ),
             "flag": "" if fit["/"]["converged"].item() else "did not converge",
             "bound": [fit[name]["bound"].item() for name in setup.names],
             "nonzero": [np.count_nonzero(fit[name]["weight"].values) for name in setup.names],

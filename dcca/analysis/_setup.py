@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from dcca._checks import known_blocks, share, some
 from dcca._errors import DccaError, DccaWarning
 from dcca.analysis import _outcomes, _penalties
 from dcca.analysis._blocks import Assay
-from dcca._checks import known_blocks, share, some
 from dcca.analysis._penalties import SIGNS, Fused, Penalties
 from dcca.analysis._plan import Plan, plan
 from dcca.analysis._samples import Samples, join
@@ -38,7 +38,15 @@ class ConstantBlock(DccaError):
 class Setup:
     """`used[k]` picks and orders the features of block k that reach the solver."""
 
-    def __init__(self, assays: Sequence[Assay], penalty: Penalties, outcome: Any = None, keep: float = 0.2, samples: Samples | None = None, context: str = "") -> None:
+    def __init__(
+        self,
+        assays: Sequence[Assay],
+        penalty: Penalties,
+        outcome: Any = None,
+        keep: float = 0.2,
+        samples: Samples | None = None,
+        context: str = "",
+    ) -> None:
         self.assays, self.names = assays, [assay.name for assay in assays]
         self.penalties = _penalties.for_blocks(penalty, self.names)
         self.samples = samples or join(assays)
@@ -50,13 +58,19 @@ class Setup:
         self.used: list[slice | np.ndarray] = []
         self.recipes: list[Recipe] = []
         for assay, chosen, columns in zip(assays, self.penalties, self.samples.columns, strict=True):
-            used, chromosome = assay.along_genome("Fused") if isinstance(chosen, Fused) else (slice(None), None)
+            used, chromosome = (
+                assay.along_genome("Fused") if isinstance(chosen, Fused) else (slice(None), None)
+            )
             source = Source(assay.matrix.data[used], columns, self.cache)
             self.used.append(used)
-            self.recipes.append(Recipe(source, SIGNS[chosen.sign], chromosome, getattr(chosen, "smoothness", 0.0)))
+            self.recipes.append(
+                Recipe(source, SIGNS[chosen.sign], chromosome, getattr(chosen, "smoothness", 0.0))
+            )
         fewest = min(assay.matrix.sizes["sample"] for assay in assays)
         if samples is None and 2 * len(self.samples) < fewest:
-            self.warn(f"The blocks share only {len(self.samples)} samples, though each has at least {fewest}.")
+            self.warn(
+                f"The blocks share only {len(self.samples)} samples, though each has at least {fewest}."
+            )
 
     def warn(self, note: str) -> None:
         self.notes.append(note := self.context + note)
@@ -77,7 +91,10 @@ class Setup:
         penalty = dict(zip(self.names, self.penalties, strict=True))
         for label, part in by_chromosome(self.assays[self.names.index(str(along))].matrix).items():
             assays = [Assay(a.name, part) if a.name == str(along) else a for a in self.assays]
-            yield label, Setup(assays, penalty, self.outcome, self.keep, self.samples, f"Chromosome {label}: ")
+            yield (
+                label,
+                Setup(assays, penalty, self.outcome, self.keep, self.samples, f"Chromosome {label}: "),
+            )
 
     def survey(self, runner: Runner, *, gram: bool) -> list[Survey]:
         surveys = []

@@ -16,7 +16,32 @@ from dcca.io._store import Options, check_target, save
 from dcca.io._store import open as open_store
 
 _NAMES = np.array([*map(str, range(1, 23)), "X", "Y"], dtype=object)
-_MEGABASES = [249, 243, 198, 191, 181, 171, 159, 146, 141, 136, 135, 134, 115, 107, 103, 90, 81, 78, 59, 63, 48, 51, 155, 59]
+_MEGABASES = [
+    249,
+    243,
+    198,
+    191,
+    181,
+    171,
+    159,
+    146,
+    141,
+    136,
+    135,
+    134,
+    115,
+    107,
+    103,
+    90,
+    81,
+    78,
+    59,
+    63,
+    48,
+    51,
+    155,
+    59,
+]
 _EDGES = np.cumsum([0, *_MEGABASES]) * 1_000_000  # the chromosomes laid end to end
 PLANTED = (("8", 110_000_000, 130_000_000, 1), ("13", 40_000_000, 58_000_000, -1))
 _CARRIERS, _EVENTS, _EVENT_LENGTH, _PROBE_NOISE, _DOSAGE_SHARE, _DOSAGE = 0.3, 15, 15e6, 0.35, 0.6, 3.0
@@ -47,16 +72,26 @@ def _planted_spans() -> list[tuple[int, int, int]]:
 def _events(random: np.random.Generator, carrier: np.ndarray) -> _Events:
     sample = np.repeat(np.arange(len(carrier)), random.poisson(_EVENTS, len(carrier)))
     start = random.uniform(0, _EDGES[-1], len(sample))
-    end = np.minimum(start + random.exponential(_EVENT_LENGTH, len(sample)), _EDGES[np.searchsorted(_EDGES, start, "right")])
+    end = np.minimum(
+        start + random.exponential(_EVENT_LENGTH, len(sample)),
+        _EDGES[np.searchsorted(_EDGES, start, "right")],
+    )
     height = random.uniform(0.2, 0.6, len(sample)) * random.choice([-1, 1], len(sample))
     parts, who = [(sample, start, end, height)], np.flatnonzero(carrier)
     for lo, hi, sign in _planted_spans():
-        parts.append((who, np.full(len(who), lo), np.full(len(who), hi), sign * random.uniform(0.3, 0.6, len(who))))
+        parts.append(
+            (who, np.full(len(who), lo), np.full(len(who), hi), sign * random.uniform(0.3, 0.6, len(who)))
+        )
     return _Events(len(carrier), *(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
 def _values(
-    events: _Events, noise: float, key: tuple[int, int], sites: np.ndarray, slope: np.ndarray, block_id: Any = None
+    events: _Events,
+    noise: float,
+    key: tuple[int, int],
+    sites: np.ndarray,
+    slope: np.ndarray,
+    block_id: Any = None,
 ) -> np.ndarray:
     random = generator(key[0], Stream.SIMULATE, key[1], block_id[0])
     values = random.standard_normal((len(sites), events.samples), dtype=np.float32) * np.float32(noise)
@@ -64,7 +99,9 @@ def _values(
     return values
 
 
-def _assay(events: _Events, key: tuple[int, int], prefix: str, sites: np.ndarray, slope: np.ndarray, noise: float) -> xr.Dataset:
+def _assay(
+    events: _Events, key: tuple[int, int], prefix: str, sites: np.ndarray, slope: np.ndarray, noise: float
+) -> xr.Dataset:
     rows = chunk_rows(events.samples, np.float32)
     columns = [da.from_array(column[:, None], chunks=(rows, 1)) for column in (sites, slope)]
     make, chunks = partial(_values, events, noise, key), (columns[0].chunks[0], (events.samples,))
@@ -97,7 +134,9 @@ def _clinical(random: np.random.Generator, carrier: np.ndarray) -> xr.Dataset:
         "size": 3 + 1.5 * carrier + random.standard_normal(n),
         "carrier": carrier.astype(np.int64),
     }
-    return xr.Dataset({name: ("sample", values) for name, values in columns.items()}, {"sample": _ids("S", n)})
+    return xr.Dataset(
+        {name: ("sample", values) for name, values in columns.items()}, {"sample": _ids("S", n)}
+    )
 
 
 def simulate(

@@ -36,7 +36,9 @@ def _match(assay: Assay, node: xr.Dataset, weighted: np.ndarray) -> np.ndarray:
         return weighted
     repeats = ours[ours.duplicated()].union(theirs[theirs.duplicated()]).intersection(ours[weighted])
     if len(repeats):
-        raise DccaError(f"The features {some(repeats)} of {assay.name!r} are repeated, so they cannot be matched by name.")
+        raise DccaError(
+            f"The features {some(repeats)} of {assay.name!r} are repeated, so they cannot be matched by name."
+        )
     single = np.flatnonzero(~theirs.duplicated())
     at = theirs[single].get_indexer(ours[weighted])
     return np.where(at >= 0, single[at], -1)
@@ -52,7 +54,9 @@ def _scores(assay: Assay, node: xr.Dataset, allow_missing: bool, restandardize: 
             f"which carry up to {np.sum(weight[absent] ** 2, axis=0).max():.0%} of the squared weight."
         )
         if not allow_missing or len(absent) == len(weighted):
-            raise DccaError(f"{lack} Check the feature ids, or score with the rest by allow_missing=True (--allow-missing).")
+            raise DccaError(
+                f"{lack} Check the feature ids, or score with the rest by allow_missing=True (--allow-missing)."
+            )
         warnings.warn(f"{lack} They count as average.", DccaWarning, stacklevel=3)
     order = np.argsort(at)[len(absent) :]
     rows, used, source = at[order], weighted[order], Source(assay.matrix.data)
@@ -61,7 +65,9 @@ def _scores(assay: Assay, node: xr.Dataset, allow_missing: bool, restandardize: 
     mean, deviation, missing = np.zeros((3, len(rows)))
     for number in np.unique(np.searchsorted(source.edges, rows, "right") - 1):
         part = slice(*np.searchsorted(rows, source.edges[number : number + 2]))
-        mean[part], deviation[part], missing[part] = (x[rows[part] - source.edges[number]] for x in moments(source.chunk(number)))
+        mean[part], deviation[part], missing[part] = (
+            x[rows[part] - source.edges[number]] for x in moments(source.chunk(number))
+        )
     if (bad := ~np.isfinite(deviation)).any():
         raise infinite(name, node["feature"].values[used[bad]])
     seen = missing < source.shape[1]
@@ -69,12 +75,18 @@ def _scores(assay: Assay, node: xr.Dataset, allow_missing: bool, restandardize: 
         if source.shape[1] < 3:
             raise DccaError("Standardising a cohort by its own means needs at least 3 samples.")
         center, scale = mean, np.where(deviation > 0, deviation, np.inf)
-    elif source.shape[1] >= 10 and seen.any() and np.median(abs(mean - center)[seen] / scale[seen]) > _SHIFTED:
+    elif (
+        source.shape[1] >= 10 and seen.any() and np.median(abs(mean - center)[seen] / scale[seen]) > _SHIFTED
+    ):
         warnings.warn(
             f"The values of {name!r} lie far from those of the fit. If the cohort is in other units or from another "
             "platform, use restandardize=True (--restandardize).", DccaWarning, stacklevel=3,
         )  # fmt: skip
-    score = Block(source, rows, center, 1 / scale, np.float64).score(weight[used].T) if len(rows) else np.zeros((weight.shape[1], source.shape[1]))
+    score = (
+        Block(source, rows, center, 1 / scale, np.float64).score(weight[used].T)
+        if len(rows)
+        else np.zeros((weight.shape[1], source.shape[1]))
+    )
     if assay.samples is not None:
         as_text(f"The block {name!r}", assay.samples)
     labels = np.arange(source.shape[1]) if assay.samples is None else assay.samples.to_numpy()
@@ -82,7 +94,9 @@ def _scores(assay: Assay, node: xr.Dataset, allow_missing: bool, restandardize: 
     return xr.Dataset({"score": (("sample", "component"), score.T)}, {"sample": labels}, attrs)
 
 
-def transform(result: xr.DataTree, blocks: Any, *, allow_missing: bool = False, restandardize: bool = False) -> xr.DataTree:
+def transform(
+    result: xr.DataTree, blocks: Any, *, allow_missing: bool = False, restandardize: bool = False
+) -> xr.DataTree:
     """Score new samples with a fit's weights. Read them as in a result: ``scores["expr"]["score"]``.
 
     `blocks` holds any of the fit's blocks by name, or is a study with the same assays. Features are matched
@@ -94,7 +108,9 @@ def transform(result: xr.DataTree, blocks: Any, *, allow_missing: bool = False, 
         study, wanted = blocks.children, {name: node.attrs["assay"] for name, node in nodes.items()}
         assays = [as_assay(name, study[assay]) for name, assay in wanted.items() if assay in study]
         if not assays:
-            raise DccaError(f"The fit needs one of the assays {some(set(wanted.values()))}, but the study has: {some(study)}.")
+            raise DccaError(
+                f"The fit needs one of the assays {some(set(wanted.values()))}, but the study has: {some(study)}."
+            )
     else:
         assays = as_assays(blocks, least=1)
         known_blocks("transform", [assay.name for assay in assays], list(nodes))
@@ -106,6 +122,12 @@ def transform(result: xr.DataTree, blocks: Any, *, allow_missing: bool = False, 
         "settings": {"allow_missing": allow_missing, "restandardize": restandardize},
         "versions": versions(),
         "left_out": {},
-        "warnings": [f"{name} lacks {node.attrs['absent']} features with weight." for name, node in scored.items() if node.attrs["absent"]],
+        "warnings": [
+            f"{name} lacks {node.attrs['absent']} features with weight."
+            for name, node in scored.items()
+            if node.attrs["absent"]
+        ],
     }
-    return xr.DataTree.from_dict({"/": xr.Dataset(coords={"component": result["component"].values}, attrs=attrs), **scored})
+    return xr.DataTree.from_dict(
+        {"/": xr.Dataset(coords={"component": result["component"].values}, attrs=attrs), **scored}
+    )

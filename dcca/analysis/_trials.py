@@ -34,7 +34,10 @@ class Trial:
 def permute(trial: Trial, numbers: list[int]) -> list[np.ndarray]:
     """Each candidate's correlation. Number 0 is the observed data, and adds the non-zero counts."""
     problem, n, candidates = trial.problem, trial.problem.blocks[0].n, len(trial.grid)
-    index = [np.array([shuffle(trial.seed, i if moved else 0, k, n) for i in numbers]) for k, moved in enumerate(trial.shuffled)]
+    index = [
+        np.array([shuffle(trial.seed, i if moved else 0, k, n) for i in numbers])
+        for k, moved in enumerate(trial.shuffled)
+    ]
     orders = Orders(tuple(index), len(numbers))
     if trial.response is None:
         found = problem.try_grid(trial.grid, orders, trial.sweeps, trial.plan.width)
@@ -43,10 +46,15 @@ def permute(trial: Trial, numbers: list[int]) -> list[np.ndarray]:
         for i in range(len(numbers)):
             responses = [trial.response.take(np.argsort(rows[i])) for rows in index]
             screened, _ = problem.screen(responses, trial.keep, gram=trial.plan.gram)
-            parts.append(screened.try_grid(trial.grid, orders.take(np.array([i])), trial.sweeps, trial.plan.width))
+            parts.append(
+                screened.try_grid(trial.grid, orders.take(np.array([i])), trial.sweeps, trial.plan.width)
+            )
         found = Solution.join(parts)
     rows = found.correlation.reshape(len(numbers), candidates)
-    return [row if i else np.r_[row, found.nonzero[:candidates].ravel()] for i, row in zip(numbers, rows, strict=True)]
+    return [
+        row if i else np.r_[row, found.nonzero[:candidates].ravel()]
+        for i, row in zip(numbers, rows, strict=True)
+    ]
 
 
 def hold_out(trial: Trial, numbers: list[int]) -> list[np.ndarray]:
@@ -80,5 +88,7 @@ def permutation_test(correlation: np.ndarray, blocks: int) -> tuple[np.ndarray, 
     """Each candidate's z and p-value, and the p-value that pays for the search over them."""
     if len(correlation) == 1:
         return np.full(correlation.shape[1], np.nan), np.full(correlation.shape[1], np.nan), np.nan
-    z = z_scores(np.arctanh(np.clip(correlation, _ROUNDING - 1, 1 - _ROUNDING)) if blocks == 2 else correlation)
+    z = z_scores(
+        np.arctanh(np.clip(correlation, _ROUNDING - 1, 1 - _ROUNDING)) if blocks == 2 else correlation
+    )
     return z[0], share_reaching(correlation), float(share_reaching(z.max(axis=1)))

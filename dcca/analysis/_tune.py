@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from dcca._checks import choice, known_blocks, some, whole
 from dcca._errors import DccaError
 from dcca.analysis._blocks import as_assays
-from dcca._checks import choice, known_blocks, some, whole
 from dcca.analysis._fit import fitted
 from dcca.analysis._outcomes import Outcome
 from dcca.analysis._penalties import Penalties, grid_of
@@ -43,13 +43,17 @@ class Search:
         least = {"permutations": 0, "seed": 0, "folds": 2}
         counts = {name: whole(name, value, least.get(name, 1)) for name, value in counts.items()}
         if criterion == "permutation" and not counts["permutations"]:
-            raise DccaError('Without permutations there is nothing to choose the bounds by. Use criterion="cv".')
+            raise DccaError(
+                'Without permutations there is nothing to choose the bounds by. Use criterion="cv".'
+            )
         if criterion == "cv" and len(setup.samples) < 3 * counts["folds"]:
             raise DccaError(
                 f"A held-out correlation needs 3 samples in each of the {counts['folds']} folds, but there "
                 f"are {len(setup.samples)} in all. Use fewer folds, or the permutation criterion."
             )
-        asked = setup.names if shuffle is None else [shuffle] if isinstance(shuffle, str | int) else list(shuffle)
+        asked = (
+            setup.names if shuffle is None else [shuffle] if isinstance(shuffle, str | int) else list(shuffle)
+        )
         known_blocks("shuffle", asked, setup.names)
         if not asked:
             raise DccaError("shuffle names no block. Name at least one, or leave it out to shuffle all.")
@@ -131,7 +135,9 @@ def tune(
     """
     setup = Setup(as_assays(blocks), penalty, outcome, keep)
     counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "seed": seed}
-    search = Search.of(setup, criterion=criterion, shuffle=shuffle, components=components, max_sweeps=max_sweeps, **counts)
+    search = Search.of(
+        setup, criterion=criterion, shuffle=shuffle, components=components, max_sweeps=max_sweeps, **counts
+    )
     with Runner(client, memory, progress) as runner:
         plan = search.plan(setup, runner)
         kept = open_checkpoint(checkpoint, "tune", setup, runner, search.identity)
@@ -147,11 +153,27 @@ def tuned(
         surveys = setup.survey(runner, gram=plan.gram and setup.response is None)
     fold = draw_folds(generator(search.seed, Stream.FOLDS), strata(setup.response, n), search.folds)
     problem, shuffled = assemble(setup.recipes, surveys), [name in search.shuffle for name in setup.names]
-    trial = Trial(problem, setup.recipes, grid, search.sweeps, plan, setup.response, setup.keep, search.seed, shuffled, fold)
+    trial = Trial(
+        problem,
+        setup.recipes,
+        grid,
+        search.sweeps,
+        plan,
+        setup.response,
+        setup.keep,
+        search.seed,
+        shuffled,
+        fold,
+    )
 
     batch = max(1, plan.width // (len(grid) * len(problem.signs)))
     rows = runner.replicates(
-        permute, trial, search.permutations + 1, stage=f"{prefix}permutations", batch=batch, checkpoint=checkpoint
+        permute,
+        trial,
+        search.permutations + 1,
+        stage=f"{prefix}permutations",
+        batch=batch,
+        checkpoint=checkpoint,
     )
     correlation = np.array([row[: len(grid)] for row in rows])
     z, p_values, p_value = permutation_test(correlation, len(setup.names))
@@ -168,13 +190,23 @@ def tuned(
     )
     merit = z
     if search.criterion == "cv":
-        held_out = runner.replicates(hold_out, trial, search.folds, stage=f"{prefix}folds", checkpoint=checkpoint)
+        held_out = runner.replicates(
+            hold_out, trial, search.folds, stage=f"{prefix}folds", checkpoint=checkpoint
+        )
         merit = np.mean(held_out, axis=0)
         tuning["held_out_correlation"] = ("candidate", merit)
     best = int(np.argmax(merit >= merit.max() - 1e-5))  # rounding must not choose among equal fits
     tuning["chosen"] = ("candidate", np.arange(len(grid)) == best)
 
-    nodes = fitted(setup, surveys, grid[best], runner, gram=plan.gram, components=search.components, max_sweeps=search.max_sweeps)
+    nodes = fitted(
+        setup,
+        surveys,
+        grid[best],
+        runner,
+        gram=plan.gram,
+        components=search.components,
+        max_sweeps=search.max_sweeps,
+    )
     nodes["/"]["p_value"] = p_value
     nodes["/"].attrs = {**attributes("tune", setup, search.settings, search.seed), "null": search.null(setup)}
     return {**nodes, "tuning": tuning}

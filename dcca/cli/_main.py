@@ -1,6 +1,7 @@
 """The `dcca` command: finds subcommands, and turns errors and warnings into plain messages."""
 
 import errno
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator
@@ -80,6 +81,10 @@ class _Commands(click.Group):
         for title, commands in _SECTIONS.items():
             with formatter.section(title):
                 formatter.write_dl([(name.ljust(width), text) for name, text in commands.items()])
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["typed"] = shlex.join(["dcca", *args])  # results record how to repeat them
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

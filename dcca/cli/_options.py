@@ -15,7 +15,7 @@ Each `*_options` decorator adds a family of flags and hands the command one obje
         data, penalty = blocks.load(study)
         with run.start() as where:
             result = tune(data, penalty=penalty, outcome=outcomes.one(study), seed=seed, **where)
-        output.save(result)
+        output.deliver(result)
 
 The library is imported late, so that --help stays quick.
 """
@@ -26,7 +26,7 @@ import functools
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -68,8 +68,10 @@ def open_study(store: str) -> xr.DataTree:
     return study
 
 
-def open_result(store: str) -> xr.DataTree:
-    """Open a store that must be a result."""
+def open_result(store: str, fit: str | None = None) -> xr.DataTree:
+    """Open a store that must be a result, or one `fit` of a scan."""
+    from dcca.analysis._results import fits_in
+    from dcca.genome._labels import normalize
     from dcca.io._store import open as open_store
 
     result = open_store(store)
@@ -77,16 +79,23 @@ def open_result(store: str) -> xr.DataTree:
         raise DccaError(
             f"{store} is a study, not a result. Give the store that an analysis wrote with --out."
         )
-    return result
+    if fit is None:
+        return result
+    if "" in (fits := fits_in(result)) or normalize(fit) not in fits:
+        raise DccaError(
+            f"--fit {fit} is not a chromosome of a scan. This result has: {', '.join(fits) or 'one fit only'}."
+        )
+    return fits[normalize(fit)]
+
+
+def assays(study: xr.DataTree) -> list[str]:
+    return sorted(name for name, node in study.children.items() if "feature" in node.dims)
 
 
 def assay(study: xr.DataTree, name: str) -> xr.DataArray:
     """The matrix of the study's assay `name`."""
-    assays = sorted(
-        key for key, node in study.children.items() if "X" in node.data_vars and key != "clinical"
-    )
-    if name not in assays:
-        raise DccaError(f"The study has no assay {name!r}. Its assays are: {', '.join(assays) or 'none'}.")
+    if name not in (names := assays(study)):
+        raise DccaError(f"The study has no assay {name!r}. Its assays are: {', '.join(names) or 'none'}.")
     return study.children[name].dataset["X"]
 
 
@@ -103,6 +112,18 @@ def clinical_column(study: xr.DataTree, name: str) -> xr.DataArray:
         columns = ", ".join(sorted(map(str, table.data_vars)))
         raise DccaError(f"The clinical table has no column {name!r}. Its columns are: {columns}.")
     return table[stored].compute()
+
+
+def by_assay(flag: str, typed: tuple[str, ...], names: list[str]) -> dict[str, list[str]]:
+    """The values of a flag written ASSAY=VALUE."""
+    values: dict[str, list[str]] = {}
+    for text in typed:
+        name, _, value = text.partition("=")
+        if not value or name not in names:
+            choices = ", ".join(names) or "none of the blocks given"
+            raise DccaError(f"{flag} {text}: write it as ASSAY=VALUE. It can apply to: {choices}.")
+        values.setdefault(name, []).append(value)
+    return values
 
 
 def _number(flag: str, typed: str, text: str) -> float:
@@ -123,12 +144,20 @@ class Blocks:
     region: tuple[str, ...]
     by_chromosome: tuple[str, ...]
 
+    def along(self, study: xr.DataTree, name: str | None) -> Blocks:
+        """For an analysis of each chromosome of `name`, which is --fused NAME=0.5 unless it was typed."""
+        if name is None or name in (text.partition("=")[0] for text in (*self.lasso, *self.fused)):
+            return self
+        others = [key for key in assays(study) if key != name]
+        lasso = self.lasso if self.lasso or self.fused or len(others) > 1 else tuple(others)
+        return replace(self, lasso=lasso, fused=(*self.fused, f"{name}=0.5"))
+
     def load(self, study: xr.DataTree) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
         """The `blocks` and `penalty` arguments: --lasso blocks as typed, then --fused ones."""
         from dcca.genome._select import by_chromosome, select
 
         penalties = self._penalties()
-        regions = self._by_assay("--region", self.region, list(penalties))
+        regions = by_assay("--region", self.region, list(penalties))
         for name in self.by_chromosome:
             if name not in penalties:
                 raise DccaError(
@@ -156,8 +185,8 @@ class Blocks:
         if not typed:
             raise DccaError("Name the blocks with --lasso and --fused, as in: --lasso expr --fused cgh=0.5")
         names = [text.partition("=")[0] for _, text in typed]
-        signs = self._by_assay("--sign", self.sign, names)
-        smoothness = self._by_assay("--smoothness", self.smoothness, names[len(self.lasso) :])
+        signs = by_assay("--sign", self.sign, names)
+        smoothness = by_assay("--smoothness", self.smoothness, names[len(self.lasso) :])
         penalties: dict[str, Any] = {}
         for flag, text in typed:
             name, given, bounds = text.partition("=")
@@ -175,18 +204,6 @@ class Blocks:
             except DccaError as error:
                 raise DccaError(f"{flag} {text}: {error}") from None
         return penalties
-
-    @staticmethod
-    def _by_assay(flag: str, typed: tuple[str, ...], names: list[str]) -> dict[str, list[str]]:
-        """The values of a flag written ASSAY=VALUE."""
-        values: dict[str, list[str]] = {}
-        for text in typed:
-            name, _, value = text.partition("=")
-            if not value or name not in names:
-                choices = ", ".join(names) or "none of the blocks given"
-                raise DccaError(f"{flag} {text}: write it as ASSAY=VALUE. It can apply to: {choices}.")
-            values.setdefault(name, []).append(value)
-        return values
 
 
 @dataclass(frozen=True)
@@ -241,6 +258,16 @@ class Output:
                 f"--out {self.out} would write into or over the study {store}. Choose another place."
             )
         check_target(self.out, force=self.force)
+
+    def deliver(self, result: xr.DataTree) -> None:
+        """Save first, so that a closed pipe cannot lose the work, and then print the summary."""
+        from dcca.reporting._summary import as_text
+
+        result.attrs["command"] = click.get_current_context().meta["typed"]
+        try:
+            self.save(result)
+        finally:
+            click.echo(as_text(result))
 
     def save(self, result: xr.DataTree) -> None:
         from dcca.io._store import save
@@ -341,3 +368,38 @@ run_options = _bundle(
     click.option("--cluster", metavar="PROFILE", help="A cluster profile file, or a scheduler's address."),
     quiet_option,
 )
+search_options = _together(
+    permutations_option,
+    click.option(
+        "--criterion",
+        type=click.Choice(["permutation", "cv"]),
+        default="permutation",
+        show_default=True,
+        help="Choose by the largest z, or by held-out correlation.",
+    ),
+    count_option("--folds", 5, "Folds of --criterion cv.", least=2),
+    count_option("--sweeps", 3, "Sweeps of each trial fit."),
+    _repeated(
+        "--shuffle",
+        "BLOCK",
+        "Shuffle only this block. Can be repeated.",
+        callback=lambda _, __, names: names or None,
+    ),
+    keep_option,
+    max_sweeps_option,
+    replicate_options,
+)
+size_options = _together(
+    count_option("--samples", 203, "Patients.", least=3),
+    count_option("--probes", 386_165, "Copy-number probes."),
+    count_option("--genes", 17_350, "Genes."),
+    seed_option,
+)
+derived_options = _together(
+    store_argument,
+    click.argument("assay"),
+    click.option("--name", required=True, metavar="NAME", help="Name of the new assay."),
+    force_option,
+    run_options,
+)
+fit_option = click.option("--fit", metavar="CHROMOSOME", help="Of a scan, use only this chromosome's fit.")

@@ -61,11 +61,15 @@ class Checkpoint:
         remedy = "Choose another checkpoint file, or delete this one to start afresh."
         with self._path.open("rb") as file:
             first = file.readline(1 << 26)
-            ours = _OPENING.startswith(first[9 : 9 + len(_OPENING)]) and not first[:8].strip(b"0123456789abcdef")
+            ours = _OPENING.startswith(first[9 : 9 + len(_OPENING)]) and not first[:8].strip(
+                b"0123456789abcdef"
+            )
             if ours and not first.endswith(b"\n"):
                 return False
             if not ours or (header := _record(first)) is None:
-                raise DccaError(f"{self._path} is not a dcca checkpoint, or its first line is damaged. {remedy}")
+                raise DccaError(
+                    f"{self._path} is not a dcca checkpoint, or its first line is damaged. {remedy}"
+                )
             if header["dcca_checkpoint"] > _FORMAT:
                 raise DccaError(
                     f"{self._path} is in checkpoint format {header['dcca_checkpoint']}, written by dcca "
@@ -73,7 +77,9 @@ class Checkpoint:
                 )
             if differences := _differences(header["identity"], identity):
                 listed = "; ".join(differences[:8])
-                raise DccaError(f"The checkpoint {self._path} is from another run. What differs: {listed}. {remedy}")
+                raise DccaError(
+                    f"The checkpoint {self._path} is from another run. What differs: {listed}. {remedy}"
+                )
             for record in filter(None, map(_record, file)):
                 rows = {int(number): np.array(row) for number, row in record["rows"].items()}
                 self._done.setdefault(record["stage"], {}).update(rows)

@@ -16,11 +16,11 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from dcca._errors import DccaError
+from dcca._memory import Budget
+from dcca._progress import Progress
 from dcca.cluster._blas import single_threaded
 from dcca.cluster._checkpoint import Checkpoint
 from dcca.cluster._embedded import embedded
-from dcca._memory import Budget
-from dcca._progress import Progress
 from dcca.cluster._workers import check_workers, wait_for_workers
 
 Task = Callable[[Any, Any], Any]
@@ -94,7 +94,9 @@ class Runner:
         """Run no more tasks at once than the budget holds. A `tiny` problem is not worth a cluster's start."""
         if self.local:
             self.tiny = tiny
-            self.slots = self.threads = 1 if tiny else max(1, min(CPU_COUNT, int((self.budget.bytes - fixed) // each)))
+            self.slots = self.threads = (
+                1 if tiny else max(1, min(CPU_COUNT, int((self.budget.bytes - fixed) // each)))
+            )
         self.budget.require(fixed + each * self.threads)
 
     def check(self, probes: Sequence[Callable[[], Any]]) -> None:
@@ -116,7 +118,9 @@ class Runner:
         """Let the workers drop all that was shared so far."""
         self._shared.clear()
 
-    def _gather(self, function: Task, shared: Any, items: Iterable[Any], *, pin: bool) -> Iterator[tuple[int, Any]]:
+    def _gather(
+        self, function: Task, shared: Any, items: Iterable[Any], *, pin: bool
+    ) -> Iterator[tuple[int, Any]]:
         """Each item's place and answer as it arrives. Few tasks exist at a time, so the driver stays small."""
         from distributed import KilledWorker
 
@@ -125,9 +129,13 @@ class Runner:
 
         def submit(place: int, item: Any, attempt: int) -> None:
             # Returning a part to the same worker finds its chunks in that worker's cache.
-            where = {"workers": [self._workers[place % self.slots]], "allow_other_workers": True} if pin else {}
+            where = (
+                {"workers": [self._workers[place % self.slots]], "allow_other_workers": True} if pin else {}
+            )
             key = f"dcca-{function.__name__.strip('_')}-{uuid.uuid4().hex}"
-            future = self._client.submit(_call, function, self._share(shared), _Parcel(item), key=key, **where)
+            future = self._client.submit(
+                _call, function, self._share(shared), _Parcel(item), key=key, **where
+            )
             running[future] = place, item, attempt
             future.add_done_callback(finished.put)
 
@@ -154,7 +162,9 @@ class Runner:
                     ) from None
                 except (CancelledError, TimeoutError):  # the shared object went with its workers
                     if attempt == _ATTEMPTS or self._client.status != "running":
-                        raise DccaError("The cluster keeps losing the work. Check that it still runs.") from None
+                        raise DccaError(
+                            "The cluster keeps losing the work. Check that it still runs."
+                        ) from None
                     submit(place, item, attempt + 1)
                     continue
                 if isinstance(answer, DccaError):
@@ -168,7 +178,9 @@ class Runner:
         """`function(shared, item)` for each item, in order: the parts of one pass over the data."""
         if self.local and (len(items) == 1 or self.slots == 1):
             yield from (function(shared, item) for item in items)
-        elif self.local:  # a fit is hundreds of short passes, and a scheduler's round trips would outlast them
+        elif (
+            self.local
+        ):  # a fit is hundreds of short passes, and a scheduler's round trips would outlast them
             self._threads = self._threads or self._stack.enter_context(ThreadPoolExecutor(CPU_COUNT))
             yield from self._threads.map(partial(function, shared), items)
         else:
@@ -206,7 +218,9 @@ class Runner:
                 self._client = self._client or self._stack.enter_context(embedded(CPU_COUNT))
                 answers = self._gather(function, shared, groups, pin=False)
             for place, answer in answers:
-                rows = {n: np.asarray(row, dtype=np.float64) for n, row in zip(groups[place], answer, strict=True)}
+                rows = {
+                    n: np.asarray(row, dtype=np.float64) for n, row in zip(groups[place], answer, strict=True)
+                }
                 if checkpoint is not None:
                     checkpoint.add(stage, rows)
                 done.update(rows)

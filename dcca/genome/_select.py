@@ -29,9 +29,16 @@ def _parse(region: object, known: list[str]) -> _Region:
     if label not in known and ":" in str(region):
         name, _, span = str(region).rpartition(":")
         if not (match := _RANGE.fullmatch(span)):
-            raise DccaError(f"Cannot read the region {region!r}. Write it as chr8:110,000,000-130,000,000 or 8:110Mb-130Mb.")
+            raise DccaError(
+                f"Cannot read the region {region!r}. Write it as chr8:110,000,000-130,000,000 or 8:110Mb-130Mb."
+            )
         first, first_unit, dash, last, last_unit = match.groups()
-        if last and not first_unit and "," not in first and _bases(first, last_unit) <= _bases(last, last_unit):
+        if (
+            last
+            and not first_unit
+            and "," not in first
+            and _bases(first, last_unit) <= _bases(last, last_unit)
+        ):
             first_unit = last_unit  # as in 110-130Mb
         start = _bases(first, first_unit)
         end = _bases(last, last_unit) if last else np.inf if dash else start
@@ -70,7 +77,9 @@ def _cut(data: Any, regions: list[_Region]) -> Any:
         inside = codes == labels.index(region.chromosome)
         if np.isfinite(region.start) and dimension != "chromosome":
             if "position" not in data.coords:
-                raise DccaError("These features have no positions, so they can be selected by whole chromosomes only.")
+                raise DccaError(
+                    "These features have no positions, so they can be selected by whole chromosomes only."
+                )
             position = data["position"].values
             end = np.fmax(data["end"].values, position) if "end" in data.coords else position
             inside &= (position <= region.end) & (end >= region.start)
@@ -100,7 +109,9 @@ def select(data: Labelled, *regions: Any) -> Labelled:
         nodes = {path: node.to_dataset(inherit=node is tree) for path, node in tree.subtree_with_keys}
     placed = [factorize(node["chromosome"].values)[1] for node in nodes.values() if _placed(node)]
     if not (known := natural_order(label for labels in placed for label in labels)):
-        raise DccaError("These features have no chromosomes. Ingest them with positions, or with --annotation.")
+        raise DccaError(
+            "These features have no chromosomes. Ingest them with positions, or with --annotation."
+        )
     parsed = [_parse(region, known) for region in wanted]
     cut = {path: _cut(node, parsed) for path, node in nodes.items()}
     return cut["."] if tree is None else xr.DataTree.from_dict(cut, name=tree.name)  # type: ignore[return-value]
@@ -109,7 +120,11 @@ def select(data: Labelled, *regions: Any) -> Labelled:
 def by_chromosome(assay: xr.DataArray | xr.Dataset | xr.DataTree) -> dict[str, Any]:
     """Split an assay into one block for each chromosome, in natural order. Unplaced features are left out."""
     data = assay.to_dataset() if isinstance(assay, xr.DataTree) else assay
-    codes, labels = factorize(data["chromosome"].values) if isinstance(data, xr.Dataset | xr.DataArray) and _placed(data) else (np.zeros(0), [])
+    codes, labels = (
+        factorize(data["chromosome"].values)
+        if isinstance(data, xr.Dataset | xr.DataArray) and _placed(data)
+        else (np.zeros(0), [])
+    )
     if not any(labels):
         raise DccaError(
             'by_chromosome takes one assay with chromosomes, as in by_chromosome(study["cgh"]). '

@@ -25,7 +25,9 @@ def _span(labels: np.ndarray) -> str:
 def describe_node(name: str, node: xr.Dataset) -> list[str]:
     samples = node["sample"].values if "sample" in node.coords else np.array([])
     if "feature" not in node.dims:
-        gaps = sum(int((pd.isna(column.values) | (column.values == "")).sum()) for column in node.data_vars.values())
+        gaps = sum(
+            int((pd.isna(column.values) | (column.values == "")).sum()) for column in node.data_vars.values()
+        )
         numeric = [key for key, column in node.data_vars.items() if column.dtype.kind in "biuf"]
         lines = [f"{name}: {len(samples):,} samples ({_span(samples)}) x {len(node.data_vars):,} columns"]
         lines.append(f"  Numbers: {some(numeric, 40) or 'none'}")
@@ -34,12 +36,16 @@ def describe_node(name: str, node: xr.Dataset) -> list[str]:
     lines = [f"{name}: {node.sizes['feature']:,} features x {len(samples):,} samples ({_span(samples)})"]
     if "chromosome" in node.coords:
         codes, labels = factorize(node["chromosome"].values)
-        unplaced = f"; {np.count_nonzero(codes == labels.index('')):,} features unplaced" if "" in labels else ""
+        unplaced = (
+            f"; {np.count_nonzero(codes == labels.index('')):,} features unplaced" if "" in labels else ""
+        )
         lines.append(f"  Chromosomes: {some(filter(None, labels), 30) or 'none'}{unplaced}")
     else:
         lines.append("  Chromosomes: none")
     own = ("feature", "chromosome", "position")
-    lines.append(f"  Annotation columns: {some((k for k, v in node.coords.items() if v.dims == ('feature',) and k not in own), 20) or 'none'}")
+    lines.append(
+        f"  Annotation columns: {some((k for k, v in node.coords.items() if v.dims == ('feature',) and k not in own), 20) or 'none'}"
+    )
     if "missing" in node.attrs:
         lines.append(f"  Missing values: {node.attrs['missing']:,}")
     return lines
@@ -50,10 +56,14 @@ def info(store: Any, *, storage_options: _store.Options = None) -> str:
     tree = store if isinstance(store, xr.DataTree) else _store.open(store, storage_options=storage_options)
     if "blocks" in tree.attrs:
         attrs = tree.attrs
-        lines = [f"A result of {attrs['kind']} on {attrs['samples']:,} samples, from dcca {attrs['versions']['dcca']}."]
+        lines = [
+            f"A result of {attrs['kind']} on {attrs['samples']:,} samples, from dcca {attrs['versions']['dcca']}."
+        ]
         lines += [f"Blocks: {some(attrs['blocks'], 30)}", f"Nodes: {some(tree.children, 30) or 'none'}"]
         return Text("\n".join(lines))
-    nodes = {name: tree[name].to_dataset() for name in sorted(tree.children)} or {tree.name or "node": tree.to_dataset()}
+    nodes = {name: tree[name].to_dataset() for name in sorted(tree.children)} or {
+        tree.name or "node": tree.to_dataset()
+    }
     lines = [line for name, node in nodes.items() for line in describe_node(name, node)]
     if len(ids := [set(node["sample"].values) for node in nodes.values() if "sample" in node.coords]) > 1:
         lines.append(f"{len(set.intersection(*ids)):,} samples are in every node.")

@@ -97,10 +97,14 @@ def ingest(
     choice("repeated", repeated, ["keep", "average"])
     choice("decimal", decimal, [None, ".", ","])
     choice("dtype", np.dtype(dtype).name, ["float32", "float64"])
-    _check_text_options(sample_pattern, encoding, delimiter := "\t" if delimiter in ("\\t", "tab") else delimiter)
+    _check_text_options(
+        sample_pattern, encoding, delimiter := "\t" if delimiter in ("\\t", "tab") else delimiter
+    )
     budget = Budget(memory, late=0)
     lazy = getattr(getattr(source, "variable", None), "data", None)
-    budget.require(150_000_000 + (5 * lazy.itemsize * np.prod(lazy.chunksize) if hasattr(lazy, "dask") else 0))
+    budget.require(
+        150_000_000 + (5 * lazy.itemsize * np.prod(lazy.chunksize) if hasattr(lazy, "dask") else 0)
+    )
     options = Options(
         samples_in_rows, id_column, chromosome_column, position_column, _listed(annotation_columns), _listed(missing),
         delimiter, decimal, encoding, sheet, position_unit, whole("bin_width", bin_width), np.dtype(dtype).name,
@@ -120,7 +124,9 @@ def ingest(
         else:
             second = None
             if annotation is not None:  # the options that name places now concern that file
-                second = open_table(annotation, replace(options, id_column=None, delimiter=None, decimal=None, sheet=None))
+                second = open_table(
+                    annotation, replace(options, id_column=None, delimiter=None, decimal=None, sheet=None)
+                )
                 options = replace(options, chromosome_column=None, position_column=None)
             reading, bars = open_assay(source, options), Progress(progress)
             if not reading.samples_in_rows:  # a mistake in the header should not wait for the whole file
@@ -133,7 +139,9 @@ def ingest(
                     spill = _spilled(reading, place, scratch, options.dtype)
                 samples = sample_ids(reading.samples, sample_pattern, title, reading.sample_places, options)
                 features = reading.features if second is None else annotate(reading.features, second)
-                arranged = arrange(features, options, average=repeated == "average", sex_chromosomes=sex_chromosomes)
+                arranged = arrange(
+                    features, options, average=repeated == "average", sex_chromosomes=sex_chromosomes
+                )
                 with bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
                     gaps = write_sorted(spill, arranged.destination, place / "X", advance)
             node = xr.Dataset(coords={"sample": samples, **arranged.coordinates}, attrs={"missing": gaps})
@@ -142,7 +150,15 @@ def ingest(
     _compare_samples(Place.at(store, storage_options).current(), name, node, options)
     for warning in options.warnings:
         warnings.warn(warning, DccaWarning, stacklevel=2)
-    return Text("\n".join([f"Read {title}: {understood}.", *describe_node(name, node), *(f"  {note}" for note in options.notes)]))
+    return Text(
+        "\n".join(
+            [
+                f"Read {title}: {understood}.",
+                *describe_node(name, node),
+                *(f"  {note}" for note in options.notes),
+            ]
+        )
+    )
 
 
 def _listed(values: Any) -> list[str]:
@@ -198,6 +214,10 @@ def _compare_samples(study: Place, name: str, node: xr.Dataset, options: Options
         if shared := len(ours & theirs):
             options.notes.append(f"{shared:,} samples are shared with {other}.")
         elif "feature" in node.coords and theirs.intersection(node["feature"].values):
-            options.warnings.append(f"The features of {name} are the samples of {other}. Ingest again with --samples-in-rows --force.")
+            options.warnings.append(
+                f"The features of {name} are the samples of {other}. Ingest again with --samples-in-rows --force."
+            )
         else:
-            options.notes.append(f"No sample is shared with {other}, whose ids are like {min(theirs)}; see --sample-pattern.")
+            options.notes.append(
+                f"No sample is shared with {other}, whose ids are like {min(theirs)}; see --sample-pattern."
+            )

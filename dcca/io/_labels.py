@@ -17,30 +17,51 @@ _TAKEN = {"X", "sample", "feature", "zarr.json"}
 _UNNAMED = "unnamed"
 
 
-def sample_ids(ids: Sequence[str], pattern: str | None, source: str, place: Callable[[int], str], options: Options) -> np.ndarray:
+def sample_ids(
+    ids: Sequence[str], pattern: str | None, source: str, place: Callable[[int], str], options: Options
+) -> np.ndarray:
     """`pattern` keeps the first group of its match, or the whole match."""
     labels = list(ids)
     if pattern is not None:
         matches = [re.search(pattern, label) for label in ids]
         if not any(matches):
             raise DccaError(f"--sample-pattern {pattern!r} matches no sample id, such as {ids[0]!r}.")
-        labels = [match[min(match.re.groups, 1)] or "" if match else label for match, label in zip(matches, ids, strict=True)]
+        labels = [
+            match[min(match.re.groups, 1)] or "" if match else label
+            for match, label in zip(matches, ids, strict=True)
+        ]
         if missed := [label for match, label in zip(matches, ids, strict=True) if not match]:
-            options.warnings.append(f"--sample-pattern misses {len(missed)} ids, such as {missed[0]!r}; they are kept as they are.")
+            options.warnings.append(
+                f"--sample-pattern misses {len(missed)} ids, such as {missed[0]!r}; they are kept as they are."
+            )
     seen: dict[str, int] = {}
     for k, label in enumerate(labels):
         if not label:
-            raise DccaError(f"{source}, {place(k)}: the sample id is empty. Give the sample an id, or delete it.")
+            raise DccaError(
+                f"{source}, {place(k)}: the sample id is empty. Give the sample an id, or delete it."
+            )
         if (first := seen.setdefault(label, k)) != k:
-            cause = f"--sample-pattern turns both {ids[first]!r} and {ids[k]!r} into" if ids[first] != ids[k] else "there is a repeated sample id,"
-            raise DccaError(f"{source}, {place(first)} and {place(k)}: {cause} {label!r}. Give each sample its own id, or keep one of them.")
+            cause = (
+                f"--sample-pattern turns both {ids[first]!r} and {ids[k]!r} into"
+                if ids[first] != ids[k]
+                else "there is a repeated sample id,"
+            )
+            raise DccaError(
+                f"{source}, {place(first)} and {place(k)}: {cause} {label!r}. Give each sample its own id, or keep one of them."
+            )
     return np.array(labels, dtype=object)
 
 
 def variable_name(name: str, taken: Sequence[str], options: Options) -> str:
     """A column's name as a store can hold it."""
     stored = re.sub(r"^(\.|__+)", "_", re.sub(r"[/\\]", "_", " ".join(name.split())))
-    stored = "".join(letter for letter in stored if letter.isprintable()).encode()[:180].decode(errors="ignore").strip() or "_"
+    stored = (
+        "".join(letter for letter in stored if letter.isprintable())
+        .encode()[:180]
+        .decode(errors="ignore")
+        .strip()
+        or "_"
+    )
     while stored in _TAKEN or stored.casefold() in (other.casefold() for other in taken):
         stored += "_"
     if stored != name:
@@ -60,16 +81,22 @@ def _objects(column: pa.ChunkedArray) -> np.ndarray:
     return column.to_numpy(zero_copy_only=False)
 
 
-def _places(features: pa.Table, sex_chromosomes: bool, options: Options) -> tuple[dict[str, np.ndarray], list[str]]:
+def _places(
+    features: pa.Table, sex_chromosomes: bool, options: Options
+) -> tuple[dict[str, np.ndarray], list[str]]:
     """The chromosome's number, and whole 1-based positions. An unplaced feature has chromosome "" and position 0."""
     if "chromosome" not in features.column_names:
         if "position" in features.column_names:
-            options.warnings.append("There are positions but no chromosomes; name that column with --chromosome-column.")
+            options.warnings.append(
+                "There are positions but no chromosomes; name that column with --chromosome-column."
+            )
         return {}, []
     encoded = features["chromosome"].combine_chunks().dictionary_encode()
     codes, labels = factorize(np.array([*encoded.dictionary.to_pylist(), ""], dtype=object))
     if sex_chromosomes:
-        renamed, labels = factorize(np.array([{"23": "X", "24": "Y"}.get(label, label) for label in labels], dtype=object))
+        renamed, labels = factorize(
+            np.array([{"23": "X", "24": "Y"}.get(label, label) for label in labels], dtype=object)
+        )
         codes = renamed[codes]
     places = {"chromosome": codes[np.asarray(encoded.indices)]}
     if "position" not in features.column_names:
@@ -79,17 +106,23 @@ def _places(features: pa.Table, sex_chromosomes: bool, options: Options) -> tupl
     placed = places["chromosome"] != labels.index("")
     places["position"] = np.where(placed, np.maximum(np.round(position), 1), 0).astype(np.int64)
     if "end" in features.column_names:
-        places["end"] = np.where(placed, np.fmax(np.round(features["end"].to_numpy()), places["position"]), 0).astype(np.int64)
+        places["end"] = np.where(
+            placed, np.fmax(np.round(features["end"].to_numpy()), places["position"]), 0
+        ).astype(np.int64)
     used = [labels[code] for code in np.unique(places["chromosome"][placed])]
     human = all(label in ("X", "Y", "MT") or (label.isdigit() and int(label) <= 25) for label in used)
     if human and len(used) >= 2 and places["position"].max() < 1_000_000 and options.position_unit == "bp":
-        options.warnings.append("Every chromosome ends below 1 Mb. If the positions are in kb, ingest again with --position-unit kb --force.")
+        options.warnings.append(
+            "Every chromosome ends below 1 Mb. If the positions are in kb, ingest again with --position-unit kb --force."
+        )
     return places, labels
 
 
 def _place_ids(places: dict[str, np.ndarray], labels: list[str]) -> pa.Array:
     text = {name: pa.array(values).cast(pa.string()) for name, values in places.items()}
-    ids = pc.binary_join_element_wise(pa.array(labels).take(places["chromosome"]), text.get("position", "0"), ":")
+    ids = pc.binary_join_element_wise(
+        pa.array(labels).take(places["chromosome"]), text.get("position", "0"), ":"
+    )
     return pc.binary_join_element_wise(ids, text["end"], "-") if "end" in text else ids
 
 
@@ -107,21 +140,34 @@ def _kept_apart(ids: np.ndarray, repeated: np.ndarray) -> np.ndarray:
 
 def arrange(features: pa.Table, options: Options, *, average: bool, sex_chromosomes: bool) -> Arrangement:
     places, labels = _places(features, sex_chromosomes, options)
-    ids = features.column(0).combine_chunks() if features.column_names[0] == "feature" else _place_ids(places, labels)
+    ids = (
+        features.column(0).combine_chunks()
+        if features.column_names[0] == "feature"
+        else _place_ids(places, labels)
+    )
     if (blank := np.asarray(pc.equal(ids, ""))).any():
         options.warnings.append(f"{blank.sum():,} features have no id, and are called {_UNNAMED!r}.")
         ids = pc.if_else(blank, _UNNAMED, ids)
     keys = {name: places[name] for name in ("chromosome", "position") if name in places}
-    order = np.asarray(pc.sort_indices(pa.table({**keys, "id": ids}), [(key, "ascending") for key in (*keys, "id")]), np.int64)
+    order = np.asarray(
+        pc.sort_indices(pa.table({**keys, "id": ids}), [(key, "ascending") for key in (*keys, "id")]),
+        np.int64,
+    )
     group = np.asarray(ids.take(order).dictionary_encode().indices).astype(np.int64)  # numbered as first met
     repeated = np.bincount(group)[group] > 1
     row = np.arange(len(order))
     if extra := int(np.sum(repeated & ~blank[order]) - len(np.unique(group[repeated & ~blank[order]]))):
-        how = "averaged with the first" if average else "kept apart as ID#2, ID#3... (or use --repeated average)"
+        how = (
+            "averaged with the first"
+            if average
+            else "kept apart as ID#2, ID#3... (or use --repeated average)"
+        )
         options.notes.append(f"{extra:,} features repeat an id, and were {how}.")
     destination = np.empty(len(order), np.int64)
     if average:
-        _, first, row = np.unique(np.where(blank[order], -1 - row, group), return_index=True, return_inverse=True)
+        _, first, row = np.unique(
+            np.where(blank[order], -1 - row, group), return_index=True, return_inverse=True
+        )
         destination[order] = np.argsort(np.argsort(first))[row]
         order, repeated = order[np.sort(first)], blank[order][np.sort(first)]
     else:
@@ -137,4 +183,6 @@ def arrange(features: pa.Table, options: Options, *, average: bool, sex_chromoso
     for i, name in enumerate(features.column_names):
         if features.column_names.index(name) < i or name not in ("feature", *places):
             found[variable_name(name, list(found), options)] = _objects(features.column(i).take(order))
-    return Arrangement(destination, {name: xr.Variable("feature", values, fastpath=True) for name, values in found.items()})
+    return Arrangement(
+        destination, {name: xr.Variable("feature", values, fastpath=True) for name, values in found.items()}
+    )

@@ -49,7 +49,9 @@ class Matrix:
     def write_chunk(self, number: int, values: np.ndarray) -> int:
         """Returns the checksum. Zarr pads the last chunk to full size."""
         if len(values) < self.rows:
-            values = np.concatenate([values, np.full((self.rows - len(values), self.shape[1]), np.nan, self.dtype)])
+            values = np.concatenate(
+                [values, np.full((self.rows - len(values), self.shape[1]), np.nan, self.dtype)]
+            )
         data = np.asarray(values, dtype=np.dtype(self.dtype).newbyteorder("<")).tobytes()
         checksum = google_crc32c.value(data)
         (self.place / f"c/{number}/0").write(data + checksum.to_bytes(4, "little"))
@@ -89,7 +91,9 @@ def write_matrix(place: Place, values: Any, attributes: dict[str, Any], **comput
     matrix = Matrix(place, values.shape, dtype, min(chunk_rows(values.shape[1], dtype), len(values)))
     if isinstance(values, da.Array):
         chunks = values.rechunk((matrix.rows, -1))
-        written = chunks.map_blocks(partial(_write_block, matrix), chunks=(1, 1), meta=np.empty((0, 0), np.int64))
+        written = chunks.map_blocks(
+            partial(_write_block, matrix), chunks=(1, 1), meta=np.empty((0, 0), np.int64)
+        )
         checksums = written.compute(**{"scheduler": "threads", **compute}).ravel()
     else:
         starts = range(0, len(values), matrix.rows)

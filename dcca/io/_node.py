@@ -42,7 +42,9 @@ def check_name(name: object, what: str) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    raise DccaError(f"An attribute holds a {type(value).__name__}. Only numbers, text, lists and dicts are stored.")
+    raise DccaError(
+        f"An attribute holds a {type(value).__name__}. Only numbers, text, lists and dicts are stored."
+    )
 
 
 def _as_json(attributes: Mapping[Any, Any]) -> dict[str, Any]:
@@ -55,7 +57,9 @@ def _storable(values: np.ndarray) -> np.ndarray:
         return values
     flat = values.ravel()
     if values.dtype.kind != "O" or pd.api.types.infer_dtype(flat, skipna=False) != "string":
-        flat = np.array(["" if pd.isna(x) else x.decode() if isinstance(x, bytes) else str(x) for x in flat], object)
+        flat = np.array(
+            ["" if pd.isna(x) else x.decode() if isinstance(x, bytes) else str(x) for x in flat], object
+        )
     return flat.reshape(values.shape)
 
 
@@ -66,7 +70,9 @@ def _write_variable(place: Place, variable: xr.Variable) -> None:
     array = zarr.create_array(
         MemoryStore(files),
         shape=values.shape,
-        chunks=tuple(max(1, min(size, rows) if axis == 0 else size) for axis, size in enumerate(values.shape)),
+        chunks=tuple(
+            max(1, min(size, rows) if axis == 0 else size) for axis, size in enumerate(values.shape)
+        ),
         dtype=str if values.dtype == object else values.dtype,
         compressors=[ZstdCodec(level=1), Crc32cCodec()],
         dimension_names=[str(name) for name in variable.dims],
@@ -99,10 +105,19 @@ def read_variable(place: Place) -> xr.Variable:
             codes, labels = pd.factorize(part.ravel())
             part = labels[codes].reshape(part.shape)
         values[lo : lo + len(part)] = part
-    return xr.Variable(metadata.get("dimension_names") or (), values, dict(array.attrs), fastpath=bool(array.ndim))
+    return xr.Variable(
+        metadata.get("dimension_names") or (), values, dict(array.attrs), fastpath=bool(array.ndim)
+    )
 
 
-def write_node(place: Place, node: xr.Dataset, children: Iterable[str] = (), *, matrix_written: bool = False, **compute: Any) -> None:
+def write_node(
+    place: Place,
+    node: xr.Dataset,
+    children: Iterable[str] = (),
+    *,
+    matrix_written: bool = False,
+    **compute: Any,
+) -> None:
     """Write the variables, and then the marker. The children must be written already."""
     matrix = "X" in node.data_vars and set(node["X"].dims) == {"feature", "sample"}
     small = {check_name(k, "a variable"): v for k, v in node.variables.items() if k != "X" or not matrix}

@@ -66,14 +66,20 @@ def _check(place: Place, force: bool) -> None:
     if _vacant(place):
         return
     if (own := contents(place.current())) is None:
-        raise DccaError(f"{place} exists and is not a dcca store, so dcca will not replace it. Choose another path.")
+        raise DccaError(
+            f"{place} exists and is not a dcca store, so dcca will not replace it. Choose another path."
+        )
     if not force:
-        raise DccaError(f"{place} already exists. Replace it with --force (force=True), or choose another name.")
+        raise DccaError(
+            f"{place} already exists. Replace it with --force (force=True), or choose another name."
+        )
     known = {MARKER, *own["variables"], *own["children"]}
     here = place.current()
     for name in here.names():
         if name not in known and not name.startswith(".") and contents(here / name) is None:
-            raise DccaError(f"{here / name} was not written by dcca, and would be deleted. Move it out first.")
+            raise DccaError(
+                f"{here / name} was not written by dcca, and would be deleted. Move it out first."
+            )
 
 
 def check_target(path: PathLike, *, force: bool, storage_options: Options = None) -> None:

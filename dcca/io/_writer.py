@@ -55,7 +55,9 @@ def _averaged(values: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     return np.divide(total, known, out=np.full_like(total, np.nan), where=known > 0)
 
 
-def write_sorted(spill: Spill, destination: np.ndarray, place: Place, advance: Callable[[float], None]) -> int:
+def write_sorted(
+    spill: Spill, destination: np.ndarray, place: Place, advance: Callable[[float], None]
+) -> int:
     """Write the matrix X, with row i at destination[i]. Returns the number of missing values."""
     (count, n), p = spill.shape, int(destination.max()) + 1
     step, slabs = max(1, _SLAB_BYTES // (n * spill.dtype.itemsize)), []

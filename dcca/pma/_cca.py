@@ -7,12 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dcca._errors import DccaError
 from dcca._checks import choice, non_negative, share, whole
+from dcca._errors import DccaError
 from dcca.analysis._outcomes import Multiclass, Quantitative, Survival, align
 from dcca.analysis._samples import Samples
 from dcca.pma._ordered import OrderedStep, default_lambda, fused_lasso
-from dcca.pma._shared import TYPES, Permuted, Result, as_blocks, as_start, right_vectors, shuffles, z_statistic
+from dcca.pma._shared import (
+    TYPES,
+    Permuted,
+    Result,
+    as_blocks,
+    as_start,
+    right_vectors,
+    shuffles,
+    z_statistic,
+)
 from dcca.solver._block import Block
 from dcca.solver._cross import CrossProducts
 from dcca.solver._orders import Orders
@@ -25,7 +34,9 @@ from dcca.solver._sweeps import State, correlations, solve
 def _step(name: str, kind: str, chrom: Any, positive: bool, negative: bool, p: int) -> Step:
     choice(f"type{name}", kind, TYPES)
     if (positive and negative) or (kind == "ordered" and (positive or negative)):
-        raise DccaError(f"The weights of {name} can be held to one sign at most, and only when its type is standard.")
+        raise DccaError(
+            f"The weights of {name} can be held to one sign at most, and only when its type is standard."
+        )
     if kind == "standard":
         return LassoStep(int(bool(positive)) - int(bool(negative)))
     codes = np.zeros(p, int) if chrom is None else pd.factorize(np.ravel(chrom))[0]
@@ -118,7 +129,10 @@ def cca(
 ) -> Result:
     """PMA's ``CCA``. The result has `u` and `v` (features x K), `d`, `cors`, `v_init` and the settings."""
     blocks, count, niter = as_blocks({"x": x, "z": z}, standardize), whole("K", K), whole("niter", niter)
-    steps = [_step("x", typex, chromx, upos, uneg, blocks[0].p), _step("z", typez, chromz, vpos, vneg, blocks[1].p)]
+    steps = [
+        _step("x", typex, chromx, upos, uneg, blocks[0].p),
+        _step("z", typez, chromz, vpos, vneg, blocks[1].p),
+    ]
     start, response = as_start("v", v, blocks[1].p, count), _response(outcome, y, cens, blocks[0].n)
     left, right = (_screened(block, step, response) for block, step in zip(blocks, steps, strict=True))
     if start is None:
@@ -131,11 +145,16 @@ def cca(
 
     cross, cors = CrossProducts([left, right], Orders.none(2)), []
     for column in start.T:
-        first, settled = _start(cross, steps, column, weights=True), _v_settled if typez == "standard" else None
+        first, settled = (
+            _start(cross, steps, column, weights=True),
+            _v_settled if typez == "standard" else None,
+        )
         state = solve(cross, steps, bounds, first, niter, weights=True, settled=settled)
         cors.append(correlations(state.scores)[0, 0, 1])
         cross = cross.deflate(cross.between(state.scores, state.weights)[0], [w[0] for w in state.weights])
-    u, found = (_widened(np.transpose([w[k] for _, w in cross.removed]), b) for k, b in enumerate(cross.blocks))
+    u, found = (
+        _widened(np.transpose([w[k] for _, w in cross.removed]), b) for k, b in enumerate(cross.blocks)
+    )
     return Result(
         u=u, v=found, d=np.array([d[0, 1] for d, _ in cross.removed]), cors=np.array(cors), v_init=start,
         penaltyx=penaltyx, penaltyz=penaltyz, K=count, niter=niter, typex=typex, typez=typez,
@@ -199,8 +218,14 @@ def cca_permute(
     `bestpenaltyz`, `nnonzerous`, `nnonzerovs` and `v_init`. These p-values do not pay for the search.
     """
     blocks = as_blocks({"x": x, "z": z}, standardize)
-    steps = [_step("x", typex, chromx, upos, uneg, blocks[0].p), _step("z", typez, chromz, vpos, vneg, blocks[1].p)]
-    start, raw = as_start("v", v, blocks[1].p, 1), [replace(b, center=np.zeros(b.p), gain=np.ones(b.p)) for b in blocks]
+    steps = [
+        _step("x", typex, chromx, upos, uneg, blocks[0].p),
+        _step("z", typez, chromz, vpos, vneg, blocks[1].p),
+    ]
+    start, raw = (
+        as_start("v", v, blocks[1].p, 1),
+        [replace(b, center=np.zeros(b.p), gain=np.ones(b.p)) for b in blocks],
+    )
     if penaltyxs is None and typex == "ordered":
         penaltyxs = default_lambda(right_vectors(raw[1], raw[0], 1)[:, 0])
     if penaltyzs is None and typez == "ordered":
@@ -208,14 +233,27 @@ def cca_permute(
         penaltyzs = default_lambda(start[:, 0])
     start = right_vectors(blocks[0], blocks[1], 1) if start is None else start
     columns = [
-        [_penalty(name, value, step) for value in np.ravel(np.linspace(0.1, 0.7, 10) if given is None else given)]
+        [
+            _penalty(name, value, step)
+            for value in np.ravel(np.linspace(0.1, 0.7, 10) if given is None else given)
+        ]
         for name, given, step in zip(("penaltyxs", "penaltyzs"), (penaltyxs, penaltyzs), steps, strict=True)
     ]
     if len({len(column) for column in columns} - {1}) > 1 or not all(columns):
-        raise DccaError("penaltyxs and penaltyzs are read side by side: give them one length, or make one a single value.")
+        raise DccaError(
+            "penaltyxs and penaltyzs are read side by side: give them one length, or make one a single value."
+        )
     grid = np.column_stack(np.broadcast_arrays(*columns))
     orders = shuffles(row_orders, nperms, 2, blocks[0].n, seed)
-    trial = _Trial(blocks, grid, orders, steps, start[:, 0], whole("niter", niter), _response(outcome, y, cens, blocks[0].n))
+    trial = _Trial(
+        blocks,
+        grid,
+        orders,
+        steps,
+        start[:, 0],
+        whole("niter", niter),
+        _response(outcome, y, cens, blocks[0].n),
+    )
     cors, us, vs = trial.run(_permute, trace).transpose(1, 0, 2)
     fisher = np.arctanh(np.clip(cors, 1e-15 - 1, 1 - 1e-15))
     zstats = z_statistic(fisher)

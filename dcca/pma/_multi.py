@@ -6,10 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from dcca._errors import DccaError
 from dcca._checks import choice, whole
+from dcca._errors import DccaError
 from dcca.pma._ordered import OrderedStep, default_lambda
-from dcca.pma._shared import TYPES, Permuted, Result, as_blocks, as_start, right_vectors, shuffles, z_statistic
+from dcca.pma._shared import (
+    TYPES,
+    Permuted,
+    Result,
+    as_blocks,
+    as_start,
+    right_vectors,
+    shuffles,
+    z_statistic,
+)
 from dcca.solver._block import Block
 from dcca.solver._cross import CrossProducts
 from dcca.solver._orders import Orders
@@ -36,7 +45,11 @@ class _Inputs:
     @classmethod
     def of(cls, xlist: Any, types: Any, ws: Any, count: int, standardize: bool) -> "_Inputs":
         blocks = as_blocks({f"xlist[{k}]": x for k, x in enumerate(xlist)}, standardize)
-        types = [types] * len(blocks) if isinstance(types, str) else list(types) * (len(blocks) if len(types) == 1 else 1)
+        types = (
+            [types] * len(blocks)
+            if isinstance(types, str)
+            else list(types) * (len(blocks) if len(types) == 1 else 1)
+        )
         if len(blocks) < 2 or len(types) != len(blocks) or (ws is not None and len(ws) != len(blocks)):
             raise DccaError("xlist needs at least two matrices, and type and ws need one entry for each.")
         starts = []
@@ -51,21 +64,33 @@ class _Inputs:
         return [LassoStep() if kind == "standard" else OrderedStep(None) for kind in self.types]
 
     def default(self, k: int, standard: np.ndarray) -> np.ndarray:
-        return standard if self.types[k] == "standard" else np.full(len(standard), default_lambda(self.starts[k][:, 0]))
+        return (
+            standard
+            if self.types[k] == "standard"
+            else np.full(len(standard), default_lambda(self.starts[k][:, 0]))
+        )
 
     def bounds(self, penalties: np.ndarray) -> np.ndarray:
         """From blocks x candidates to the solver's candidates x blocks, whose lasso bounds are shares of √p."""
         standard = np.array(self.types) == "standard"
         if penalties.ndim != 2 or len(penalties) != len(standard):
-            raise DccaError(f"The penalty needs one value, or one row, for each of the {len(standard)} matrices.")
-        if not (penalties.T >= standard).all():
-            raise DccaError("A standard penalty is an L1 bound of at least 1, and an ordered one is 0 or more.")
+            raise DccaError(
+                f"The penalty needs one value, or one row, for each of the {len(standard)} matrices."
+            )
+        if not (standard <= penalties.T).all():
+            raise DccaError(
+                "A standard penalty is an L1 bound of at least 1, and an ordered one is 0 or more."
+            )
         return penalties.T / np.where(standard, np.sqrt([block.p for block in self.blocks]), 1)
 
     def start(self, orders: Orders, component: int, *, weights: bool) -> State:
         rows = [start[None, :, component] for start in self.starts]
-        scores = [block.score(row).repeat(orders.fits, axis=0) for block, row in zip(self.blocks, rows, strict=True)]
-        return State(np.array([orders.shuffle(k, score) for k, score in enumerate(scores)]), rows if weights else ())
+        scores = [
+            block.score(row).repeat(orders.fits, axis=0) for block, row in zip(self.blocks, rows, strict=True)
+        ]
+        return State(
+            np.array([orders.shuffle(k, score) for k, score in enumerate(scores)]), rows if weights else ()
+        )
 
 
 class _Stop:
@@ -103,11 +128,15 @@ def multi_cca(
     bounds, cors = inputs.bounds(penalty[:, None]), []
     for component in range(ncomponents):
         start = inputs.start(cross.orders, component, weights=True)
-        state = solve(cross, inputs.steps, bounds, start, whole("niter", niter), weights=True, settled=_Stop(start))
+        state = solve(
+            cross, inputs.steps, bounds, start, whole("niter", niter), weights=True, settled=_Stop(start)
+        )
         cors.append(over_pairs(correlations(state.scores))[0])
         cross = cross.deflate(whole_products.between(state.scores, ())[0], [w[0] for w in state.weights])
     found = [np.transpose([weights[k] for _, weights in cross.removed]) for k in range(count)]
-    return Result(ws=found, cors=np.array(cors), ws_init=inputs.starts, penalty=penalty, K=count, type=inputs.types)
+    return Result(
+        ws=found, cors=np.array(cors), ws_init=inputs.starts, penalty=penalty, K=count, type=inputs.types
+    )
 
 
 @dataclass(frozen=True)
@@ -146,12 +175,16 @@ def multi_cca_permute(
     blocks = inputs.blocks
     if penalties is None:
         shares = np.linspace(0.1, 0.8, 10)
-        penalties = [inputs.default(k, np.maximum(1.1, np.sqrt(block.p) * shares)) for k, block in enumerate(blocks)]
+        penalties = [
+            inputs.default(k, np.maximum(1.1, np.sqrt(block.p) * shares)) for k, block in enumerate(blocks)
+        ]
     penalties = np.array(penalties, dtype=np.float64)
     if penalties.ndim < 2:
         penalties = np.tile(penalties, (len(blocks), 1))
     orders = shuffles(row_orders, nperms, len(blocks), blocks[0].n, seed)
-    cors = _Trial(blocks, inputs.bounds(penalties), orders, inputs, whole("niter", niter)).run(_permute, trace)
+    cors = _Trial(blocks, inputs.bounds(penalties), orders, inputs, whole("niter", niter)).run(
+        _permute, trace
+    )
     zstat = z_statistic(cors)
     return Result(
         zstat=zstat, pvals=np.mean(cors[1:] >= cors[0], axis=0), cors=cors[0], corperms=cors[1:],

@@ -32,7 +32,9 @@ def smoothed(y: np.ndarray) -> np.ndarray:
     p = len(y)
     if p < 10:  # the span holds fewer than two points
         return y
-    return lowess(y, np.arange(1.0, p + 1), frac=min(50 / p, 0.2), it=3, delta=0.01 * (p - 1), return_sorted=False)
+    return lowess(
+        y, np.arange(1.0, p + 1), frac=min(50 / p, 0.2), it=3, delta=0.01 * (p - 1), return_sorted=False
+    )
 
 
 def default_lambda(y: np.ndarray) -> float:

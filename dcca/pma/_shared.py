@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dcca._errors import DccaError
 from dcca._checks import some, whole
+from dcca._errors import DccaError
 from dcca.analysis._random import shuffle
 from dcca.cluster._runner import Runner
 from dcca.pma._ordered import unit
@@ -40,19 +40,29 @@ def as_blocks(arrays: dict[str, Any], standardize: bool) -> list[Block]:
     blocks = []
     frames = [array.index for array in arrays.values() if hasattr(array, "columns")]
     if any(not index.equals(frames[0]) and index.isin(frames[0]).any() for index in frames):
-        raise DccaError("dcca.pma pairs rows by position, and these tables' rows differ. Align them, or use dcca.fit.")
+        raise DccaError(
+            "dcca.pma pairs rows by position, and these tables' rows differ. Align them, or use dcca.fit."
+        )
     for name, array in arrays.items():
         values = array if hasattr(array, "dask") and not hasattr(array, "dims") else np.asarray(array)
         if values.ndim != 2 or values.dtype.kind not in "biuf" or values.shape[0] < 3 or not values.shape[1]:
-            raise DccaError(f"{name} must be a matrix of numbers with at least 3 samples in rows, but has shape {values.shape}.")
+            raise DccaError(
+                f"{name} must be a matrix of numbers with at least 3 samples in rows, but has shape {values.shape}."
+            )
         source, p = Source(values.T), values.shape[1]
         found = survey(source, gram=False, dtype=np.float64)
         if found.missing.any() or not np.isfinite(found.scale).all():
-            raise DccaError(f"{name} has missing or infinite values, which PMA does not allow. dcca.fit allows missing ones.")
+            raise DccaError(
+                f"{name} has missing or infinite values, which PMA does not allow. dcca.fit allows missing ones."
+            )
         if standardize and found.block.p < p:
             constant = some(np.flatnonzero(found.scale == 0))
-            raise DccaError(f"{name} has constant columns ({constant}), which cannot be standardised. Drop them, or use dcca.fit.")
-        blocks.append(found.block if standardize else Block(source, np.arange(p), np.zeros(p), np.ones(p), np.float64))
+            raise DccaError(
+                f"{name} has constant columns ({constant}), which cannot be standardised. Drop them, or use dcca.fit."
+            )
+        blocks.append(
+            found.block if standardize else Block(source, np.arange(p), np.zeros(p), np.ones(p), np.float64)
+        )
     if len({block.n for block in blocks}) > 1:
         sizes = ", ".join(f"{name} has {block.n}" for name, block in zip(arrays, blocks, strict=True))
         raise DccaError(f"Every matrix needs the same samples in its rows, but {sizes}.")
@@ -62,7 +72,9 @@ def as_blocks(arrays: dict[str, Any], standardize: bool) -> list[Block]:
 def right_vectors(left: Block, right: Block, count: int) -> np.ndarray:
     """The leading right singular vectors of left'right, in columns."""
     if count > min(left.p, right.p, left.n):
-        raise DccaError(f"{count} components were asked for, but the data hold at most {min(left.p, right.p, left.n)}.")
+        raise DccaError(
+            f"{count} components were asked for, but the data hold at most {min(left.p, right.p, left.n)}."
+        )
     proxies = [proxy_of(block, gram=block.n <= _GRAM_SAMPLES) for block in (left, right)]
     scores = starts(proxies, Orders.none(2), count)[1][:, 0, 0]
     vectors = np.zeros((right.p, count))
@@ -77,7 +89,9 @@ def as_start(name: str, given: Any, p: int, count: int) -> np.ndarray | None:
     vectors = np.array(given, dtype=np.float64)
     vectors = vectors[:, None] if vectors.ndim == 1 else vectors
     if vectors.ndim != 2 or len(vectors) != p or not np.isfinite(vectors).all():
-        raise DccaError(f"{name} must have a finite row for each of the {p} features, but has shape {vectors.shape}.")
+        raise DccaError(
+            f"{name} must have a finite row for each of the {p} features, but has shape {vectors.shape}."
+        )
     return vectors[:, :count] if vectors.shape[1] >= count else None
 
 
@@ -88,7 +102,9 @@ def shuffles(row_orders: Any, nperms: int, blocks: int, n: int, seed: int) -> np
         return np.array([[shuffle(seed, i, k, n) for k in range(blocks)] for i in range(nperms + 1)])
     orders = np.asarray(row_orders)
     if orders.shape[1:] != (blocks, n) or not (np.sort(orders) == np.arange(n)).all():
-        raise DccaError(f"row_orders[i][k] must be a permutation of 0 to {n - 1}, for each of the {blocks} blocks.")
+        raise DccaError(
+            f"row_orders[i][k] must be a permutation of 0 to {n - 1}, for each of the {blocks} blocks."
+        )
     return np.concatenate([np.broadcast_to(np.arange(n), (1, blocks, n)), orders.astype(np.int64)])
 
 
@@ -109,8 +125,14 @@ class Permuted:
         p, n = sum(block.p for block in self.blocks), self.blocks[0].n
         batch = max(1, int(_BATCH_BYTES // (8 * p * len(self.grid))))
         with Runner(progress=trace) as runner:
-            runner.fit_within(0, 8 * p * len(self.grid) * batch, tiny=3.0 * p * n * len(self.grid) * len(self.orders) < _TINY)
-            return np.array(runner.replicates(function, self, len(self.orders), stage="permutations", batch=batch))
+            runner.fit_within(
+                0,
+                8 * p * len(self.grid) * batch,
+                tiny=3.0 * p * n * len(self.grid) * len(self.orders) < _TINY,
+            )
+            return np.array(
+                runner.replicates(function, self, len(self.orders), stage="permutations", batch=batch)
+            )
 
 
 def z_statistic(f: np.ndarray) -> np.ndarray:

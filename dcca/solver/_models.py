@@ -50,14 +50,18 @@ def _likelihood(response: Response, design: np.ndarray) -> tuple[Any, int]:
         return PHReg(response.y + 1, design, response.event, ties="efron"), design.shape[1]
     if (classes := len(np.unique(response.y))) > 2:
         return MNLogit(response.y, design, check_rank=False), design.shape[1] * (classes - 1)
-    return Logit((response.y > max(response.y.max(), 1) - 1).astype(float), design, check_rank=False), design.shape[1]
+    return Logit(
+        (response.y > max(response.y.max(), 1) - 1).astype(float), design, check_rank=False
+    ), design.shape[1]
 
 
 def _maximise(model: Any, size: int) -> tuple[np.ndarray, np.ndarray, float, str]:
     """Newton's method with step halving. A likelihood that levels off under large steps has no maximum."""
     beta, value = np.zeros(size), model.loglike(np.zeros(size))
     for _ in range(_STEPS):
-        covariance = np.linalg.pinv(-np.nan_to_num(np.atleast_2d(model.hessian(beta))), rcond=1e-14, hermitian=True)
+        covariance = np.linalg.pinv(
+            -np.nan_to_num(np.atleast_2d(model.hessian(beta))), rcond=1e-14, hermitian=True
+        )
         step = covariance @ np.nan_to_num(model.score(beta))
         stride = abs(step).max()
         for _ in range(30):
@@ -75,7 +79,9 @@ def _maximise(model: Any, size: int) -> tuple[np.ndarray, np.ndarray, float, str
 def regress(response: Response, design: np.ndarray) -> Model:
     """The design holds any intercept; a Cox model has none. Every outcome must be known."""
     n, cox = len(design), response.kind == "survival"
-    kept = independent_columns(np.column_stack([np.ones(n), design]))[1:] if cox else independent_columns(design)
+    kept = (
+        independent_columns(np.column_stack([np.ones(n), design]))[1:] if cox else independent_columns(design)
+    )
     coefficient, error, rank = np.full(len(kept), np.nan), np.full(len(kept), np.nan), int(kept.sum())
     if cox and not np.any(response.event):
         return Model(coefficient, error, 0.0, 0, "no events")

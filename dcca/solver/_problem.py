@@ -95,7 +95,9 @@ class Problem:
             state.nonzero.T[best],
             state.tied.T[best],
             np.full(len(best), state.settled),
-            np.full(len(best), np.nan) if state.held_out is None else over_pairs(correlations(state.held_out))[best],
+            np.full(len(best), np.nan)
+            if state.held_out is None
+            else over_pairs(correlations(state.held_out))[best],
         )
 
     def try_grid(
@@ -108,7 +110,9 @@ class Problem:
             shuffle, candidate = np.divmod(batch.repeat(tries), len(grid))
             cross = CrossProducts(self.blocks, orders.take(shuffle))
             start = State(first[:, shuffle] * np.tile(self.signs, len(batch))[:, None])
-            parts.append(self._best(cross, solve(cross, self.steps, grid[candidate], start, sweeps, held_out=held_out)))
+            parts.append(
+                self._best(cross, solve(cross, self.steps, grid[candidate], start, sweeps, held_out=held_out))
+            )
         return Solution.join(parts)
 
     def fit(self, bounds: np.ndarray, components: int, sweeps: int, pool: Pool = SERIAL) -> Solution:
@@ -123,7 +127,9 @@ class Problem:
             start = State(first * signs[:, None])
             if cross.removed:
                 others = (start.scores.sum(axis=0) - start.scores) / value
-                start = replace(start, weights=[b.project(s, pool) for b, s in zip(self.blocks, others, strict=True)])
+                start = replace(
+                    start, weights=[b.project(s, pool) for b, s in zip(self.blocks, others, strict=True)]
+                )
             tiled = np.tile(bounds, (len(signs), 1))
             state = solve(cross, self.steps, tiled, start, sweeps, weights=True, settled=_weights_settled)
             found = self._best(cross, state)

@@ -34,7 +34,9 @@ def assemble(recipes: Sequence[Recipe], surveys: Sequence[Survey]) -> Problem:
     return Problem([found.block for found in surveys], steps, [found.proxy for found in surveys])
 
 
-def on_samples(recipes: Sequence[Recipe], samples: np.ndarray, *, gram: bool, pool: Pool = SERIAL) -> Problem | None:
+def on_samples(
+    recipes: Sequence[Recipe], samples: np.ndarray, *, gram: bool, pool: Pool = SERIAL
+) -> Problem | None:
     """The problem as if only `samples` existed. None if a block is constant on them."""
     surveys = [survey(recipe.source.take(samples), gram=gram, pool=pool) for recipe in recipes]
     return assemble(recipes, surveys) if all(found.block.p for found in surveys) else None

@@ -87,4 +87,6 @@ class FusedStep:
     def keep(self, features: np.ndarray) -> FusedStep:
         edges = np.searchsorted(features, self.edges)
         breaks = np.union1d(np.searchsorted(features, self.breaks), np.flatnonzero(np.diff(features) > 1) + 1)
-        return replace(self, edges=np.unique(edges), strengths=self.strengths[np.diff(edges) > 0], breaks=breaks)
+        return replace(
+            self, edges=np.unique(edges), strengths=self.strengths[np.diff(edges) > 0], breaks=breaks
+        )

@@ -54,7 +54,10 @@ def solve(
             if held_out and sweep == sweeps:
                 unseen.append(held_out[k].score(found))
             del found
-        before, state = state, State(scores, held if weights else (), nonzero, tied, np.array(unseen) if unseen else None)
+        before, state = (
+            state,
+            State(scores, held if weights else (), nonzero, tied, np.array(unseen) if unseen else None),
+        )
         if settled is not None and settled(before, state):
             return replace(state, settled=True)
     return state

@@ -39,7 +39,9 @@ def test_equals_r(name, xzw):
             ours, theirs = stacked(result), stacked(case["expected"])
             assert_allclose(ours * np.where((ours * theirs).sum(axis=0) < 0, -1, 1), theirs, atol=1e-5)
         else:
-            assert_allclose(np.squeeze(result[field]), np.squeeze(expected), atol=1e-5, rtol=1e-5, err_msg=field)
+            assert_allclose(
+                np.squeeze(result[field]), np.squeeze(expected), atol=1e-5, rtol=1e-5, err_msg=field
+            )
 
 
 def test_default_starts_have_rs_signs(xzw):
@@ -48,7 +50,9 @@ def test_default_starts_have_rs_signs(xzw):
         assert_allclose(found, expected, atol=1e-8)
 
 
-@pytest.mark.parametrize(("kind", "column"), [("quantitative", "size"), ("multiclass", "subtype"), ("survival", "time")])
+@pytest.mark.parametrize(
+    ("kind", "column"), [("quantitative", "size"), ("multiclass", "subtype"), ("survival", "time")]
+)
 def test_screening_scores(kind, column, xzw):
     clinical = pd.read_csv(REFERENCE / "clinical.csv")
     (block,) = as_blocks({"x": xzw["x"]}, True)
@@ -60,7 +64,9 @@ def test_fused_parts():
     part = PARTS["fused"]
     signal = np.array(part["signal"])
     smooth = tv(signal, part["lambda2"])
-    assert_allclose(np.sign(smooth) * np.maximum(abs(smooth) - part["lambda1"], 0), part["solution"], atol=1e-5)
+    assert_allclose(
+        np.sign(smooth) * np.maximum(abs(smooth) - part["lambda1"], 0), part["solution"], atol=1e-5
+    )
     assert_allclose(smoothed(signal), part["lowess"], atol=1e-5)
     assert default_lambda(signal) == pytest.approx(part["default_lambda"])
 

@@ -40,10 +40,14 @@ def predictors(clinical: Any, samples: Samples) -> dict[str, np.ndarray]:
     found = {}
     for name, data in _columns(clinical).items():
         if str(name) in (OMICS, INTERCEPT):
-            raise DccaError(f"A clinical column cannot be called {name!r}, which names a term of the model. Rename it.")
+            raise DccaError(
+                f"A clinical column cannot be called {name!r}, which names a term of the model. Rename it."
+            )
         column = Column.of(data, str(name))
         known = column.values[column.text() != ""]
-        if isinstance(getattr(data, "dtype", None), pd.CategoricalDtype) or any(isinstance(x, str) for x in known):
+        if isinstance(getattr(data, "dtype", None), pd.CategoricalDtype) or any(
+            isinstance(x, str) for x in known
+        ):
             found[str(name)] = column.place(column.text(), samples, "")
         else:
             found[str(name)] = column.place(column.numbers(), samples)
@@ -67,7 +71,9 @@ class Design:
         parts = [(INTERCEPT, INTERCEPT, np.ones(n))] if intercept or cox else []
         for name, values in columns.items():
             if len(set(values)) == 1 and parts:
-                raise DccaError(f"The clinical column {name!r} is constant on the samples in use. Leave it out.")
+                raise DccaError(
+                    f"The clinical column {name!r} is constant on the samples in use. Leave it out."
+                )
             if values.dtype != object:
                 parts.append((name, name, values))
                 continue
@@ -77,12 +83,21 @@ class Design:
                     "If it should hold numbers, correct its text; otherwise merge categories."
                 )
             parts += [(f"{name}[{level}]", name, values == level) for level in levels[1:]]
-        terms, matrix = [term for term, _, _ in parts], np.array([x for _, _, x in parts], dtype=np.float64).reshape(-1, n).T
+        terms, matrix = (
+            [term for term, _, _ in parts],
+            np.array([x for _, _, x in parts], dtype=np.float64).reshape(-1, n).T,
+        )
         if len(terms) + 2 >= n:
-            raise DccaError(f"{n} samples are too few for {len(terms) + 1} terms. Use fewer clinical columns.")
+            raise DccaError(
+                f"{n} samples are too few for {len(terms) + 1} terms. Use fewer clinical columns."
+            )
         if not (kept := independent_columns(matrix)).all():
             j = int(np.argmin(kept))
-            pull = abs(np.linalg.lstsq(matrix[:, :j], matrix[:, j])[0]) * np.linalg.norm(matrix[:, :j], axis=0)
+            pull = abs(np.linalg.lstsq(matrix[:, :j], matrix[:, j])[0]) * np.linalg.norm(
+                matrix[:, :j], axis=0
+            )
             others = [terms[i] for i in np.flatnonzero(pull > 1e-6 * np.linalg.norm(matrix[:, j]))]
-            raise DccaError(f"The clinical columns are collinear: {terms[j]} follows from {some(others)}. Leave one of them out.")
+            raise DccaError(
+                f"The clinical columns are collinear: {terms[j]} follows from {some(others)}. Leave one of them out."
+            )
         return cls(matrix[:, int(cox) :], terms[int(cox) :], [origin for _, origin, _ in parts][int(cox) :])

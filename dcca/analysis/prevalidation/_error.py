@@ -65,7 +65,9 @@ def _jackknife(left_out: np.ndarray) -> np.ndarray:
 def grouped(losses: np.ndarray, group: np.ndarray) -> Estimate:
     """The mean of 2 x samples losses, with a jackknife over the groups."""
     losses, sizes = _CONTRASTS @ losses, np.bincount(group)
-    without = (losses.sum(axis=1, keepdims=True) - [np.bincount(group, row) for row in losses]) / (len(group) - sizes)
+    without = (losses.sum(axis=1, keepdims=True) - [np.bincount(group, row) for row in losses]) / (
+        len(group) - sizes
+    )
     return losses.mean(axis=1), np.sqrt(_jackknife(without))
 
 
@@ -73,14 +75,21 @@ def plus_632(zero: np.ndarray, apparent: np.ndarray, uninformed: np.ndarray) -> 
     """Efron & Tibshirani (1997), equations 31 and 32."""
     capped = np.minimum(zero, uninformed)
     overfit = np.where(capped > apparent, (capped - apparent) / np.maximum(uninformed - apparent, 1e-300), 0)
-    return 0.368 * apparent + 0.632 * zero + (capped - apparent) * 0.368 * 0.632 * overfit / (1 - 0.368 * overfit)
+    return (
+        0.368 * apparent
+        + 0.632 * zero
+        + (capped - apparent) * 0.368 * 0.632 * overfit / (1 - 0.368 * overfit)
+    )
 
 
-def bootstrapped(losses: np.ndarray, apparent: np.ndarray, uninformed: np.ndarray) -> tuple[Estimate, Estimate]:
+def bootstrapped(
+    losses: np.ndarray, apparent: np.ndarray, uninformed: np.ndarray
+) -> tuple[Estimate, Estimate]:
     """The zero-bootstrap and .632+ estimates, from 2 x bootstraps x samples losses, NaN where drawn.
 
     The jackknife after the bootstrap also counts the bootstrap's own noise, which is large at a few hundred
-    draws. That part is subtracted, down to the standard error that the samples' mean losses alone give.
+    draws. That part is subtracted, but never to below its own uncertainty, nor below the variance that
+    the samples' mean losses alone give.
     """
     out, filled = (~np.isnan(losses[0])).astype(np.float64), np.nan_to_num(losses)
     (draws, n), seen = out.shape, out.any(axis=0)
@@ -89,15 +98,20 @@ def bootstrapped(losses: np.ndarray, apparent: np.ndarray, uninformed: np.ndarra
     for i in range(n):
         count = out[:, i] @ out
         others = (count > 0) & (np.arange(n) != i)
-        without[:, i] = ((out[:, i] @ filled)[:, others] / count[others]).mean(axis=1) if others.any() else zero
+        without[:, i] = (
+            ((out[:, i] @ filled)[:, others] / count[others]).mean(axis=1) if others.any() else zero
+        )
     wobble = ((filled - each[:, None]) * out).sum(axis=2) / out.sum(axis=1).mean()
 
     def estimate(value: np.ndarray, left_out: np.ndarray, slope: np.ndarray) -> Estimate:
         noise = (np.e - 1) * n / draws * np.mean(((_CONTRASTS * slope) @ wobble) ** 2, axis=1)
         floor = ((_CONTRASTS * slope) @ each[:, seen]).var(axis=1) / max(seen.sum() - 1, 1)
+        floor = np.maximum(floor, 2 * np.sqrt(2 / n) * noise)
         return _CONTRASTS @ value, np.sqrt(np.maximum(_jackknife(_CONTRASTS @ left_out) - noise, floor))
 
     fitted, fitted_without = apparent.mean(axis=1), (apparent.sum(axis=1, keepdims=True) - apparent) / (n - 1)
     plus, nudge = plus_632(zero, fitted, uninformed), 1e-6 * np.maximum(zero, 1e-12)
     slope = (plus_632(zero + nudge, fitted, uninformed) - plus) / nudge
-    return estimate(zero, without, np.ones(2)), estimate(plus, plus_632(without, fitted_without, uninformed[:, None]), slope)
+    return estimate(zero, without, np.ones(2)), estimate(
+        plus, plus_632(without, fitted_without, uninformed[:, None]), slope
+    )

@@ -97,30 +97,47 @@ def prevalidate(
     no_clinical = np.any([np.zeros(len(shared), bool), *unknown.values()], axis=0)
     if (kept := ~(no_outcome | no_clinical)).sum() < 5:
         gaps = some(f"{name} lacks {gap.sum()}" for name, gap in unknown.items() if gap.any())
-        raise DccaError(f"Only {kept.sum()} samples have the outcome and every clinical value ({gaps}), and at least 5 are needed.")
+        raise DccaError(
+            f"Only {kept.sum()} samples have the outcome and every clinical value ({gaps}), and at least 5 are needed."
+        )
     setup = Setup(assays, penalty, outcome, keep, shared.only(kept))
     response = _binary(setup, positive)
     columns = {name: values[kept] for name, values in columns.items()}
     design = Design.of(columns, len(response.y), intercept=intercept, cox=response.kind == "survival")
     splits = _splits(setup, response, folds, whole("repeats", repeats), whole("seed", seed, 0))
-    counts = {"permutations": whole("permutations", permutations, 0), "bootstraps": whole("bootstraps", bootstraps, 0)}
+    counts = {
+        "permutations": whole("permutations", permutations, 0),
+        "bootstraps": whole("bootstraps", bootstraps, 0),
+    }
     if rule is None:
         rule = "centroid" if response.kind == "multiclass" else "ridge"
     with Runner(client, memory, progress) as runner:
-        trainings = (splits.max() + 2) * (repeats + permutations + 2 * bootstraps + cross_validate * splits.max())
+        trainings = (splits.max() + 2) * (
+            repeats + permutations + 2 * bootstraps + cross_validate * splits.max()
+        )
         made, settings = _rule(setup, runner, rule, trainings, genes, misses, alpha, intercept, seed)
         settings |= {"intercept": intercept, "clinical": list(columns), "folds": int(splits.max() + 1)}
         with runner.progress.bar("Checking"):
             setup.survey(runner, gram=False)
-        identity = {**settings, "seed": seed, "clinical values": digest(design.matrix), "split": digest(splits[0])}
-        stages = Stages(runner, open_checkpoint(checkpoint, "prevalidate", setup, runner, identity, [response]))
+        identity = {
+            **settings,
+            "seed": seed,
+            "clinical values": digest(design.matrix),
+            "split": digest(splits[0]),
+        }
+        stages = Stages(
+            runner, open_checkpoint(checkpoint, "prevalidate", setup, runner, identity, [response])
+        )
         experiment = Experiment(made, response, design.matrix, splits, Loss.of(response), seed)
         nodes = tables(setup, experiment, design, stages, cross_validate=cross_validate, **counts)
     attrs = attributes("prevalidate", setup, {**settings, **counts, "repeats": repeats}, seed)
     if settings["rule"] != "cca":
         del attrs["settings"]["penalty"], attrs["settings"]["keep"]
     lacking = {"unknown outcome": no_outcome, "missing clinical values": no_clinical & ~no_outcome}
-    attrs["left_out"] = {**shared.left_out, **{why: list(map(str, shared.labels[who])) for why, who in lacking.items() if who.any()}}
+    attrs["left_out"] = {
+        **shared.left_out,
+        **{why: list(map(str, shared.labels[who])) for why, who in lacking.items() if who.any()},
+    }
     attrs |= {"model": _MODELS[response.kind], "positive": response.classes[1] if response.classes else None}
     nodes["/"].attrs.update(attrs)
     return xr.DataTree.from_dict(nodes)
@@ -133,11 +150,17 @@ def _binary(setup: Setup, positive: Any) -> Response:
     if response.kind != "multiclass":
         return response
     if len(response.classes) != 2:
-        raise DccaError(f"The logistic model needs two classes, but {setup.outcome.name!r} has: {some(response.classes)}. Merge some.")
+        raise DccaError(
+            f"The logistic model needs two classes, but {setup.outcome.name!r} has: {some(response.classes)}. Merge some."
+        )
     if positive is None:
         return response
     choice("positive", label := Column.of([positive], "positive").text()[0], response.classes)
-    return response if label == response.classes[1] else replace(response, y=1 - response.y, classes=response.classes[::-1])
+    return (
+        response
+        if label == response.classes[1]
+        else replace(response, y=1 - response.y, classes=response.classes[::-1])
+    )
 
 
 def _splits(setup: Setup, response: Response, folds: Any, repeats: int, seed: int) -> np.ndarray:
@@ -146,27 +169,46 @@ def _splits(setup: Setup, response: Response, folds: Any, repeats: int, seed: in
     if np.ndim(folds) == 0:
         if whole("folds", folds, 2) > n:
             raise DccaError(f"{n} samples cannot make {folds} folds. Use at most {n}.")
-        splits = np.array([draw_folds(generator(seed, Stream.FOLDS, i), strata(response, n), folds) for i in range(repeats)])
+        splits = np.array(
+            [draw_folds(generator(seed, Stream.FOLDS, i), strata(response, n), folds) for i in range(repeats)]
+        )
     else:
         column = Column.of(folds, "folds")
         labels = column.place(column.text(), setup.samples, "")
         if (labels == "").any() or len(levels := ordered_levels(labels)) < 2 or repeats > 1:
-            raise DccaError("Your own folds need a label for every sample, at least two different labels, and repeats=1.")
+            raise DccaError(
+                "Your own folds need a label for every sample, at least two different labels, and repeats=1."
+            )
         splits = np.array([[levels.index(label) for label in labels]])
     groups, pure = strata(response, n), 0
     for k in range(splits.max() + 1):
         held = splits[0] == k
-        rest, lacks = response.take(~held), "no events" if response.kind == "survival" else "only one class or value"
+        rest, lacks = (
+            response.take(~held),
+            "no events" if response.kind == "survival" else "only one class or value",
+        )
         if not np.any(rest.event) if response.kind == "survival" else np.ptp(rest.y) == 0:
-            raise DccaError(f"Without fold {k + 1}, the other samples hold {lacks}, so no rule can be trained. Use other folds.")
+            raise DccaError(
+                f"Without fold {k + 1}, the other samples hold {lacks}, so no rule can be trained. Use other folds."
+            )
         pure += response.kind == "multiclass" and held.sum() > 1 and np.ptp(groups[held]) == 0
     if pure:
-        setup.warn(f"{pure} of {splits.max() + 1} folds hold one class only, which biases the predictor downwards. Use fewer, or stratified, folds.")
+        setup.warn(
+            f"{pure} of {splits.max() + 1} folds hold one class only, which biases the predictor downwards. Use fewer, or stratified, folds."
+        )
     return splits
 
 
 def _rule(
-    setup: Setup, runner: Runner, rule: Any, trainings: int, genes: int, misses: int | None, alpha: float | None, intercept: bool, seed: int
+    setup: Setup,
+    runner: Runner,
+    rule: Any,
+    trainings: int,
+    genes: int,
+    misses: int | None,
+    alpha: float | None,
+    intercept: bool,
+    seed: int,
 ) -> tuple[_rules.Rule, dict[str, Any]]:
     """The rule with its memory planned, and its settings."""
     sources = [recipe.source for recipe in setup.recipes]
@@ -174,21 +216,36 @@ def _rule(
     made: _rules.Rule
     if not isinstance(rule, str):
         if not (hasattr(rule, "fit") and hasattr(rule, "predict")) or isinstance(rule, type):
-            raise DccaError(f"rule must be one of {', '.join(RULES)}, or an estimator object with fit and predict.")
+            raise DccaError(
+                f"rule must be one of {', '.join(RULES)}, or an estimator object with fit and predict."
+            )
         parameters = rule.get_params() if hasattr(rule, "get_params") else getattr(rule, "__dict__", {})
         shown = {key: re.sub(" at 0x[0-9a-f]+", "", repr(value)) for key, value in parameters.items()}
-        made, settings, each = _rules.Estimator(sources, rule, seed), {"rule": type(rule).__name__, "parameters": shown}, 32.0 * n * p
+        made, settings, each = (
+            _rules.Estimator(sources, rule, seed),
+            {"rule": type(rule).__name__, "parameters": shown},
+            32.0 * n * p,
+        )
     else:
         choice("rule", rule := rule.replace("-", "_"), RULES)
         if rule == "cca":
             gram = setup.plan(runner, fits=20 * trainings, resampled=True, whole_fits=True).gram
-            return _rules.SupervisedCca(setup.recipes, bounds_of(setup.penalties, setup.names), setup.keep, gram), {"rule": rule}
+            return _rules.SupervisedCca(
+                setup.recipes, bounds_of(setup.penalties, setup.names), setup.keep, gram
+            ), {"rule": rule}
         if rule == "centroid":
             if setup.response is None or setup.response.kind != "multiclass" or p < 2:
-                raise DccaError('The centroid rule needs an outcome of two classes and at least two features. Use rule="ridge".')
-            made = _rules.Centroid(sources, whole("genes", genes, 2), None if misses is None else whole("misses", misses, 0))
+                raise DccaError(
+                    'The centroid rule needs an outcome of two classes and at least two features. Use rule="ridge".'
+                )
+            made = _rules.Centroid(
+                sources, whole("genes", genes, 2), None if misses is None else whole("misses", misses, 0)
+            )
             rows = max(int(np.diff(source.edges).max()) for source in sources)
-            settings, each = {"rule": rule, "genes": genes, "misses": misses}, 8.0 * _rules.JOBS_PER_PASS * (8 * rows + min(genes, p) * n)
+            settings, each = (
+                {"rule": rule, "genes": genes, "misses": misses},
+                8.0 * _rules.JOBS_PER_PASS * (8 * rows + min(genes, p) * n),
+            )
         else:
             alpha = 0.0 if rule == "least_squares" else non_negative("alpha", p if alpha is None else alpha)
             made, settings = _rules.Ridge(sources, alpha, intercept), {"rule": rule, "alpha": alpha}

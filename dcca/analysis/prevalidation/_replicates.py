@@ -29,10 +29,16 @@ class Experiment:
     def everyone(self) -> np.ndarray:
         return np.arange(len(self.clinical))
 
-    def predictors(self, rows: np.ndarray, response: Response, fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def predictors(
+        self, rows: np.ndarray, response: Response, fold: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The pre-validated predictor of `rows`, and every sample's from the rule trained on all of `rows`."""
         labels, fold = np.unique(fold, return_inverse=True)
-        jobs = [Job(rows[fold != k], response.take(fold != k)) for k in range(len(labels))] if len(labels) > 1 else []
+        jobs = (
+            [Job(rows[fold != k], response.take(fold != k)) for k in range(len(labels))]
+            if len(labels) > 1
+            else []
+        )
         found = self.rule.predict([*jobs, Job(rows, response)])
         return found[fold, rows], found[-1]
 
@@ -52,7 +58,9 @@ class Experiment:
 
 
 def repeat(experiment: Experiment, number: int) -> np.ndarray:
-    return np.array(experiment.predictors(experiment.everyone, experiment.response, experiment.splits[number]))
+    return np.array(
+        experiment.predictors(experiment.everyone, experiment.response, experiment.splits[number])
+    )
 
 
 def outer_fold(experiment: Experiment, number: int) -> np.ndarray:
@@ -62,7 +70,9 @@ def outer_fold(experiment: Experiment, number: int) -> np.ndarray:
 
 def bootstrap(experiment: Experiment, number: int) -> np.ndarray:
     n = len(experiment.clinical)
-    return experiment.losses(np.sort(generator(experiment.seed, Stream.BOOTSTRAP, number).integers(n, size=n)))
+    return experiment.losses(
+        np.sort(generator(experiment.seed, Stream.BOOTSTRAP, number).integers(n, size=n))
+    )
 
 
 def permutation(experiment: Experiment, number: int) -> np.ndarray:
@@ -78,12 +88,18 @@ def new_outcome(experiment: Experiment, number: int) -> np.ndarray:
     assert mean is not None
     assert variance is not None
     random = generator(experiment.seed, Stream.OUTCOME, number)
-    y = (random.random(len(mean)) < mean).astype(np.float64) if classes else random.normal(mean, np.sqrt(variance))
+    y = (
+        (random.random(len(mean)) < mean).astype(np.float64)
+        if classes
+        else random.normal(mean, np.sqrt(variance))
+    )
     response, found = replace(experiment.response, y=y), []
     for z in experiment.predictors(experiment.everyone, response, experiment.splits[0])[::-1]:
         linear = regress(response, experiment.with_omics(z)).linear(experiment.with_omics(z))
         found.append(np.sum(((expit(linear) if classes else linear) - mean) * (y - mean) / variance))
-    return np.array(found + ([exact_df(a, experiment.clinical, y) for a in experiment.matrices] or [np.nan, np.nan]))
+    return np.array(
+        found + ([exact_df(a, experiment.clinical, y) for a in experiment.matrices] or [np.nan, np.nan])
+    )
 
 
 def rule_matrices(rule: Ridge, fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -105,5 +121,7 @@ def exact_df(a: np.ndarray, clinical: np.ndarray, y: np.ndarray) -> float:
     return float(basis.shape[1] + (trace * (r @ y) + residual @ a @ r) / (r @ r))
 
 
-def run_each(task: tuple[Callable[[Experiment, int], np.ndarray], Experiment], numbers: list[int]) -> list[np.ndarray]:
+def run_each(
+    task: tuple[Callable[[Experiment, int], np.ndarray], Experiment], numbers: list[int]
+) -> list[np.ndarray]:
     return [task[0](task[1], number).ravel() for number in numbers]

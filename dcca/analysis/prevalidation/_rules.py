@@ -76,10 +76,14 @@ class Centroid:
             total, squares = weight @ x, weight @ x**2
             mean = total / np.maximum(weight @ present, 1)
             spread = squares - mean * total
-            merit = (contrast @ x - mean * (contrast @ present)) ** 2 / np.where(spread > 1e-12 * squares, spread, np.inf)
+            merit = (contrast @ x - mean * (contrast @ present)) ** 2 / np.where(
+                spread > 1e-12 * squares, spread, np.inf
+            )
             for j, (held, rows) in enumerate(best):
                 least = np.partition(merit[j], -self.genes)[-self.genes] if len(values) > self.genes else 0
-                new = np.flatnonzero((merit[j] >= least) & (merit[j] > (held[-1] if len(held) == self.genes else 0)))
+                new = np.flatnonzero(
+                    (merit[j] >= least) & (merit[j] > (held[-1] if len(held) == self.genes else 0))
+                )
                 order = np.argsort(-np.r_[held, merit[j, new]], kind="stable")[: self.genes]
                 best[j] = np.r_[held, merit[j, new]][order], np.concatenate([rows, values[new]])[order]
         return [rows for _, rows in best]
@@ -91,14 +95,24 @@ class Centroid:
         values = _imputed(values, job.rows)
         values = values - values.mean(axis=0)
         centroid = values[:, negative].mean(axis=1)
-        likeness = centroid @ values / np.maximum(np.linalg.norm(centroid) * np.linalg.norm(values, axis=0), 1e-300)
+        likeness = (
+            centroid @ values / np.maximum(np.linalg.norm(centroid) * np.linalg.norm(values, axis=0), 1e-300)
+        )
         if self.misses is None:
             return -likeness
-        return (likeness <= np.sort(likeness[positive])[::-1][min(self.misses, len(positive) - 1)]).astype(np.float64)
+        return (likeness <= np.sort(likeness[positive])[::-1][min(self.misses, len(positive) - 1)]).astype(
+            np.float64
+        )
 
     def predict(self, jobs: Sequence[Job]) -> np.ndarray:
         groups = (jobs[lo : lo + JOBS_PER_PASS] for lo in range(0, len(jobs), JOBS_PER_PASS))
-        return np.array([self._classify(*pair) for group in groups for pair in zip(group, self._strongest(group), strict=True)])
+        return np.array(
+            [
+                self._classify(*pair)
+                for group in groups
+                for pair in zip(group, self._strongest(group), strict=True)
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -134,7 +148,9 @@ class Ridge:
             square = left[rows]
         inverse = np.linalg.pinv(square + self.alpha * np.eye(len(square)), rcond=1e-11, hermitian=True)
         found = left, inverse @ left[rows].T if narrow else inverse
-        if (len(self._remembered) + 1) * 2 * left.nbytes < REMEMBERED_BYTES:  # new outcomes reuse the same folds
+        if (
+            len(self._remembered) + 1
+        ) * 2 * left.nbytes < REMEMBERED_BYTES:  # new outcomes reuse the same folds
             self._remembered[rows.tobytes()] = found
         return found
 
@@ -162,8 +178,12 @@ class SupervisedCca:
         problem = trained_on(self.recipes, job.rows, job.response, self.keep, gram=self.gram)
         if problem is None:
             return np.zeros(len(everyone))
-        pairs = zip(applied_to(problem, self.recipes, everyone), problem.fit(self.bounds, 1, 100).weights, strict=True)
-        design = np.column_stack([np.ones(len(everyone)), *(block.score(weights)[0] for block, weights in pairs)])
+        pairs = zip(
+            applied_to(problem, self.recipes, everyone), problem.fit(self.bounds, 1, 100).weights, strict=True
+        )
+        design = np.column_stack(
+            [np.ones(len(everyone)), *(block.score(weights)[0] for block, weights in pairs)]
+        )
         return design @ np.linalg.lstsq(design[job.rows], as_numbers(job.response), rcond=1e-6)[0]
 
     def predict(self, jobs: Sequence[Job]) -> np.ndarray:
@@ -182,18 +202,26 @@ class Estimator:
         if not hasattr(self.estimator, "__sklearn_clone__"):
             return copy.deepcopy(self.estimator)
         model = self.estimator.__sklearn_clone__()  # forgets any earlier fit, which would leak
-        unseeded = [key for key, value in model.get_params().items() if key.endswith("random_state") and value is None]
+        unseeded = [
+            key for key, value in model.get_params().items() if key.endswith("random_state") and value is None
+        ]
         return model.set_params(**dict.fromkeys(unseeded, self.seed))
 
     def _one(self, job: Job, values: np.ndarray) -> np.ndarray:
-        x, y, classes = _imputed(values, job.rows).T, as_numbers(job.response), job.response.kind == "multiclass"
+        x, y, classes = (
+            _imputed(values, job.rows).T,
+            as_numbers(job.response),
+            job.response.kind == "multiclass",
+        )
         if np.ptp(y) == 0:
             return np.full(len(x), y[0])
         model = self._fresh()
         model.fit(x[job.rows], y.astype(np.int64) if classes else y)
         if classes and hasattr(model, "predict_proba"):
             return model.predict_proba(x)[:, 1]
-        return np.ravel((model.decision_function if classes and hasattr(model, "decision_function") else model.predict)(x))
+        return np.ravel(
+            (model.decision_function if classes and hasattr(model, "decision_function") else model.predict)(x)
+        )
 
     def predict(self, jobs: Sequence[Job]) -> np.ndarray:
         values = np.concatenate(list(_chunks(self.sources)))

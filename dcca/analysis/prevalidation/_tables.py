@@ -20,7 +20,11 @@ from dcca.cluster._runner import Runner
 from dcca.solver._models import regress
 
 _APPROACHES = ["reuse", "prevalidated"]
-_MEASURES = {"multiclass": "misclassification rate", "quantitative": "mean squared error", "survival": "Brier score"}
+_MEASURES = {
+    "multiclass": "misclassification rate",
+    "quantitative": "mean squared error",
+    "survival": "Brier score",
+}
 _EXACT_SAMPLES = 2000  # the exact formula needs n x n matrices
 _BATCH = 10
 
@@ -30,9 +34,13 @@ class Stages:
     runner: Runner
     checkpoint: Checkpoint | None
 
-    def run(self, stage: str, task: Callable[[Experiment, int], np.ndarray], experiment: Experiment, count: int) -> list[np.ndarray]:
+    def run(
+        self, stage: str, task: Callable[[Experiment, int], np.ndarray], experiment: Experiment, count: int
+    ) -> list[np.ndarray]:
         shared = (task, experiment)
-        return self.runner.replicates(_replicates.run_each, shared, count, stage=stage, batch=_BATCH, checkpoint=self.checkpoint)
+        return self.runner.replicates(
+            _replicates.run_each, shared, count, stage=stage, batch=_BATCH, checkpoint=self.checkpoint
+        )
 
 
 def _labels(*names: str) -> np.ndarray:
@@ -41,12 +49,19 @@ def _labels(*names: str) -> np.ndarray:
 
 def _fitted(experiment: Experiment, z: np.ndarray) -> dict[str, Any]:
     """The outer model's table."""
-    model, linear = regress(experiment.response, experiment.with_omics(z)), experiment.response.kind == "quantitative"
+    model, linear = (
+        regress(experiment.response, experiment.with_omics(z)),
+        experiment.response.kind == "quantitative",
+    )
     with np.errstate(all="ignore"):
         score = model.coefficient / model.standard_error
         ratio = np.exp(model.coefficient) + (np.nan if linear else 0)
     exact = linear and model.fit <= 1e-16 * np.sum(experiment.response.y**2)
-    aliased = "the predictor is constant, or follows from the clinical ones" if np.isnan(model.coefficient[-1]) else ""
+    aliased = (
+        "the predictor is constant, or follows from the clinical ones"
+        if np.isnan(model.coefficient[-1])
+        else ""
+    )
     return {
         "coefficient": model.coefficient,
         "standard_error": model.standard_error,
@@ -71,25 +86,37 @@ def _error_increase(experiment: Experiment, z: np.ndarray, origin: list[str]) ->
 
 def _stacked(rows: list[dict[str, Any]], dim: str) -> dict[str, Any]:
     return {
-        name: (dim, _labels(*(row[name] for row in rows))) if name == "flag" else ((dim, "term"), np.array([row[name] for row in rows]))
+        name: (dim, _labels(*(row[name] for row in rows)))
+        if name == "flag"
+        else ((dim, "term"), np.array([row[name] for row in rows]))
         for name in rows[0]
     }
 
 
-def _errors(experiment: Experiment, reused: np.ndarray, stages: Stages, cross_validate: bool, bootstraps: int) -> xr.Dataset:
+def _errors(
+    experiment: Experiment, reused: np.ndarray, stages: Stages, cross_validate: bool, bootstraps: int
+) -> xr.Dataset:
     loss, fold, n = experiment.loss, experiment.splits[0], len(reused)
-    predictions = [loss.predict(experiment.response, x, x) for x in (experiment.clinical, experiment.with_omics(reused))]
+    predictions = [
+        loss.predict(experiment.response, x, x) for x in (experiment.clinical, experiment.with_omics(reused))
+    ]
     apparent = loss(np.array(predictions))
     found = {"apparent": grouped(apparent, np.arange(n))}
     if cross_validate and fold.max() >= 2:  # the folds that remain must still be able to pre-validate
         losses = np.empty((2, n))
-        for k, row in enumerate(stages.run("cross-validation", _replicates.outer_fold, experiment, fold.max() + 1)):
+        for k, row in enumerate(
+            stages.run("cross-validation", _replicates.outer_fold, experiment, fold.max() + 1)
+        ):
             losses[:, fold == k] = row.reshape(2, -1)
         found["cross_validation"] = grouped(losses, fold)
     if bootstraps:
-        losses = np.reshape(stages.run("bootstraps", _replicates.bootstrap, experiment, bootstraps), (-1, 2, n))
+        losses = np.reshape(
+            stages.run("bootstraps", _replicates.bootstrap, experiment, bootstraps), (-1, 2, n)
+        )
         uninformed = np.array([loss.uninformed(prediction) for prediction in predictions])
-        found["zero_bootstrap"], found["632_plus"] = bootstrapped(losses.transpose(1, 0, 2), apparent, uninformed)
+        found["zero_bootstrap"], found["632_plus"] = bootstrapped(
+            losses.transpose(1, 0, 2), apparent, uninformed
+        )
     values, dims = np.array(list(found.values())), ("estimate", "model")
     attrs: dict[str, Any] = {"measure": _MEASURES[experiment.response.kind]}
     attrs |= {} if np.isnan(loss.horizon) else {"horizon": loss.horizon}
@@ -101,33 +128,56 @@ def _freedom(experiment: Experiment, z: np.ndarray, stages: Stages, bootstraps: 
     response, design = experiment.response, experiment.with_omics(z)
     found = {}
     if isinstance(experiment.rule, Ridge) and response.kind == "quantitative" and len(z) <= _EXACT_SAMPLES:
-        experiment = replace(experiment, matrices=_replicates.rule_matrices(experiment.rule, experiment.splits[0]))
-        found["exact"] = np.array([_replicates.exact_df(a, experiment.clinical, response.y) for a in experiment.matrices])
+        experiment = replace(
+            experiment, matrices=_replicates.rule_matrices(experiment.rule, experiment.splits[0])
+        )
+        found["exact"] = np.array(
+            [_replicates.exact_df(a, experiment.clinical, response.y) for a in experiment.matrices]
+        )
     if bootstraps and response.kind != "survival":
         model = regress(response, design)
         if response.kind == "multiclass":
             mean = np.clip(expit(model.linear(design)), 1e-6, 1 - 1e-6)
             variance = mean * (1 - mean)
         else:
-            mean, variance = model.linear(design), np.full(len(z), max(model.fit / (len(z) - model.rank), 1e-300))
+            mean, variance = (
+                model.linear(design),
+                np.full(len(z), max(model.fit / (len(z) - model.rank), 1e-300)),
+            )
         experiment = replace(experiment, mean=mean, variance=variance)
         draws = np.array(stages.run("degrees of freedom", _replicates.new_outcome, experiment, bootstraps))
         found["bootstrap"] = draws[:, :2].mean(axis=0)
         found["standard_error"] = draws[:, :2].std(axis=0) / np.sqrt(max(bootstraps - 1, 1))
         if experiment.matrices:
             found["exact_over_draws"] = draws[:, 2:].mean(axis=0)
-    return xr.Dataset({name: ("approach", values) for name, values in found.items()}, attrs={"nominal": design.shape[1]})
+    return xr.Dataset(
+        {name: ("approach", values) for name, values in found.items()}, attrs={"nominal": design.shape[1]}
+    )
 
 
 def tables(
-    setup: Setup, experiment: Experiment, design: Design, stages: Stages, *, cross_validate: bool, permutations: int, bootstraps: int
+    setup: Setup,
+    experiment: Experiment,
+    design: Design,
+    stages: Stages,
+    *,
+    cross_validate: bool,
+    permutations: int,
+    bootstraps: int,
 ) -> dict[str, xr.Dataset]:
     """The result's nodes by path."""
     splits, shown = experiment.splits, setup.samples.shown
-    repeats = np.reshape(stages.run("pre-validation", _replicates.repeat, experiment, len(splits)), (len(splits), 2, -1))
+    repeats = np.reshape(
+        stages.run("pre-validation", _replicates.repeat, experiment, len(splits)), (len(splits), 2, -1)
+    )
     predictors = repeats[0, ::-1]
-    rows = [{**_fitted(experiment, z), "error_increase": _error_increase(experiment, z, [*design.origin, OMICS])} for z in predictors]
-    root = xr.Dataset(_stacked(rows, "approach"), {"approach": _labels(*_APPROACHES), "term": _labels(*design.terms, OMICS)})
+    rows = [
+        {**_fitted(experiment, z), "error_increase": _error_increase(experiment, z, [*design.origin, OMICS])}
+        for z in predictors
+    ]
+    root = xr.Dataset(
+        _stacked(rows, "approach"), {"approach": _labels(*_APPROACHES), "term": _labels(*design.terms, OMICS)}
+    )
     for name, row in zip(("re-use", "pre-validated"), rows, strict=True):
         if row["flag"]:  # re-use is expected to overfit, so its flag alone says so
             note = f"The {name} model is flagged: {row['flag']}. Its coefficients and their p-values cannot be trusted."
@@ -140,7 +190,10 @@ def tables(
     root["null_coefficient"] = xr.DataArray(null, {"permutation": np.arange(1, permutations + 1)})
 
     spread = _stacked([_fitted(experiment, z) for z in repeats[:, 0]], "repeat")
-    by_sample = {"predictor": (("sample", "approach"), predictors.T[shown]), "fold": ("sample", splits[0][shown] + 1)}
+    by_sample = {
+        "predictor": (("sample", "approach"), predictors.T[shown]),
+        "fold": ("sample", splits[0][shown] + 1),
+    }
     return {
         "/": root,
         "samples": xr.Dataset(by_sample, {"sample": setup.samples.labels[shown]}),

@@ -27,7 +27,9 @@ def _lay_out(table: Table) -> bool:
         bed = table.name.lower().removesuffix(".gz").endswith(".bed")
         if bed or cells[0].lower().startswith("chr") or len(cells[0]) <= 2:
             if filled(cells) < 4:
-                raise DccaError(f"{table.where(rows[0].line)}: this BED file has no names to match. Put feature ids in column 4.")
+                raise DccaError(
+                    f"{table.where(rows[0].line)}: this BED file has no names to match. Put feature ids in column 4."
+                )
             table.header, table.start = _BED + [f"column {i + 1}" for i in range(4, len(cells))], rows[0].line
             return True
     find_header(table)
@@ -44,12 +46,24 @@ def read_annotation(table: Table) -> pd.DataFrame:
             "Rename them, or give --chromosome-column and --position-column."
         )
     wanted = {"feature": identifier, **places.named()}
-    wanted |= {name: i for i, name in enumerate(table.header) if _names.plain(name) in _CARRIED and i not in wanted.values()}
+    wanted |= {
+        name: i
+        for i, name in enumerate(table.header)
+        if _names.plain(name) in _CARRIED and i not in wanted.values()
+    }
     numbers, parts = number_style(table, head, [], places.numeric), []
     for batch in table.batches(list(wanted.values()), [], numbers):
         columns = zip(batch.text, wanted.values(), strict=True)
         unit = "bp" if bed else None
-        parts.append(pa.table([base_pairs(table, x, batch.lines, i, numbers, unit) if i in places.numeric else x for x, i in columns], list(wanted)))
+        parts.append(
+            pa.table(
+                [
+                    base_pairs(table, x, batch.lines, i, numbers, unit) if i in places.numeric else x
+                    for x, i in columns
+                ],
+                list(wanted),
+            )
+        )
     found = pa.concat_tables(parts).to_pandas()
     found["position"] += bed
     codes, labels = factorize(found["chromosome"].to_numpy(dtype=object))
@@ -58,14 +72,20 @@ def read_annotation(table: Table) -> pd.DataFrame:
 
 
 def _unversioned(ids: object) -> pd.Index:
-    return pd.Index(np.asarray(pc.replace_substring_regex(pa.array(ids, pa.string()), _VERSION, r"\1"), dtype=object))
+    return pd.Index(
+        np.asarray(pc.replace_substring_regex(pa.array(ids, pa.string()), _VERSION, r"\1"), dtype=object)
+    )
 
 
 def annotate(features: pa.Table, table: Table) -> pa.Table:
     """The features with the second file's positions in place of any that they had."""
     known, ids = read_annotation(table), np.asarray(features["feature"], dtype=object)
     ways = [("feature", "id", pd.Index(known["feature"].to_numpy(dtype=object)), pd.Index(ids))]
-    ways += [(key, f"{key}, without versions", _unversioned(known[key]), _unversioned(ids)) for key in known if key == "feature"]
+    ways += [
+        (key, f"{key}, without versions", _unversioned(known[key]), _unversioned(ids))
+        for key in known
+        if key == "feature"
+    ]
     symbols = [key for key in known if _names.plain(key) in _CARRIED - {"strand", "cytoband"}]
     ways += [(key, key, pd.Index(known[key].to_numpy(dtype=object)), pd.Index(ids)) for key in symbols]
     _, how, theirs, ours = max(ways, key=lambda way: way[3].isin(way[2]).sum())
@@ -85,9 +105,15 @@ def annotate(features: pa.Table, table: Table) -> pa.Table:
     if torn := ours.isin(scattered.index[scattered]).sum():
         note += f" It lists {torn:,} more on several chromosomes; they stay unplaced."
     table.options.notes.append(note)
-    features = features.select([i for i, name in enumerate(features.column_names) if name not in ("chromosome", "position", "end")])
+    features = features.select(
+        [i for i, name in enumerate(features.column_names) if name not in ("chromosome", "position", "end")]
+    )
     for name, column in found.items():
         if name not in features.column_names:
-            values = column.to_numpy(np.float64) if name in ("position", "end") else pa.array(column.fillna("").to_numpy(dtype=object), pa.string())
+            values = (
+                column.to_numpy(np.float64)
+                if name in ("position", "end")
+                else pa.array(column.fillna("").to_numpy(dtype=object), pa.string())
+            )
             features = features.append_column(name, pa.array(values))
     return features

@@ -31,49 +31,85 @@ def _features(name: str, ids: Any, described: Mapping[str, Any], options: Option
     own, columns = {column: key for key, column in places.named().items()}, {"feature": _text(ids)}
     for k, (key, values) in enumerate(described.items()):
         if k in places.numeric:
-            columns[own[k]] = base_pairs(side, pa.array(values, from_pandas=True).cast(pa.string()), range(1, len(ids) + 1), k, Numbers())
+            columns[own[k]] = base_pairs(
+                side,
+                pa.array(values, from_pandas=True).cast(pa.string()),
+                range(1, len(ids) + 1),
+                k,
+                Numbers(),
+            )
         else:
-            columns[own.get(k, key)] = np.asarray(values) if np.asarray(values).dtype.kind in "biuf" and k not in own else _text(values)
+            columns[own.get(k, key)] = (
+                np.asarray(values)
+                if np.asarray(values).dtype.kind in "biuf" and k not in own
+                else _text(values)
+            )
     return pa.table(columns)
 
 
 def _batches(name: str, matrix: Any, rows: Any, columns: Any, dtype: str) -> Iterator[np.ndarray]:
     step = max(1, BATCH_VALUES // matrix.shape[1])
-    edges = np.cumsum([0, *matrix.chunks[0]]) if hasattr(matrix, "dask") else [*range(0, matrix.shape[0], step), matrix.shape[0]]
+    edges = (
+        np.cumsum([0, *matrix.chunks[0]])
+        if hasattr(matrix, "dask")
+        else [*range(0, matrix.shape[0], step), matrix.shape[0]]
+    )
     for lo, hi in zip(edges[:-1], edges[1:], strict=True):
         part = matrix[lo:hi]
         with np.errstate(over="ignore"):
             values = np.asarray(part.toarray() if hasattr(part, "toarray") else part).astype(dtype)
         if np.isinf(values).any():
             i, j = np.argwhere(np.isinf(values))[0]
-            raise DccaError(f"{name} has an infinite value, or one too large for {dtype}, at {rows[lo + i]}, {columns[j]}. Replace it, or make it NaN.")
+            raise DccaError(
+                f"{name} has an infinite value, or one too large for {dtype}, at {rows[lo + i]}, {columns[j]}. Replace it, or make it NaN."
+            )
         yield values
 
 
 def from_array(array: xr.DataArray, options: Options) -> Reading:
-    if set(array.dims) != {"feature", "sample"} or "sample" not in array.coords or array.dtype.kind not in "biuf" or not array.size:
+    if (
+        set(array.dims) != {"feature", "sample"}
+        or "sample" not in array.coords
+        or array.dtype.kind not in "biuf"
+        or not array.size
+    ):
         raise DccaError(
             "A DataArray needs numbers along the dimensions 'feature' and 'sample', and sample ids as a "
             f"coordinate. This one is {array.dtype} with the sizes {dict(array.sizes)}."
         )
     array, name = array.transpose("feature", "sample"), "The DataArray"
     ids, samples = array["feature"].values, as_cells(array["sample"].values)
-    described = {str(key): value.values for key, value in array.coords.items() if value.dims == ("feature",) and key != "feature"}
+    described = {
+        str(key): value.values
+        for key, value in array.coords.items()
+        if value.dims == ("feature",) and key != "feature"
+    }
     batches = _batches(name, array.data, ids, samples, options.dtype)
-    return Reading("DataArray", False, batches, samples, _features(name, ids, described, options), lambda k: f"sample {k + 1}")
+    return Reading(
+        "DataArray",
+        False,
+        batches,
+        samples,
+        _features(name, ids, described, options),
+        lambda k: f"sample {k + 1}",
+    )
 
 
 def open_anndata(place: Place, name: str) -> Any:
     try:
         import anndata
     except ImportError:
-        raise DccaError(f'{name} is an AnnData file. Install its reader from the checkout: pip install ".[anndata]"') from None
+        raise DccaError(
+            f'{name} is an AnnData file. Install its reader from the checkout: pip install ".[anndata]"'
+        ) from None
     if not place.local:
         raise DccaError(f"{name} must be on a local disk to be read in parts. Download it first.")
     try:
         return anndata.read_h5ad(place.path, backed="r")
     except (OSError, KeyError, TypeError, ValueError) as error:
-        raise DccaError(f"{name} is not a whole AnnData file ({error}). Write it again with write_h5ad.") from None
+        raise DccaError(
+            f"{name} is not a whole AnnData file ({error}). Write it again with write_h5ad."
+        ) from None
 
 
 def from_anndata(data: Any, name: str, options: Options) -> Reading:
@@ -84,6 +120,12 @@ def from_anndata(data: Any, name: str, options: Options) -> Reading:
     if matrix is None or 0 in data.shape:
         raise DccaError(f"The matrix X of {name} is empty. Put the layer that you want into X.")
     ids, samples = data.var_names.to_numpy(), as_cells(data.obs_names)
-    described = {str(key): pd.Series(np.asarray(column)).to_numpy() for key, column in data.var.items() if key != "feature"}
+    described = {
+        str(key): pd.Series(np.asarray(column)).to_numpy()
+        for key, column in data.var.items()
+        if key != "feature"
+    }
     batches = _batches(name, matrix, samples, ids, options.dtype)
-    return Reading("AnnData", True, batches, samples, _features(name, ids, described, options), lambda k: f"row {k + 1}")
+    return Reading(
+        "AnnData", True, batches, samples, _features(name, ids, described, options), lambda k: f"row {k + 1}"
+    )

@@ -32,7 +32,9 @@ def _check_header(table: Table, head: Sequence[Row], columns: Sequence[int]) -> 
         )
     for i in (i for i in columns if not table.header[i]):
         if row := next((row for row in head if row.cells[i]), None):
-            raise DccaError(f"{table.where(row.line, i)}: this column has values but no name. Name it in the header, or delete it.")
+            raise DccaError(
+                f"{table.where(row.line, i)}: this column has values but no name. Name it in the header, or delete it."
+            )
     return [i for i in columns if table.header[i]]
 
 
@@ -59,7 +61,11 @@ def _suspect_counts(table: Table, head: Sequence[Row], samples: Sequence[int]) -
         return all(row.cells[i].isdigit() and len(row.cells[i]) > 2 for row in head)
 
     others = [row.cells[i] for row in head[:50] for i in samples[1:20]]
-    if len(head) >= 3 and large_whole(samples[0]) and 2 * sum(cell.isdigit() for cell in others) < len(others):
+    if (
+        len(head) >= 3
+        and large_whole(samples[0])
+        and 2 * sum(cell.isdigit() for cell in others) < len(others)
+    ):
         name = table.header[samples[0]]
         table.options.warnings.append(
             f"The column {name!r} was read as a sample, but unlike the others it holds large whole numbers. "
@@ -84,21 +90,29 @@ def features_in_rows(table: Table) -> Reading:
         raise _no_samples(table)
     _suspect_counts(table, head, samples)
     if plain(header[0]) in set(_names.SAMPLE_ID) - {"id", "sample"} and table.options.samples_in_rows is None:
-        table.options.warnings.append(f"Rows were read as features, though the first column is {header[0]!r}. If they are samples, ingest again with --samples-in-rows --force.")
+        table.options.warnings.append(
+            f"Rows were read as features, though the first column is {header[0]!r}. If they are samples, ingest again with --samples-in-rows --force."
+        )
     text = [*own.values(), *(i for i in rest if i in declared or i in wordy or not header[i])]
 
     def batches() -> Iterator[np.ndarray]:
         parts: list[list[pa.Array]] = [[] for _ in text]
         for batch in table.batches(text, samples, numbers):
             for part, column, cells in zip(parts, text, batch.text, strict=True):
-                part.append(pa.array(base_pairs(table, cells, batch.lines, column, numbers)) if column in places.numeric else cells)
+                part.append(
+                    pa.array(base_pairs(table, cells, batch.lines, column, numbers))
+                    if column in places.numeric
+                    else cells
+                )
             yield batch.values
         columns = {column: pa.chunked_array(part) for column, part in zip(text, parts, strict=True)}
         table.check_whole(len(columns[text[0]]))
         for column in wordy | {i for i in text[len(own) :] if not header[i]}:
             _check_annotation(table, column, columns[column], numbers)
         extra = [i for i in text[len(own) :] if header[i]]
-        reading.features = pa.table([columns[i] for i in (*own.values(), *extra)], [*own, *(header[i] for i in extra)])
+        reading.features = pa.table(
+            [columns[i] for i in (*own.values(), *extra)], [*own, *(header[i] for i in extra)]
+        )
 
     reading = Reading(table.format, False, batches(), [header[i] for i in samples])
     reading.sample_places = lambda k: f"{table.unit} {table.header_line}, column {samples[k] + 1}"
@@ -109,7 +123,11 @@ def samples_in_rows(table: Table) -> Reading:
     """Leading rows such as `chromosome` and `position` describe the features."""
     head, header, options = table.head(), table.header, table.options
     identifier = id_column(table, head, _names.SAMPLE_ID) or 0
-    given = {plain(name) for name in (options.chromosome_column, options.position_column, *options.annotation_columns) if name}
+    given = {
+        plain(name)
+        for name in (options.chromosome_column, options.position_column, *options.annotation_columns)
+        if name
+    }
     described = []
     while head and (_usual_annotation(name := head[0].cells[identifier]) or plain(name) in given):
         described.append(head.pop(0))
@@ -119,19 +137,29 @@ def samples_in_rows(table: Table) -> Reading:
     rest = [i for i in range(len(header)) if i != identifier and (i or not is_row_number(table, head))]
     named = _check_header(table, head, rest)
     numbers = number_style(table, head, named)
-    dropped = {*text_columns(table, head, named, numbers), *(i for i in named[:50] + named[-50:] if given and plain(header[i]) in given)}
+    dropped = {
+        *text_columns(table, head, named, numbers),
+        *(i for i in named[:50] + named[-50:] if given and plain(header[i]) in given),
+    }
     if not (features := [i for i in named if i not in dropped]):
         raise _no_samples(table)
     if dropped:
         listed = ", ".join(header[i] for i in sorted(dropped)[:10])
-        options.warnings.append(f"Columns that describe the samples were left out: {listed}. They belong in the clinical table.")
+        options.warnings.append(
+            f"Columns that describe the samples were left out: {listed}. They belong in the clinical table."
+        )
 
     side = Listed(table, [row.cells[identifier] for row in described], [])
     places = Places.of(side)
-    own, columns = {column: name for name, column in places.named().items()}, {"feature": trimmed([header[i] for i in features])}
+    own, columns = (
+        {column: name for name, column in places.named().items()},
+        {"feature": trimmed([header[i] for i in features])},
+    )
     for k, row in enumerate(described):
         cells = trimmed([row.cells[i] for i in features])
-        columns[own.get(k, side.header[k])] = base_pairs(side, cells, np.add(features, 1), k, numbers) if k in places.numeric else cells
+        columns[own.get(k, side.header[k])] = (
+            base_pairs(side, cells, np.add(features, 1), k, numbers) if k in places.numeric else cells
+        )
     ids: list[str] = []
     lines: list[int] = []
 
@@ -143,6 +171,10 @@ def samples_in_rows(table: Table) -> Reading:
         table.check_whole(len(ids))
         for line, name in zip(lines, ids, strict=True):
             if _usual_annotation(name):
-                raise DccaError(f"{table.where(line)}: {name!r} is not a sample. Move the row above the samples, or delete it.")
+                raise DccaError(
+                    f"{table.where(line)}: {name!r} is not a sample. Move the row above the samples, or delete it."
+                )
 
-    return Reading(table.format, True, batches(), ids, pa.table(columns), lambda k: f"{table.unit} {lines[k]}")
+    return Reading(
+        table.format, True, batches(), ids, pa.table(columns), lambda k: f"{table.unit} {lines[k]}"
+    )

@@ -11,7 +11,11 @@ import pyarrow.compute as pc
 
 _WORDS = ["NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "-NaN", "null"]
 _BRACKETED = ["[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]"]  # from TCGA
-MISSING = ["", *{spelling for word in _WORDS for spelling in (word, word.lower(), word.upper(), word.title())}, *_BRACKETED]
+MISSING = [
+    "",
+    *{spelling for word in _WORDS for spelling in (word, word.lower(), word.upper(), word.title())},
+    *_BRACKETED,
+]
 _NO_NUMBER = ["None", "none", "."]  # missing among numbers, but fair text elsewhere
 _NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:inf|infinity))$"
 _GROUPED = r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"
@@ -24,7 +28,9 @@ def looks_numeric(cell: str) -> bool:
 
 
 def trimmed(cells: Any) -> pa.Array:
-    return pc.utf8_trim_whitespace(cells if isinstance(cells, pa.Array | pa.ChunkedArray) else pa.array(cells, pa.string()))
+    return pc.utf8_trim_whitespace(
+        cells if isinstance(cells, pa.Array | pa.ChunkedArray) else pa.array(cells, pa.string())
+    )
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,9 @@ class Numbers:
         except pa.ArrowInvalid:
             cells = pc.replace_substring(cells, "\u2212", "-")
         if self.grouped:
-            cells = pc.if_else(pc.match_substring_regex(cells, _GROUPED), pc.replace_substring(cells, ",", ""), cells)
+            cells = pc.if_else(
+                pc.match_substring_regex(cells, _GROUPED), pc.replace_substring(cells, ",", ""), cells
+            )
         number = pc.match_substring_regex(cells, _NUMBER)
         text = np.asarray(pc.invert(pc.fill_null(number, True)))
         return _floats(pc.if_else(number, cells, pa.scalar(None, pa.string()))), text
@@ -67,7 +75,10 @@ def decimal_mark(cells: Sequence[str], delimiter: str | None) -> str | None:
     def count(pattern: str) -> int:
         return pc.sum(pc.match_substring_regex(column, pattern)).as_py() or 0
 
-    commas, points = count(r"^[+\-\x{2212}]?\d*,\d+([eE][+-]?\d+)?$"), count(r"^[+\-\x{2212}]?\d*\.\d+([eE][+-]?\d+)?$")
+    commas, points = (
+        count(r"^[+\-\x{2212}]?\d*,\d+([eE][+-]?\d+)?$"),
+        count(r"^[+\-\x{2212}]?\d*\.\d+([eE][+-]?\d+)?$"),
+    )
     if commas <= points:
         return "," if delimiter == ";" and not points else "."
     return "," if delimiter == ";" or commas > count(r"^[+-]?[1-9]\d{0,2},\d{3}$") else None

@@ -28,7 +28,11 @@ def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> n
         row = rows[int(np.isinf(values).argmax())]
         raise table.not_a_number(row.line, column, row.cells[column], numbers)
     if not text.any() and not any(map(_CODE.fullmatch, cells)):
-        return values.astype(np.int64) if (values == np.round(values)).all() and abs(values).max() < 2**53 else values
+        return (
+            values.astype(np.int64)
+            if (values == np.round(values)).all() and abs(values).max() < 2**53
+            else values
+        )
     if 0 < text.sum() < np.count_nonzero(~np.isnan(values)):
         row = rows[int(text.argmax())]
         table.options.warnings.append(
@@ -47,17 +51,27 @@ def read_clinical(table: Table) -> tuple[list[str], Callable[[int], str], list[t
     header, identifier = table.header, id_column(table, rows, _names.SAMPLE_ID) or 0
     if table.options.id_column is None and (named := _names.find(header, _names.SAMPLE_ID)) is not None:
         repeats = len({row.cells[0] for row in rows}) < len(rows)
-        if repeats or (header[0] and _names.plain(header[named]) != "id" and len({r.cells[named] for r in rows}) == len(rows)):
+        if repeats or (
+            header[0]
+            and _names.plain(header[named]) != "id"
+            and len({r.cells[named] for r in rows}) == len(rows)
+        ):
             identifier = named
     table.options.notes.append(f"Sample ids are the column {header[identifier] or 'of row names'!r}.")
     columns = [i for i in range(len(header)) if i != identifier and (i or not is_row_number(table, rows))]
     for i in (i for i in columns if not header[i]):
         if row := next((row for row in rows if row.cells[i]), None):
-            raise DccaError(f"{table.where(row.line, i)}: this column has values but no name. Name it in the header, or delete it.")
+            raise DccaError(
+                f"{table.where(row.line, i)}: this column has values but no name. Name it in the header, or delete it."
+            )
     if not (columns := [i for i in columns if header[i]]):
-        raise DccaError(f"{table.name} has only one column. If its columns were not told apart, give --delimiter.")
+        raise DccaError(
+            f"{table.name} has only one column. If its columns were not told apart, give --delimiter."
+        )
     if repeated := [name for name, count in Counter(header[i] for i in columns).items() if count > 1]:
-        raise DccaError(f"{table.where(table.header_line)}: the column {repeated[0]!r} is repeated. Give each its own name.")
+        raise DccaError(
+            f"{table.where(table.header_line)}: the column {repeated[0]!r} is repeated. Give each its own name."
+        )
     numbers = number_style(table, rows, columns)
     variables = [(header[i], _variable(table, rows, i, numbers)) for i in columns]
     return [row.cells[identifier] for row in rows], lambda k: f"{table.unit} {rows[k].line}", variables

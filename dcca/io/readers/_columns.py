@@ -17,7 +17,9 @@ from dcca.io.readers._table import Row, Table
 UNITS = {"bp": 1, "kb": 1_000, "mb": 1_000_000}
 
 
-def number_style(table: Table, head: Sequence[Row], columns: Sequence[int], places: Sequence[int] = ()) -> Numbers:
+def number_style(
+    table: Table, head: Sequence[Row], columns: Sequence[int], places: Sequence[int] = ()
+) -> Numbers:
     """`places` are columns of positions, which may show a decimal mark that whole-number data do not."""
     options = table.options
     if options.decimal or table.delimiter is None:
@@ -25,7 +27,9 @@ def number_style(table: Table, head: Sequence[Row], columns: Sequence[int], plac
     cells = [row.cells[i] for row in head for i in columns[:2000]]
     mark = decimal_mark(cells, table.delimiter)
     if mark is None:
-        row, i = next((row, i) for row in head for i in columns if "," in row.cells[i] and looks_numeric(row.cells[i]))
+        row, i = next(
+            (row, i) for row in head for i in columns if "," in row.cells[i] and looks_numeric(row.cells[i])
+        )
         raise DccaError(
             f"{table.where(row.line, i)}: {row.cells[i]!r} could have a decimal comma or a thousands separator. "
             "Say which with --decimal=, or --decimal=."
@@ -51,7 +55,11 @@ class Places:
             return find(table.header, names) if given is None else table.column(given)
 
         options = table.options
-        return cls(column(options.chromosome_column, _names.CHROMOSOME), column(options.position_column, _names.POSITION), find(table.header, _names.END))
+        return cls(
+            column(options.chromosome_column, _names.CHROMOSOME),
+            column(options.position_column, _names.POSITION),
+            find(table.header, _names.END),
+        )
 
     def named(self) -> dict[str, int]:
         return {name: column for name, column in vars(self).items() if column is not None}
@@ -61,15 +69,23 @@ class Places:
         return [column for column in (self.position, self.end) if column is not None]
 
 
-def base_pairs(table: Table, cells: pa.Array, lines: Any, column: int, numbers: Numbers, unit: str | None = None) -> np.ndarray:
+def base_pairs(
+    table: Table, cells: pa.Array, lines: Any, column: int, numbers: Numbers, unit: str | None = None
+) -> np.ndarray:
     """A column of positions as floats, with NaN for missing."""
     unit = unit or table.options.position_unit
-    style = replace(numbers, grouped=numbers.decimal == "." and unit == "bp", extra_missing=[*numbers.extra_missing, "-", "---"])
+    style = replace(
+        numbers,
+        grouped=numbers.decimal == "." and unit == "bp",
+        extra_missing=[*numbers.extra_missing, "-", "---"],
+    )
     values, bad = style.parse(cells)
     values *= UNITS[unit]
     if (bad := bad | (values < 0) | (values > 1e15)).any():
         at = int(bad.argmax())
-        raise DccaError(f"{table.where(lines[at], column)}: {cells[at].as_py()!r} is not a position. Correct it, or leave it empty.")
+        raise DccaError(
+            f"{table.where(lines[at], column)}: {cells[at].as_py()!r} is not a position. Correct it, or leave it empty."
+        )
     return values
 
 
@@ -85,12 +101,16 @@ def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequen
         return table.column(table.options.id_column)
     named = find(table.header, names)
     cells = [row.cells[0] for row in head]
-    measured = 2 * sum(looks_numeric(cell) and any(mark in cell for mark in ".,-") for cell in cells) > len(cells)
+    measured = 2 * sum(looks_numeric(cell) and any(mark in cell for mark in ".,-") for cell in cells) > len(
+        cells
+    )
     if 0 in taken or (named is not None and is_row_number(table, head)):
         return named
     if measured and plain(table.header[0]) not in (*names, ""):
         if named is None:
-            raise DccaError(f"{table.where(head[0].line, 0)}: the first column holds measurements, not ids. Add a column of ids, or name it with --id-column.")
+            raise DccaError(
+                f"{table.where(head[0].line, 0)}: the first column holds measurements, not ids. Add a column of ids, or name it with --id-column."
+            )
         return named
     return 0
 

@@ -26,7 +26,11 @@ _QUOTED = re.compile(rb'"[^"]*"')
 
 def _sniff(lines: Sequence[bytes]) -> str:
     """The first delimiter that is in most lines, and about equally often."""
-    body = [_QUOTED.sub(b"", line) for line in lines if line.strip() and not line.lstrip(b'"').startswith((b"#", b"!"))]
+    body = [
+        _QUOTED.sub(b"", line)
+        for line in lines
+        if line.strip() and not line.lstrip(b'"').startswith((b"#", b"!"))
+    ]
     body = body[-50:] or list(lines)
 
     def merit(mark: str) -> tuple[bool, float]:
@@ -35,7 +39,9 @@ def _sniff(lines: Sequence[bytes]) -> str:
             return False, 0
         usual = Counter(filter(None, counts)).most_common(1)[0][0]
         # A header has every delimiter but no decimal comma, so the earliest line decides between them.
-        return mark != " ", np.mean([bool(count) for count in counts]) + np.mean([count == usual for count in counts]) / 100
+        return mark != " ", np.mean([bool(count) for count in counts]) + np.mean(
+            [count == usual for count in counts]
+        ) / 100
 
     merits = {mark: merit(mark) for mark in _NAMES}
     best = max(merits.values())
@@ -69,36 +75,59 @@ class Delimited(Table):
         try:
             for cells in reader:
                 if first + reader.line_num > line + 1:
-                    runaway = (c for c in cells if "\n" in c and c.count(self.delimiter) >= max(len(cells), len(self.header)) - 1)
+                    runaway = (
+                        c
+                        for c in cells
+                        if "\n" in c and c.count(self.delimiter) >= max(len(cells), len(self.header)) - 1
+                    )
                     if any(runaway):
                         raise csv.Error
                 yield Row(line, cells)
                 line = first + reader.line_num
         except csv.Error:
-            raise DccaError(f"{self.where(line)}: a quote is never closed, or a cell is over 131,072 letters. Mend the line.") from None
+            raise DccaError(
+                f"{self.where(line)}: a quote is never closed, or a cell is over 131,072 letters. Mend the line."
+            ) from None
 
     def raw_rows(self, start: int) -> Iterator[Row]:
         for line, _, block in self._blocks(start):
             yield from self._split(line, block)
 
-    def _quickly(self, line: int, count: int, block: bytes, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Batch | None:
+    def _quickly(
+        self,
+        line: int,
+        count: int,
+        block: bytes,
+        text: Sequence[int],
+        numeric: Sequence[int],
+        numbers: Numbers,
+    ) -> Batch | None:
         """None unless the block is so plain that the careful path would read the same."""
         width = block.count(self.delimiter.encode(), 0, block.find(b"\n")) + 1
         if self.delimiter == " " or not len(self.header) <= width <= _ARROW_COLUMNS:
             return None
         names = [str(i) for i in range(width)]
-        types = dict.fromkeys(names, pa.string()) | dict.fromkeys((names[i] for i in numeric), pa.type_for_alias(self.options.dtype))
+        types = dict.fromkeys(names, pa.string()) | dict.fromkeys(
+            (names[i] for i in numeric), pa.type_for_alias(self.options.dtype)
+        )
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(block),
                 pyarrow.csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
                 pyarrow.csv.ParseOptions(delimiter=self.delimiter),
-                pyarrow.csv.ConvertOptions(column_types=types, null_values=numbers.missing, decimal_point=numbers.decimal, check_utf8=False),
+                pyarrow.csv.ConvertOptions(
+                    column_types=types,
+                    null_values=numbers.missing,
+                    decimal_point=numbers.decimal,
+                    check_utf8=False,
+                ),
                 memory_pool=pa.system_memory_pool(),
             )
         except pa.ArrowInvalid:
             return None
-        columns = [trimmed(table.column(i).combine_chunks()) for i in (*text, *range(len(self.header), width))]
+        columns = [
+            trimmed(table.column(i).combine_chunks()) for i in (*text, *range(len(self.header), width))
+        ]
         if (
             len(table) != count
             or not text
@@ -111,16 +140,24 @@ class Delimited(Table):
         if numeric:
             (whole,) = table.select(numeric).combine_chunks().to_batches()
             values = np.asarray(whole.to_tensor(null_to_nan=True, memory_pool=pa.system_memory_pool()))
-        return None if np.isinf(values).any() else Batch(np.arange(line, line + count), columns[: len(text)], values)
+        return (
+            None
+            if np.isinf(values).any()
+            else Batch(np.arange(line, line + count), columns[: len(text)], values)
+        )
 
     def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[Batch]:
         def finish(line: int, block: bytes, attempt: Future[Batch | None]) -> Batch:
-            return attempt.result() or self.convert(list(self.regular(self._split(line, block))), text, numeric, numbers)
+            return attempt.result() or self.convert(
+                list(self.regular(self._split(line, block))), text, numeric, numbers
+            )
 
         pending: deque[tuple[int, bytes, Future[Batch | None]]] = deque()
         with ThreadPoolExecutor(self.options.threads) as threads:
             for line, count, block in self._blocks(self.start):
-                pending.append((line, block, threads.submit(self._quickly, line, count, block, text, numeric, numbers)))
+                pending.append(
+                    (line, block, threads.submit(self._quickly, line, count, block, text, numeric, numbers))
+                )
                 if len(pending) > self.options.threads + 1:
                     yield finish(*pending.popleft())
             while pending:

@@ -28,14 +28,22 @@ class Workbook(Table):
         super().__init__(name, "Excel workbook", options)
         self._place, self._dated = place, False
         with self._open() as book:
-            used = [s.title for s in book.worksheets if any(any(row) for row in s.iter_rows(max_row=200, values_only=True))]
+            used = [
+                s.title
+                for s in book.worksheets
+                if any(any(row) for row in s.iter_rows(max_row=200, values_only=True))
+            ]
         if not used:
             raise self.empty()
         if options.sheet is not None and options.sheet not in used:
-            raise DccaError(f"{name} has no sheet {options.sheet!r} with data. Choose --sheet from: {', '.join(used)}.")
+            raise DccaError(
+                f"{name} has no sheet {options.sheet!r} with data. Choose --sheet from: {', '.join(used)}."
+            )
         self._sheet = options.sheet or used[0]
         if len(used) > 1 and options.sheet is None:
-            options.warnings.append(f"The first of the sheets {', '.join(used)} was read. Choose another with --sheet.")
+            options.warnings.append(
+                f"The first of the sheets {', '.join(used)} was read. Choose another with --sheet."
+            )
 
     @contextmanager
     def _open(self, *, values: bool = True) -> Iterator[Any]:
@@ -54,7 +62,9 @@ class Workbook(Table):
         if isinstance(value, datetime.datetime):
             if not column and not self._dated:
                 self._dated = True
-                self.options.warnings.append(f"{self.where(line)}: the id is a date. Excel turns genes such as SEPT2 into dates; check the ids.")
+                self.options.warnings.append(
+                    f"{self.where(line)}: the id is a date. Excel turns genes such as SEPT2 into dates; check the ids."
+                )
             return value.isoformat().removesuffix("T00:00:00")
         return "" if value is None else str(value)
 
@@ -64,5 +74,8 @@ class Workbook(Table):
             for line, row in enumerate(book[self._sheet].iter_rows(min_row=start, values_only=True), start):
                 if None in row:  # an empty cell may be a formula that was never calculated
                     source = next((cells for number, cells in typed if number == line), ())
-                    row = [formula if value is None else value for value, formula in zip(row, source or row, strict=False)]
+                    row = [
+                        formula if value is None else value
+                        for value, formula in zip(row, source or row, strict=False)
+                    ]
                 yield Row(line, [self._text(value, line, column) for column, value in enumerate(row)])

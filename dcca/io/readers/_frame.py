@@ -17,7 +17,10 @@ from dcca.io.readers._table import Batch, Row, Table
 def as_cells(values: Any) -> list[str]:
     """Text that reads back as the same values."""
     values = np.asarray(values, dtype=object)
-    return ["" if gone else x.decode() if isinstance(x, bytes) else str(x) for x, gone in zip(values, pd.isna(values), strict=True)]
+    return [
+        "" if gone else x.decode() if isinstance(x, bytes) else str(x)
+        for x, gone in zip(values, pd.isna(values), strict=True)
+    ]
 
 
 class Frames(Table):
@@ -25,13 +28,17 @@ class Frames(Table):
 
     unit = "row"
 
-    def __init__(self, name: str, kind: str, options: Options, parts: Callable[[], Iterator[pd.DataFrame]]) -> None:
+    def __init__(
+        self, name: str, kind: str, options: Options, parts: Callable[[], Iterator[pd.DataFrame]]
+    ) -> None:
         super().__init__(name, kind, options)
         self._parts = parts
         if (first := next(parts(), None)) is None:
             raise self.empty()
         index = first.index
-        labelled = any(not pd.api.types.is_numeric_dtype(kind) for kind in first.dtypes.iloc[:1]) or str(next(iter(first), "")).lower() in ("id", "sample")
+        labelled = any(not pd.api.types.is_numeric_dtype(kind) for kind in first.dtypes.iloc[:1]) or str(
+            next(iter(first), "")
+        ).lower() in ("id", "sample")
         self._indexed = not (index.name is None and pd.api.types.is_integer_dtype(index) and labelled)
         levels = ["" if level is None else str(level) for level in index.names]
         self.header = [*(levels if self._indexed else []), *(str(column).strip() for column in first.columns)]
@@ -42,11 +49,20 @@ class Frames(Table):
             lines, line = np.arange(line, line + len(part)), line + len(part)
             part = part.set_axis(range(part.shape[1]), axis=1)
             if self._indexed:
-                part = pd.concat([part.index.to_frame(allow_duplicates=True).reset_index(drop=True), part.reset_index(drop=True)], axis=1)
+                part = pd.concat(
+                    [
+                        part.index.to_frame(allow_duplicates=True).reset_index(drop=True),
+                        part.reset_index(drop=True),
+                    ],
+                    axis=1,
+                )
             yield lines[lines >= start], part.iloc[max(0, start - lines[0]) :]
 
     def _rows(self, lines: np.ndarray, frame: pd.DataFrame) -> Iterator[Row]:
-        return (Row(int(line), as_cells(row)) for line, row in zip(lines, frame.to_numpy(dtype=object), strict=True))
+        return (
+            Row(int(line), as_cells(row))
+            for line, row in zip(lines, frame.to_numpy(dtype=object), strict=True)
+        )
 
     def raw_rows(self, start: int) -> Iterator[Row]:
         for lines, frame in self._frames(start):
@@ -71,9 +87,13 @@ def _step(columns: int) -> int:
     return max(8, BATCH_VALUES // max(columns, 1))
 
 
-def from_frame(frame: pd.DataFrame, options: Options, name: str = "The DataFrame", kind: str = "DataFrame") -> Table:
+def from_frame(
+    frame: pd.DataFrame, options: Options, name: str = "The DataFrame", kind: str = "DataFrame"
+) -> Table:
     step = _step(frame.shape[1])
-    return Frames(name, kind, options, lambda: (frame.iloc[lo : lo + step] for lo in range(0, len(frame), step)))
+    return Frames(
+        name, kind, options, lambda: (frame.iloc[lo : lo + step] for lo in range(0, len(frame), step))
+    )
 
 
 def from_parquet(place: Place, name: str, options: Options) -> Table:
@@ -83,12 +103,22 @@ def from_parquet(place: Place, name: str, options: Options) -> Table:
         try:
             with place.fs.open(place.path, "rb") as file:
                 parquet = pyarrow.parquet.ParquetFile(file, buffer_size=1 << 16, pre_buffer=False)
-                counted = [x for x in (parquet.schema_arrow.pandas_metadata or {}).get("index_columns", ()) if isinstance(x, dict)]
+                counted = [
+                    x
+                    for x in (parquet.schema_arrow.pandas_metadata or {}).get("index_columns", ())
+                    if isinstance(x, dict)
+                ]
                 done = 0
                 for batch in parquet.iter_batches(_step(len(parquet.schema_arrow))):
                     frame = batch.to_pandas(integer_object_nulls=False)
-                    if not frame.index.name and isinstance(frame.index, pd.RangeIndex):  # not stored, so it restarts
-                        start, step, title = (counted[0][key] for key in ("start", "step", "name")) if counted else (0, 1, None)
+                    if not frame.index.name and isinstance(
+                        frame.index, pd.RangeIndex
+                    ):  # not stored, so it restarts
+                        start, step, title = (
+                            (counted[0][key] for key in ("start", "step", "name"))
+                            if counted
+                            else (0, 1, None)
+                        )
                         frame.index = pd.Index(start + step * np.arange(done, done + len(frame)), name=title)
                     done += len(frame)
                     yield frame

@@ -27,10 +27,16 @@ def geo_matrix(table: Table) -> Table:
 def geo_samples(table: Table) -> Table:
     """Titles, sources and "key: value" characteristics. Samples may list their keys in any order."""
     table.format = "GEO series matrix"
-    lines = [(row.cells[0].removeprefix("!Sample_"), row.cells[1:]) for row in table.opening if row.cells[0].startswith("!Sample_")]
+    lines = [
+        (row.cells[0].removeprefix("!Sample_"), row.cells[1:])
+        for row in table.opening
+        if row.cells[0].startswith("!Sample_")
+    ]
     ids = next((cells[: filled(cells)] for key, cells in lines if key == "geo_accession"), None)
     if not ids:
-        raise DccaError(f"{table.name} has no !Sample_geo_accession line, so its samples cannot be named. Download it again.")
+        raise DccaError(
+            f"{table.name} has no !Sample_geo_accession line, so its samples cannot be named. Download it again."
+        )
     records: list[dict[str, str]] = [{} for _ in ids]
     for field, cells in lines:
         for record, cell in zip(records, cells, strict=False):
@@ -43,5 +49,8 @@ def geo_samples(table: Table) -> Table:
             if value:
                 record[key] = f"{record[key]}; {value}" if key in record else value
     keys = list(dict.fromkeys(key for record in records for key in record))
-    rows = [Row(i + 2, [name, *(record.get(key, "") for key in keys)]) for i, (name, record) in enumerate(zip(ids, records, strict=True))]
+    rows = [
+        Row(i + 2, [name, *(record.get(key, "") for key in keys)])
+        for i, (name, record) in enumerate(zip(ids, records, strict=True))
+    ]
     return Listed(table, ["sample", *keys], rows)

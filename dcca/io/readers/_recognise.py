@@ -34,10 +34,16 @@ def _open(source: Any, options: Options) -> Any:
     if isinstance(source, xr.DataArray) or hasattr(source, "obs_names"):
         return source
     if not isinstance(source, str | os.PathLike):
-        raise DccaError(f"ingest takes a file, a DataFrame, a DataArray or an AnnData, but got a {type(source).__name__}.")
+        raise DccaError(
+            f"ingest takes a file, a DataFrame, a DataArray or an AnnData, but got a {type(source).__name__}."
+        )
     place, name = Place.at(source), os.fspath(source)
     if not place.fs.isfile(place.path):
-        raise DccaError(f"{name} is not a regular file." if place.exists() else f"There is no file {name}. Check the path.")
+        raise DccaError(
+            f"{name} is not a regular file."
+            if place.exists()
+            else f"There is no file {name}. Check the path."
+        )
     with place.fs.open(place.path, "rb") as file:
         magic = file.read(8)
     if magic.startswith(b"PAR1"):
@@ -46,7 +52,9 @@ def _open(source: Any, options: Options) -> Any:
         return open_anndata(place, name)
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise DccaError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or as CSV.")
-    return (Workbook if magic.startswith(b"PK\x03\x04") and is_workbook(place, name) else Delimited)(place, name, options)
+    return (Workbook if magic.startswith(b"PK\x03\x04") and is_workbook(place, name) else Delimited)(
+        place, name, options
+    )
 
 
 def open_table(source: Any, options: Options) -> Table:

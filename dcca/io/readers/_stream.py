@@ -32,9 +32,13 @@ def unpacked(place: Place) -> Iterator[IO[bytes]]:
         file.seek(0)
         if magic.startswith(b"PK\x03\x04"):
             archive = stack.enter_context(zipfile.ZipFile(file))
-            members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+            members = [
+                name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name
+            ]
             if len(members) != 1:
-                raise DccaError(f"{place} is an archive of {len(members)} files. Unpack it, and ingest them one by one.")
+                raise DccaError(
+                    f"{place} is an archive of {len(members)} files. Unpack it, and ingest them one by one."
+                )
             file = stack.enter_context(archive.open(members[0]))
         for mark, unpack in _PACKED.items():
             if magic.startswith(mark):
@@ -87,7 +91,9 @@ class Lines:
     def _utf8(self, block: bytes, line: int) -> bytes:
         if b"\0" in block:
             at = line + block.count(b"\n", 0, block.index(b"\0"))
-            raise DccaError(f"{self._name}, line {at}: this is not text, or the file is damaged. Save it as a TSV or CSV table.")
+            raise DccaError(
+                f"{self._name}, line {at}: this is not text, or the file is damaged. Save it as a TSV or CSV table."
+            )
         if block.isascii():
             return block
         if self._narrow != "cp1252":
@@ -96,11 +102,18 @@ class Lines:
                 self._narrow = "utf-8"
                 return block.removeprefix(codecs.BOM_UTF8) if line == 1 else block
             except UnicodeDecodeError as error:
-                if self._narrow or block[: error.start].decode().encode("ascii", "ignore") != block[: error.start]:
+                if (
+                    self._narrow
+                    or block[: error.start].decode().encode("ascii", "ignore") != block[: error.start]
+                ):
                     at = line + block.count(b"\n", 0, error.start)
-                    raise DccaError(f"{self._name}, line {at}: the text stops being UTF-8. Name its encoding with --encoding.") from None
+                    raise DccaError(
+                        f"{self._name}, line {at}: the text stops being UTF-8. Name its encoding with --encoding."
+                    ) from None
             self._narrow = "cp1252"
-            self._options.notes.append("The text is not UTF-8, and was read as Windows-1252 (see --encoding).")
+            self._options.notes.append(
+                "The text is not UTF-8, and was read as Windows-1252 (see --encoding)."
+            )
         return block.decode("cp1252").encode()
 
     def blocks(self) -> Iterator[tuple[int, int, bytes]]:
@@ -111,11 +124,19 @@ class Lines:
                 data = rest + piece
                 if b"\r" in data:
                     body = data.rstrip(b"\r")  # its \n may come with the next piece
-                    data = body.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n") + data[len(body) :]
+                    data = (
+                        body.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                        + data[len(body) :]
+                    )
                 cut = _last_break(data)
                 block, rest = data[:cut], data[cut:]
                 if len(rest) > MOST_LINE_BYTES:
-                    raise too_many(f"{self._name}, bytes in line {line}", len(rest), MOST_LINE_BYTES, "Put features in rows.")
+                    raise too_many(
+                        f"{self._name}, bytes in line {line}",
+                        len(rest),
+                        MOST_LINE_BYTES,
+                        "Put features in rows.",
+                    )
                 if block:
                     count = block.count(b"\n")
                     yield line, count, self._utf8(block, line)
@@ -128,4 +149,6 @@ class Lines:
                 "Download or copy it again."
             ) from None
         except UnicodeError as error:
-            raise DccaError(f"{self._name}, at or after line {line}: {error}. Name its encoding with --encoding.") from None
+            raise DccaError(
+                f"{self._name}, at or after line {line}: {error}. Name its encoding with --encoding."
+            ) from None

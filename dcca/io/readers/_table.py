@@ -77,18 +77,24 @@ class Table:
         return rows
 
     def empty(self) -> DccaError:
-        return DccaError(f"The table in {self.name} is empty: it has no rows of data. Check that it is the right file, and whole.")
+        return DccaError(
+            f"The table in {self.name} is empty: it has no rows of data. Check that it is the right file, and whole."
+        )
 
     def where(self, line: int, column: int | None = None) -> str:
         place = f"{self.name}, {self.unit} {line}"
-        return place if column is None else f"{place}, column {column + 1} ({self.header[column] or 'unnamed'})"
+        return (
+            place if column is None else f"{place}, column {column + 1} ({self.header[column] or 'unnamed'})"
+        )
 
     def column(self, name: str) -> int:
         """The place of a column that the user named."""
         for same in (name.__eq__, lambda other: plain(other) == plain(name)):
             if found := [i for i, other in enumerate(self.header) if same(other)]:
                 return found[0]
-        raise DccaError(f"{self.name} has no column {name!r}. Its first columns are: {', '.join(self.header[:12])}.")
+        raise DccaError(
+            f"{self.name} has no column {name!r}. Its first columns are: {', '.join(self.header[:12])}."
+        )
 
     def regular(self, rows: Any) -> Iterator[Row]:
         """The rows of data, each as wide as the header."""
@@ -97,7 +103,9 @@ class Table:
             used = filled(cells)
             if used and cells[0].strip() == self.closing:
                 self.closed = True
-            elif used and not (cells[0].startswith("#") and used < width and (len(cells) < width or cells[0][1:2] == " ")):
+            elif used and not (
+                cells[0].startswith("#") and used < width and (len(cells) < width or cells[0][1:2] == " ")
+            ):
                 if used > width or (len(cells) < width and not self.padded):
                     raise DccaError(
                         f"{self.where(line)}: the row has {max(used, min(len(cells), width))} columns, but the header has "
@@ -108,16 +116,22 @@ class Table:
     def rows(self) -> Iterator[Row]:
         return self.regular(self.raw_rows(self.start))
 
-    def convert(self, rows: Sequence[Row], text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Batch:
+    def convert(
+        self, rows: Sequence[Row], text: Sequence[int], numeric: Sequence[int], numbers: Numbers
+    ) -> Batch:
         pick = itemgetter(*numeric) if len(numeric) > 1 else lambda cells: [cells[i] for i in numeric]
         values, bad = numbers.parse(list(chain.from_iterable(pick(row.cells) for row in rows)))
         with np.errstate(over="ignore"):
             values = values.astype(self.options.dtype)
         if (bad := bad | np.isinf(values)).any():
             row, column = divmod(int(bad.argmax()), len(numeric))
-            raise self.not_a_number(rows[row].line, numeric[column], rows[row].cells[numeric[column]].strip(), numbers)
+            raise self.not_a_number(
+                rows[row].line, numeric[column], rows[row].cells[numeric[column]].strip(), numbers
+            )
         columns = [trimmed([row.cells[i] for row in rows]) for i in text]
-        return Batch(np.array([row.line for row in rows], np.int64), columns, values.reshape(len(rows), len(numeric)))
+        return Batch(
+            np.array([row.line for row in rows], np.int64), columns, values.reshape(len(rows), len(numeric))
+        )
 
     def not_a_number(self, line: int, column: int, cell: str, numbers: Numbers) -> DccaError:
         shown = cell[:40]
@@ -128,8 +142,12 @@ class Table:
                 remedy = f"The decimal mark was taken to be '{numbers.decimal}'; set it with --decimal."
             problem = f"is not a number. {remedy} Otherwise correct it"
         else:
-            problem = "is infinite. Correct it" if np.isinf(value) else "is too large for float32. Use --float64"
-        return DccaError(f"{self.where(line, column)}: {shown!r} {problem}, or read it as missing with --missing={shown!r}.")
+            problem = (
+                "is infinite. Correct it" if np.isinf(value) else "is too large for float32. Use --float64"
+            )
+        return DccaError(
+            f"{self.where(line, column)}: {shown!r} {problem}, or read it as missing with --missing={shown!r}."
+        )
 
     def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[Batch]:
         """The `text` columns as they are, and the `numeric` ones as a matrix."""
@@ -144,9 +162,13 @@ class Table:
 
     def check_whole(self, rows: int) -> None:
         if self.closing and not self.closed:
-            raise DccaError(f"{self.name} is cut off: the line {self.closing} never comes. Download it again.")
+            raise DccaError(
+                f"{self.name} is cut off: the line {self.closing} never comes. Download it again."
+            )
         if self.promised not in (None, rows):
-            raise DccaError(f"{self.name} promises {self.promised} rows, but has {rows}. Download it again, or correct line 2.")
+            raise DccaError(
+                f"{self.name} promises {self.promised} rows, but has {rows}. Download it again, or correct line 2."
+            )
 
 
 class Listed(Table):

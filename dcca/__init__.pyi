@@ -1,0 +1,31 @@
+"""The names that `__init__` loads on first use."""
+
+from dcca import cluster as cluster
+from dcca import plot as plot
+from dcca import pma as pma
+from dcca._errors import DccaError as DccaError
+from dcca._errors import DccaWarning as DccaWarning
+from dcca._version import __version__ as __version__
+from dcca.analysis._bin import bin_probes as bin_probes
+from dcca.analysis._cross_products import cross_products as cross_products
+from dcca.analysis._denoise import denoise as denoise
+from dcca.analysis._evaluate import evaluate as evaluate
+from dcca.analysis._fit import fit as fit
+from dcca.analysis._outcomes import Multiclass as Multiclass
+from dcca.analysis._outcomes import Quantitative as Quantitative
+from dcca.analysis._outcomes import Survival as Survival
+from dcca.analysis._penalties import Fused as Fused
+from dcca.analysis._penalties import Lasso as Lasso
+from dcca.analysis._regions import regions as regions
+from dcca.analysis._scan import scan as scan
+from dcca.analysis._simulate import simulate as simulate
+from dcca.analysis._transform import transform as transform
+from dcca.analysis._tune import tune as tune
+from dcca.analysis.prevalidation._prevalidate import prevalidate as prevalidate
+from dcca.genome._select import by_chromosome as by_chromosome
+from dcca.genome._select import select as select
+from dcca.io._info import info as info
+from dcca.io._ingest import ingest as ingest
+from dcca.io._store import open as open
+from dcca.io._store import save as save
+from dcca.reporting._report import report as report

@@ -1,0 +1,74 @@
+"""`dcca demo`."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+import dcca
+from dcca.cli import _options as options
+
+
+@click.command()
+@click.option(
+    "--out",
+    "-o",
+    default="dcca-demo",
+    show_default=True,
+    metavar="DIR",
+    help="Folder for the study, the result and the report.",
+)
+@options.size_options
+@options.permutations_option
+@options.force_option
+@options.run_options
+def command(out: str, seed: int, permutations: int, force: bool, run: options.Run, **size: Any) -> None:
+    """Simulate a full-size study, tune it, compare with the planted truth, and write a report."""
+    import numpy as np
+    import pandas as pd
+
+    from dcca.analysis._simulate import PLANTED
+    from dcca.reporting._export import as_table
+
+    study_path, result_path, report_path = (
+        Path(out, name) for name in ("study.zarr", "result.zarr", "report.html")
+    )
+    if not force and any(path.exists() for path in (study_path, result_path, report_path)):
+        raise dcca.DccaError(f"{out} already holds a demo. Replace it with --force, or choose another --out.")
+    click.echo(
+        f"Simulating {size['samples']:,} samples x ({size['probes']:,} probes + {size['genes']:,} genes)",
+        err=True,
+    )
+    study = dcca.simulate(study_path, seed=seed, force=force, **size)
+    blocks, penalty = (
+        {"expr": study["expr"], "cgh": study["cgh"]},
+        {"expr": dcca.Lasso(), "cgh": dcca.Fused()},
+    )
+    with run.start() as where:
+        result = dcca.tune(
+            blocks, penalty=penalty, criterion="cv", permutations=permutations, seed=seed, **where
+        )  # type: ignore[arg-type]
+    options.Output(str(result_path), force).deliver(result)
+
+    rows = []
+    for chromosome, start, end, sign in PLANTED:
+        found = dcca.regions(result).query("block == 'cgh'")
+        found = found[(found["chromosome"] == chromosome) & (found["start"] <= end) & (found["end"] > start)]
+        span = f"{chromosome}:{found['start'].min():,}-{found['end'].max():,}" if len(found) else "missed"
+        rows.append(
+            {
+                "planted": f"{chromosome}:{start + 1:,}-{end:,}",
+                "as": "gain" if sign > 0 else "loss",
+                "found": span,
+                "share": found["share"].sum(),
+            }
+        )
+    weight, planted = result["cgh"]["weight"].values[:, 0], result["cgh"]["planted"].values.astype(float)
+    click.echo(f"\nPlanted regions\n{as_table(pd.DataFrame(rows))}")
+    click.echo(
+        f"Cosine of the copy-number weights with the truth: {abs(weight @ planted) / max(np.linalg.norm(planted), 1):.3f}"
+    )
+    click.echo(
+        f"\nOpen {dcca.report(result, report_path, force=force)}, or try: dcca query {shlex.quote(str(result_path))} chr8"
+    )

@@ -1,0 +1,31 @@
+"""Storing an assay that is computed from another."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+import dcca
+from dcca.cli import _options as options
+
+
+def derive(
+    make: Callable[..., Any],
+    store: str,
+    assay: str,
+    name: str,
+    force: bool,
+    run: options.Run,
+    **settings: Any,
+) -> None:
+    if name in (assay, "clinical"):
+        raise dcca.DccaError(
+            f"--name {name} would replace what the study needs. Give the new assay its own name."
+        )
+    derived = make(options.assay(options.open_study(store), assay), **settings)
+    with run.start() as where:
+        del where["client"]  # it is the current one, which computes the chunks
+        summary = dcca.ingest(derived, store, name=name, dtype=derived.dtype, force=force, **where)
+    click.echo(summary.partition("\n")[2])
+    if unplaced := derived.attrs.get("unplaced"):
+        click.echo(f"  {unplaced:,} unplaced features were left out.")

@@ -1,0 +1,79 @@
+"""`dcca ingest`."""
+
+from typing import Any
+
+import click
+
+import dcca
+from dcca.cli import _options as options
+
+
+@click.command()
+@click.argument("source", metavar="FILE")
+@options.store_argument
+@click.option(
+    "--name", required=True, metavar="NAME", help="Name of the assay, or 'clinical' for the clinical table."
+)
+@click.option("--annotation", metavar="FILE", help="Positions from a probe map, a BED file or any table.")
+@click.option(
+    "--position-unit",
+    type=click.Choice(["bp", "kb", "mb"], case_sensitive=False),
+    default="bp",
+    show_default=True,
+    help="Unit of the positions.",
+)
+@click.option(
+    "--samples-in-rows/--samples-in-columns",
+    default=None,
+    help="[default: columns for an assay, rows for the clinical table]",
+)
+@click.option(
+    "--sample-pattern",
+    metavar="REGEX",
+    help="Keep this part of each sample id: its first group, or the match.",
+)
+@click.option("--id-column", metavar="COLUMN", help="The column of ids.")
+@click.option("--chromosome-column", metavar="COLUMN", help="The column of chromosomes.")
+@click.option("--position-column", metavar="COLUMN", help="The column of positions.")
+@click.option(
+    "--annotation-column",
+    "annotation_columns",
+    metavar="COLUMN",
+    multiple=True,
+    help="A column that is not a sample. Can be repeated.",
+)
+@click.option(
+    "--repeated",
+    type=click.Choice(["keep", "average"]),
+    default="keep",
+    show_default=True,
+    help="What to do with features that share an id.",
+)
+@click.option("--sex-chromosomes", is_flag=True, help="Rename 23 and 24 to X and Y.")
+@click.option("--log2", is_flag=True, help="Store log2(x + offset).")
+@click.option("--log2-offset", default=1.0, show_default=True, metavar="X", help="That offset.")
+@options.count_option("--bin-width", 100_000, "Base pairs in each bin of a segment file.")
+@click.option(
+    "--missing", metavar="TEXT", multiple=True, help="Another spelling of a missing value. Can be repeated."
+)
+@click.option("--delimiter", metavar="CHAR", help="What separates columns, or 'tab'.  [default: detected]")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.  [default: detected]")
+@click.option("--encoding", metavar="NAME", help="Such as cp1251.  [default: detected]")
+@click.option("--sheet", metavar="NAME", help="The Excel sheet.  [default: the first]")
+@click.option("--float64", is_flag=True, help="Store double precision, at twice the size.")
+@options.force_option
+@options.memory_option
+@options.quiet_option
+def command(source: str, store: str, float64: bool, quiet: bool, **settings: Any) -> None:
+    """Add FILE to the study STORE, which is created if need be.
+
+    The format is recognised from the contents: delimited text, Excel, Parquet, GEO series matrix, GCT,
+    cBioPortal, UCSC Xena, AnnData or segments.
+
+    \b
+      dcca ingest cgh.tsv.gz study.zarr --name cgh
+      dcca ingest patients.xlsx study.zarr --name clinical
+    """
+    click.echo(
+        dcca.ingest(source, store, dtype="float64" if float64 else "float32", progress=not quiet, **settings)
+    )

@@ -1,0 +1,87 @@
+"""`dcca prevalidate`."""
+
+from dataclasses import replace
+from typing import Any
+
+import click
+
+import dcca
+from dcca.cli import _options as options
+
+
+@click.command()
+@options.store_argument
+@click.option(
+    "--assay", "plain", metavar="ASSAY", multiple=True, help="An assay to learn from. Can be repeated."
+)
+@options.outcome_options
+@click.option(
+    "--clinical", metavar="COLUMNS", multiple=True, help="Clinical predictors, separated by commas."
+)
+@click.option(
+    "--categorical",
+    metavar="COLUMN",
+    multiple=True,
+    help="A clinical predictor whose numbers are categories.",
+)
+@click.option(
+    "--rule",
+    type=click.Choice(["centroid", "least_squares", "ridge", "cca"]),
+    help="How the predictor is learnt.  [default: centroid for classes, else ridge]",
+)
+@options.count_option("--folds", 10, "Folds, stratified by class or event.", least=2)
+@click.option("--fold-column", metavar="COLUMN", help="A clinical column with your own folds.")
+@options.count_option("--repeats", 1, "Random splits into folds, to show the spread.")
+@options.permutations_option
+@options.count_option("--bootstraps", 0, "Draws for degrees of freedom and bootstrap errors.", least=0)
+@click.option(
+    "--cross-validate/--no-cross-validate", default=True, help="Estimate the error by refitting both stages."
+)
+@click.option("--positive", metavar="CLASS", help="The class whose odds are modelled.  [default: the last]")
+@options.count_option("--genes", 70, "Features in the centroid rule.", least=2)
+@options.count_option(
+    "--misses", 3, "Positive training cases that the centroid rule's cut-off misses.", least=0
+)
+@click.option("--continuous", is_flag=True, help="Give the centroid rule no cut-off.")
+@click.option("--alpha", type=float, help="Ridge penalty.  [default: the number of features]")
+@options.block_options
+@options.keep_option
+@options.replicate_options
+@options.output_options
+@options.run_options
+def command(
+    store: str,
+    plain: tuple[str, ...],
+    clinical: tuple[str, ...],
+    categorical: tuple[str, ...],
+    fold_column: str | None,
+    continuous: bool,
+    blocks: options.Blocks,
+    outcomes: options.Outcomes,
+    output: options.Output,
+    run: options.Run,
+    **settings: Any,
+) -> None:
+    """Test whether a predictor learnt from omics data adds to the clinical ones.
+
+    --rule cca takes its blocks from --lasso and --fused.
+
+    \b
+      dcca prevalidate study.zarr --assay expr --multiclass relapse --clinical grade,age
+    """
+    if not (plain or blocks.lasso or blocks.fused):
+        raise dcca.DccaError("Name the assay to learn from, as in --assay expr.")
+    output.check(store)
+    study = options.open_study(store)
+    data, penalty = replace(blocks, lasso=(*plain, *blocks.lasso)).load(study)
+    outcome, known = outcomes.one(study, required=True), study.children.get("clinical", ())
+    names = [name.strip() for text in clinical for name in ([text] if text in known else text.split(","))]
+    columns = {name: options.clinical_column(study, name).to_series() for name in (*names, *categorical)}
+    columns |= {name: columns[name].astype("category") for name in categorical}
+    settings |= {"misses": None} if continuous else {}
+    settings |= {} if fold_column is None else {"folds": options.clinical_column(study, fold_column)}
+    with run.start() as where:
+        result = dcca.prevalidate(
+            data, outcome=outcome, clinical=columns, penalty=penalty, **settings, **where
+        )
+    output.deliver(result)

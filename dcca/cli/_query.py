@@ -1,0 +1,113 @@
+"""`dcca query`."""
+
+from functools import partial
+from typing import Any
+
+import click
+
+import dcca
+from dcca.cli import _options as options
+
+_SHOWN = 30
+
+
+@click.command()
+@click.argument("result")
+@click.argument("regions", metavar="[REGION]...", nargs=-1)
+@click.option(
+    "--what",
+    type=click.Choice(["weights", "regions", "scores", "table"]),
+    help="What to list; 'table' is the analysis's own table.  [default: see above]",
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "tsv", "json", "bed", "bedgraph"], case_sensitive=False),
+    default="table",
+    show_default=True,
+    help="How to write it.",
+)
+@click.option("--block", metavar="BLOCK", help="Only this block, or the blocks cut from this assay.")
+@click.option("--component", type=int, metavar="N", help="Only this component.")
+@options.fit_option
+@click.option("--zeros", is_flag=True, help="List the weights that are 0 too.")
+@click.option("--out", "-o", metavar="FILE", help="Write here instead of to standard output.")
+@options.force_option
+def command(
+    result: str, regions: tuple[str, ...], fit: str | None, out: str | None, force: bool, **choices: Any
+) -> None:
+    """List or export what RESULT holds, in all the genome or in REGIONs such as 8 or chr8:110Mb-130Mb.
+
+    Without --what, a fit's table shows its regions and largest weights, bed has its regions, and the other
+    formats have its weights. Other results give their own table. bedgraph holds one block and component:
+    by default the first fused block and component 1.
+
+    \b
+      dcca query tuned.zarr chr8
+      dcca query tuned.zarr --what scores --format tsv > scores.tsv
+      dcca query tuned.zarr --format bedgraph > weights.bedgraph
+    """
+    tree = options.open_result(result, fit)
+    text = _answer(dcca.select(tree, *regions) if regions else tree, **choices)
+    text += "\n" * bool(text)
+    if out is None:
+        click.echo(text, nl=False)
+    else:
+        from dcca.reporting._files import write_text
+
+        write_text(out, text, force=force)
+
+
+def _answer(
+    result: Any, what: str | None, form: str, block: str | None, component: int | None, zeros: bool
+) -> str:
+    from dcca.analysis._results import fit_at, fits_in, genome_blocks
+    from dcca.reporting import _export, _frames, _tracks
+
+    if form == "bedgraph" and what in (None, "weights"):
+        nodes = genome_blocks(fit_at(result, component := 1 if component is None else component), block)
+        return _tracks.as_bedgraph(list(nodes.values()), component)
+    if form == "bedgraph" or (form == "bed" and what in ("scores", "table")):
+        raise dcca.DccaError(f"--format {form} cannot hold {what}. Use --format tsv or json.")
+
+    def table(name: str) -> Any:
+        makers = {
+            "weights": partial(_frames.weights, zeros=zeros),
+            "regions": dcca.regions,
+            "scores": _frames.scores,
+            "table": _frames.main_table,
+        }
+        frame = makers[name](result)  # type: ignore[operator]
+        if block is not None and "block" in frame:
+            frame = frame[frame["block"].isin(named)]
+        return (
+            frame[frame["component"] == component]
+            if component is not None and "component" in frame
+            else frame
+        )
+
+    named: list[str] = []
+    if block is not None or component is not None:
+        first = result if result.attrs["kind"] == "transform" else next(iter(fits_in(result).values()))
+        fit_at(first, 1 if component is None else component)
+        named = [] if block is None else list(genome_blocks(first, block))
+    if form == "bed":
+        return _tracks.as_bed(table(what or "regions"))
+    single = result.attrs["kind"] in ("fit", "tune")
+    if what is not None or form != "table" or not single:
+        return getattr(_export, f"as_{form}")(table(what or ("weights" if single else "table")))
+    parts = []
+    for name, size in (("regions", "share"), ("weights", "weight")):
+        for label, rows in table(name).groupby("block", sort=False):
+            rows = (
+                rows.loc[rows[size].abs().nlargest(_SHOWN).index] if (total := len(rows)) > _SHOWN else rows
+            )
+            cut = (
+                f"the largest {_SHOWN} of {total:,}; --what {name} lists all"
+                if total > _SHOWN
+                else f"{total}"
+            )
+            parts.append(
+                f"{name.capitalize()} of {label} ({cut})\n{_export.as_table(rows.drop(columns='block'))}"
+            )
+    return "\n\n".join(parts) or "No feature here has weight."

@@ -1,0 +1,63 @@
+"""`dcca transform`."""
+
+from typing import Any
+
+import click
+
+import dcca
+from dcca.cli import _options as options
+
+
+@click.command()
+@click.argument("result")
+@options.store_argument
+@click.option(
+    "--assay", metavar="FITTED=NEW", multiple=True, help="Where the new study calls an assay something else."
+)
+@options.fit_option
+@click.option("--allow-missing", is_flag=True, help="Go on without weighted features that the study lacks.")
+@click.option(
+    "--restandardize", is_flag=True, help="Standardise by the new cohort's own means and deviations."
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "tsv", "json"]),
+    default="tsv",
+    show_default=True,
+    help="How to print the scores.",
+)
+@options.output_options
+def command(
+    result: str,
+    store: str,
+    assay: tuple[str, ...],
+    fit: str | None,
+    form: str,
+    output: options.Output,
+    **settings: Any,
+) -> None:
+    """Score the samples of the study STORE with the weights of RESULT. Features are matched by name.
+
+    \b
+      dcca transform tuned.zarr cohort.zarr > scores.tsv
+    """
+    from dcca.analysis._results import blocks_in, single_fit
+    from dcca.reporting import _export, _frames
+
+    output.check(store)
+    output.check(result)
+    fitted, study = single_fit(options.open_result(result, fit)), options.open_study(store)
+    wanted = {name: node.attrs["assay"] for name, node in blocks_in(fitted)}
+    renamed = {
+        old: new[-1]
+        for old, new in options.by_assay("--assay", assay, list(dict.fromkeys(wanted.values()))).items()
+    }
+    present = {name: old for name, old in wanted.items() if old in renamed or old in study.children}
+    blocks = {name: options.assay(study, renamed.get(old, old)) for name, old in present.items()}
+    scores = dcca.transform(fitted, blocks or study, **settings)
+    for absent in sorted(set(wanted.values()) - set(present.values())):
+        click.echo(f"Note: the study has no assay {absent!r}, so it was not scored (see --assay).", err=True)
+    if output.out is not None:
+        output.save(scores)
+    click.echo(getattr(_export, f"as_{form}")(_frames.scores(scores)))

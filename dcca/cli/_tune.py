@@ -1,0 +1,40 @@
+"""`dcca tune`."""
+
+from typing import Any
+
+import click
+
+import dcca
+from dcca.cli import _options as options
+
+
+@click.command()
+@options.store_argument
+@options.block_options
+@options.outcome_options
+@options.components_option
+@options.search_options
+@options.output_options
+@options.run_options
+def command(
+    store: str,
+    blocks: options.Blocks,
+    outcomes: options.Outcomes,
+    output: options.Output,
+    run: options.Run,
+    **settings: Any,
+) -> None:
+    """Choose the bounds, test the association by permutation, and fit.
+
+    A block without a bound gets 10 candidates from 0.02 to 0.7. Blocks are taken in this order: --lasso
+    ones as typed, then --fused ones. An outcome makes the fits supervised.
+
+    \b
+      dcca tune study.zarr --lasso expr --fused cgh=0.5 --criterion cv --out tuned.zarr
+    """
+    output.check(store)
+    study = options.open_study(store)
+    (data, penalty), outcome = blocks.load(study), outcomes.one(study)
+    with run.start() as where:
+        result = dcca.tune(data, penalty=penalty, outcome=outcome, **settings, **where)
+    output.deliver(result)

@@ -1,0 +1,155 @@
+"""Plots along the genome."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from dcca._errors import DccaError
+from dcca.analysis._blocks import as_assay
+from dcca.analysis._regions import places
+from dcca.analysis._results import fit_at, genome_blocks
+from dcca.genome._labels import natural_order
+from dcca.genome._select import select
+from dcca.plot._style import GAIN, GREY, LOSS, WIDE, axes, label, legend, short, ticks
+
+_COLUMNS = 1500  # about a screen's width
+
+
+def _features(
+    fit: xr.DataTree, block: Any, region: Any, component: int
+) -> tuple[pd.DataFrame, dict[str, xr.Dataset]]:
+    """The features to draw, with their weights."""
+    nodes = genome_blocks(fit, block)
+    if region is not None:
+        cut = select(xr.DataTree.from_dict(nodes), region)
+        nodes = {name: cut[name].to_dataset() for name in nodes}
+    parts = []
+    for node in nodes.values():
+        placed = places(node)
+        placed = (
+            pd.DataFrame({"chromosome": "", "start": np.arange(1, node.sizes["feature"] + 1)})
+            if placed is None
+            else placed
+        )
+        weight = node["weight"].sel(component=component).values
+        parts.append(placed.assign(weight=weight[placed.index], feature=node["feature"].values[placed.index]))
+    if (table := pd.concat(parts, ignore_index=True)).empty:
+        raise DccaError("No feature of this block lies in the region. Widen it, or choose another block.")
+    return table, nodes
+
+
+def _lay_out(ax: Axes, table: pd.DataFrame, placed: bool) -> tuple[np.ndarray, str]:
+    """Each feature's x, with chromosomes end to end, and the axis's name."""
+    groups = table.groupby("chromosome", observed=True)["start"]
+    order, x = natural_order(groups.groups), table["start"].to_numpy(np.float64)
+    if len(order) == 1:
+        x = x / 1e6 if placed else x
+        margin = max(np.ptp(x), 1e-3) * 0.01
+        ax.set_xlim(x.min() - margin, x.max() + margin)
+        return x, f"Chromosome {order[0]} (Mb)" if placed else "Feature"
+    edges = np.cumsum([0, *groups.max()[order]], dtype=np.float64)
+    for i in range(1, len(order), 2)[:100]:
+        ax.axvspan(edges[i], edges[i + 1], color="#F0F0F0", linewidth=0, zorder=0)
+    # A label drops to a second row where the first has no room, and is left out where neither has.
+    letter = edges[-1] * 0.1 / (ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi)
+    free, shown = [-np.inf, -np.inf], {}
+    for name, middle in zip(order, (edges[:-1] + edges[1:]) / 2, strict=True):
+        half = letter * (len(short(name, 12)) + 0.4) / 2
+        if (row := next((i for i in (0, 1) if middle - half >= free[i]), None)) is not None:
+            free[row], shown[middle] = middle + half, "\n" * row + short(name, 12)
+    ticks(ax.xaxis, list(shown), list(shown.values()), fontsize="small")
+    ax.tick_params(axis="x", length=0)
+    ax.set_xlim(0, edges[-1] * 1.002)
+    return x + edges[pd.Index(order).get_indexer(table["chromosome"].astype(object))], "Chromosome"
+
+
+def _spikes(ax: Axes, x: np.ndarray, y: np.ndarray, base: float = 0) -> None:
+    """Each screen column shows its highest and lowest value, so a narrow peak is never thinned away."""
+    lo, hi = ax.get_xlim()
+    column = np.clip(((x - lo) / (hi - lo) * _COLUMNS).astype(int), 0, _COLUMNS - 1)
+    ax.axhline(base, color=GREY, linewidth=0.5)
+    for sign, colour in ((1, GAIN), (-1, LOSS)):
+        peak = np.zeros(_COLUMNS)
+        np.fmax.at(peak, column, sign * y)
+        at = np.flatnonzero(peak)
+        ax.vlines(
+            lo + (at + 0.5) * (hi - lo) / _COLUMNS, base, base + sign * peak[at], color=colour, linewidth=1.2
+        )
+
+
+def _key(ax: Axes, names: list[str]) -> None:
+    legend(ax, [Patch(color=GAIN), Patch(color=LOSS)], names)
+
+
+def weights(
+    result: xr.DataTree,
+    block: str | None = None,
+    *,
+    region: Any = None,
+    component: int = 1,
+    ax: Axes | None = None,
+) -> Axes:
+    """A block's weights along the genome, or along a `region` such as ``"8"``.
+
+    `block` may also name an assay that was cut by chromosome. The default is the first fused block.
+    """
+    table, nodes = _features(fit_at(result, component), block, region, component)
+    ax, (name, node) = axes(ax, WIDE), next(iter(nodes.items()))
+    x, title = _lay_out(ax, table, "position" in node.coords)
+    _spikes(ax, x, table["weight"].to_numpy())
+    _key(
+        ax,
+        ["Gain in high scorers", "Loss in high scorers"]
+        if node.attrs["penalty"] == "fused"
+        else ["Positive", "Negative"],
+    )
+    label(ax, title, f"Weight in {short(name if len(nodes) == 1 else node.attrs['assay'], 20)}")
+    return ax
+
+
+def extremes(
+    result: xr.DataTree,
+    assay: Any,
+    block: str | None = None,
+    *,
+    region: Any = None,
+    component: int = 1,
+    ax: Axes | None = None,
+) -> Axes:
+    """The profiles of the samples with the highest and the lowest score, above and below the weights.
+
+    `assay` holds the block's data, such as ``study["cgh"]``. Dense probes are averaged to the screen's width.
+    """
+    table, nodes = _features(fit_at(result, component), block, region, component)
+    score = pd.concat(
+        [node["score"].sel(component=component).to_series() for node in nodes.values()], axis=1
+    ).sum(axis=1)
+    matrix, chosen = as_assay("the assay", assay).matrix, [score.idxmax(), score.idxmin()]
+    rows = pd.Index(matrix["feature"].values).get_indexer_for(table["feature"])
+    columns = (
+        pd.Index(matrix["sample"].values).astype(str).get_indexer_for([str(sample) for sample in chosen])
+    )
+    if len(rows) != len(table) or min(rows.min(), columns.min()) < 0:
+        raise DccaError(
+            "The assay lacks some of the block's features or samples. Give the one that was fitted."
+        )
+    ax = axes(ax, (WIDE[0], 4.6))
+    x, title = _lay_out(ax, table, all("position" in node.coords for node in nodes.values()))
+    profiles = pd.DataFrame(matrix.isel(sample=columns).values[rows]).assign(x=x)
+    means = profiles.groupby(((x - x.min()) / max(np.ptp(x), 1e-9) * _COLUMNS).astype(int)).mean()
+    reach, weight = np.nanmax(abs(means[[0, 1]].to_numpy())) or 1, table["weight"].to_numpy()
+    for column, base in ((0, 2.1), (1, -2.1)):
+        _spikes(ax, means["x"].to_numpy(), means[column].to_numpy() / reach, base)
+    _spikes(ax, x, weight / (abs(weight).max() or 1))
+    ax.set_yticks(
+        [2.1, 0, -2.1],
+        [f"Highest score\n{short(chosen[0], 18)}", "Weights", f"Lowest score\n{short(chosen[1], 18)}"],
+        parse_math=False,
+    )
+    _key(ax, [f"Gain (full height {reach:.2g})", "Loss"])
+    label(ax, title, "")
+    return ax

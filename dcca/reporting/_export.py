@@ -1,0 +1,76 @@
+"""Tables as text, for people, spreadsheets and programs."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_FORMULA = re.compile(r"\s*([=@]|[+-].)", re.DOTALL)
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+
+
+def printable(text: str) -> str:
+    return _CONTROL.sub(" ", text)
+
+
+def cell(value: Any) -> str:
+    """A value as people read it."""
+    if isinstance(value, str):
+        return printable(value)
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.3g}"
+
+
+def cells(table: pd.DataFrame) -> list[list[str]]:
+    labels = [name in ("feature", "sample", "peak_feature") for name in table.columns]
+    rows = table.astype(object).itertuples(index=False, name=None)
+    return [[cell(str(x) if label else x) for x, label in zip(row, labels, strict=True)] for row in rows]
+
+
+def is_number(table: pd.DataFrame) -> list[bool]:
+    return [kind.kind in "iuf" for kind in table.dtypes]
+
+
+def as_table(table: pd.DataFrame) -> str:
+    """Aligned columns. Those with nothing in them are left out."""
+    if table.empty:
+        return "(none)"
+    columns = []
+    for name, column, right in zip(
+        table.columns, zip(*cells(table), strict=True), is_number(table), strict=True
+    ):
+        if any(column):
+            texts = [printable(str(name)), *column]
+            width = max(map(len, texts))
+            columns.append([text.rjust(width) if right else text.ljust(width) for text in texts])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet takes text after an apostrophe as text."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def as_tsv(table: pd.DataFrame) -> str:
+    safe = table.rename(columns=_inert)
+    for name, number in zip(safe.columns, is_number(table), strict=True):
+        if not number:
+            safe[name] = safe[name].map(_inert)
+    return safe.to_csv(sep="\t", index=False, lineterminator="\n").removesuffix("\n")
+
+
+def as_json(table: pd.DataFrame) -> str:
+    """A list of records, with null for missing."""
+    finite = table.replace([np.inf, -np.inf], np.nan).astype(object)
+    records = finite.where(finite.notna(), None).to_dict("records")
+    return "[" + ",\n ".join(json.dumps(record, default=lambda x: x.item()) for record in records) + "]"

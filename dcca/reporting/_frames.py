@@ -1,0 +1,107 @@
+"""The contents of a result as plain tables."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dcca._errors import DccaError
+from dcca.analysis._results import blocks_in, fits_in, kind_of
+
+
+def _over_blocks(result: xr.DataTree, frame: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
+    fits = {"": result} if kind_of(result) == "transform" else fits_in(result)
+    parts = []
+    for label, fit in fits.items():
+        for name, node in blocks_in(fit):
+            part = frame(node)
+            part.insert(0, "block", name)
+            if label:
+                part.insert(0, "fit", label)
+            parts.append(part)
+    return (
+        pd.concat(parts, ignore_index=True)
+        if parts
+        else pd.DataFrame(columns=["fit", "block", "component", "weight"])
+    )
+
+
+def weights(result: xr.DataTree, *, zeros: bool = False) -> pd.DataFrame:
+    """One row for each feature and component, with the feature's annotations."""
+
+    def frame(node: xr.Dataset) -> pd.DataFrame:
+        values = node["weight"].values.T
+        component, at = np.nonzero(np.ones(values.shape) if zeros else values)
+        columns = {"component": node["component"].values[component], "feature": node["feature"].values[at]}
+        described = {
+            str(k): v.values[at] for k, v in node.coords.items() if v.dims == ("feature",) and k != "fit"
+        }
+        places = {name: described[name] for name in ("chromosome", "position", "end") if name in described}
+        table = pd.DataFrame({**columns, **places, "weight": values[component, at], **described})
+        table = table.convert_dtypes(convert_string=False, convert_floating=False).astype({"weight": float})
+        for name in {"position", "end"} & set(places) if "chromosome" in places else ():
+            table[name] = table[name].mask(table["chromosome"] == "")
+        return table
+
+    return _over_blocks(result, frame)
+
+
+def scores(result: xr.DataTree) -> pd.DataFrame:
+    return _over_blocks(result, lambda node: node["score"].T.to_series().reset_index())
+
+
+def _wide(node: xr.Dataset, names: list[str], along: str) -> pd.DataFrame:
+    """A row for each label of `along`. A second dimension becomes several columns."""
+    columns = {along: node[along].values}
+    for name in (name for name in names if name in node):
+        variable = node[name].transpose(along, ...)
+        if variable.ndim == 1:
+            columns[name] = variable.values
+        else:
+            columns |= {
+                f"{name}[{label}]": x
+                for label, x in zip(variable[variable.dims[1]].values, variable.values.T, strict=True)
+            }
+    return pd.DataFrame(columns)
+
+
+def tuning(fit: xr.DataTree) -> pd.DataFrame:
+    return _wide(
+        fit["tuning"].to_dataset(),
+        ["bound", "nonzero", "correlation", "held_out_correlation", "z", "p_value", "chosen"],
+        "candidate",
+    )
+
+
+def long(node: xr.DataTree, names: list[str]) -> pd.DataFrame:
+    dims = node[names[0]].dims
+    return node.to_dataset()[names].to_dataframe(dim_order=dims).reset_index()
+
+
+def main_table(result: xr.DataTree) -> pd.DataFrame:
+    """The table that answers the analysis's own question."""
+    kind = kind_of(result)
+    if kind == "scan":
+        names = [
+            "p_value",
+            "q_value",
+            "correlation",
+            "bound",
+            "nonzero",
+            "cis_share",
+            "association_p_value",
+            "association_flag",
+        ]
+        return _wide(result["table"].to_dataset(), [*names, "flag", "selected_chromosomes"], "chromosome")
+    if kind == "evaluate":
+        return long(result["table"], ["held_out_correlation", "p_value", "flag"])
+    if kind == "prevalidate":
+        return long(
+            result, ["coefficient", "standard_error", "z_score", "p_value", "ratio", "error_increase", "flag"]
+        )
+    if kind == "transform":
+        return scores(result)
+    if kind not in ("fit", "tune"):
+        raise DccaError(f"This dcca does not know results of the kind {kind!r}. Upgrade dcca.")
+    return tuning(result) if kind == "tune" else long(result, ["correlation", "covariance", "converged"])

@@ -1,0 +1,257 @@
+"""What a result says, in words and small tables. The command line and the report both show this."""
+
+import textwrap
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dcca._checks import some
+from dcca.analysis._regions import regions
+from dcca.analysis._results import blocks_in, kind_of
+from dcca.reporting import _frames
+from dcca.reporting._export import as_table, printable
+
+_TOP = 10
+_FEW_BLOCKS = 4
+
+
+@dataclass
+class Summary:
+    title: str
+    finding: list[str]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    highlights: dict[str, pd.DataFrame] = field(default_factory=dict)  # the report has these tables whole
+
+
+def _named(blocks: list[str]) -> str:
+    return (
+        f"{len(blocks)} blocks"
+        if len(blocks) > _FEW_BLOCKS
+        else " and ".join(filter(None, [", ".join(blocks[:-1]), blocks[-1]]))
+    )
+
+
+def _verdict(p: float, permutations: int) -> str:
+    floor = ", the smallest that they allow" if np.isclose(p, 1 / (permutations + 1)) else ""
+    return f"{'more' if p <= 0.05 else 'not clearly more'} than chance (p = {p:.3g} from {permutations:,} permutations{floor})"
+
+
+def _null(result: xr.DataTree) -> list[str]:
+    outcome = result.attrs.get("outcome")
+    lines = (
+        []
+        if outcome is None
+        else [
+            f"Features were screened against {outcome['name']}, so the scores' association with it can be tested only on held-out samples (see evaluate)."
+        ]
+    )
+    return lines + (
+        [f"Null hypothesis tested: {result.attrs['null']}"]
+        if result.attrs["settings"].get("permutations")
+        else []
+    )
+
+
+def _pairs(fit: xr.DataTree) -> pd.DataFrame:
+    names, values = np.array(fit.attrs["blocks"], dtype=object), fit["pair_correlation"].values[:, :, 0]
+    i, j = np.triu_indices(len(names), 1)
+    return pd.DataFrame({"block": names[i], "other_block": names[j], "correlation": values[i, j]}).nlargest(
+        _TOP, "correlation"
+    )
+
+
+def _fit(result: xr.DataTree) -> Summary:
+    attrs, found = result.attrs, regions(result)
+    summary = Summary("Sparse CCA" if attrs["kind"] == "fit" else "Tuned sparse CCA", [])
+    if len(attrs["blocks"]) == 2:
+        summary.finding.append(
+            f"On {attrs['samples']:,} samples, the scores of {_named(attrs['blocks'])} have a correlation of {result['correlation'][0].item():.3f}."
+        )
+    else:
+        first, second, correlation = _pairs(result).iloc[0]
+        summary.finding.append(
+            f"On {attrs['samples']:,} samples, the most correlated of the {len(attrs['blocks'])} blocks are {first} and {second} "
+            f"({correlation:.3f}); the correlations of all pairs sum to {result['correlation'][0].item():.3g}."
+        )
+        summary.tables["Most correlated pairs"] = _pairs(result)
+    if permutations := attrs["settings"].get("permutations"):
+        summary.finding.append(
+            f"The association is {_verdict(result['p_value'].item(), permutations)}, allowing for the choice of bounds."
+        )
+    else:
+        summary.finding.append(
+            "This was not tested, and sparse CCA finds high correlations in noise too: use tune with permutations for a p-value."
+        )
+    fused = [name for name, node in blocks_in(result) if node.attrs["penalty"] == "fused"]
+    main = found[found["block"].isin(fused)].sort_values(["component", "share"], ascending=[True, False])
+    if len(main) and len(fused) <= _FEW_BLOCKS:
+        top = main.iloc[0]
+        summary.finding.append(
+            f"The main region of {top['block']} is {top['chromosome']}:{top['start']:,}-{top['end']:,}, with {top['share']:.0%} of its squared weight."
+        )
+    summary.finding += _null(result)
+
+    rows = [
+        {
+            "block": name,
+            "penalty": node.attrs["penalty"],
+            "bound": node["bound"].item(),
+            "features": node.sizes["feature"],
+        }
+        | {"nonzero": ", ".join(f"{count:,}" for count in np.count_nonzero(node["weight"].values, axis=0))}
+        | {
+            label: node.attrs[key]
+            for key, label in (
+                ("missing", "missing_values"),
+                ("constant", "constant"),
+                ("unplaced", "unplaced"),
+            )
+        }
+        for name, node in blocks_in(result)
+    ]
+    summary.tables["Blocks"] = pd.DataFrame(rows)
+    if result.sizes["component"] > 1:
+        summary.tables["Components"] = _frames.long(result, ["correlation", "covariance", "converged"])
+    if attrs["kind"] == "tune":
+        table = _frames.tuning(result)
+        hidden = (
+            [f"{key}[{name}]" for key in ("bound", "nonzero") for name in attrs["blocks"][1:]]
+            if len(rows) > _FEW_BLOCKS
+            else []
+        )
+        summary.tables[
+            f"Candidates, chosen by {'cross-validation' if attrs['settings']['criterion'] == 'cv' else 'largest z'}"
+        ] = table.drop(columns=hidden)
+    if fused:
+        summary.highlights["Top regions"] = main.groupby("component").head(_TOP).drop(columns="peak_feature")
+    if len(fused) < len(rows):
+        weights = _frames.weights(result)
+        weights = weights[~weights["block"].isin(fused)]
+        largest = weights.iloc[np.argsort(-weights["weight"].abs().to_numpy(), kind="stable")]
+        top = largest.groupby(["block", "component"]).head(_TOP if len(rows) <= _FEW_BLOCKS else 1)
+        summary.highlights["Top features"] = top.sort_values(["component", "block"], kind="stable")
+    return summary
+
+
+def _scan(result: xr.DataTree) -> Summary:
+    table, attrs = _frames.main_table(result), result.attrs
+    others = _named([name for name in attrs["blocks"] if name != attrs["along"]])
+    finding = [
+        f"On {attrs['samples']:,} samples, each of {len(table)} chromosomes of {attrs['along']} was tuned against {others}."
+    ]
+    if attrs["settings"]["permutations"]:
+        hits = table["chromosome"][table["q_value"] <= 0.05]
+        finding.append(
+            f"At a false discovery rate of 5%, {len(hits)} are associated"
+            + (f": {some(hits, 30)}." if len(hits) else ".")
+        )
+    if table["cis_share"].notna().any():
+        finding.append(
+            f"For {(table['cis_share'] > 0.5).sum()} of them, most selected features lie on the same chromosome (in cis)."
+        )
+    flags = [name for name in table if name.startswith("association_flag")]
+    table["flag"] = [
+        "; ".join(dict.fromkeys(filter(None, row))) for row in table[["flag", *flags]].to_numpy()
+    ]
+    table["selected_chromosomes"] = [some(text.split(", "), 3) for text in table["selected_chromosomes"]]
+    shown = table.drop(columns=[*flags, *(name for name in table if name.startswith("bound"))])
+    return Summary(
+        "Scan by chromosome",
+        finding + _null(result),
+        {"Chromosomes": shown.rename(columns=lambda name: name.replace("association_p_value", "p"))},
+    )
+
+
+def _evaluate(result: xr.DataTree) -> Summary:
+    attrs, p = result.attrs, result["table"]["p_value"]
+    plain, supervised = (p.sel(approach=name).values for name in ("unsupervised", "supervised"))
+    start = f"Over {attrs['settings']['splits']} splits of {attrs['samples']:,} samples, the held-out scores' median p-value against {attrs['outcome']['name']}"
+    if plain.ndim:
+        finding = (
+            f"{start} is below 0.05 on {np.sum(supervised < 0.05)} of {len(plain)} chromosomes with supervision, and on "
+            f"{np.sum(plain < 0.05)} without. Supervision gives the smaller p-value on {np.sum(supervised < plain)}."
+        )
+    else:
+        finding = f"{start} is {supervised:.3g} with supervision and {plain:.3g} without."
+    return Summary(
+        "Supervised against unsupervised", [finding], {"Held-out samples": _frames.main_table(result)}
+    )
+
+
+def _prevalidate(result: xr.DataTree) -> Summary:
+    attrs, settings = result.attrs, result.attrs["settings"]
+    key, effect = {
+        "logistic": ("ratio", "odds ratio"),
+        "cox": ("ratio", "hazard ratio"),
+        "linear": ("coefficient", "coefficient"),
+    }[attrs["model"]]
+    reuse, honest = result[key].sel(term="omics").values
+    outcome = attrs["outcome"]["name"] + (f" = {attrs['positive']}" if attrs["positive"] else "")
+    beside = f", beside {len(settings['clinical'])} clinical predictors" if settings["clinical"] else ""
+    finding = [
+        f"On {attrs['samples']:,} samples, the pre-validated {settings['rule']} predictor of {outcome} has the {effect} {honest:.3g}{beside}.",
+        f"Re-using the training samples gives {reuse:.3g}, which is biased and should not be reported.",
+    ]
+    if settings["permutations"]:
+        finding.append(
+            f"What the predictor adds is {_verdict(result['permutation_p_value'].item(), settings['permutations'])}."
+        )
+    if settings["repeats"] > 1:
+        low, middle, high = pd.Series(result["repeats"][key].sel(term="omics").values).quantile([0, 0.5, 1])
+        finding.append(
+            f"Over {settings['repeats']} random splits the {effect} runs from {low:.3g} to {high:.3g}, with median {middle:.3g}."
+        )
+    errors, measure = result["error"]["error"], result["error"].attrs["measure"]
+    if "cross_validation" in errors["estimate"]:
+        alone, combined, _ = errors.sel(estimate="cross_validation").values
+        finding.append(f"The cross-validated {measure} is {alone:.3g} without it and {combined:.3g} with it.")
+    tables = {
+        "Outer model": _frames.main_table(result).rename(
+            columns={"ratio": effect.replace(" ", "_") if key == "ratio" else "ratio"}
+        ),
+        f"Prediction error ({measure})": _frames.long(result["error"], ["error", "standard_error"]),
+    }
+    if names := list(map(str, (freedom := result["degrees_of_freedom"]).data_vars)):
+        tables[f"Degrees of freedom (ideally {freedom.attrs['nominal']})"] = _frames.long(freedom, names)
+    return Summary("Pre-validation", finding, tables)
+
+
+def _transform(result: xr.DataTree) -> Summary:
+    finding = f"{result.attrs['samples']:,} samples were scored on {_named(result.attrs['blocks'])}."
+    return Summary("Scores of new samples", [finding], {"Scores": _frames.scores(result)})
+
+
+def summarize(result: xr.DataTree) -> Summary:
+    makers = {"scan": _scan, "evaluate": _evaluate, "prevalidate": _prevalidate, "transform": _transform}
+    return makers.get(kind_of(result), _fit)(result)
+
+
+def left_out(result: xr.DataTree) -> dict[str, list[str]]:
+    """The samples that were not used in full, by reason. Blocks that lost the same ones are named together."""
+    found: dict[tuple[str, ...], list[str]] = {}
+    reasons = {}
+    for name, labels in result.attrs["left_out"].items():
+        if name in result.attrs["blocks"]:
+            found.setdefault(tuple(labels), []).append(name)
+        else:
+            reasons[f"left out for {name}"] = labels
+    reasons = {
+        f"of {_named(names)} left out, since other blocks lack them": list(labels)
+        for labels, names in found.items()
+    } | reasons
+    if unknown := result.attrs.get("outcome", {}).get("unknown"):
+        reasons["with no known outcome, fitted but not used in screening or tests of the outcome"] = unknown
+    return reasons
+
+
+def as_text(result: xr.DataTree) -> str:
+    summary = summarize(result)
+    notes = [f"{len(labels):,} samples {why}: {some(labels)}." for why, labels in left_out(result).items()]
+    notes += [f"Warning: {warning}" for warning in result.attrs["warnings"]]
+    parts = ["\n".join(textwrap.fill(printable(line), 110) for line in summary.finding)]
+    parts += [f"{title}\n{as_table(table)}" for title, table in (summary.tables | summary.highlights).items()]
+    return "\n\n".join(
+        [*parts, *(["\n".join(textwrap.fill(printable(note), 110) for note in notes)] if notes else [])]
+    )
