@@ -1,6 +1,5 @@
 """`dcca info`."""
 
-
 import click
 
 import dcca

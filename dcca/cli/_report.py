@@ -1,6 +1,5 @@
 """`dcca report`."""
 
-
 import click
 
 import dcca

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import queue
 import sys
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -25,6 +26,7 @@ from dcca.cluster._workers import check_workers, wait_for_workers
 
 Task = Callable[[Any, Any], Any]
 _ATTEMPTS = 5
+_GLANCE = 2  # seconds between looks at the workers
 _SHARED = 64  # objects kept on the workers at once
 
 
@@ -77,10 +79,16 @@ class Runner:
             self.budget = Budget(memory, min(worker["memory_limit"] or 0 for worker in workers.values()))
 
     def _find_workers(self) -> dict[str, Any]:
-        workers = wait_for_workers(self._client)
+        workers = wait_for_workers(self._client, whole=not self._workers)
+        self._looked = time.monotonic()
         self._workers = [address for address in sorted(workers) for _ in range(workers[address]["nthreads"])]
         self.slots = len(self._workers)
         return workers
+
+    def _follow_workers(self) -> None:
+        """Use workers that have joined, and give up if all stay away."""
+        if not self.local and time.monotonic() > self._looked + _GLANCE:
+            self._find_workers()
 
     def __enter__(self) -> Runner:
         self._stack.enter_context(single_threaded())
@@ -146,11 +154,10 @@ class Runner:
                     submit(place, item, 1)
                 if not running:
                     return
+                self._follow_workers()
                 try:
-                    future = finished.get(timeout=2)
+                    future = finished.get(timeout=_GLANCE)
                 except queue.Empty:
-                    if not self.local and len(self._client.nthreads()) != len(set(self._workers)):
-                        self._find_workers()
                     continue
                 place, item, attempt = running.pop(future)
                 try:

@@ -23,11 +23,22 @@ PATIENCE: WeakKeyDictionary[Any, Patience] = WeakKeyDictionary()  # by client
 _STRAGGLERS = 5  # seconds that the other workers get, once the first has come
 
 
-def wait_for_workers(client: Any) -> dict[str, Any]:
-    """The scheduler's description of each worker, once there is one."""
+def _described(client: Any) -> dict[str, Any]:
+    try:
+        if client.status == "running":
+            return client.scheduler_info(n_workers=-1)["workers"]
+    except OSError:
+        pass
+    raise DccaError(
+        "The connection to the scheduler is closed. Start the cluster again; a checkpoint keeps finished work."
+    )
+
+
+def wait_for_workers(client: Any, *, whole: bool) -> dict[str, Any]:
+    """The scheduler's description of each worker, once there is one. `whole` waits a little for the rest."""
     patience = PATIENCE.get(client, Patience())
     deadline = time.monotonic() + patience.seconds
-    while len(workers := client.scheduler_info(n_workers=-1)["workers"]) < patience.expected:
+    while len(workers := _described(client)) < (patience.expected if whole else 1):
         if workers:
             deadline = min(deadline, time.monotonic() + _STRAGGLERS)
         if time.monotonic() > deadline:
