@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+import dcca
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -29,3 +31,35 @@ def reference():
 def xzw(reference):
     """R's three simulated blocks, samples in rows."""
     return {name: np.loadtxt(reference / f"{name}.csv", delimiter=",") for name in "xzw"}
+
+
+@pytest.fixture(scope="session")
+def toy_path(tmp_path_factory):
+    path = tmp_path_factory.mktemp("toy") / "toy.zarr"
+    dcca.simulate(path, samples=80, probes=3000, genes=1200, seed=1)
+    return path
+
+
+@pytest.fixture(scope="session")
+def toy(toy_path):
+    return dcca.open(toy_path)
+
+
+@pytest.fixture(scope="session")
+def blocks(toy):
+    return {"expr": toy["expr"], "cgh": toy["cgh"]}
+
+
+@pytest.fixture(scope="session")
+def tuned(blocks):
+    """What `dcca tune` gives for helpers.TUNE."""
+    penalty = {"expr": dcca.Lasso([0.08, 0.2]), "cgh": dcca.Fused(0.12)}
+    return dcca.tune(blocks, penalty=penalty, permutations=19, criterion="cv")
+
+
+@pytest.fixture(scope="session")
+def chin(shared, tmp_path_factory):
+    path = tmp_path_factory.mktemp("chin") / "chin.zarr"
+    for name, file in (("cgh", "copy_number"), ("expr", "expression")):
+        dcca.ingest(shared / f"data/chin2006/{file}.tsv.gz", path, name=name, position_unit="kb")
+    return path

@@ -14,7 +14,7 @@ _SAMPLES_PER_TERM, _EVENTS_PER_TERM = 10, 5
 
 
 def associate(scores: np.ndarray, response: Response) -> tuple[float, str]:
-    """The p-value of samples x blocks scores, and a flag: a likelihood-ratio test, or a linear model's F test."""
+    """The p-value of samples x blocks scores by a likelihood-ratio or F test, and a flag."""
     scores, response = scores[response.known], response.take(response.known)
     n, cox = len(scores), response.event is not None
     if n < scores.shape[1] + 2 or (not np.any(response.event) if cox else np.ptp(response.y) == 0):
@@ -27,5 +27,7 @@ def associate(scores: np.ndarray, response: Response) -> tuple[float, str]:
         ratio = (null.fit - full.fit) / terms / max(full.fit / (n - full.rank), 1e-300)
         return float(fdtrc(terms, n - full.rank, max(ratio, 0))), ""
     terms *= 1 if cox else len(np.unique(response.y)) - 1
-    few = n < _SAMPLES_PER_TERM * terms or (cox and np.sum(response.event) < _EVENTS_PER_TERM * terms)
+    few = n < _SAMPLES_PER_TERM * terms or (
+        cox and np.count_nonzero(response.event == 1) < _EVENTS_PER_TERM * terms
+    )
     return float(chdtrc(terms, max(2 * (full.fit - null.fit), 0))), full.flag or (LIBERAL if few else "")

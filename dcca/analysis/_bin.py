@@ -22,7 +22,9 @@ def _means(values: np.ndarray, opens: np.ndarray) -> np.ndarray:
 
 
 def bin_probes(assay: Any, *, count: int | None = None, width: int | None = None) -> xr.DataArray:
-    """Average each `count` neighbours, or all in each `width` base pairs, lazily. `dcca.ingest` stores the result.
+    """Average each `count` neighbours, or all in each `width` base pairs, lazily.
+
+    `dcca.ingest` stores the result.
 
     A bin never crosses chromosomes, and reaches from its first probe to its last; `probes` says how many it
     has. Missing values are skipped, and unplaced features are left out.

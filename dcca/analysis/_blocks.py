@@ -105,11 +105,12 @@ def as_assay(name: str, block: Any) -> Assay:
         block = _from_frame(name, block)
     elif not isinstance(block, xr.DataArray):
         if isinstance(block, np.ma.MaskedArray):
-            block = block.astype(np.float64).filled(np.nan)
+            block = np.ma.filled(block.astype(np.float64), np.nan)
         values = block if hasattr(block, "dask") else np.asarray(block)
         if values.ndim not in (1, 2):
             raise DccaError(
-                f"The block {name!r} must be a table with samples in rows, not a {type(block).__name__} of shape {values.shape}."
+                f"The block {name!r} must be a table with samples in rows, "
+                f"not a {type(block).__name__} of shape {values.shape}."
             )
         block = xr.DataArray(values[None] if values.ndim == 1 else values.T, dims=("feature", "sample"))
     if block.dims == ("sample",):

@@ -33,8 +33,8 @@ def denoise(assay: Any, *, smoothness: float = 1.0, sparsity: float = 0.0) -> xr
     """Smooth each sample along each chromosome by the fused lasso, lazily. `dcca.ingest` stores the result.
 
     With s the sample's noise on a chromosome of N probes, estimated from the differences between
-    neighbours, the penalty on jumps is ``smoothness * s * sqrt(2 log N)`` and that on size is ``sparsity * s``.
-    Missing values are skipped and stay missing. Unplaced features come last, unchanged.
+    neighbours, the penalty on jumps is ``smoothness * s * sqrt(2 log N)`` and that on size is ``sparsity *
+    s``. Missing values are skipped and stay missing. Unplaced features come last, unchanged.
     """
     block = as_assay("the assay", assay)
     smooth = partial(_chromosome, non_negative("smoothness", smoothness), non_negative("sparsity", sparsity))

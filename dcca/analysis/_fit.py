@@ -100,7 +100,8 @@ def fitted(
             solution = problem.fit(bounds, components, max_sweeps, runner)
         except TooManyComponents as held:
             raise DccaError(
-                f"{components} components were asked for, but the data hold only {held.args[0]}. Ask for no more."
+                f"{components} components were asked for, but the data hold only {held.args[0]}. "
+                "Ask for no more."
             ) from None
     setup.cache.clear()
     for number in np.flatnonzero(~solution.converged) + 1:
@@ -111,11 +112,13 @@ def fitted(
     for k, name in enumerate(setup.names):
         if solution.tied[:, k].any():
             setup.notes.append(
-                f"In {name}, more features tie for the largest weight than the bound allows, so they share it equally."
+                f"In {name}, more features tie for the largest weight than the bound allows, "
+                "so they share it equally."
             )
         if not solution.nonzero[:, k].all():
             setup.warn(
-                f"No feature of {name} correlates with the other blocks in the allowed direction, so its weights are 0."
+                f"No feature of {name} correlates with the other blocks in the allowed direction, "
+                "so its weights are 0."
             )
     nodes = {"/": _root(setup, solution)}
     for k, name in enumerate(setup.names):

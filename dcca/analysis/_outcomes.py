@@ -108,7 +108,8 @@ class Survival:
         self._times = self._time.numbers()
         if (self._times < 0).any():
             raise DccaError(
-                f"{self.name!r} has negative times, such as {np.nanmin(self._times):g}. Correct them, or make them missing."
+                f"{self.name!r} has negative times, such as {np.nanmin(self._times):g}. "
+                "Correct them, or make them missing."
             )
         codes = [_CODED.sub(r"\1", text.lower()) for text in self._event.text()]
         if odd := sorted(set(codes) - _YES - _NO - {""}):

@@ -68,9 +68,13 @@ def _runs(name: str, node: xr.Dataset) -> Iterator[pd.DataFrame]:
             weight != 0
         ].groupby("run")
         found = groups.agg(
-            chromosome=("chromosome", "first"), start=("start", "min"), end=("end", "max"),
-            features=("weight", "size"), mean_weight=("weight", "mean"), share=("share", "sum"),
-        )  # fmt: skip
+            chromosome=("chromosome", "first"),
+            start=("start", "min"),
+            end=("end", "max"),
+            features=("weight", "size"),
+            mean_weight=("weight", "mean"),
+            share=("share", "sum"),
+        )
         if len(found):
             peak = groups["size"].idxmax().to_numpy()
             found = found.assign(

@@ -8,6 +8,8 @@ import xarray as xr
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
 
+Result = Any  # a DataTree; xarray types its items as "a tree or an array", which allows neither's methods
+
 
 def kind_of(result: Any) -> str:
     if not isinstance(result, xr.DataTree) or "blocks" not in result.attrs or "kind" not in result.attrs:
@@ -15,7 +17,7 @@ def kind_of(result: Any) -> str:
     return str(result.attrs["kind"])
 
 
-def fits_in(result: xr.DataTree) -> dict[str, xr.DataTree]:
+def fits_in(result: Result) -> dict[str, Result]:
     """A scan's fits by chromosome, or the only fit under ""."""
     if (kind := kind_of(result)) == "scan":
         fits = result["fits"].children
@@ -25,13 +27,13 @@ def fits_in(result: xr.DataTree) -> dict[str, xr.DataTree]:
     return {"": result}
 
 
-def single_fit(result: xr.DataTree) -> xr.DataTree:
+def single_fit(result: Result) -> Result:
     if kind_of(result) == "scan":
         raise DccaError('A scan has one fit for each chromosome. Choose one, as in scan["fits/8"] (--fit 8).')
     return fits_in(result)[""]
 
 
-def fit_at(result: xr.DataTree, component: int) -> xr.DataTree:
+def fit_at(result: Result, component: int) -> Result:
     """A single fit, or the scores made with one, checked to have this component."""
     fit = result if kind_of(result) == "transform" else single_fit(result)
     if component not in fit["component"].values:
@@ -39,12 +41,12 @@ def fit_at(result: xr.DataTree, component: int) -> xr.DataTree:
     return fit
 
 
-def blocks_in(fit: xr.DataTree) -> Iterator[tuple[str, xr.Dataset]]:
+def blocks_in(fit: Result) -> Iterator[tuple[str, xr.Dataset]]:
     """In the order in which they were given."""
     return ((name, fit.children[name].to_dataset()) for name in fit.attrs["blocks"])
 
 
-def genome_blocks(fit: xr.DataTree, block: object = None) -> dict[str, xr.Dataset]:
+def genome_blocks(fit: Result, block: object = None) -> dict[str, xr.Dataset]:
     """What goes on one genome axis: a block, or all the blocks cut from one assay.
 
     By default that is the first fused block's assay, else that of the first with positions.

@@ -1,6 +1,5 @@
 """Joining samples by label."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -40,8 +39,7 @@ def _prefix_hint(ids: Mapping[str, pd.Index]) -> str:
                     f" The ids share a prefix: {label} in {name} begins with {stem} in {short_name}. "
                     f"Ingest {name} again with --sample-pattern '{pattern}' --force."
                 )
-    firsts = [labels[0] for labels in ids.values() if len(labels)]
-    if len(os.path.commonprefix(firsts)) >= 4:
+    if len({labels[0][:4] for labels in ids.values() if len(labels)}) == 1:
         return " The ids share a prefix; --sample-pattern at ingest keeps the part that names the patient."
     return " Check the ids, and that samples and features are not swapped."
 
@@ -99,7 +97,8 @@ def join(assays: Sequence[Assay], *, least: int = 3) -> Samples:
         bare = some(name for name in counts if name not in ids)
         if not aligned:
             raise DccaError(
-                f"{bare} has no sample labels, and the other blocks differ in their samples or order. Label it."
+                f"{bare} has no sample labels, and the other blocks differ in their samples or order. "
+                "Label it."
             )
         sizes = ", ".join(f"{name} has {count}" for name, count in counts.items())
         raise DccaError(
@@ -122,6 +121,7 @@ def join(assays: Sequence[Assay], *, least: int = 3) -> Samples:
         )
     if len(samples) < least:
         raise DccaError(
-            f"The blocks share only {len(samples)} samples ({some(samples.labels)}), and at least {least} are needed."
+            f"The blocks share only {len(samples)} samples ({some(samples.labels)}), "
+            f"and at least {least} are needed."
         )
     return samples

@@ -27,7 +27,8 @@ def _match(assay: Assay, node: xr.Dataset, weighted: np.ndarray) -> np.ndarray:
     if not (assay.labelled and node.attrs["labelled"]):
         if len(assay.matrix) != len(ours):
             raise DccaError(
-                f"The features of {assay.name!r} have no names to match, and there are {len(assay.matrix)} where the "
+                f"The features of {assay.name!r} have no names to match, "
+                f"and there are {len(assay.matrix)} where the "
                 f"fit had {len(ours)}. Give the same columns in the same order."
             )
         return weighted
@@ -50,12 +51,14 @@ def _scores(assay: Assay, node: xr.Dataset, allow_missing: bool, restandardize: 
     at = _match(assay, node, weighted)
     if (absent := weighted[at < 0]).size:
         lack = (
-            f"{name!r} lacks {len(absent)} of the {len(weighted)} features with weight ({some(node['feature'].values[absent])}), "
+            f"{name!r} lacks {len(absent)} of the {len(weighted)} features with weight "
+            f"({some(node['feature'].values[absent])}), "
             f"which carry up to {np.sum(weight[absent] ** 2, axis=0).max():.0%} of the squared weight."
         )
         if not allow_missing or len(absent) == len(weighted):
             raise DccaError(
-                f"{lack} Check the feature ids, or score with the rest by allow_missing=True (--allow-missing)."
+                f"{lack} Check the feature ids, or score with the rest by allow_missing=True "
+                "(--allow-missing)."
             )
         warnings.warn(f"{lack} They count as average.", DccaWarning, stacklevel=3)
     order = np.argsort(at)[len(absent) :]
@@ -79,9 +82,12 @@ def _scores(assay: Assay, node: xr.Dataset, allow_missing: bool, restandardize: 
         source.shape[1] >= 10 and seen.any() and np.median(abs(mean - center)[seen] / scale[seen]) > _SHIFTED
     ):
         warnings.warn(
-            f"The values of {name!r} lie far from those of the fit. If the cohort is in other units or from another "
-            "platform, use restandardize=True (--restandardize).", DccaWarning, stacklevel=3,
-        )  # fmt: skip
+            f"The values of {name!r} lie far from those of the fit. "
+            "If the cohort is in other units or from another "
+            "platform, use restandardize=True (--restandardize).",
+            DccaWarning,
+            stacklevel=3,
+        )
     score = (
         Block(source, rows, center, 1 / scale, np.float64).score(weight[used].T)
         if len(rows)
@@ -109,7 +115,8 @@ def transform(
         assays = [as_assay(name, study[assay]) for name, assay in wanted.items() if assay in study]
         if not assays:
             raise DccaError(
-                f"The fit needs one of the assays {some(set(wanted.values()))}, but the study has: {some(study)}."
+                f"The fit needs one of the assays {some(set(wanted.values()))}, but the study has: "
+                f"{some(study)}."
             )
     else:
         assays = as_assays(blocks, least=1)

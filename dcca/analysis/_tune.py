@@ -80,7 +80,8 @@ class Search:
         if setup.response is not None:
             if not still:
                 return (
-                    "The blocks and the outcome are all independent. One block tied to the outcome is enough to "
+                    "The blocks and the outcome are all independent. "
+                    "One block tied to the outcome is enough to "
                     "reject this; to test one block against the rest, name it in shuffle= (--shuffle)."
                 )
             still.append("the outcome")

@@ -47,5 +47,6 @@ def check(profile: str) -> None:
         check_workers(client, [])
     for address, worker in workers.items():
         click.echo(
-            f"{address}: ready, with {worker['nthreads']} threads and {(worker['memory_limit'] or 0) / 1e9:.1f} GB"
+            f"{address}: ready, with {worker['nthreads']} threads and "
+            f"{(worker['memory_limit'] or 0) / 1e9:.1f} GB"
         )

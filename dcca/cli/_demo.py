@@ -41,14 +41,12 @@ def command(out: str, seed: int, permutations: int, force: bool, run: options.Ru
         err=True,
     )
     study = dcca.simulate(study_path, seed=seed, force=force, **size)
-    blocks, penalty = (
-        {"expr": study["expr"], "cgh": study["cgh"]},
-        {"expr": dcca.Lasso(), "cgh": dcca.Fused()},
-    )
+    blocks = {"expr": study["expr"], "cgh": study["cgh"]}
+    penalty = {"cgh": dcca.Fused()}
     with run.start() as where:
         result = dcca.tune(
             blocks, penalty=penalty, criterion="cv", permutations=permutations, seed=seed, **where
-        )  # type: ignore[arg-type]
+        )
     options.Output(str(result_path), force).deliver(result)
 
     rows = []
@@ -64,11 +62,14 @@ def command(out: str, seed: int, permutations: int, force: bool, run: options.Ru
                 "share": found["share"].sum(),
             }
         )
-    weight, planted = result["cgh"]["weight"].values[:, 0], result["cgh"]["planted"].values.astype(float)
+    cgh = result.children["cgh"].dataset
+    weight, planted = cgh["weight"].values[:, 0], cgh["planted"].values.astype(float)
     click.echo(f"\nPlanted regions\n{as_table(pd.DataFrame(rows))}")
     click.echo(
-        f"Cosine of the copy-number weights with the truth: {abs(weight @ planted) / max(np.linalg.norm(planted), 1):.3f}"
+        "Cosine of the copy-number weights with the truth: "
+        f"{abs(weight @ planted) / max(np.linalg.norm(planted), 1):.3f}"
     )
     click.echo(
-        f"\nOpen {dcca.report(result, report_path, force=force)}, or try: dcca query {shlex.quote(str(result_path))} chr8"
+        f"\nOpen {dcca.report(result, report_path, force=force)}, or try: "
+        f"dcca query {shlex.quote(str(result_path))} chr8"
     )

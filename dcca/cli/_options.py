@@ -83,7 +83,8 @@ def open_result(store: str, fit: str | None = None) -> xr.DataTree:
         return result
     if "" in (fits := fits_in(result)) or normalize(fit) not in fits:
         raise DccaError(
-            f"--fit {fit} is not a chromosome of a scan. This result has: {', '.join(fits) or 'one fit only'}."
+            f"--fit {fit} is not a chromosome of a scan. This result has: "
+            f"{', '.join(fits) or 'one fit only'}."
         )
     return fits[normalize(fit)]
 
@@ -245,7 +246,10 @@ class Output:
     force: bool
 
     def check(self, store: str) -> None:
-        """Refuse now what `save` would refuse after the work. `store` is the input, which is never replaced."""
+        """Refuse now what `save` would refuse after the work.
+
+        `store` is the input, which is never replaced.
+        """
         from dcca.io._store import check_target
 
         if self.out is None:
@@ -289,7 +293,7 @@ class Run:
 
     @contextmanager
     def start(self) -> Iterator[dict[str, Any]]:
-        """Yield an analysis's `client`, `memory` and `progress` arguments, and close the cluster afterwards."""
+        """Yield an analysis's `client`, `memory` and `progress` arguments; then close the cluster."""
         where = {"client": None, "memory": self.memory, "progress": not self.quiet}
         if self.cluster is None:
             yield where

@@ -77,5 +77,6 @@ def render(profile: Any, command: Sequence[str]) -> str:
     if checked.kind == "kubernetes":
         return yaml.safe_dump(dask_job(checked, words), sort_keys=False, width=1000)
     raise DccaError(
-        f"Only slurm and kubernetes profiles can be rendered. For kind {checked.kind}, add --cluster to the command."
+        "Only slurm and kubernetes profiles can be rendered. "
+        f"For kind {checked.kind}, add --cluster to the command."
     )

@@ -54,9 +54,12 @@ def launch(profile: Profile) -> Iterator[Launched]:
         stack.callback(remove)  # also covers an interruption while the cluster starts
         try:
             cluster = KubeCluster(
-                custom_cluster_spec=dask_cluster(profile, name), namespace=profile.namespace,
-                resource_timeout=int(profile.timeout), shutdown_on_close=True, quiet=True,
-            )  # fmt: skip
+                custom_cluster_spec=dask_cluster(profile, name),
+                namespace=profile.namespace,
+                resource_timeout=int(profile.timeout),
+                shutdown_on_close=True,
+                quiet=True,
+            )
         except Exception as error:
             raise DccaError(f"The Kubernetes cluster did not start: {error}. {reason()}") from None
         stack.enter_context(cluster)

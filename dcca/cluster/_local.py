@@ -27,10 +27,15 @@ def launch(profile: Profile) -> Iterator[Launched]:
         security, options = stack.enter_context(certificates(profile)), scheduler_options(profile)
         cluster = stack.enter_context(
             LocalCluster(
-                n_workers=0, host="127.0.0.1", security=security, protocol="tls" if security else "tcp",
-                dashboard_address=options.pop("dashboard_address"), scheduler_kwargs=options, silence_logs=logging.CRITICAL,
+                n_workers=0,
+                host="127.0.0.1",
+                security=security,
+                protocol="tls" if security else "tcp",
+                dashboard_address=options.pop("dashboard_address"),
+                scheduler_kwargs=options,
+                silence_logs=logging.CRITICAL,
             )
-        )  # fmt: skip
+        )
         command = [*worker_command(profile, cluster.scheduler_address, security, loopback=True), "--no-nanny"]
         log = stack.enter_context((folder / "workers.log").open("ab"))
         workers: list[subprocess.Popen[bytes]] = []

@@ -66,10 +66,14 @@ def _cluster(profile: Profile, name: str) -> dict[str, Any]:
         "--dashboard" if profile.dashboard else "--no-dashboard",
     ]
     scheduler = _pod(
-        profile, "scheduler", ["dask", "scheduler", "--host", "0.0.0.0", "--port", "8786", *dashboard], 1, 2**31,
+        profile,
+        "scheduler",
+        ["dask", "scheduler", "--host", "0.0.0.0", "--port", "8786", *dashboard],
+        1,
+        2**31,
         ports=[{"name": key, "containerPort": port, "protocol": "TCP"} for key, port in _PORTS.items()],
         readinessProbe={"tcpSocket": {"port": "tcp-comm"}, "periodSeconds": 5},
-    )  # fmt: skip
+    )
     service = {
         "type": "ClusterIP",
         "selector": {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},

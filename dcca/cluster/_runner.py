@@ -99,7 +99,10 @@ class Runner:
         self._stack.close()
 
     def fit_within(self, fixed: float, each: float, *, tiny: bool = False) -> None:
-        """Run no more tasks at once than the budget holds. A `tiny` problem is not worth a cluster's start."""
+        """Run no more tasks at once than the budget holds.
+
+        A `tiny` problem is not worth a cluster's start.
+        """
         if self.local:
             self.tiny = tiny
             self.slots = self.threads = (
@@ -129,7 +132,10 @@ class Runner:
     def _gather(
         self, function: Task, shared: Any, items: Iterable[Any], *, pin: bool
     ) -> Iterator[tuple[int, Any]]:
-        """Each item's place and answer as it arrives. Few tasks exist at a time, so the driver stays small."""
+        """Each item's place and answer as it arrives.
+
+        Few tasks exist at a time, so the driver stays small.
+        """
         from distributed import KilledWorker
 
         waiting, running = enumerate(items), {}

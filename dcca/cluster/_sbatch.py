@@ -30,7 +30,10 @@ def script(profile: Profile, name: str, command: Sequence[str], *, cpus: int, me
 
 
 def driver_script(profile: Profile, arguments: Sequence[str]) -> str:
-    """Runs a whole analysis, which submits its own workers. It carries the profile, so later edits cannot change it."""
+    """Runs a whole analysis, which submits its own workers.
+
+    It carries the profile, so later edits cannot change it.
+    """
     command = [
         profile.python or sys.executable,
         "-m",

@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from distributed import Client
 
@@ -71,10 +71,19 @@ def _cluster(profile: Profile, name: str, logs: Path, security: Any) -> Any:
 
     try:
         return SLURMCluster(
-            job_cls=Job, cores=profile.threads, processes=1, memory=f"{profile.memory}B", interface=profile.interface,
-            security=security, protocol="tls" if security else "tcp", silence_logs=logging.CRITICAL,
-            scheduler_options={**scheduler_options(profile), **({"host": profile.host} if profile.host else {})},
-        )  # fmt: skip
+            job_cls=cast(Any, Job),
+            cores=profile.threads,
+            processes=1,
+            memory=f"{profile.memory}B",
+            interface=profile.interface,
+            security=security,
+            protocol="tls" if security else "tcp",
+            silence_logs=logging.CRITICAL,
+            scheduler_options={
+                **scheduler_options(profile),
+                **({"host": profile.host} if profile.host else {}),
+            },
+        )
     except (RuntimeError, ValueError, OSError) as error:
         raise DccaError(
             f"The scheduler could not start: {error} Check the profile's interface and host."
@@ -124,7 +133,8 @@ def launch(profile: Profile) -> Iterator[Launched]:
             running = " Running jobs cannot reach the scheduler: set the profile's interface." * any(
                 "RUNNING" in job for job in queue
             )
-            return f"{said}{running} {'' if accepted else refusal} {last_lines(list(logs.glob(f'{name}-*.log')))}".strip()
+            log = last_lines(list(logs.glob(f"{name}-*.log")))
+            return " ".join(filter(None, [said + running, "" if accepted else refusal, log]))
 
         stack.enter_context(keeping(replace_lost))
         yield client, reason

@@ -30,7 +30,8 @@ def _described(client: Any) -> dict[str, Any]:
     except OSError:
         pass
     raise DccaError(
-        "The connection to the scheduler is closed. Start the cluster again; a checkpoint keeps finished work."
+        "The connection to the scheduler is closed. Start the cluster again; "
+        "a checkpoint keeps finished work."
     )
 
 

@@ -30,7 +30,8 @@ def _parse(region: object, known: list[str]) -> _Region:
         name, _, span = str(region).rpartition(":")
         if not (match := _RANGE.fullmatch(span)):
             raise DccaError(
-                f"Cannot read the region {region!r}. Write it as chr8:110,000,000-130,000,000 or 8:110Mb-130Mb."
+                f"Cannot read the region {region!r}. "
+                "Write it as chr8:110,000,000-130,000,000 or 8:110Mb-130Mb."
             )
         first, first_unit, dash, last, last_unit = match.groups()
         if (

@@ -42,10 +42,9 @@ def describe_node(name: str, node: xr.Dataset) -> list[str]:
         lines.append(f"  Chromosomes: {some(filter(None, labels), 30) or 'none'}{unplaced}")
     else:
         lines.append("  Chromosomes: none")
-    own = ("feature", "chromosome", "position")
-    lines.append(
-        f"  Annotation columns: {some((k for k, v in node.coords.items() if v.dims == ('feature',) and k not in own), 20) or 'none'}"
-    )
+    described = [name for name, column in node.coords.items() if column.dims == ("feature",)]
+    extra = [name for name in described if name not in ("feature", "chromosome", "position")]
+    lines.append(f"  Annotation columns: {some(extra, 20) or 'none'}")
     if "missing" in node.attrs:
         lines.append(f"  Missing values: {node.attrs['missing']:,}")
     return lines
@@ -57,7 +56,8 @@ def info(store: Any, *, storage_options: _store.Options = None) -> str:
     if "blocks" in tree.attrs:
         attrs = tree.attrs
         lines = [
-            f"A result of {attrs['kind']} on {attrs['samples']:,} samples, from dcca {attrs['versions']['dcca']}."
+            f"A result of {attrs['kind']} on {attrs['samples']:,} samples, "
+            f"from dcca {attrs['versions']['dcca']}."
         ]
         lines += [f"Blocks: {some(attrs['blocks'], 30)}", f"Nodes: {some(tree.children, 30) or 'none'}"]
         return Text("\n".join(lines))

@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from tempfile import TemporaryFile
 from typing import Any, Literal
@@ -101,15 +101,26 @@ def ingest(
         sample_pattern, encoding, delimiter := "\t" if delimiter in ("\\t", "tab") else delimiter
     )
     budget = Budget(memory, late=0)
-    lazy = getattr(getattr(source, "variable", None), "data", None)
+    lazy: Any = getattr(getattr(source, "variable", None), "data", None)
     budget.require(
         150_000_000 + (5 * lazy.itemsize * np.prod(lazy.chunksize) if hasattr(lazy, "dask") else 0)
     )
     options = Options(
-        samples_in_rows, id_column, chromosome_column, position_column, _listed(annotation_columns), _listed(missing),
-        delimiter, decimal, encoding, sheet, position_unit, whole("bin_width", bin_width), np.dtype(dtype).name,
+        samples_in_rows,
+        id_column,
+        chromosome_column,
+        position_column,
+        _listed(annotation_columns),
+        _listed(missing),
+        delimiter,
+        decimal,
+        encoding,
+        sheet,
+        position_unit,
+        whole("bin_width", bin_width),
+        np.dtype(dtype).name,
         threads=max(1, min(CPU_COUNT, 8, budget.bytes // (3 * _PER_THREAD))),
-    )  # fmt: skip
+    )
     title = os.fspath(source) if isinstance(source, str | os.PathLike) else f"The {type(source).__name__}"
 
     with _store.new_node(store, name, force=force, storage_options=storage_options) as place:
@@ -136,7 +147,7 @@ def ingest(
                 options.notes.append(f"Values are log2(x + {log2_offset:g}).")
             with ExitStack() as scratch:
                 with bars.bar("Reading"):
-                    spill = _spilled(reading, place, scratch, options.dtype)
+                    spill = scratch.enter_context(_spilled(reading, place, options.dtype))
                 samples = sample_ids(reading.samples, sample_pattern, title, reading.sample_places, options)
                 features = reading.features if second is None else annotate(reading.features, second)
                 arranged = arrange(
@@ -181,24 +192,25 @@ def _logged(batches: Iterator[np.ndarray], offset: float, title: str) -> Iterato
     for values in batches:
         if (values <= -offset).any():
             raise DccaError(
-                f"{title} holds {np.nanmin(values):g}, and log2(x + {offset:g}) of that does not exist. If the data "
+                f"{title} holds {np.nanmin(values):g}, and log2(x + {offset:g}) of that does not exist. "
+                "If the data "
                 "are logged already, leave out --log2; otherwise raise --log2-offset."
             )
         yield np.log2(values.astype(np.float64) + offset)
 
 
-def _spilled(reading: Reading, place: Place, scratch: ExitStack, dtype: str) -> Spill:
+@contextmanager
+def _spilled(reading: Reading, place: Place, dtype: str) -> Iterator[Spill]:
     """Features in rows. Scratch files have no name, so even a kill leaves none behind."""
     folder = os.path.dirname(place.path) if place.local else None
-    if folder:
-        os.makedirs(folder, exist_ok=True)
-    spill = Spill(scratch.enter_context(TemporaryFile(dir=folder)), dtype)
-    spill.extend(reading.batches)
-    if not reading.samples_in_rows:
-        return spill
-    turned = Spill(scratch.enter_context(TemporaryFile(dir=folder)), dtype)
-    turned.extend(spill.turned())
-    return turned
+    with TemporaryFile(dir=folder) as first, TemporaryFile(dir=folder) as second:
+        spill = Spill(first, dtype)
+        spill.extend(reading.batches)
+        if reading.samples_in_rows:
+            rows, spill = spill.turned(), Spill(second, dtype)
+            spill.extend(rows)
+            first.truncate(0)
+        yield spill
 
 
 def _compare_samples(study: Place, name: str, node: xr.Dataset, options: Options) -> None:
@@ -215,7 +227,8 @@ def _compare_samples(study: Place, name: str, node: xr.Dataset, options: Options
             options.notes.append(f"{shared:,} samples are shared with {other}.")
         elif "feature" in node.coords and theirs.intersection(node["feature"].values):
             options.warnings.append(
-                f"The features of {name} are the samples of {other}. Ingest again with --samples-in-rows --force."
+                f"The features of {name} are the samples of {other}. "
+                "Ingest again with --samples-in-rows --force."
             )
         else:
             options.notes.append(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -32,7 +33,8 @@ def sample_ids(
         ]
         if missed := [label for match, label in zip(matches, ids, strict=True) if not match]:
             options.warnings.append(
-                f"--sample-pattern misses {len(missed)} ids, such as {missed[0]!r}; they are kept as they are."
+                f"--sample-pattern misses {len(missed)} ids, such as {missed[0]!r}; "
+                "they are kept as they are."
             )
     seen: dict[str, int] = {}
     for k, label in enumerate(labels):
@@ -47,7 +49,8 @@ def sample_ids(
                 else "there is a repeated sample id,"
             )
             raise DccaError(
-                f"{source}, {place(first)} and {place(k)}: {cause} {label!r}. Give each sample its own id, or keep one of them."
+                f"{source}, {place(first)} and {place(k)}: {cause} {label!r}. "
+                "Give each sample its own id, or keep one of them."
             )
     return np.array(labels, dtype=object)
 
@@ -84,7 +87,10 @@ def _objects(column: pa.ChunkedArray) -> np.ndarray:
 def _places(
     features: pa.Table, sex_chromosomes: bool, options: Options
 ) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The chromosome's number, and whole 1-based positions. An unplaced feature has chromosome "" and position 0."""
+    """The chromosome's number, and whole 1-based positions.
+
+    An unplaced feature has chromosome "" and position 0.
+    """
     if "chromosome" not in features.column_names:
         if "position" in features.column_names:
             options.warnings.append(
@@ -113,7 +119,8 @@ def _places(
     human = all(label in ("X", "Y", "MT") or (label.isdigit() and int(label) <= 25) for label in used)
     if human and len(used) >= 2 and places["position"].max() < 1_000_000 and options.position_unit == "bp":
         options.warnings.append(
-            "Every chromosome ends below 1 Mb. If the positions are in kb, ingest again with --position-unit kb --force."
+            "Every chromosome ends below 1 Mb. "
+            "If the positions are in kb, ingest again with --position-unit kb --force."
         )
     return places, labels
 
@@ -148,7 +155,7 @@ def arrange(features: pa.Table, options: Options, *, average: bool, sex_chromoso
     if (blank := np.asarray(pc.equal(ids, ""))).any():
         options.warnings.append(f"{blank.sum():,} features have no id, and are called {_UNNAMED!r}.")
         ids = pc.if_else(blank, _UNNAMED, ids)
-    keys = {name: places[name] for name in ("chromosome", "position") if name in places}
+    keys: dict[str, Any] = {name: places[name] for name in ("chromosome", "position") if name in places}
     order = np.asarray(
         pc.sort_indices(pa.table({**keys, "id": ids}), [(key, "ascending") for key in (*keys, "id")]),
         np.int64,

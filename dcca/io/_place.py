@@ -133,12 +133,13 @@ class Place:
 
 @contextmanager
 def _locked(target: Place) -> Iterator[None]:
+    if target.local:
+        os.makedirs(target.work.path, exist_ok=True)
     if not target.local or sys.platform == "win32":
         yield
         return
     import fcntl
 
-    os.makedirs(target.work.path, exist_ok=True)
     handle = os.open(target.work.path, os.O_RDONLY)
     try:
         try:

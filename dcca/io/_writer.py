@@ -73,7 +73,9 @@ def write_sorted(
     checksums, missing = [], 0
     for number, lo in enumerate(range(0, p, matrix.rows)):
         hi = min(lo + matrix.rows, p)
-        cuts = [(start, rows, *np.searchsorted(rows, [lo, hi])) for start, rows in slabs]
+        cuts: list[tuple[Any, ...]] = [
+            (start, rows, *np.searchsorted(rows, [lo, hi])) for start, rows in slabs
+        ]
         at = np.concatenate([rows[a:b] for _, rows, a, b in cuts]) - lo
         values, done = np.empty((len(at), n), spill.dtype), 0
         for start, _, a, b in cuts:

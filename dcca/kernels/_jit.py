@@ -18,5 +18,8 @@ def _compile(function: Callable[..., Any], fastmath: set[str]) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a kernel. Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning."""
+    """Compile a kernel.
+
+    Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+    """
     return _compile(function, _REORDER)

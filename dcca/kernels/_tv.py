@@ -140,7 +140,7 @@ def tv_runs(a: np.ndarray, t: float, breaks: np.ndarray) -> tuple[np.ndarray, np
 
 @kernel
 def tv_rows(rows: np.ndarray, t: np.ndarray, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`tv_runs` on each row with its own t: the number of runs in each row, and all their lengths and values."""
+    """`tv_runs` on each row with its own t: each row's number of runs, and all their lengths and values."""
     parts = [tv_runs(rows[i], t[i], breaks) for i in range(len(rows))]
     counts = np.empty(len(rows), np.int64)
     for i in range(len(rows)):

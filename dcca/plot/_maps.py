@@ -30,8 +30,7 @@ def _heat(
 
 def scan(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """Where each chromosome's selected features lie. Outlined cells are in cis, and * marks q ≤ 0.05."""
-    require(result, "scan")
-    table = result["table"]
+    table = require(result, "scan")["table"]
     if not table.sizes["target_chromosome"]:
         raise DccaError("The other blocks have no chromosomes, so there is no cis or trans to draw.")
     rows, columns = list(table["chromosome"].values), list(table["target_chromosome"].values)

@@ -32,7 +32,8 @@ def _classes(column: Column, samples: Samples) -> dict[str, np.ndarray]:
     text = column.place(column.text(), samples, "")
     if len(levels := ordered_levels(text)) > _MOST_CLASSES:
         raise DccaError(
-            f"{column.name!r} has {len(levels)} classes, too many to tell apart. Merge them to {_MOST_CLASSES} or fewer."
+            f"{column.name!r} has {len(levels)} classes, too many to tell apart. "
+            f"Merge them to {_MOST_CLASSES} or fewer."
         )
     return {level: text == level for level in (*levels, "") if (text == level).any()}
 
@@ -46,11 +47,14 @@ def scores(
     component: int = 1,
     ax: Axes | None = None,
 ) -> Axes:
-    """One block's score against another's: by default the most correlated pair. `color` is a clinical column."""
+    """One block's score against another's: by default the most correlated pair.
+
+    `color` is a clinical column.
+    """
     names = fit_at(result, component).attrs["blocks"]
     pair = names[:2]
     if "pair_correlation" in result:
-        between = result["pair_correlation"].sel(component=component).values - 9 * np.tri(len(names))
+        between = result.dataset["pair_correlation"].sel(component=component).values - 9 * np.tri(len(names))
         pair = [names[i] for i in np.unravel_index(between.argmax(), between.shape)]
     x = x or next(name for name in pair if name != y)
     y = y or next((name for name in pair[::-1] if name != x), x)

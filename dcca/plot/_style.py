@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-import xarray as xr
 from matplotlib.axes import Axes
 
 from dcca._errors import DccaError
-from dcca.analysis._results import kind_of
+from dcca.analysis._results import Result, kind_of
 
 # Okabe and Ito's colour-blind-safe palette
 GAIN, LOSS, GREY = "#D55E00", "#0072B2", "#777777"
@@ -54,6 +53,7 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[Any], title: str |
         text.set(text=short(content), parse_math=False)
 
 
-def require(result: xr.DataTree, kind: str) -> None:
+def require(result: Result, kind: str) -> Result:
     if kind_of(result) != kind:
         raise DccaError(f"This plot needs a result of {kind}, but got one of {kind_of(result)}.")
+    return result

@@ -34,8 +34,7 @@ def _logarithmic(ax: Axes, axis: Any, values: np.ndarray) -> None:
 
 def tuning(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """Each candidate's correlation, over the middle 95% of its permutations."""
-    require(result, "tune")
-    node, ax = result["tuning"], axes(ax, (7.0, SQUARE[1]))
+    node, ax = require(result, "tune")["tuning"], axes(ax, (7.0, SQUARE[1]))
     x, drawn = node["candidate"].values, dict[str, Any]()
     (drawn["Observed"],) = ax.plot(x, node["correlation"], "o-", color=GAIN)
     if node.sizes["permutation"]:
@@ -58,9 +57,9 @@ def tuning(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
 
 def evaluation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """Held-out p-values with and without supervision: medians by chromosome, or else those of each split."""
-    require(result, "evaluate")
-    along = "chromosome" if "chromosome" in result["table"].dims else "split"
-    p = result["table" if along == "chromosome" else "splits"]["p_value"]
+    found = require(result, "evaluate")
+    along = "chromosome" if "chromosome" in found["table"].dims else "split"
+    p = found["table" if along == "chromosome" else "splits"]["p_value"]
     plain, supervised = (
         -np.log10(np.maximum(p.sel(approach=name).values, 1e-300)) for name in ("unsupervised", "supervised")
     )
@@ -82,8 +81,8 @@ def evaluation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
 
 def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """Each term's odds or hazard ratio (or coefficient) with its 95% interval, re-used and pre-validated."""
-    require(result, "prevalidate")
-    terms, model = [term for term in result["term"].values if term != "intercept"], result.attrs["model"]
+    table = require(result, "prevalidate").to_dataset()
+    terms, model = [term for term in table["term"].values if term != "intercept"], result.attrs["model"]
     ax, y = axes(ax, (6.4, 1.8 + 0.4 * len(terms))), np.arange(len(terms))
     handles, names, reach = [], [], [np.zeros(1)]
     scale = (lambda x: x) if model == "linear" else np.exp
@@ -91,7 +90,7 @@ def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         ("reuse", "Re-use", GREY, "s", -0.15),
         ("prevalidated", "Pre-validated", GAIN, "o", 0.15),
     ):
-        row = result.to_dataset().sel(approach=approach, term=terms)
+        row = table.sel(approach=approach, term=terms)
         flagged = bool(row["flag"].item())  # its estimates may be infinite, and are not drawn
         middle = row["coefficient"].values + (np.nan if flagged else 0)
         ends = middle + np.outer([-1.96, 1.96], row["standard_error"])

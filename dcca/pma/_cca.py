@@ -156,12 +156,25 @@ def cca(
         _widened(np.transpose([w[k] for _, w in cross.removed]), b) for k, b in enumerate(cross.blocks)
     )
     return Result(
-        u=u, v=found, d=np.array([d[0, 1] for d, _ in cross.removed]), cors=np.array(cors), v_init=start,
-        penaltyx=penaltyx, penaltyz=penaltyz, K=count, niter=niter, typex=typex, typez=typez,
+        u=u,
+        v=found,
+        d=np.array([d[0, 1] for d, _ in cross.removed]),
+        cors=np.array(cors),
+        v_init=start,
+        penaltyx=penaltyx,
+        penaltyz=penaltyz,
+        K=count,
+        niter=niter,
+        typex=typex,
+        typez=typez,
         xnames=getattr(x, "columns", None) if xnames is None else xnames,
         znames=getattr(z, "columns", None) if znames is None else znames,
-        upos=upos, uneg=uneg, vpos=vpos, vneg=vneg, outcome=outcome,
-    )  # fmt: skip
+        upos=upos,
+        uneg=uneg,
+        vpos=vpos,
+        vneg=vneg,
+        outcome=outcome,
+    )
 
 
 @dataclass(frozen=True)
@@ -212,7 +225,9 @@ def cca_permute(
     seed: int = 0,
     row_orders: Any = None,
 ) -> Result:
-    """PMA's ``CCA.permute``. ``row_orders[i][k]``, if given, is the 0-based row order of block k in replicate i.
+    """PMA's ``CCA.permute``.
+
+    ``row_orders[i][k]``, if given, is the 0-based row order of block k in replicate i.
 
     The result has `zstats`, `pvals`, `cors`, `corperms` (candidates x replicates), `bestpenaltyx`,
     `bestpenaltyz`, `nnonzerous`, `nnonzerovs` and `v_init`. These p-values do not pay for the search.
@@ -259,10 +274,23 @@ def cca_permute(
     zstats = z_statistic(fisher)
     best = int(np.argmax(zstats))
     return Result(
-        zstats=zstats, pvals=np.mean(cors[1:] >= cors[0], axis=0), cors=cors[0], corperms=cors[1:].T,
-        ft_cors=fisher[0], ft_corperms=fisher[1:].mean(axis=0), penaltyxs=grid[:, 0], penaltyzs=grid[:, 1],
-        bestpenaltyx=float(grid[best, 0]), bestpenaltyz=float(grid[best, 1]),
-        nnonzerous=us[0].astype(int), nnonzerovs=vs[0].astype(int),
-        nnonzerous_perm=us[1:].mean(axis=0), nnonzerovs_perm=vs[1:].mean(axis=0),
-        v_init=start, nperms=len(orders) - 1, typex=typex, typez=typez, outcome=outcome,
-    )  # fmt: skip
+        zstats=zstats,
+        pvals=np.mean(cors[1:] >= cors[0], axis=0),
+        cors=cors[0],
+        corperms=cors[1:].T,
+        ft_cors=fisher[0],
+        ft_corperms=fisher[1:].mean(axis=0),
+        penaltyxs=grid[:, 0],
+        penaltyzs=grid[:, 1],
+        bestpenaltyx=float(grid[best, 0]),
+        bestpenaltyz=float(grid[best, 1]),
+        nnonzerous=us[0].astype(int),
+        nnonzerovs=vs[0].astype(int),
+        nnonzerous_perm=us[1:].mean(axis=0),
+        nnonzerovs_perm=vs[1:].mean(axis=0),
+        v_init=start,
+        nperms=len(orders) - 1,
+        typex=typex,
+        typez=typez,
+        outcome=outcome,
+    )

@@ -71,7 +71,7 @@ class _Inputs:
         )
 
     def bounds(self, penalties: np.ndarray) -> np.ndarray:
-        """From blocks x candidates to the solver's candidates x blocks, whose lasso bounds are shares of √p."""
+        """From blocks x candidates to candidates x blocks, with lasso bounds as shares of √p."""
         standard = np.array(self.types) == "standard"
         if penalties.ndim != 2 or len(penalties) != len(standard):
             raise DccaError(
@@ -118,7 +118,10 @@ def multi_cca(
     trace: bool = False,
     standardize: bool = True,
 ) -> Result:
-    """PMA's ``MultiCCA``. The result has `ws` (for each matrix, features x components), `cors` and `ws_init`."""
+    """PMA's ``MultiCCA``.
+
+    The result has `ws` (for each matrix, features x components), `cors` and `ws_init`.
+    """
     inputs = _Inputs.of(xlist, type, ws, whole("ncomponents", ncomponents), standardize)
     count = len(inputs.blocks)
     if penalty is None:
@@ -187,7 +190,13 @@ def multi_cca_permute(
     )
     zstat = z_statistic(cors)
     return Result(
-        zstat=zstat, pvals=np.mean(cors[1:] >= cors[0], axis=0), cors=cors[0], corperms=cors[1:],
-        penalties=penalties, bestpenalties=penalties[:, np.argmax(zstat)], ws_init=inputs.starts,
-        nperms=len(orders) - 1, type=inputs.types,
-    )  # fmt: skip
+        zstat=zstat,
+        pvals=np.mean(cors[1:] >= cors[0], axis=0),
+        cors=cors[0],
+        corperms=cors[1:],
+        penalties=penalties,
+        bestpenalties=penalties[:, np.argmax(zstat)],
+        ws_init=inputs.starts,
+        nperms=len(orders) - 1,
+        type=inputs.types,
+    )

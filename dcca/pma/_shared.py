@@ -47,18 +47,21 @@ def as_blocks(arrays: dict[str, Any], standardize: bool) -> list[Block]:
         values = array if hasattr(array, "dask") and not hasattr(array, "dims") else np.asarray(array)
         if values.ndim != 2 or values.dtype.kind not in "biuf" or values.shape[0] < 3 or not values.shape[1]:
             raise DccaError(
-                f"{name} must be a matrix of numbers with at least 3 samples in rows, but has shape {values.shape}."
+                f"{name} must be a matrix of numbers with at least 3 samples in rows, "
+                f"but has shape {values.shape}."
             )
         source, p = Source(values.T), values.shape[1]
         found = survey(source, gram=False, dtype=np.float64)
         if found.missing.any() or not np.isfinite(found.scale).all():
             raise DccaError(
-                f"{name} has missing or infinite values, which PMA does not allow. dcca.fit allows missing ones."
+                f"{name} has missing or infinite values, which PMA does not allow. "
+                "dcca.fit allows missing ones."
             )
         if standardize and found.block.p < p:
             constant = some(np.flatnonzero(found.scale == 0))
             raise DccaError(
-                f"{name} has constant columns ({constant}), which cannot be standardised. Drop them, or use dcca.fit."
+                f"{name} has constant columns ({constant}), which cannot be standardised. "
+                "Drop them, or use dcca.fit."
             )
         blocks.append(
             found.block if standardize else Block(source, np.arange(p), np.zeros(p), np.ones(p), np.float64)

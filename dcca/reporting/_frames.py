@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from dcca._errors import DccaError
-from dcca.analysis._results import blocks_in, fits_in, kind_of
+from dcca.analysis._results import Result, blocks_in, fits_in, kind_of
 
 
-def _over_blocks(result: xr.DataTree, frame: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
+def _over_blocks(result: Result, frame: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
     fits = {"": result} if kind_of(result) == "transform" else fits_in(result)
     parts = []
     for label, fit in fits.items():
@@ -27,7 +27,7 @@ def _over_blocks(result: xr.DataTree, frame: Callable[[xr.Dataset], pd.DataFrame
     )
 
 
-def weights(result: xr.DataTree, *, zeros: bool = False) -> pd.DataFrame:
+def weights(result: Result, *, zeros: bool = False) -> pd.DataFrame:
     """One row for each feature and component, with the feature's annotations."""
 
     def frame(node: xr.Dataset) -> pd.DataFrame:
@@ -37,7 +37,9 @@ def weights(result: xr.DataTree, *, zeros: bool = False) -> pd.DataFrame:
         described = {
             str(k): v.values[at] for k, v in node.coords.items() if v.dims == ("feature",) and k != "fit"
         }
-        places = {name: described[name] for name in ("chromosome", "position", "end") if name in described}
+        places: dict[str, np.ndarray] = {
+            name: described[name] for name in ("chromosome", "position", "end") if name in described
+        }
         table = pd.DataFrame({**columns, **places, "weight": values[component, at], **described})
         table = table.convert_dtypes(convert_string=False, convert_floating=False).astype({"weight": float})
         for name in {"position", "end"} & set(places) if "chromosome" in places else ():
@@ -47,7 +49,7 @@ def weights(result: xr.DataTree, *, zeros: bool = False) -> pd.DataFrame:
     return _over_blocks(result, frame)
 
 
-def scores(result: xr.DataTree) -> pd.DataFrame:
+def scores(result: Result) -> pd.DataFrame:
     return _over_blocks(result, lambda node: node["score"].T.to_series().reset_index())
 
 
@@ -66,7 +68,7 @@ def _wide(node: xr.Dataset, names: list[str], along: str) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def tuning(fit: xr.DataTree) -> pd.DataFrame:
+def tuning(fit: Result) -> pd.DataFrame:
     return _wide(
         fit["tuning"].to_dataset(),
         ["bound", "nonzero", "correlation", "held_out_correlation", "z", "p_value", "chosen"],
@@ -74,12 +76,12 @@ def tuning(fit: xr.DataTree) -> pd.DataFrame:
     )
 
 
-def long(node: xr.DataTree, names: list[str]) -> pd.DataFrame:
+def long(node: Result, names: list[str]) -> pd.DataFrame:
     dims = node[names[0]].dims
     return node.to_dataset()[names].to_dataframe(dim_order=dims).reset_index()
 
 
-def main_table(result: xr.DataTree) -> pd.DataFrame:
+def main_table(result: Result) -> pd.DataFrame:
     """The table that answers the analysis's own question."""
     kind = kind_of(result)
     if kind == "scan":

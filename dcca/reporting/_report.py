@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from dcca import plot
 from dcca._errors import DccaError
 from dcca.analysis._regions import regions
-from dcca.analysis._results import blocks_in, fits_in, kind_of
+from dcca.analysis._results import Result, blocks_in, fits_in, kind_of
 from dcca.genome._labels import natural_order
 from dcca.plot._style import MAP, SQUARE, WIDE
 from dcca.reporting import _frames
@@ -33,7 +33,7 @@ _MOST_COMPONENTS = 3
 Plot = tuple[str, tuple[float, float], Callable[..., Any]]
 
 
-def _plots(result: xr.DataTree) -> Iterator[Plot]:
+def _plots(result: Result) -> Iterator[Plot]:
     kind, blocks = kind_of(result), result.attrs["blocks"]
     if kind == "scan" and result["table"].sizes["target_chromosome"]:
         yield "Where the selected features lie", MAP, partial(plot.scan, result)
@@ -119,7 +119,7 @@ def report(result: xr.DataTree, path: str | os.PathLike[str], *, force: bool = F
     summary, folder = summarize(result), files("dcca.reporting")
     searchable, script = _searchable(result), (folder / "report.js").read_text(encoding="utf-8")
     attrs = result.attrs
-    settings = {
+    settings: dict[str, Any] = {
         key: attrs[key]
         for key in ("kind", "blocks", "along", "seed", "settings", "command", "versions")
         if key in attrs

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from dcca._checks import some
 from dcca.analysis._regions import regions
-from dcca.analysis._results import blocks_in, kind_of
+from dcca.analysis._results import Result, blocks_in, kind_of
 from dcca.reporting import _frames
 from dcca.reporting._export import as_table, printable
 
@@ -35,16 +34,18 @@ def _named(blocks: list[str]) -> str:
 
 def _verdict(p: float, permutations: int) -> str:
     floor = ", the smallest that they allow" if np.isclose(p, 1 / (permutations + 1)) else ""
-    return f"{'more' if p <= 0.05 else 'not clearly more'} than chance (p = {p:.3g} from {permutations:,} permutations{floor})"
+    more = "more" if p <= 0.05 else "not clearly more"
+    return f"{more} than chance (p = {p:.3g} from {permutations:,} permutations{floor})"
 
 
-def _null(result: xr.DataTree) -> list[str]:
+def _null(result: Result) -> list[str]:
     outcome = result.attrs.get("outcome")
     lines = (
         []
         if outcome is None
         else [
-            f"Features were screened against {outcome['name']}, so the scores' association with it can be tested only on held-out samples (see evaluate)."
+            f"Features were screened against {outcome['name']}, "
+            "so the scores' association with it can be tested only on held-out samples (see evaluate)."
         ]
     )
     return lines + (
@@ -54,7 +55,7 @@ def _null(result: xr.DataTree) -> list[str]:
     )
 
 
-def _pairs(fit: xr.DataTree) -> pd.DataFrame:
+def _pairs(fit: Result) -> pd.DataFrame:
     names, values = np.array(fit.attrs["blocks"], dtype=object), fit["pair_correlation"].values[:, :, 0]
     i, j = np.triu_indices(len(names), 1)
     return pd.DataFrame({"block": names[i], "other_block": names[j], "correlation": values[i, j]}).nlargest(
@@ -62,34 +63,40 @@ def _pairs(fit: xr.DataTree) -> pd.DataFrame:
     )
 
 
-def _fit(result: xr.DataTree) -> Summary:
+def _fit(result: Result) -> Summary:
     attrs, found = result.attrs, regions(result)
     summary = Summary("Sparse CCA" if attrs["kind"] == "fit" else "Tuned sparse CCA", [])
     if len(attrs["blocks"]) == 2:
         summary.finding.append(
-            f"On {attrs['samples']:,} samples, the scores of {_named(attrs['blocks'])} have a correlation of {result['correlation'][0].item():.3f}."
+            f"On {attrs['samples']:,} samples, the scores of {_named(attrs['blocks'])} have a correlation of "
+            f"{result['correlation'][0].item():.3f}."
         )
     else:
         first, second, correlation = _pairs(result).iloc[0]
         summary.finding.append(
-            f"On {attrs['samples']:,} samples, the most correlated of the {len(attrs['blocks'])} blocks are {first} and {second} "
-            f"({correlation:.3f}); the correlations of all pairs sum to {result['correlation'][0].item():.3g}."
+            f"On {attrs['samples']:,} samples, the most correlated of the {len(attrs['blocks'])} blocks are "
+            f"{first} and {second} "
+            f"({correlation:.3f}); the correlations of all pairs sum to "
+            f"{result['correlation'][0].item():.3g}."
         )
         summary.tables["Most correlated pairs"] = _pairs(result)
     if permutations := attrs["settings"].get("permutations"):
         summary.finding.append(
-            f"The association is {_verdict(result['p_value'].item(), permutations)}, allowing for the choice of bounds."
+            f"The association is {_verdict(result['p_value'].item(), permutations)}, "
+            "allowing for the choice of bounds."
         )
     else:
         summary.finding.append(
-            "This was not tested, and sparse CCA finds high correlations in noise too: use tune with permutations for a p-value."
+            "This was not tested, and sparse CCA finds high correlations in noise too: "
+            "use tune with permutations for a p-value."
         )
     fused = [name for name, node in blocks_in(result) if node.attrs["penalty"] == "fused"]
     main = found[found["block"].isin(fused)].sort_values(["component", "share"], ascending=[True, False])
     if len(main) and len(fused) <= _FEW_BLOCKS:
         top = main.iloc[0]
         summary.finding.append(
-            f"The main region of {top['block']} is {top['chromosome']}:{top['start']:,}-{top['end']:,}, with {top['share']:.0%} of its squared weight."
+            f"The main region of {top['block']} is {top['chromosome']}:{top['start']:,}-{top['end']:,}, "
+            f"with {top['share']:.0%} of its squared weight."
         )
     summary.finding += _null(result)
 
@@ -122,7 +129,8 @@ def _fit(result: xr.DataTree) -> Summary:
             else []
         )
         summary.tables[
-            f"Candidates, chosen by {'cross-validation' if attrs['settings']['criterion'] == 'cv' else 'largest z'}"
+            "Candidates, chosen by "
+            f"{'cross-validation' if attrs['settings']['criterion'] == 'cv' else 'largest z'}"
         ] = table.drop(columns=hidden)
     if fused:
         summary.highlights["Top regions"] = main.groupby("component").head(_TOP).drop(columns="peak_feature")
@@ -135,11 +143,12 @@ def _fit(result: xr.DataTree) -> Summary:
     return summary
 
 
-def _scan(result: xr.DataTree) -> Summary:
+def _scan(result: Result) -> Summary:
     table, attrs = _frames.main_table(result), result.attrs
     others = _named([name for name in attrs["blocks"] if name != attrs["along"]])
     finding = [
-        f"On {attrs['samples']:,} samples, each of {len(table)} chromosomes of {attrs['along']} was tuned against {others}."
+        f"On {attrs['samples']:,} samples, each of {len(table)} chromosomes of {attrs['along']} was tuned "
+        f"against {others}."
     ]
     if attrs["settings"]["permutations"]:
         hits = table["chromosome"][table["q_value"] <= 0.05]
@@ -149,7 +158,8 @@ def _scan(result: xr.DataTree) -> Summary:
         )
     if table["cis_share"].notna().any():
         finding.append(
-            f"For {(table['cis_share'] > 0.5).sum()} of them, most selected features lie on the same chromosome (in cis)."
+            f"For {(table['cis_share'] > 0.5).sum()} of them, "
+            "most selected features lie on the same chromosome (in cis)."
         )
     flags = [name for name in table if name.startswith("association_flag")]
     table["flag"] = [
@@ -164,14 +174,17 @@ def _scan(result: xr.DataTree) -> Summary:
     )
 
 
-def _evaluate(result: xr.DataTree) -> Summary:
+def _evaluate(result: Result) -> Summary:
     attrs, p = result.attrs, result["table"]["p_value"]
     plain, supervised = (p.sel(approach=name).values for name in ("unsupervised", "supervised"))
-    start = f"Over {attrs['settings']['splits']} splits of {attrs['samples']:,} samples, the held-out scores' median p-value against {attrs['outcome']['name']}"
+    start = f"Over {attrs['settings']['splits']} splits of {attrs['samples']:,} samples, "
+    start += f"the held-out scores' median p-value against {attrs['outcome']['name']}"
     if plain.ndim:
         finding = (
-            f"{start} is below 0.05 on {np.sum(supervised < 0.05)} of {len(plain)} chromosomes with supervision, and on "
-            f"{np.sum(plain < 0.05)} without. Supervision gives the smaller p-value on {np.sum(supervised < plain)}."
+            f"{start} is below 0.05 on {np.sum(supervised < 0.05)} of {len(plain)} chromosomes with "
+            "supervision, and on "
+            f"{np.sum(plain < 0.05)} without. "
+            f"Supervision gives the smaller p-value on {np.sum(supervised < plain)}."
         )
     else:
         finding = f"{start} is {supervised:.3g} with supervision and {plain:.3g} without."
@@ -180,7 +193,7 @@ def _evaluate(result: xr.DataTree) -> Summary:
     )
 
 
-def _prevalidate(result: xr.DataTree) -> Summary:
+def _prevalidate(result: Result) -> Summary:
     attrs, settings = result.attrs, result.attrs["settings"]
     key, effect = {
         "logistic": ("ratio", "odds ratio"),
@@ -191,17 +204,20 @@ def _prevalidate(result: xr.DataTree) -> Summary:
     outcome = attrs["outcome"]["name"] + (f" = {attrs['positive']}" if attrs["positive"] else "")
     beside = f", beside {len(settings['clinical'])} clinical predictors" if settings["clinical"] else ""
     finding = [
-        f"On {attrs['samples']:,} samples, the pre-validated {settings['rule']} predictor of {outcome} has the {effect} {honest:.3g}{beside}.",
+        f"On {attrs['samples']:,} samples, the pre-validated {settings['rule']} predictor of {outcome} has "
+        f"the {effect} {honest:.3g}{beside}.",
         f"Re-using the training samples gives {reuse:.3g}, which is biased and should not be reported.",
     ]
     if settings["permutations"]:
         finding.append(
-            f"What the predictor adds is {_verdict(result['permutation_p_value'].item(), settings['permutations'])}."
+            "What the predictor adds is "
+            f"{_verdict(result['permutation_p_value'].item(), settings['permutations'])}."
         )
     if settings["repeats"] > 1:
         low, middle, high = pd.Series(result["repeats"][key].sel(term="omics").values).quantile([0, 0.5, 1])
         finding.append(
-            f"Over {settings['repeats']} random splits the {effect} runs from {low:.3g} to {high:.3g}, with median {middle:.3g}."
+            f"Over {settings['repeats']} random splits the {effect} runs from {low:.3g} to {high:.3g}, "
+            f"with median {middle:.3g}."
         )
     errors, measure = result["error"]["error"], result["error"].attrs["measure"]
     if "cross_validation" in errors["estimate"]:
@@ -218,18 +234,21 @@ def _prevalidate(result: xr.DataTree) -> Summary:
     return Summary("Pre-validation", finding, tables)
 
 
-def _transform(result: xr.DataTree) -> Summary:
+def _transform(result: Result) -> Summary:
     finding = f"{result.attrs['samples']:,} samples were scored on {_named(result.attrs['blocks'])}."
     return Summary("Scores of new samples", [finding], {"Scores": _frames.scores(result)})
 
 
-def summarize(result: xr.DataTree) -> Summary:
+def summarize(result: Result) -> Summary:
     makers = {"scan": _scan, "evaluate": _evaluate, "prevalidate": _prevalidate, "transform": _transform}
     return makers.get(kind_of(result), _fit)(result)
 
 
-def left_out(result: xr.DataTree) -> dict[str, list[str]]:
-    """The samples that were not used in full, by reason. Blocks that lost the same ones are named together."""
+def left_out(result: Result) -> dict[str, list[str]]:
+    """The samples that were not used in full, by reason.
+
+    Blocks that lost the same ones are named together.
+    """
     found: dict[tuple[str, ...], list[str]] = {}
     reasons = {}
     for name, labels in result.attrs["left_out"].items():
@@ -246,7 +265,7 @@ def left_out(result: xr.DataTree) -> dict[str, list[str]]:
     return reasons
 
 
-def as_text(result: xr.DataTree) -> str:
+def as_text(result: Result) -> str:
     summary = summarize(result)
     notes = [f"{len(labels):,} samples {why}: {some(labels)}." for why, labels in left_out(result).items()]
     notes += [f"Warning: {warning}" for warning in result.attrs["warnings"]]

@@ -21,7 +21,8 @@ def _names(labels: Iterable[object]) -> dict[str, str]:
     found = natural_order(labels)
     if {"23", "24"} & set(found) and "X" not in found and "25" not in found:
         warnings.warn(
-            "Browsers know human chromosomes 23 and 24 only as X and Y. Ingest with --sex-chromosomes to rename them.",
+            "Browsers know human chromosomes 23 and 24 only as X and Y. "
+            "Ingest with --sex-chromosomes to rename them.",
             DccaWarning,
             stacklevel=2,
         )
@@ -29,7 +30,10 @@ def _names(labels: Iterable[object]) -> dict[str, str]:
 
 
 def as_bed(table: pd.DataFrame) -> str:
-    """Regions or weights. The score is the size of the weight, with the largest at 1000; the name has its sign."""
+    """Regions or weights.
+
+    The score is the size of the weight, with the largest at 1000; the name has its sign.
+    """
     if "position" in table:
         end = table["end"].fillna(table["position"]) if "end" in table else table["position"]
         table = table.assign(start=table["position"], end=end, peak_weight=table["weight"])
@@ -74,7 +78,8 @@ def as_bedgraph(nodes: Sequence[xr.Dataset], component: int) -> str:
     """One track of non-zero weights. Where features overlap, it has their mean."""
     table = pd.concat([_levels(node, component) for node in nodes])
     lines = [
-        f'track type=bedGraph name="{_word(nodes[0].attrs["assay"])} weights, component {component}" color=213,94,0 altColor=0,114,178'
+        f'track type=bedGraph name="{_word(nodes[0].attrs["assay"])} weights, '
+        f'component {component}" color=213,94,0 altColor=0,114,178'
     ]
     for label, name in _names(table["chromosome"]).items():
         part = table[table["chromosome"] == label]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -79,7 +80,7 @@ class Block:
         scores = scores.astype(self.dtype)
         tiles = self.tiles()
         offset, tile = next(tiles)
-        for lo, hi in zip(edges[:-1], edges[1:], strict=True):
+        for lo, hi in itertools.pairwise(edges):
             piece, at = np.empty((len(scores), hi - lo), self.dtype), lo
             while at < hi:
                 if at == offset + len(tile):

@@ -79,7 +79,8 @@ class Design:
                 continue
             if 3 * len(levels := ordered_levels(values)) > max(n, 9):
                 raise DccaError(
-                    f"The clinical column {name!r} is text, with {len(levels)} categories in {n} samples ({some(levels)}). "
+                    f"The clinical column {name!r} is text, with {len(levels)} categories in {n} samples "
+                    f"({some(levels)}). "
                     "If it should hold numbers, correct its text; otherwise merge categories."
                 )
             parts += [(f"{name}[{level}]", name, values == level) for level in levels[1:]]
@@ -98,6 +99,7 @@ class Design:
             )
             others = [terms[i] for i in np.flatnonzero(pull > 1e-6 * np.linalg.norm(matrix[:, j]))]
             raise DccaError(
-                f"The clinical columns are collinear: {terms[j]} follows from {some(others)}. Leave one of them out."
+                f"The clinical columns are collinear: {terms[j]} follows from {some(others)}. "
+                "Leave one of them out."
             )
         return cls(matrix[:, int(cox) :], terms[int(cox) :], [origin for _, origin, _ in parts][int(cox) :])

@@ -104,7 +104,7 @@ def bootstrapped(
     wobble = ((filled - each[:, None]) * out).sum(axis=2) / out.sum(axis=1).mean()
 
     def estimate(value: np.ndarray, left_out: np.ndarray, slope: np.ndarray) -> Estimate:
-        noise = (np.e - 1) * n / draws * np.mean(((_CONTRASTS * slope) @ wobble) ** 2, axis=1)
+        noise = np.expm1(1) * n / draws * np.mean(((_CONTRASTS * slope) @ wobble) ** 2, axis=1)
         floor = ((_CONTRASTS * slope) @ each[:, seen]).var(axis=1) / max(seen.sum() - 1, 1)
         floor = np.maximum(floor, 2 * np.sqrt(2 / n) * noise)
         return _CONTRASTS @ value, np.sqrt(np.maximum(_jackknife(_CONTRASTS @ left_out) - noise, floor))

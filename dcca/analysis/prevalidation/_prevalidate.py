@@ -98,7 +98,8 @@ def prevalidate(
     if (kept := ~(no_outcome | no_clinical)).sum() < 5:
         gaps = some(f"{name} lacks {gap.sum()}" for name, gap in unknown.items() if gap.any())
         raise DccaError(
-            f"Only {kept.sum()} samples have the outcome and every clinical value ({gaps}), and at least 5 are needed."
+            f"Only {kept.sum()} samples have the outcome and every clinical value ({gaps}), "
+            "and at least 5 are needed."
         )
     setup = Setup(assays, penalty, outcome, keep, shared.only(kept))
     response = _binary(setup, positive)
@@ -151,7 +152,8 @@ def _binary(setup: Setup, positive: Any) -> Response:
         return response
     if len(response.classes) != 2:
         raise DccaError(
-            f"The logistic model needs two classes, but {setup.outcome.name!r} has: {some(response.classes)}. Merge some."
+            f"The logistic model needs two classes, but {setup.outcome.name!r} has: "
+            f"{some(response.classes)}. Merge some."
         )
     if positive is None:
         return response
@@ -189,12 +191,14 @@ def _splits(setup: Setup, response: Response, folds: Any, repeats: int, seed: in
         )
         if not np.any(rest.event) if response.kind == "survival" else np.ptp(rest.y) == 0:
             raise DccaError(
-                f"Without fold {k + 1}, the other samples hold {lacks}, so no rule can be trained. Use other folds."
+                f"Without fold {k + 1}, the other samples hold {lacks}, so no rule can be trained. "
+                "Use other folds."
             )
         pure += response.kind == "multiclass" and held.sum() > 1 and np.ptp(groups[held]) == 0
     if pure:
         setup.warn(
-            f"{pure} of {splits.max() + 1} folds hold one class only, which biases the predictor downwards. Use fewer, or stratified, folds."
+            f"{pure} of {splits.max() + 1} folds hold one class only, which biases the predictor downwards. "
+            "Use fewer, or stratified, folds."
         )
     return splits
 
@@ -214,6 +218,7 @@ def _rule(
     sources = [recipe.source for recipe in setup.recipes]
     n, p = len(setup.samples), sum(source.shape[0] for source in sources)
     made: _rules.Rule
+    settings: dict[str, Any]
     if not isinstance(rule, str):
         if not (hasattr(rule, "fit") and hasattr(rule, "predict")) or isinstance(rule, type):
             raise DccaError(
@@ -236,7 +241,8 @@ def _rule(
         if rule == "centroid":
             if setup.response is None or setup.response.kind != "multiclass" or p < 2:
                 raise DccaError(
-                    'The centroid rule needs an outcome of two classes and at least two features. Use rule="ridge".'
+                    "The centroid rule needs an outcome of two classes and at least two features. "
+                    'Use rule="ridge".'
                 )
             made = _rules.Centroid(
                 sources, whole("genes", genes, 2), None if misses is None else whole("misses", misses, 0)

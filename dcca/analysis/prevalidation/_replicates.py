@@ -32,7 +32,7 @@ class Experiment:
     def predictors(
         self, rows: np.ndarray, response: Response, fold: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The pre-validated predictor of `rows`, and every sample's from the rule trained on all of `rows`."""
+        """The pre-validated predictor of `rows`, and every sample's from the rule trained on them all."""
         labels, fold = np.unique(fold, return_inverse=True)
         jobs = (
             [Job(rows[fold != k], response.take(fold != k)) for k in range(len(labels))]
@@ -83,7 +83,7 @@ def permutation(experiment: Experiment, number: int) -> np.ndarray:
 
 
 def new_outcome(experiment: Experiment, number: int) -> np.ndarray:
-    """One draw's part in Σ cov(ŷ, y) / variance, by re-use and pre-validated; then the exact values, if any."""
+    """One draw's part in Σ cov(ŷ, y) / variance, by re-use and pre-validated; then any exact values."""
     mean, variance, classes = experiment.mean, experiment.variance, experiment.response.kind == "multiclass"
     assert mean is not None
     assert variance is not None

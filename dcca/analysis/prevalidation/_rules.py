@@ -22,7 +22,10 @@ class Job(NamedTuple):
 
 class Rule(Protocol):
     def predict(self, jobs: Sequence[Job]) -> np.ndarray:
-        """For each job, the predictor of every sample: jobs x samples. Higher means higher outcome or risk."""
+        """For each job, the predictor of every sample: jobs x samples.
+
+        Higher means higher outcome or risk.
+        """
 
 
 def cumulative_hazard(response: Response, risk: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -180,7 +180,7 @@ def tables(
     )
     for name, row in zip(("re-use", "pre-validated"), rows, strict=True):
         if row["flag"]:  # re-use is expected to overfit, so its flag alone says so
-            note = f"The {name} model is flagged: {row['flag']}. Its coefficients and their p-values cannot be trusted."
+            note = f"The {name} model is flagged: {row['flag']}. Do not trust its coefficients."
             (setup.notes.append if name == "re-use" else setup.warn)(note)
 
     null = np.ravel(stages.run("permutations", _replicates.permutation, experiment, permutations))

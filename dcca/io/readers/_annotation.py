@@ -28,7 +28,8 @@ def _lay_out(table: Table) -> bool:
         if bed or cells[0].lower().startswith("chr") or len(cells[0]) <= 2:
             if filled(cells) < 4:
                 raise DccaError(
-                    f"{table.where(rows[0].line)}: this BED file has no names to match. Put feature ids in column 4."
+                    f"{table.where(rows[0].line)}: this BED file has no names to match. "
+                    "Put feature ids in column 4."
                 )
             table.header, table.start = _BED + [f"column {i + 1}" for i in range(4, len(cells))], rows[0].line
             return True
@@ -42,7 +43,8 @@ def read_annotation(table: Table) -> pd.DataFrame:
     identifier = id_column(table, head, _names.FEATURE_ID, list(places.named().values()))
     if identifier is None or places.chromosome is None or places.position is None:
         raise DccaError(
-            f"{table.name} needs columns for id, chromosome and position, but has: {', '.join(table.header[:10])}. "
+            f"{table.name} needs columns for id, chromosome and position, but has: "
+            f"{', '.join(table.header[:10])}. "
             "Rename them, or give --chromosome-column and --position-column."
         )
     wanted = {"feature": identifier, **places.named()}
@@ -101,7 +103,8 @@ def annotate(features: pa.Table, table: Table) -> pa.Table:
         merged["end"] = groups["end"].max()
     scattered = groups["chromosome"].nunique() > 1
     found = merged[~scattered].drop(columns="feature").reindex(ours)
-    note = f"{table.name} placed {found['position'].notna().sum():,} of {len(ids):,} features, by {how.replace('feature', 'id')}."
+    placed, how = found["position"].notna().sum(), how.replace("feature", "id")
+    note = f"{table.name} placed {placed:,} of {len(ids):,} features, by {how}."
     if torn := ours.isin(scattered.index[scattered]).sum():
         note += f" It lists {torn:,} more on several chromosomes; they stay unplaced."
     table.options.notes.append(note)

@@ -1,5 +1,6 @@
 """Labelled matrices: xarray's DataArray and AnnData."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -54,14 +55,15 @@ def _batches(name: str, matrix: Any, rows: Any, columns: Any, dtype: str) -> Ite
         if hasattr(matrix, "dask")
         else [*range(0, matrix.shape[0], step), matrix.shape[0]]
     )
-    for lo, hi in zip(edges[:-1], edges[1:], strict=True):
+    for lo, hi in itertools.pairwise(edges):
         part = matrix[lo:hi]
         with np.errstate(over="ignore"):
             values = np.asarray(part.toarray() if hasattr(part, "toarray") else part).astype(dtype)
         if np.isinf(values).any():
             i, j = np.argwhere(np.isinf(values))[0]
             raise DccaError(
-                f"{name} has an infinite value, or one too large for {dtype}, at {rows[lo + i]}, {columns[j]}. Replace it, or make it NaN."
+                f"{name} has an infinite value, or one too large for {dtype}, at {rows[lo + i]}, "
+                f"{columns[j]}. Replace it, or make it NaN."
             )
         yield values
 

@@ -27,20 +27,23 @@ def _check_header(table: Table, head: Sequence[Row], columns: Sequence[int]) -> 
     unnamed = plain(table.header[0]) not in {"", *_names.ANNOTATION, *_names.SAMPLE_ID}
     if unnamed and fractional and all(looks_numeric(name) or name in Numbers().missing for name in names):
         raise DccaError(
-            f"{table.where(table.header_line)}: the header holds numbers, such as {names[0]}, and not names. Add a "
+            f"{table.where(table.header_line)}: the header holds numbers, such as {names[0]}, and not names. "
+            "Add a "
             "header. If these are the ids, call the first column 'id'."
         )
     for i in (i for i in columns if not table.header[i]):
         if row := next((row for row in head if row.cells[i]), None):
             raise DccaError(
-                f"{table.where(row.line, i)}: this column has values but no name. Name it in the header, or delete it."
+                f"{table.where(row.line, i)}: this column has values but no name. "
+                "Name it in the header, or delete it."
             )
     return [i for i in columns if table.header[i]]
 
 
 def _no_samples(table: Table) -> DccaError:
     return DccaError(
-        f"{table.name} has no columns of measurements; its header is: {', '.join(table.header[:8])[:200]}. If it gives "
+        f"{table.name} has no columns of measurements; its header is: {', '.join(table.header[:8])[:200]}. "
+        "If it gives "
         "positions, pass it as --annotation with an assay. If it describes patients, use --name clinical. If "
         "its columns were not told apart, give --delimiter."
     )
@@ -91,7 +94,8 @@ def features_in_rows(table: Table) -> Reading:
     _suspect_counts(table, head, samples)
     if plain(header[0]) in set(_names.SAMPLE_ID) - {"id", "sample"} and table.options.samples_in_rows is None:
         table.options.warnings.append(
-            f"Rows were read as features, though the first column is {header[0]!r}. If they are samples, ingest again with --samples-in-rows --force."
+            f"Rows were read as features, though the first column is {header[0]!r}. "
+            "If they are samples, ingest again with --samples-in-rows --force."
         )
     text = [*own.values(), *(i for i in rest if i in declared or i in wordy or not header[i])]
 
@@ -172,7 +176,8 @@ def samples_in_rows(table: Table) -> Reading:
         for line, name in zip(lines, ids, strict=True):
             if _usual_annotation(name):
                 raise DccaError(
-                    f"{table.where(line)}: {name!r} is not a sample. Move the row above the samples, or delete it."
+                    f"{table.where(line)}: {name!r} is not a sample. "
+                    "Move the row above the samples, or delete it."
                 )
 
     return Reading(

@@ -36,7 +36,8 @@ def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> n
     if 0 < text.sum() < np.count_nonzero(~np.isnan(values)):
         row = rows[int(text.argmax())]
         table.options.warnings.append(
-            f"{table.where(row.line, column)}: {row.cells[column]!r} is not a number, so the whole column is stored as "
+            f"{table.where(row.line, column)}: "
+            f"{row.cells[column]!r} is not a number, so the whole column is stored as "
             f"text. If it means unknown, ingest again with --missing={row.cells[column]!r} --force."
         )
     absent = {*MISSING, *numbers.extra_missing}
@@ -62,7 +63,8 @@ def read_clinical(table: Table) -> tuple[list[str], Callable[[int], str], list[t
     for i in (i for i in columns if not header[i]):
         if row := next((row for row in rows if row.cells[i]), None):
             raise DccaError(
-                f"{table.where(row.line, i)}: this column has values but no name. Name it in the header, or delete it."
+                f"{table.where(row.line, i)}: this column has values but no name. "
+                "Name it in the header, or delete it."
             )
     if not (columns := [i for i in columns if header[i]]):
         raise DccaError(
@@ -70,7 +72,8 @@ def read_clinical(table: Table) -> tuple[list[str], Callable[[int], str], list[t
         )
     if repeated := [name for name, count in Counter(header[i] for i in columns).items() if count > 1]:
         raise DccaError(
-            f"{table.where(table.header_line)}: the column {repeated[0]!r} is repeated. Give each its own name."
+            f"{table.where(table.header_line)}: the column {repeated[0]!r} is repeated. "
+            "Give each its own name."
         )
     numbers = number_style(table, rows, columns)
     variables = [(header[i], _variable(table, rows, i, numbers)) for i in columns]

@@ -31,7 +31,8 @@ def number_style(
             (row, i) for row in head for i in columns if "," in row.cells[i] and looks_numeric(row.cells[i])
         )
         raise DccaError(
-            f"{table.where(row.line, i)}: {row.cells[i]!r} could have a decimal comma or a thousands separator. "
+            f"{table.where(row.line, i)}: "
+            f"{row.cells[i]!r} could have a decimal comma or a thousands separator. "
             "Say which with --decimal=, or --decimal=."
         )
     if places and not any(looks_numeric(cell) and not cell.lstrip("+-").isdigit() for cell in cells):
@@ -84,7 +85,8 @@ def base_pairs(
     if (bad := bad | (values < 0) | (values > 1e15)).any():
         at = int(bad.argmax())
         raise DccaError(
-            f"{table.where(lines[at], column)}: {cells[at].as_py()!r} is not a position. Correct it, or leave it empty."
+            f"{table.where(lines[at], column)}: {cells[at].as_py()!r} is not a position. "
+            "Correct it, or leave it empty."
         )
     return values
 
@@ -109,20 +111,24 @@ def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequen
     if measured and plain(table.header[0]) not in (*names, ""):
         if named is None:
             raise DccaError(
-                f"{table.where(head[0].line, 0)}: the first column holds measurements, not ids. Add a column of ids, or name it with --id-column."
+                f"{table.where(head[0].line, 0)}: the first column holds measurements, not ids. "
+                "Add a column of ids, or name it with --id-column."
             )
         return named
     return 0
 
 
 def text_columns(table: Table, head: Sequence[Row], columns: Sequence[int], numbers: Numbers) -> list[int]:
-    """Those of `columns` that hold words, not measurements. In doubt a column is a sample, so its text is an error."""
+    """Those of `columns` that hold words, not measurements.
+
+    In doubt a column is a sample, so its text is an error.
+    """
     cells = list(chain.from_iterable([row.cells[i] for i in columns] for row in head))
     values, text = (found.reshape(len(head), -1) for found in numbers.parse(cells))
     measured, words = (~np.isnan(values)).sum(axis=0), text.sum(axis=0)
     first_sample = int(np.argmax((words == 0) & (measured > 0))) if len(columns) else 0
     found = []
-    for j in np.flatnonzero(words > 0):
+    for j in np.flatnonzero(words > 0).tolist():
         seen = {head[i].cells[columns[j]] for i in np.flatnonzero(text[:, j])}
         if all(map(looks_numeric, seen)) or (words[j] == 1 and j > first_sample and len(head) > 1):
             continue

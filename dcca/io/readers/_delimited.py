@@ -86,7 +86,8 @@ class Delimited(Table):
                 line = first + reader.line_num
         except csv.Error:
             raise DccaError(
-                f"{self.where(line)}: a quote is never closed, or a cell is over 131,072 letters. Mend the line."
+                f"{self.where(line)}: a quote is never closed, or a cell is over 131,072 letters. "
+                "Mend the line."
             ) from None
 
     def raw_rows(self, start: int) -> Iterator[Row]:

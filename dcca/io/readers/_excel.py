@@ -63,7 +63,8 @@ class Workbook(Table):
             if not column and not self._dated:
                 self._dated = True
                 self.options.warnings.append(
-                    f"{self.where(line)}: the id is a date. Excel turns genes such as SEPT2 into dates; check the ids."
+                    f"{self.where(line)}: the id is a date. Excel turns genes such as SEPT2 into dates; "
+                    "check the ids."
                 )
             return value.isoformat().removesuffix("T00:00:00")
         return "" if value is None else str(value)

@@ -18,13 +18,15 @@ def _lay_out(table: Table) -> list[Row]:
     sizes = " ".join(rows[0].cells).split() if rows else []
     if len(rows) < 2 or len(sizes) not in (2, 4) or not all(size.isdigit() for size in sizes):
         raise DccaError(
-            f"{table.where(mark.line + 1)}: a GCT file gives its numbers of rows and columns here, and then its header. Mend it."
+            f"{table.where(mark.line + 1)}: "
+            "a GCT file gives its numbers of rows and columns here, and then its header. Mend it."
         )
     table.promised, samples, annotations, described = [*map(int, sizes), int(mark.cells[0] == "#1.2"), 0][:4]
     set_header(table, rows[1])
     if filled(table.header) != 1 + annotations + samples:
         raise DccaError(
-            f"{table.where(rows[1].line)}: the header has {len(table.header) - 1 - annotations} samples, but the line "
+            f"{table.where(rows[1].line)}: "
+            f"the header has {len(table.header) - 1 - annotations} samples, but the line "
             f"above promises {samples}. Correct one of them."
         )
     table.annotations = set(range(1, 1 + annotations))
@@ -44,6 +46,7 @@ def gct_matrix(table: Table) -> Table:
 def gct_samples(table: Table) -> Table:
     if not (about := _lay_out(table)):
         raise DccaError(
-            f"{table.name} says nothing about its samples, so it has no clinical table. Give it another --name."
+            f"{table.name} says nothing about its samples, so it has no clinical table. "
+            "Give it another --name."
         )
     return transposed(table, about, list(range(1 + len(table.annotations), len(table.header))))

@@ -17,8 +17,10 @@ def geo_matrix(table: Table) -> Table:
     at = marks.index("!series_matrix_table_begin") + 1
     if table.closing in marks[at : at + 2]:
         raise DccaError(
-            f"The table in {table.name} is empty (line {table.opening[at].line}). GEO keeps the values of sequencing "
-            "series in supplementary files: ingest one of those. Its sample descriptions can be read with --name clinical."
+            f"The table in {table.name} is empty (line {table.opening[at].line}). "
+            "GEO keeps the values of sequencing "
+            "series in supplementary files: ingest one of those. "
+            "Its sample descriptions can be read with --name clinical."
         )
     set_header(table, table.opening[at])
     return table
@@ -35,7 +37,8 @@ def geo_samples(table: Table) -> Table:
     ids = next((cells[: filled(cells)] for key, cells in lines if key == "geo_accession"), None)
     if not ids:
         raise DccaError(
-            f"{table.name} has no !Sample_geo_accession line, so its samples cannot be named. Download it again."
+            f"{table.name} has no !Sample_geo_accession line, so its samples cannot be named. "
+            "Download it again."
         )
     records: list[dict[str, str]] = [{} for _ in ids]
     for field, cells in lines:

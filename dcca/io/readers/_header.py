@@ -92,7 +92,8 @@ def _add_row_names(table: Table, below: Sequence[Row]) -> None:
     )
     if not first or (plain(first) in {*FEATURE_ID, *SAMPLE_ID} and shifted and not counted):
         raise DccaError(
-            f"{table.where(table.header_line)}: the header has {len(table.header)} columns, but the rows have "
+            f"{table.where(table.header_line)}: "
+            f"the header has {len(table.header)} columns, but the rows have "
             f"{len(table.header) + 1}, as in {table.unit} {below[0].line}. Give every column a name."
         )
     table.header = ["", *table.header]

@@ -19,7 +19,8 @@ POSITION = _words(
 )
 END = _words("end chromend locend stop endposition endpos endbp geneend geneendbp txend")
 FEATURE_ID = _words(
-    "id feature featureid idref probe probeid probesetid probeset probename hugosymbol gene geneid genesymbol "
+    "id feature featureid idref probe probeid probesetid probeset probename hugosymbol gene "
+    "geneid genesymbol "
     "symbol genename name clone cloneid marker snp rsid mirna ensembl ensemblgeneid compositeelementref"
 )
 SAMPLE_ID = _words(
@@ -32,8 +33,10 @@ ANNOTATION = {
     *POSITION,
     *END,
     *_words(
-        "entrezgeneid entrezid entrez entrezgene ncbigeneid locusid locuslink description cytoband band strand "
-        "length genelength width gc gccontent nummark numprobes index rowid taxid gweight biotype genetype planted"
+        "entrezgeneid entrezid entrez entrezgene ncbigeneid locusid locuslink description "
+        "cytoband band strand "
+        "length genelength width gc gccontent nummark numprobes index rowid taxid gweight biotype "
+        "genetype planted"
     ),
 }
 SEGMENT_VALUE = _words("segmean segmentmean seglog2 segmentvalue")

@@ -59,7 +59,8 @@ def read_segments(table: Table, value: int) -> Reading:
     if (bad := ~(segments["start"] <= segments["end"]).to_numpy() | (np.array(labels)[code] == "")).any():
         line = segments["line"].iloc[bad.argmax()]
         raise DccaError(
-            f"{table.where(line)}: a segment needs a chromosome, a start and an end no smaller. Correct the line."
+            f"{table.where(line)}: a segment needs a chromosome, a start and an end no smaller. "
+            "Correct the line."
         )
     order = np.lexsort((segments["start"], code, sample))
     code, sample, means, lines = (
@@ -72,7 +73,8 @@ def read_segments(table: Table, value: int) -> Reading:
     if (overlap := (np.diff(sample) == 0) & (np.diff(code) == 0) & (start[1:] + 1 < end[:-1])).any():
         at = int(overlap.argmax())
         raise DccaError(
-            f"{table.where(lines[at + 1])}: this segment of {samples[sample[at]]} overlaps that of line {lines[at]}. "
+            f"{table.where(lines[at + 1])}: "
+            f"this segment of {samples[sample[at]]} overlaps that of line {lines[at]}. "
             "If two profiles share a sample id, give each its own."
         )
 

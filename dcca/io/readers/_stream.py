@@ -57,7 +57,7 @@ def _wide_encoding(start: bytes) -> str | None:
 
 
 def _last_break(data: bytes) -> int:
-    """Just past the last line end that is outside quotes; or past the last of all, if a stray quote hides that."""
+    """Just past the last line end outside quotes; or the last of all, if a stray quote hides that."""
     last = cut = data.rfind(b"\n") + 1
     if b'"' not in data:
         return last
@@ -92,7 +92,8 @@ class Lines:
         if b"\0" in block:
             at = line + block.count(b"\n", 0, block.index(b"\0"))
             raise DccaError(
-                f"{self._name}, line {at}: this is not text, or the file is damaged. Save it as a TSV or CSV table."
+                f"{self._name}, line {at}: this is not text, or the file is damaged. "
+                "Save it as a TSV or CSV table."
             )
         if block.isascii():
             return block
@@ -108,7 +109,8 @@ class Lines:
                 ):
                     at = line + block.count(b"\n", 0, error.start)
                     raise DccaError(
-                        f"{self._name}, line {at}: the text stops being UTF-8. Name its encoding with --encoding."
+                        f"{self._name}, line {at}: the text stops being UTF-8. "
+                        "Name its encoding with --encoding."
                     ) from None
             self._narrow = "cp1252"
             self._options.notes.append(
@@ -145,7 +147,8 @@ class Lines:
                 yield line, rest.count(b"\n") + 1, self._utf8(rest + b"\n", line)
         except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile) as error:
             raise DccaError(
-                f"{self._name} is cut off or damaged, at or after line {line} of the compressed data ({error}). "
+                f"{self._name} is cut off or damaged, at or after line {line} of the compressed "
+                f"data ({error}). "
                 "Download or copy it again."
             ) from None
         except UnicodeError as error:

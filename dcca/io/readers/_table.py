@@ -78,7 +78,8 @@ class Table:
 
     def empty(self) -> DccaError:
         return DccaError(
-            f"The table in {self.name} is empty: it has no rows of data. Check that it is the right file, and whole."
+            f"The table in {self.name} is empty: it has no rows of data. "
+            "Check that it is the right file, and whole."
         )
 
     def where(self, line: int, column: int | None = None) -> str:
@@ -108,7 +109,8 @@ class Table:
             ):
                 if used > width or (len(cells) < width and not self.padded):
                     raise DccaError(
-                        f"{self.where(line)}: the row has {max(used, min(len(cells), width))} columns, but the header has "
+                        f"{self.where(line)}: the row has {max(used, min(len(cells), width))} columns, "
+                        "but the header has "
                         f"{width}. Mend this ragged row; if it is the last, the file may be cut off."
                     )
                 yield Row(line, cells if len(cells) == width else (cells + [""] * width)[:width])
@@ -146,7 +148,8 @@ class Table:
                 "is infinite. Correct it" if np.isinf(value) else "is too large for float32. Use --float64"
             )
         return DccaError(
-            f"{self.where(line, column)}: {shown!r} {problem}, or read it as missing with --missing={shown!r}."
+            f"{self.where(line, column)}: "
+            f"{shown!r} {problem}, or read it as missing with --missing={shown!r}."
         )
 
     def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[Batch]:
@@ -167,7 +170,8 @@ class Table:
             )
         if self.promised not in (None, rows):
             raise DccaError(
-                f"{self.name} promises {self.promised} rows, but has {rows}. Download it again, or correct line 2."
+                f"{self.name} promises {self.promised} rows, but has {rows}. "
+                "Download it again, or correct line 2."
             )
 
 

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from dcca.kernels._threshold import shrink_rows, shrink_runs
+from dcca.kernels._tv import _bisect, _sweep, tv, tv_runs
+from tests import dense
+
+
+@st.composite
+def signals(draw, most=700):
+    random, n = np.random.default_rng(draw(st.integers(0, 2**31))), draw(st.integers(1, most))
+    shapes = {
+        "noise": random.normal(size=n),
+        "walk": random.normal(size=n).cumsum(),
+        "ties": random.integers(-2, 3, n).astype(float),
+        "steps": random.normal(size=n).repeat(40)[:n] + 0.1 * random.normal(size=n),
+        "ramp": np.linspace(-1, 1, n) ** 3,
+    }
+    return shapes[draw(st.sampled_from(sorted(shapes)))]
+
+
+def assert_optimal(a, t, w):
+    """The running sum of w - a stays within t, touches it at every jump, and ends at 0."""
+    slack, jump, tolerance = np.cumsum(w - a), np.diff(w), 1e-9 * (1 + abs(a).sum())
+    assert abs(slack[-1]) <= tolerance
+    assert (abs(slack) <= t + tolerance).all()
+    assert_allclose(slack[:-1][abs(jump) > 1e-9], t * np.sign(jump[abs(jump) > 1e-9]), atol=tolerance)
+
+
+@given(signals(), st.floats(0, 50))
+def test_tv_meets_its_optimality_conditions(a, t):
+    assert_optimal(a, t, tv(a, t))
+    lengths, values = np.empty(len(a), np.int32), np.empty(len(a))
+    runs = _sweep(a, t, lengths, values)
+    assert_optimal(a, t, values[:runs].repeat(lengths[:runs]))
+
+
+def test_tv_falls_back_where_bisection_would_be_quadratic():
+    a = np.arange(4000.0) * (-1) ** np.arange(4000)
+    assert _bisect(a, 0.1, np.empty(4000, np.int32), np.empty(4000)) == -1
+    assert_optimal(a, 0.1, tv(a, 0.1))
+
+
+def test_tv_never_crosses_a_break():
+    lengths, values = tv_runs(np.arange(6.0), 100.0, np.array([0, 2, 6]))
+    assert (lengths.tolist(), values.tolist()) == ([2, 4], [0.5, 3.5])
+
+
+@given(signals(), st.floats(0.01, 1), st.sampled_from([-1, 0, 1]))
+def test_threshold_equals_a_root_search(a, bound, sign):
+    rows = a[None].copy()
+    shrink_rows(rows, np.array([max(1, bound * np.sqrt(len(a)))]), sign)
+    assert_allclose(rows[0], dense.lasso(a, bound, sign), atol=1e-6)
+
+
+@given(signals(50), st.floats(0.01, 1))
+def test_threshold_on_runs_equals_that_on_features(a, bound):
+    lengths = (1 + np.arange(len(a)) % 7).astype(np.int32)
+    values = a.copy()
+    shrink_runs(values, lengths, np.array([0, len(a)]), np.array([max(1, bound * np.sqrt(lengths.sum()))]), 0)
+    assert_allclose(values.repeat(lengths), dense.lasso(a.repeat(lengths), bound), atol=1e-6)
+
+
+@pytest.mark.parametrize(("limit", "tied"), [(1.5, True), (2.0, False)])
+def test_near_ties_share_the_weight(limit, tied):
+    rows = np.array([[1, -1.000002, 0.999999, 1, 0.5]], np.float32)
+    assert shrink_rows(rows, np.array([limit]), 0)[0] == tied
+    assert rows[0].tolist() == [0.5, -0.5, 0.5, 0.5, 0]
