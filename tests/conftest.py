@@ -36,7 +36,7 @@ def xzw(reference):
 @pytest.fixture(scope="session")
 def toy_path(tmp_path_factory):
     path = tmp_path_factory.mktemp("toy") / "toy.zarr"
-    dcca.simulate(path, samples=80, probes=3000, genes=1200, seed=1)
+    dcca.simulate(path, samples=160, probes=3000, genes=3000, seed=1)
     return path
 
 

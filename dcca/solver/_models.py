@@ -14,6 +14,7 @@ from dcca.solver._response import Response
 SEPARATED = "perfect separation"
 UNCONVERGED = "did not converge"
 _STEPS = 50
+_HUGE = 15  # a log ratio for each standard deviation that only separation gives
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,11 @@ def _maximise(model: Any, size: int) -> tuple[np.ndarray, np.ndarray, float, str
                 break
             step /= 2
         else:
-            return beta, covariance, value, SEPARATED if abs(beta).max() > 10 else UNCONVERGED
+            return beta, covariance, value, SEPARATED if abs(beta).max() > _HUGE else UNCONVERGED
         beta, gain, value = beta + step, better - value, better
         if gain < 1e-9:
-            return beta, covariance, value, SEPARATED if stride > 1e-2 else ""
-    return beta, covariance, value, SEPARATED if abs(beta).max() > 10 else UNCONVERGED
+            return beta, covariance, value, SEPARATED if stride > 1e-2 or abs(beta).max() > _HUGE else ""
+    return beta, covariance, value, SEPARATED if abs(beta).max() > _HUGE else UNCONVERGED
 
 
 def regress(response: Response, design: np.ndarray) -> Model:

@@ -49,7 +49,7 @@ def test_bins_never_cross_chromosomes(size, groups, tmp_path):
 
 
 def test_simulation_is_seeded_and_holds_its_truth(toy, tmp_path):
-    again = dcca.simulate(tmp_path / "s", samples=80, probes=3000, genes=1200, seed=1)
+    again = dcca.simulate(tmp_path / "s", samples=160, probes=3000, genes=3000, seed=1)
     assert again.equals(toy)
     cgh, carrier = toy["cgh"], toy["clinical"]["carrier"].values == 1
     assert len(set(cgh["chromosome"].values)) == 24

@@ -209,7 +209,7 @@ def test_transform_matches_features_by_name(pair):
     )
     assert_allclose(dcca.transform(result, {"z": new})["z"]["score"], expected, atol=1e-9)
     assert_allclose(dcca.transform(result, {"z": new[:1]})["z"]["score"], expected[:1], atol=1e-9)
-    with pytest.raises(DccaError, match="lacks 1 of .*p0005"):
+    with pytest.raises(DccaError, match=r"lacks 1 of .*p0005"):
         dcca.transform(result, {"z": new.drop_sel(feature="p0005")})
     with pytest.warns(DccaWarning, match="count as average"):
         dcca.transform(result, {"z": new.drop_sel(feature="p0005")}, allow_missing=True)

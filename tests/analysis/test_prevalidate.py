@@ -224,7 +224,8 @@ def test_samples_with_gaps_are_left_out_and_counted():
     )
     assert result.attrs["left_out"] == {"unknown outcome": ["p59"], "missing clinical values": ["p0", "p1"]}
     assert result["samples"]["sample"].values.tolist() == ids[2:-1]
-    assert np.corrcoef(predictor(result, "reuse"), CLASSES[2:-1])[0, 1] > 0.5
+    complete = dcca.prevalidate({"x": X[2:-1]}, outcome=Multiclass(CLASSES[2:-1]), permutations=0)
+    assert_allclose(predictor(result, "reuse"), predictor(complete, "reuse"))
     assert np.ptp(pd.crosstab(result["samples"]["fold"].values, CLASSES[2:-1]).to_numpy(), axis=0).max() <= 1
 
 

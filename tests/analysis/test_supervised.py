@@ -167,8 +167,8 @@ def test_evaluate_finds_nothing_in_a_noise_outcome():
 def test_evaluate_equals_fitting_the_training_rows(blocks, toy):
     size, penalty = toy["clinical"]["size"], {"expr": Lasso(0.2), "cgh": Fused(0.2)}
     result = dcca.evaluate(blocks, outcome=Quantitative(size), penalty=penalty, splits=1, seed=3)
-    train, test = _Splits([], Response("quantitative", size.values), None, 0.2, 20, 100, True, 3).draw(0)
-    assert (len(train), len(test)) == (60, 20)
+    train, test = _Splits([], Response("quantitative", size.values), None, 0.2, 40, 100, True, 3).draw(0)
+    assert (len(train), len(test)) == (120, 40)
     for approach, outcome in (("unsupervised", None), ("supervised", Quantitative(size))):
         fit = dcca.fit(
             {name: node["X"][:, train] for name, node in blocks.items()}, penalty=penalty, outcome=outcome

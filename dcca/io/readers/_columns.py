@@ -129,7 +129,7 @@ def text_columns(table: Table, head: Sequence[Row], columns: Sequence[int], numb
     first_sample = int(np.argmax((words == 0) & (measured > 0))) if len(columns) else 0
     found = []
     for j in np.flatnonzero(words > 0).tolist():
-        seen = {head[i].cells[columns[j]] for i in np.flatnonzero(text[:, j])}
+        seen = {head[i].cells[columns[j]] for i in np.flatnonzero(text[:, j]).tolist()}
         if all(map(looks_numeric, seen)) or (words[j] == 1 and j > first_sample and len(head) > 1):
             continue
         if not measured[j] or (j < first_sample and len(seen) > 1 and 3 * measured[j] <= words[j]):
