@@ -187,26 +187,27 @@ def test_evaluate_equals_fitting_the_training_rows(blocks, toy):
 def test_scan(toy, tmp_path):
     cgh, clinical = dcca.select(toy["cgh"]["X"], 2, 8, "Y"), toy["clinical"]
     blocks = {"expr": toy["expr"], "cgh": cgh.where(cgh["chromosome"] != "Y")}
-    outcomes = [Multiclass(clinical["carrier"]), Survival(clinical["time"], clinical["event"])]
+    eight = dcca.tune(
+        {**blocks, "cgh": dcca.select(cgh, 8)},
+        penalty={"expr": Lasso([0.05, 0.1]), "cgh": Fused(0.5)},
+        permutations=19,
+    )
+    outcomes = [
+        Multiclass((eight["cgh"]["score"][:, 0] > 0).rename("high")),
+        Survival(clinical["time"], clinical["event"]),
+    ]
     scan = dcca.scan(
         blocks, along="cgh", penalty={"expr": Lasso([0.05, 0.1])}, permutations=19, outcomes=outcomes
     )
     dcca.save(scan, tmp_path / "scan")
     assert dcca.open(tmp_path / "scan").identical(scan)
 
-    table, eight = (
-        scan["table"],
-        dcca.tune(
-            {**blocks, "cgh": dcca.select(cgh, 8)},
-            penalty={"expr": Lasso([0.05, 0.1]), "cgh": Fused(0.5)},
-            permutations=19,
-        ),
-    )
+    table = scan["table"]
     assert_same_fit(scan["fits/8"], eight)
     chosen = eight["expr"]["chromosome"].values[eight["expr"]["weight"].values[:, 0] != 0]
     assert table["cis_share"].sel(chromosome="8") == pytest.approx(np.mean(chosen == "8"))
     assert_allclose(table["q_value"][:2], stats.false_discovery_control(table["p_value"][:2]))
     assert table["flag"].values.tolist() == ["", "", "constant or missing"]
-    assert table["association_flag"].sel(chromosome="8", outcome="carrier") == "perfect separation"
+    assert table["association_flag"].sel(chromosome="8", outcome="high") == "perfect separation"
     assert table["association_p_value"].sel(chromosome="8", outcome="time") < 0.01
     assert set(dcca.regions(scan)["fit"]) == {"2", "8"}

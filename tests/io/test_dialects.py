@@ -185,6 +185,11 @@ def test_numeric_annotations_are_not_samples(read):
         assert read(text, sex_chromosomes=True)["chromosome"][0] == "X"
 
 
+def test_a_mark_in_every_row_is_not_the_delimiter(read):
+    assert read("id,genes,a\np,A;B,1\nq,C;D,2\n")["genes"].values.tolist() == ["A;B", "C;D"]
+    assert read("One, two\nThree, four\nid;a\np;1,5\nq;2,5\n")["X"].values.tolist() == [[1.5], [2.5]]
+
+
 def test_position_units(read):
     text = "id\tchr\tpos\ta\ng1\t1\t5918.606\t1\ng2\t2\t0\t2\ng3\t2\t\t3\n"
     node = read(text, position_unit="kb")

@@ -16,6 +16,7 @@ GEO = (
     '!Sample_characteristics_ch1\t"age: 50"\t"grade: II"\n!Sample_characteristics_ch1\t"grade: I"\t""\n'
     '!series_matrix_table_begin\n"ID_REF"\t"a"\t"b"\n"g2"\t1.5\t3\n"g1"\tnull\t4\n!series_matrix_table_end\n'
 )
+PROBE_MAP = "#id\tgene\tchrom\tchromStart\tchromEnd\tstrand\n"
 GCT_13 = "#1.3\n2\t2\t1\t1\nid\tmass\ta\tb\nage\tna\t50\t60\ng2\t7\t1.5\t3\ng1\t8\t\t4\n"
 
 
@@ -43,7 +44,8 @@ def test_sample_descriptions_become_the_clinical_table(read):
     geo = read(GEO, name="clinical")
     assert (geo["grade"].values.tolist(), geo["age"].fillna(0).values.tolist()) == (["I", "II"], [50, 0])
     assert read(GCT_13, name="clinical")["age"].to_series().to_dict() == {"a": 50, "b": 60}
-    portal = "#Patient\tSample\tAge\n#STRING\tSTRING\tNUMBER\n#1\t1\t1\nPATIENT_ID\tSAMPLE_ID\tAGE\np\tp-01\t[Not Available]\np\tp-02\t7\n"
+    portal = "#Patient\tSample\tAge\n#STRING\tSTRING\tNUMBER\n#1\t1\t1\n"
+    portal += "PATIENT_ID\tSAMPLE_ID\tAGE\np\tp-01\t[Not Available]\np\tp-02\t7\n"
     assert read(portal, name="clinical")["AGE"].to_series().fillna(0).to_dict() == {"p-01": 0, "p-02": 7}
 
 
@@ -112,7 +114,8 @@ def test_segments_are_laid_onto_bins(read):
     header = "ID\tchrom\tloc.start\tloc.end\tnum.mark\tseg.mean\n"
     text = (
         header
-        + "a\t2\t1\t1000000\t5\t9\na\t1\t1\t1250000\t5\t1\na\t1\t1250001\t2000000\t5\t3\nb\t1\t3000001\t3000002\t5\t-1\n"
+        + "a\t2\t1\t1000000\t5\t9\na\t1\t1\t1250000\t5\t1\n"
+        + "a\t1\t1250001\t2000000\t5\t3\nb\t1\t3000001\t3000002\t5\t-1\n"
     )
     node = read(text, bin_width=1_000_000)
     assert node["feature"].values.tolist()[:2] == ["1:1-1000000", "1:1000001-2000000"]
@@ -124,8 +127,8 @@ def test_segments_are_laid_onto_bins(read):
 @pytest.mark.parametrize(
     "annotation",
     [
-        "#id\tgene\tchrom\tchromStart\tchromEnd\tstrand\ng1\tA\tchr1\t7000000\t7000009\t+\ng2\tB\tchr2\t5000000\t5000009\t-\n",
-        "#id\tgene\tchrom\tchromStart\tchromEnd\tstrand\ne1\tg1\tchr1\t7000000\t7000009\t+\ne2\tg2\tchr2\t5000000\t5000009\t-\n",
+        PROBE_MAP + "g1\tA\tchr1\t7000000\t7000009\t+\ng2\tB\tchr2\t5000000\t5000009\t-\n",
+        PROBE_MAP + "e1\tg1\tchr1\t7000000\t7000009\t+\ne2\tg2\tchr2\t5000000\t5000009\t-\n",
         "track name=x\nchr2\t4999999\t5000009\tg2\t0\t+\nchr1\t6999999\t7000009\tg1\t0\t+\n",
         "Probe,Chromosome,Position\ng1,1,7000000\ng2,2,5000000\nother,3,1\n",
     ],

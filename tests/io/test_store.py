@@ -17,7 +17,7 @@ from tests.helpers import DCCA, assert_same_fit
 OLD, NEW = (pd.DataFrame({"id": ["g1", "g2"], "a": [value, None], "b": [2.0, 3.0]}) for value in (1.0, 9.0))
 RELEASED = Path(__file__).parents[1] / "data" / "formats"
 
-# Forks a writer for each step of a write, and kills it at that step: before a file is written, moved or deleted.
+# Forks a writer for each step, and kills it there: just before a file is written, moved or deleted.
 KILLER = """
 import os, shutil, signal, sys
 import pandas as pd, dcca
@@ -28,14 +28,18 @@ for step in range(1, 200):
     if not (child := os.fork()):
         left = [step]
         def count(event, arguments):
-            if event in ("os.rename", "os.remove", "os.rmdir") or (event == "open" and "w" in str(arguments[1])):
+            writing = event == "open" and "w" in str(arguments[1])
+            if writing or event in ("os.rename", "os.remove", "os.rmdir"):
                 left[0] -= 1
                 if not left[0]:
                     os.kill(os.getpid(), signal.SIGKILL)
         new = pd.DataFrame({"id": ["g1", "g2"], "a": [9.0, None], "b": [2.0, 3.0]})
         tree = dcca.open(f"{source}-new")
         sys.addaudithook(count)
-        dcca.save(tree, target, force=True) if action == "save" else dcca.ingest(new, target, name="x", force=True)
+        if action == "save":
+            dcca.save(tree, target, force=True)
+        else:
+            dcca.ingest(new, target, name="x", force=True)
         os._exit(0)
     if not os.waitpid(child, 0)[1]:
         break

@@ -2,10 +2,10 @@
 
 import csv
 import re
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 import pyarrow as pa
@@ -25,27 +25,21 @@ _QUOTED = re.compile(rb'"[^"]*"')
 
 
 def _sniff(lines: Sequence[bytes]) -> str:
-    """The first delimiter that is in most lines, and about equally often."""
-    body = [
-        _QUOTED.sub(b"", line)
-        for line in lines
-        if line.strip() and not line.lstrip(b'"').startswith((b"#", b"!"))
-    ]
-    body = body[-50:] or list(lines)
+    """The delimiter that runs unbroken through the most lines.
 
-    def merit(mark: str) -> tuple[bool, float]:
-        counts = [line.count(mark.encode()) for line in body]
-        if not any(counts[-2:]):
-            return False, 0
-        usual = Counter(filter(None, counts)).most_common(1)[0][0]
-        # A header has every delimiter but no decimal comma, so the earliest line decides between them.
-        return mark != " ", np.mean([bool(count) for count in counts]) + np.mean(
-            [count == usual for count in counts]
-        ) / 100
+    A decimal comma, or a semicolon in an annotation, may be in every row, but it is not in the header.
+    """
+    body = [line for line in lines if line.strip() and not line.lstrip(b'"').startswith((b"#", b"!"))]
+    body = [_QUOTED.sub(b"x", line) for line in body or lines]
+    marked = [line for line in body if re.search(rb"[\t;,|]", line)]
 
-    merits = {mark: merit(mark) for mark in _NAMES}
-    best = max(merits.values())
-    return next(mark for mark, (firm, share) in merits.items() if firm == best[0] and share >= 0.6 * best[1])
+    def longest_run(mark: str) -> int:
+        runs = groupby(mark.encode() in line for line in marked)
+        return max((len(list(run)) for present, run in runs if present), default=0)
+
+    best = max("\t;,|", key=longest_run)
+    spaced = len(body) > 1 and all(b" " in line.strip() for line in body[-3:])
+    return " " if spaced and longest_run(best) < max(2, len(body) // 2) else best
 
 
 class Delimited(Table):
@@ -53,7 +47,7 @@ class Delimited(Table):
 
     def __init__(self, place: Place, name: str, options: Options) -> None:
         self._lines = Lines(place, name, options)
-        first = b"".join(block for _, _, block in islice(self._lines.blocks(), 1)).split(b"\n", 400)[:400]
+        first = b"".join(block for _, _, block in islice(self._lines.blocks(), 2)).split(b"\n", 400)[:400]
         excel = re.fullmatch(rb'"?sep=(.)"?', first[0])
         self.delimiter = options.delimiter or (excel[1].decode() if excel else _sniff(first))
         super().__init__(name, f"{_NAMES.get(self.delimiter, repr(self.delimiter))}-separated text", options)

@@ -51,7 +51,7 @@ class Frames(Table):
             if self._indexed:
                 part = pd.concat(
                     [
-                        part.index.to_frame(allow_duplicates=True).reset_index(drop=True),
+                        part.index.set_names([None] * part.index.nlevels).to_frame(index=False),
                         part.reset_index(drop=True),
                     ],
                     axis=1,

@@ -1,0 +1,172 @@
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+
+import distributed
+import psutil
+import pytest
+
+import dcca
+from dcca import DccaError, Fused, Lasso, Multiclass, Quantitative
+from dcca.cluster._checkpoint import _record
+from dcca.cluster._runner import Runner
+from tests.cluster.support import has_replicates, started, until
+from tests.helpers import DCCA, TUNE, assert_same_fit, run
+
+PENALTY = {"expr": Lasso([0.08, 0.2]), "cgh": Fused(0.12)}
+LONG = {"penalty": PENALTY, "permutations": 1500, "criterion": "cv"}
+
+
+@pytest.fixture(scope="module")
+def expected(blocks):
+    return dcca.tune(blocks, **LONG)
+
+
+def test_a_cluster_of_processes(blocks, toy_path, expected, tmp_path, monkeypatch):
+    before = dict(os.environ)
+    with dcca.cluster.connect({"kind": "local", "workers": 2, "memory": "2GB", "tls": True}) as client:
+        client.wait_for_workers(2, timeout=120)
+        pids = list(client.run(os.getpid).values())
+        sockets = [
+            c
+            for pid in (*pids, os.getpid())
+            for c in psutil.Process(pid).net_connections()
+            if c.status == "LISTEN"
+        ]
+        assert {c.laddr.ip for c in sockets} == {"127.0.0.1"}
+
+        # Killing a worker midway changes nothing, and it is replaced.
+        def kill():
+            until(lambda: has_replicates(tmp_path / "ckpt"))
+            os.kill(pids[0], signal.SIGKILL)
+
+        (killer := threading.Thread(target=kill)).start()
+        assert_same_fit(dcca.tune(blocks, checkpoint=tmp_path / "ckpt", **LONG), expected)
+        killer.join()
+        until(lambda: len(set(client.run(os.getpid, on_error="ignore").values()) - {pids[0]}) == 2)
+
+        # A relative path works, though the workers started elsewhere; so does a fit over many chunks.
+        monkeypatch.chdir(toy_path.parent)
+        study = dcca.open(toy_path.name)
+        chunked = {name: study[name]["X"].chunk(feature=700) for name in PENALTY}
+        assert_same_fit(
+            dcca.fit(chunked, penalty={**PENALTY, "expr": Lasso(0.2)})["cgh"],
+            dcca.fit(blocks, penalty={**PENALTY, "expr": Lasso(0.2)})["cgh"],
+        )
+
+        # What the workers cannot read, or run, is named before any work.
+        lost = dcca.simulate(tmp_path / "lost", samples=9, probes=9, genes=9)
+        (tmp_path / "lost/cgh/X/c/0/0").unlink()
+        with pytest.raises(DccaError, match=r"worker tls://127.0.0.1:\d+ cannot read the study.*is missing"):
+            dcca.fit({name: lost[name] for name in PENALTY})
+        client.run(exec, "import dcca; dcca.__version__ = '0.0.0'", {})
+        with pytest.raises(DccaError, match=r"worker tls://.* has dcca 0\.0\.0"):
+            dcca.fit(blocks)
+    assert not psutil.pid_exists(pids[1])
+    assert {
+        key: value for key, value in os.environ.items() if before.get(key) != value and key != "PWD"
+    } == {}
+
+
+def test_a_killed_driver_resumes(toy_path, blocks, expected, tmp_path):
+    checkpoint = tmp_path / "ckpt"
+    with started(
+        [*DCCA, "tune", toy_path, *TUNE, "--permutations", 100_000, "--checkpoint", checkpoint, "-q"]
+    ):
+        until(lambda: checkpoint.exists() and checkpoint.read_bytes().count(b"\n") > 2)
+    header, first, second = checkpoint.read_bytes().splitlines(True)[:3]
+    checkpoint.write_bytes(header + first + second[:-9])
+    assert_same_fit(dcca.tune(blocks, checkpoint=checkpoint, **LONG), expected)
+    lines = checkpoint.read_bytes().splitlines()
+    rows = [
+        number
+        for line in (first, *lines[3:])
+        if b'"permutations"' in line
+        for number in _record(line)["rows"]
+    ]
+    assert sorted(map(int, rows)) == list(range(1501))
+
+
+def analyses(blocks, clinical):
+    small = {name: dcca.select(node, 8, 13) for name, node in blocks.items()}
+    return {
+        "tune": lambda n, **o: dcca.tune(small, permutations=n, **o),
+        "scan": lambda n, **o: dcca.scan(small, along="cgh", permutations=n, **o),
+        "evaluate": lambda n, **o: dcca.evaluate(
+            small, outcome=Quantitative(clinical["size"]), splits=n, **o
+        ),
+        "prevalidate": lambda n, **o: dcca.prevalidate(
+            small, outcome=Multiclass(clinical["event"]), permutations=n, bootstraps=n, **o
+        ),
+    }
+
+
+@pytest.mark.parametrize("kind", ["tune", "scan", "evaluate", "prevalidate"])
+def test_checkpoints_extend_and_refuse_other_runs(kind, blocks, toy, tmp_path):
+    analyse, checkpoint = analyses(blocks, toy["clinical"])[kind], tmp_path / "ckpt"
+    analyse(3, checkpoint=checkpoint)
+    with distributed.Client(
+        processes=False,
+        protocol="inproc",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+    ):
+        extended = analyse(6, checkpoint=checkpoint)
+    kept = checkpoint.read_bytes()
+    assert_same_fit(extended, analyse(6))
+    analyse(5, checkpoint=checkpoint)
+    with pytest.raises(DccaError, match=r"seed \(was 0, now 1\)"):
+        analyse(6, checkpoint=checkpoint, seed=1)
+    swapped = blocks["expr"]["X"].assign_coords(sample=blocks["expr"]["sample"].values[::-1])
+    with pytest.raises(DccaError, match=r"data of expr \(other values\)"):
+        analyses({**blocks, "expr": swapped}, toy["clinical"])[kind](6, checkpoint=checkpoint)
+    assert checkpoint.read_bytes() == kept
+
+
+def test_another_file_is_never_taken_for_a_checkpoint(toy_path, tmp_path):
+    (tmp_path / "notes").write_text("my notes")
+    assert (
+        "not a dcca checkpoint"
+        in run("tune", toy_path, *TUNE, "--checkpoint", tmp_path / "notes", code=2).stderr
+    )
+    assert (tmp_path / "notes").read_text() == "my notes"
+
+
+def test_replicates_carry_no_matrix(tmp_path, monkeypatch):
+    study, sizes, replicates = (
+        dcca.simulate(tmp_path / "s", samples=100, probes=40_000, genes=500),
+        [],
+        Runner.replicates,
+    )
+
+    def measured(runner, function, shared, *arguments, **options):
+        sizes.append(len(pickle.dumps(shared)))
+        return replicates(runner, function, shared, *arguments, **options)
+
+    monkeypatch.setattr(Runner, "replicates", measured)
+    dcca.tune({name: study[name] for name in PENALTY}, penalty=PENALTY, permutations=1)
+    assert 0 < sizes[0] < study["cgh"]["X"].nbytes / 10
+
+
+SCRIPT = """
+import os, sys, psutil, dcca
+from dcca.cluster._embedded import embedded
+study = dcca.open(sys.argv[1])
+before = dict(os.environ)
+with embedded(2):
+    assert {c.laddr.ip for c in psutil.Process().net_connections() if c.status == "LISTEN"} <= {"127.0.0.1"}
+dcca.tune({"expr": study["expr"], "cgh": study["cgh"]}, permutations=120)
+assert dict(os.environ) == before
+assert not psutil.Process().children() and not psutil.Process().net_connections()
+"""
+
+
+def test_the_embedded_cluster_needs_no_guard_and_leaves_no_trace(toy_path, tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    done = subprocess.run(
+        [sys.executable, tmp_path / "script.py", toy_path], capture_output=True, text=True, cwd=tmp_path
+    )
+    assert (done.returncode, done.stdout + done.stderr, os.listdir(tmp_path)) == (0, "", ["script.py"])
