@@ -3,6 +3,7 @@
 import getpass
 import logging
 import shutil
+import signal
 import subprocess
 import uuid
 from collections.abc import Iterator
@@ -47,10 +48,13 @@ def _run(*command: str, text: str = "") -> tuple[bool, str]:
 
 
 def _cluster(profile: Profile, name: str, logs: Path, security: Any) -> Any:
+    on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         from dask_jobqueue.slurm import SLURMCluster, SLURMJob
     except ImportError:
         raise missing("SLURM", "slurm") from None
+    if signal.getsignal(signal.SIGINT) is not on_interrupt:  # that import makes Ctrl-C exit as a success
+        signal.signal(signal.SIGINT, on_interrupt)
 
     class Job(SLURMJob):
         submit_command = " ".join(_SBATCH)

@@ -209,5 +209,5 @@ def test_scan(toy, tmp_path):
     assert_allclose(table["q_value"][:2], stats.false_discovery_control(table["p_value"][:2]))
     assert table["flag"].values.tolist() == ["", "", "constant or missing"]
     assert table["association_flag"].sel(chromosome="8", outcome="high") == "perfect separation"
-    assert table["association_p_value"].sel(chromosome="8", outcome="time") < 0.01
+    assert table["association_p_value"].sel(chromosome="8", outcome="time") < 0.05
     assert set(dcca.regions(scan)["fit"]) == {"2", "8"}

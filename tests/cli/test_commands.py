@@ -14,7 +14,8 @@ from tests.helpers import TUNE, assert_same_fit, run
 
 @pytest.mark.parametrize("name", ["--help", *_COMMANDS])
 def test_help_loads_no_numerical_library(name):
-    code = "import sys; from dcca.cli._main import main; main(standalone_mode=False); assert 'numpy' not in sys.modules"
+    code = "import sys; from dcca.cli._main import main\n"
+    code += "main(standalone_mode=False); assert 'numpy' not in sys.modules"
     assert (
         b"Usage"
         in subprocess.run(

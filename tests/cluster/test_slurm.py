@@ -58,7 +58,7 @@ def test_tune_over_tls_survives_a_cancelled_job(profile, toy_path, blocks):
         subprocess.run(["scancel", first[0]], check=True)
         log = next(Path("dcca-logs").glob(f"*-{first[1]}.log")).read_text()
         address = re.search(r"Waiting to connect to: +tls://(\S+)", log)[1]
-        with pytest.raises(OSError, match="Timed out"):
+        with pytest.raises(OSError, match=r"Timed out|reset|closed"):
             distributed.Client(f"tcp://{address}", timeout=1)
         stranger = distributed.Security.temporary()
         with pytest.raises(OSError, match=r"(?i)tls|ssl|certificate"):

@@ -26,7 +26,8 @@ class Page:
 
     def _receive(self):
         while b"\0" not in self._pending:
-            assert (data := self._replies.read(1 << 20)), "the browser has gone"
+            data = self._replies.read(1 << 20)
+            assert data, "the browser has gone"
             self._pending += data
         message, _, self._pending = self._pending.partition(b"\0")
         return json.loads(message)

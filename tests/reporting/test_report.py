@@ -14,7 +14,8 @@ def test_in_a_browser(odd, tmp_path):
 
         def choose(control, value):
             page.evaluate(
-                f"{{const c = document.getElementById('{control}'); c.value = '{value}'; c.dispatchEvent(new Event('input'))}}"
+                f"{{const c = document.getElementById('{control}');"
+                f"c.value = '{value}'; c.dispatchEvent(new Event('input'))}}"
             )
             return page.evaluate(f"{SHOWN}.map(row => [row.dataset.chromosome, row.textContent])")
 

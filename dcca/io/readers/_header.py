@@ -32,6 +32,8 @@ def _is_title(row: Row, below: Sequence[Row], width: int) -> bool:
     used, after = sum(map(bool, row.cells)), below[0] if below else None
     if after is None or (filled(row.cells) >= width and (2 * used > width or not _names_only(after))):
         return False
+    if used == 1 and filled(after.cells) == 1 < width:
+        return True
     if used < width - 1 and not (plain(row.cells[0]) in _KNOWN and used > 1):
         return used == 1 or _names_only(after) or _comment(after) or sum(map(bool, after.cells)) < width - 1
     # One field short: R's header, unless a better one follows.

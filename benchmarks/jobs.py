@@ -1,0 +1,80 @@
+"""The jobs that speed.py times, one to a process. Libraries are imported before the clock starts."""
+
+import sys
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+import numpy as np
+from measure import timed
+
+import dcca
+
+FITS, SWEEPS, BATCH = 1000, 3, 250
+
+
+def problem(store: str, kind: str) -> dict[str, Any]:
+    study = dcca.open(store)
+    if kind == "chromosomes":
+        return {"blocks": dcca.by_chromosome(study["cgh"]), "penalty": dcca.Fused()}
+    penalty = {"cgh": dcca.Fused() if kind == "fused" else dcca.Lasso()}
+    return {"blocks": {"expr": study["expr"], "cgh": study["cgh"]}, "penalty": penalty}
+
+
+def in_memory(store: str, kind: str = "lasso") -> list[np.ndarray]:
+    return [np.ascontiguousarray(block["X"].values.T) for block in problem(store, kind)["blocks"].values()]
+
+
+def floor(store: str, kind: str) -> None:
+    """Only the two dense float32 products of each block in each sweep, in memory, on all cores."""
+    blocks = [(x, np.ones((x.shape[1], BATCH), np.float32)) for x in in_memory(store, kind)]
+    scores = np.ones((len(blocks[0][0]), BATCH), np.float32)
+
+    def multiply() -> None:
+        for _ in range(SWEEPS * FITS // BATCH):
+            for x, weights in blocks:
+                x @ np.matmul(x.T, scores, out=weights)
+
+    timed(multiply)
+
+
+def tune(store: str, kind: str, memory: str, workers: str = "") -> None:
+    def work(analyse: Any = dcca.tune, **where: Any) -> list[float]:
+        result = analyse(**problem(store, kind), **where)
+        return [
+            result["p_value"].item(),
+            result["correlation"].item(),
+            *result["tuning"]["z"].values.tolist(),
+        ]
+
+    profile = {"kind": "local", "workers": int(workers or 1), "memory": memory}
+    with dcca.cluster.connect(profile) if workers else nullcontext() as client:
+        if client is not None:
+            client.wait_for_workers(int(workers))
+            client.run(exec, "import dcca; dcca.tune", {})
+        timed(partial(work, client=client, memory=memory))
+
+
+def fit(store: str, memory: str = "2GB") -> None:
+    analyse, noise = dcca.fit, np.random.default_rng(0).random((9, 9), np.float32)
+    analyse({"x": noise, "z": noise})  # loads the compiled kernels
+    timed(lambda: analyse(**problem(store, "lasso"), memory=memory)["correlation"].item())
+
+
+def zoo(store: str) -> None:
+    """cca-zoo on data that are already in memory and standardised."""
+    from cca_zoo.sparse import PMDCCA
+
+    views = [(x - x.mean(axis=0)) / x.std(axis=0, ddof=1) for x in in_memory(store)]
+    model = PMDCCA(l1_bound=0.3, random_state=0)
+    timed(lambda: model.fit(views) and None)
+
+
+def export(store: str, folder: str) -> None:
+    """The blocks as R's readBin takes them."""
+    for name, x in zip(("expr", "cgh"), in_memory(store), strict=True):
+        x.T.tofile(f"{folder}/{name}.bin")
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])

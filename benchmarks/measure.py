@@ -1,0 +1,62 @@
+"""Running one job in a process of its own, and watching its memory."""
+
+import json
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float  # peak resident memory, all processes summed
+    answer: Any
+
+
+def run(command: list[Any]) -> Cost:
+    """A job that prints JSON last times itself. Any other is timed from start to exit."""
+    began, peak = time.perf_counter(), 0
+    with psutil.Popen([str(word) for word in command], stdout=subprocess.PIPE, text=True) as job:
+        while True:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(part.memory_info().rss for part in (job, *job.children(recursive=True))))
+            with suppress(subprocess.TimeoutExpired):
+                output = job.communicate(timeout=0.1)[0]
+                break
+    if job.returncode:
+        raise RuntimeError(f"{command} failed")
+    last = output.strip().rpartition("\n")[2]
+    said = json.loads(last) if last.startswith("{") else {}
+    return Cost(
+        said.get("seconds", time.perf_counter() - began),
+        max(peak, said.get("peak", 0)) / 1e6,
+        said.get("answer"),
+    )
+
+
+def timed(work: Callable[[], Any]) -> None:
+    """The job's side of `run`. The system's own high-water mark catches a peak between two looks."""
+    began = time.perf_counter()
+    answer = work()
+    seconds = time.perf_counter() - began
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(json.dumps({"seconds": seconds, "peak": peak, "answer": answer}))
+
+
+def row(work: str, cost: Cost, ratio: str = "", target: str = "", met: bool | None = None) -> None:
+    verdict = {None: "", True: "met", False: "MISSED"}[met]
+    print(
+        f"| {work} | {cost.seconds:.2f} | {cost.megabytes:,.0f} | {ratio} | {target} | {verdict} |",
+        flush=True,
+    )
+
+
+def header() -> None:
+    print("| Work | Seconds | Peak MB | Ratio | Target | |\n|---|--:|--:|---|---|---|", flush=True)
