@@ -9,10 +9,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import google_crc32c
 import numpy as np
-from dask.base import tokenize
 
 from dcca._errors import DccaError
 from dcca.io._place import MARKER, Place
@@ -89,7 +87,7 @@ def write_matrix(place: Place, values: Any, attributes: dict[str, Any], **comput
     """Write a features x samples array, lazy or not. `compute` says where Dask runs."""
     dtype = "float64" if values.dtype == np.float64 else "float32"
     matrix = Matrix(place, values.shape, dtype, min(chunk_rows(values.shape[1], dtype), len(values)))
-    if isinstance(values, da.Array):
+    if hasattr(values, "dask"):
         chunks = values.rechunk((matrix.rows, -1))
         written = chunks.map_blocks(
             partial(_write_block, matrix), chunks=(1, 1), meta=np.empty((0, 0), np.int64)
@@ -105,8 +103,11 @@ def _write_block(matrix: Matrix, values: np.ndarray, block_id: Any = None) -> np
     return np.array([[matrix.write_chunk(block_id[0], values)]], dtype=np.int64)
 
 
-def open_matrix(place: Place) -> tuple[da.Array, dict[str, Any]]:
+def open_matrix(place: Place) -> tuple[Any, dict[str, Any]]:
     """The lazy matrix, with one small task for each chunk, and its attributes."""
+    import dask.array as da  # late, since opening a result does not need it
+    from dask.base import tokenize
+
     metadata = place.metadata()
     attributes = metadata.get("attributes", {})
     checksums = attributes.pop(_CHECKSUMS, None)

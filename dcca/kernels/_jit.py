@@ -23,3 +23,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
     """
     return _compile(function, _REORDER)
+
+
+def finite_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that never meets NaN, which lets maxima vectorise too."""
+    return _compile(function, _REORDER | {"nnan", "ninf"})

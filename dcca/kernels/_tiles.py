@@ -72,6 +72,31 @@ def score_one(
 
 
 @kernel
+def score_sparse(tile: np.ndarray, offset: int, weights: np.ndarray, fits: np.ndarray, out: np.ndarray) -> None:
+    """out += WX for some `fits`, on a standardised tile whose first feature is number `offset`."""
+    m, n = tile.shape
+    at, total = np.empty(m + 1, np.uint32), np.empty(n, tile.dtype)
+    for fit in fits:
+        w, found = weights[fit, offset : offset + m], 0
+        for i in range(m):  # without a branch, which could not be predicted
+            at[found] = i
+            found += w[i] != 0
+        if not found:
+            continue
+        total[:] = 0
+        for k in range(0, found - 3, 4):  # four rows for each trip through `total`
+            a, b, c, d = at[k], at[k + 1], at[k + 2], at[k + 3]
+            wa, wb, wc, wd = w[a], w[b], w[c], w[d]
+            for j in range(n):
+                total[j] += wa * tile[a, j] + wb * tile[b, j] + wc * tile[c, j] + wd * tile[d, j]
+        for i in at[found - found % 4 : found]:
+            for j in range(n):
+                total[j] += w[i] * tile[i, j]
+        for j in range(n):
+            out[fit, j] += total[j]
+
+
+@kernel
 def score_runs(
     tile: np.ndarray,
     offset: int,

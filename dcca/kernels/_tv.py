@@ -6,13 +6,13 @@ It is constant over runs, and is returned as runs.
 
 import numpy as np
 
-from dcca.kernels._jit import kernel
+from dcca.kernels._jit import finite_kernel
 
 _STRIDE = 32  # points that share one bounding interval
 _PATIENCE = 64  # visits per point before bisection gives way, which keeps the worst case linear
 
 
-@kernel
+@finite_kernel
 def _furthest(
     total: np.ndarray, lo: int, hi: int, origin: int, height: float, slope: float, best: float, where: int
 ) -> tuple[float, int]:
@@ -24,7 +24,7 @@ def _furthest(
     return best, where
 
 
-@kernel
+@finite_kernel
 def _bisect(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
     """Write the runs and return their number, or -1 if that would take more than linear time.
 
@@ -84,7 +84,7 @@ def _bisect(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) ->
     return runs
 
 
-@kernel
+@finite_kernel
 def _sweep(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
     """The same runs by Johnson's (2013) dynamic programme, which is slower but linear on every input.
 
@@ -126,7 +126,7 @@ def _sweep(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) -> 
     return runs
 
 
-@kernel
+@finite_kernel
 def tv_runs(a: np.ndarray, t: float, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lengths and values of the runs, smoothing each a[breaks[i]:breaks[i + 1]] by itself."""
     lengths, values = np.empty(a.size, np.int32), np.empty(a.size)
@@ -138,7 +138,7 @@ def tv_runs(a: np.ndarray, t: float, breaks: np.ndarray) -> tuple[np.ndarray, np
     return lengths[:runs].copy(), values[:runs].copy()
 
 
-@kernel
+@finite_kernel
 def tv_rows(rows: np.ndarray, t: np.ndarray, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`tv_runs` on each row with its own t: each row's number of runs, and all their lengths and values."""
     parts = [tv_runs(rows[i], t[i], breaks) for i in range(len(rows))]

@@ -59,4 +59,4 @@ class OrderedStep:
             for part in self.chromosomes or ():
                 a[part] = fused_lasso(unit(a[part]), strength)
             a[:] = unit(a)
-        return Dense(rows, np.zeros(len(rows), bool))
+        return Dense.of(rows)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,11 @@ class Block:
 
     def span(self, chunks: range) -> slice:
         """Where the features of these chunks lie in the block."""
-        lo, hi = np.searchsorted(self.features, self.source.edges[[chunks.start, chunks.stop]])
-        return slice(int(lo), int(hi))
+        return slice(self._starts[chunks.start], self._starts[chunks.stop])
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return np.searchsorted(self.features, self.source.edges).tolist()
 
     def _raw(self, chunks: Iterable[int]) -> Iterator[tuple[slice, tuple[np.ndarray, ...]]]:
         """Each chunk's place in the block, and the kernels' first four arguments."""
@@ -94,7 +98,7 @@ class Block:
     def score(self, weights: Weights | np.ndarray, pool: Pool = SERIAL) -> np.ndarray:
         """Xw for each row w, in float64."""
         if isinstance(weights, np.ndarray):
-            weights = Dense(weights.astype(self.dtype, copy=False), np.zeros(len(weights), bool))
+            weights = Dense.of(np.ascontiguousarray(weights, self.dtype))
         if len(weights.tied) <= _FEW or pool.slots > 1:
             values = weights.dense().astype(self.dtype, copy=False)
             items = [(part, values[:, self.span(part)]) for part in shares(len(self.source), pool)]

@@ -10,6 +10,7 @@ from typing import Any
 
 import dask
 import dask.array as da
+import dask.core
 import numpy as np
 from dask.optimization import cull
 
@@ -85,7 +86,7 @@ class Source:
             # Culling once here leaves each read a task or two, however large the whole graph is.
             graph = dict(dask.optimize(array)[0].__dask_graph__()) if len(array.dask.layers) > 1 else None
             graph = dict(array.dask) if graph is None else graph
-            self._tasks = [(cull(graph, [key])[0], key) for (key,) in array.__dask_keys__()]
+            self._tasks = [(cull(graph, [key])[0], [key]) for (key,) in array.__dask_keys__()]
             self.edges = np.cumsum([0, *array.chunks[0]])
         else:
             self._array = np.asarray(array)
@@ -113,7 +114,7 @@ class Source:
         chunk = self._cache.get((self._name, number))
         if chunk is None:
             if self._array is None:
-                raw = dask.get(*self._tasks[number])
+                raw = dask.core.get(*self._tasks[number])[0]
             else:
                 raw = self._array[self.edges[number] : self.edges[number + 1]]
             chunk = _plain(raw, self._columns)

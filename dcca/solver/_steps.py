@@ -30,7 +30,7 @@ class LassoStep:
 
     def __call__(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
         a = gradient.whole()
-        return Dense(a, shrink_rows(a, _limits(bounds, gradient.block.p), self.sign))
+        return Dense(a, *shrink_rows(a, _limits(bounds, gradient.block.p), self.sign))
 
     def smooth(self, scores: np.ndarray) -> np.ndarray:
         """Screening scores as this penalty ranks them."""
@@ -76,8 +76,8 @@ class FusedStep:
         lengths, values = (np.concatenate([part[i] for part in parts])[by_fit] for i in (1, 2))
         del parts, by_fit
         p = gradient.block.p
-        tied = shrink_runs(values, lengths, rows, _limits(bounds, p), self.sign)
-        return Runs(rows, lengths, (np.cumsum(lengths, dtype=np.int64) - 1) % p + 1, values, tied)
+        nonzero, tied = shrink_runs(values, lengths, rows, _limits(bounds, p), self.sign)
+        return Runs(rows, lengths, (np.cumsum(lengths, dtype=np.int64) - 1) % p + 1, values, nonzero, tied)
 
     def smooth(self, scores: np.ndarray) -> np.ndarray:
         parts = np.split(scores, self.edges[1:-1])

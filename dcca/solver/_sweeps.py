@@ -48,7 +48,7 @@ def solve(
             others = scores[1 - k] if len(steps) == 2 else total - scores[k]
             found = step(cross.gradient(k, others, held), np.ascontiguousarray(bounds[:, k]))
             scores[k] = cross.score(k, found)
-            total, nonzero[k], tied[k] = others + scores[k], found.nonzero(), found.tied
+            total, nonzero[k], tied[k] = others + scores[k], found.nonzero, found.tied
             if weights:
                 held[k] = found.dense()
             if held_out and sweep == sweeps:

@@ -1,25 +1,37 @@
 """The weights of one block in a batch of fits: one row for each fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from dcca.kernels._tiles import score_runs
+from dcca.kernels._tiles import score_runs, score_sparse
+
+_SPARSE = 0.25  # below this share of non-zero weights, skipping zeros beats a matrix product
 
 
 @dataclass(frozen=True)
 class Dense:
     values: np.ndarray
+    nonzero: np.ndarray
     tied: np.ndarray  # the fits in which a tie kept the weights from meeting their bound
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Dense":
+        return cls(values, np.count_nonzero(values, axis=1), np.zeros(len(values), bool))
 
     def dense(self) -> np.ndarray:
         return self.values
 
-    def nonzero(self) -> np.ndarray:
-        return np.array([np.count_nonzero(row) for row in self.values])
+    @cached_property
+    def _by_density(self) -> tuple[np.ndarray, np.ndarray]:
+        few = self.nonzero < _SPARSE * self.values.shape[1]
+        return np.flatnonzero(few), np.flatnonzero(~few)
 
     def add_scores(self, tile: np.ndarray, offset: int, out: np.ndarray) -> None:
-        out += self.values[:, offset : offset + len(tile)] @ tile
+        sparse, full = self._by_density
+        score_sparse(tile, offset, self.values, sparse, out)
+        out[full] += self.values[full, offset : offset + len(tile)] @ tile
 
 
 @dataclass(frozen=True)
@@ -30,13 +42,11 @@ class Runs:
     lengths: np.ndarray
     ends: np.ndarray
     values: np.ndarray
+    nonzero: np.ndarray
     tied: np.ndarray
 
     def dense(self) -> np.ndarray:
         return np.repeat(self.values, self.lengths).reshape(len(self.tied), -1)
-
-    def nonzero(self) -> np.ndarray:
-        return np.add.reduceat(self.lengths * (self.values != 0), self.rows[:-1])
 
     def add_scores(self, tile: np.ndarray, offset: int, out: np.ndarray) -> None:
         score_runs(tile, offset, self.rows, self.ends, self.values, out)

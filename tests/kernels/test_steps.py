@@ -52,7 +52,8 @@ def test_tv_never_crosses_a_break():
 @given(signals(), st.floats(0.01, 1), st.sampled_from([-1, 0, 1]))
 def test_threshold_equals_a_root_search(a, bound, sign):
     rows = a[None].copy()
-    shrink_rows(rows, np.array([max(1, bound * np.sqrt(len(a)))]), sign)
+    nonzero, _ = shrink_rows(rows, np.array([max(1, bound * np.sqrt(len(a)))]), sign)
+    assert nonzero[0] == np.count_nonzero(rows)
     assert_allclose(rows[0], dense.lasso(a, bound, sign), atol=1e-6)
 
 
@@ -67,5 +68,5 @@ def test_threshold_on_runs_equals_that_on_features(a, bound):
 @pytest.mark.parametrize(("limit", "tied"), [(1.5, True), (2.0, False)])
 def test_near_ties_share_the_weight(limit, tied):
     rows = np.array([[1, -1.000002, 0.999999, 1, 0.5]], np.float32)
-    assert shrink_rows(rows, np.array([limit]), 0)[0] == tied
+    assert shrink_rows(rows, np.array([limit]), 0)[1][0] == tied
     assert rows[0].tolist() == [0.5, -0.5, 0.5, 0.5, 0]
