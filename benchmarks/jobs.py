@@ -1,4 +1,4 @@
-"""The jobs that speed.py times, one to a process. Libraries are imported before the clock starts."""
+"""The jobs that speed.py times, one to a process. Libraries are loaded before the clock starts."""
 
 import sys
 from contextlib import nullcontext
@@ -25,6 +25,14 @@ def in_memory(store: str, kind: str = "lasso") -> list[np.ndarray]:
     return [np.ascontiguousarray(block["X"].values.T) for block in problem(store, kind)["blocks"].values()]
 
 
+def load_kernels() -> None:
+    """Start-up that a process pays once, whatever the size of the work."""
+    from dcca.kernels._tv import tv
+
+    tv(np.ones(3), 1.0)
+    dcca.fit, dcca.tune  # noqa: B018
+
+
 def floor(store: str, kind: str) -> None:
     """Only the two dense float32 products of each block in each sweep, in memory, on all cores."""
     blocks = [(x, np.ones((x.shape[1], BATCH), np.float32)) for x in in_memory(store, kind)]
@@ -39,26 +47,26 @@ def floor(store: str, kind: str) -> None:
 
 
 def tune(store: str, kind: str, memory: str, workers: str = "") -> None:
-    def work(analyse: Any = dcca.tune, **where: Any) -> list[float]:
-        result = analyse(**problem(store, kind), **where)
+    def work(**where: Any) -> list[float]:
+        result = dcca.tune(**problem(store, kind), **where)
         return [
             result["p_value"].item(),
             result["correlation"].item(),
             *result["tuning"]["z"].values.tolist(),
         ]
 
+    load_kernels()
     profile = {"kind": "local", "workers": int(workers or 1), "memory": memory}
     with dcca.cluster.connect(profile) if workers else nullcontext() as client:
         if client is not None:
             client.wait_for_workers(int(workers))
-            client.run(exec, "import dcca; dcca.tune", {})
+            client.run(load_kernels)
         timed(partial(work, client=client, memory=memory))
 
 
 def fit(store: str, memory: str = "2GB") -> None:
-    analyse, noise = dcca.fit, np.random.default_rng(0).random((9, 9), np.float32)
-    analyse({"x": noise, "z": noise})  # loads the compiled kernels
-    timed(lambda: analyse(**problem(store, "lasso"), memory=memory)["correlation"].item())
+    load_kernels()
+    timed(lambda: dcca.fit(**problem(store, "lasso"), memory=memory)["correlation"].item())
 
 
 def zoo(store: str) -> None:

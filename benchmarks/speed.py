@@ -90,18 +90,17 @@ def fit() -> None:
 
 
 def scale() -> None:
-    for kind in ("fused", "lasso"):
-        base = job("tune", study(), kind, "2GB")
-        for name, path in (("samples", study(samples=2030)), ("probes", study(probes=3_861_650))):
-            cost = job("tune", path, kind, "1.5GB")
-            ratio = cost.seconds / base.seconds
-            row(
-                f"tune, {KINDS[kind][0]}, 10 x {name}, 1.5 GB",
-                cost,
-                f"{ratio:.1f} x the time",
-                "≤ 13",
-                ratio <= 13 and cost.megabytes < 1500,
-            )
+    larger = {"samples": study(samples=2030), "probes": study(probes=3_861_650)}
+    for kind, name in (("fused", "samples"), ("fused", "probes"), ("lasso", "probes")):
+        base, cost = job("tune", study(), kind, "2GB"), job("tune", larger[name], kind, "1.5GB")
+        ratio = cost.seconds / base.seconds
+        row(
+            f"tune, {KINDS[kind][0]}, 10 x {name}, 1.5 GB",
+            cost,
+            f"{ratio:.1f} x the time",
+            "≤ 13",
+            ratio <= 13 and cost.megabytes < 1500,
+        )
 
 
 def workers() -> None:

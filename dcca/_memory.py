@@ -7,7 +7,7 @@ from dask.utils import parse_bytes
 
 from dcca._errors import DccaError
 
-_LATE = 170_000_000  # Numba's compiler, the scheduler and the allocator's slack, which arrive after planning
+_LATE = 190_000_000  # Numba's compiler, the scheduler and the allocator's slack, which arrive after planning
 _WORKER = 300_000_000  # a worker process with dcca's libraries loaded
 _WORKER_SHARE = 0.7  # Dask pauses a worker at 80% of its limit
 _UNLIMITED = 4_000_000_000

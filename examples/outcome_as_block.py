@@ -17,7 +17,9 @@ def main(copies: tuple[int, ...] = (1, 100, 2500)) -> list[float]:
     blocks = {name: signal + random.normal(size=(80, 200)) for name in ("x", "z")}
     found = []
     for count in copies:
-        result = dcca.fit({**blocks, "label": np.tile(label[:, None], count)}, penalty={"label": dcca.Lasso(1)})
+        result = dcca.fit(
+            {**blocks, "label": np.tile(label[:, None], count)}, penalty={"label": dcca.Lasso(1)}
+        )
         found.append(abs(result["pair_correlation"].sel(block="x", other_block="label").item()))
         print(f"{count:5} copies: the score of x correlates {found[-1]:.2f} with the class")
     return found

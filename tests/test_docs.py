@@ -17,7 +17,9 @@ PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
 
 
 def blocks_of(page):
-    return re.findall(r"(?<!<!-- not run -->\n)^```(sh|python)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        r"(?<!<!-- not run -->\n)^```(sh|python)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
+    )
 
 
 @pytest.mark.filterwarnings("error")
@@ -49,7 +51,10 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_is_complete():
     text = (TOP / "docs/reference.md").read_text()
-    names = [*dcca.__all__, *(name for module in (dcca.plot, dcca.pma, dcca.cluster) for name in module.__all__)]
+    names = [
+        *dcca.__all__,
+        *(name for module in (dcca.plot, dcca.pma, dcca.cluster) for name in module.__all__),
+    ]
     assert [name for name in names if not re.search(rf"`(dcca\.)?{name}\b", text)] == []
     options = {option.opts[0] for name in _COMMANDS for option in main.get_command(None, name).params}
     assert [flag for flag in options if flag.startswith("--") and not re.search(rf"{flag}\b", text)] == []
@@ -58,4 +63,8 @@ def test_the_reference_is_complete():
 
 def test_every_public_name_is_documented_and_known_to_type_checkers():
     stub = (TOP / "dcca/__init__.pyi").read_text()
-    assert [name for name in dcca.__all__ if f"{name} as {name}" not in stub or not inspect.getdoc(getattr(dcca, name))] == []
+    assert [
+        name
+        for name in dcca.__all__
+        if f"{name} as {name}" not in stub or not inspect.getdoc(getattr(dcca, name))
+    ] == []

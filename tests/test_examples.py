@@ -11,7 +11,10 @@ CLAIMS = {
     "shrunken_centroids": ({}, lambda cosine: cosine > 0.99999),
     "supervised_pca": ({}, lambda cosine: cosine > 0.99999),
     "outcome_as_block": ({"copies": (1, 2500)}, lambda found: found[0] < 0.5 < found[1]),
-    "prevalidation": ({"genes": 500}, lambda p: p["re-use"] < 1e-6 < 0.05 < p["pre-validated, by permutation"]),
+    "prevalidation": (
+        {"genes": 500},
+        lambda p: p["re-use"] < 1e-6 < 0.05 < p["pre-validated, by permutation"],
+    ),
 }
 
 

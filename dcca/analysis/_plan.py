@@ -14,7 +14,7 @@ _WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait
 _ENOUGH = 130  # fits that make rereading the data cheap beside multiplying it
 _TINY = 3e9  # multiplications that take less time than starting a cluster
 _PER_FEATURE = 44  # means, scales, indexes and counts
-_PER_RUN = 56
+_PER_RUN, _PER_SORTED_RUN = 12, 56
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Plan:
     width: int  # fits in one batch
     gram: bool  # whether n x n matrices may be formed
     cache: int  # bytes
+    team: int = 1  # threads that work on one batch together
 
 
 def _bytes_per_fit(recipe: Recipe) -> float:
@@ -29,8 +30,8 @@ def _bytes_per_fit(recipe: Recipe) -> float:
         return 4 * recipe.source.shape[0]
     sizes = np.bincount(recipe.chromosome)
     # Smoothed noise has about 1 / smoothness² runs on a chromosome of any length; signal adds some.
-    runs = np.minimum(sizes, 2 / max(recipe.smoothness, 1e-6) ** 2 + sizes / 100).sum()
-    return 4 * sizes.max() + _PER_RUN * runs
+    runs = np.minimum(sizes, 2 / max(recipe.smoothness, 1e-6) ** 2 + 2 * np.sqrt(sizes)).sum()
+    return max(4 * sizes.max() + _PER_RUN * runs, _PER_SORTED_RUN * runs)
 
 
 def plan(
@@ -73,4 +74,7 @@ def plan(
         wanted, beside_data if beside_data >= min(wanted, _ENOUGH) else free // (per_fit * runner.threads)
     )
     working = max(max(width * per_fit, setting_out) * runner.threads, whole_fit)
-    return Plan(max(int(width), signs), bool(gram), int(max(free - working, 0)))
+    # Where a lasso's weights leave room only for narrow batches, one wide batch rereads the data less often.
+    together = runner.local and not resampled and all(recipe.chromosome is None for recipe in recipes)
+    team = runner.threads if together and width < min(wanted, _ENOUGH) else 1
+    return Plan(max(int(width) * team, signs), bool(gram), int(max(free - working, 0)), team)

@@ -8,6 +8,7 @@ import numpy as np
 from dcca.analysis._plan import Plan
 from dcca.analysis._random import shuffle
 from dcca.solver._orders import Orders
+from dcca.solver._pool import Threads
 from dcca.solver._problem import Problem, Solution
 from dcca.solver._recipe import Recipe, applied_to, trained_on
 from dcca.solver._response import Response
@@ -40,7 +41,9 @@ def permute(trial: Trial, numbers: list[int]) -> list[np.ndarray]:
     ]
     orders = Orders(tuple(index), len(numbers))
     if trial.response is None:
-        found = problem.try_grid(trial.grid, orders, trial.sweeps, trial.plan.width)
+        found = problem.try_grid(
+            trial.grid, orders, trial.sweeps, trial.plan.width, pool=Threads(trial.plan.team)
+        )
     else:
         parts = []
         for i in range(len(numbers)):

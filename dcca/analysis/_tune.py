@@ -174,6 +174,7 @@ def tuned(
         search.permutations + 1,
         stage=f"{prefix}permutations",
         batch=batch,
+        team=plan.team,
         checkpoint=checkpoint,
     )
     correlation = np.array([row[: len(grid)] for row in rows])

@@ -7,9 +7,8 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -23,6 +22,7 @@ from dcca.cluster._blas import single_threaded
 from dcca.cluster._checkpoint import Checkpoint
 from dcca.cluster._embedded import embedded
 from dcca.cluster._workers import check_workers, wait_for_workers
+from dcca.solver._pool import Threads
 
 Task = Callable[[Any, Any], Any]
 _ATTEMPTS = 5
@@ -65,7 +65,6 @@ class Runner:
         self.local, self.tiny = self._client is None, False
         self.progress = Progress(progress)
         self._stack = ExitStack()
-        self._threads: ThreadPoolExecutor | None = None
         self._shared: dict[int, tuple[Any, Any]] = {}
         self._workers: list[str] = []
         if self.local:
@@ -130,7 +129,7 @@ class Runner:
         self._shared.clear()
 
     def _gather(
-        self, function: Task, shared: Any, items: Iterable[Any], *, pin: bool
+        self, function: Task, shared: Any, items: Iterable[Any], *, pin: bool = False, team: int = 1
     ) -> Iterator[tuple[int, Any]]:
         """Each item's place and answer as it arrives.
 
@@ -155,7 +154,9 @@ class Runner:
 
         try:
             while True:
-                window = self.slots if self.local else 2 * self.slots + 2  # a queue hides the network
+                window = (
+                    max(1, self.slots // team) if self.local else 2 * self.slots + 2
+                )  # a queue hides the network
                 for place, item in islice(waiting, max(0, window - len(running))):
                     submit(place, item, 1)
                 if not running:
@@ -189,13 +190,8 @@ class Runner:
 
     def spread(self, function: Task, shared: Any, items: Sequence[Any]) -> Iterator[Any]:
         """`function(shared, item)` for each item, in order: the parts of one pass over the data."""
-        if self.local and (len(items) == 1 or self.slots == 1):
-            yield from (function(shared, item) for item in items)
-        elif (
-            self.local
-        ):  # a fit is hundreds of short passes, and a scheduler's round trips would outlast them
-            self._threads = self._threads or self._stack.enter_context(ThreadPoolExecutor(CPU_COUNT))
-            yield from self._threads.map(partial(function, shared), items)
+        if self.local:  # a fit is hundreds of short passes, and a scheduler's round trips would outlast them
+            yield from Threads(self.slots).spread(function, shared, items)
         else:
             early, due = {}, 0
             for place, answer in self._gather(function, shared, items, pin=True):
@@ -212,24 +208,27 @@ class Runner:
         *,
         stage: str,
         batch: int = 1,
+        team: int = 1,
         checkpoint: Checkpoint | None = None,
     ) -> list[np.ndarray]:
         """Replicates 0 to count - 1, as independent futures of at most `batch` each.
 
         `function(shared, numbers)` gives a short vector for each number, which must depend on nothing else.
+        On this machine it may use `team` threads, and fewer then run at once.
         """
         done = {} if checkpoint is None else checkpoint.done(stage)
         todo = [number for number in range(count) if number not in done]
         if not todo:
             return [done[number] for number in range(count)]
-        tasks = min(len(todo), -(-len(todo) // (batch * self.slots)) * self.slots)  # every slot ends together
+        slots = max(1, self.slots // team)
+        tasks = min(len(todo), -(-len(todo) // (batch * slots)) * slots)  # every slot ends together
         groups = [group.tolist() for group in np.array_split(todo, tasks)]
         with self.progress.bar(stage.capitalize(), count, count - len(todo)) as advance:
             if self.tiny:
                 answers: Iterable[tuple[int, Any]] = enumerate(function(shared, group) for group in groups)
             else:
                 self._client = self._client or self._stack.enter_context(embedded(CPU_COUNT))
-                answers = self._gather(function, shared, groups, pin=False)
+                answers = self._gather(function, shared, groups, team=team)
             for place, answer in answers:
                 rows = {
                     n: np.asarray(row, dtype=np.float64) for n, row in zip(groups[place], answer, strict=True)

@@ -72,7 +72,9 @@ def score_one(
 
 
 @kernel
-def score_sparse(tile: np.ndarray, offset: int, weights: np.ndarray, fits: np.ndarray, out: np.ndarray) -> None:
+def score_sparse(
+    tile: np.ndarray, offset: int, weights: np.ndarray, fits: np.ndarray, out: np.ndarray
+) -> None:
     """out += WX for some `fits`, on a standardised tile whose first feature is number `offset`."""
     m, n = tile.shape
     at, total = np.empty(m + 1, np.uint32), np.empty(n, tile.dtype)

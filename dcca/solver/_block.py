@@ -76,8 +76,12 @@ class Block:
 
     def project(self, scores: np.ndarray, pool: Pool = SERIAL) -> np.ndarray:
         """X's for each row s."""
-        parts = list(pool.spread(_project, self, [(part, scores) for part in shares(len(self.source), pool)]))
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        parts = shares(len(self.source), pool)
+        if not pool.local:
+            return np.hstack(list(pool.spread(_project, self, [(part, scores, None) for part in parts])))
+        out = np.empty((len(scores), self.p), self.dtype)
+        list(pool.spread(_project, self, [(part, scores, out[:, self.span(part)]) for part in parts]))
+        return out
 
     def project_pieces(self, scores: np.ndarray, edges: np.ndarray) -> Iterator[np.ndarray]:
         """`project`, cut at `edges`, in one pass that holds a single piece at a time."""
@@ -99,20 +103,19 @@ class Block:
         """Xw for each row w, in float64."""
         if isinstance(weights, np.ndarray):
             weights = Dense.of(np.ascontiguousarray(weights, self.dtype))
-        if len(weights.tied) <= _FEW or pool.slots > 1:
-            values = weights.dense().astype(self.dtype, copy=False)
-            items = [(part, values[:, self.span(part)]) for part in shares(len(self.source), pool)]
-            return np.sum(list(pool.spread(_score, self, items)), axis=0)
-        scores = np.zeros((len(weights.tied), self.n))
-        for offset, tile in self.tiles():
-            weights.add_scores(tile, offset, scores)
-        return scores
+        parts = shares(len(self.source), pool)
+        if len(weights.tied) > _FEW:
+            return np.sum(list(pool.spread(_score_batch, self, [(part, weights) for part in parts])), axis=0)
+        values = weights.dense().astype(self.dtype, copy=False)
+        items = [(part, values[:, self.span(part)]) for part in parts]
+        return np.sum(list(pool.spread(_score_few, self, items)), axis=0)
 
 
-def _project(block: Block, item: tuple[range, np.ndarray]) -> np.ndarray:
-    chunks, scores = item
+def _project(block: Block, item: tuple[range, np.ndarray, np.ndarray | None]) -> np.ndarray:
+    chunks, scores, out = item
     span = block.span(chunks)
-    out = np.empty((len(scores), span.stop - span.start), block.dtype)
+    if out is None:
+        out = np.empty((len(scores), span.stop - span.start), block.dtype)
     if len(scores) <= _FEW:
         for at, arguments in block._raw(chunks):
             for s, row in zip(np.array(scores, dtype=np.float64, order="C"), out, strict=True):
@@ -124,14 +127,18 @@ def _project(block: Block, item: tuple[range, np.ndarray]) -> np.ndarray:
     return out
 
 
-def _score(block: Block, item: tuple[range, np.ndarray]) -> np.ndarray:
+def _score_batch(block: Block, item: tuple[range, Weights]) -> np.ndarray:
+    chunks, weights = item
+    out = np.zeros((len(weights.tied), block.n))
+    for offset, tile in block.tiles(chunks):
+        weights.add_scores(tile, offset, out)
+    return out
+
+
+def _score_few(block: Block, item: tuple[range, np.ndarray]) -> np.ndarray:
     """Xw over some chunks, given only their share of the weights."""
     chunks, values = item
     start, out = block.span(chunks).start, np.zeros((len(values), block.n))
-    if len(values) > _FEW:
-        for offset, tile in block.tiles(chunks):
-            out += values[:, offset - start :][:, : len(tile)] @ tile
-        return out
     for number in chunks:
         at = block.span(range(number, number + 1))
         part = np.array(values[:, at.start - start : at.stop - start], order="C")

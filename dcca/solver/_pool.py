@@ -1,9 +1,10 @@
 """How the solver asks for work over chunks to be shared out, without knowing who does it."""
 
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
-
-import numpy as np
 
 
 class Pool(Protocol):
@@ -11,21 +12,31 @@ class Pool(Protocol):
     def slots(self) -> int:
         """How many calls can run at once."""
 
+    @property
+    def local(self) -> bool:
+        """Whether they run in this process, and so can write into its arrays."""
+
     def spread(self, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> Iterable[Any]:
         """`function(shared, item)` for each item, in order."""
 
 
-class _Serial:
-    slots = 1
+@dataclass(frozen=True)
+class Threads:
+    slots: int
+    local = True
 
     def spread(self, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> Iterable[Any]:
-        return (function(shared, item) for item in items)
+        if min(self.slots, len(items)) <= 1:
+            yield from (function(shared, item) for item in items)
+            return
+        with ThreadPoolExecutor(self.slots) as threads:
+            yield from threads.map(partial(function, shared), items)
 
 
-SERIAL: Pool = _Serial()
+SERIAL: Pool = Threads(1)
 
 
-def shares(chunks: int, pool: Pool) -> list[range]:
-    """Consecutive chunk numbers for each slot."""
-    cuts = np.linspace(0, chunks, min(pool.slots, chunks) + 1).round().astype(int)
-    return [range(cuts[i], cuts[i + 1]) for i in range(len(cuts) - 1)]
+def shares(count: int, pool: Pool) -> list[range]:
+    """Consecutive numbers below `count` for each slot."""
+    parts = min(pool.slots, count)
+    return [range(count * i // parts, count * (i + 1) // parts) for i in range(parts)]

@@ -101,14 +101,20 @@ class Problem:
         )
 
     def try_grid(
-        self, grid: np.ndarray, orders: Orders, sweeps: int, width: int, held_out: Sequence[Block] = ()
+        self,
+        grid: np.ndarray,
+        orders: Orders,
+        sweeps: int,
+        width: int,
+        held_out: Sequence[Block] = (),
+        pool: Pool = SERIAL,
     ) -> Solution:
         """Every candidate (row of `grid`) under every shuffle, `width` at a time; candidates vary fastest."""
         first = starts(self.proxies, orders)[1][0]
         fits, tries, parts = orders.fits * len(grid), len(self.signs), []
         for batch in np.array_split(np.arange(fits), -(-fits // max(width // tries, 1))):
             shuffle, candidate = np.divmod(batch.repeat(tries), len(grid))
-            cross = CrossProducts(self.blocks, orders.take(shuffle))
+            cross = CrossProducts(self.blocks, orders.take(shuffle), pool)
             start = State(first[:, shuffle] * np.tile(self.signs, len(batch))[:, None])
             parts.append(
                 self._best(cross, solve(cross, self.steps, grid[candidate], start, sweeps, held_out=held_out))

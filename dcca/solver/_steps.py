@@ -10,6 +10,7 @@ import numpy as np
 from dcca.kernels._threshold import shrink_rows, shrink_runs
 from dcca.kernels._tv import tv_rows, tv_runs
 from dcca.solver._cross import Gradient
+from dcca.solver._pool import SERIAL, shares
 from dcca.solver._weights import Dense, Runs, Weights
 
 
@@ -29,8 +30,11 @@ class LassoStep:
     sign: int = 0
 
     def __call__(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
-        a = gradient.whole()
-        return Dense(a, *shrink_rows(a, _limits(bounds, gradient.block.p), self.sign))
+        a, limits = gradient.whole(), _limits(bounds, gradient.block.p)
+        pool = gradient.pool if gradient.pool.local else SERIAL
+        parts = [slice(part.start, part.stop) for part in shares(len(a), pool)]
+        found = pool.spread(lambda _, rows: shrink_rows(a[rows], limits[rows], self.sign), None, parts)
+        return Dense(a, *map(np.concatenate, zip(*found, strict=True)))
 
     def smooth(self, scores: np.ndarray) -> np.ndarray:
         """Screening scores as this penalty ranks them."""

@@ -90,7 +90,9 @@ def test_genome_wide_mcca_finds_the_planted_pair(tmp_path):
         assert result[name]["planted"][abs(result[name]["weight"].values).argmax()] != 0
 
 
-@pytest.mark.parametrize("squeezed", [_plan.Plan(1, True, 0), _plan.Plan(7, False, 0)])
+@pytest.mark.parametrize(
+    "squeezed", [_plan.Plan(1, True, 0), _plan.Plan(7, False, 0), _plan.Plan(9, True, 0, team=2)]
+)
 def test_any_memory_plan_gives_the_same_answer(squeezed, blocks, tuned, monkeypatch):
     monkeypatch.setattr(_setup, "plan", lambda *_, **__: squeezed)
     penalty = {"expr": Lasso([0.08, 0.2]), "cgh": Fused(0.12)}
