@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 
@@ -23,7 +24,7 @@ from dcca.cli import _options as options
 @options.permutations_option
 @options.force_option
 @options.run_options
-def command(out: str, seed: int, permutations: int, force: bool, run: options.Run, **size: Any) -> None:
+def command(out: str, seed: int, permutations: int, force: bool, run: arguments.Run, **size: Any) -> None:
     """Simulate a full-size study, tune it, compare with the planted truth, and write a report."""
     import numpy as np
     import pandas as pd
@@ -47,7 +48,7 @@ def command(out: str, seed: int, permutations: int, force: bool, run: options.Ru
         result = dcca.tune(
             blocks, penalty=penalty, criterion="cv", permutations=permutations, seed=seed, **where
         )
-    options.Output(str(result_path), force).deliver(result)
+    arguments.Output(str(result_path), force).deliver(result)
 
     rows = []
     for chromosome, start, end, sign in PLANTED:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import dcca
-from dcca.cli import _options as options
+from dcca.cli import _arguments as arguments
 
 
 def derive(
@@ -15,14 +15,14 @@ def derive(
     assay: str,
     name: str,
     force: bool,
-    run: options.Run,
+    run: arguments.Run,
     **settings: Any,
 ) -> None:
     if name in (assay, "clinical"):
         raise dcca.DccaError(
             f"--name {name} would replace what the study needs. Give the new assay its own name."
         )
-    derived = make(options.assay(options.open_study(store), assay), **settings)
+    derived = make(arguments.assay(arguments.open_study(store), assay), **settings)
     with run.start() as where:
         del where["client"]  # it is the current one, which computes the chunks
         summary = dcca.ingest(derived, store, name=name, dtype=derived.dtype, force=force, **where)

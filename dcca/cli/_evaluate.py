@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 
@@ -26,10 +27,10 @@ from dcca.cli import _options as options
 @options.run_options
 def command(
     store: str,
-    blocks: options.Blocks,
-    outcomes: options.Outcomes,
-    output: options.Output,
-    run: options.Run,
+    blocks: arguments.Blocks,
+    outcomes: arguments.Outcomes,
+    output: arguments.Output,
+    run: arguments.Run,
     **settings: Any,
 ) -> None:
     """Compare supervised and unsupervised fits on samples that they never saw.
@@ -38,7 +39,7 @@ def command(
       dcca evaluate study.zarr --lasso expr=0.1 --fused cgh=0.5 --survival time event
     """
     output.check(store)
-    study = options.open_study(store)
+    study = arguments.open_study(store)
     (data, penalty), outcome = (
         blocks.along(study, settings["along"]).load(study),
         outcomes.one(study, required=True),

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 
@@ -19,10 +20,10 @@ from dcca.cli import _options as options
 @options.run_options
 def command(
     store: str,
-    blocks: options.Blocks,
-    outcomes: options.Outcomes,
-    output: options.Output,
-    run: options.Run,
+    blocks: arguments.Blocks,
+    outcomes: arguments.Outcomes,
+    output: arguments.Output,
+    run: arguments.Run,
     **settings: Any,
 ) -> None:
     """Fit sparse CCA with fixed bounds (0.3 where none is given).
@@ -34,7 +35,7 @@ def command(
       dcca fit study.zarr --lasso expr=0.1 --fused cgh=0.5 --region cgh=8 --out fit.zarr
     """
     output.check(store)
-    study = options.open_study(store)
+    study = arguments.open_study(store)
     (data, penalty), outcome = blocks.load(study), outcomes.one(study)
     with run.start() as where:
         result = dcca.fit(data, penalty=penalty, outcome=outcome, **settings, **where)

@@ -101,6 +101,10 @@ class _Commands(click.Group):
             if error.errno == errno.EPIPE:
                 raise
             raise click.ClickException(str(error)) from None
+        except Exception as error:
+            if not type(error).__module__.startswith("botocore"):  # absent credentials, or no such endpoint
+                raise
+            raise click.ClickException(f"S3: {error}") from None
 
 
 @click.group(

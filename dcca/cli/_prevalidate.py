@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 
@@ -56,10 +57,10 @@ def command(
     categorical: tuple[str, ...],
     fold_column: str | None,
     continuous: bool,
-    blocks: options.Blocks,
-    outcomes: options.Outcomes,
-    output: options.Output,
-    run: options.Run,
+    blocks: arguments.Blocks,
+    outcomes: arguments.Outcomes,
+    output: arguments.Output,
+    run: arguments.Run,
     **settings: Any,
 ) -> None:
     """Test whether a predictor learnt from omics data adds to the clinical ones.
@@ -72,14 +73,14 @@ def command(
     if not (plain or blocks.lasso or blocks.fused):
         raise dcca.DccaError("Name the assay to learn from, as in --assay expr.")
     output.check(store)
-    study = options.open_study(store)
+    study = arguments.open_study(store)
     data, penalty = replace(blocks, lasso=(*plain, *blocks.lasso)).load(study)
     outcome, known = outcomes.one(study, required=True), study.children.get("clinical", ())
     names = [name.strip() for text in clinical for name in ([text] if text in known else text.split(","))]
-    columns = {name: options.clinical_column(study, name).to_series() for name in (*names, *categorical)}
+    columns = {name: arguments.clinical_column(study, name).to_series() for name in (*names, *categorical)}
     columns |= {name: columns[name].astype("category") for name in categorical}
     settings |= {"misses": None} if continuous else {}
-    settings |= {} if fold_column is None else {"folds": options.clinical_column(study, fold_column)}
+    settings |= {} if fold_column is None else {"folds": arguments.clinical_column(study, fold_column)}
     with run.start() as where:
         result = dcca.prevalidate(
             data, outcome=outcome, clinical=columns, penalty=penalty, **settings, **where

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 _SHOWN = 30
@@ -47,7 +48,7 @@ def command(
       dcca query tuned.zarr --what scores --format tsv > scores.tsv
       dcca query tuned.zarr --format bedgraph > weights.bedgraph
     """
-    tree = options.open_result(result, fit)
+    tree = arguments.open_result(result, fit)
     text = _answer(dcca.select(tree, *regions) if regions else tree, **choices)
     text += "\n" * bool(text)
     if out is None:

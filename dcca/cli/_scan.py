@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 
@@ -26,11 +27,11 @@ from dcca.cli import _options as options
 def command(
     store: str,
     along: str | None,
-    blocks: options.Blocks,
-    outcomes: options.Outcomes,
+    blocks: arguments.Blocks,
+    outcomes: arguments.Outcomes,
     supervised: bool,
-    output: options.Output,
-    run: options.Run,
+    output: arguments.Output,
+    run: arguments.Run,
     **settings: Any,
 ) -> None:
     """Tune the other blocks against each chromosome of one assay.
@@ -44,7 +45,7 @@ def command(
     if along is None and len(blocks.fused) != 1:
         raise dcca.DccaError("Name the assay to take one chromosome at a time, as in --along cgh.")
     output.check(store)
-    study, along = options.open_study(store), along or blocks.fused[0].partition("=")[0]
+    study, along = arguments.open_study(store), along or blocks.fused[0].partition("=")[0]
     data, penalty = blocks.along(study, along).load(study)
     settings |= (
         {"outcome": outcomes.one(study, required=True)} if supervised else {"outcomes": outcomes.load(study)}

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 
@@ -34,7 +35,7 @@ def command(
     assay: tuple[str, ...],
     fit: str | None,
     form: str,
-    output: options.Output,
+    output: arguments.Output,
     **settings: Any,
 ) -> None:
     """Score the samples of the study STORE with the weights of RESULT. Features are matched by name.
@@ -47,14 +48,14 @@ def command(
 
     output.check(store)
     output.check(result)
-    fitted, study = single_fit(options.open_result(result, fit)), options.open_study(store)
+    fitted, study = single_fit(arguments.open_result(result, fit)), arguments.open_study(store)
     wanted = {name: node.attrs["assay"] for name, node in blocks_in(fitted)}
     renamed = {
         old: new[-1]
-        for old, new in options.by_assay("--assay", assay, list(dict.fromkeys(wanted.values()))).items()
+        for old, new in arguments.by_assay("--assay", assay, list(dict.fromkeys(wanted.values()))).items()
     }
     present = {name: old for name, old in wanted.items() if old in renamed or old in study.children}
-    blocks = {name: options.assay(study, renamed.get(old, old)) for name, old in present.items()}
+    blocks = {name: arguments.assay(study, renamed.get(old, old)) for name, old in present.items()}
     scores = dcca.transform(fitted, blocks or study, **settings)
     for absent in sorted(set(wanted.values()) - set(present.values())):
         click.echo(f"Note: the study has no assay {absent!r}, so it was not scored (see --assay).", err=True)

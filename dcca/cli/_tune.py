@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 
@@ -18,10 +19,10 @@ from dcca.cli import _options as options
 @options.run_options
 def command(
     store: str,
-    blocks: options.Blocks,
-    outcomes: options.Outcomes,
-    output: options.Output,
-    run: options.Run,
+    blocks: arguments.Blocks,
+    outcomes: arguments.Outcomes,
+    output: arguments.Output,
+    run: arguments.Run,
     **settings: Any,
 ) -> None:
     """Choose the bounds, test the association by permutation, and fit.
@@ -33,7 +34,7 @@ def command(
       dcca tune study.zarr --lasso expr --fused cgh=0.5 --criterion cv --out tuned.zarr
     """
     output.check(store)
-    study = options.open_study(store)
+    study = arguments.open_study(store)
     (data, penalty), outcome = blocks.load(study), outcomes.one(study)
     with run.start() as where:
         result = dcca.tune(data, penalty=penalty, outcome=outcome, **settings, **where)

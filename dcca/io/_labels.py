@@ -16,13 +16,23 @@ from dcca.io.readers._model import Options
 
 _TAKEN = {"X", "sample", "feature", "zarr.json"}
 _UNNAMED = "unnamed"
+_SUMMARIES = ["total", "totals", "grand total", "sum", "mean", "average", "median"]
+
+
+def _suspect_summaries(ids: pa.Array, what: str, options: Options) -> None:
+    if len(found := ids.filter(pc.is_in(pc.utf8_lower(ids), pa.array(_SUMMARIES)))):
+        options.warnings.append(
+            f"{found[0].as_py()!r} was read as a {what}. "
+            "If it sums up the others, delete it and ingest again."
+        )
 
 
 def sample_ids(
     ids: Sequence[str], pattern: str | None, source: str, place: Callable[[int], str], options: Options
 ) -> np.ndarray:
     """`pattern` keeps the first group of its match, or the whole match."""
-    labels = list(ids)
+    labels = ids = [label.replace("\xa0", " ") for label in ids]
+    _suspect_summaries(pa.array(ids, pa.string()), "sample", options)
     if pattern is not None:
         matches = [re.search(pattern, label) for label in ids]
         if not any(matches):
@@ -117,10 +127,11 @@ def _places(
         ).astype(np.int64)
     used = [labels[code] for code in np.unique(places["chromosome"][placed])]
     human = all(label in ("X", "Y", "MT") or (label.isdigit() and int(label) <= 25) for label in used)
-    if human and len(used) >= 2 and places["position"].max() < 1_000_000 and options.position_unit == "bp":
+    short = human and bool(used) and places["position"].max() < 1_000_000
+    if options.position_unit == "bp" and (short or (position[placed] % 1).any()):
+        doubt = "Every chromosome ends below 1 Mb" if short else "Some positions are not whole numbers"
         options.warnings.append(
-            "Every chromosome ends below 1 Mb. "
-            "If the positions are in kb, ingest again with --position-unit kb --force."
+            f"{doubt}. If the positions are in kb, ingest again with --position-unit kb --force."
         )
     return places, labels
 
@@ -152,6 +163,7 @@ def arrange(features: pa.Table, options: Options, *, average: bool, sex_chromoso
         if features.column_names[0] == "feature"
         else _place_ids(places, labels)
     )
+    _suspect_summaries(ids, "feature", options)
     if (blank := np.asarray(pc.equal(ids, ""))).any():
         options.warnings.append(f"{blank.sum():,} features have no id, and are called {_UNNAMED!r}.")
         ids = pc.if_else(blank, _UNNAMED, ids)

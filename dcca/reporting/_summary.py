@@ -63,6 +63,13 @@ def _pairs(fit: Result) -> pd.DataFrame:
     )
 
 
+def _main_regions(block: object, ranked: pd.DataFrame) -> str:
+    large = ranked.head(min(max(int((ranked["share"] >= 0.1).sum()), 1), _FEW_BLOCKS))
+    spans = _named([f"{row.chromosome}:{row.start:,}-{row.end:,}" for row in large.itertuples()])
+    subject = f"region of {block} is" if len(large) == 1 else f"regions of {block} are"
+    return f"The main {subject} {spans}, with {large['share'].sum():.0%} of its squared weight."
+
+
 def _fit(result: Result) -> Summary:
     attrs, found = result.attrs, regions(result)
     summary = Summary("Sparse CCA" if attrs["kind"] == "fit" else "Tuned sparse CCA", [])
@@ -93,11 +100,9 @@ def _fit(result: Result) -> Summary:
     fused = [name for name, node in blocks_in(result) if node.attrs["penalty"] == "fused"]
     main = found[found["block"].isin(fused)].sort_values(["component", "share"], ascending=[True, False])
     if len(main) and len(fused) <= _FEW_BLOCKS:
-        top = main.iloc[0]
-        summary.finding.append(
-            f"The main region of {top['block']} is {top['chromosome']}:{top['start']:,}-{top['end']:,}, "
-            f"with {top['share']:.0%} of its squared weight."
-        )
+        summary.finding += [
+            _main_regions(name, part) for name, part in main[main["component"] == 1].groupby("block")
+        ]
     summary.finding += _null(result)
 
     rows = [

@@ -16,6 +16,7 @@ from dcca.solver._source import Source
 from dcca.solver._weights import Dense, Weights
 
 _TILE_VALUES = 1 << 18  # a tile stays in the processor's cache between standardising and multiplying
+_NEAR_BYTES = 32 << 20  # a pass over less than this is quicker than a trip to the workers
 _FEW = 2  # up to this many fits, direct kernels beat a matrix product
 
 
@@ -74,9 +75,12 @@ class Block:
                 standardize(raw, rows[part], center[part], gain[part], tile)
                 yield at.start + lo, tile
 
+    def _worth(self, pool: Pool) -> Pool:
+        return pool if pool.local or self.source.nbytes > _NEAR_BYTES else SERIAL
+
     def project(self, scores: np.ndarray, pool: Pool = SERIAL) -> np.ndarray:
         """X's for each row s."""
-        parts = shares(len(self.source), pool)
+        parts = shares(len(self.source), pool := self._worth(pool))
         if not pool.local:
             return np.hstack(list(pool.spread(_project, self, [(part, scores, None) for part in parts])))
         out = np.empty((len(scores), self.p), self.dtype)
@@ -103,7 +107,7 @@ class Block:
         """Xw for each row w, in float64."""
         if isinstance(weights, np.ndarray):
             weights = Dense.of(np.ascontiguousarray(weights, self.dtype))
-        parts = shares(len(self.source), pool)
+        parts = shares(len(self.source), pool := self._worth(pool))
         if len(weights.tied) > _FEW:
             return np.sum(list(pool.spread(_score_batch, self, [(part, weights) for part in parts])), axis=0)
         values = weights.dense().astype(self.dtype, copy=False)

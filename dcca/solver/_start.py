@@ -59,16 +59,15 @@ def lanczos(
 
 def _starts(blocks: Sequence[Block], orders: Orders, count: int, pool: Pool) -> tuple[np.ndarray, np.ndarray]:
     cuts = np.cumsum([block.p for block in blocks])
-    pools = [pool if len(block.source) > 1 else SERIAL for block in blocks]
 
     def score(vectors: np.ndarray) -> np.ndarray:
         parts = np.split(vectors, cuts[:-1], axis=1)
-        return np.array([orders.shuffle(k, b.score(parts[k], pools[k])) for k, b in enumerate(blocks)])
+        return np.array([orders.shuffle(k, b.score(parts[k], pool)) for k, b in enumerate(blocks)])
 
     def multiply(vectors: np.ndarray) -> np.ndarray:
         scores = score(vectors)
         others = scores.sum(axis=0) - scores
-        parts = [b.project(orders.unshuffle(k, others[k]), pools[k]) for k, b in enumerate(blocks)]
+        parts = [b.project(orders.unshuffle(k, others[k]), pool) for k, b in enumerate(blocks)]
         return np.concatenate(parts, axis=1, dtype=np.float64)
 
     tolerance = 1e-6 if blocks[0].dtype == np.float32 else 1e-11

@@ -154,6 +154,8 @@ BROKEN = {
     "decimal mark was taken": "id\ta\ng1\t1.5\ng2\t2.5\ng3\t1,25\n",
     "line 2: a quote is never closed": 'id\tnote\ta\ng1\t"x\t1\ng2\ty"\t2\ng3\tz\t3\n',
     r"column 3 \(pos\): 'far' is not a position": "id\tchr\tpos\ta\ng1\t1\tfar\t2\n",
+    "line 2: the text is neither": "id\ta\nБелок\t1\n".encode("cp1251"),
+    "line 1: the text is neither": "id\tJosé\n".encode() + b"g\xe9\t1\n",
     "this is not text": b"\x7fELF\x02\x01\x01\0\0\0" * 9,
     "pass it as --annotation": "id\tchr\tpos\ng1\t1\t5\n",
 }
@@ -188,6 +190,23 @@ def test_numeric_annotations_are_not_samples(read):
 def test_a_mark_in_every_row_is_not_the_delimiter(read):
     assert read("id,genes,a\np,A;B,1\nq,C;D,2\n")["genes"].values.tolist() == ["A;B", "C;D"]
     assert read("One, two\nThree, four\nid;a\np;1,5\nq;2,5\n")["X"].values.tolist() == [[1.5], [2.5]]
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "warning"),
+    [
+        ("id\ta\ng\t1\nTotal\t1\n", "assay", "'Total' was read as a feature"),
+        ("id\tage\np\t1\nMean\t1\n", "clinical", "'Mean' was read as a sample"),
+        ("id\tchr\tpos\ta\ng\t2L\t11.869\t1\n", "assay", "not whole numbers"),
+    ],
+)
+def test_doubts_are_voiced(text, name, warning, read):
+    with pytest.warns(DccaWarning, match=warning):
+        read(text, name=name)
+
+
+def test_a_no_break_space_makes_no_new_class(read):
+    assert set(read("id,stage\np,stage i\nq,stage\xa0i\n", name="clinical")["stage"].values) == {"stage i"}
 
 
 def test_position_units(read):

@@ -46,7 +46,7 @@ def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> n
 
 def read_clinical(table: Table) -> tuple[list[str], Callable[[int], str], list[tuple[str, np.ndarray]]]:
     """The sample ids, where each one stands in the file, and the named columns."""
-    rows = [Row(line, [cell.strip() for cell in cells]) for line, cells in table.rows()]
+    rows = [Row(line, [cell.replace("\xa0", " ").strip() for cell in cells]) for line, cells in table.rows()]
     if not rows:
         raise table.empty()
     header, identifier = table.header, id_column(table, rows, _names.SAMPLE_ID) or 0

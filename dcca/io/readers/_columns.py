@@ -106,7 +106,8 @@ def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequen
     measured = 2 * sum(looks_numeric(cell) and any(mark in cell for mark in ".,-") for cell in cells) > len(
         cells
     )
-    if 0 in taken or (named is not None and is_row_number(table, head)):
+    describes = plain(table.header[0]) in ("strand", "description", "cytoband", "index")
+    if 0 in taken or (named is not None and (describes or is_row_number(table, head))):
         return named
     if measured and plain(table.header[0]) not in (*names, ""):
         if named is None:

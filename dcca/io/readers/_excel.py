@@ -41,6 +41,7 @@ class Workbook(Table):
             )
         self._sheet = options.sheet or used[0]
         if len(used) > 1 and options.sheet is None:
+            self.name = f"{name} (sheet {self._sheet}; see --sheet)"
             options.warnings.append(
                 f"The first of the sheets {', '.join(used)} was read. Choose another with --sheet."
             )

@@ -4,10 +4,11 @@ import bz2
 import codecs
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
 from dcca._errors import DccaError
@@ -15,6 +16,9 @@ from dcca.io._place import Place
 from dcca.io.readers._model import MOST_LINE_BYTES, Options, too_many
 
 _BLOCK = 4 << 20
+_HIGH = re.compile(rb"[\x80-\xff]")
+# Western words have few accents in a row, and no pairs that spell an accent in UTF-8 or a Japanese letter.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81-\x83]")
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -98,20 +102,17 @@ class Lines:
         if block.isascii():
             return block
         if self._narrow != "cp1252":
-            try:
+            with suppress(UnicodeDecodeError):
                 block.decode()
                 self._narrow = "utf-8"
                 return block.removeprefix(codecs.BOM_UTF8) if line == 1 else block
-            except UnicodeDecodeError as error:
-                if (
-                    self._narrow
-                    or block[: error.start].decode().encode("ascii", "ignore") != block[: error.start]
-                ):
-                    at = line + block.count(b"\n", 0, error.start)
-                    raise DccaError(
-                        f"{self._name}, line {at}: the text stops being UTF-8. "
-                        "Name its encoding with --encoding."
-                    ) from None
+        if odd := (_HIGH if self._narrow == "utf-8" else _NOT_WESTERN).search(block):
+            at = line + block.count(b"\n", 0, odd.start())
+            raise DccaError(
+                f"{self._name}, at or after line {at}: the text is neither all UTF-8 nor Western European. "
+                "Name its encoding, as in --encoding cp1251, or save it as UTF-8."
+            )
+        if self._narrow is None:
             self._narrow = "cp1252"
             self._options.notes.append(
                 "The text is not UTF-8, and was read as Windows-1252 (see --encoding)."

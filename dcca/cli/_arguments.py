@@ -1,0 +1,263 @@
+"""What turns typed options into the library's arguments. The library is imported late, for a quick --help."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dcca._errors import DccaError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def open_study(store: str) -> xr.DataTree:
+    """Open a store that must be a study."""
+    from dcca.io._store import open as open_store
+
+    study = open_store(store)
+    if "blocks" in study.attrs:
+        raise DccaError(f"{store} is a result, not a study. Give the store that `dcca ingest` wrote.")
+    return study
+
+
+def open_result(store: str, fit: str | None = None) -> xr.DataTree:
+    """Open a store that must be a result, or one `fit` of a scan."""
+    from dcca.analysis._results import fits_in
+    from dcca.genome._labels import normalize
+    from dcca.io._store import open as open_store
+
+    result = open_store(store)
+    if "blocks" not in result.attrs:
+        raise DccaError(
+            f"{store} is a study, not a result. Give the store that an analysis wrote with --out."
+        )
+    if fit is None:
+        return result
+    if "" in (fits := fits_in(result)) or normalize(fit) not in fits:
+        raise DccaError(
+            f"--fit {fit} is not a chromosome of a scan. This result has: "
+            f"{', '.join(fits) or 'one fit only'}."
+        )
+    return fits[normalize(fit)]
+
+
+def assays(study: xr.DataTree) -> list[str]:
+    return sorted(name for name, node in study.children.items() if "feature" in node.dims)
+
+
+def assay(study: xr.DataTree, name: str) -> xr.DataArray:
+    """The matrix of the study's assay `name`."""
+    if name not in (names := assays(study)):
+        raise DccaError(f"The study has no assay {name!r}. Its assays are: {', '.join(names) or 'none'}.")
+    return study.children[name].dataset["X"]
+
+
+def clinical_column(study: xr.DataTree, name: str) -> xr.DataArray:
+    """The study's clinical column `name`, along `sample`."""
+    if "clinical" not in study.children:
+        raise DccaError(
+            f"The study has no clinical table to take {name!r} from. "
+            "Add one with `dcca ingest FILE STORE --name clinical`."
+        )
+    table = study.children["clinical"].dataset
+    stored = name.replace("/", "_")  # as ingest stores it
+    if stored not in table.data_vars:
+        columns = ", ".join(sorted(map(str, table.data_vars)))
+        raise DccaError(f"The clinical table has no column {name!r}. Its columns are: {columns}.")
+    return table[stored].compute()
+
+
+def by_assay(flag: str, typed: tuple[str, ...], names: list[str]) -> dict[str, list[str]]:
+    """The values of a flag written ASSAY=VALUE."""
+    values: dict[str, list[str]] = {}
+    for text in typed:
+        name, _, value = text.partition("=")
+        if not value or name not in names:
+            choices = ", ".join(names) or "none of the blocks given"
+            raise DccaError(f"{flag} {text}: write it as ASSAY=VALUE. It can apply to: {choices}.")
+        values.setdefault(name, []).append(value)
+    return values
+
+
+def _number(flag: str, typed: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise DccaError(f"{flag} {typed}: {text!r} is not a number.") from None
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The blocks and their penalties, as typed."""
+
+    lasso: tuple[str, ...]
+    fused: tuple[str, ...]
+    smoothness: tuple[str, ...]
+    sign: tuple[str, ...]
+    region: tuple[str, ...]
+    by_chromosome: tuple[str, ...]
+
+    def along(self, study: xr.DataTree, name: str | None) -> Blocks:
+        """For an analysis of each chromosome of `name`, which is --fused NAME=0.5 unless it was typed."""
+        if name is None or name in (text.partition("=")[0] for text in (*self.lasso, *self.fused)):
+            return self
+        others = [key for key in assays(study) if key != name]
+        lasso = self.lasso if self.lasso or self.fused or len(others) > 1 else tuple(others)
+        return replace(self, lasso=lasso, fused=(*self.fused, f"{name}=0.5"))
+
+    def load(self, study: xr.DataTree) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
+        """The `blocks` and `penalty` arguments: --lasso blocks as typed, then --fused ones."""
+        from dcca.genome._select import by_chromosome, select
+
+        penalties = self._penalties()
+        regions = by_assay("--region", self.region, list(penalties))
+        for name in self.by_chromosome:
+            if name not in penalties:
+                raise DccaError(
+                    f"--by-chromosome {name} needs a penalty too. Add --fused {name} or --lasso {name}."
+                )
+        blocks, penalty = {}, {}
+        for name in penalties:
+            whole = select(assay(study, name), *regions[name]) if name in regions else assay(study, name)
+            parts = {name: whole}
+            if name in self.by_chromosome:
+                prefix = f"{name}_" if len(set(self.by_chromosome)) > 1 else ""
+                parts = {prefix + label: part for label, part in by_chromosome(whole).items()}
+            for key, part in parts.items():
+                if key in blocks:
+                    raise DccaError(
+                        f"An assay and a chromosome would both be the block {key!r}. Rename the assay."
+                    )
+                blocks[key], penalty[key] = part, penalties[name]
+        return blocks, penalty
+
+    def _penalties(self) -> dict[str, Any]:
+        from dcca.analysis._penalties import Fused, Lasso
+
+        typed = [("--lasso", text) for text in self.lasso] + [("--fused", text) for text in self.fused]
+        if not typed:
+            raise DccaError("Name the blocks with --lasso and --fused, as in: --lasso expr --fused cgh=0.5")
+        names = [text.partition("=")[0] for _, text in typed]
+        signs = by_assay("--sign", self.sign, names)
+        smoothness = by_assay("--smoothness", self.smoothness, names[len(self.lasso) :])
+        penalties: dict[str, Any] = {}
+        for flag, text in typed:
+            name, given, bounds = text.partition("=")
+            if name in penalties:
+                raise DccaError(
+                    f"The assay {name!r} is named twice. For a grid of bounds, write {name}=0.1,0.2"
+                )
+            grid = [_number(flag, text, bound) for bound in bounds.split(",")] if given else []
+            options: dict[str, Any] = {"sign": signs[name][-1]} if name in signs else {}
+            if name in smoothness:
+                options["smoothness"] = _number("--smoothness", name, smoothness[name][-1])
+            try:
+                kind = Lasso if flag == "--lasso" else Fused
+                penalties[name] = kind(grid[0] if len(grid) == 1 else grid or None, **options)
+            except DccaError as error:
+                raise DccaError(f"{flag} {text}: {error}") from None
+        return penalties
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The clinical columns named as outcomes."""
+
+    quantitative: tuple[str, ...]
+    multiclass: tuple[str, ...]
+    survival: tuple[tuple[str, str], ...]
+
+    def load(self, study: xr.DataTree) -> list[Any]:
+        """Every outcome given: quantitative ones, then classes, then survival."""
+        if not (self.quantitative or self.multiclass or self.survival):
+            return []
+        from dcca.analysis._outcomes import Multiclass, Quantitative, Survival
+
+        column = functools.partial(clinical_column, study)
+        return [
+            *(Quantitative(column(name)) for name in self.quantitative),
+            *(Multiclass(column(name)) for name in self.multiclass),
+            *(Survival(column(time), column(event)) for time, event in self.survival),
+        ]
+
+    def one(self, study: xr.DataTree, *, required: bool = False) -> Any:
+        """The only outcome, or None."""
+        outcomes = self.load(study)
+        if len(outcomes) > 1 or (required and not outcomes):
+            raise DccaError(
+                "Give one outcome: --quantitative COLUMN, --multiclass COLUMN or --survival TIME EVENT."
+            )
+        return outcomes[0] if outcomes else None
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a result is saved."""
+
+    out: str | None
+    force: bool
+
+    def check(self, store: str) -> None:
+        """Refuse now what `save` would refuse after the work.
+
+        `store` is the input, which is never replaced.
+        """
+        from dcca.io._store import check_target
+
+        if self.out is None:
+            return
+        source, target = (
+            path.rstrip("/") if "://" in path else os.path.realpath(path) for path in (store, self.out)
+        )
+        if f"{target}/".startswith(f"{source}/") or f"{source}/".startswith(f"{target}/"):
+            raise DccaError(
+                f"--out {self.out} would write into or over the study {store}. Choose another place."
+            )
+        check_target(self.out, force=self.force)
+
+    def deliver(self, result: xr.DataTree) -> None:
+        """Save first, so that a closed pipe cannot lose the work, and then print the summary."""
+        from dcca.reporting._summary import as_text
+
+        result.attrs["command"] = click.get_current_context().meta["typed"]
+        try:
+            self.save(result)
+        finally:
+            click.echo(as_text(result))
+
+    def save(self, result: xr.DataTree) -> None:
+        from dcca.io._store import save
+
+        if self.out is None:
+            click.echo("The result is not saved. Add --out RESULT.zarr to keep it.", err=True)
+        else:
+            save(result, self.out, force=self.force)
+            click.echo(f"Saved {self.out}", err=True)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Where the work runs."""
+
+    memory: str | None
+    cluster: str | None
+    quiet: bool
+
+    @contextmanager
+    def start(self) -> Iterator[dict[str, Any]]:
+        """Yield an analysis's `client`, `memory` and `progress` arguments; then close the cluster."""
+        where = {"client": None, "memory": self.memory, "progress": not self.quiet}
+        if self.cluster is None:
+            yield where
+            return
+        from dcca.cluster import connect
+
+        with connect(self.cluster) as client:
+            yield {**where, "client": client}
