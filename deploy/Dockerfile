@@ -9,7 +9,7 @@ COPY dcca /source/dcca
 RUN python3 -m venv /opt/dcca \
     && /opt/dcca/bin/pip install --no-cache-dir "/source[s3,anndata]" \
     && rm -r /source
-ENV PATH=/opt/dcca/bin:$PATH
+ENV PATH=/opt/dcca/bin:$PATH MPLCONFIGDIR=/tmp/matplotlib
 
 USER 10001:10001
 WORKDIR /tmp

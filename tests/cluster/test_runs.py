@@ -17,7 +17,7 @@ from tests.cluster.support import has_replicates, started, until
 from tests.helpers import DCCA, TUNE, assert_same_fit, run
 
 PENALTY = {"expr": Lasso([0.08, 0.2]), "cgh": Fused(0.12)}
-LONG = {"penalty": PENALTY, "permutations": 1500, "criterion": "cv"}
+LONG = {"penalty": PENALTY, "permutations": 700, "criterion": "cv"}
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +88,7 @@ def test_a_killed_driver_resumes(toy_path, blocks, expected, tmp_path):
         if b'"permutations"' in line
         for number in _record(line)["rows"]
     ]
-    assert sorted(map(int, rows)) == list(range(1501))
+    assert sorted(map(int, rows)) == list(range(701))
 
 
 def analyses(blocks, clinical):

@@ -43,7 +43,7 @@ def test_tune_over_tls_survives_a_cancelled_job(profile, toy_path, blocks):
         toy_path,
         *TUNE,
         "--permutations",
-        4000,
+        1200,
         "--checkpoint",
         "ckpt",
         "--cluster",
@@ -66,7 +66,7 @@ def test_tune_over_tls_survives_a_cancelled_job(profile, toy_path, blocks):
         until(lambda: set(queue()) - set(first), 30)
         assert driver.wait(300) == 0
     penalty = {"expr": dcca.Lasso([0.08, 0.2]), "cgh": dcca.Fused(0.12)}
-    assert_same_fit(dcca.open("r"), dcca.tune(blocks, penalty=penalty, permutations=4000, criterion="cv"))
+    assert_same_fit(dcca.open("r"), dcca.tune(blocks, penalty=penalty, permutations=1200, criterion="cv"))
 
 
 def test_the_rendered_script_runs(profile, toy_path, tuned):

@@ -62,6 +62,7 @@ DIALECTS = {
     "empty rows": CLEAN.replace("\n007", "\n\n\t\t\t\t\t\t\n007") + "\n\n",
     "trailing columns": CLEAN.replace("\n", "\t\t\n"),
     "trailing columns in rows only": CLEAN.replace("\n", "\t\n").replace("\t\n", "\n", 1),
+    "leading empty column": "".join(f"\t{line}" for line in CLEAN.splitlines(True)),
     "r's short header": CLEAN.removeprefix("id\t"),
     "row numbers": "".join(f"{i - 1 if i else ''}\t{line}" for i, line in enumerate(CLEAN.splitlines(True))),
     "chromosome spellings": CLEAN.replace("\t10\t", "\tChr10\t")
@@ -154,8 +155,9 @@ BROKEN = {
     "decimal mark was taken": "id\ta\ng1\t1.5\ng2\t2.5\ng3\t1,25\n",
     "line 2: a quote is never closed": 'id\tnote\ta\ng1\t"x\t1\ng2\ty"\t2\ng3\tz\t3\n',
     r"column 3 \(pos\): 'far' is not a position": "id\tchr\tpos\ta\ng1\t1\tfar\t2\n",
-    "line 2: the text is neither": "id\ta\nБелок\t1\n".encode("cp1251"),
+    "line 2: the text is neither": "id\ta\nЖиля\t1\n".encode("cp1251"),
     "line 1: the text is neither": "id\tJosé\n".encode() + b"g\xe9\t1\n",
+    "'1 487' is not a number": "id\ta\tb\ng1\t1 487\t2\ng2\t<3\t4\n",
     "this is not text": b"\x7fELF\x02\x01\x01\0\0\0" * 9,
     "pass it as --annotation": "id\tchr\tpos\ng1\t1\t5\n",
 }

@@ -1,5 +1,6 @@
 """Which column of a table is what, and how its numbers are written."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -14,6 +15,7 @@ from dcca.io.readers._cells import Numbers, decimal_mark, looks_numeric
 from dcca.io.readers._names import find, plain
 from dcca.io.readers._table import Row, Table
 
+_DRESSING = re.compile(r"[\s'<>%()]")  # as in "<0.1" and "1 487", which are mistyped numbers and not words
 UNITS = {"bp": 1, "kb": 1_000, "mb": 1_000_000}
 
 
@@ -22,8 +24,8 @@ def number_style(
 ) -> Numbers:
     """`places` are columns of positions, which may show a decimal mark that whole-number data do not."""
     options = table.options
-    if options.decimal or table.delimiter is None:
-        return Numbers(options.decimal or ".", options.missing, options.decimal == ".")
+    if options.decimal:
+        return Numbers(options.decimal, options.missing, options.decimal == ".")
     cells = [row.cells[i] for row in head for i in columns[:2000]]
     mark = decimal_mark(cells, table.delimiter)
     if mark is None:
@@ -102,21 +104,22 @@ def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequen
     if table.options.id_column is not None:
         return table.column(table.options.id_column)
     named = find(table.header, names)
-    cells = [row.cells[0] for row in head]
+    first = next(i for i, name in enumerate(table.header) if name or any(row.cells[i] for row in head))
+    cells = [row.cells[first] for row in head]
     measured = 2 * sum(looks_numeric(cell) and any(mark in cell for mark in ".,-") for cell in cells) > len(
         cells
     )
-    describes = plain(table.header[0]) in ("strand", "description", "cytoband", "index")
-    if 0 in taken or (named is not None and (describes or is_row_number(table, head))):
+    describes = plain(table.header[first]) in ("strand", "description", "cytoband", "index")
+    if first in taken or (named is not None and (describes or is_row_number(table, head))):
         return named
-    if measured and plain(table.header[0]) not in (*names, ""):
+    if measured and plain(table.header[first]) not in (*names, ""):
         if named is None:
             raise DccaError(
-                f"{table.where(head[0].line, 0)}: the first column holds measurements, not ids. "
+                f"{table.where(head[0].line, first)}: the first column holds measurements, not ids. "
                 "Add a column of ids, or name it with --id-column."
             )
         return named
-    return 0
+    return first
 
 
 def text_columns(table: Table, head: Sequence[Row], columns: Sequence[int], numbers: Numbers) -> list[int]:
@@ -131,7 +134,9 @@ def text_columns(table: Table, head: Sequence[Row], columns: Sequence[int], numb
     found = []
     for j in np.flatnonzero(words > 0).tolist():
         seen = {head[i].cells[columns[j]] for i in np.flatnonzero(text[:, j]).tolist()}
-        if all(map(looks_numeric, seen)) or (words[j] == 1 and j > first_sample and len(head) > 1):
+        if all(looks_numeric(_DRESSING.sub("", cell)) for cell in seen) or (
+            words[j] == 1 and j > first_sample and len(head) > 1
+        ):
             continue
         if not measured[j] or (j < first_sample and len(seen) > 1 and 3 * measured[j] <= words[j]):
             found.append(columns[j])
