@@ -6,6 +6,7 @@ import queue
 import sys
 import time
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
@@ -137,26 +138,27 @@ class Runner:
         """
         from distributed import KilledWorker
 
-        waiting, running = enumerate(items), {}
+        waiting = enumerate(items)
+        running: dict[Any, tuple[int, Any, int, Any]] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
         def submit(place: int, item: Any, attempt: int) -> None:
-            # Returning a part to the same worker finds its chunks in that worker's cache.
-            where = (
-                {"workers": [self._workers[place % self.slots]], "allow_other_workers": True} if pin else {}
+            parcel = self._share(shared)
+            # Left alone, Dask would queue every task where `shared` first landed. A pinned part returns to
+            # the worker that has its chunks cached.
+            idle = Counter(self._workers) - Counter(task[-1] for task in running.values())
+            worker = (
+                self._workers[place % self.slots] if pin else max(idle, key=idle.__getitem__, default=None)
             )
+            where = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
             key = f"dcca-{function.__name__.strip('_')}-{uuid.uuid4().hex}"
-            future = self._client.submit(
-                _call, function, self._share(shared), _Parcel(item), key=key, **where
-            )
-            running[future] = place, item, attempt
+            future = self._client.submit(_call, function, parcel, _Parcel(item), key=key, **where)
+            running[future] = place, item, attempt, worker
             future.add_done_callback(finished.put)
 
         try:
             while True:
-                window = (
-                    max(1, self.slots // team) if self.local else 2 * self.slots + 2
-                )  # a queue hides the network
+                window = max(1, self.slots // team)
                 for place, item in islice(waiting, max(0, window - len(running))):
                     submit(place, item, 1)
                 if not running:
@@ -166,7 +168,7 @@ class Runner:
                     future = finished.get(timeout=_GLANCE)
                 except queue.Empty:
                     continue
-                place, item, attempt = running.pop(future)
+                place, item, attempt, _ = running.pop(future)
                 try:
                     answer = future.result(timeout=60).content
                 except KilledWorker as error:

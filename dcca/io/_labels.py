@@ -15,6 +15,7 @@ from dcca.genome._labels import factorize
 from dcca.io.readers._model import Options
 
 _TAKEN = {"X", "sample", "feature", "zarr.json"}
+_STEP = 100_000
 _UNNAMED = "unnamed"
 _SUMMARIES = ["total", "totals", "grand total", "sum", "mean", "average", "median"]
 
@@ -91,7 +92,12 @@ class Arrangement:
 
 
 def _objects(column: pa.ChunkedArray) -> np.ndarray:
-    return column.to_numpy(zero_copy_only=False)
+    if not pa.types.is_string(column.type):
+        return column.to_numpy(zero_copy_only=False)
+    values = np.empty(len(column), object)
+    for lo in range(0, len(column), _STEP):  # Arrow's conversion takes several times the room of its result
+        values[lo : lo + _STEP] = column.slice(lo, _STEP).to_numpy(zero_copy_only=False)
+    return values
 
 
 def _places(
@@ -157,6 +163,7 @@ def _kept_apart(ids: np.ndarray, repeated: np.ndarray) -> np.ndarray:
 
 
 def arrange(features: pa.Table, options: Options, *, average: bool, sex_chromosomes: bool) -> Arrangement:
+    pa.default_memory_pool().release_unused()
     places, labels = _places(features, sex_chromosomes, options)
     ids = (
         features.column(0).combine_chunks()
@@ -192,6 +199,8 @@ def arrange(features: pa.Table, options: Options, *, average: bool, sex_chromoso
     else:
         destination[order] = row
 
+    del group, row
+    pa.default_memory_pool().release_unused()  # the ids as Python text are the peak, so make room
     names = _objects(ids.take(order))
     found = {"feature": _kept_apart(names, repeated) if repeated.any() else names}
     found |= {name: values[order] for name, values in places.items()}
