@@ -1,6 +1,7 @@
 """How much memory the work may use."""
 
 import math
+from collections.abc import Callable
 
 import psutil
 from dask.utils import parse_bytes
@@ -8,6 +9,7 @@ from dask.utils import parse_bytes
 from dcca._errors import DccaError
 
 _LATE = 190_000_000  # Numba's compiler, the scheduler and the allocator's slack, which arrive after planning
+_SLACK = 65_000_000  # the same without the compiler
 _WORKER = 300_000_000  # a worker process with dcca's libraries loaded
 _WORKER_SHARE = 0.7  # Dask pauses a worker at 80% of its limit
 _UNLIMITED = 4_000_000_000
@@ -33,7 +35,7 @@ class Budget:
     """`bytes` is what one process may allocate for data and workspace."""
 
     def __init__(self, cap: str | int | None, worker_limit: int | None = None, *, late: int = _LATE) -> None:
-        self._cap, self._worker_limit = cap, worker_limit
+        self._cap, self._worker_limit, self._measured = cap, worker_limit, False
         self._used = psutil.Process().memory_info().rss + late
         if worker_limit is not None:
             self.bytes = int(worker_limit * _WORKER_SHARE - _WORKER) if worker_limit else _UNLIMITED
@@ -45,6 +47,13 @@ class Budget:
             from distributed.system import MEMORY_LIMIT  # knows a container's or a job's limit
 
             self.bytes = int(min(psutil.virtual_memory().available, MEMORY_LIMIT - self._used) * 0.6)
+
+    def after(self, load_kernels: Callable[[], object]) -> None:
+        """Under a cap, measure what the compiler takes, which is 90 MB more if it has no cache."""
+        if self._cap is not None and self._worker_limit is None and not self._measured:
+            load_kernels()
+            self._used, self._measured = psutil.Process().memory_info().rss + _SLACK, True
+            self.bytes = parse_size(self._cap) - self._used
 
     def require(self, needed: float) -> None:
         """Refuse a budget that cannot work, with the figure that would."""

@@ -7,12 +7,13 @@ import numpy as np
 
 from dcca.cluster._runner import Runner
 from dcca.solver._block import tile_rows
-from dcca.solver._recipe import Recipe
+from dcca.solver._recipe import Recipe, rehearse
 from dcca.solver._start import BASIS_BYTES, USUAL_STEPS
 
 _WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait longer
 _ENOUGH = 130  # fits that make rereading the data cheap beside multiplying it
 _TINY = 3e9  # multiplications that take less time than starting a cluster
+_RETAINED = 60e6  # freed by the batches, but kept by the allocator
 _PER_FEATURE = 44  # means, scales, indexes and counts
 _PER_RUN, _PER_SORTED_RUN = 12, 56
 
@@ -23,6 +24,7 @@ class Plan:
     gram: bool  # whether n x n matrices may be formed
     cache: int  # bytes
     team: int = 1  # threads that work on one batch together
+    last_cache: int = 0  # bytes, once the batches are done and only the whole fit remains
 
 
 def _bytes_per_fit(recipe: Recipe) -> float:
@@ -47,6 +49,7 @@ def plan(
 
     With `whole_fits`, every task runs a fit to convergence.
     """
+    runner.budget.after(lambda: rehearse(recipes))
     sizes = [recipe.source.shape[0] for recipe in recipes]
     n, p, signs = recipes[0].source.shape[1], sum(sizes), 2 if any(r.sign for r in recipes) else 1
     wide = sum(size > n for size in sizes)
@@ -75,6 +78,7 @@ def plan(
     )
     working = max(max(width * per_fit, setting_out) * runner.threads, whole_fit)
     # Where a lasso's weights leave room only for narrow batches, one wide batch rereads the data less often.
-    together = runner.local and not resampled and all(recipe.chromosome is None for recipe in recipes)
+    together = runner.local and all(recipe.chromosome is None for recipe in recipes)
     team = runner.threads if together and width < min(wanted, _ENOUGH) else 1
-    return Plan(max(int(width) * team, signs), bool(gram), int(max(free - working, 0)), team)
+    cache, last_cache = (int(max(free - used, 0)) for used in (working, whole_fit + _RETAINED))
+    return Plan(max(int(width) * team, signs), bool(gram), cache, team, max(cache, last_cache))

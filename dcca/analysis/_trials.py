@@ -40,17 +40,18 @@ def permute(trial: Trial, numbers: list[int]) -> list[np.ndarray]:
         for k, moved in enumerate(trial.shuffled)
     ]
     orders = Orders(tuple(index), len(numbers))
+    team = Threads(trial.plan.team)
     if trial.response is None:
-        found = problem.try_grid(
-            trial.grid, orders, trial.sweeps, trial.plan.width, pool=Threads(trial.plan.team)
-        )
+        found = problem.try_grid(trial.grid, orders, trial.sweeps, trial.plan.width, pool=team)
     else:
         parts = []
         for i in range(len(numbers)):
             responses = [trial.response.take(np.argsort(rows[i])) for rows in index]
-            screened, _ = problem.screen(responses, trial.keep, gram=trial.plan.gram)
+            screened, _ = problem.screen(responses, trial.keep, gram=trial.plan.gram, pool=team)
             parts.append(
-                screened.try_grid(trial.grid, orders.take(np.array([i])), trial.sweeps, trial.plan.width)
+                screened.try_grid(
+                    trial.grid, orders.take(np.array([i])), trial.sweeps, trial.plan.width, pool=team
+                )
             )
         found = Solution.join(parts)
     rows = found.correlation.reshape(len(numbers), candidates)
@@ -71,7 +72,11 @@ def hold_out(trial: Trial, numbers: list[int]) -> list[np.ndarray]:
             rows.append(np.zeros(len(trial.grid)))
             continue
         unseen, same = applied_to(problem, trial.recipes, test), Orders.none(len(trial.recipes))
-        rows.append(problem.try_grid(trial.grid, same, trial.sweeps, trial.plan.width, unseen).held_out)
+        rows.append(
+            problem.try_grid(
+                trial.grid, same, trial.sweeps, trial.plan.width // trial.plan.team, unseen
+            ).held_out
+        )
     return rows
 
 

@@ -99,7 +99,11 @@ def _fit(result: Result) -> Summary:
         )
     fused = [name for name, node in blocks_in(result) if node.attrs["penalty"] == "fused"]
     main = found[found["block"].isin(fused)].sort_values(["component", "share"], ascending=[True, False])
-    if len(main) and len(fused) <= _FEW_BLOCKS:
+    if len(fused) > _FEW_BLOCKS:  # every block has a main region, so the most correlated blocks go first
+        closest = np.sort(result["pair_correlation"].values[:, :, 0])[:, -2]
+        merit = main["share"] * main["block"].map(dict(zip(attrs["blocks"], closest, strict=True)))
+        main = main.loc[merit.astype(float).sort_values(ascending=False).index]
+    else:
         summary.finding += [
             _main_regions(name, part) for name, part in main[main["component"] == 1].groupby("block")
         ]

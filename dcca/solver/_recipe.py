@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dcca.solver._block import Block
+from dcca.solver._orders import Orders
 from dcca.solver._pool import SERIAL, Pool
 from dcca.solver._problem import Problem
 from dcca.solver._response import Response
@@ -56,3 +57,14 @@ def applied_to(problem: Problem, recipes: Sequence[Recipe], samples: np.ndarray)
     """The problem's features on other samples, standardised as in training."""
     pairs = zip(problem.blocks, recipes, strict=True)
     return [replace(block, source=recipe.source.take(samples)) for block, recipe in pairs]
+
+
+def rehearse(recipes: Sequence[Recipe]) -> None:
+    """Solve a tiny problem with the same kinds of penalty, so that their kernels are loaded."""
+    source = Source(np.random.default_rng(0).random((4, 4), np.float32))
+    kinds = {recipe.chromosome is None for recipe in recipes}
+    tiny = [
+        Recipe(source, chromosome=None if lasso else np.zeros(4, int)) for lasso in (min(kinds), max(kinds))
+    ]
+    problem = assemble(tiny, [survey(source, gram=False)] * 2)
+    problem.try_grid(np.ones((3, 2)), Orders.none(2), 1, 3)
