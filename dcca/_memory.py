@@ -1,6 +1,8 @@
 """How much memory the work may use."""
 
+import ctypes
 import math
+import platform
 from collections.abc import Callable
 
 import psutil
@@ -54,6 +56,14 @@ class Budget:
             load_kernels()
             self._used, self._measured = psutil.Process().memory_info().rss + _SLACK, True
             self.bytes = parse_size(self._cap) - self._used
+
+    def spare(self) -> int:
+        """What a cap leaves now, once freed memory is back with the system. 0 without a cap."""
+        if self._cap is None or self._worker_limit is not None:
+            return 0
+        if platform.libc_ver()[0] == "glibc":  # it keeps what each thread freed, for that thread alone
+            ctypes.CDLL(None).malloc_trim(0)
+        return parse_size(self._cap) - psutil.Process().memory_info().rss - _SLACK
 
     def require(self, needed: float) -> None:
         """Refuse a budget that cannot work, with the figure that would."""

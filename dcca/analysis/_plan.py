@@ -13,7 +13,6 @@ from dcca.solver._start import BASIS_BYTES, USUAL_STEPS
 _WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait longer
 _ENOUGH = 130  # fits that make rereading the data cheap beside multiplying it
 _TINY = 3e9  # multiplications that take less time than starting a cluster
-_RETAINED = 60e6  # freed by the batches, but kept by the allocator
 _PER_FEATURE = 44  # means, scales, indexes and counts
 _PER_RUN, _PER_SORTED_RUN = 12, 56
 
@@ -24,7 +23,7 @@ class Plan:
     gram: bool  # whether n x n matrices may be formed
     cache: int  # bytes
     team: int = 1  # threads that work on one batch together
-    last_cache: int = 0  # bytes, once the batches are done and only the whole fit remains
+    whole_fit: int = 0  # bytes that the fit to convergence needs
 
 
 def _bytes_per_fit(recipe: Recipe) -> float:
@@ -80,5 +79,7 @@ def plan(
     # Where a lasso's weights leave room only for narrow batches, one wide batch rereads the data less often.
     together = runner.local and all(recipe.chromosome is None for recipe in recipes)
     team = runner.threads if together and width < min(wanted, _ENOUGH) else 1
-    cache, last_cache = (int(max(free - used, 0)) for used in (working, whole_fit + _RETAINED))
-    return Plan(max(int(width) * team, signs), bool(gram), cache, team, max(cache, last_cache))
+    cache = int(max(free - working, 0))
+    return Plan(
+        max(int(width) * team, signs), bool(gram), cache, team, int(whole_fit + task * runner.threads)
+    )

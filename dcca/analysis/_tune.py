@@ -200,7 +200,7 @@ def tuned(
     best = int(np.argmax(merit >= merit.max() - 1e-5))  # rounding must not choose among equal fits
     tuning["chosen"] = ("candidate", np.arange(len(grid)) == best)
 
-    setup.cache.limit = plan.last_cache
+    setup.cache.allow(runner.budget.spare() - plan.whole_fit)  # the batches no longer need their room
     nodes = fitted(
         setup,
         surveys,

@@ -47,6 +47,10 @@ class Cache:
             self._chunks[key] = chunk.copy() if sliced else chunk
             self._used += chunk.nbytes
 
+    def allow(self, more: int) -> None:
+        """Make room for `more` bytes beyond what is held, if the limit does not already."""
+        self.limit = max(self.limit, self._used + more)
+
     def clear(self) -> None:
         with self._lock:
             self._chunks.clear()
