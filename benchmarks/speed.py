@@ -18,6 +18,7 @@ import numpy as np
 from measure import Cost, header, row, run
 
 HERE, FOLDER = Path(__file__).parent, Path(sys.argv[1] if len(sys.argv) > 1 else sys.exit(__doc__))
+ROUNDS = 2
 DCCA = [sys.executable, "-m", "dcca"]
 KINDS = {
     "lasso": ("lasso and lasso", 2),
@@ -32,15 +33,27 @@ def study(samples: int = 203, probes: int = 386_165, genes: int = 17_350) -> Pat
     return path
 
 
-@cache
 def job(*words: Any) -> Cost:
     return run([sys.executable, HERE / "jobs.py", *words])
 
 
+@cache
+def best(*jobs: tuple[Any, ...]) -> list[Cost]:
+    """Each job's least time and most memory over some rounds, taken in turn so that all meet the same noise."""
+    rounds = zip(*([job(*words) for words in jobs] for _ in range(ROUNDS)), strict=True)
+    return [
+        Cost(min(c.seconds for c in costs), max(c.megabytes for c in costs), costs[0].answer)
+        for costs in rounds
+    ]
+
+
+def against_floor(kind: str) -> list[Cost]:
+    return best(("floor", study(), kind), ("tune", study(), kind, "2GB"), ("tune", study(), kind, "800MB"))
+
+
 def tune() -> None:
     for kind, (name, most) in KINDS.items():
-        floor = job("floor", study(), kind if kind == "chromosomes" else "lasso")
-        roomy, tight = (job("tune", study(), kind, memory) for memory in ("2GB", "800MB"))
+        floor, roomy, tight = against_floor(kind)
         np.testing.assert_allclose(tight.answer, roomy.answer, atol=2e-3)
         ratio, slower = roomy.seconds / floor.seconds, tight.seconds / roomy.seconds
         row(
@@ -67,7 +80,7 @@ def tune() -> None:
         row(
             "R PMA, 1,000 lasso fits, extrapolated from 2",
             whole,
-            f"{whole.seconds / job('tune', study(), 'lasso', '2GB').seconds:.0f} x dcca",
+            f"{whole.seconds / against_floor('lasso')[1].seconds:.0f} x dcca",
         )
     else:
         print("| R PMA is not installed | | | | | |")
@@ -90,12 +103,11 @@ def fit() -> None:
 
 
 def scale() -> None:
-    larger = {"samples": study(samples=2030), "probes": study(probes=3_861_650)}
-    for kind, name in (("fused", "samples"), ("fused", "probes"), ("lasso", "probes")):
-        base, cost = job("tune", study(), kind, "2GB"), job("tune", larger[name], kind, "1.5GB")
-        ratio = cost.seconds / base.seconds
+    for name, path in (("samples", study(samples=2030)), ("probes", study(probes=3_861_650))):
+        cost = job("tune", path, "fused", "1.5GB")
+        ratio = cost.seconds / against_floor("fused")[1].seconds
         row(
-            f"tune, {KINDS[kind][0]}, 10 x {name}, 1.5 GB",
+            f"tune, lasso and fused, 10 x {name}, 1.5 GB",
             cost,
             f"{ratio:.1f} x the time",
             "≤ 13",

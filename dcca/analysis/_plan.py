@@ -64,8 +64,7 @@ def plan(
     whole_fit = p * (28 * signs + 24 * components) + start
     setting_out = max(whole_fit if whole_fits else start, gram * gram_work)
     least = max(setting_out, per_fit * signs if fits else 0)
-    runner.fit_within(own + whole_fit * (not fits), task + least, tiny=max(fits, 20) * 3.0 * n * p < _TINY)
-    runner.budget.require(own + whole_fit + task * runner.threads)
+    runner.fit_within(own + max(whole_fit - least, 0), task + least, tiny=max(fits, 20) * 3.0 * n * p < _TINY)
 
     free = runner.budget.bytes - own - task * runner.threads
     data = sum(recipe.source.nbytes for recipe in recipes)

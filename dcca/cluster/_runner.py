@@ -9,7 +9,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import islice
 from typing import Any
 
@@ -28,6 +28,7 @@ from dcca.solver._pool import Threads
 Task = Callable[[Any, Any], Any]
 _ATTEMPTS = 5
 _GLANCE = 2  # seconds between looks at the workers
+_LOSING = "The cluster keeps losing the work. Check that it still runs."
 _SHARED = 64  # objects kept on the workers at once
 
 
@@ -116,14 +117,17 @@ class Runner:
 
     def _share(self, shared: Any) -> Any:
         """The future of `shared`, which goes to the workers once, and again only if they all lose it."""
-        held = self._shared.get(id(shared))
-        if held is None or held[1].status != "finished":
-            if not self.local and held is not None:
+        for _ in range(_ATTEMPTS):
+            held = self._shared.get(id(shared))
+            if held is not None and held[1].status == "finished":
+                return held[1]
+            if not self.local:
                 self._find_workers()
             if len(self._shared) >= _SHARED:
                 del self._shared[next(iter(self._shared))]
-            held = self._shared[id(shared)] = shared, self._client.scatter([_Parcel(shared)], hash=False)[0]
-        return held[1]
+            with suppress(OSError):  # the worker died while it was receiving
+                self._shared[id(shared)] = shared, self._client.scatter([_Parcel(shared)], hash=False)[0]
+        raise DccaError(_LOSING)
 
     def release(self) -> None:
         """Let the workers drop all that was shared so far."""
@@ -178,9 +182,7 @@ class Runner:
                     ) from None
                 except (CancelledError, TimeoutError):  # the shared object went with its workers
                     if attempt == _ATTEMPTS or self._client.status != "running":
-                        raise DccaError(
-                            "The cluster keeps losing the work. Check that it still runs."
-                        ) from None
+                        raise DccaError(_LOSING) from None
                     submit(place, item, attempt + 1)
                     continue
                 if isinstance(answer, DccaError):

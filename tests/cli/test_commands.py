@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import dcca
 from dcca.cli._main import _COMMANDS
-from tests.helpers import TUNE, assert_same_fit, run
+from tests.helpers import DCCA, TUNE, assert_same_fit, run
 
 
 @pytest.mark.parametrize("name", ["--help", *_COMMANDS])
@@ -114,3 +115,12 @@ def test_derived_assays(tmp_path):
 )
 def test_mistakes_exit_2_with_a_message(words, message, toy_path):
     assert message in run(*words.format(toy_path).split(), code=2).stderr
+
+
+def test_the_cap_that_a_refusal_names_works(toy_path):
+    def tune(cap):
+        return subprocess.run(
+            [*DCCA, "tune", toy_path, *TUNE, "--memory", cap], capture_output=True, text=True
+        )
+
+    assert tune(re.search(r"--memory (\d+MB)", tune("100MB").stderr)[1]).returncode == 0
