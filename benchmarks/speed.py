@@ -39,7 +39,7 @@ def job(*words: Any) -> Cost:
 
 @cache
 def best(*jobs: tuple[Any, ...]) -> list[Cost]:
-    """Each job's least time and most memory over some rounds, taken in turn so that all meet the same noise."""
+    """Each job's least time and most memory over some rounds, in turn so that all meet the same noise."""
     rounds = zip(*([job(*words) for words in jobs] for _ in range(ROUNDS)), strict=True)
     return [
         Cost(min(c.seconds for c in costs), max(c.megabytes for c in costs), costs[0].answer)
