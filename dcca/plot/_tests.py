@@ -40,7 +40,7 @@ def tuning(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     if node.sizes["permutation"]:
         low, middle, high = np.quantile(node["null_correlation"].values, [0.025, 0.5, 0.975], axis=1)
         drawn["Shuffled (95%)"] = ax.errorbar(
-            x, middle, [middle - low, high - middle], fmt="s-", color=GREY, markersize=4, capsize=3
+            x, middle, np.array([middle - low, high - middle]), fmt="s-", color=GREY, markersize=4, capsize=3
         )
     if "held_out_correlation" in node:
         (drawn["Held out"],) = ax.plot(x, node["held_out_correlation"], "^--", color=PALETTE[2])

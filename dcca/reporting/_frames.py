@@ -41,7 +41,9 @@ def weights(result: Result, *, zeros: bool = False) -> pd.DataFrame:
             name: described[name] for name in ("chromosome", "position", "end") if name in described
         }
         table = pd.DataFrame({**columns, **places, "weight": values[component, at], **described})
-        table = table.convert_dtypes(convert_string=False, convert_floating=False).astype({"weight": float})
+        table = table.astype(
+            {name: "Int64" for name in described if table[name].dtype.kind == "i"}
+        )  # allows gaps
         for name in {"position", "end"} & set(places) if "chromosome" in places else ():
             table[name] = table[name].mask(table["chromosome"] == "")
         return table
