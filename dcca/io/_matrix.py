@@ -83,8 +83,8 @@ class Matrix:
         (self.place / MARKER).write(json.dumps(metadata).encode())
 
 
-def write_matrix(place: Place, values: Any, attributes: dict[str, Any], **compute: Any) -> None:
-    """Write a features x samples array, lazy or not. `compute` says where Dask runs."""
+def write_matrix(place: Place, values: Any, attributes: dict[str, Any]) -> None:
+    """Write a features x samples array, lazy or not."""
     dtype = "float64" if values.dtype == np.float64 else "float32"
     matrix = Matrix(place, values.shape, dtype, min(chunk_rows(values.shape[1], dtype), len(values)))
     if hasattr(values, "dask"):
@@ -92,7 +92,7 @@ def write_matrix(place: Place, values: Any, attributes: dict[str, Any], **comput
         written = chunks.map_blocks(
             partial(_write_block, matrix), chunks=(1, 1), meta=np.empty((0, 0), np.int64)
         )
-        checksums = written.compute(**{"scheduler": "threads", **compute}).ravel()
+        checksums = written.compute(scheduler="threads").ravel()
     else:
         starts = range(0, len(values), matrix.rows)
         checksums = [matrix.write_chunk(i, values[lo : lo + matrix.rows]) for i, lo in enumerate(starts)]

@@ -116,7 +116,6 @@ def write_node(
     children: Iterable[str] = (),
     *,
     matrix_written: bool = False,
-    **compute: Any,
 ) -> None:
     """Write the variables, and then the marker. The children must be written already."""
     matrix = "X" in node.data_vars and set(node["X"].dims) == {"feature", "sample"}
@@ -125,7 +124,7 @@ def write_node(
         if node["X"].size == 0:
             raise DccaError("The assay is empty, so there is nothing to store.")
         values = node["X"].variable.transpose("feature", "sample").data
-        write_matrix(place / "X", values, _as_json(node["X"].attrs), **compute)
+        write_matrix(place / "X", values, _as_json(node["X"].attrs))
     for name, variable in small.items():
         _write_variable(place / name, variable)
     own = {

@@ -87,12 +87,12 @@ def check_target(path: PathLike, *, force: bool, storage_options: Options = None
     _check(Place.at(path, storage_options), force)
 
 
-def _write(place: Place, tree: xr.DataTree, **compute: Any) -> None:
+def _write(place: Place, tree: xr.DataTree) -> None:
     if len({name.casefold() for name in tree.children}) < len(tree.children):
         raise DccaError(f"Some of {', '.join(tree.children)} differ only in letter case. Rename one.")
     for name, child in tree.children.items():
-        _write(place / check_name(name, "a node"), child, **compute)
-    write_node(place, tree.to_dataset(inherit=False), tree.children, **compute)
+        _write(place / check_name(name, "a node"), child)
+    write_node(place, tree.to_dataset(inherit=False), tree.children)
 
 
 def save(tree: xr.DataTree, path: PathLike, *, force: bool = False, storage_options: Options = None) -> None:
