@@ -36,34 +36,28 @@ def profile(tmp_path, monkeypatch):
     assert not list(folder.rglob("*.pem"))
 
 
+def address_in_log(job):
+    """The scheduler that the job's worker has joined, if it has."""
+    logs = "".join(path.read_text() for path in Path("dcca-logs").glob(f"*-{job}.log"))
+    return (found := re.search(r"Registered to: +tls://(\S+)", logs)) and found[1]
+
+
 def test_tune_over_tls_survives_a_cancelled_job(profile, toy_path, blocks):
-    command = [
-        *DCCA,
-        "tune",
-        toy_path,
-        *TUNE,
-        "--permutations",
-        1200,
-        "--checkpoint",
-        "ckpt",
-        "--cluster",
-        profile(),
-        "--out",
-        "r",
-    ]
-    with started(command) as driver:
+    options = ["--permutations", 1200, "--checkpoint", "ckpt", "--cluster", profile(), "--out", "r"]
+    with started([*DCCA, "tune", toy_path, *TUNE, *options]) as driver:
         until(lambda: has_replicates(Path("ckpt")) or driver.poll() is not None)
-        first = queue("-t", "R")
-        assert len(first) == 2
-        subprocess.run(["scancel", first[0]], check=True)
-        log = next(Path("dcca-logs").glob(f"*-{first[1]}.log")).read_text()
-        address = re.search(r"Waiting to connect to: +tls://(\S+)", log)[1]
+        lost, paused = queue("-t", "R")
+        # With one job paused and the other gone, the run cannot end before the checks do.
+        subprocess.run(["scancel", "--full", "--signal=STOP", paused], check=True)
+        subprocess.run(["scancel", lost], check=True)
+        (replacement,) = until(lambda: set(queue()) - {lost, paused})
+        address = until(lambda: address_in_log(replacement))
         with pytest.raises(OSError, match=r"Timed out|reset|closed"):
             distributed.Client(f"tcp://{address}", timeout=1)
         stranger = distributed.Security.temporary()
         with pytest.raises(OSError, match=r"(?i)tls|ssl|certificate"):
             distributed.Client(f"tls://{address}", security=stranger, timeout=1)
-        until(lambda: set(queue()) - set(first), 30)
+        subprocess.run(["scancel", "--full", "--signal=CONT", paused], check=True)
         assert driver.wait(300) == 0
     penalty = {"expr": dcca.Lasso([0.08, 0.2]), "cgh": dcca.Fused(0.12)}
     assert_same_fit(dcca.open("r"), dcca.tune(blocks, penalty=penalty, permutations=1200, criterion="cv"))
