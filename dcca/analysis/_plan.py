@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcca.cluster._runner import Runner
+from dcca.solver import _streamed
 from dcca.solver._block import tile_rows
 from dcca.solver._recipe import Recipe, rehearse
 from dcca.solver._start import BASIS_BYTES, USUAL_STEPS
 
 _WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait longer
 _ENOUGH = 130  # fits that make rereading the data cheap beside multiplying it
+_SHAREABLE = 64e6  # bytes of data in one step that are worth dividing among threads
+_LARGEST_TEAM = 4
+_GAIN = 3  # how much wider streaming must make a batch to pay for its extra passes
 _TINY = 3e9  # multiplications that take less time than starting a cluster
 _PER_FEATURE = 44  # means, scales, indexes and counts
 _PER_RUN, _PER_SORTED_RUN = 12, 56
@@ -24,11 +28,21 @@ class Plan:
     cache: int  # bytes
     team: int = 1  # threads that work on one batch together
     whole_fit: int = 0  # bytes that the fit to convergence needs
+    fold_width: int = 1  # fits that one thread can hold whole
+    room: float = np.inf  # bytes for a batch's lasso weights; beyond it they are streamed
 
 
-def _bytes_per_fit(recipe: Recipe) -> float:
+def _step_features(recipe: Recipe) -> int:
+    """The most features that the penalty works on at once."""
+    return recipe.source.shape[0] if recipe.chromosome is None else int(np.bincount(recipe.chromosome).max())
+
+
+def _bytes_per_fit(recipe: Recipe, *, streamed: bool = False) -> float:
     if recipe.chromosome is None:
-        return 4 * recipe.source.shape[0]
+        p, n = recipe.source.shape
+        return min(
+            4 * p, _streamed.bytes_per_fit(p) + 8 * _LARGEST_TEAM * tile_rows(n) if streamed else np.inf
+        )
     sizes = np.bincount(recipe.chromosome)
     # Smoothed noise has about 1 / smoothness² runs on a chromosome of any length; signal adds some.
     runs = np.minimum(sizes, 2 / max(recipe.smoothness, 1e-6) ** 2 + 2 * np.sqrt(sizes)).sum()
@@ -60,7 +74,8 @@ def plan(
 
     chunk = max(recipe.source.chunk_bytes for recipe in recipes)
     task = 3 * chunk + 16 * n * min(tile_rows(n), max(sizes)) + 4 * max(sizes) + resampled * own
-    per_fit = max(map(_bytes_per_fit, recipes)) + 64 * n * len(recipes)
+    scores = 64 * n * len(recipes)
+    per_fit = max(map(_bytes_per_fit, recipes)) + scores
     whole_fit = p * (28 * signs + 24 * components) + start
     setting_out = max(whole_fit if whole_fits else start, gram * gram_work)
     least = max(setting_out, per_fit * signs if fits else 0)
@@ -69,16 +84,28 @@ def plan(
     free = runner.budget.bytes - own - task * runner.threads
     data = sum(recipe.source.nbytes for recipe in recipes)
     wanted = min(_WIDEST, -(-fits // runner.slots) * signs)
-    # The cache comes first where all the data fit beside a fair batch. Otherwise wide batches save more.
-    beside_data = (free - data) // (per_fit * runner.threads)
-    width = min(
-        wanted, beside_data if beside_data >= min(wanted, _ENOUGH) else free // (per_fit * runner.threads)
-    )
-    working = max(max(width * per_fit, setting_out) * runner.threads, whole_fit)
-    # Where a lasso's weights leave room only for narrow batches, one wide batch rereads the data less often.
-    together = runner.local and all(recipe.chromosome is None for recipe in recipes)
-    team = runner.threads if together and width < min(wanted, _ENOUGH) else 1
-    cache = int(max(free - working, 0))
+    team, room, beside_data = 1, np.inf, (free - data) // (per_fit * runner.threads)
+    if beside_data >= min(wanted, _ENOUGH):  # the cache comes first where it leaves room for a fair batch
+        width = held = min(wanted, beside_data)
+        batches = width * per_fit * runner.threads
+    else:  # otherwise wide batches save more, and threads that share one read the data once between them
+        if runner.local and 4 * n * max(map(_step_features, recipes)) >= _SHAREABLE:
+            team = max(size for size in range(1, _LARGEST_TEAM + 1) if runner.threads % size == 0)
+        wanted, share = wanted * team, free * team / runner.threads
+        width, held = min(wanted, share // per_fit), free // (per_fit * runner.threads)
+        batches = width * per_fit * runner.threads / team
+        lean = max(_bytes_per_fit(recipe, streamed=True) for recipe in recipes) + scores
+        if width < min(wanted, _ENOUGH) and (wider := min(wanted, share // lean)) >= _GAIN * width:
+            width, room, batches = wider, wider * (lean - scores), wider * lean * runner.threads / team
+        batches = max(batches, resampled * min(held, wanted) * per_fit * runner.threads)
+    cache = int(max(free - max(batches, setting_out * runner.threads, whole_fit), 0))
+    whole_fit += task * runner.threads
     return Plan(
-        max(int(width) * team, signs), bool(gram), cache, team, int(whole_fit + task * runner.threads)
+        max(int(width), signs),
+        bool(gram),
+        cache,
+        team,
+        int(whole_fit),
+        max(int(min(held, wanted)), signs),
+        room,
     )

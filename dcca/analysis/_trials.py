@@ -29,7 +29,7 @@ class Trial:
     keep: float
     seed: int
     shuffled: Sequence[bool]
-    fold: np.ndarray | None
+    fold: np.ndarray
 
 
 def permute(trial: Trial, numbers: list[int]) -> list[np.ndarray]:
@@ -40,19 +40,19 @@ def permute(trial: Trial, numbers: list[int]) -> list[np.ndarray]:
         for k, moved in enumerate(trial.shuffled)
     ]
     orders = Orders(tuple(index), len(numbers))
-    team = Threads(trial.plan.team)
+    plan, team = trial.plan, Threads(trial.plan.team)
+
+    def try_grid(problem: Problem, orders: Orders) -> Solution:
+        return problem.try_grid(trial.grid, orders, trial.sweeps, plan.width, pool=team, room=plan.room)
+
     if trial.response is None:
-        found = problem.try_grid(trial.grid, orders, trial.sweeps, trial.plan.width, pool=team)
+        found = try_grid(problem, orders)
     else:
         parts = []
         for i in range(len(numbers)):
             responses = [trial.response.take(np.argsort(rows[i])) for rows in index]
-            screened, _ = problem.screen(responses, trial.keep, gram=trial.plan.gram, pool=team)
-            parts.append(
-                screened.try_grid(
-                    trial.grid, orders.take(np.array([i])), trial.sweeps, trial.plan.width, pool=team
-                )
-            )
+            screened, _ = problem.screen(responses, trial.keep, gram=plan.gram, pool=team)
+            parts.append(try_grid(screened, orders.take(np.array([i]))))
         found = Solution.join(parts)
     rows = found.correlation.reshape(len(numbers), candidates)
     return [
@@ -72,11 +72,7 @@ def hold_out(trial: Trial, numbers: list[int]) -> list[np.ndarray]:
             rows.append(np.zeros(len(trial.grid)))
             continue
         unseen, same = applied_to(problem, trial.recipes, test), Orders.none(len(trial.recipes))
-        rows.append(
-            problem.try_grid(
-                trial.grid, same, trial.sweeps, trial.plan.width // trial.plan.team, unseen
-            ).held_out
-        )
+        rows.append(problem.try_grid(trial.grid, same, trial.sweeps, trial.plan.fold_width, unseen).held_out)
     return rows
 
 

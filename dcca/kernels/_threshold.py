@@ -1,6 +1,7 @@
 """The lasso step: soft-threshold to an L1 bound, then scale to unit length.
 
 Entry j of `a` stands for count[j] features, or for one where `count` is None.
+A rule turns a gradient into weights: subtract LEVEL from each size, multiply by SCALE, and stop at CEILING.
 """
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from dcca.kernels._jit import finite_kernel
 
 TIE = 1e-5  # float32 products of identical columns differ in their last bits
-_SAMPLED = 23  # a long vector's threshold is first guessed from one entry in this many
+SAMPLED = 23  # a long vector's threshold is first guessed from one entry in this many
+LEVEL, SCALE, CEILING, NONZERO, TIED = range(5)  # the columns of a table of rules
 
 
 @finite_kernel
@@ -48,48 +50,94 @@ def _level(a: np.ndarray, count: np.ndarray | None, limit: float, guess: float) 
 
 
 @finite_kernel
-def _shrink(a: np.ndarray, count: np.ndarray | None, limit: float, sign: int) -> tuple[float, bool]:
-    """Turn `a` into weights in place. Returns how many are not 0, and whether a tie broke the limit."""
+def find_rule(a: np.ndarray, count: np.ndarray | None, limit: float, sign: int, rule: np.ndarray) -> None:
+    """Fill in `rule`, and clear the entries of `a` that have the wrong sign."""
     if sign:
         for j in range(a.size):
             a[j] = a[j] if a[j] * sign > 0 else 0
     top = abs(a[0])
     for j in range(a.size):
         top = max(top, abs(a[j]))
+    rule[:] = 0
     if top == 0:
-        return 0.0, False
+        return
     near = top * (1 - TIE)
     ties = _excess(a, count, near)[0]
-    if ties >= limit * limit * (1 - 1e-12):
-        for j in range(a.size):
-            a[j] = np.sign(a[j]) / np.sqrt(ties) if abs(a[j]) > near else 0
-        return ties, ties > limit * limit * (1 + 1e-12)
+    if ties >= limit * limit * (1 - 1e-12):  # a steep scale takes them all to the ceiling
+        rule[LEVEL], rule[SCALE], rule[CEILING] = near, 1e30 / top, 1 / np.sqrt(ties)
+        rule[NONZERO], rule[TIED] = ties, ties > limit * limit * (1 + 1e-12)
+        return
     guess = 0.0
-    if count is None and limit * limit > 2 * _SAMPLED:
-        guess = _level(a[::_SAMPLED].copy(), None, limit / np.sqrt(_SAMPLED), 0.0)[0]
-    level, left, norm = _level(a, count, limit, guess)
-    scale = 1 / norm
-    for j in range(a.size):
-        a[j] = (max(a[j] - level, 0.0) + min(a[j] + level, 0.0)) * scale
-    return left, False
+    if count is None and limit * limit > 2 * SAMPLED:
+        guess = _level(a[::SAMPLED].copy(), None, limit / np.sqrt(SAMPLED), 0.0)[0]
+    rule[LEVEL], rule[NONZERO], norm = _level(a, count, limit, guess)
+    rule[SCALE], rule[CEILING] = 1 / norm, 1
 
 
 @finite_kernel
-def shrink_rows(rows: np.ndarray, limits: np.ndarray, sign: int) -> tuple[np.ndarray, np.ndarray]:
-    """The lasso step on each row, in place. Returns each row's non-zero count, and whether it was tied."""
-    nonzero, tied = np.zeros(len(rows), np.int64), np.zeros(len(rows), np.bool_)
+def _apply(a: np.ndarray, rule: np.ndarray, sign: int) -> None:
+    level, scale = rule[LEVEL], rule[SCALE]
+    low, high = 0.0 if sign > 0 else -rule[CEILING], 0.0 if sign < 0 else rule[CEILING]
+    for j in range(a.size):
+        weight = (a[j] - np.copysign(level, a[j])) * scale
+        a[j] = min(max(weight, low), high) if abs(a[j]) > level else 0.0
+
+
+@finite_kernel
+def apply_rules(rows: np.ndarray, rules: np.ndarray, sign: int) -> None:
+    """Turn each row, which may be only a stretch of its gradient, into weights in place."""
     for i in range(len(rows)):
-        nonzero[i], tied[i] = _shrink(rows[i], None, limits[i], sign)
-    return nonzero, tied
+        _apply(rows[i], rules[i], sign)
+
+
+@finite_kernel
+def shrink_rows(rows: np.ndarray, limits: np.ndarray, sign: int) -> np.ndarray:
+    """The lasso step on each row, in place. Returns the rules."""
+    rules = np.empty((len(rows), TIED + 1))
+    for i in range(len(rows)):
+        find_rule(rows[i], None, limits[i], sign, rules[i])
+        _apply(rows[i], rules[i], sign)
+    return rules
 
 
 @finite_kernel
 def shrink_runs(
     values: np.ndarray, lengths: np.ndarray, rows: np.ndarray, limits: np.ndarray, sign: int
-) -> tuple[np.ndarray, np.ndarray]:
+) -> np.ndarray:
     """`shrink_rows` for rows held as runs of equal values: row i is runs rows[i] to rows[i + 1]."""
-    nonzero, tied = np.zeros(len(limits), np.int64), np.zeros(len(limits), np.bool_)
+    rules = np.empty((len(limits), TIED + 1))
     for i in range(len(limits)):
         runs = slice(rows[i], rows[i + 1])
-        nonzero[i], tied[i] = _shrink(values[runs], lengths[runs], limits[i], sign)
-    return nonzero, tied
+        find_rule(values[runs], lengths[runs], limits[i], sign, rules[i])
+        _apply(values[runs], rules[i], sign)
+    return rules
+
+
+@finite_kernel
+def sift(
+    rows: np.ndarray, brackets: np.ndarray, sign: int, above: np.ndarray, band: np.ndarray, filled: np.ndarray
+) -> None:
+    """Add a stretch of each gradient to its digest, overwriting `rows`.
+
+    Sizes inside a row's bracket are appended to `band`, and counted in `filled` even once it is full.
+    Larger ones add their `_excess` to `above`.
+    """
+    inside = np.empty(rows.shape[1], np.uint8)
+    for i in range(len(rows)):
+        a, low, high = rows[i], brackets[i, 0], brackets[i, 1]
+        for j in range(a.size):
+            a[j] = max(a[j] * np.float32(sign), np.float32(0)) if sign else abs(a[j])
+        k, first, second = _excess(a, None, high)
+        above[i, 0] += k
+        above[i, 1] += first
+        above[i, 2] += second
+        for j in range(a.size):
+            inside[j] = (a[j] > low) & (a[j] <= high)
+        found = np.uint64(0)
+        for j in range(a.size):  # without a branch, which could not be predicted
+            a[found] = a[j]
+            found += np.uint64(inside[j])
+        at = filled[i]
+        for j in range(min(np.int64(found), band.shape[1] - at)):
+            band[i, at + j] = a[j]
+        filled[i] = at + np.int64(found)

@@ -129,7 +129,7 @@ def _sweep(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) -> 
 @finite_kernel
 def tv_runs(a: np.ndarray, t: float, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lengths and values of the runs, smoothing each a[breaks[i]:breaks[i + 1]] by itself."""
-    lengths, values = np.empty(a.size, np.int32), np.empty(a.size)
+    lengths, values = np.empty(breaks[-1] - breaks[0], np.int32), np.empty(breaks[-1] - breaks[0])
     runs = 0
     for i in range(len(breaks) - 1):
         part = a[breaks[i] : breaks[i + 1]]

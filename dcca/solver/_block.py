@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -45,12 +44,19 @@ class Block:
     def p(self) -> int:
         return len(self.features)
 
-    def keep(self, which: np.ndarray) -> Block:
+    def keep(self, which: np.ndarray | slice) -> Block:
         return replace(self, features=self.features[which], center=self.center[which], gain=self.gain[which])
 
     def span(self, chunks: range) -> slice:
         """Where the features of these chunks lie in the block."""
         return slice(self._starts[chunks.start], self._starts[chunks.stop])
+
+    def shares(self, pool: Pool) -> list[range]:
+        """The chunks that hold the features, divided among the pool."""
+        first, last = np.searchsorted(self.source.edges, self.features[[0, -1]], side="right").tolist()
+        return [
+            range(first - 1 + part.start, first - 1 + part.stop) for part in shares(last - first + 1, pool)
+        ]
 
     @cached_property
     def _starts(self) -> list[int]:
@@ -78,36 +84,20 @@ class Block:
     def _worth(self, pool: Pool) -> Pool:
         return pool if pool.local or self.source.nbytes > _NEAR_BYTES else SERIAL
 
-    def project(self, scores: np.ndarray, pool: Pool = SERIAL) -> np.ndarray:
-        """X's for each row s."""
-        parts = shares(len(self.source), pool := self._worth(pool))
+    def project(self, scores: np.ndarray, pool: Pool = SERIAL, out: np.ndarray | None = None) -> np.ndarray:
+        """X's for each row s. A local pool writes it to `out`, if given."""
+        parts = self.shares(pool := self._worth(pool))
         if not pool.local:
             return np.hstack(list(pool.spread(_project, self, [(part, scores, None) for part in parts])))
-        out = np.empty((len(scores), self.p), self.dtype)
+        out = np.empty((len(scores), self.p), self.dtype) if out is None else out
         list(pool.spread(_project, self, [(part, scores, out[:, self.span(part)]) for part in parts]))
         return out
-
-    def project_pieces(self, scores: np.ndarray, edges: np.ndarray) -> Iterator[np.ndarray]:
-        """`project`, cut at `edges`, in one pass that holds a single piece at a time."""
-        scores = scores.astype(self.dtype)
-        tiles = self.tiles()
-        offset, tile = next(tiles)
-        for lo, hi in itertools.pairwise(edges):
-            piece, at = np.empty((len(scores), hi - lo), self.dtype), lo
-            while at < hi:
-                if at == offset + len(tile):
-                    offset, tile = next(tiles)
-                part = tile[at - offset : hi - offset]
-                np.matmul(scores, part.T, out=piece[:, at - lo : at - lo + len(part)])
-                at += len(part)
-            yield piece
-            del piece
 
     def score(self, weights: Weights | np.ndarray, pool: Pool = SERIAL) -> np.ndarray:
         """Xw for each row w, in float64."""
         if isinstance(weights, np.ndarray):
             weights = Dense.of(np.ascontiguousarray(weights, self.dtype))
-        parts = shares(len(self.source), pool := self._worth(pool))
+        parts = self.shares(pool := self._worth(pool))
         if len(weights.tied) > _FEW:
             return np.sum(list(pool.spread(_score_batch, self, [(part, weights) for part in parts])), axis=0)
         values = weights.dense().astype(self.dtype, copy=False)

@@ -21,6 +21,7 @@ class Gradient:
     s: np.ndarray
     correction: np.ndarray | None
     pool: Pool
+    room: float  # bytes for the batch's weights
 
     def whole(self) -> np.ndarray:
         a = self.block.project(self.s, self.pool)
@@ -28,11 +29,24 @@ class Gradient:
             a -= self.correction
         return a
 
-    def pieces(self, edges: np.ndarray) -> Iterator[np.ndarray]:
-        """a[:, edges[i]:edges[i + 1]] in turn. A large batch never holds the whole."""
-        if len(self.s) > 2 and self.correction is None and self.pool.slots == 1:
-            return self.block.project_pieces(self.s, edges)
-        return (np.ascontiguousarray(piece) for piece in np.split(self.whole(), edges[1:-1], axis=1))
+    def pieces(self, edges: np.ndarray) -> Iterator[tuple[range, np.ndarray]]:
+        """The columns of `a` for some consecutive intervals between `edges`, with those intervals' numbers.
+
+        A large batch holds only as much as the widest interval, and each piece overwrites the last.
+        """
+        fits, widest, first = len(self.s), np.diff(edges).max(), 0
+        if fits <= 2 or self.correction is not None:
+            yield range(len(edges) - 1), self.whole()
+            return
+        scratch = np.empty(fits * widest, self.block.dtype)
+        while first < len(edges) - 1:
+            last = int(np.searchsorted(edges, edges[first] + widest, side="right")) - 1
+            part = self.block.keep(slice(edges[first], edges[last]))
+            yield (
+                range(first, last),
+                part.project(self.s, self.pool, scratch[: fits * part.p].reshape(fits, -1)),
+            )
+            first = last
 
 
 @dataclass(frozen=True)
@@ -42,6 +56,7 @@ class CrossProducts:
     blocks: Sequence[Block]
     orders: Orders
     pool: Pool = SERIAL
+    room: float = np.inf  # bytes for one block's weights. With less than they take, a step may stream them
     removed: tuple[tuple[np.ndarray, Sequence[np.ndarray]], ...] = ()  # (d, w) of each earlier component
 
     def score(self, k: int, weights: Weights | np.ndarray) -> np.ndarray:
@@ -53,7 +68,7 @@ class CrossProducts:
         for d, earlier in self.removed:
             amount = sum(d[k, j] * (weights[j] @ w) for j, w in enumerate(earlier) if j != k)
             correction = np.outer(amount, earlier[k]) + (0 if correction is None else correction)
-        return Gradient(self.blocks[k], self.orders.unshuffle(k, s), correction, self.pool)
+        return Gradient(self.blocks[k], self.orders.unshuffle(k, s), correction, self.pool, self.room)
 
     def between(self, scores: np.ndarray, weights: Sequence[np.ndarray]) -> np.ndarray:
         """wi'(Xi'Xj)wj as fits x blocks x blocks, with a zero diagonal."""

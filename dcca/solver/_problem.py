@@ -108,13 +108,18 @@ class Problem:
         width: int,
         held_out: Sequence[Block] = (),
         pool: Pool = SERIAL,
+        room: float = np.inf,
     ) -> Solution:
-        """Every candidate (row of `grid`) under every shuffle, `width` at a time; candidates vary fastest."""
+        """Every candidate (row of `grid`) under every shuffle, `width` at a time; candidates vary fastest.
+
+        `room` is as in `CrossProducts`. Streamed weights cannot score `held_out`, so give only one of the
+        two.
+        """
         first = starts(self.proxies, orders)[1][0]
         fits, tries, parts = orders.fits * len(grid), len(self.signs), []
         for batch in np.array_split(np.arange(fits), -(-fits // max(width // tries, 1))):
             shuffle, candidate = np.divmod(batch.repeat(tries), len(grid))
-            cross = CrossProducts(self.blocks, orders.take(shuffle), pool)
+            cross = CrossProducts(self.blocks, orders.take(shuffle), pool, room)
             start = State(first[:, shuffle] * np.tile(self.signs, len(batch))[:, None])
             parts.append(
                 self._best(cross, solve(cross, self.steps, grid[candidate], start, sweeps, held_out=held_out))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from dcca.kernels._threshold import shrink_rows, shrink_runs
 from dcca.kernels._tv import tv_rows, tv_runs
 from dcca.solver._cross import Gradient
 from dcca.solver._pool import SERIAL, shares
-from dcca.solver._weights import Dense, Runs, Weights
+from dcca.solver._streamed import streamed
+from dcca.solver._weights import Dense, Runs, Weights, counts
 
 
 class Step(Protocol):
@@ -23,6 +26,13 @@ def _limits(bounds: np.ndarray, p: int) -> np.ndarray:
     return np.maximum(1.0, bounds * np.sqrt(p))
 
 
+def _by_fits(gradient: Gradient, function: Callable[[slice], Any]) -> list[Any]:
+    """`function` on each thread's share of the fits."""
+    pool = gradient.pool if gradient.pool.local else SERIAL
+    parts = [slice(part.start, part.stop) for part in shares(len(gradient.s), pool)]
+    return list(pool.spread(lambda _, fits: function(fits), None, parts))
+
+
 @dataclass(frozen=True)
 class LassoStep:
     """Maximise a'w over unit vectors with ||w||1 ≤ bound √p, and the sign of `sign` unless that is 0."""
@@ -30,11 +40,12 @@ class LassoStep:
     sign: int = 0
 
     def __call__(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
-        a, limits = gradient.whole(), _limits(bounds, gradient.block.p)
-        pool = gradient.pool if gradient.pool.local else SERIAL
-        parts = [slice(part.start, part.stop) for part in shares(len(a), pool)]
-        found = pool.spread(lambda _, rows: shrink_rows(a[rows], limits[rows], self.sign), None, parts)
-        return Dense(a, *map(np.concatenate, zip(*found, strict=True)))
+        limits = _limits(bounds, gradient.block.p)
+        if 4 * len(bounds) * gradient.block.p > gradient.room:
+            return streamed(gradient, limits, self.sign)
+        a = gradient.whole()
+        rules = _by_fits(gradient, lambda fits: shrink_rows(a[fits], limits[fits], self.sign))
+        return Dense(a, *counts(np.concatenate(rules)))
 
     def smooth(self, scores: np.ndarray) -> np.ndarray:
         """Screening scores as this penalty ranks them."""
@@ -68,24 +79,34 @@ class FusedStep:
 
     def _breaks(self, i: int) -> np.ndarray:
         lo, hi = np.searchsorted(self.breaks, self.edges[i : i + 2])
-        return self.breaks[lo : hi + 1] - self.edges[i]
+        return self.breaks[lo : hi + 1]
+
+    def _runs(self, gradient: Gradient) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The fit, length and value of every run, in parts that follow the genome."""
+        # TV(a / c, t) is TV(a, ct) / c, and the lasso step ignores scale.
+        norms, numbers = np.linalg.norm(gradient.s, axis=1), np.arange(len(gradient.s), dtype=np.int32)
+
+        def smooth(a: np.ndarray, i: int, offset: int, fits: slice) -> tuple[np.ndarray, ...]:
+            runs, *found = tv_rows(a[fits], norms[fits] * self.strengths[i], self._breaks(i) - offset)
+            return numbers[fits].repeat(runs), *found
+
+        return [
+            part
+            for chromosomes, a in gradient.pieces(self.edges)
+            for i in chromosomes
+            for part in _by_fits(gradient, partial(smooth, a, i, self.edges[chromosomes[0]]))
+        ]
 
     def __call__(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
-        # TV(a / c, t) is TV(a, ct) / c, and the lasso step ignores scale.
-        norms, fits = np.linalg.norm(gradient.s, axis=1), np.arange(len(bounds), dtype=np.int32)
-        pieces = gradient.pieces(self.edges)
-        parts = [tv_rows(next(pieces), norms * t, self._breaks(i)) for i, t in enumerate(self.strengths)]
-        rows = np.r_[0, np.cumsum(np.sum([counts for counts, _, _ in parts], axis=0))]
-        by_fit = np.argsort(np.concatenate([fits.repeat(counts) for counts, _, _ in parts]), kind="stable")
-        lengths, values = (np.concatenate([part[i] for part in parts])[by_fit] for i in (1, 2))
-        del parts, by_fit
-        p = gradient.block.p
-        nonzero, tied = shrink_runs(values, lengths, rows, _limits(bounds, p), self.sign)
-        return Runs(rows, lengths, (np.cumsum(lengths, dtype=np.int64) - 1) % p + 1, values, nonzero, tied)
+        fit, lengths, values = map(np.concatenate, zip(*self._runs(gradient), strict=True))
+        rows, by_fit = np.r_[0, np.cumsum(np.bincount(fit))], np.argsort(fit, kind="stable")
+        lengths, values, p = lengths[by_fit], values[by_fit], gradient.block.p
+        del fit, by_fit
+        rules = shrink_runs(values, lengths, rows, _limits(bounds, p), self.sign)
+        return Runs(rows, lengths, (np.cumsum(lengths, dtype=np.int64) - 1) % p + 1, values, *counts(rules))
 
     def smooth(self, scores: np.ndarray) -> np.ndarray:
-        parts = np.split(scores, self.edges[1:-1])
-        runs = [tv_runs(part, self.strengths[i], self._breaks(i)) for i, part in enumerate(parts)]
+        runs = [tv_runs(scores, t, self._breaks(i)) for i, t in enumerate(self.strengths)]
         return np.concatenate([np.repeat(values, lengths) for lengths, values in runs])
 
     def keep(self, features: np.ndarray) -> FusedStep:

@@ -24,11 +24,33 @@ class Survey:
     proxy: Block  # see `proxy_of`
 
 
+class _Gram:
+    """XX', summed over tiles. Each product ends in a pass over n x n, so short tiles are gathered first."""
+
+    def __init__(self, n: int, dtype: Any) -> None:
+        self._total, self._rows = np.zeros((n, n)), 0
+        self._panel = np.empty((n if n > tile_rows(n) else 0, n), dtype)
+
+    def add(self, tile: np.ndarray) -> None:
+        if len(tile) > len(self._panel):
+            self._total += tile.T @ tile
+            return
+        if self._rows + len(tile) > len(self._panel):
+            self.total()
+        self._panel[self._rows : self._rows + len(tile)] = tile
+        self._rows += len(tile)
+
+    def total(self) -> np.ndarray:
+        gathered, self._rows = self._panel[: self._rows], 0
+        self._total += gathered.T @ gathered
+        return self._total
+
+
 def _survey_part(source: Source, item: tuple[range, bool, Any]) -> dict[str, Any]:
     chunks, with_gram, dtype = item
     n, step = source.shape[1], tile_rows(source.shape[1])
     found: dict[str, Any] = {"moments": [], "jumps": [], "first": None, "last": None}
-    found["gram"] = np.zeros((n, n)) if with_gram else None
+    gram = _Gram(n, dtype) if with_gram else None
     for number in chunks:
         raw = source.chunk(number)
         center, scale, _ = summary = moments(raw)
@@ -44,9 +66,9 @@ def _survey_part(source: Source, item: tuple[range, bool, Any]) -> dict[str, Any
                 jump[0] = np.sum((tile[0] - found["last"]) ** 2)
             found["last"] = tile[-1].copy()
             found["jumps"].append(jump)
-            if with_gram:
-                found["gram"] += tile.T @ tile
-    return found
+            if gram is not None:
+                gram.add(tile)
+    return {**found, "gram": None if gram is None else gram.total()}
 
 
 def survey(source: Source, *, gram: bool, dtype: Any = np.float32, pool: Pool = SERIAL) -> Survey:
@@ -70,10 +92,10 @@ def survey(source: Source, *, gram: bool, dtype: Any = np.float32, pool: Pool = 
 
 
 def _gram_part(block: Block, chunks: range) -> np.ndarray:
-    gram = np.zeros((block.n, block.n))
+    gram = _Gram(block.n, block.dtype)
     for _, tile in block.tiles(chunks):
-        gram += tile.T @ tile
-    return gram
+        gram.add(tile)
+    return gram.total()
 
 
 def proxy_of(block: Block, *, gram: bool, pool: Pool = SERIAL) -> Block:

@@ -2,19 +2,40 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
+from dcca.kernels._threshold import NONZERO, TIED
 from dcca.kernels._tiles import score_runs, score_sparse
 
 _SPARSE = 0.25  # below this share of non-zero weights, skipping zeros beats a matrix product
+
+
+class Weights(Protocol):
+    @property
+    def nonzero(self) -> np.ndarray: ...
+
+    @property
+    def tied(self) -> np.ndarray:
+        """The fits in which a tie kept the weights from meeting their bound."""
+
+    def dense(self) -> np.ndarray: ...
+
+    def add_scores(self, tile: np.ndarray, offset: int, out: np.ndarray) -> None:
+        """out += WX, on a standardised tile whose first feature is number `offset`."""
+
+
+def counts(rules: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`nonzero` and `tied`, from the lasso step's rules."""
+    return np.rint(rules[:, NONZERO]).astype(np.int64), rules[:, TIED] > 0
 
 
 @dataclass(frozen=True)
 class Dense:
     values: np.ndarray
     nonzero: np.ndarray
-    tied: np.ndarray  # the fits in which a tie kept the weights from meeting their bound
+    tied: np.ndarray
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Dense":
@@ -50,6 +71,3 @@ class Runs:
 
     def add_scores(self, tile: np.ndarray, offset: int, out: np.ndarray) -> None:
         score_runs(tile, offset, self.rows, self.ends, self.values, out)
-
-
-Weights = Dense | Runs

@@ -91,7 +91,13 @@ def test_genome_wide_mcca_finds_the_planted_pair(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "squeezed", [_plan.Plan(1, True, 0), _plan.Plan(7, False, 0), _plan.Plan(9, True, 0, team=2)]
+    "squeezed",
+    [
+        _plan.Plan(1, True, 0),
+        _plan.Plan(7, False, 0),
+        _plan.Plan(9, True, 0, team=2),
+        _plan.Plan(40, True, 0, team=2, room=50_000),
+    ],
 )
 def test_any_memory_plan_gives_the_same_answer(squeezed, blocks, tuned, monkeypatch):
     monkeypatch.setattr(_setup, "plan", lambda *_, **__: squeezed)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from dcca.kernels._threshold import shrink_rows, shrink_runs
+from dcca.kernels._threshold import NONZERO, TIED, shrink_rows, shrink_runs
 from dcca.kernels._tv import _bisect, _sweep, tv, tv_runs
 from tests import dense
 
@@ -52,8 +52,8 @@ def test_tv_never_crosses_a_break():
 @given(signals(), st.floats(0.01, 1), st.sampled_from([-1, 0, 1]))
 def test_threshold_equals_a_root_search(a, bound, sign):
     rows = a[None].copy()
-    nonzero, _ = shrink_rows(rows, np.array([max(1, bound * np.sqrt(len(a)))]), sign)
-    assert nonzero[0] == np.count_nonzero(rows)
+    rules = shrink_rows(rows, np.array([max(1, bound * np.sqrt(len(a)))]), sign)
+    assert rules[0, NONZERO] == np.count_nonzero(rows)
     assert_allclose(rows[0], dense.lasso(a, bound, sign), atol=1e-6)
 
 
@@ -68,5 +68,5 @@ def test_threshold_on_runs_equals_that_on_features(a, bound):
 @pytest.mark.parametrize(("limit", "tied"), [(1.5, True), (2.0, False)])
 def test_near_ties_share_the_weight(limit, tied):
     rows = np.array([[1, -1.000002, 0.999999, 1, 0.5]], np.float32)
-    assert shrink_rows(rows, np.array([limit]), 0)[1][0] == tied
+    assert shrink_rows(rows, np.array([limit]), 0)[0, TIED] == tied
     assert rows[0].tolist() == [0.5, -0.5, 0.5, 0.5, 0]
