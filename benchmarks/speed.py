@@ -11,6 +11,7 @@ import sys
 from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -103,16 +104,12 @@ def fit() -> None:
 
 
 def scale() -> None:
-    for name, path in (("samples", study(samples=2030)), ("probes", study(probes=3_861_650))):
-        cost = job("tune", path, "fused", "1.5GB")
-        ratio = cost.seconds / against_floor("fused")[1].seconds
-        row(
-            f"tune, lasso and fused, 10 x {name}, 1.5 GB",
-            cost,
-            f"{ratio:.1f} x the time",
-            "≤ 13",
-            ratio <= 13 and cost.megabytes < 1500,
-        )
+    larger = {"samples": study(samples=2030), "probes": study(probes=3_861_650)}
+    for kind, (name, path) in product(("lasso", "fused"), larger.items()):
+        cost = job("tune", path, kind, "1.5GB")
+        ratio = cost.seconds / against_floor(kind)[1].seconds
+        work, met = f"tune, {KINDS[kind][0]}, 10 x {name}, 1.5 GB", ratio <= 13 and cost.megabytes < 1500
+        row(work, cost, f"{ratio:.1f} x the time", "≤ 13", met)
 
 
 def workers() -> None:

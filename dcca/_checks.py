@@ -42,3 +42,11 @@ def known_blocks(what: str, asked: Iterable[Any], names: Sequence[str]) -> None:
             raise DccaError(
                 f"{what} names the block {name!r}, which does not exist. The blocks are: {some(names, 30)}."
             )
+
+
+def infinite(what: str, features: Iterable[Any] = ()) -> DccaError:
+    where = f", in the features {listed}" if (listed := some(features)) else ""
+    return DccaError(
+        f"{what} has infinite values{where}. They often come from the logarithm of 0. "
+        "Replace them with numbers, or with NaN for missing."
+    )

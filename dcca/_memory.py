@@ -33,6 +33,12 @@ def _megabytes(size: float) -> str:
     return f"{math.ceil(size / 50e6) * 50}MB"
 
 
+def release_freed() -> None:
+    """glibc keeps what each thread freed, for that thread alone."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 class Budget:
     """`bytes` is what one process may allocate for data and workspace."""
 
@@ -54,6 +60,7 @@ class Budget:
         """Under a cap, measure what the compiler takes, which is 90 MB more if it has no cache."""
         if self._cap is not None and self._worker_limit is None and not self._measured:
             load_kernels()
+            release_freed()
             self._used, self._measured = psutil.Process().memory_info().rss + _SLACK, True
             self.bytes = parse_size(self._cap) - self._used
 
@@ -61,8 +68,7 @@ class Budget:
         """What a cap leaves now, once freed memory is back with the system. 0 without a cap."""
         if self._cap is None or self._worker_limit is not None:
             return 0
-        if platform.libc_ver()[0] == "glibc":  # it keeps what each thread freed, for that thread alone
-            ctypes.CDLL(None).malloc_trim(0)
+        release_freed()
         return parse_size(self._cap) - psutil.Process().memory_info().rss - _SLACK
 
     def require(self, needed: float) -> None:

@@ -9,8 +9,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from dcca._checks import some
-from dcca._errors import DccaError
+from dcca._checks import infinite, some
 from dcca.analysis._blocks import as_assays
 from dcca.analysis._samples import join
 from dcca.kernels._tiles import moments, standardize
@@ -23,9 +22,7 @@ def _standardized(name: str, columns: np.ndarray, chunk: np.ndarray) -> np.ndarr
     raw.flags.writeable = False
     center, scale, _ = moments(raw)
     if not np.isfinite(scale).all():
-        raise DccaError(
-            f"The block {name!r} has infinite values. Replace them with numbers, or with NaN for missing."
-        )
+        raise infinite(f"The block {name!r}")
     out = np.empty_like(raw)
     standardize(raw, np.arange(len(raw)), center, 1 / np.where(scale > 0, scale, np.inf), out)
     return out

@@ -7,8 +7,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from dcca._checks import non_negative
-from dcca._errors import DccaError
+from dcca._checks import infinite, non_negative
 from dcca.analysis._blocks import as_assay
 from dcca.kernels._tv import tv
 
@@ -17,7 +16,7 @@ _MEDIAN_STEP = 0.9539  # of |x[j] - x[j-1]|, for normal noise of deviation 1
 
 def _chromosome(smoothness: float, sparsity: float, values: np.ndarray) -> np.ndarray:
     if np.isinf(values).any():
-        raise DccaError("The assay has infinite values. Replace them with numbers, or with NaN for missing.")
+        raise infinite("The assay")
     profiles = np.array(values.T, order="C")
     for profile in profiles:
         known = ~np.isnan(profile)

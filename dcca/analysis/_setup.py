@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from dcca._checks import known_blocks, share, some
+from dcca._checks import infinite, known_blocks, share
 from dcca._errors import DccaError, DccaWarning
+from dcca._memory import release_freed
 from dcca.analysis import _outcomes, _penalties
 from dcca.analysis._blocks import Assay
 from dcca.analysis._penalties import SIGNS, Fused, Penalties
@@ -101,22 +102,16 @@ class Setup:
         for assay, used, recipe in zip(self.assays, self.used, self.recipes, strict=True):
             found = survey(recipe.source, gram=gram, pool=runner)
             if (bad := ~np.isfinite(found.scale)).any():
-                raise infinite(assay.name, assay.coordinates()["feature"].values[used][bad])
+                raise infinite(f"The block {assay.name!r}", assay.coordinates()["feature"].values[used][bad])
             if not found.block.p:
                 raise ConstantBlock(assay.name)
             surveys.append(found)
+        release_freed()
         return surveys
 
     def settings(self) -> dict[str, Any]:
         penalty = {name: _penalties.describe(p) for name, p in zip(self.names, self.penalties, strict=True)}
         return {"penalty": penalty, **({} if self.response is None else {"keep": self.keep})}
-
-
-def infinite(name: str, features: Any) -> DccaError:
-    return DccaError(
-        f"The block {name!r} has infinite values, in the features {some(features)}. They often come from "
-        "the logarithm of 0. Replace them with numbers, or with NaN for missing."
-    )
 
 
 def _first_value(source: Source) -> None:

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dcca._checks import known_blocks, some
+from dcca._checks import infinite, known_blocks, some
 from dcca._errors import DccaError, DccaWarning
 from dcca.analysis._blocks import Assay, as_assay, as_assays
 from dcca.analysis._provenance import versions
 from dcca.analysis._results import blocks_in, single_fit
 from dcca.analysis._samples import as_text
-from dcca.analysis._setup import infinite
 from dcca.kernels._tiles import moments
 from dcca.solver._block import Block
 from dcca.solver._source import Source
@@ -72,7 +71,7 @@ def _scores(assay: Assay, node: xr.Dataset, allow_missing: bool, restandardize: 
             x[rows[part] - source.edges[number]] for x in moments(source.chunk(number))
         )
     if (bad := ~np.isfinite(deviation)).any():
-        raise infinite(name, node["feature"].values[used[bad]])
+        raise infinite(f"The block {name!r}", node["feature"].values[used[bad]])
     seen = missing < source.shape[1]
     if restandardize:
         if source.shape[1] < 3:

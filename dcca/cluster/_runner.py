@@ -69,6 +69,7 @@ class Runner:
         self._stack = ExitStack()
         self._shared: dict[int, tuple[Any, Any]] = {}
         self._workers: list[str] = []
+        self._checked = False
         if self.local:
             self.budget = Budget(memory)
             self.slots = self.threads = CPU_COUNT
@@ -112,8 +113,10 @@ class Runner:
         self.budget.require(fixed + each * self.threads)
 
     def check(self, probes: Sequence[Callable[[], Any]]) -> None:
-        if not self.local:
+        """Check the workers, once: later parts of an analysis read the same stores."""
+        if not self.local and not self._checked:
             check_workers(self._client, probes)
+            self._checked = True
 
     def _share(self, shared: Any) -> Any:
         """The future of `shared`, which goes to the workers once, and again only if they all lose it."""

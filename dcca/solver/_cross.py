@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dcca._memory import release_freed
 from dcca.solver._block import Block
 from dcca.solver._orders import Orders
 from dcca.solver._pool import SERIAL, Pool
 from dcca.solver._weights import Weights
+
+_MAPPED = 1 << 23  # an array of more values gets fresh memory, on top of what the last step freed
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Gradient:
         if fits <= 2 or self.correction is not None:
             yield range(len(edges) - 1), self.whole()
             return
+        if fits * widest > _MAPPED:
+            release_freed()
         scratch = np.empty(fits * widest, self.block.dtype)
         while first < len(edges) - 1:
             last = int(np.searchsorted(edges, edges[first] + widest, side="right")) - 1

@@ -5,7 +5,8 @@ from __future__ import annotations
 import threading
 import uuid
 import weakref
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import dask
@@ -69,6 +70,17 @@ def _plain(chunk: Any, columns: np.ndarray | None) -> np.ndarray:
     return chunk
 
 
+def _computed(graph: dict[Any, Any], key: Any) -> Any:
+    return dask.core.get(graph, [key])[0]
+
+
+def _reader(graph: dict[Any, Any], key: Any) -> Callable[[], Any]:
+    """A stored chunk is one plain call, which Dask's scheduling would slow by a quarter."""
+    task = graph[key]
+    plain = isinstance(task, tuple) and len(task) == 1 and callable(task[0])
+    return task[0] if plain else partial(_computed, graph, key)
+
+
 class Source:
     """A features x samples array, in memory or lazy, restricted to the samples `columns`.
 
@@ -90,7 +102,7 @@ class Source:
             # Culling once here leaves each read a task or two, however large the whole graph is.
             graph = dict(dask.optimize(array)[0].__dask_graph__()) if len(array.dask.layers) > 1 else None
             graph = dict(array.dask) if graph is None else graph
-            self._tasks = [(cull(graph, [key])[0], [key]) for (key,) in array.__dask_keys__()]
+            self._readers = [_reader(cull(graph, [key])[0], key) for (key,) in array.__dask_keys__()]
             self.edges = np.cumsum([0, *array.chunks[0]])
         else:
             self._array = np.asarray(array)
@@ -118,7 +130,7 @@ class Source:
         chunk = self._cache.get((self._name, number))
         if chunk is None:
             if self._array is None:
-                raw = dask.core.get(*self._tasks[number])[0]
+                raw = self._readers[number]()
             else:
                 raw = self._array[self.edges[number] : self.edges[number + 1]]
             chunk = _plain(raw, self._columns)

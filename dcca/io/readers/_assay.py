@@ -8,7 +8,15 @@ import pyarrow as pa
 from dcca._errors import DccaError
 from dcca.io.readers import _names
 from dcca.io.readers._cells import Numbers, looks_numeric, trimmed
-from dcca.io.readers._columns import Places, base_pairs, id_column, is_row_number, number_style, text_columns
+from dcca.io.readers._columns import (
+    Places,
+    base_pairs,
+    id_column,
+    is_row_number,
+    named_columns,
+    number_style,
+    text_columns,
+)
 from dcca.io.readers._model import Reading
 from dcca.io.readers._names import plain
 from dcca.io.readers._table import Listed, Row, Table
@@ -21,7 +29,7 @@ def _usual_annotation(name: str) -> bool:
 
 
 def _check_header(table: Table, head: Sequence[Row], columns: Sequence[int]) -> list[int]:
-    """The named columns. One without a name must be empty."""
+    """The named columns, unless the header looks like a row of data."""
     names = [table.header[i] for i in columns[:200]]
     fractional = sum(looks_numeric(name) and (name[0] == "-" or "." in name or "," in name) for name in names)
     unnamed = plain(table.header[0]) not in {"", *_names.ANNOTATION, *_names.SAMPLE_ID}
@@ -31,13 +39,7 @@ def _check_header(table: Table, head: Sequence[Row], columns: Sequence[int]) -> 
             "Add a "
             "header. If these are the ids, call the first column 'id'."
         )
-    for i in (i for i in columns if not table.header[i]):
-        if row := next((row for row in head if row.cells[i]), None):
-            raise DccaError(
-                f"{table.where(row.line, i)}: this column has values but no name. "
-                "Name it in the header, or delete it."
-            )
-    return [i for i in columns if table.header[i]]
+    return named_columns(table, head, columns)
 
 
 def _no_samples(table: Table) -> DccaError:

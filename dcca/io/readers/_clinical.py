@@ -9,7 +9,7 @@ import numpy as np
 from dcca._errors import DccaError
 from dcca.io.readers import _names
 from dcca.io.readers._cells import MISSING, Numbers
-from dcca.io.readers._columns import id_column, is_row_number, number_style
+from dcca.io.readers._columns import id_column, is_row_number, named_columns, number_style
 from dcca.io.readers._table import Listed, Row, Table
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # 007 and long barcodes are not quantities
@@ -60,13 +60,7 @@ def read_clinical(table: Table) -> tuple[list[str], Callable[[int], str], list[t
             identifier = named
     table.options.notes.append(f"Sample ids are the column {header[identifier] or 'of row names'!r}.")
     columns = [i for i in range(len(header)) if i != identifier and (i or not is_row_number(table, rows))]
-    for i in (i for i in columns if not header[i]):
-        if row := next((row for row in rows if row.cells[i]), None):
-            raise DccaError(
-                f"{table.where(row.line, i)}: this column has values but no name. "
-                "Name it in the header, or delete it."
-            )
-    if not (columns := [i for i in columns if header[i]]):
+    if not (columns := named_columns(table, rows, columns)):
         raise DccaError(
             f"{table.name} has only one column. If its columns were not told apart, give --delimiter."
         )

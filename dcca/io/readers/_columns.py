@@ -93,6 +93,17 @@ def base_pairs(
     return values
 
 
+def named_columns(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> list[int]:
+    """Those with a name. One without must be empty."""
+    for i in (i for i in columns if not table.header[i]):
+        if row := next((row for row in rows if row.cells[i]), None):
+            raise DccaError(
+                f"{table.where(row.line, i)}: this column has values but no name. "
+                "Name it in the header, or delete it."
+            )
+    return [i for i in columns if table.header[i]]
+
+
 def is_row_number(table: Table, head: Sequence[Row]) -> bool:
     """Whether the first column only counts the rows, as pandas and R write it."""
     name, cells = plain(table.header[0]), [row.cells[0] for row in head]
