@@ -39,10 +39,8 @@ def _step_features(recipe: Recipe) -> int:
 
 def _bytes_per_fit(recipe: Recipe, *, streamed: bool = False) -> float:
     if recipe.chromosome is None:
-        p, n = recipe.source.shape
-        return min(
-            4 * p, _streamed.bytes_per_fit(p) + 8 * _LARGEST_TEAM * tile_rows(n) if streamed else np.inf
-        )
+        p = recipe.source.shape[0]
+        return min(4 * p, _streamed.bytes_per_fit(p)) if streamed else 4 * p
     sizes = np.bincount(recipe.chromosome)
     # Smoothed noise has about 1 / smoothness² runs on a chromosome of any length; signal adds some.
     runs = np.minimum(sizes, 2 / max(recipe.smoothness, 1e-6) ** 2 + 2 * np.sqrt(sizes)).sum()
@@ -94,9 +92,10 @@ def plan(
         wanted, share = wanted * team, free * team / runner.threads
         width, held = min(wanted, share // per_fit), free // (per_fit * runner.threads)
         batches = width * per_fit * runner.threads / team
-        lean = max(_bytes_per_fit(recipe, streamed=True) for recipe in recipes) + scores
+        scratch = 8 * team * tile_rows(n)
+        lean = max(_bytes_per_fit(recipe, streamed=True) for recipe in recipes) + scores + scratch
         if width < min(wanted, _ENOUGH) and (wider := min(wanted, share // lean)) >= _GAIN * width:
-            width, room, batches = wider, wider * (lean - scores), wider * lean * runner.threads / team
+            width, room, batches = wider, share - wider * (scores + scratch), free
         batches = max(batches, resampled * min(held, wanted) * per_fit * runner.threads)
     cache = int(max(free - max(batches, setting_out * runner.threads, whole_fit), 0))
     whole_fit += task * runner.threads

@@ -4,13 +4,30 @@ Entry j of `a` stands for count[j] features, or for one where `count` is None.
 A rule turns a gradient into weights: subtract LEVEL from each size, multiply by SCALE, and stop at CEILING.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dcca.kernels._jit import finite_kernel
 
 TIE = 1e-5  # float32 products of identical columns differ in their last bits
 SAMPLED = 23  # a long vector's threshold is first guessed from one entry in this many
+OPEN = 1e300  # the top of a bracket that has none; these kernels take no infinity
 LEVEL, SCALE, CEILING, NONZERO, TIED = range(5)  # the columns of a table of rules
+
+
+@finite_kernel
+def _largest(a: np.ndarray) -> float:
+    bits: Any = 0  # sizes order as their bits do, and only an integer maximum vectorises
+    for j in range(a.size):
+        bits = max(bits, np.float64(abs(a[j])).view(np.int64))
+    return np.int64(bits).view(np.float64)
+
+
+@finite_kernel
+def _clear(a: np.ndarray, sign: int) -> None:
+    for j in range(a.size if sign else 0):
+        a[j] = a[j] if a[j] * sign > 0 else 0
 
 
 @finite_kernel
@@ -52,12 +69,8 @@ def _level(a: np.ndarray, count: np.ndarray | None, limit: float, guess: float) 
 @finite_kernel
 def find_rule(a: np.ndarray, count: np.ndarray | None, limit: float, sign: int, rule: np.ndarray) -> None:
     """Fill in `rule`, and clear the entries of `a` that have the wrong sign."""
-    if sign:
-        for j in range(a.size):
-            a[j] = a[j] if a[j] * sign > 0 else 0
-    top = abs(a[0])
-    for j in range(a.size):
-        top = max(top, abs(a[j]))
+    _clear(a, sign)
+    top = _largest(a)
     rule[:] = 0
     if top == 0:
         return
@@ -115,29 +128,37 @@ def shrink_runs(
 
 @finite_kernel
 def sift(
-    rows: np.ndarray, brackets: np.ndarray, sign: int, above: np.ndarray, band: np.ndarray, filled: np.ndarray
+    rows: np.ndarray,
+    offset: int,
+    brackets: np.ndarray,
+    sign: int,
+    above: np.ndarray,
+    cursors: np.ndarray,
+    where: np.ndarray,
+    values: np.ndarray,
 ) -> None:
-    """Add a stretch of each gradient to its digest, overwriting `rows`.
+    """Add the stretch of each gradient from feature `offset` to its digest.
 
-    Sizes inside a row's bracket are appended to `band`, and counted in `filled` even once it is full.
-    Larger ones add their `_excess` to `above`.
+    Entries whose size is inside row i's bracket are listed in `where` and `values` from cursors[i, 0], which
+    goes on counting once it reaches cursors[i, 1]. Larger ones add their `_excess` to `above`.
     """
-    inside = np.empty(rows.shape[1], np.uint8)
+    m = rows.shape[1]
+    inside, at = np.empty(m, np.uint8), np.empty(m + 1, np.uint32)
     for i in range(len(rows)):
         a, low, high = rows[i], brackets[i, 0], brackets[i, 1]
-        for j in range(a.size):
-            a[j] = max(a[j] * np.float32(sign), np.float32(0)) if sign else abs(a[j])
-        k, first, second = _excess(a, None, high)
-        above[i, 0] += k
-        above[i, 1] += first
-        above[i, 2] += second
-        for j in range(a.size):
-            inside[j] = (a[j] > low) & (a[j] <= high)
+        _clear(a, sign)
+        if high < OPEN:
+            k, first, second = _excess(a, None, high)
+            above[i, 0] += k
+            above[i, 1] += first
+            above[i, 2] += second
+        for j in range(m):
+            inside[j] = (abs(a[j]) > low) & (abs(a[j]) <= high)
         found = np.uint64(0)
-        for j in range(a.size):  # without a branch, which could not be predicted
-            a[found] = a[j]
+        for j in range(m):  # without a branch, which could not be predicted
+            at[found] = j
             found += np.uint64(inside[j])
-        at = filled[i]
-        for j in range(min(np.int64(found), band.shape[1] - at)):
-            band[i, at + j] = a[j]
-        filled[i] = at + np.int64(found)
+        start, stop = cursors[i]
+        for j in range(min(np.int64(found), stop - start)):
+            where[start + j], values[start + j] = offset + at[j], a[at[j]]
+        cursors[i, 0] += np.int64(found)

@@ -72,30 +72,56 @@ def score_one(
 
 
 @kernel
+def _add_rows(tile: np.ndarray, at: np.ndarray, w: np.ndarray, total: np.ndarray, out: np.ndarray) -> None:
+    """out += Σ w[k] tile[at[k]], summed in `total`."""
+    found, n = len(at), len(total)
+    if not found:
+        return
+    total[:] = 0
+    for k in range(0, found - 3, 4):  # four rows for each trip through `total`
+        a, b, c, d = at[k], at[k + 1], at[k + 2], at[k + 3]
+        wa, wb, wc, wd = w[k], w[k + 1], w[k + 2], w[k + 3]
+        for j in range(n):
+            total[j] += wa * tile[a, j] + wb * tile[b, j] + wc * tile[c, j] + wd * tile[d, j]
+    for k in range(found - found % 4, found):
+        for j in range(n):
+            total[j] += w[k] * tile[at[k], j]
+    for j in range(n):
+        out[j] += total[j]
+
+
+@kernel
 def score_sparse(
     tile: np.ndarray, offset: int, weights: np.ndarray, fits: np.ndarray, out: np.ndarray
 ) -> None:
     """out += WX for some `fits`, on a standardised tile whose first feature is number `offset`."""
     m, n = tile.shape
-    at, total = np.empty(m + 1, np.uint32), np.empty(n, tile.dtype)
+    at, picked, total = np.empty(m + 1, np.uint32), np.empty(m, tile.dtype), np.empty(n, tile.dtype)
     for fit in fits:
         w, found = weights[fit, offset : offset + m], 0
         for i in range(m):  # without a branch, which could not be predicted
             at[found] = i
             found += w[i] != 0
-        if not found:
-            continue
-        total[:] = 0
-        for k in range(0, found - 3, 4):  # four rows for each trip through `total`
-            a, b, c, d = at[k], at[k + 1], at[k + 2], at[k + 3]
-            wa, wb, wc, wd = w[a], w[b], w[c], w[d]
-            for j in range(n):
-                total[j] += wa * tile[a, j] + wb * tile[b, j] + wc * tile[c, j] + wd * tile[d, j]
-        for i in at[found - found % 4 : found]:
-            for j in range(n):
-                total[j] += w[i] * tile[i, j]
-        for j in range(n):
-            out[fit, j] += total[j]
+        for k in range(found):
+            picked[k] = w[at[k]]
+        _add_rows(tile, at[:found], picked, total, out[fit])
+
+
+@kernel
+def score_listed(
+    tile: np.ndarray, offset: int, spans: np.ndarray, where: np.ndarray, values: np.ndarray, out: np.ndarray
+) -> None:
+    """The same, for weights listed in order: fit i's are where[j] and values[j], for j in spans[i]."""
+    m, n = tile.shape
+    at, total = np.empty(m, np.uint32), np.empty(n, tile.dtype)
+    for fit in range(len(out)):
+        start, stop = spans[fit]
+        start += np.searchsorted(where[start:stop], offset)
+        found = 0
+        while start + found < stop and where[start + found] < offset + m:
+            at[found] = where[start + found] - offset
+            found += 1
+        _add_rows(tile, at[:found], values[start:], total, out[fit])
 
 
 @kernel

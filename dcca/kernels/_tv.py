@@ -4,6 +4,8 @@ The solution is the slope of the taut string through a tube of half-width t arou
 It is constant over runs, and is returned as runs.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dcca.kernels._jit import finite_kernel
@@ -42,10 +44,10 @@ def _bisect(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) ->
     for b in range(strides):
         part = total[b * _STRIDE : (b + 1) * _STRIDE + 1]
         rise = (part[_STRIDE] - part[0]) / _STRIDE
-        widest = 0.0
-        for j in range(1, _STRIDE):
-            widest = max(widest, abs(part[j] - part[0] - rise * j))
-        bulge[b] = widest
+        bits: Any = 0  # sizes order as their bits do, and only an integer maximum vectorises
+        for j in range(_STRIDE):
+            bits = max(bits, np.float64(abs(part[j] - part[0] - rise * j)).view(np.int64))
+        bulge[b] = np.int64(bits).view(np.float64)
     gaps = np.empty(strides + 1)
 
     ends, heights = np.empty(n + 1, np.int64), np.empty(n + 1)

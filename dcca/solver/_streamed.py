@@ -1,10 +1,9 @@
 """The lasso step for a batch whose weights would not fit in memory.
 
-Only each fit's rule is kept, and its weights are computed again, a tile at a time, when they are scored.
-That costs one more product, and spares rereading the data for every few fits.
-
-The rule is exact. A sample of the features brackets the threshold. One pass then keeps the entries inside
-the bracket, and three sums over the larger ones, which is all that the threshold depends on.
+A sample of the features brackets each fit's threshold. One pass then lists the entries inside the bracket and
+keeps three sums over the larger ones, which is all that the exact threshold depends on. A sparse fit's
+bracket has no top, so its list holds all its weights. The others' are computed again, a tile at a time, when
+scored.
 """
 
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ import numpy as np
 from dcca.kernels._threshold import (
     LEVEL,
     NONZERO,
+    OPEN,
     SAMPLED,
     SCALE,
     TIE,
@@ -23,21 +23,31 @@ from dcca.kernels._threshold import (
     shrink_rows,
     sift,
 )
+from dcca.kernels._tiles import score_listed
 from dcca.solver._block import Block
 from dcca.solver._cross import Gradient
-from dcca.solver._weights import Dense, counts
+from dcca.solver._weights import SPARSE, Dense, counts
 
-_MARGIN = 2.5  # five standard errors of a sample's L1 / L2 ratio, whatever its size
-_BAND = 20  # that bracket holds under this many times √(SAMPLED p) entries
-_OPEN = 1e300  # the kernels take no infinity
-
-
-def _band_size(p: int) -> int:
-    return min(p, int(_BAND * np.sqrt(SAMPLED * p)))
+_MARGIN = np.array([2.5, -2.5])  # five standard errors of a sample's L1 / L2 ratio, whatever its size
+_BAND = 12  # over a usual grid, such a bracket holds under this many times √(SAMPLED p) entries
+_LISTED = 7 / 8  # of the room; the rest is for the fits that their brackets miss
+_ENTRY = 8  # bytes
 
 
-def bytes_per_fit(p: int) -> int:
-    return 4 * max(_band_size(p), p // SAMPLED + 1)
+def bytes_per_fit(p: int) -> float:
+    return max(_ENTRY * _BAND * np.sqrt(SAMPLED * p) / _LISTED, 4 * p / SAMPLED)
+
+
+@dataclass(frozen=True)
+class _Lists:
+    """Entries of the gradients. Those of a fit, in one part of the block, lie at spans[part, fit]."""
+
+    spans: np.ndarray
+    where: np.ndarray
+    values: np.ndarray
+
+    def of(self, fit: int) -> list[np.ndarray]:
+        return [self.values[start:stop] for start, stop in self.spans[:, fit]]
 
 
 @dataclass(frozen=True)
@@ -45,9 +55,11 @@ class Streamed:
     """Weights that can score only the block that they came from."""
 
     gradient: Gradient
-    s: np.ndarray
-    rules: np.ndarray
     sign: int
+    rules: np.ndarray
+    lists: _Lists  # weights; empty for the fits in `again`
+    firsts: list[int]  # each part's first feature
+    again: np.ndarray
     nonzero: np.ndarray
     tied: np.ndarray
 
@@ -57,64 +69,87 @@ class Streamed:
         return a
 
     def add_scores(self, tile: np.ndarray, offset: int, out: np.ndarray) -> None:
-        a = self.s @ tile.T
-        apply_rules(a, self.rules, self.sign)
-        Dense(a, self.nonzero * len(tile) / self.gradient.block.p, self.tied).add_scores(tile, 0, out)
+        part = np.searchsorted(self.firsts, offset, side="right") - 1
+        score_listed(tile, offset, self.lists.spans[part], self.lists.where, self.lists.values, out)
+        a, scores = self.gradient.s[self.again].astype(tile.dtype) @ tile.T, out[self.again]
+        apply_rules(a, self.rules[self.again], self.sign)
+        nonzero = self.nonzero[self.again] * len(tile) / self.gradient.block.p
+        Dense(a, nonzero, self.tied[self.again]).add_scores(tile, 0, scores)
+        out[self.again] = scores
 
 
-def _brackets(gradient: Gradient, limits: np.ndarray, sign: int) -> np.ndarray:
-    block = gradient.block
+def _brackets(
+    gradient: Gradient, limits: np.ndarray, sign: int, firsts: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each fit's bracket, and the entries to allow for it, as parts x fits."""
+    block, allowed = gradient.block, _LISTED * gradient.room / _ENTRY
     sample = block.keep(slice(None, None, SAMPLED)).project(gradient.s, gradient.pool)
-    brackets = np.empty((len(limits), 2))
-    for a, limit, bracket in zip(sample, limits * np.sqrt(sample.shape[1] / block.p), brackets, strict=True):
-        bracket[:] = shrink_rows(
-            np.array([a, a]), np.maximum(limit + np.array([_MARGIN, -_MARGIN]), 1), sign
-        )[:, LEVEL]
-        if limit - _MARGIN <= 1:
-            bracket[1] = _OPEN
-    return brackets
+    brackets, larger = np.empty((len(limits), 2)), np.empty((2, len(firsts), len(limits)))
+    for i, limit in enumerate(limits * np.sqrt(sample.shape[1] / block.p)):
+        brackets[i] = shrink_rows(sample[[i, i]], np.maximum(limit + _MARGIN, 1), sign)[:, LEVEL]
+        parts = np.split(sample[i] * sign if sign else abs(sample[i]), np.array(firsts[1:], int) // SAMPLED)
+        larger[:, :, i] = [
+            [np.count_nonzero(part > level) for part in parts] for level in brackets[i].tolist()
+        ]
+    inside, whole = (SAMPLED * (k + 4 * np.sqrt(k) + 8) for k in (larger[0] - larger[1], larger[0]))
+    inside *= np.cumsum(inside.sum(axis=0)) <= allowed
+    extra = (whole - inside).sum(axis=0)
+    cheapest = np.argsort(extra, kind="stable")
+    cheapest = cheapest[larger[0].sum(axis=0)[cheapest] < SPARSE * sample.shape[1]]
+    opened = cheapest[inside.sum() + np.cumsum(extra[cheapest]) <= allowed]
+    brackets[opened, 1], inside[:, opened] = OPEN, whole[:, opened]
+    return brackets, inside.astype(np.int64)
 
 
 def _digest(
-    block: Block, item: tuple[range, np.ndarray, np.ndarray, int]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    chunks, s, brackets, sign = item
-    span = block.span(chunks)
-    band = np.empty((len(s), -(-_band_size(block.p) * (span.stop - span.start) // block.p)), block.dtype)
-    above, filled = np.zeros((len(s), 3)), np.zeros(len(s), np.int64)
-    for _, tile in block.tiles(chunks):
-        sift(s @ tile.T, brackets, sign, above, band, filled)
-    return above, band, filled
+    gradient: Gradient, parts: list[range], brackets: np.ndarray, sizes: np.ndarray, sign: int
+) -> tuple[np.ndarray, _Lists, np.ndarray]:
+    """The sums above each bracket, the entries inside it, and whether they all found a place."""
+    block, s = gradient.block, gradient.s.astype(gradient.block.dtype)
+    stops = np.cumsum(sizes).reshape(sizes.shape)
+    cursors, above = np.stack([stops - sizes, stops], axis=-1), np.zeros((len(parts), len(s), 3))
+    where, values = np.empty(sizes.sum(), np.uint32), np.empty(sizes.sum(), block.dtype)
+
+    def read(block: Block, part: int) -> None:
+        for offset, tile in block.tiles(parts[part]):
+            sift(s @ tile.T, offset, brackets, sign, above[part], cursors[part], where, values)
+
+    list(gradient.pool.spread(read, block, range(len(parts))))
+    lists = _Lists(np.stack([stops - sizes, cursors[..., 0]], axis=-1), where, values)
+    return above.sum(axis=0), lists, np.max(cursors[..., 0] - stops, axis=0) <= 0
 
 
-def _settle(above: np.ndarray, band: np.ndarray, bracket: np.ndarray, limit: float, rule: np.ndarray) -> bool:
-    """Fill in the rule from a digest. False if it lies outside the bracket, or may be a tie."""
+def _settle(
+    above: np.ndarray, inside: np.ndarray, bracket: np.ndarray, limit: float, rule: np.ndarray
+) -> bool:
+    """Fill in the rule from a digest. False if it lies outside the bracket, or the sums may hide a tie."""
     (k, first, second), (low, high) = above, bracket
-    sizes, count = np.r_[band, 0.0, 0.0].astype(np.float64), np.r_[np.ones(len(band)), 0.0, 0.0]
+    entries, count = np.r_[inside, np.zeros(2)], np.ones(len(inside) + 2)
     if k:  # two weighted entries with the same number, sum and sum of squares as all the larger ones
-        sizes[-2:], count[-2:] = (high, high + second / first), (k - first**2 / second, first**2 / second)
-    find_rule(sizes, count, limit, 0, rule)
-    rule[NONZERO] = k + np.count_nonzero(band > rule[LEVEL])
-    typical_weight = 1 / np.sqrt(max(rule[NONZERO], 1))
-    return (
-        low <= rule[LEVEL] <= high
-        and rule[SCALE] > 0
-        and 2 * TIE * rule[LEVEL] * rule[SCALE] < typical_weight
-    )
+        entries[-2:], count[-2:] = (high, high + second / first), (k - first**2 / second, first**2 / second)
+    find_rule(entries, count, limit, 0, rule)
+    rule[NONZERO] = k + np.count_nonzero(abs(inside) > rule[LEVEL])
+    tie = k and 2 * TIE * rule[LEVEL] * rule[SCALE] >= 1 / np.sqrt(rule[NONZERO])
+    return low <= rule[LEVEL] <= high and not tie
 
 
 def streamed(gradient: Gradient, limits: np.ndarray, sign: int) -> Streamed:
-    block, pool, s = gradient.block, gradient.pool, gradient.s.astype(gradient.block.dtype)
-    brackets, rules = _brackets(gradient, limits, sign), np.empty((len(s), TIED + 1))
-    parts = list(pool.spread(_digest, block, [(chunks, s, brackets, sign) for chunks in block.shares(pool)]))
-    above = np.sum([part[0] for part in parts], axis=0)
-    settled = np.all([filled <= band.shape[1] for _, band, filled in parts], axis=0)
-    for i in np.flatnonzero(settled):
-        inside = np.concatenate([band[i, : filled[i]] for _, band, filled in parts])
-        settled[i] = _settle(above[i], inside, brackets[i], limits[i], rules[i])
-    del parts
+    """The gradient must have a local pool, and no correction."""
+    block, rules = gradient.block, np.empty((len(limits), TIED + 1))
+    parts = block.shares(gradient.pool)
+    firsts = [block.span(part).start for part in parts]
+    brackets, sizes = _brackets(gradient, limits, sign, firsts)
+    above, lists, settled = _digest(gradient, parts, brackets, sizes, sign)
+    for i in np.flatnonzero(settled).tolist():
+        settled[i] = _settle(above[i], np.concatenate(lists.of(i)), brackets[i], limits[i], rules[i])
+    listed = settled & (brackets[:, 1] == OPEN)
+    lists.spans[:, ~listed] = 0
+    for i in np.flatnonzero(listed).tolist():
+        for values in lists.of(i):
+            apply_rules(values[None], rules[i : i + 1], sign)
     # The sample misleads where a few features dominate. Those fits are held whole, some at a time.
-    missed, together = np.flatnonzero(~settled), max(1, int(gradient.room // (4 * block.p)))
+    missed = np.flatnonzero(~settled)
+    together = max(1, int((gradient.room - _ENTRY * len(lists.where)) // (4 * block.p)))
     for fits in (missed[lo : lo + together] for lo in range(0, len(missed), together)):
-        rules[fits] = shrink_rows(block.project(s[fits], pool), limits[fits], sign)
-    return Streamed(gradient, s, rules, sign, *counts(rules))
+        rules[fits] = shrink_rows(block.project(gradient.s[fits], gradient.pool), limits[fits], sign)
+    return Streamed(gradient, sign, rules, lists, firsts, np.flatnonzero(~listed), *counts(rules))

@@ -9,7 +9,7 @@ import numpy as np
 from dcca.kernels._threshold import NONZERO, TIED
 from dcca.kernels._tiles import score_runs, score_sparse
 
-_SPARSE = 0.25  # below this share of non-zero weights, skipping zeros beats a matrix product
+SPARSE = 0.14  # below this share of non-zero weights, skipping zeros beats a matrix product
 
 
 class Weights(Protocol):
@@ -46,7 +46,7 @@ class Dense:
 
     @cached_property
     def _by_density(self) -> tuple[np.ndarray, np.ndarray]:
-        few = self.nonzero < _SPARSE * self.values.shape[1]
+        few = self.nonzero < SPARSE * self.values.shape[1]
         return np.flatnonzero(few), np.flatnonzero(~few)
 
     def add_scores(self, tile: np.ndarray, offset: int, out: np.ndarray) -> None:

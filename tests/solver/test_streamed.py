@@ -28,20 +28,22 @@ def data(kind, s, random):
     return x
 
 
-def step(kind, sign, threads):
+def step(kind, sign, threads, room=35 * P):
     random = np.random.default_rng(3)
     s = random.standard_normal(N) + 0.1 * random.standard_normal((len(BOUNDS), N))
     x = data(kind, s, random)
     block = survey(Source(da.from_array(x, (4000, -1))), gram=False, dtype=np.float64).block
-    found = LassoStep(sign)(Gradient(block, s, None, Threads(threads), room=8 * P), BOUNDS)
+    found = LassoStep(sign)(Gradient(block, s, None, Threads(threads), room), BOUNDS)
     z = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, ddof=1, keepdims=True)
     return block, found, z, s
 
 
-@pytest.mark.parametrize(("sign", "threads"), [(0, 1), (1, 2), (-1, 3)])
+@pytest.mark.parametrize(
+    ("sign", "threads", "room"), [(0, 1, 35 * P), (1, 2, 35 * P), (-1, 3, 8 * P), (0, 2, P)]
+)
 @pytest.mark.parametrize("kind", ["noise", "a few dominate", "in step with the sample", "tied", "crowded"])
-def test_streamed_weights_equal_dense_ones(kind, sign, threads):
-    block, found, z, s = step(kind, sign, threads)
+def test_streamed_weights_equal_dense_ones(kind, sign, threads, room):
+    block, found, z, s = step(kind, sign, threads, room)
     expected = np.array([dense.lasso(z @ row, bound, sign) for row, bound in zip(s, BOUNDS, strict=True)])
     assert isinstance(found, _streamed.Streamed)
     assert_allclose(found.dense(), expected, atol=1e-6)
@@ -54,7 +56,6 @@ def test_noise_needs_no_whole_gradient(monkeypatch):
     monkeypatch.setattr(
         _streamed, "shrink_rows", lambda a, *rest: lengths.append(a.shape) or shrink(a, *rest)
     )
-    step("noise", 0, 2)
-    assert (
-        sum(fits for fits, p in lengths if p == P) <= 1
-    )  # the first bound leaves one feature, as a tie does
+    found = step("noise", 0, 2)[1]
+    assert {p for _, p in lengths} == {len(range(0, P, 23))}
+    assert BOUNDS[found.again].tolist() == [0.4, 0.6, 0.75, 1.0]
