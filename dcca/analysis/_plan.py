@@ -106,5 +106,5 @@ def plan(
         team,
         int(whole_fit),
         max(int(min(held, wanted)), signs),
-        room,
+        float(room),
     )
