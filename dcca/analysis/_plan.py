@@ -72,7 +72,7 @@ def plan(
 
     chunk = max(recipe.source.chunk_bytes for recipe in recipes)
     task = 3 * chunk + 16 * n * min(tile_rows(n), max(sizes)) + 4 * max(sizes) + resampled * own
-    scores = 64 * n * len(recipes)
+    scores = 64 * n * (len(recipes) + 1)  # each block's copies, and the temporaries of one product
     per_fit = max(map(_bytes_per_fit, recipes)) + scores
     whole_fit = p * (28 * signs + 24 * components) + start
     setting_out = max(whole_fit if whole_fits else start, gram * gram_work)

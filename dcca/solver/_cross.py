@@ -27,6 +27,8 @@ class Gradient:
     room: float  # bytes for the batch's weights
 
     def whole(self) -> np.ndarray:
+        if len(self.s) * self.block.p > _MAPPED:
+            release_freed()
         a = self.block.project(self.s, self.pool)
         if self.correction is not None:
             a -= self.correction
