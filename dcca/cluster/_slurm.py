@@ -119,7 +119,7 @@ def launch(profile: Profile) -> Iterator[Launched]:
             submitted = {
                 key: getattr(cluster.workers.get(key), "job_id", "gone") for key in list(cluster.worker_spec)
             }
-            answered, queued = _run("squeue", "--noheader", "--format=%i", "--states=PD,CF,R,S", *ours)
+            answered, queued = _run("squeue", "--noheader", "--format=%i", "--states=PD,CF,R,S,ST", *ours)
             lost = [
                 key
                 for key, job in submitted.items()

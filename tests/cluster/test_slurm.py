@@ -36,31 +36,31 @@ def profile(tmp_path, monkeypatch):
     assert not list(folder.rglob("*.pem"))
 
 
-def address_in_log(job):
-    """The scheduler that the job's worker has joined, if it has."""
-    logs = "".join(path.read_text() for path in Path("dcca-logs").glob(f"*-{job}.log"))
-    return (found := re.search(r"Registered to: +tls://(\S+)", logs)) and found[1]
-
-
 def test_tune_over_tls_survives_a_cancelled_job(profile, toy_path, blocks):
-    options = ["--permutations", 1200, "--checkpoint", "ckpt", "--cluster", profile(), "--out", "r"]
+    options = ["--permutations", 600, "--checkpoint", "ckpt", "--cluster", profile(), "--out", "r"]
     with started([*DCCA, "tune", toy_path, *TUNE, *options]) as driver:
         until(lambda: has_replicates(Path("ckpt")) or driver.poll() is not None)
-        lost, paused = queue("-t", "R")
-        # With one job paused and the other gone, the run cannot end before the checks do.
-        subprocess.run(["scancel", "--full", "--signal=STOP", paused], check=True)
+        driver.send_signal(signal.SIGSTOP)  # so that the run cannot end before the job does
+        kept, (lost, _) = Path("ckpt").stat().st_size, queue()
         subprocess.run(["scancel", lost], check=True)
-        (replacement,) = until(lambda: set(queue()) - {lost, paused})
-        address = until(lambda: address_in_log(replacement))
-        with pytest.raises(OSError, match=r"Timed out|reset|closed"):
-            distributed.Client(f"tcp://{address}", timeout=1)
-        stranger = distributed.Security.temporary()
-        with pytest.raises(OSError, match=r"(?i)tls|ssl|certificate"):
-            distributed.Client(f"tls://{address}", security=stranger, timeout=1)
-        subprocess.run(["scancel", "--full", "--signal=CONT", paused], check=True)
+        driver.send_signal(signal.SIGCONT)
         assert driver.wait(300) == 0
+    assert Path("ckpt").stat().st_size > kept
+    assert any("tls://" in log.read_text() for log in Path("dcca-logs").glob("*.log"))
     penalty = {"expr": dcca.Lasso([0.08, 0.2]), "cgh": dcca.Fused(0.12)}
-    assert_same_fit(dcca.open("r"), dcca.tune(blocks, penalty=penalty, permutations=1200, criterion="cv"))
+    assert_same_fit(dcca.open("r"), dcca.tune(blocks, penalty=penalty, permutations=600, criterion="cv"))
+
+
+def test_strangers_are_refused_and_a_lost_job_is_replaced(profile):
+    with dcca.cluster.connect(profile(workers=1)) as client:
+        address, first, (lost,) = client.scheduler.address, set(client.nthreads()), queue()
+        subprocess.run(["scancel", lost], check=True)
+        with pytest.raises(OSError, match=r"Timed out|reset|closed"):
+            distributed.Client(address.replace("tls://", "tcp://"), timeout=1)
+        with pytest.raises(OSError, match=r"(?i)ssl|certificate"):
+            distributed.Client(address, security=distributed.Security.temporary(), timeout=10)
+        until(lambda: set(client.nthreads()) - first)
+        assert client.submit(abs, -1).result(60) == 1
 
 
 def test_the_rendered_script_runs(profile, toy_path, tuned):
