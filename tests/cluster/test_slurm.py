@@ -58,7 +58,7 @@ def test_strangers_are_refused_and_a_lost_job_is_replaced(profile):
         with pytest.raises(OSError, match=r"Timed out|reset|closed"):
             distributed.Client(address.replace("tls://", "tcp://"), timeout=1)
         with pytest.raises(OSError, match=r"(?i)ssl|certificate"):
-            distributed.Client(address, security=distributed.Security.temporary(), timeout=10)
+            distributed.Client(address, security=distributed.Security.temporary(), timeout=3)
         until(lambda: set(client.nthreads()) - first)
         assert client.submit(abs, -1).result(60) == 1
 
