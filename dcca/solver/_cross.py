@@ -16,6 +16,11 @@ from dcca.solver._weights import Weights
 _MAPPED = 1 << 23  # an array of more values gets fresh memory, on top of what the last step freed
 
 
+def _make_way(values: int) -> None:
+    if values > _MAPPED:
+        release_freed()
+
+
 @dataclass(frozen=True)
 class Gradient:
     """a = X's - correction for a batch of fits, computed when a penalty asks for it."""
@@ -27,8 +32,7 @@ class Gradient:
     room: float  # bytes for the batch's weights
 
     def whole(self) -> np.ndarray:
-        if len(self.s) * self.block.p > _MAPPED:
-            release_freed()
+        _make_way(len(self.s) * self.block.p)
         a = self.block.project(self.s, self.pool)
         if self.correction is not None:
             a -= self.correction
@@ -43,8 +47,7 @@ class Gradient:
         if fits <= 2 or self.correction is not None:
             yield range(len(edges) - 1), self.whole()
             return
-        if fits * widest > _MAPPED:
-            release_freed()
+        _make_way(fits * widest)
         scratch = np.empty(fits * widest, self.block.dtype)
         while first < len(edges) - 1:
             last = int(np.searchsorted(edges, edges[first] + widest, side="right")) - 1
