@@ -5,7 +5,6 @@
 FOLDER keeps the files (12 GB with the stores).
 """
 
-import os
 import sys
 from pathlib import Path
 
@@ -74,9 +73,7 @@ def main(folder: Path) -> None:
         "< 800 MB",
         turned.megabytes < 800,
     )
-    path = write(folder / "long.tsv", 10 * PROBES)
-    os.sync()  # or the clock would count the flushing of that file
-    long = run([*me, "dcca", path, "1.5GB"])
+    long = run([*me, "dcca", write(folder / "long.tsv", 10 * PROBES), "1.5GB"])
     ratio = long.seconds / ours.seconds
     row(
         "10 x the rows under 1.5 GB",

@@ -1,6 +1,7 @@
 """Running one job in a process of its own, and watching its memory."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -22,6 +23,7 @@ class Cost:
 
 def run(command: list[Any]) -> Cost:
     """A job that prints JSON last times itself. Any other is timed from start to exit."""
+    os.sync()  # or the clock would count the flushing of what was written before
     began, peak = time.perf_counter(), 0
     with psutil.Popen([str(word) for word in command], stdout=subprocess.PIPE, text=True) as job:
         while True:
