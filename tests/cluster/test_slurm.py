@@ -14,9 +14,9 @@ from tests.helpers import DCCA, TUNE, assert_same_fit, run
 pytestmark = [pytest.mark.usefixtures("slurm"), pytest.mark.slurm]
 
 
-def queue(*filters):
+def queue():
     return subprocess.run(
-        ["squeue", "-h", "-o", "%i", *filters], capture_output=True, text=True, check=True
+        ["squeue", "-h", "-o", "%i"], capture_output=True, text=True, check=True
     ).stdout.split()
 
 
