@@ -1,6 +1,7 @@
 """`cross_products`: the matrices Xi'Xj, as lazy labelled arrays."""
 
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -10,21 +11,28 @@ import numpy as np
 import xarray as xr
 
 from dcca._checks import infinite, some
-from dcca.analysis._blocks import as_assays
-from dcca.analysis._samples import join
-from dcca.kernels._tiles import moments, standardize
+from dcca._errors import DccaWarning
+from dcca.inputs._blocks import as_assays
+from dcca.inputs._covariates import Covariates
+from dcca.inputs._samples import join
+from dcca.solver._cache import Cache
+from dcca.solver._rescale import rescale
+from dcca.solver._sampling import Sampling
+from dcca.solver._source import Source
+from dcca.solver._standardize import standardize
 
 _SIDE = 2048  # features along each side of a chunk, which then takes 32 MB
 
 
-def _standardized(name: str, columns: np.ndarray, chunk: np.ndarray) -> np.ndarray:
-    raw = np.ascontiguousarray(np.take(chunk, columns, axis=1), dtype=np.float64)
-    raw.flags.writeable = False
-    center, scale, _ = moments(raw)
-    if not np.isfinite(scale).all():
+def _standardized(name: str, columns: np.ndarray, sampling: Sampling, chunk: np.ndarray) -> np.ndarray:
+    block, _ = standardize(Source(chunk, columns), dtype=np.float64, cache=Cache(np.inf))
+    if not np.isfinite(block.data.scale).all():
         raise infinite(f"The block {name!r}")
-    out = np.empty_like(raw)
-    standardize(raw, np.arange(len(raw)), center, 1 / np.where(scale > 0, scale, np.inf), out)
+    if sampling.adjusts:
+        (block,) = rescale(block.data, sampling, count_gaps=True)
+    out = np.zeros((len(chunk), len(columns)))
+    for offset, tile in block.tiles():
+        out[block.data.rows[block.features[offset : offset + len(tile)]]] = sampling.adjust(tile)
     return out
 
 
@@ -35,16 +43,21 @@ def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 class _CrossProducts(Mapping[tuple[str, str], xr.DataArray]):
     """Holds each block's standardised factor. A pair's graph is built when it is asked for."""
 
-    def __init__(self, blocks: Mapping[Any, Any]) -> None:
+    def __init__(self, blocks: Mapping[Any, Any], *adjustment: Any) -> None:
         self._assays = {assay.name: assay for assay in as_assays(blocks)}
-        self._samples = join(list(self._assays.values()))
+        covariates, self._samples = Covariates.of(join(list(self._assays.values()), read=False), *adjustment)
+        sampling = Sampling.of(covariates.matrix, [np.ones(len(self._samples))])
+        for doubt in dict.fromkeys(self._samples.doubts):
+            warnings.warn(doubt, DccaWarning, stacklevel=3)
         self._factors = {}
         for (name, assay), columns in zip(self._assays.items(), self._samples.columns, strict=True):
             data = assay.matrix.data
             lazy = data if isinstance(data, da.Array) else da.from_array(data, chunks=(_SIDE, -1), name=False)
             sides = tuple(min(_SIDE, size - lo) for size in lazy.chunks[0] for lo in range(0, size, _SIDE))
             self._factors[name] = lazy.rechunk((sides, -1)).map_blocks(
-                partial(_standardized, name, columns), chunks=(sides, (len(columns),)), meta=np.empty((0, 0))
+                partial(_standardized, name, columns, sampling),
+                chunks=(sides, (len(columns),)),
+                meta=np.empty((0, 0)),
             )
 
     def __getitem__(self, pair: tuple[str, str]) -> xr.DataArray:
@@ -79,11 +92,18 @@ class _CrossProducts(Mapping[tuple[str, str], xr.DataArray]):
         )
 
 
-def cross_products(blocks: Mapping[Any, Any]) -> Mapping[tuple[str, str], xr.DataArray]:
+def cross_products(
+    blocks: Mapping[Any, Any],
+    *,
+    covariates: Any = None,
+    factors: str | Sequence[str] = (),
+    strata: Any = None,
+) -> Mapping[tuple[str, str], xr.DataArray]:
     """Xi'Xj of the standardised blocks, for each pair, as Dask-backed DataArrays. Nothing is read yet.
 
     ``cross_products(blocks)["expr", "cgh"]`` has the dimensions ``feature_expr`` and ``feature_cgh``, and
     coordinates such as ``chromosome_cgh``. Divide by n - 1 for correlations. A missing value counts as the
-    feature's mean, and a constant feature gives zeros.
+    feature's mean, and a constant feature gives zeros. `covariates` and `factors` are as in `fit`;
+    `strata` only leaves out the samples that `fit` would.
     """
-    return _CrossProducts(blocks)
+    return _CrossProducts(blocks, covariates, factors, strata)

@@ -1,6 +1,5 @@
 """`evaluate`: supervised against unsupervised fits, judged on samples that they never saw."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,18 +9,20 @@ import xarray as xr
 
 from dcca._checks import share, whole
 from dcca._errors import DccaError
-from dcca.analysis._association import FLAGS, NOT_TESTABLE, associate
-from dcca.analysis._blocks import as_assays
-from dcca.analysis._outcomes import Outcome
-from dcca.analysis._penalties import Penalties, bounds_of
-from dcca.analysis._provenance import attributes, open_checkpoint
-from dcca.analysis._random import Stream, dealt, generator, strata
-from dcca.analysis._scan import with_default
-from dcca.analysis._setup import ConstantBlock, Setup
-from dcca.cluster._runner import Runner
-from dcca.solver._recipe import Recipe, applied_to, on_samples
+from dcca.cluster._runner import Stage
+from dcca.engine._plan import Work
+from dcca.engine._provenance import attributes
+from dcca.engine._run import Path, Run
+from dcca.inputs._blocks import as_assays
+from dcca.inputs._bounds import Penalties, bounds_of, with_default
+from dcca.inputs._cohort import Cohort
+from dcca.inputs._outcomes import Outcome
+from dcca.solver._pool import Pool
+from dcca.solver._problem import Problem, Replicate
 from dcca.solver._response import Response
-from dcca.solver._sweeps import correlations, over_pairs
+from dcca.solver._sweeps import over_pairs
+from dcca.stats._association import FLAGS, NOT_TESTABLE, associate
+from dcca.stats._random import Stream, balance, draw_share, generator
 
 _APPROACHES = np.array(["unsupervised", "supervised"], dtype=object)
 _UNTESTED = [np.nan, np.nan, FLAGS.index(NOT_TESTABLE), 1]
@@ -29,42 +30,28 @@ _UNTESTED = [np.nan, np.nan, FLAGS.index(NOT_TESTABLE), 1]
 
 @dataclass(frozen=True)
 class _Splits:
-    recipes: Sequence[Recipe]
+    problem: Problem
     response: Response
     bounds: np.ndarray
-    keep: float
-    held: int
+    tests: np.ndarray  # splits x samples
     max_sweeps: int
-    gram: bool
-    seed: int
-
-    def draw(self, number: int) -> tuple[np.ndarray, np.ndarray]:
-        """Training and test samples, with classes or events in proportion."""
-        random, n = generator(self.seed, Stream.SPLIT, number), len(self.response.y)
-        order = dealt(random, strata(self.response, n))
-        test = np.sort(order[((np.arange(self.held) + random.random()) * n / self.held).astype(int)])
-        return np.setdiff1d(order, test), test
 
 
-def _split(splits: _Splits, numbers: list[int]) -> list[np.ndarray]:
+def _split(splits: _Splits, numbers: list[int], pool: Pool) -> np.ndarray:
     """For each approach: the held-out correlation, the p-value, its flag, and whether the fit converged."""
-    (number,) = numbers
-    train, test = splits.draw(number)
-    if (plain := on_samples(splits.recipes, train, gram=splits.gram)) is None:
-        return [np.tile(_UNTESTED, 2)]
-    screened, _ = plain.screen(
-        [splits.response.take(train)] * len(plain.blocks), splits.keep, gram=splits.gram
-    )
-    rows = []
-    for problem in (plain, screened):
-        found = problem.fit(splits.bounds, 1, splits.max_sweeps)
-        unseen = applied_to(problem, splits.recipes, test)
-        scores = np.array(
-            [block.score(weights) for block, weights in zip(unseen, found.weights, strict=True)]
+    problem, rows = splits.problem, []
+    replicates = [Replicate(~splits.tests[i], response=r) for i in numbers for r in (None, splits.response)]
+    batch = problem.batch(replicates, pool)
+    found = batch.fit(splits.bounds, splits.max_sweeps)
+    for i, test in enumerate(splits.tests[numbers].repeat(2, axis=0) & batch.samplings[0].covered):
+        if not all(batch.block(k, i).p for k in range(len(problem.blocks))):
+            rows.append(_UNTESTED)
+            continue
+        p_value, flag = associate(
+            found.scores[i].T[test], splits.response.take(test), problem.covariates[test]
         )
-        p_value, flag = associate(scores[:, 0].T, splits.response.take(test))
-        rows += [over_pairs(correlations(scores))[0], p_value, FLAGS.index(flag), found.converged[0]]
-    return [np.array(rows)]
+        rows.append([over_pairs(found.held_out[i]), p_value, FLAGS.index(flag), found.converged[i]])
+    return np.reshape(rows, (len(numbers), -1))
 
 
 def evaluate(
@@ -76,8 +63,11 @@ def evaluate(
     splits: int = 10,
     test_share: float = 0.25,
     keep: float = 0.2,
+    covariates: Any = None,
+    factors: str | Sequence[str] = (),
+    strata: Any = None,
     seed: int = 0,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: Path = None,
     max_sweeps: int = 100,
     client: Any = None,
     memory: str | int | None = None,
@@ -88,12 +78,20 @@ def evaluate(
     Standardising, screening and fitting see the training samples only. ``result["table"]`` has the mean
     `held_out_correlation` and the median association `p_value` of each `approach`; ``result["splits"]`` has
     them for each split. With `along`, that block's chromosomes are taken one at a time, as in `scan`.
-    Bounds are fixed, as in `fit`.
+    Bounds are fixed, and covariates are as in `fit`; the association is tested beside them.
     """
     if outcome is None:
         raise DccaError("evaluate needs an outcome to test the held-out scores against.")
-    setup = Setup(as_assays(blocks), with_default(penalty, along), outcome, keep)
-    bounds, n = bounds_of(setup.penalties, setup.names), len(setup.samples)
+    cohort = Cohort(
+        as_assays(blocks),
+        with_default(penalty, along),
+        outcome=outcome,
+        keep=keep,
+        covariates=covariates,
+        factors=factors,
+        strata=strata,
+    )
+    bounds, n = bounds_of(cohort.penalties, cohort.names), len(cohort)
     held, splits = round(share("test_share", test_share) * n), whole("splits", splits)
     if held < len(bounds) + 2 or n - held < 3:
         raise DccaError(
@@ -105,35 +103,41 @@ def evaluate(
         "test_share": test_share,
         "max_sweeps": whole("max_sweeps", max_sweeps),
     }
-    parts, rows = {"": setup} if along is None else dict(setup.by_chromosome(along)), []
-    assert setup.response is not None
-    with Runner(client, memory, progress) as runner:
-        setup.check(runner)
-        kept = open_checkpoint(
-            checkpoint, "evaluate", setup, runner, {**settings, "seed": whole("seed", seed, 0)}
-        )
-        with runner.progress.bar("Evaluating", len(parts)) as advance:
-            for label, part in parts.items():
-                gram = part.plan(runner, fits=20 * splits, resampled=True, whole_fits=True).gram
-                try:
-                    part.survey(runner, gram=False)  # names infinities and constant blocks
-                except ConstantBlock as error:
-                    if error.block != settings["along"]:
-                        raise
-                task = _Splits(part.recipes, setup.response, bounds, keep, held, max_sweeps, gram, seed)
-                stage = f"chromosome {label} splits" if label else "splits"
-                rows.append(runner.replicates(_split, task, splits, stage=stage, checkpoint=kept))
-                part.cache.clear()
-                runner.release()
-                advance(1)
-    nodes = _nodes(np.reshape(rows, (len(parts), splits, 2, 4)), list(parts))
+    cohort.covariates.require(n - held, "training samples")
+    response, work, rows = cohort.response, Work(2 * splits, own=1, converge=True), {}
+    assert response is not None
+    with Run(client, memory, progress, seed, checkpoint) as run:
+        groups = balance(response, cohort.groups)
+        tests = np.array([draw_share(generator(seed, Stream.SPLIT, i), groups, held) for i in range(splits)])
+        if along is None:
+            run.admit(cohort, work)
+        waves = None if along is None else run.by_chromosome(cohort, along, work, starts=False)
+        run.resume("evaluate", cohort, settings)
+        for wave in waves or [{"": (cohort, run.problem(cohort, starts=False))}]:
+            problems = {label: problem for label, (_, problem) in wave.items() if problem}
+            rows |= dict.fromkeys(wave, np.tile(_UNTESTED, (splits, 2)))
+            if problems:
+                batch = max(1, run.plan(work, *problems.values()).batch // 2)
+                stages = [
+                    Stage(
+                        f"chromosome {label} splits" if label else "splits",
+                        _split,
+                        _Splits(problem, response, bounds, tests, max_sweeps),
+                        splits,
+                        batch,
+                        label="Splits",
+                    )
+                    for label, problem in problems.items()
+                ]
+                rows |= dict(zip(problems, map(np.array, run.replicates(*stages)), strict=True))
+    nodes = _nodes(np.reshape(list(rows.values()), (len(rows), splits, 2, 4)), list(rows))
     if along is None:
         nodes = {path: node.isel(chromosome=0, drop=True) for path, node in nodes.items()}
     if unsettled := int((~nodes["splits"]["converged"]).sum()):
-        setup.notes.append(
-            f"{unsettled} of {len(parts) * splits * 2} fits did not converge in {max_sweeps} sweeps."
+        cohort.notes.append(
+            f"{unsettled} of {len(rows) * splits * 2} fits did not converge in {max_sweeps} sweeps."
         )
-    root = xr.Dataset(attrs=attributes("evaluate", setup, {**settings, "splits": splits}, seed))
+    root = xr.Dataset(attrs=attributes("evaluate", cohort, {**settings, "splits": splits}, seed))
     return xr.DataTree.from_dict({"/": root, **nodes})
 
 

@@ -1,6 +1,5 @@
 """`scan`: tune the other blocks against each chromosome of one."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -9,27 +8,22 @@ import numpy as np
 import xarray as xr
 
 from dcca._errors import DccaError
-from dcca.analysis import _outcomes
-from dcca.analysis._association import associate
-from dcca.analysis._blocks import as_assays
-from dcca.analysis._outcomes import Outcome
-from dcca.analysis._penalties import Fused, Penalties
-from dcca.analysis._provenance import attributes, open_checkpoint
-from dcca.analysis._setup import ConstantBlock, Setup
-from dcca.analysis._tune import Search, tuned
-from dcca.cluster._runner import Runner
+from dcca.engine._fitted import Nodes
+from dcca.engine._provenance import attributes
+from dcca.engine._run import Path, Run
+from dcca.engine._search import null_hypothesis
+from dcca.engine._tuning import Tuning
 from dcca.genome._labels import factorize, natural_order
+from dcca.inputs import _outcomes
+from dcca.inputs._blocks import as_assays
+from dcca.inputs._bounds import Penalties, with_default
+from dcca.inputs._cohort import Cohort
+from dcca.inputs._outcomes import Outcome
 from dcca.solver._response import Response
+from dcca.stats._association import associate
+from dcca.stats._permutation import q_values
 
 _REUSED = "supervised fit: use evaluate"
-Nodes = dict[str, xr.Dataset]
-
-
-def with_default(penalty: Penalties, along: Any) -> Penalties:
-    """The block that is cut by chromosome gets `Fused(0.5)` unless it is given a penalty."""
-    if along is None or not (penalty is None or isinstance(penalty, Mapping)):
-        return penalty
-    return {str(along): Fused(0.5), **{str(name): value for name, value in (penalty or {}).items()}}
 
 
 def scan(
@@ -44,9 +38,12 @@ def scan(
     sweeps: int = 3,
     shuffle: str | Sequence[str] | None = None,
     seed: int = 0,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: Path = None,
     outcome: Outcome | None = None,
     keep: float = 0.2,
+    covariates: Any = None,
+    factors: str | Sequence[str] = (),
+    strata: Any = None,
     max_sweeps: int = 100,
     client: Any = None,
     memory: str | int | None = None,
@@ -58,36 +55,40 @@ def scan(
     By default `along` has ``Fused(0.5)`` and the others ``Lasso()``. Each of `outcomes` is tested for
     association with the scores; `outcome` instead supervises the fits. The rest is as in `tune`.
     """
-    setup = Setup(as_assays(blocks), with_default(penalty, along), outcome, keep)
-    counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "seed": seed}
-    search = Search.of(
-        setup, criterion=criterion, shuffle=shuffle, components=1, max_sweeps=max_sweeps, **counts
+    cohort = Cohort(
+        as_assays(blocks),
+        with_default(penalty, along),
+        outcome=outcome,
+        keep=keep,
+        covariates=covariates,
+        factors=factors,
+        strata=strata,
     )
-    responses, parts = _responses(outcomes, setup), dict(setup.by_chromosome(along))
-    fits: dict[str, Nodes | None] = dict.fromkeys(parts)
-    with Runner(client, memory, progress) as runner:
-        search.plan(max(parts.values(), key=lambda part: sum(r.source.nbytes for r in part.recipes)), runner)
-        kept = open_checkpoint(checkpoint, "scan", setup, runner, {**search.identity, "along": str(along)})
-        with runner.progress.bar("Chromosomes", len(parts)) as advance:
-            for label, part in parts.items():
-                try:
-                    fits[label] = tuned(
-                        part, search, search.plan(part, runner), runner, kept, f"chromosome {label} "
-                    )
-                except ConstantBlock as error:
-                    if error.block != str(along):
-                        raise
-                setup.notes += part.notes
-                runner.release()
-                advance(1)
+    counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "max_sweeps": max_sweeps}
+    tuning, responses = (
+        Tuning.of(cohort, criterion, shuffle, components=1, **counts),
+        _responses(outcomes, cohort),
+    )
+    cohort.voice_doubts()
+    fits: dict[str, Nodes | None] = {}
+    with Run(client, memory, progress, seed, checkpoint) as run:
+        waves = run.by_chromosome(cohort, along, *tuning.works(cohort), starts=outcome is None)
+        run.resume("scan", cohort, {**tuning.identity, "along": str(along)})
+        for wave in waves:
+            parts = {label: (part, problem) for label, (part, problem) in wave.items() if problem}
+            found = (
+                tuning.results(run, {f"chromosome {key} ": x for key, x in parts.items()}) if parts else []
+            )
+            fits |= dict.fromkeys(wave) | dict(zip(parts, found, strict=True))
+            cohort.notes += [note for part, _ in wave.values() for note in part.notes]
     attrs = {
-        **attributes("scan", setup, search.settings, seed),
+        **attributes("scan", cohort, vars(tuning), seed),
         "along": str(along),
-        "null": search.null(setup),
+        "null": null_hypothesis(cohort, tuning.shuffle),
     }
     nodes = {
         "/": xr.Dataset(attrs=attrs),
-        "table": _table(setup, str(along), fits, responses),
+        "table": _table(cohort, str(along), fits, responses),
         "fits": xr.Dataset(),
     }
     for label, fit in fits.items():
@@ -95,24 +96,14 @@ def scan(
     return xr.DataTree.from_dict(nodes)
 
 
-def _responses(outcomes: Any, setup: Setup) -> dict[str, Response]:
+def _responses(outcomes: Any, cohort: Cohort) -> dict[str, Response]:
     if isinstance(outcomes, Mapping):
-        return {str(name): _outcomes.align(outcome, setup.samples) for name, outcome in outcomes.items()}
+        return {str(name): _outcomes.align(outcome, cohort.samples) for name, outcome in outcomes.items()}
     listed = list(outcomes) if isinstance(outcomes, list | tuple) else [] if outcomes is None else [outcomes]
-    responses = [_outcomes.align(outcome, setup.samples) for outcome in listed]
+    responses = [_outcomes.align(outcome, cohort.samples) for outcome in listed]
     if len({outcome.name for outcome in listed}) < len(listed):
         raise DccaError("Two outcomes have the same name. Give them as a dict by name.")
     return {outcome.name: response for outcome, response in zip(listed, responses, strict=True)}
-
-
-def q_values(p: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg's, over the tests that were made."""
-    from scipy.stats import false_discovery_control
-
-    q, made = np.full(len(p), np.nan), ~np.isnan(p)
-    if made.any():
-        q[made] = false_discovery_control(p[made])
-    return q
 
 
 def _selected(fit: Nodes, names: Sequence[str]) -> Counter[str]:
@@ -125,11 +116,11 @@ def _selected(fit: Nodes, names: Sequence[str]) -> Counter[str]:
 
 
 def _table(
-    setup: Setup, along: str, fits: Mapping[str, Nodes | None], responses: Mapping[str, Response]
+    cohort: Cohort, along: str, fits: Mapping[str, Nodes | None], responses: Mapping[str, Response]
 ) -> xr.Dataset:
     placed = {
         a.name: a.matrix["chromosome"].values
-        for a in setup.assays
+        for a in cohort.assays
         if a.name != along and "chromosome" in a.matrix.coords
     }
     targets = [
@@ -148,7 +139,7 @@ def _table(
     }
     labels = {
         "chromosome": list(fits),
-        "block": setup.names,
+        "block": cohort.names,
         "target_chromosome": targets,
         "outcome": list(responses),
     }
@@ -163,11 +154,13 @@ def _table(
             columns["flag"][i] = "constant or missing"
             continue
         counts = _selected(fit, list(placed))
-        scores = np.column_stack([fit[name]["score"].values for name in setup.names])[
-            np.argsort(setup.samples.shown)
+        scores = np.column_stack([fit[name]["score"].values for name in cohort.names])[
+            np.argsort(cohort.samples.shown)
         ]
         tests = [
-            (np.nan, _REUSED) if setup.response is not None else associate(scores, r)
+            (np.nan, _REUSED)
+            if cohort.response is not None
+            else associate(scores, r, cohort.covariates.matrix)
             for r in responses.values()
         ]
         row = {
@@ -178,8 +171,8 @@ def _table(
                 f"{name or 'unplaced'} ({count})" for name, count in counts.most_common()
             ),
             "flag": "" if fit["/"]["converged"].item() else "did not converge",
-            "bound": [fit[name]["bound"].item() for name in setup.names],
-            "nonzero": [np.count_nonzero(fit[name]["weight"].values) for name in setup.names],
+            "bound": [fit[name]["bound"].item() for name in cohort.names],
+            "nonzero": [np.count_nonzero(fit[name]["weight"].values) for name in cohort.names],
             "selected": [counts[target] for target in targets],
             "association_p_value": [p for p, _ in tests],
             "association_flag": [flag for _, flag in tests],

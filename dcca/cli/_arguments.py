@@ -29,9 +29,9 @@ def open_study(store: str) -> xr.DataTree:
 
 def open_result(store: str, fit: str | None = None) -> xr.DataTree:
     """Open a store that must be a result, or one `fit` of a scan."""
-    from dcca.analysis._results import fits_in
     from dcca.genome._labels import normalize
     from dcca.io._store import open as open_store
+    from dcca.results._nodes import fits_in
 
     result = open_store(store)
     if "blocks" not in result.attrs:
@@ -139,7 +139,7 @@ class Blocks:
         return blocks, penalty
 
     def _penalties(self) -> dict[str, Any]:
-        from dcca.analysis._penalties import Fused, Lasso
+        from dcca.solver._penalties import Fused, Lasso
 
         typed = [("--lasso", text) for text in self.lasso] + [("--fused", text) for text in self.fused]
         if not typed:
@@ -178,7 +178,7 @@ class Outcomes:
         """Every outcome given: quantitative ones, then classes, then survival."""
         if not (self.quantitative or self.multiclass or self.survival):
             return []
-        from dcca.analysis._outcomes import Multiclass, Quantitative, Survival
+        from dcca.inputs._outcomes import Multiclass, Quantitative, Survival
 
         column = functools.partial(clinical_column, study)
         return [

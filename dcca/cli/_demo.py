@@ -29,7 +29,7 @@ def command(out: str, seed: int, permutations: int, force: bool, run: arguments.
     import numpy as np
     import pandas as pd
 
-    from dcca.analysis._simulate import PLANTED
+    from dcca.prepare._simulate import PLANTED
     from dcca.reporting._export import as_table
 
     study_path, result_path, report_path = (

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
@@ -16,6 +17,7 @@ from dcca.cli import _options as options
 )
 @options.block_options
 @options.outcome_options
+@adjusting.covariate_options
 @options.count_option("--splits", 10, "Random splits into training and test samples.")
 @click.option(
     "--test-share", default=0.25, show_default=True, metavar="SHARE", help="Share of the samples held out."
@@ -29,6 +31,7 @@ def command(
     store: str,
     blocks: arguments.Blocks,
     outcomes: arguments.Outcomes,
+    adjustment: adjusting.Adjustment,
     output: arguments.Output,
     run: arguments.Run,
     **settings: Any,
@@ -44,6 +47,7 @@ def command(
         blocks.along(study, settings["along"]).load(study),
         outcomes.one(study, required=True),
     )
+    settings |= adjustment.load(study)
     with run.start() as where:
         result = dcca.evaluate(data, penalty=penalty, outcome=outcome, **settings, **where)
     output.deliver(result)

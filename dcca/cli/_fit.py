@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
@@ -13,6 +14,9 @@ from dcca.cli import _options as options
 @options.store_argument
 @options.block_options
 @options.outcome_options
+@adjusting.covariate_options
+@adjusting.design_options
+@adjusting.start_option
 @options.components_option
 @options.keep_option
 @options.max_sweeps_option
@@ -22,6 +26,7 @@ def command(
     store: str,
     blocks: arguments.Blocks,
     outcomes: arguments.Outcomes,
+    adjustment: adjusting.Adjustment,
     output: arguments.Output,
     run: arguments.Run,
     **settings: Any,
@@ -37,6 +42,7 @@ def command(
     output.check(store)
     study = arguments.open_study(store)
     (data, penalty), outcome = blocks.load(study), outcomes.one(study)
+    settings |= adjustment.load(study)
     with run.start() as where:
         result = dcca.fit(data, penalty=penalty, outcome=outcome, **settings, **where)
     output.deliver(result)

@@ -62,8 +62,8 @@ def command(
 def _answer(
     result: Any, what: str | None, form: str, block: str | None, component: int | None, zeros: bool
 ) -> str:
-    from dcca.analysis._results import fit_at, fits_in, genome_blocks
     from dcca.reporting import _export, _frames, _tracks
+    from dcca.results._nodes import fit_at, fits_in, genome_blocks
 
     if form == "bedgraph" and what in (None, "weights"):
         nodes = genome_blocks(fit_at(result, component := 1 if component is None else component), block)

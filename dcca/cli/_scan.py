@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
@@ -16,6 +17,7 @@ from dcca.cli import _options as options
 )
 @options.block_options
 @options.outcome_options
+@adjusting.covariate_options
 @click.option(
     "--supervised",
     is_flag=True,
@@ -30,6 +32,7 @@ def command(
     blocks: arguments.Blocks,
     outcomes: arguments.Outcomes,
     supervised: bool,
+    adjustment: adjusting.Adjustment,
     output: arguments.Output,
     run: arguments.Run,
     **settings: Any,
@@ -50,6 +53,7 @@ def command(
     settings |= (
         {"outcome": outcomes.one(study, required=True)} if supervised else {"outcomes": outcomes.load(study)}
     )
+    settings |= adjustment.load(study)
     with run.start() as where:
         result = dcca.scan(data, along=along, penalty=penalty, **settings, **where)
     output.deliver(result)

@@ -40,11 +40,13 @@ def command(
 ) -> None:
     """Score the samples of the study STORE with the weights of RESULT. Features are matched by name.
 
+    Any covariates of the fit are taken from the study's clinical table.
+
     \b
       dcca transform tuned.zarr cohort.zarr > scores.tsv
     """
-    from dcca.analysis._results import blocks_in, single_fit
     from dcca.reporting import _export, _frames
+    from dcca.results._nodes import blocks_in, single_fit
 
     output.check(store)
     output.check(result)
@@ -56,7 +58,10 @@ def command(
     }
     present = {name: old for name, old in wanted.items() if old in renamed or old in study.children}
     blocks = {name: arguments.assay(study, renamed.get(old, old)) for name, old in present.items()}
-    scores = dcca.transform(fitted, blocks or study, **settings)
+    covariates = {
+        c["name"]: arguments.clinical_column(study, c["name"]) for c in fitted.attrs.get("covariates", ())
+    }
+    scores = dcca.transform(fitted, blocks or study, covariates=covariates, **settings)
     for absent in sorted(set(wanted.values()) - set(present.values())):
         click.echo(f"Note: the study has no assay {absent!r}, so it was not scored (see --assay).", err=True)
     if output.out is not None:

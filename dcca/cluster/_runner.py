@@ -9,7 +9,8 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -23,13 +24,31 @@ from dcca.cluster._blas import single_threaded
 from dcca.cluster._checkpoint import Checkpoint
 from dcca.cluster._embedded import embedded
 from dcca.cluster._workers import check_workers, wait_for_workers
-from dcca.solver._pool import Threads
+from dcca.solver._pool import Pool, Threads
 
-Task = Callable[[Any, Any], Any]
+Task = Callable[..., Any]
+Call = tuple[Task, Any, tuple[Any, ...]]  # a function, what its calls share, and its other arguments
 _ATTEMPTS = 5
 _GLANCE = 2  # seconds between looks at the workers
 _LOSING = "The cluster keeps losing the work. Check that it still runs."
 _SHARED = 64  # objects kept on the workers at once
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Replicates 0 to count - 1, in independent futures of at most `batch` each.
+
+    `function(shared, numbers, pool)` gives a short vector for each number, which must depend on nothing else.
+    On this machine the pool has `team` threads, and fewer futures then run at once.
+    """
+
+    name: str  # in a checkpoint
+    function: Callable[[Any, list[int], Pool], Sequence[np.ndarray] | np.ndarray]
+    shared: Any
+    count: int
+    batch: int = 1
+    team: int = 1
+    label: str = ""  # of the progress bar, if not the name
 
 
 class _Parcel:
@@ -42,7 +61,7 @@ class _Parcel:
 def _call(function: Task, shared: _Parcel, item: _Parcel) -> _Parcel:
     try:
         with single_threaded():
-            return _Parcel(function(shared.content, item.content))
+            return _Parcel(function(shared.content, *item.content))
     except DccaError as error:  # the user's mistake: the driver reports it, with no worker traceback
         return _Parcel(error)
 
@@ -65,6 +84,9 @@ class Runner:
     def __init__(self, client: Any = None, memory: str | int | None = None, progress: bool = False) -> None:
         self._client = client or _current_client()
         self.local, self.tiny = self._client is None, False
+        self.sharded = (
+            False  # whether replicates run here, and send each pass to the workers that hold the data
+        )
         self.progress = Progress(progress)
         self._stack = ExitStack()
         self._shared: dict[int, tuple[Any, Any]] = {}
@@ -137,19 +159,20 @@ class Runner:
         self._shared.clear()
 
     def _gather(
-        self, function: Task, shared: Any, items: Iterable[Any], *, pin: bool = False, team: int = 1
+        self, calls: Iterable[Call], *, pin: bool = False, team: int = 1
     ) -> Iterator[tuple[int, Any]]:
-        """Each item's place and answer as it arrives.
+        """Each call's place and answer as it arrives.
 
         Few tasks exist at a time, so the driver stays small.
         """
         from distributed import KilledWorker
 
-        waiting = enumerate(items)
+        waiting = enumerate(calls)
         running: dict[Any, tuple[int, Any, int, Any]] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-        def submit(place: int, item: Any, attempt: int) -> None:
+        def submit(place: int, call: Call, attempt: int) -> None:
+            function, shared, item = call
             parcel = self._share(shared)
             # Left alone, Dask would queue every task where `shared` first landed. A pinned part returns to
             # the worker that has its chunks cached.
@@ -160,7 +183,7 @@ class Runner:
             where = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
             key = f"dcca-{function.__name__.strip('_')}-{uuid.uuid4().hex}"
             future = self._client.submit(_call, function, parcel, _Parcel(item), key=key, **where)
-            running[future] = place, item, attempt, worker
+            running[future] = place, call, attempt, worker
             future.add_done_callback(finished.put)
 
         try:
@@ -201,47 +224,46 @@ class Runner:
             yield from Threads(self.slots).spread(function, shared, items)
         else:
             early, due = {}, 0
-            for place, answer in self._gather(function, shared, items, pin=True):
+            for place, answer in self._gather(((function, shared, (item,)) for item in items), pin=True):
                 early[place] = answer
                 while due in early:
                     yield early.pop(due)
                     due += 1
 
     def replicates(
-        self,
-        function: Callable[[Any, list[int]], Sequence[np.ndarray]],
-        shared: Any,
-        count: int,
-        *,
-        stage: str,
-        batch: int = 1,
-        team: int = 1,
-        checkpoint: Checkpoint | None = None,
-    ) -> list[np.ndarray]:
-        """Replicates 0 to count - 1, as independent futures of at most `batch` each.
-
-        `function(shared, numbers)` gives a short vector for each number, which must depend on nothing else.
-        On this machine it may use `team` threads, and fewer then run at once.
-        """
-        done = {} if checkpoint is None else checkpoint.done(stage)
-        todo = [number for number in range(count) if number not in done]
-        if not todo:
-            return [done[number] for number in range(count)]
-        slots = max(1, self.slots // team)
-        tasks = min(len(todo), -(-len(todo) // (batch * slots)) * slots)  # every slot ends together
-        groups = [group.tolist() for group in np.array_split(todo, tasks)]
-        with self.progress.bar(stage.capitalize(), count, count - len(todo)) as advance:
-            if self.tiny:
-                answers: Iterable[tuple[int, Any]] = enumerate(function(shared, group) for group in groups)
+        self, stages: Sequence[Stage], checkpoint: Checkpoint | None = None
+    ) -> list[list[np.ndarray]]:
+        """Each stage's rows. The stages are independent, and their futures share the cluster."""
+        done = [{} if checkpoint is None else checkpoint.done(stage.name) for stage in stages]
+        team = max(stage.team for stage in stages)
+        slots, tasks = 1 if self.sharded else max(1, self.slots // team), []
+        for place, stage in enumerate(stages):
+            if todo := [number for number in range(stage.count) if number not in done[place]]:
+                even = slots if len(stages) < 2 * slots else 1  # every slot ends together
+                count = min(len(todo), -(-len(todo) // (stage.batch * even)) * even)
+                tasks += [(place, group.tolist()) for group in np.array_split(todo, count)]
+        total = sum(stage.count for stage in stages)
+        left = sum(len(numbers) for _, numbers in tasks)
+        label = stages[0].label or stages[0].name.capitalize()
+        with self.progress.bar(label, total, total - left) if tasks else nullcontext() as advance:
+            if self.tiny or self.sharded or (self.local and len(tasks) < 2):
+                answers: Iterable[tuple[int, Any]] = enumerate(
+                    stages[place].function(stages[place].shared, numbers, self) for place, numbers in tasks
+                )
             else:
                 self._client = self._client or self._stack.enter_context(embedded(CPU_COUNT))
-                answers = self._gather(function, shared, groups, team=team)
-            for place, answer in answers:
-                rows = {
-                    n: np.asarray(row, dtype=np.float64) for n, row in zip(groups[place], answer, strict=True)
-                }
+                calls = (
+                    (stages[i].function, stages[i].shared, (numbers, Threads(team))) for i, numbers in tasks
+                )
+                answers = self._gather(calls, team=team)
+            for task, answer in answers:
+                place, numbers = tasks[task]
+                rows = {n: np.asarray(row, dtype=np.float64) for n, row in zip(numbers, answer, strict=True)}
                 if checkpoint is not None:
-                    checkpoint.add(stage, rows)
-                done.update(rows)
-                advance(len(rows))
-        return [done[number] for number in range(count)]
+                    checkpoint.add(stages[place].name, rows)
+                done[place].update(rows)
+                if advance is not None:
+                    advance(len(rows))
+        return [
+            [rows[number] for number in range(stage.count)] for stage, rows in zip(stages, done, strict=True)
+        ]

@@ -1,28 +1,37 @@
-"""The Cox score statistic of many features at once."""
+"""The part of the Cox score statistic that is not a matrix product."""
 
 import numpy as np
 
 from dcca.kernels._jit import kernel
 
+_SIDE = 128  # features whose running sums advance together
+
 
 @kernel
-def cox_scores(columns: np.ndarray, order: np.ndarray, event: np.ndarray, deaths: np.ndarray) -> np.ndarray:
-    """U / √V at β = 0 with Breslow's ties, for each column; samples are in rows.
+def risk_set_squares(z: np.ndarray, order: np.ndarray, weight: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Σi share[r, i] (Σ(k ≤ i) weight[r, k] z[order[r, k]])², as replicates x features.
 
-    `order` lists the rows from the longest time to the shortest, and `event` follows it. `deaths` is the
-    number of events at a time, given at the last of the rows that share it and 0 elsewhere.
+    `order` lists the samples from the longest time to the shortest, so the inner sum is over a risk set.
     """
-    m = columns.shape[1]
-    first, second, u, v = np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m)
-    for i in range(len(order)):
-        x, died, d, share = columns[order[i]], event[i], deaths[i], 1 / (i + 1)
-        for j in range(m):
-            value = np.float64(x[j])
-            first[j] += value
-            second[j] += value * value
-            mean = first[j] * share
-            u[j] += died * value - d * mean
-            v[j] += d * (second[j] * share - mean * mean)
-    for j in range(m):
-        u[j] = u[j] / np.sqrt(v[j]) if v[j] > 1e-10 * second[j] / len(order) else 0.0
-    return u
+    m, n = z.shape
+    out, columns = np.empty((len(order), m)), np.zeros((n, _SIDE))
+    running, total = np.empty(_SIDE), np.empty(_SIDE)
+    for lo in range(0, m, _SIDE):
+        side = min(_SIDE, m - lo)
+        for j in range(side):
+            for i in range(n):
+                columns[i, j] = z[lo + j, i]
+        for r in range(len(order)):
+            running[:] = total[:] = 0
+            for i in range(n):
+                x, w, c = columns[order[r, i]], weight[r, i], share[r, i]
+                if c:
+                    for j in range(_SIDE):
+                        running[j] += w * x[j]
+                        total[j] += c * running[j] * running[j]
+                elif w:
+                    for j in range(_SIDE):
+                        running[j] += w * x[j]
+            for j in range(side):
+                out[r, lo + j] = total[j]
+    return out

@@ -104,11 +104,11 @@ def apply_rules(rows: np.ndarray, rules: np.ndarray, sign: int) -> None:
 
 
 @finite_kernel
-def shrink_rows(rows: np.ndarray, limits: np.ndarray, sign: int) -> np.ndarray:
+def shrink_rows(rows: np.ndarray, count: np.ndarray | None, limits: np.ndarray, sign: int) -> np.ndarray:
     """The lasso step on each row, in place. Returns the rules."""
     rules = np.empty((len(rows), TIED + 1))
     for i in range(len(rows)):
-        find_rule(rows[i], None, limits[i], sign, rules[i])
+        find_rule(rows[i], count, limits[i], sign, rules[i])
         _apply(rows[i], rules[i], sign)
     return rules
 

@@ -1,7 +1,4 @@
-"""Passes over a chunk of raw data, features in rows. `rows` picks the features in use.
-
-A standardised value is (x - center) * gain, and 0 where x is missing.
-"""
+"""Products with a tile of standardised data, features in rows, for fits that share their features."""
 
 import numpy as np
 
@@ -9,70 +6,7 @@ from dcca.kernels._jit import kernel
 
 
 @kernel
-def moments(raw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each feature's mean, standard deviation and count of missing values.
-
-    The deviation is exactly 0 for a constant or empty feature, and not finite if a value is infinite.
-    """
-    m, n = raw.shape
-    mean, deviation, missing = np.zeros(m), np.zeros(m), np.zeros(m, np.int32)
-    for i in range(m):
-        x = raw[i]
-        pivot = 0.0  # sums about one of the values lose nothing to a large offset
-        for j in range(n):
-            if x[j] == x[j]:
-                pivot = np.float64(x[j])
-                break
-        first = second = 0.0
-        known = 0
-        for j in range(n):
-            value = x[j] - pivot if x[j] == x[j] else 0.0
-            known += x[j] == x[j]
-            first += value
-            second += value * value
-        missing[i] = n - known
-        mean[i] = pivot + first / max(known, 1)
-        deviation[i] = np.sqrt(abs(second - first * first / max(known, 1)) / max(known - 1, 1))
-    return mean, deviation, missing
-
-
-@kernel
-def standardize(
-    raw: np.ndarray, rows: np.ndarray, center: np.ndarray, gain: np.ndarray, out: np.ndarray
-) -> None:
-    for i in range(len(rows)):
-        x, z, shift, factor = raw[rows[i]], out[i], center[i], gain[i]
-        for j in range(x.size):
-            z[j] = (x[j] - shift) * factor if x[j] == x[j] else 0.0
-
-
-@kernel
-def project_one(
-    raw: np.ndarray, rows: np.ndarray, center: np.ndarray, gain: np.ndarray, s: np.ndarray, out: np.ndarray
-) -> None:
-    """out = X's. For one vector, a standardised copy would cost more than the product."""
-    for i in range(len(rows)):
-        x, shift = raw[rows[i]], center[i]
-        total = 0.0
-        for j in range(x.size):
-            total += (x[j] - shift if x[j] == x[j] else 0.0) * s[j]
-        out[i] = total * gain[i]
-
-
-@kernel
-def score_one(
-    raw: np.ndarray, rows: np.ndarray, center: np.ndarray, gain: np.ndarray, w: np.ndarray, out: np.ndarray
-) -> None:
-    """out += Xw, touching only the features with weight."""
-    for i in range(len(rows)):
-        if w[i] != 0:
-            x, shift, factor = raw[rows[i]], center[i], gain[i] * w[i]
-            for j in range(x.size):
-                out[j] += (x[j] - shift if x[j] == x[j] else 0.0) * factor
-
-
-@kernel
-def _add_rows(tile: np.ndarray, at: np.ndarray, w: np.ndarray, total: np.ndarray, out: np.ndarray) -> None:
+def add_rows(tile: np.ndarray, at: np.ndarray, w: np.ndarray, total: np.ndarray, out: np.ndarray) -> None:
     """out += Σ w[k] tile[at[k]], summed in `total`."""
     found, n = len(at), len(total)
     if not found:
@@ -104,7 +38,7 @@ def score_sparse(
             found += w[i] != 0
         for k in range(found):
             picked[k] = w[at[k]]
-        _add_rows(tile, at[:found], picked, total, out[fit])
+        add_rows(tile, at[:found], picked, total, out[fit])
 
 
 @kernel
@@ -121,7 +55,7 @@ def score_listed(
         while start + found < stop and where[start + found] < offset + m:
             at[found] = where[start + found] - offset
             found += 1
-        _add_rows(tile, at[:found], values[start:], total, out[fit])
+        add_rows(tile, at[:found], values[start:], total, out[fit])
 
 
 @kernel
@@ -157,11 +91,43 @@ def score_runs(
 
 
 @kernel
-def jumps(tile: np.ndarray, out: np.ndarray) -> None:
-    """out[i] = the squared distance from row i to row i - 1, for i from 1."""
-    for i in range(1, len(tile)):
-        x, before = tile[i], tile[i - 1]
-        total = 0.0
+def gather(
+    z: np.ndarray,
+    gaps: tuple[np.ndarray, np.ndarray],
+    rows: np.ndarray,
+    gain: np.ndarray,
+    fill: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Some rows of a chunk times their gain, with `fill` in their gaps unless that is empty."""
+    starts, at = gaps
+    for i in range(len(rows)):
+        x, y, factor = z[rows[i]], out[i], gain[i]
         for j in range(x.size):
-            total += (x[j] - before[j]) ** 2
-        out[i] = total
+            y[j] = x[j] * factor
+        if len(fill):
+            for k in range(starts[rows[i]], starts[rows[i] + 1]):
+                y[at[k]] = fill[i] * factor
+
+
+@kernel
+def center_rows(tile: np.ndarray, share: np.ndarray, root: np.ndarray) -> None:
+    """Take from each row its mean, weighted by `share`, and multiply it by `root`."""
+    for x in tile:
+        mean = tile.dtype.type(0)
+        for j in range(x.size):
+            mean += x[j] * share[j]
+        for j in range(x.size):
+            x[j] = (x[j] - mean) * root[j]
+
+
+@kernel
+def jumps(tile: np.ndarray, chromosome: np.ndarray) -> float:
+    """The summed squared distance between neighbouring rows on one chromosome."""
+    total = 0.0
+    for i in range(1, len(tile)):
+        x, before, part = tile[i], tile[i - 1], tile.dtype.type(0)
+        for j in range(x.size):
+            part += (x[j] - before[j]) ** 2
+        total += part if chromosome[i] == chromosome[i - 1] else 0.0
+    return total

@@ -1,5 +1,6 @@
-"""Exact total-variation denoising: minimise ½||a - w||² + t Σ|w[j] - w[j-1]|.
+"""Exact total-variation denoising: minimise ½ Σ c[j] (a[j] - w[j])² + t Σ|w[j] - w[j-1]|.
 
+Entry j stands for c[j] = x[j + 1] - x[j] equal neighbours, or for one where `x` is None.
 The solution is the slope of the taut string through a tube of half-width t around the running sum of a.
 It is constant over runs, and is returned as runs.
 """
@@ -15,19 +16,31 @@ _PATIENCE = 64  # visits per point before bisection gives way, which keeps the w
 
 
 @finite_kernel
+def _between(x: np.ndarray | None, i: int, j: int) -> float:
+    return np.float64(j - i) if x is None else x[j] - x[i]
+
+
+@finite_kernel
 def _furthest(
-    total: np.ndarray, lo: int, hi: int, origin: int, height: float, slope: float, best: float, where: int
+    total: np.ndarray,
+    x: np.ndarray | None,
+    lo: int,
+    hi: int,
+    line: tuple[int, float, float],
+    best: float,
+    where: int,
 ) -> tuple[float, int]:
     """The point of total[lo:hi] furthest from a line, if further than `best`."""
+    origin, height, slope = line
     for j in range(lo, hi):
-        gap = abs(total[j] - height - slope * (j - origin))
+        gap = abs(total[j] - height - slope * _between(x, origin, j))
         if gap > best:
             best, where = gap, j
     return best, where
 
 
 @finite_kernel
-def _bisect(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
+def _bisect(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
     """Write the runs and return their number, or -1 if that would take more than linear time.
 
     Between two points of the string, it touches the tube where their chord leaves the tube furthest.
@@ -37,16 +50,18 @@ def _bisect(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) ->
     total = np.empty(n + 1)
     total[0] = running = 0.0
     for j in range(n):
-        running += a[j]
+        running += a[j] * _between(x, j, j + 1)
         total[j + 1] = running
     strides = n // _STRIDE
     bulge = np.empty(strides)  # how far each stride strays from its own chord
     for b in range(strides):
         part = total[b * _STRIDE : (b + 1) * _STRIDE + 1]
-        rise = (part[_STRIDE] - part[0]) / _STRIDE
+        lo = b * _STRIDE
+        rise = (part[_STRIDE] - part[0]) / _between(x, lo, lo + _STRIDE)
         bits: Any = 0  # sizes order as their bits do, and only an integer maximum vectorises
         for j in range(_STRIDE):
-            bits = max(bits, np.float64(abs(part[j] - part[0] - rise * j)).view(np.int64))
+            gap = part[j] - part[0] - rise * _between(x, lo, lo + j)
+            bits = max(bits, np.float64(abs(gap)).view(np.int64))
         bulge[b] = np.int64(bits).view(np.float64)
     gaps = np.empty(strides + 1)
 
@@ -55,22 +70,23 @@ def _bisect(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) ->
     depth, left, height, runs, work = 1, 0, 0.0, 0, 0
     while depth:
         right = ends[depth - 1]
-        slope = (heights[depth - 1] - height) / (right - left)
+        slope = (heights[depth - 1] - height) / _between(x, left, right)
+        line = left, height, slope
         first, last = left // _STRIDE + 1, (right - 1) // _STRIDE
         best, where = t, -1
         if last - first < 2:
-            best, where = _furthest(total, left + 1, right, left, height, slope, best, where)
+            best, where = _furthest(total, x, left + 1, right, line, best, where)
         else:
             for b in range(first, last + 1):
-                gaps[b] = abs(total[b * _STRIDE] - height - slope * (b * _STRIDE - left))
+                gaps[b] = abs(total[b * _STRIDE] - height - slope * _between(x, left, b * _STRIDE))
                 if gaps[b] > best:
                     best, where = gaps[b], b * _STRIDE
-            best, where = _furthest(total, left + 1, first * _STRIDE, left, height, slope, best, where)
-            best, where = _furthest(total, last * _STRIDE + 1, right, left, height, slope, best, where)
+            best, where = _furthest(total, x, left + 1, first * _STRIDE, line, best, where)
+            best, where = _furthest(total, x, last * _STRIDE + 1, right, line, best, where)
             for b in range(first, last):
                 if max(gaps[b], gaps[b + 1]) + bulge[b] > best:
                     lo, hi = b * _STRIDE + 1, (b + 1) * _STRIDE
-                    best, where = _furthest(total, lo, hi, left, height, slope, best, where)
+                    best, where = _furthest(total, x, lo, hi, line, best, where)
         work += right - left
         if work > _PATIENCE * n:
             return -1
@@ -80,14 +96,14 @@ def _bisect(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) ->
             depth -= 1
             left, height = right, heights[depth]
         else:
-            above = total[where] - height - slope * (where - left) > 0
+            above = total[where] - height - slope * _between(x, left, where) > 0
             ends[depth], heights[depth] = where, total[where] - t if above else total[where] + t
             depth += 1
     return runs
 
 
 @finite_kernel
-def _sweep(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
+def _sweep(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
     """The same runs by Johnson's (2013) dynamic programme, which is slower but linear on every input.
 
     The derivative of the cost so far is piecewise linear. Its knots sit in a double-ended queue, each
@@ -100,7 +116,8 @@ def _sweep(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) -> 
     for j in range(n):
         edge = t if j else 0.0
         target = -t if j < n - 1 else 0.0
-        slope, shift = 1.0, -edge - a[j]
+        size = _between(x, j, j + 1)
+        slope, shift = size, -edge - size * a[j]
         while head <= tail and slope * knot[head] + shift <= target:
             slope, shift = slope + slopes[head], shift + shifts[head]
             head += 1
@@ -108,7 +125,7 @@ def _sweep(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) -> 
         if j == n - 1:
             break
         low_slope, low_shift = slope, shift
-        slope, shift = 1.0, edge - a[j]
+        slope, shift = size, edge - size * a[j]
         while head <= tail and slope * knot[tail] + shift >= t:
             slope, shift = slope - slopes[tail], shift - shifts[tail]
             tail -= 1
@@ -129,21 +146,34 @@ def _sweep(a: np.ndarray, t: float, lengths: np.ndarray, values: np.ndarray) -> 
 
 
 @finite_kernel
-def tv_runs(a: np.ndarray, t: float, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lengths and values of the runs, smoothing each a[breaks[i]:breaks[i + 1]] by itself."""
-    lengths, values = np.empty(breaks[-1] - breaks[0], np.int32), np.empty(breaks[-1] - breaks[0])
-    runs = 0
+def tv_runs(
+    a: np.ndarray, x: np.ndarray | None, t: np.ndarray, breaks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lengths and values of the runs, smoothing each a[breaks[i]:breaks[i + 1]] by itself with t[i]."""
+    widest = np.diff(breaks).max()
+    lengths, values = np.empty(widest, np.int32), np.empty(widest)
+    all_lengths, all_values, runs = lengths[:0].copy(), values[:0].copy(), 0
     for i in range(len(breaks) - 1):
-        part = a[breaks[i] : breaks[i + 1]]
-        found = _bisect(part, t, lengths[runs:], values[runs:]) if part.size else 0
-        runs += found if found >= 0 else _sweep(part, t, lengths[runs:], values[runs:])
-    return lengths[:runs].copy(), values[:runs].copy()
+        part, along = a[breaks[i] : breaks[i + 1]], None if x is None else x[breaks[i] :]
+        found = _bisect(part, along, t[i], lengths, values)
+        if found < 0:
+            found = _sweep(part, along, t[i], lengths, values)
+        if runs + found > len(all_values):
+            all_lengths = np.concatenate((all_lengths, np.empty(runs + found, np.int32)))
+            all_values = np.concatenate((all_values, np.empty(runs + found)))
+        for j in range(found):
+            all_lengths[runs + j], all_values[runs + j] = lengths[j], values[j]
+        runs += found
+    return all_lengths[:runs], all_values[:runs]
 
 
 @finite_kernel
-def tv_rows(rows: np.ndarray, t: np.ndarray, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`tv_runs` on each row with its own t: each row's number of runs, and all their lengths and values."""
-    parts = [tv_runs(rows[i], t[i], breaks) for i in range(len(rows))]
+def tv_rows(
+    rows: np.ndarray, x: np.ndarray | None, t: np.ndarray, scales: np.ndarray, breaks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`tv_runs` on each row, with t times its scale: each row's number of runs, and all their lengths and
+    values."""
+    parts = [tv_runs(rows[i], x, t * scales[i], breaks) for i in range(len(rows))]
     counts = np.empty(len(rows), np.int64)
     for i in range(len(rows)):
         counts[i] = parts[i][0].size
@@ -158,5 +188,8 @@ def tv_rows(rows: np.ndarray, t: np.ndarray, breaks: np.ndarray) -> tuple[np.nda
 
 def tv(a: np.ndarray, t: float) -> np.ndarray:
     """The denoised vector, in float64. `a` must be finite."""
-    lengths, values = tv_runs(np.ascontiguousarray(a, dtype=np.float64), float(t), np.array([0, len(a)]))
+    a = np.ascontiguousarray(a, dtype=np.float64)
+    if not len(a):
+        return a
+    lengths, values = tv_runs(a, None, np.array([t], np.float64), np.array([0, len(a)]))
     return np.repeat(values, lengths)

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from dcca._errors import DccaError
-from dcca.analysis._blocks import as_assay
-from dcca.analysis._regions import places
-from dcca.analysis._results import fit_at, genome_blocks
 from dcca.genome._labels import natural_order
 from dcca.genome._select import select
+from dcca.inputs._blocks import as_assay
 from dcca.plot._style import GAIN, GREY, LOSS, WIDE, axes, label, legend, short, ticks
+from dcca.results._nodes import fit_at, genome_blocks
+from dcca.results._regions import places
 
 _COLUMNS = 1500  # about a screen's width
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from dcca._errors import DccaError
-from dcca.analysis._results import fit_at
 from dcca.plot._style import GAIN, MAP, axes, label, require, short, ticks
+from dcca.results._nodes import fit_at
 
 _MOST_LABELS = 32
 

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
-from dcca.analysis._outcomes import Column, ordered_levels
-from dcca.analysis._results import fit_at, kind_of
-from dcca.analysis._samples import Samples
+from dcca.inputs._columns import Column, ordered_levels
+from dcca.inputs._samples import Samples
 from dcca.plot._style import GREY, LOSS, PALETTE, SQUARE, axes, label, legend, short, ticks
+from dcca.results._nodes import fit_at, kind_of
 
 _MARKERS = "os^Dv"
 _MOST_CLASSES = 16

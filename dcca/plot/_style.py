@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from dcca._errors import DccaError
-from dcca.analysis._results import Result, kind_of
+from dcca.results._nodes import Result, kind_of
 
 # Okabe and Ito's colour-blind-safe palette
 GAIN, LOSS, GREY = "#D55E00", "#0072B2", "#777777"

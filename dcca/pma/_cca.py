@@ -9,8 +9,8 @@ import pandas as pd
 
 from dcca._checks import choice, non_negative, share, whole
 from dcca._errors import DccaError
-from dcca.analysis._outcomes import Multiclass, Quantitative, Survival, align
-from dcca.analysis._samples import Samples
+from dcca.inputs._outcomes import Multiclass, Quantitative, Survival, align
+from dcca.inputs._samples import Samples
 from dcca.pma._ordered import OrderedStep, default_lambda, fused_lasso
 from dcca.pma._shared import (
     TYPES,
@@ -23,11 +23,12 @@ from dcca.pma._shared import (
     z_statistic,
 )
 from dcca.solver._block import Block
-from dcca.solver._cross import CrossProducts
-from dcca.solver._orders import Orders
+from dcca.solver._cross import CrossProducts, Step
+from dcca.solver._penalties import SIGNS, Lasso
+from dcca.solver._pool import Pool
 from dcca.solver._response import Response
+from dcca.solver._sampling import Sampling
 from dcca.solver._screen import screening_scores
-from dcca.solver._steps import LassoStep, Step
 from dcca.solver._sweeps import State, correlations, solve
 
 
@@ -38,7 +39,7 @@ def _step(name: str, kind: str, chrom: Any, positive: bool, negative: bool, p: i
             f"The weights of {name} can be held to one sign at most, and only when its type is standard."
         )
     if kind == "standard":
-        return LassoStep(int(bool(positive)) - int(bool(negative)))
+        return Lasso(sign="positive" if positive else "negative" if negative else None)
     codes = np.zeros(p, int) if chrom is None else pd.factorize(np.ravel(chrom))[0]
     if len(codes) != p or (codes < 0).any():
         raise DccaError(f"chrom{name} must name a chromosome for each of the {p} columns of {name}.")
@@ -46,7 +47,7 @@ def _step(name: str, kind: str, chrom: Any, positive: bool, negative: bool, p: i
 
 
 def _penalty(name: str, value: Any, step: Step) -> float:
-    return share(name, value) if isinstance(step, LassoStep) else non_negative(name, value)
+    return share(name, value) if isinstance(step, Lasso) else non_negative(name, value)
 
 
 def _response(outcome: str | None, y: Any, cens: Any, n: int) -> Response | None:
@@ -62,7 +63,7 @@ def _response(outcome: str | None, y: Any, cens: Any, n: int) -> Response | None
 
 def pma_scores(block: Block, response: Response) -> np.ndarray:
     """dcca's screening scores, but for a constant factor on the class score."""
-    scores = screening_scores(block, response)
+    (scores,) = screening_scores(block.data, Sampling.plain(block.n), [response])
     if response.kind != "multiclass":
         return scores
     sizes = np.unique(response.y[response.known], return_counts=True)[1].astype(np.float64)
@@ -78,24 +79,26 @@ def _screened(block: Block, step: Step, response: Response | None) -> Block:
         return np.abs(scores) >= np.quantile(np.abs(scores), 0.8)
 
     scores = pma_scores(block, response)
-    if isinstance(step, LassoStep):
+    if isinstance(step, Lasso):
         return block.keep(np.flatnonzero(strong(scores)))
     kept = strong(fused_lasso(scores, default_lambda(scores)))
-    return replace(block, gain=block.gain * (strong(scores) if kept.all() else kept))
+    return replace(block, gain=1.0 * (strong(scores) if kept.all() else kept))
 
 
 def _widened(rows: np.ndarray, block: Block) -> np.ndarray:
     """A screened block's vectors, with zeros for the columns that it lost."""
-    full = np.zeros((block.source.shape[0], *rows.shape[1:]))
+    full = np.zeros((block.data.source.shape[0], *rows.shape[1:]))
     full[block.features] = rows
     return full
 
 
-def _start(cross: CrossProducts, steps: Sequence[Step], v: np.ndarray, *, weights: bool) -> State:
-    v = -v if getattr(steps[1], "sign", 0) * v.sum() < 0 else v
-    fits, (x, z) = cross.orders.fits, cross.blocks
+def _start(
+    cross: CrossProducts, blocks: Sequence[Block], steps: Sequence[Step], v: np.ndarray, *, weights: bool
+) -> State:
+    v = -v if SIGNS[getattr(steps[1], "sign", None)] * v.sum() < 0 else v
+    fits, (x, z) = len(cross.which), blocks
     row = v[None, z.features]
-    scores = np.array([np.zeros((fits, x.n)), cross.orders.shuffle(1, z.score(row).repeat(fits, axis=0))])
+    scores = np.array([np.zeros((fits, x.n)), cross.samplings[1].shuffle(z.score(row).repeat(fits, axis=0))])
     return State(scores, [np.zeros((1, x.p)), row] if weights else ())
 
 
@@ -143,17 +146,17 @@ def cca(
         penaltyz = 0.3 if typez == "standard" else default_lambda(start[:, 0])
     bounds = np.array([[_penalty("penaltyx", penaltyx, steps[0]), _penalty("penaltyz", penaltyz, steps[1])]])
 
-    cross, cors = CrossProducts([left, right], Orders.none(2)), []
+    cross, cors = CrossProducts.of([left, right]), []
     for column in start.T:
         first, settled = (
-            _start(cross, steps, column, weights=True),
+            _start(cross, [left, right], steps, column, weights=True),
             _v_settled if typez == "standard" else None,
         )
         state = solve(cross, steps, bounds, first, niter, weights=True, settled=settled)
         cors.append(correlations(state.scores)[0, 0, 1])
         cross = cross.deflate(cross.between(state.scores, state.weights)[0], [w[0] for w in state.weights])
     u, found = (
-        _widened(np.transpose([w[k] for _, w in cross.removed]), b) for k, b in enumerate(cross.blocks)
+        _widened(np.transpose([w[k] for _, w in cross.removed]), b) for k, b in enumerate([left, right])
     )
     return Result(
         u=u,
@@ -185,17 +188,19 @@ class _Trial(Permuted):
     response: Response | None
 
 
-def _permute(trial: _Trial, numbers: list[int]) -> np.ndarray:
+def _permute(trial: _Trial, numbers: list[int], pool: Pool) -> np.ndarray:
     """For each replicate, 3 x candidates: the correlations, and the non-zero counts of u and of v."""
     blocks = trial.blocks
     if trial.response is not None:
         if len(numbers) > 1:
-            return np.concatenate([_permute(trial, [number]) for number in numbers])
+            return np.concatenate([_permute(trial, [number], pool) for number in numbers])
         responses = [trial.response.take(np.argsort(order)) for order in trial.orders[numbers[0]]]
         blocks = list(map(_screened, blocks, trial.steps, responses))
     orders, bounds = trial.batch(numbers)
-    cross = CrossProducts(blocks, orders)
-    state = solve(cross, trial.steps, bounds, _start(cross, trial.steps, trial.v, weights=False), trial.niter)
+    cross = CrossProducts.of(blocks, orders)
+    state = solve(
+        cross, trial.steps, bounds, _start(cross, blocks, trial.steps, trial.v, weights=False), trial.niter
+    )
     found = np.vstack([correlations(state.scores)[:, 0, 1], np.asarray(state.nonzero)])
     return found.reshape(3, len(numbers), -1).transpose(1, 0, 2)
 
@@ -239,7 +244,7 @@ def cca_permute(
     ]
     start, raw = (
         as_start("v", v, blocks[1].p, 1),
-        [replace(b, center=np.zeros(b.p), gain=np.ones(b.p)) for b in blocks],
+        [Block.as_given(b.data) for b in blocks],
     )
     if penaltyxs is None and typex == "ordered":
         penaltyxs = default_lambda(right_vectors(raw[1], raw[0], 1)[:, 0])

@@ -20,9 +20,9 @@ from dcca.pma._shared import (
     z_statistic,
 )
 from dcca.solver._block import Block
-from dcca.solver._cross import CrossProducts
-from dcca.solver._orders import Orders
-from dcca.solver._steps import LassoStep, Step
+from dcca.solver._cross import CrossProducts, Step
+from dcca.solver._penalties import Lasso
+from dcca.solver._pool import Pool
 from dcca.solver._sweeps import State, correlations, over_pairs, solve
 
 _LAPACK_VALUES = 5_000_000
@@ -61,7 +61,7 @@ class _Inputs:
 
     @property
     def steps(self) -> list[Step]:
-        return [LassoStep() if kind == "standard" else OrderedStep(None) for kind in self.types]
+        return [Lasso() if kind == "standard" else OrderedStep(None) for kind in self.types]
 
     def default(self, k: int, standard: np.ndarray) -> np.ndarray:
         return (
@@ -83,13 +83,15 @@ class _Inputs:
             )
         return penalties.T / np.where(standard, np.sqrt([block.p for block in self.blocks]), 1)
 
-    def start(self, orders: Orders, component: int, *, weights: bool) -> State:
+    def start(self, cross: CrossProducts, component: int, *, weights: bool) -> State:
         rows = [start[None, :, component] for start in self.starts]
         scores = [
-            block.score(row).repeat(orders.fits, axis=0) for block, row in zip(self.blocks, rows, strict=True)
+            block.score(row).repeat(len(cross.which), axis=0)
+            for block, row in zip(self.blocks, rows, strict=True)
         ]
         return State(
-            np.array([orders.shuffle(k, score) for k, score in enumerate(scores)]), rows if weights else ()
+            np.array([cross.samplings[k].shuffle(score) for k, score in enumerate(scores)]),
+            rows if weights else (),
         )
 
 
@@ -127,10 +129,10 @@ def multi_cca(
     if penalty is None:
         penalty = np.concatenate([inputs.default(k, np.array([4.0])) for k in range(count)])
     penalty = np.ravel(penalty).astype(float).repeat(count if np.size(penalty) == 1 else 1)
-    whole_products = cross = CrossProducts(inputs.blocks, Orders.none(count))
+    whole_products = cross = CrossProducts.of(inputs.blocks)
     bounds, cors = inputs.bounds(penalty[:, None]), []
     for component in range(ncomponents):
-        start = inputs.start(cross.orders, component, weights=True)
+        start = inputs.start(cross, component, weights=True)
         state = solve(
             cross, inputs.steps, bounds, start, whole("niter", niter), weights=True, settled=_Stop(start)
         )
@@ -148,11 +150,12 @@ class _Trial(Permuted):
     niter: int
 
 
-def _permute(trial: _Trial, numbers: list[int]) -> np.ndarray:
+def _permute(trial: _Trial, numbers: list[int], _: Pool) -> np.ndarray:
     orders, bounds = trial.batch(numbers)
-    start = trial.inputs.start(orders, 0, weights=False)
+    cross = CrossProducts.of(trial.blocks, orders)
+    start = trial.inputs.start(cross, 0, weights=False)
     stop = _Stop(start)
-    solve(CrossProducts(trial.blocks, orders), trial.inputs.steps, bounds, start, trial.niter, settled=stop)
+    solve(cross, trial.inputs.steps, bounds, start, trial.niter, settled=stop)
     return over_pairs(correlations(stop.scores)).reshape(len(numbers), -1)
 
 

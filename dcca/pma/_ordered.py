@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcca.kernels._tv import tv
-from dcca.solver._cross import Gradient
+from dcca.solver._gradient import Gradient
 from dcca.solver._weights import Dense, Weights
 
 
@@ -51,7 +51,7 @@ class OrderedStep:
 
     chromosomes: Sequence[np.ndarray] | None
 
-    def __call__(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
+    def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
         rows = gradient.whole()
         for a, strength in zip(rows, bounds, strict=True):
             if self.chromosomes is None:

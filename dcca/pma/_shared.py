@@ -8,14 +8,16 @@ import numpy as np
 
 from dcca._checks import some, whole
 from dcca._errors import DccaError
-from dcca.analysis._random import shuffle
-from dcca.cluster._runner import Runner
+from dcca.cluster._runner import Runner, Stage
 from dcca.pma._ordered import unit
 from dcca.solver._block import Block
-from dcca.solver._orders import Orders
+from dcca.solver._cross import CrossProducts
+from dcca.solver._gram import proxies
+from dcca.solver._pool import Pool
 from dcca.solver._source import Source
+from dcca.solver._standardize import standardize as standardized
 from dcca.solver._start import starts
-from dcca.solver._survey import proxy_of, survey
+from dcca.stats._random import shuffle
 
 TYPES = ["standard", "ordered"]
 _GRAM_SAMPLES = 4000
@@ -51,21 +53,19 @@ def as_blocks(arrays: dict[str, Any], standardize: bool) -> list[Block]:
                 f"but has shape {values.shape}."
             )
         source, p = Source(values.T), values.shape[1]
-        found = survey(source, gram=False, dtype=np.float64)
-        if found.missing.any() or not np.isfinite(found.scale).all():
+        block, tally = standardized(source, dtype=np.float64)
+        if tally.missing.any() or not np.isfinite(block.data.scale).all():
             raise DccaError(
                 f"{name} has missing or infinite values, which PMA does not allow. "
                 "dcca.fit allows missing ones."
             )
-        if standardize and found.block.p < p:
-            constant = some(np.flatnonzero(found.scale == 0))
+        if standardize and block.p < p:
+            constant = some(np.flatnonzero(block.data.scale == 0))
             raise DccaError(
                 f"{name} has constant columns ({constant}), which cannot be standardised. "
                 "Drop them, or use dcca.fit."
             )
-        blocks.append(
-            found.block if standardize else Block(source, np.arange(p), np.zeros(p), np.ones(p), np.float64)
-        )
+        blocks.append(block if standardize else Block.as_given(block.data))
     if len({block.n for block in blocks}) > 1:
         sizes = ", ".join(f"{name} has {block.n}" for name, block in zip(arrays, blocks, strict=True))
         raise DccaError(f"Every matrix needs the same samples in its rows, but {sizes}.")
@@ -78,8 +78,9 @@ def right_vectors(left: Block, right: Block, count: int) -> np.ndarray:
         raise DccaError(
             f"{count} components were asked for, but the data hold at most {min(left.p, right.p, left.n)}."
         )
-    proxies = [proxy_of(block, gram=block.n <= _GRAM_SAMPLES) for block in (left, right)]
-    scores = starts(proxies, Orders.none(2), count)[1][:, 0, 0]
+    cross = CrossProducts.of([left, right])
+    small = [proxies([b], cross.samplings[0])[0][None] for b in (left, right) if b.n <= _GRAM_SAMPLES]
+    scores = starts(cross, small or None, count)[1][:, 0, 0]
     vectors = np.zeros((right.p, count))
     vectors[:, : len(scores)] = np.transpose([unit(v) for v in right.project(scores)])
     return vectors * np.where(vectors[np.abs(vectors).argmax(axis=0), np.arange(count)] < 0, -1, 1)
@@ -102,7 +103,9 @@ def shuffles(row_orders: Any, nperms: int, blocks: int, n: int, seed: int) -> np
     """Replicates x blocks x samples; replicate 0 is the observed data."""
     if row_orders is None:
         nperms, seed = whole("nperms", nperms), whole("seed", seed, 0)
-        return np.array([[shuffle(seed, i, k, n) for k in range(blocks)] for i in range(nperms + 1)])
+        return np.array(
+            [[shuffle(seed, i, k, np.zeros(n)) for k in range(blocks)] for i in range(nperms + 1)]
+        )
     orders = np.asarray(row_orders)
     if orders.shape[1:] != (blocks, n) or not (np.sort(orders) == np.arange(n)).all():
         raise DccaError(
@@ -119,12 +122,12 @@ class Permuted:
     grid: np.ndarray
     orders: np.ndarray
 
-    def batch(self, numbers: list[int]) -> tuple[Orders, np.ndarray]:
+    def batch(self, numbers: list[int]) -> tuple[np.ndarray, np.ndarray]:
         """The orders and bounds of these replicates' fits; candidates vary fastest."""
         index = self.orders[np.repeat(numbers, len(self.grid))]
-        return Orders(tuple(index.transpose(1, 0, 2)), len(index)), np.tile(self.grid, (len(numbers), 1))
+        return index, np.tile(self.grid, (len(numbers), 1))
 
-    def run(self, function: Callable[[Any, list[int]], Any], trace: bool) -> np.ndarray:
+    def run(self, function: Callable[[Any, list[int], Pool], Any], trace: bool) -> np.ndarray:
         p, n = sum(block.p for block in self.blocks), self.blocks[0].n
         batch = max(1, int(_BATCH_BYTES // (8 * p * len(self.grid))))
         with Runner(progress=trace) as runner:
@@ -134,7 +137,7 @@ class Permuted:
                 tiny=3.0 * p * n * len(self.grid) * len(self.orders) < _TINY,
             )
             return np.array(
-                runner.replicates(function, self, len(self.orders), stage="permutations", batch=batch)
+                runner.replicates([Stage("permutations", function, self, len(self.orders), batch)])[0]
             )
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca._errors import DccaError
-from dcca.analysis._results import Result, blocks_in, fits_in, kind_of
+from dcca.results._nodes import Result, blocks_in, fits_in, kind_of
 
 
 def _over_blocks(result: Result, frame: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:

@@ -19,14 +19,14 @@ from matplotlib.figure import Figure
 
 from dcca import plot
 from dcca._errors import DccaError
-from dcca.analysis._regions import regions
-from dcca.analysis._results import Result, blocks_in, fits_in, kind_of
 from dcca.genome._labels import natural_order
 from dcca.plot._style import MAP, SQUARE, WIDE
 from dcca.reporting import _frames
 from dcca.reporting._export import cells, is_number
 from dcca.reporting._files import write_text
 from dcca.reporting._summary import left_out, summarize
+from dcca.results._nodes import Result, blocks_in, fits_in, kind_of
+from dcca.results._regions import regions
 
 _MOST_CELLS = 80_000  # in each long table, which keeps the file small and the search quick
 _MOST_COMPONENTS = 3

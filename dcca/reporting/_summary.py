@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dcca._checks import some
-from dcca.analysis._regions import regions
-from dcca.analysis._results import Result, blocks_in, kind_of
 from dcca.reporting import _frames
 from dcca.reporting._export import as_table, printable
+from dcca.results._nodes import Result, blocks_in, kind_of
+from dcca.results._regions import regions
 
 _TOP = 10
 _FEW_BLOCKS = 4

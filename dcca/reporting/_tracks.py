@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from dcca._errors import DccaError, DccaWarning
-from dcca.analysis._regions import places
 from dcca.genome._labels import genome_order, natural_order
+from dcca.results._regions import places
 
 
 def _word(text: object) -> str:

@@ -1,4 +1,4 @@
-"""dcca's own procedure: which starts, how many sweeps and what deflation it hands to the solver."""
+"""A problem, and the one kind of replicate: a map on the n-long scores, and a scale for each feature."""
 
 from __future__ import annotations
 
@@ -7,152 +7,138 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dcca.solver._batch import Batch
 from dcca.solver._block import Block
-from dcca.solver._cross import CrossProducts
-from dcca.solver._orders import Orders
+from dcca.solver._gram import flattened, proxies
+from dcca.solver._penalties import Penalty
 from dcca.solver._pool import SERIAL, Pool
+from dcca.solver._rescale import rescale
 from dcca.solver._response import Response
+from dcca.solver._sampling import Sampling
 from dcca.solver._screen import screening_scores, strongest
-from dcca.solver._start import starts
-from dcca.solver._steps import FusedStep, LassoStep
-from dcca.solver._survey import proxy_of
-from dcca.solver._sweeps import State, correlations, over_pairs, solve
+from dcca.solver._stack import Stack
 
-_SETTLED = 5e-5  # movement of a unit weight vector in one sweep
-_EMPTY = 1e-5  # an eigenvalue this far below the first is rounding error
-
-
-class TooManyComponents(Exception):
-    """The data hold only args[0] components."""
+TOGETHER = 12  # replicates whose scales one pass finds; more would hold more than they save
 
 
 @dataclass(frozen=True)
-class Solution:
-    """Fits or components along the first axis of every array."""
+class Replicate:
+    """A shuffle, fold, split, half or bootstrap, screened or not. The default is the data as observed."""
 
-    weights: Sequence[np.ndarray]  # for each block; empty unless asked for
-    scores: np.ndarray  # fits x blocks x samples
-    nonzero: np.ndarray  # fits x blocks
-    tied: np.ndarray  # fits x blocks
-    converged: np.ndarray
-    held_out: np.ndarray  # the correlation on held-out samples; NaN without any
-
-    @property
-    def pair_correlation(self) -> np.ndarray:
-        return correlations(self.scores.transpose(1, 0, 2))
-
-    @property
-    def correlation(self) -> np.ndarray:
-        return over_pairs(self.pair_correlation)
-
-    @classmethod
-    def join(cls, parts: Sequence[Solution]) -> Solution:
-        weights = [np.concatenate(block) for block in zip(*(part.weights for part in parts), strict=True)]
-        names = ("scores", "nonzero", "tied", "converged", "held_out")
-        return cls(weights, *(np.concatenate([getattr(part, name) for part in parts]) for name in names))
-
-
-def _weights_settled(before: State, after: State) -> bool:
-    pairs = zip(before.weights, after.weights, strict=False)
-    return bool(before.weights) and all(np.linalg.norm(a - b, axis=1).max() <= _SETTLED for a, b in pairs)
+    weight: np.ndarray | None = None  # how often each sample trains
+    orders: Sequence[np.ndarray] | None = None  # each block's shuffle, which must not move the weights
+    response: Response | None = None  # the outcome to screen against
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Standardised blocks with their penalties. `proxies` stand in for them when a start is sought."""
+    """Blocks on all the samples, with their penalties, and all else that replicates share."""
 
     blocks: Sequence[Block]
-    steps: Sequence[LassoStep | FusedStep]
-    proxies: Sequence[Block]
+    penalties: Sequence[Penalty]
+    covariates: np.ndarray  # samples x columns, with the intercept
+    design: np.ndarray
+    gram: bool = True  # whether starts may use n x n matrices; if not, they iterate over the data
+    robust: bool = False  # whether a flattened start is tried too
+    keep: float = 0.2  # the share of features that screening keeps
+    mirrors: Sequence[np.ndarray] | None = None  # see `Sampling`
+    flat: Sequence[np.ndarray] = ()  # the flattened proxies
 
     @property
-    def signs(self) -> tuple[int, ...]:
-        """The signs of the start to try. They differ only under a constraint."""
-        return (1, -1) if any(step.sign for step in self.steps) else (1,)
+    def n(self) -> int:
+        return self.blocks[0].n
 
-    def screen(
-        self, responses: Sequence[Response], share: float, *, gram: bool, pool: Pool = SERIAL
-    ) -> tuple[Problem, list[np.ndarray]]:
-        """The problem on the features most tied to each block's response, and all features' scores."""
-        scores = [
-            step.smooth(screening_scores(block, response, pool))
-            for block, step, response in zip(self.blocks, self.steps, responses, strict=True)
-        ]
-        kept = [strongest(score, share) for score in scores]
-        blocks = [block.keep(which) for block, which in zip(self.blocks, kept, strict=True)]
-        steps = [step.keep(which) for step, which in zip(self.steps, kept, strict=True)]
-        return Problem(blocks, steps, [proxy_of(block, gram=gram, pool=pool) for block in blocks]), scores
+    @property
+    def adjusts(self) -> bool:
+        return self.covariates.shape[1] > 1
 
-    def _best(self, cross: CrossProducts, state: State) -> Solution:
-        """Of the starts tried for each fit, which lie side by side, the one with the better objective."""
-        assert state.nonzero is not None
-        assert state.tied is not None
-        objective = over_pairs(cross.between(state.scores, state.weights)).reshape(-1, len(self.signs))
-        best = objective.argmax(axis=1) + len(self.signs) * np.arange(len(objective))
-        return Solution(
-            [weights[best] for weights in state.weights],
-            state.scores.transpose(1, 0, 2)[best],
-            state.nonzero.T[best],
-            state.tied.T[best],
-            np.full(len(best), state.settled),
-            np.full(len(best), np.nan)
-            if state.held_out is None
-            else over_pairs(correlations(state.held_out))[best],
-        )
+    @property
+    def tries(self) -> int:
+        """The starts that each fit takes. A start's sign matters only under a constraint."""
+        return (1 + self.robust) * (1 + any(penalty.sign for penalty in self.penalties))
 
-    def try_grid(
-        self,
-        grid: np.ndarray,
-        orders: Orders,
-        sweeps: int,
-        width: int,
-        held_out: Sequence[Block] = (),
-        pool: Pool = SERIAL,
-        room: float = np.inf,
-    ) -> Solution:
-        """Every candidate (row of `grid`) under every shuffle, `width` at a time; candidates vary fastest.
+    def sampling(self, k: int, weights: Sequence[np.ndarray | None] = (None,)) -> Sampling:
+        present = self.blocks[k].data.source.present
+        return Sampling.of(self.covariates, [present * (1.0 if w is None else w) for w in weights])
 
-        `room` is as in `CrossProducts`. Streamed weights cannot score `held_out`, so give only one of the
-        two.
-        """
-        first = starts(self.proxies, orders)[1][0]
-        fits, tries, parts = orders.fits * len(grid), len(self.signs), []
-        for batch in np.array_split(np.arange(fits), -(-fits // max(width // tries, 1))):
-            shuffle, candidate = np.divmod(batch.repeat(tries), len(grid))
-            cross = CrossProducts(self.blocks, orders.take(shuffle), pool, room)
-            start = State(first[:, shuffle] * np.tile(self.signs, len(batch))[:, None])
-            parts.append(
-                self._best(cross, solve(cross, self.steps, grid[candidate], start, sweeps, held_out=held_out))
-            )
-        return Solution.join(parts)
+    def prepared(self, pool: Pool = SERIAL, *, starts: bool = True) -> Problem:
+        """With its blocks scaled for its covariates, and with the proxies that shuffles share."""
+        blocks = list(self.blocks)
+        for k, block in enumerate(blocks):
+            if self.adjusts:
+                (block,) = rescale(block.data, self.sampling(k), pool, count_gaps=True)
+            if starts and self.gram and block.proxy is None:
+                block = replace(block, proxy=proxies([block], self.sampling(k), pool)[0])
+            blocks[k] = block
+        flat = [flattened(block.proxy) for block in blocks if self.robust and block.proxy is not None]
+        return replace(self, blocks=blocks, flat=flat)
 
-    def fit(self, bounds: np.ndarray, components: int, sweeps: int, pool: Pool = SERIAL) -> Solution:
-        """Fit components to convergence, one after another."""
-        count, signs = len(self.blocks), np.array(self.signs)
-        (values,), firsts = starts(self.proxies, Orders.none(count), components, pool)
-        held = max(1, int(np.sum(values > _EMPTY * max(values[0], 1))))
-        if held < components:
-            raise TooManyComponents(held)
-        cross, parts = CrossProducts(self.blocks, Orders.none(count, len(signs)), pool), []
-        for value, first in zip(values, firsts, strict=True):
-            start = State(first * signs[:, None])
-            if cross.removed:
-                others = (start.scores.sum(axis=0) - start.scores) / value
-                start = replace(
-                    start, weights=[b.project(s, pool) for b, s in zip(self.blocks, others, strict=True)]
-                )
-            tiled = np.tile(bounds, (len(signs), 1))
-            state = solve(cross, self.steps, tiled, start, sweeps, weights=True, settled=_weights_settled)
-            found = self._best(cross, state)
-            if len(signs) == 1 and _leading(found.weights[0][0]) < 0:
-                found = replace(found, weights=[0.0 - w for w in found.weights], scores=-found.scores)
-            parts.append(found)
-            d = cross.between(found.scores.transpose(1, 0, 2), found.weights)[0]
-            cross = cross.deflate(d, [w[0].astype(np.float64) for w in found.weights])
-        return Solution.join(parts)
+    def scaled(self, k: int, replicates: Sequence[Replicate], pool: Pool = SERIAL) -> list[Block]:
+        """Block k as each replicate's training samples standardise it."""
+        keys = [None if r.weight is None else r.weight.tobytes() for r in replicates]
+        weights = {key: r.weight for key, r in zip(keys, replicates, strict=True) if key is not None}
+        blocks: dict[bytes | None, Block] = {None: self.blocks[k]}
+        if weights:
+            sampling = self.sampling(k, list(weights.values()))
+            found = rescale(self.blocks[k].data, sampling, pool, count_gaps=self.adjusts)
+            blocks.update(zip(weights, found, strict=True))
+        return [blocks[key] for key in keys]
+
+    def screening(self, k: int, block: Block, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From the scores of all the data's features: those of the block's, smoothed, and the places kept."""
+        scores = self.penalties[k].smooth(scores if block.p == len(scores) else scores[block.features], block)
+        return scores, strongest(scores, block.count, self.keep)
+
+    def _own_blocks(
+        self, k: int, replicates: Sequence[Replicate], sampling: Sampling, pool: Pool, *, starts: bool
+    ) -> list[Block]:
+        blocks = self.scaled(k, replicates, pool)
+        responses = {
+            i: r.response for i, r in enumerate(replicates) if r.response is not None and blocks[i].p
+        }
+        if responses:
+            own = sampling.take(np.array(list(responses)))
+            scores = screening_scores(blocks[0].data, own, list(responses.values()), pool)
+            for i, score in zip(responses, scores, strict=True):
+                blocks[i] = blocks[i].keep(self.screening(k, blocks[i], score)[1])
+        if starts and self.gram:
+            found = proxies(blocks, sampling, pool)
+            blocks = [replace(block, proxy=proxy) for block, proxy in zip(blocks, found, strict=True)]
+        return blocks
+
+    def batch(
+        self, replicates: Sequence[Replicate] = (Replicate(),), pool: Pool = SERIAL, *, starts: bool = True
+    ) -> Batch:
+        """The replicates, ready to be fitted together. Without `starts`, the caller gives the fits theirs."""
+        weighted = any(r.weight is not None for r in replicates)
+        shared = not weighted and all(r.response is None for r in replicates)
+        blocks: list[Block | Stack] = []
+        samplings, plain, flat = [], [], []
+        for k, block in enumerate(self.blocks):
+            sampling = self.sampling(k, [r.weight for r in replicates] if weighted else [None])
+            if any(r.orders is not None for r in replicates):
+                order = np.array([np.arange(self.n) if r.orders is None else r.orders[k] for r in replicates])
+                sampling = replace(sampling, order=order, mirror=self.mirrors and self.mirrors[k])
+            own = [block] if shared else []
+            for at in (
+                slice(lo, lo + TOGETHER) for lo in range(0, 0 if shared else len(replicates), TOGETHER)
+            ):
+                own += self._own_blocks(k, replicates[at], sampling.take(at), pool, starts=starts)
+            if starts and self.gram:
+                found = [b.proxy for b in own if b.proxy is not None]
+                plain.append(_together(found))
+                if self.robust:
+                    flat.append(_together([self.flat[k]] if shared else [flattened(x) for x in found]))
+            blocks.append(block if shared else Stack([replace(b, proxy=None) for b in own]))
+            samplings.append(sampling)
+        kinds = [plain or None, *([flat] if flat else [])]
+        return Batch(blocks, samplings, len(replicates), self.penalties, self.design, kinds, pool)
 
 
-def _leading(weights: np.ndarray) -> float:
-    """The largest weight; the first of them where rounding alone would choose."""
-    size = np.abs(weights)
-    return weights[np.argmax(size >= size.max() * (1 - 1e-4))]
+def _together(proxies: Sequence[np.ndarray]) -> np.ndarray:
+    if len(proxies) == 1:
+        return proxies[0][None]
+    out = np.zeros((len(proxies), max(map(len, proxies)), proxies[0].shape[1]), proxies[0].dtype)
+    for place, proxy in zip(out, proxies, strict=True):
+        place[: len(proxy)] = proxy
+    return out

@@ -1,68 +1,108 @@
-"""Screening: each feature's score against an outcome."""
+"""Screening: each feature's score against an outcome, for a whole batch from one pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from dcca.kernels._cox import cox_scores
+from dcca.kernels._cox import risk_set_squares
 from dcca.kernels._threshold import TIE
-from dcca.solver._block import Block
-from dcca.solver._pool import SERIAL, Pool, shares
+from dcca.solver._data import Data
+from dcca.solver._pool import SERIAL, Pool
+from dcca.solver._rescale import coefficients, imputed, joined
 from dcca.solver._response import Response
+from dcca.solver._sampling import Sampling, padded, span
 
-Scorer = Callable[[np.ndarray], np.ndarray]
+Scorer = Callable[[np.ndarray, slice], np.ndarray]  # a chunk's scores in some of the replicates
 
 
-def _linear(response: Response) -> Scorer:
-    """The regression t statistic, or the square root of the one-way F statistic."""
-    known = np.flatnonzero(response.known)
-    y = response.y[known]
-    design = y[:, None] if response.kind == "quantitative" else y[:, None] == np.unique(y)[1:]
-    design = design - design.mean(axis=0)
-    if not design.any():  # a fold can lose all of the outcome's variation
-        return lambda tile: np.zeros(len(tile))
-    basis, triangle = np.linalg.qr(design)
-    basis *= np.sign(triangle.diagonal())
-    terms = basis.shape[1]
+def _linear(responses: Sequence[Response], weight: np.ndarray, covariates: np.ndarray) -> Scorer:
+    """The regression t statistic, or the square root of the one-way F statistic, given the covariates."""
+    givens, designs, signed = [], [], responses[0].kind == "quantitative"
+    for response, w, columns in zip(responses, weight, covariates, strict=True):
+        y = np.where(w > 0, response.y, 0)[:, None]
+        design = y - np.sum(w * y.T) / max(w.sum(), 1) if signed else 1.0 * (y == np.unique(y[w > 0])[1:])
+        given = span(np.column_stack([np.ones(len(y)), columns]), w)[0]
+        rest = design - given @ (given.T @ (w[:, None] * design))
+        # A fold, or the covariates, can take all of the outcome's variation.
+        rest = rest[:, w @ rest**2 > 1e-14 * (w @ (y if signed else design) ** 2)]
+        givens.append(given)
+        designs.append(rest / np.sqrt(w @ rest**2) if signed else span(rest, w)[0])
+    terms = np.array([[design.shape[1]] for design in designs])
+    degrees = np.maximum(weight.sum(axis=1, keepdims=True) - terms - [[g.shape[1]] for g in givens], 1)
+    cut, basis = max(g.shape[1] for g in givens), np.concatenate([padded(givens), padded(designs)], axis=2)
 
-    def score(tile: np.ndarray) -> np.ndarray:
-        x = (tile if len(known) == tile.shape[1] else tile[:, known]).astype(np.float64)
-        fitted, squares = x @ basis, np.einsum("ij,ij->i", x, x)
-        total, explained = squares - x.sum(axis=1) ** 2 / len(y), np.sum(fitted**2, axis=1)
-        varies = total > 1e-10 * squares
-        residual = np.maximum(total - explained, 1e-14 * total) / max(len(y) - terms - 1, 1)
-        root = np.sqrt(np.divide(explained / terms, residual, out=np.zeros(len(x)), where=varies))
-        return root * np.sign(fitted[:, 0]) if response.kind == "quantitative" else root
+    def score(z: np.ndarray, rows: slice) -> np.ndarray:
+        fitted, squares = coefficients(z, weight[rows], basis[rows]), weight[rows] @ (z * z).T
+        total, explained = (
+            squares - np.sum(fitted[:, :cut] ** 2, axis=1),
+            np.sum(fitted[:, cut:] ** 2, axis=1),
+        )
+        residual = np.where(total > 1e-10 * squares, np.maximum(total - explained, 1e-14 * total), np.inf)
+        root = np.sqrt(explained / np.maximum(terms[rows], 1) * degrees[rows] / residual)
+        return root * np.sign(fitted[:, cut:].sum(axis=1)) if signed else root
 
     return score
 
 
-def _cox(response: Response) -> Scorer:
-    assert response.event is not None
-    known = np.flatnonzero(response.known)
-    order = known[np.argsort(-response.y[known], kind="stable")]
-    event, deaths = response.event[order].astype(np.float64), np.zeros(len(order))
-    last = np.flatnonzero(np.r_[np.diff(response.y[order]) != 0, True])
-    deaths[last] = np.diff(np.cumsum(event)[last], prepend=0)
-    return lambda tile: cox_scores(np.ascontiguousarray(tile.T), order, event, deaths)
+def _cox(responses: Sequence[Response], weight: np.ndarray) -> Scorer:
+    """U / √V at β = 0, with Breslow's ties."""
+    order = np.array([np.argsort(-np.nan_to_num(response.y), kind="stable") for response in responses])
+    in_order = np.take_along_axis(weight, order, axis=1)
+    share, hazard, residual = np.zeros((3, *weight.shape))
+    for r, (response, at, w) in enumerate(zip(responses, order, in_order, strict=True)):
+        assert response.event is not None
+        last = np.flatnonzero(np.r_[np.diff(np.nan_to_num(response.y[at])) != 0, True])
+        deaths, at_risk = np.zeros(len(at)), np.maximum(np.cumsum(w), 1)
+        deaths[last] = np.diff(np.cumsum(w * response.event[at])[last], prepend=0)
+        share[r], hazard[r, at] = deaths / at_risk**2, w * np.cumsum((deaths / at_risk)[::-1])[::-1]
+        residual[r] = weight[r] * response.event - hazard[r]
+
+    def score(z: np.ndarray, rows: slice) -> np.ndarray:
+        squares = hazard[rows] @ (z * z).T
+        variance = squares - risk_set_squares(z, order[rows], in_order[rows], share[rows])
+        return residual[rows] @ z.T / np.sqrt(np.where(variance > 1e-10 * squares, variance, np.inf))
+
+    return score
 
 
-def _part(block: Block, item: tuple[range, Response]) -> np.ndarray:
-    chunks, response = item
-    score = _cox(response) if response.kind == "survival" else _linear(response)
-    return np.concatenate([np.zeros(0), *(score(tile) for _, tile in block.tiles(chunks))])
+def _part(shared: tuple[Data, Sampling, Sequence[Response]], chunks: range) -> np.ndarray:
+    data, sampling, responses = shared
+    shape, first = (len(responses), data.n), data.edges[chunks.start]
+    if sampling.order is not None and not sampling.adjusts:  # to shuffle the outcome back copies no data
+        orders = np.broadcast_to(np.argsort(sampling.order), shape)
+        responses = [response.take(order) for response, order in zip(responses, orders, strict=True)]
+    training = np.broadcast_to(sampling.weight, shape)
+    weight = training * [response.known for response in responses]
+    if responses[0].kind == "survival":
+        score = _cox(responses, weight)
+    else:
+        covariates = sampling.basis if sampling.adjusts else sampling.basis[..., :0]
+        score = _linear(responses, weight, np.broadcast_to(covariates, (*shape, covariates.shape[2])))
+    out = np.empty((len(responses), data.edges[chunks.stop] - first))
+    for number in chunks:
+        at = slice(data.edges[number] - first, data.edges[number + 1] - first)
+        for rows, z, *_ in imputed(data.chunk(number), training) if at.stop > at.start else ():
+            if not sampling.adjusts:
+                out[rows, at] = score(z, rows)
+                continue
+            for one in (slice(r, r + 1) for r in range(rows.start, rows.stop)):
+                own = sampling.take(one)
+                out[one, at] = score(np.ascontiguousarray(own.shuffle(own.adjust(z) * (own.weight > 0))), one)
+    return out
 
 
-def screening_scores(block: Block, response: Response, pool: Pool = SERIAL) -> np.ndarray:
-    """Over the samples whose outcome is known."""
-    if not response.known.any():
-        return np.zeros(block.p)
-    items = [(chunks, response) for chunks in shares(len(block.source), pool)]
-    return np.concatenate(list(pool.spread(_part, block, items)))
+def screening_scores(
+    data: Data, sampling: Sampling, responses: Sequence[Response], pool: Pool = SERIAL
+) -> Iterator[np.ndarray]:
+    """Of all features, for each response with its row of `sampling`, over the samples where it is known."""
+    pool, parts = data.divide(pool)
+    found = list(pool.spread(_part, (data, sampling, responses), parts))
+    return (joined(found, i) for i in range(len(responses)))
 
 
-def strongest(scores: np.ndarray, share: float) -> np.ndarray:
+def strongest(scores: np.ndarray, count: np.ndarray | None, share: float) -> np.ndarray:
     """The places of the top `share` by absolute value, with all that tie at the cut-off."""
     size = np.abs(scores)
-    below = len(size) - max(1, int(np.ceil(share * len(size) - 1e-9)))
-    return np.flatnonzero(size >= np.partition(size, below)[below] * (1 - TIE))
+    every = size if count is None else np.repeat(size, count)
+    below = len(every) - max(1, int(np.ceil(share * len(every) - 1e-9)))
+    return np.flatnonzero(size >= np.partition(every, below)[below] * (1 - TIE))

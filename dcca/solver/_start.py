@@ -1,17 +1,18 @@
 """Starts: leading eigenvectors of the matrix of all cross-products, with zero diagonal blocks."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from dcca.solver._block import Block
-from dcca.solver._orders import Orders
-from dcca.solver._pool import SERIAL, Pool
+from dcca.solver._cross import CrossProducts
 
 _MOST_STEPS = 200
 _CHECK_EVERY = 4
 USUAL_STEPS = 64
 BASIS_BYTES = 24 << 20  # Lanczos vectors held at once, unless a single fit needs more
+
+Proxies = Sequence[np.ndarray] | None  # for each block, rows x rank x samples: a row for each fit, or one
 
 
 def lanczos(
@@ -24,7 +25,7 @@ def lanczos(
     """
     random = np.random.default_rng(0)
     steps = min(size, _MOST_STEPS + 10 * count)
-    least = min(size, 10 * count if count > 1 else 1)
+    check = min(size, 10 * count if count > 1 else _CHECK_EVERY)
     basis = np.empty((fits, min(steps, USUAL_STEPS), size))
     diagonal, beside = np.zeros((fits, steps)), np.zeros((fits, steps))
 
@@ -43,7 +44,8 @@ def lanczos(
         diagonal[:, m - 1] = np.sum(vectors * basis[:, m - 1], axis=1)
         vectors = orthogonalize(vectors, m)
         beside[:, m - 1] = np.linalg.norm(vectors, axis=1)
-        if m == steps or (m >= least and m % _CHECK_EVERY == 0):
+        if m in (steps, check):
+            check += max(_CHECK_EVERY, m // 4)  # a check costs m³
             small, at = np.zeros((fits, m, m)), np.arange(m)
             small[:, at, at], small[:, at[1:], at[:-1]] = diagonal[:, :m], beside[:, : m - 1]
             values, mix = np.linalg.eigh(small)
@@ -57,32 +59,52 @@ def lanczos(
     return values, mix.transpose(0, 2, 1) @ basis[:, :m]
 
 
-def _starts(blocks: Sequence[Block], orders: Orders, count: int, pool: Pool) -> tuple[np.ndarray, np.ndarray]:
-    cuts = np.cumsum([block.p for block in blocks])
+def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    rows = rows.astype(matrices.dtype)
+    return (rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]).astype(np.float64)
+
+
+def _starts(cross: CrossProducts, proxies: Proxies, cuts: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
+    blocks = range(len(cross.blocks))
+    # A feature that stands for c counts √c times, which keeps the matrix symmetric.
+    roots = [np.sqrt(cross.counted(k, np.ones(1))) if proxies is None else 1 for k in blocks]
 
     def score(vectors: np.ndarray) -> np.ndarray:
-        parts = np.split(vectors, cuts[:-1], axis=1)
-        return np.array([orders.shuffle(k, b.score(parts[k], pool)) for k, b in enumerate(blocks)])
+        parts = zip(blocks, cross.samplings, np.split(vectors, cuts[:-1], axis=1), strict=True)
+        if proxies is None:
+            return np.array([sampling.meet(cross.adjusted(k, v / roots[k])) for k, sampling, v in parts])
+        return np.array([sampling.shuffle(_times(v, proxies[k])) for k, sampling, v in parts])
+
+    def project(k: int, s: np.ndarray) -> np.ndarray:
+        if proxies is None:
+            return cross.project(k, s) * roots[k]
+        return _times(cross.samplings[k].unshuffle(s), proxies[k].transpose(0, 2, 1))
 
     def multiply(vectors: np.ndarray) -> np.ndarray:
-        scores = score(vectors)
-        others = scores.sum(axis=0) - scores
-        parts = [b.project(orders.unshuffle(k, others[k]), pool) for k, b in enumerate(blocks)]
-        return np.concatenate(parts, axis=1, dtype=np.float64)
+        others = np.tensordot(cross.design, score(vectors), 1)
+        return np.concatenate([project(k, others[k]) for k in blocks], axis=1, dtype=np.float64)
 
-    tolerance = 1e-6 if blocks[0].dtype == np.float32 else 1e-11
-    values, vectors = lanczos(multiply, int(cuts[-1]), orders.fits, count, tolerance)
+    tolerance = 1e-6 if cross.blocks[0].data.dtype == np.float32 else 1e-11
+    values, vectors = lanczos(multiply, int(cuts[-1]), len(cross.which), count, tolerance)
     return values, np.array([score(vectors[:, j]) for j in range(values.shape[1])])
 
 
-def starts(
-    proxies: Sequence[Block], orders: Orders, count: int = 1, pool: Pool = SERIAL
-) -> tuple[np.ndarray, np.ndarray]:
+def starts(cross: CrossProducts, proxies: Proxies, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The leading eigenvalues (fits x count), and their vectors' scores (count x blocks x fits x samples).
 
-    Block k's part of an eigenvector is Xk' (the sum of the other blocks' scores) / eigenvalue.
+    Without proxies it iterates over the data. Block k's part of an eigenvector is
+    Xk' (Σj design[k, j] score j) / eigenvalue.
     """
-    together = max(1, BASIS_BYTES // (8 * USUAL_STEPS * sum(block.p for block in proxies)))
-    groups = np.array_split(np.arange(orders.fits), -(-orders.fits // together))
-    values, scores = zip(*(_starts(proxies, orders.take(fits), count, pool) for fits in groups), strict=True)
+    cuts = np.cumsum(
+        [block.p for block in cross.blocks] if proxies is None else [x.shape[1] for x in proxies]
+    )
+    together, cross, found = (
+        max(1, BASIS_BYTES // (8 * USUAL_STEPS * cuts[-1])),
+        replace(cross, removed=()),
+        [],
+    )
+    for fits in np.array_split(np.arange(len(cross.which)), -(-len(cross.which) // together)):
+        own = proxies and [x[fits[0] : fits[-1] + 1] if len(x) > 1 else x for x in proxies]
+        found.append(_starts(cross.take(fits), own, cuts, count))
+    values, scores = zip(*found, strict=True)
     return np.concatenate(values), np.concatenate(scores, axis=2)

@@ -25,7 +25,7 @@ from dcca.kernels._threshold import (
 )
 from dcca.kernels._tiles import score_listed
 from dcca.solver._block import Block
-from dcca.solver._cross import Gradient
+from dcca.solver._gradient import Gradient
 from dcca.solver._weights import SPARSE, Dense, counts
 
 _MARGIN = np.array([2.5, -2.5])  # five standard errors of a sample's L1 / L2 ratio, whatever its size
@@ -86,7 +86,7 @@ def _brackets(
     sample = block.keep(slice(None, None, SAMPLED)).project(gradient.s, gradient.pool)
     brackets, larger = np.empty((len(limits), 2)), np.empty((2, len(firsts), len(limits)))
     for i, limit in enumerate(limits * np.sqrt(sample.shape[1] / block.p)):
-        brackets[i] = shrink_rows(sample[[i, i]], np.maximum(limit + _MARGIN, 1), sign)[:, LEVEL]
+        brackets[i] = shrink_rows(sample[[i, i]], None, np.maximum(limit + _MARGIN, 1), sign)[:, LEVEL]
         parts = np.split(sample[i] * sign if sign else abs(sample[i]), np.array(firsts[1:], int) // SAMPLED)
         larger[:, :, i] = [
             [np.count_nonzero(part > level) for part in parts] for level in brackets[i].tolist()
@@ -105,10 +105,10 @@ def _digest(
     gradient: Gradient, parts: list[range], brackets: np.ndarray, sizes: np.ndarray, sign: int
 ) -> tuple[np.ndarray, _Lists, np.ndarray]:
     """The sums above each bracket, the entries inside it, and whether they all found a place."""
-    block, s = gradient.block, gradient.s.astype(gradient.block.dtype)
+    block, s = gradient.block, gradient.s.astype(gradient.block.data.dtype)
     stops = np.cumsum(sizes).reshape(sizes.shape)
     cursors, above = np.stack([stops - sizes, stops], axis=-1), np.zeros((len(parts), len(s), 3))
-    where, values = np.empty(sizes.sum(), np.uint32), np.empty(sizes.sum(), block.dtype)
+    where, values = np.empty(sizes.sum(), np.uint32), np.empty(sizes.sum(), block.data.dtype)
 
     def read(block: Block, part: int) -> None:
         for offset, tile in block.tiles(parts[part]):
@@ -134,10 +134,10 @@ def _settle(
 
 
 def streamed(gradient: Gradient, limits: np.ndarray, sign: int) -> Streamed:
-    """The gradient must have a local pool, and no correction."""
+    """The gradient must not be known yet, and its block must have no counts."""
     block, rules = gradient.block, np.empty((len(limits), TIED + 1))
     parts = block.shares(gradient.pool)
-    firsts = [block.span(part).start for part in parts]
+    firsts = [int(block.starts[part.start]) for part in parts]
     brackets, sizes = _brackets(gradient, limits, sign, firsts)
     above, lists, settled = _digest(gradient, parts, brackets, sizes, sign)
     for i in np.flatnonzero(settled).tolist():
@@ -151,5 +151,5 @@ def streamed(gradient: Gradient, limits: np.ndarray, sign: int) -> Streamed:
     missed = np.flatnonzero(~settled)
     together = max(1, int((gradient.room - _ENTRY * len(lists.where)) // (4 * block.p)))
     for fits in (missed[lo : lo + together] for lo in range(0, len(missed), together)):
-        rules[fits] = shrink_rows(block.project(gradient.s[fits], gradient.pool), limits[fits], sign)
+        rules[fits] = shrink_rows(block.project(gradient.s[fits], gradient.pool), None, limits[fits], sign)
     return Streamed(gradient, sign, rules, lists, firsts, np.flatnonzero(~listed), *counts(rules))

@@ -10,9 +10,9 @@ from sklearn.preprocessing import StandardScaler
 
 import dcca
 from dcca import DccaError, DccaWarning, Multiclass, Quantitative, Survival
-from dcca.analysis._random import Stream, generator
 from dcca.analysis.prevalidation._error import Loss, bootstrapped, plus_632
 from dcca.solver._response import Response
+from dcca.stats._random import Stream, generator
 from tests.helpers import near_five_percent, planted
 
 X, Z = planted(4, n=60, sizes=(90, 40), strength=1)

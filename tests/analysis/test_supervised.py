@@ -9,10 +9,9 @@ from scipy import stats
 
 import dcca
 from dcca import DccaError, Fused, Lasso, Multiclass, Quantitative, Survival
-from dcca.analysis._association import associate
-from dcca.analysis._evaluate import _Splits
-from dcca.analysis._random import shuffle
 from dcca.solver._response import Response
+from dcca.stats._association import associate
+from dcca.stats._random import Stream, draw_share, generator, shuffle
 from tests import dense
 from tests.helpers import assert_same_fit, labelled, near_five_percent, planted
 
@@ -39,7 +38,9 @@ def test_equals_dense_numpy():
     result = dcca.tune(blocks, permutations=2, max_sweeps=500, **options)
 
     def expected(replicate, sweeps):
-        x, z = (dense.standardize(block)[shuffle(0, replicate, k, 40)] for k, block in enumerate(raw))
+        x, z = (
+            dense.standardize(block)[shuffle(0, replicate, k, np.zeros(40))] for k, block in enumerate(raw)
+        )
         smooth = dense.smoother(z, CHROMOSOME)
         kept = top(t_statistics(x[3:], y[3:]), 0.4), top(smooth(t_statistics(z[3:], y[3:])), 0.4)
         xs = [x[:, kept[0]], z[:, kept[1]]]
@@ -167,7 +168,8 @@ def test_evaluate_finds_nothing_in_a_noise_outcome():
 def test_evaluate_equals_fitting_the_training_rows(blocks, toy):
     size, penalty = toy["clinical"]["size"], {"expr": Lasso(0.2), "cgh": Fused(0.2)}
     result = dcca.evaluate(blocks, outcome=Quantitative(size), penalty=penalty, splits=1, seed=3)
-    train, test = _Splits([], Response("quantitative", size.values), None, 0.2, 40, 100, True, 3).draw(0)
+    held = draw_share(generator(3, Stream.SPLIT, 0), np.zeros(160), 40)
+    train, test = np.flatnonzero(~held), np.flatnonzero(held)
     assert (len(train), len(test)) == (120, 40)
     for approach, outcome in (("unsupervised", None), ("supervised", Quantitative(size))):
         fit = dcca.fit(

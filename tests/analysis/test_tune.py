@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 import dcca
 from dcca import DccaError, Fused, Lasso
-from dcca.analysis import _plan, _setup
-from dcca.analysis._random import Stream, draw_folds, generator, shuffle
+from dcca.engine._plan import Plan, Planner
+from dcca.stats._random import Stream, draw_folds, generator, shuffle
 from tests import dense
 from tests.helpers import assert_same_fit, labelled, near_five_percent, planted
 
@@ -27,7 +27,9 @@ def test_equals_dense_numpy(sizes, sign):
             xs, [bound, 0.6, bound], smoothers=smoothers, signs=[0, int(bool(sign)), 0], sweeps=3
         )
 
-    sets = [[dense.standardize(x)[shuffle(5, b, k, 40)] for k, x in enumerate(raw)] for b in range(8)]
+    sets = [
+        [dense.standardize(x)[shuffle(5, b, k, np.zeros(40))] for k, x in enumerate(raw)] for b in range(8)
+    ]
     cors = np.array([[dense.correlation(xs, weights(xs, bound)) for bound in GRID] for xs in sets])
     f = np.arctanh(cors) if len(raw) == 2 else cors
     z = np.array(
@@ -54,7 +56,7 @@ def test_equals_dense_numpy(sizes, sign):
 
 def test_shuffles_never_change():
     """Checkpoints from earlier releases hold replicates made with these."""
-    assert shuffle(0, 1, 0, 8).tolist() == [0, 6, 4, 2, 1, 7, 5, 3]
+    assert shuffle(0, 1, 0, np.zeros(8)).tolist() == [0, 6, 4, 2, 1, 7, 5, 3]
     assert draw_folds(generator(0, Stream.FOLDS), np.zeros(8), 3).tolist() == [2, 0, 1, 1, 2, 1, 0, 0]
 
 
@@ -91,16 +93,17 @@ def test_genome_wide_mcca_finds_the_planted_pair(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "squeezed",
+    ("squeezed", "gram"),
     [
-        _plan.Plan(1, True, 0),
-        _plan.Plan(7, False, 0),
-        _plan.Plan(9, True, 0, team=2),
-        _plan.Plan(40, True, 0, team=2, room=50_000),
+        (Plan(1, 1, 0), True),
+        (Plan(3, 7, 0), False),
+        (Plan(4, 9, 0, team=2), True),
+        (Plan(20, 40, 0, team=2, room=50_000), True),
     ],
 )
-def test_any_memory_plan_gives_the_same_answer(squeezed, blocks, tuned, monkeypatch):
-    monkeypatch.setattr(_setup, "plan", lambda *_, **__: squeezed)
+def test_any_memory_plan_gives_the_same_answer(squeezed, gram, blocks, tuned, monkeypatch):
+    monkeypatch.setattr(Planner, "plan", lambda *_: squeezed)
+    monkeypatch.setattr(Planner, "admit", lambda self, _: setattr(self, "gram", gram))
     penalty = {"expr": Lasso([0.08, 0.2]), "cgh": Fused(0.12)}
     assert_same_fit(dcca.tune(blocks, penalty=penalty, permutations=19, criterion="cv"), tuned, 1e-3)
 

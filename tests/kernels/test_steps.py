@@ -34,25 +34,34 @@ def assert_optimal(a, t, w):
 def test_tv_meets_its_optimality_conditions(a, t):
     assert_optimal(a, t, tv(a, t))
     lengths, values = np.empty(len(a), np.int32), np.empty(len(a))
-    runs = _sweep(a, t, lengths, values)
+    runs = _sweep(a, None, t, lengths, values)
     assert_optimal(a, t, values[:runs].repeat(lengths[:runs]))
 
 
 def test_tv_falls_back_where_bisection_would_be_quadratic():
     a = np.arange(4000.0) * (-1) ** np.arange(4000)
-    assert _bisect(a, 0.1, np.empty(4000, np.int32), np.empty(4000)) == -1
+    assert _bisect(a, None, 0.1, np.empty(4000, np.int32), np.empty(4000)) == -1
     assert_optimal(a, 0.1, tv(a, 0.1))
 
 
+@given(signals(300), st.floats(0, 50))
+def test_tv_on_counted_entries_equals_that_on_their_repeats(a, t):
+    count = 1 + np.arange(len(a)) ** 2 % 11
+    lengths, values = np.empty(len(a), np.int32), np.empty(len(a))
+    for method in (_bisect, _sweep):
+        if (runs := method(a, np.r_[0.0, count.cumsum()], t, lengths, values)) >= 0:
+            assert_optimal(a.repeat(count), t, values[:runs].repeat(lengths[:runs]).repeat(count))
+
+
 def test_tv_never_crosses_a_break():
-    lengths, values = tv_runs(np.arange(6.0), 100.0, np.array([0, 2, 6]))
+    lengths, values = tv_runs(np.arange(6.0), None, np.full(2, 100.0), np.array([0, 2, 6]))
     assert (lengths.tolist(), values.tolist()) == ([2, 4], [0.5, 3.5])
 
 
 @given(signals(), st.floats(0.01, 1), st.sampled_from([-1, 0, 1]))
 def test_threshold_equals_a_root_search(a, bound, sign):
     rows = a[None].copy()
-    rules = shrink_rows(rows, np.array([max(1, bound * np.sqrt(len(a)))]), sign)
+    rules = shrink_rows(rows, None, np.array([max(1, bound * np.sqrt(len(a)))]), sign)
     assert rules[0, NONZERO] == np.count_nonzero(rows)
     assert_allclose(rows[0], dense.lasso(a, bound, sign), atol=1e-6)
 
@@ -68,5 +77,5 @@ def test_threshold_on_runs_equals_that_on_features(a, bound):
 @pytest.mark.parametrize(("limit", "tied"), [(1.5, True), (2.0, False)])
 def test_near_ties_share_the_weight(limit, tied):
     rows = np.array([[1, -1.000002, 0.999999, 1, 0.5]], np.float32)
-    assert shrink_rows(rows, np.array([limit]), 0)[0, TIED] == tied
+    assert shrink_rows(rows, None, np.array([limit]), 0)[0, TIED] == tied
     assert rows[0].tolist() == [0.5, -0.5, 0.5, 0.5, 0]

@@ -4,11 +4,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dcca.solver import _streamed
-from dcca.solver._cross import Gradient
+from dcca.solver._gradient import Gradient
+from dcca.solver._penalties import SIGNS, Lasso
 from dcca.solver._pool import Threads
 from dcca.solver._source import Source
-from dcca.solver._steps import LassoStep
-from dcca.solver._survey import survey
+from dcca.solver._standardize import standardize
 from tests import dense
 
 BOUNDS = np.array([0.001, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.75, 1.0])
@@ -32,8 +32,10 @@ def step(kind, sign, threads, room=35 * P):
     random = np.random.default_rng(3)
     s = random.standard_normal(N) + 0.1 * random.standard_normal((len(BOUNDS), N))
     x = data(kind, s, random)
-    block = survey(Source(da.from_array(x, (4000, -1))), gram=False, dtype=np.float64).block
-    found = LassoStep(sign)(Gradient(block, s, None, Threads(threads), room), BOUNDS)
+    block = standardize(Source(da.from_array(x, (4000, -1))), dtype=np.float64)[0]
+    found = Lasso(sign={number: name for name, number in SIGNS.items()}[sign]).step(
+        Gradient(block, s, np.linalg.norm(s, axis=1), Threads(threads), room), BOUNDS
+    )
     z = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, ddof=1, keepdims=True)
     return block, found, z, s
 

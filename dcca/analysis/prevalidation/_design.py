@@ -5,57 +5,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.analysis._outcomes import Column, ordered_levels
-from dcca.analysis._samples import Samples
-from dcca.solver._models import independent_columns
+from dcca.inputs._columns import by_sample, ordered_levels, table
+from dcca.inputs._samples import Samples
+from dcca.stats._models import independent_columns
 
 OMICS, INTERCEPT = "omics", "intercept"
 
 
-def _columns(clinical: Any) -> Mapping[Any, Any]:
-    if clinical is None:
-        return {}
-    if isinstance(clinical, xr.DataTree | xr.Dataset):
-        return dict(clinical.data_vars)
-    if isinstance(clinical, pd.DataFrame):
-        if clinical.columns.has_duplicates:
-            raise DccaError("Two clinical columns have the same name. Rename one.")
-        return dict(clinical.items())
-    if isinstance(clinical, Mapping):
-        return clinical
-    if np.ndim(clinical) == 1:
-        return {getattr(clinical, "name", None) or "clinical": clinical}
-    if np.ndim(clinical) != 2 or isinstance(clinical, xr.DataArray):
-        raise DccaError("clinical must be a table of predictors: a Dataset, a DataFrame, a dict or an array.")
-    return {f"clinical{j + 1}": column for j, column in enumerate(np.asarray(clinical).T)}
-
-
 def predictors(clinical: Any, samples: Samples) -> dict[str, np.ndarray]:
-    """Each predictor by sample: floats with NaN for missing, or text with ""."""
-    found = {}
-    for name, data in _columns(clinical).items():
-        if str(name) in (OMICS, INTERCEPT):
-            raise DccaError(
-                f"A clinical column cannot be called {name!r}, which names a term of the model. Rename it."
-            )
-        column = Column.of(data, str(name))
-        known = column.values[column.text() != ""]
-        if isinstance(getattr(data, "dtype", None), pd.CategoricalDtype) or any(
-            isinstance(x, str) for x in known
-        ):
-            found[str(name)] = column.place(column.text(), samples, "")
-        else:
-            found[str(name)] = column.place(column.numbers(), samples)
-    return found
-
-
-def is_known(values: np.ndarray) -> np.ndarray:
-    return values != "" if values.dtype == object else ~np.isnan(values)
+    columns = table("clinical", clinical)
+    for name in {OMICS, INTERCEPT} & set(columns):
+        raise DccaError(
+            f"A clinical column cannot be called {name!r}, which names a term of the model. Rename it."
+        )
+    return by_sample(columns, samples)
 
 
 @dataclass(frozen=True)

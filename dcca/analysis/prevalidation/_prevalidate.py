@@ -1,6 +1,5 @@
 """`prevalidate`: its arguments, checked and turned into an experiment."""
 
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,25 +10,32 @@ import xarray as xr
 
 from dcca._checks import choice, non_negative, some, whole
 from dcca._errors import DccaError
-from dcca.analysis import _outcomes
-from dcca.analysis._blocks import as_assays
-from dcca.analysis._outcomes import Column, Outcome, ordered_levels
-from dcca.analysis._penalties import Penalties, bounds_of
-from dcca.analysis._provenance import attributes, digest, open_checkpoint
-from dcca.analysis._random import Stream, draw_folds, generator, strata
-from dcca.analysis._samples import join
-from dcca.analysis._setup import Setup
 from dcca.analysis.prevalidation import _rules
-from dcca.analysis.prevalidation._design import Design, is_known, predictors
+from dcca.analysis.prevalidation._design import Design, predictors
 from dcca.analysis.prevalidation._error import Loss
 from dcca.analysis.prevalidation._replicates import Experiment
-from dcca.analysis.prevalidation._tables import Stages, tables
-from dcca.cluster._runner import Runner
+from dcca.analysis.prevalidation._tables import tables
+from dcca.engine._plan import Work
+from dcca.engine._provenance import attributes, digest
+from dcca.engine._run import Path, Run
+from dcca.inputs import _outcomes
+from dcca.inputs._blocks import as_assays
+from dcca.inputs._bounds import Penalties, bounds_of
+from dcca.inputs._cohort import Cohort
+from dcca.inputs._columns import Column, is_known, ordered_levels
+from dcca.inputs._outcomes import Outcome
+from dcca.inputs._samples import join
+from dcca.solver._block import Block
+from dcca.solver._problem import TOGETHER
 from dcca.solver._response import Response
+from dcca.stats._random import Stream, balance, draw_folds, generator
 
 RULES = ["centroid", "least_squares", "ridge", "cca"]
 _MODELS = {"multiclass": "logistic", "quantitative": "linear", "survival": "cox"}
-_TINY = 3e8
+_ESTIMATOR = (
+    32.0  # bytes for each value: the float64 matrix, imputed, its training rows, and the model's copy
+)
+_RIDGE = 48.0  # for each entry of an n x n matrix: XX', its factor, and the inverse with its workspace
 
 
 def prevalidate(
@@ -51,7 +57,7 @@ def prevalidate(
     keep: float = 0.2,
     intercept: bool = True,
     seed: int = 0,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: Path = None,
     client: Any = None,
     memory: str | int | None = None,
     progress: bool = False,
@@ -101,37 +107,28 @@ def prevalidate(
             f"Only {kept.sum()} samples have the outcome and every clinical value ({gaps}), "
             "and at least 5 are needed."
         )
-    setup = Setup(assays, penalty, outcome, keep, shared.only(kept))
-    response = _binary(setup, positive)
+    cohort = Cohort(assays, penalty, outcome=outcome, keep=keep, samples=shared.only(kept))
+    response = _binary(cohort, positive)
     columns = {name: values[kept] for name, values in columns.items()}
     design = Design.of(columns, len(response.y), intercept=intercept, cox=response.kind == "survival")
-    splits = _splits(setup, response, folds, whole("repeats", repeats), whole("seed", seed, 0))
+    splits = _splits(cohort, response, folds, whole("repeats", repeats), whole("seed", seed, 0))
     counts = {
         "permutations": whole("permutations", permutations, 0),
         "bootstraps": whole("bootstraps", bootstraps, 0),
     }
     if rule is None:
         rule = "centroid" if response.kind == "multiclass" else "ridge"
-    with Runner(client, memory, progress) as runner:
+    with Run(client, memory, progress, seed, checkpoint) as run:
         trainings = (splits.max() + 2) * (
             repeats + permutations + 2 * bootstraps + cross_validate * splits.max()
         )
-        made, settings = _rule(setup, runner, rule, trainings, genes, misses, alpha, intercept, seed)
+        made, settings = _rule(cohort, run, rule, int(trainings), genes, misses, alpha, intercept)
         settings |= {"intercept": intercept, "clinical": list(columns), "folds": int(splits.max() + 1)}
-        with runner.progress.bar("Checking"):
-            setup.survey(runner, gram=False)
-        identity = {
-            **settings,
-            "seed": seed,
-            "clinical values": digest(design.matrix),
-            "split": digest(splits[0]),
-        }
-        stages = Stages(
-            runner, open_checkpoint(checkpoint, "prevalidate", setup, runner, identity, [response])
-        )
+        identity = {**settings, "clinical values": digest(design.matrix), "split": digest(splits[0])}
+        run.resume("prevalidate", cohort, identity, response)
         experiment = Experiment(made, response, design.matrix, splits, Loss.of(response), seed)
-        nodes = tables(setup, experiment, design, stages, cross_validate=cross_validate, **counts)
-    attrs = attributes("prevalidate", setup, {**settings, **counts, "repeats": repeats}, seed)
+        nodes = tables(cohort, experiment, design, run, cross_validate=cross_validate, **counts)
+    attrs = attributes("prevalidate", cohort, {**settings, **counts, "repeats": repeats}, seed)
     if settings["rule"] != "cca":
         del attrs["settings"]["penalty"], attrs["settings"]["keep"]
     lacking = {"unknown outcome": no_outcome, "missing clinical values": no_clinical & ~no_outcome}
@@ -144,15 +141,15 @@ def prevalidate(
     return xr.DataTree.from_dict(nodes)
 
 
-def _binary(setup: Setup, positive: Any) -> Response:
+def _binary(cohort: Cohort, positive: Any) -> Response:
     """The outcome, with 1 for the positive class."""
-    response = setup.response
+    response = cohort.response
     assert response is not None
     if response.kind != "multiclass":
         return response
     if len(response.classes) != 2:
         raise DccaError(
-            f"The logistic model needs two classes, but {setup.outcome.name!r} has: "
+            f"The logistic model needs two classes, but {cohort.outcome.name!r} has: "
             f"{some(response.classes)}. Merge some."
         )
     if positive is None:
@@ -165,24 +162,27 @@ def _binary(setup: Setup, positive: Any) -> Response:
     )
 
 
-def _splits(setup: Setup, response: Response, folds: Any, repeats: int, seed: int) -> np.ndarray:
+def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, seed: int) -> np.ndarray:
     """Each sample's fold from 0, for each repeat."""
     n = len(response.y)
     if np.ndim(folds) == 0:
         if whole("folds", folds, 2) > n:
             raise DccaError(f"{n} samples cannot make {folds} folds. Use at most {n}.")
         splits = np.array(
-            [draw_folds(generator(seed, Stream.FOLDS, i), strata(response, n), folds) for i in range(repeats)]
+            [
+                draw_folds(generator(seed, Stream.FOLDS, i), balance(response, cohort.groups), folds)
+                for i in range(repeats)
+            ]
         )
     else:
         column = Column.of(folds, "folds")
-        labels = column.place(column.text(), setup.samples, "")
+        labels = column.place(column.text(), cohort.samples, "")
         if (labels == "").any() or len(levels := ordered_levels(labels)) < 2 or repeats > 1:
             raise DccaError(
                 "Your own folds need a label for every sample, at least two different labels, and repeats=1."
             )
         splits = np.array([[levels.index(label) for label in labels]])
-    groups, pure = strata(response, n), 0
+    groups, pure = balance(response, cohort.groups), 0
     for k in range(splits.max() + 1):
         held = splits[0] == k
         rest, lacks = (
@@ -196,7 +196,7 @@ def _splits(setup: Setup, response: Response, folds: Any, repeats: int, seed: in
             )
         pure += response.kind == "multiclass" and held.sum() > 1 and np.ptp(groups[held]) == 0
     if pure:
-        setup.warn(
+        cohort.warn(
             f"{pure} of {splits.max() + 1} folds hold one class only, which biases the predictor downwards. "
             "Use fewer, or stratified, folds."
         )
@@ -204,21 +204,18 @@ def _splits(setup: Setup, response: Response, folds: Any, repeats: int, seed: in
 
 
 def _rule(
-    setup: Setup,
-    runner: Runner,
+    cohort: Cohort,
+    run: Run,
     rule: Any,
     trainings: int,
     genes: int,
     misses: int | None,
     alpha: float | None,
     intercept: bool,
-    seed: int,
 ) -> tuple[_rules.Rule, dict[str, Any]]:
-    """The rule with its memory planned, and its settings."""
-    sources = [recipe.source for recipe in setup.recipes]
-    n, p = len(setup.samples), sum(source.shape[0] for source in sources)
-    made: _rules.Rule
-    settings: dict[str, Any]
+    """The rule, ready to train, and its settings."""
+    n, p = len(cohort), sum(source.shape[0] for source in cohort.sources)
+    blocks = range(len(cohort.names))
     if not isinstance(rule, str):
         if not (hasattr(rule, "fit") and hasattr(rule, "predict")) or isinstance(rule, type):
             raise DccaError(
@@ -226,38 +223,36 @@ def _rule(
             )
         parameters = rule.get_params() if hasattr(rule, "get_params") else getattr(rule, "__dict__", {})
         shown = {key: re.sub(" at 0x[0-9a-f]+", "", repr(value)) for key, value in parameters.items()}
-        made, settings, each = (
-            _rules.Estimator(sources, rule, seed),
-            {"rule": type(rule).__name__, "parameters": shown},
-            32.0 * n * p,
+        run.admit(cohort, Work(trainings, besides=_ESTIMATOR * n * p))
+        run.cache.resize(0)
+        for k in blocks:  # names infinities and constant blocks
+            run.standardized(cohort, k)
+        return _rules.Estimator(cohort.sources, rule, run.seed), {
+            "rule": type(rule).__name__,
+            "parameters": shown,
+        }
+    choice("rule", rule := rule.replace("-", "_"), RULES)
+    if rule == "cca":
+        run.admit(cohort, work := Work(trainings, own=cohort.keep, converge=True))
+        problem, bounds = run.problem(cohort, starts=False), bounds_of(cohort.penalties, cohort.names)
+        return _rules.SupervisedCca(problem, bounds, run.plan(work, problem).batch), {"rule": rule}
+    centroid = rule == "centroid"
+    if centroid and (cohort.response is None or cohort.response.kind != "multiclass" or p < 2):
+        raise DccaError(
+            'The centroid rule needs an outcome of two classes and at least two features. Use rule="ridge".'
         )
-    else:
-        choice("rule", rule := rule.replace("-", "_"), RULES)
-        if rule == "cca":
-            gram = setup.plan(runner, fits=20 * trainings, resampled=True, whole_fits=True).gram
-            return _rules.SupervisedCca(
-                setup.recipes, bounds_of(setup.penalties, setup.names), setup.keep, gram
-            ), {"rule": rule}
-        if rule == "centroid":
-            if setup.response is None or setup.response.kind != "multiclass" or p < 2:
-                raise DccaError(
-                    "The centroid rule needs an outcome of two classes and at least two features. "
-                    'Use rule="ridge".'
-                )
-            made = _rules.Centroid(
-                sources, whole("genes", genes, 2), None if misses is None else whole("misses", misses, 0)
-            )
-            rows = max(int(np.diff(source.edges).max()) for source in sources)
-            settings, each = (
-                {"rule": rule, "genes": genes, "misses": misses},
-                8.0 * _rules.JOBS_PER_PASS * (8 * rows + min(genes, p) * n),
-            )
-        else:
-            alpha = 0.0 if rule == "least_squares" else non_negative("alpha", p if alpha is None else alpha)
-            made, settings = _rules.Ridge(sources, alpha, intercept), {"rule": rule, "alpha": alpha}
-            each = 48.0 * n * min(n, p) + _rules.REMEMBERED_BYTES
-    each += 12 * max(source.chunk_bytes for source in sources)
-    runner.fit_within(44 * p, each, tiny=trainings * (n * p + 1e5) < _TINY)
-    setup.cache.limit = int(runner.budget.bytes - 44 * p - each * runner.threads)
-    setup.check(runner)
-    return made, settings
+    besides = 0 if centroid else _RIDGE * n * min(n, p) + _rules.REMEMBERED_BYTES
+    run.admit(cohort, work := Work(trainings, own=0.01 if centroid else 1, besides=besides))
+    plan = run.planner.plan(work)
+    run.cache.resize(plan.cache)
+    exact = [run.standardized(cohort, k, dtype=np.float64, runs=False)[0] for k in blocks]
+    if centroid:
+        counts = whole("genes", genes, 2), None if misses is None else whole("misses", misses, 0)
+        return _rules.Centroid(exact, *counts, min(plan.batch, TOGETHER)), {
+            "rule": rule,
+            "genes": genes,
+            "misses": misses,
+        }
+    alpha = 0.0 if rule == "least_squares" else non_negative("alpha", p if alpha is None else alpha)
+    exact = exact if intercept else [Block.as_given(block.data) for block in exact]
+    return _rules.Ridge(exact, alpha, intercept, min(plan.batch, TOGETHER)), {"rule": rule, "alpha": alpha}

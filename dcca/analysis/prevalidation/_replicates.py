@@ -1,16 +1,23 @@
-"""The replicates of a pre-validation, as a worker runs them. Each takes one replicate number."""
+"""The replicates of a pre-validation, as a worker runs them.
 
-from collections.abc import Callable
+Each takes one replicate number, yields the jobs that it needs of the rule, and is sent their predictors. So
+the jobs of many replicates can travel in one batch.
+"""
+
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
-from dcca.analysis._random import Stream, generator, shuffle
 from dcca.analysis.prevalidation._error import Loss
 from dcca.analysis.prevalidation._rules import Job, Ridge, Rule
-from dcca.solver._models import regress
+from dcca.solver._pool import Pool
 from dcca.solver._response import Response
+from dcca.stats._models import regress
+from dcca.stats._random import Stream, generator, shuffle
+
+Asking = Generator[list[Job], np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -30,26 +37,27 @@ class Experiment:
         return np.arange(len(self.clinical))
 
     def predictors(
-        self, rows: np.ndarray, response: Response, fold: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The pre-validated predictor of `rows`, and every sample's from the rule trained on them all."""
+        self, rows: np.ndarray, response: Response, fold: np.ndarray, *, whole: bool = True
+    ) -> Generator[list[Job], np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """The pre-validated predictor of `rows`, and every sample's from the rule trained on them all,
+        if the `whole` is asked for."""
         labels, fold = np.unique(fold, return_inverse=True)
         jobs = (
             [Job(rows[fold != k], response.take(fold != k)) for k in range(len(labels))]
             if len(labels) > 1
             else []
         )
-        found = self.rule.predict([*jobs, Job(rows, response)])
+        found = yield [*jobs, Job(rows, response)] if whole or not jobs else jobs
         return found[fold, rows], found[-1]
 
     def with_omics(self, z: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         return np.column_stack([self.clinical[rows], z])
 
-    def losses(self, train: np.ndarray) -> np.ndarray:
+    def losses(self, train: np.ndarray) -> Asking:
         """Refit both stages on `train`. The clinical and the combined model's losses, NaN on `train`."""
         response = self.response.take(train)
         # Copies of a sample keep its fold, so none predicts another.
-        prevalidated, whole = self.predictors(train, response, self.splits[0][train])
+        prevalidated, whole = yield from self.predictors(train, response, self.splits[0][train])
         alone = self.loss.predict(response, self.clinical[train], self.clinical)
         combined = self.loss.predict(response, self.with_omics(prevalidated, train), self.with_omics(whole))
         losses = self.loss(np.array([alone, combined]))
@@ -57,32 +65,34 @@ class Experiment:
         return losses
 
 
-def repeat(experiment: Experiment, number: int) -> np.ndarray:
-    return np.array(
-        experiment.predictors(experiment.everyone, experiment.response, experiment.splits[number])
+def repeat(experiment: Experiment, number: int) -> Asking:
+    found = yield from experiment.predictors(
+        experiment.everyone, experiment.response, experiment.splits[number]
     )
+    return np.array(found)
 
 
-def outer_fold(experiment: Experiment, number: int) -> np.ndarray:
+def outer_fold(experiment: Experiment, number: int) -> Asking:
     held = experiment.splits[0] == number
-    return experiment.losses(np.flatnonzero(~held))[:, held]
+    return (yield from experiment.losses(np.flatnonzero(~held)))[:, held]
 
 
-def bootstrap(experiment: Experiment, number: int) -> np.ndarray:
+def bootstrap(experiment: Experiment, number: int) -> Asking:
     n = len(experiment.clinical)
-    return experiment.losses(
-        np.sort(generator(experiment.seed, Stream.BOOTSTRAP, number).integers(n, size=n))
-    )
+    rows = np.sort(generator(experiment.seed, Stream.BOOTSTRAP, number).integers(n, size=n))
+    return (yield from experiment.losses(rows))
 
 
-def permutation(experiment: Experiment, number: int) -> np.ndarray:
+def permutation(experiment: Experiment, number: int) -> Asking:
     """The coefficient with the omics rows shuffled; 0 if the predictor is constant."""
-    rows = shuffle(experiment.seed, number + 1, 0, len(experiment.clinical))
-    prevalidated, _ = experiment.predictors(rows, experiment.response, experiment.splits[0])
+    rows = shuffle(experiment.seed, number + 1, 0, np.zeros(len(experiment.clinical)))
+    prevalidated, _ = yield from experiment.predictors(
+        rows, experiment.response, experiment.splits[0], whole=False
+    )
     return np.nan_to_num(regress(experiment.response, experiment.with_omics(prevalidated)).coefficient[-1:])
 
 
-def new_outcome(experiment: Experiment, number: int) -> np.ndarray:
+def new_outcome(experiment: Experiment, number: int) -> Asking:
     """One draw's part in Σ cov(ŷ, y) / variance, by re-use and pre-validated; then any exact values."""
     mean, variance, classes = experiment.mean, experiment.variance, experiment.response.kind == "multiclass"
     assert mean is not None
@@ -94,7 +104,7 @@ def new_outcome(experiment: Experiment, number: int) -> np.ndarray:
         else random.normal(mean, np.sqrt(variance))
     )
     response, found = replace(experiment.response, y=y), []
-    for z in experiment.predictors(experiment.everyone, response, experiment.splits[0])[::-1]:
+    for z in (yield from experiment.predictors(experiment.everyone, response, experiment.splits[0]))[::-1]:
         linear = regress(response, experiment.with_omics(z)).linear(experiment.with_omics(z))
         found.append(np.sum(((expit(linear) if classes else linear) - mean) * (y - mean) / variance))
     return np.array(
@@ -122,6 +132,15 @@ def exact_df(a: np.ndarray, clinical: np.ndarray, y: np.ndarray) -> float:
 
 
 def run_each(
-    task: tuple[Callable[[Experiment, int], np.ndarray], Experiment], numbers: list[int]
+    task: tuple[Callable[[Experiment, int], Asking], Experiment], numbers: list[int], pool: Pool
 ) -> list[np.ndarray]:
-    return [task[0](task[1], number).ravel() for number in numbers]
+    function, experiment = task
+    replicates, rows = [function(experiment, number) for number in numbers], []
+    asked = [next(replicate) for replicate in replicates]
+    found = experiment.rule.predict([job for jobs in asked for job in jobs], pool)
+    for replicate, own in zip(replicates, np.split(found, np.cumsum(list(map(len, asked)))), strict=False):
+        try:
+            replicate.send(own)
+        except StopIteration as done:
+            rows.append(done.value.ravel())
+    return rows

@@ -7,11 +7,16 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from dcca.solver._recipe import Recipe, applied_to, trained_on
+from dcca.solver._block import Block
+from dcca.solver._gram import proxies
+from dcca.solver._pool import SERIAL, Pool
+from dcca.solver._problem import Problem, Replicate
+from dcca.solver._rescale import rescale
 from dcca.solver._response import Response
+from dcca.solver._sampling import Sampling
+from dcca.solver._screen import screening_scores
 from dcca.solver._source import Source
 
-JOBS_PER_PASS = 32
 REMEMBERED_BYTES = 40e6
 
 
@@ -19,9 +24,15 @@ class Job(NamedTuple):
     rows: np.ndarray  # the training samples, perhaps with repeats
     response: Response  # their outcomes
 
+    def replicate(self, n: int) -> Replicate:
+        """The same, as a weight and an outcome for each of the n samples."""
+        at = np.zeros(n, int)
+        at[self.rows] = np.arange(len(self.rows))
+        return Replicate(np.bincount(self.rows, minlength=n), response=self.response.take(at))
+
 
 class Rule(Protocol):
-    def predict(self, jobs: Sequence[Job]) -> np.ndarray:
+    def predict(self, jobs: Sequence[Job], pool: Pool) -> np.ndarray:
         """For each job, the predictor of every sample: jobs x samples.
 
         Higher means higher outcome or risk.
@@ -44,8 +55,9 @@ def as_numbers(response: Response) -> np.ndarray:
     return response.event - cumulative_hazard(response, np.ones(len(response.y)), response.y)
 
 
-def _chunks(sources: Sequence[Source]) -> Iterator[np.ndarray]:
-    return (source.chunk(i).astype(np.float64) for source in sources for i in range(len(source)))
+def _groups(jobs: Sequence[Job], size: int) -> Iterator[Sequence[Job]]:
+    parts = np.array_split(np.arange(len(jobs)), -(-len(jobs) // size))
+    return (jobs[part[0] : part[-1] + 1] for part in parts)
 
 
 def _imputed(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -56,6 +68,18 @@ def _imputed(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.where(gaps, mean[:, None], values)
 
 
+def _raw(block: Block, features: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The values of each list of features as they were given, from one pass."""
+    data, wanted = block.data, np.unique(np.concatenate(features))
+    parts = [np.zeros((0, data.n))]
+    marked = Block(data, wanted, fill=np.full(len(wanted), np.nan, data.dtype))
+    parts += [tile for _, tile in marked.tiles()]
+    values = (
+        np.concatenate(parts) * data.scale[data.rows[wanted], None] + data.center[data.rows[wanted], None]
+    )
+    return [values[np.searchsorted(wanted, own)] for own in features]
+
+
 @dataclass(frozen=True)
 class Centroid:
     """The paper's rule: 1 where a case is unlike the negative class on the `genes` most tied to the class.
@@ -63,33 +87,28 @@ class Centroid:
     The cut-off misses `misses` positive training cases. With None, the predictor is minus the correlation.
     """
 
-    sources: Sequence[Source]
+    blocks: Sequence[Block]
     genes: int
     misses: int | None
+    together: int
 
-    def _strongest(self, jobs: Sequence[Job]) -> list[np.ndarray]:
-        """Each job's genes x samples, from one pass that serves them all."""
-        n = self.sources[0].shape[1]
-        weight = np.array([np.bincount(job.rows, minlength=n) for job in jobs], dtype=np.float64)
-        contrast = np.array([np.bincount(rows, r.y - r.y.mean(), n) for rows, r in jobs])
-        best = [(np.zeros(0), np.zeros((0, n)))] * len(jobs)
-        for values in _chunks(self.sources):
-            known = ~np.isnan(values)
-            x, present = np.where(known, values, 0).T, known.T.astype(np.float64)
-            total, squares = weight @ x, weight @ x**2
-            mean = total / np.maximum(weight @ present, 1)
-            spread = squares - mean * total
-            merit = (contrast @ x - mean * (contrast @ present)) ** 2 / np.where(
-                spread > 1e-12 * squares, spread, np.inf
-            )
-            for j, (held, rows) in enumerate(best):
-                least = np.partition(merit[j], -self.genes)[-self.genes] if len(values) > self.genes else 0
-                new = np.flatnonzero(
-                    (merit[j] >= least) & (merit[j] > (held[-1] if len(held) == self.genes else 0))
-                )
-                order = np.argsort(-np.r_[held, merit[j, new]], kind="stable")[: self.genes]
-                best[j] = np.r_[held, merit[j, new]][order], np.concatenate([rows, values[new]])[order]
-        return [rows for _, rows in best]
+    def _strongest(self, jobs: Sequence[Job], pool: Pool) -> list[np.ndarray]:
+        """Each job's genes x samples."""
+        n = self.blocks[0].n
+        replicates = [job.replicate(n) for job in jobs]
+        sampling = Sampling.of(np.ones((n, 1)), [r.weight for r in replicates if r.weight is not None])
+        responses = [r.response for r in replicates if r.response is not None]
+        scores = zip(*(screening_scores(b.data, sampling, responses, pool) for b in self.blocks), strict=True)
+        cuts, chosen = np.cumsum([0, *(block.p for block in self.blocks)]), []
+        for merit in map(np.concatenate, scores):
+            least = np.partition(merit, -self.genes)[-self.genes] if len(merit) > self.genes else 0
+            top = np.flatnonzero((merit >= least) & (merit > 0))
+            chosen.append(top[np.argsort(-merit[top], kind="stable")[: self.genes]])
+        values = [
+            _raw(block, [top[(top >= lo) & (top < hi)] - lo for top in chosen])
+            for block, lo, hi in zip(self.blocks, cuts, cuts[1:], strict=False)
+        ]
+        return [np.concatenate(parts) for parts in zip(*values, strict=True)]
 
     def _classify(self, job: Job, values: np.ndarray) -> np.ndarray:
         negative, positive = job.rows[job.response.y == 0], job.rows[job.response.y == 1]
@@ -107,90 +126,75 @@ class Centroid:
             np.float64
         )
 
-    def predict(self, jobs: Sequence[Job]) -> np.ndarray:
-        groups = (jobs[lo : lo + JOBS_PER_PASS] for lo in range(0, len(jobs), JOBS_PER_PASS))
-        return np.array(
-            [
-                self._classify(*pair)
-                for group in groups
-                for pair in zip(group, self._strongest(group), strict=True)
-            ]
+    def predict(self, jobs: Sequence[Job], pool: Pool) -> np.ndarray:
+        groups = (
+            zip(group, self._strongest(group, pool), strict=True) for group in _groups(jobs, self.together)
         )
+        return np.array([self._classify(*pair) for group in groups for pair in group])
 
 
 @dataclass(frozen=True)
 class Ridge:
     """Ridge regression on standardised features. With `alpha` 0, least squares of minimum norm."""
 
-    sources: Sequence[Source]
+    blocks: Sequence[Block]
     alpha: float
     intercept: bool
+    together: int
     _remembered: dict[bytes, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, compare=False)
 
-    def _standardized(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        for values in _chunks(self.sources):
-            values = _imputed(values, rows)
-            train = values[:, rows]
-            center = train.mean(axis=1, keepdims=True) * self.intercept
-            scale = np.sqrt(np.sum((train - center) ** 2, axis=1, keepdims=True) / max(len(rows) - 1, 1))
-            yield (values - center) / np.where(scale > 1e-12 * abs(center), scale, np.inf)
+    def _factors(self, trainings: Sequence[np.ndarray], pool: Pool) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each set of rows, U and V such that the predictions are U V y."""
+        n, found = self.blocks[0].n, dict(self._remembered)
+        if new := {rows.tobytes(): rows for rows in trainings if rows.tobytes() not in found}:
+            weights = [np.bincount(rows, minlength=n) for rows in new.values()]
+            sampling = Sampling.of(np.ones((n, int(self.intercept))), weights)
+            scaled = (rescale(block.data, sampling, pool, count_gaps=True) for block in self.blocks)
+            parts = zip(*(proxies(own, sampling, pool, everyone=True) for own in scaled), strict=True)
+            for (key, rows), part in zip(new.items(), parts, strict=True):
+                left = np.concatenate(part).T  # as good as the features: it has the same XX'
+                square = left[rows].T @ left[rows] + self.alpha * np.eye(left.shape[1])
+                found[key] = left, np.linalg.pinv(square, rcond=1e-11, hermitian=True) @ left[rows].T
+                if (len(self._remembered) + 1) * 2 * left.nbytes < REMEMBERED_BYTES:
+                    self._remembered[key] = found[key]  # new outcomes reuse the same folds
+        return [found[rows.tobytes()] for rows in trainings]
 
-    def _factors(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """U and V such that the predictions are U V y, in whichever of features and samples are fewer."""
-        if (found := self._remembered.get(rows.tobytes())) is not None:
-            return found
-        n = self.sources[0].shape[1]
-        if narrow := sum(source.shape[0] for source in self.sources) <= n:
-            left = np.concatenate(list(self._standardized(rows))).T
-            square = left[rows].T @ left[rows]
-        else:
-            left = np.zeros((n, n))
-            for values in self._standardized(rows):
-                left += values.T @ values
-            left = left[:, rows]
-            square = left[rows]
-        inverse = np.linalg.pinv(square + self.alpha * np.eye(len(square)), rcond=1e-11, hermitian=True)
-        found = left, inverse @ left[rows].T if narrow else inverse
-        if (
-            len(self._remembered) + 1
-        ) * 2 * left.nbytes < REMEMBERED_BYTES:  # new outcomes reuse the same folds
-            self._remembered[rows.tobytes()] = found
-        return found
+    def _applied(self, factors: tuple[np.ndarray, np.ndarray], y: np.ndarray) -> np.ndarray:
+        mean = y.mean(axis=0) * self.intercept
+        return factors[0] @ (factors[1] @ (y - mean)) + mean
 
     def apply(self, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Linear in y, so the identity gives the rule's matrix."""
-        left, right = self._factors(rows)
-        mean = y.mean(axis=0) * self.intercept
-        return left @ (right @ (y - mean)) + mean
+        return self._applied(self._factors([rows], SERIAL)[0], y)
 
-    def predict(self, jobs: Sequence[Job]) -> np.ndarray:
-        return np.array([self.apply(rows, as_numbers(response)) for rows, response in jobs])
+    def predict(self, jobs: Sequence[Job], pool: Pool) -> np.ndarray:
+        return np.array(
+            [
+                self._applied(factors, as_numbers(job.response))
+                for group in _groups(jobs, self.together)
+                for job, factors in zip(group, self._factors([job.rows for job in group], pool), strict=True)
+            ]
+        )
 
 
 @dataclass(frozen=True)
 class SupervisedCca:
     """The blocks' supervised CCA scores, combined by least squares."""
 
-    recipes: Sequence[Recipe]
+    problem: Problem
     bounds: np.ndarray
-    keep: float
-    gram: bool
+    together: int
 
-    def _one(self, job: Job) -> np.ndarray:
-        everyone = np.arange(self.recipes[0].source.shape[1])
-        problem = trained_on(self.recipes, job.rows, job.response, self.keep, gram=self.gram)
-        if problem is None:
-            return np.zeros(len(everyone))
-        pairs = zip(
-            applied_to(problem, self.recipes, everyone), problem.fit(self.bounds, 1, 100).weights, strict=True
-        )
-        design = np.column_stack(
-            [np.ones(len(everyone)), *(block.score(weights)[0] for block, weights in pairs)]
-        )
-        return design @ np.linalg.lstsq(design[job.rows], as_numbers(job.response), rcond=1e-6)[0]
-
-    def predict(self, jobs: Sequence[Job]) -> np.ndarray:
-        return np.array([self._one(job) for job in jobs])
+    def predict(self, jobs: Sequence[Job], pool: Pool) -> np.ndarray:
+        found, n = [], self.problem.n
+        for group in _groups(jobs, self.together):
+            batch = self.problem.batch([job.replicate(n) for job in group], pool)
+            for i, (job, scores) in enumerate(zip(group, batch.fit(self.bounds, 100).scores, strict=True)):
+                design = np.column_stack([np.ones(n), scores.T])
+                fitted = design @ np.linalg.lstsq(design[job.rows], as_numbers(job.response), rcond=1e-6)[0]
+                found.append(fitted * all(batch.block(k, i).p for k in range(len(scores))))
+            del batch
+        return np.array(found)
 
 
 @dataclass(frozen=True)
@@ -226,6 +230,6 @@ class Estimator:
             (model.decision_function if classes and hasattr(model, "decision_function") else model.predict)(x)
         )
 
-    def predict(self, jobs: Sequence[Job]) -> np.ndarray:
-        values = np.concatenate(list(_chunks(self.sources)))
+    def predict(self, jobs: Sequence[Job], pool: Pool) -> np.ndarray:
+        values = np.concatenate([s.chunk(i) for s in self.sources for i in range(len(s))], dtype=np.float64)
         return np.array([self._one(job, values) for job in jobs], dtype=np.float64)

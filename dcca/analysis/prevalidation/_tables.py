@@ -1,23 +1,23 @@
 """Running the stages of a pre-validation, and labelling what they find."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.special import expit, ndtr, stdtr
 
-from dcca.analysis._setup import Setup
-from dcca.analysis._trials import share_reaching
 from dcca.analysis.prevalidation import _replicates
 from dcca.analysis.prevalidation._design import INTERCEPT, OMICS, Design
 from dcca.analysis.prevalidation._error import bootstrapped, grouped
-from dcca.analysis.prevalidation._replicates import Experiment
+from dcca.analysis.prevalidation._replicates import Asking, Experiment
 from dcca.analysis.prevalidation._rules import Ridge
-from dcca.cluster._checkpoint import Checkpoint
-from dcca.cluster._runner import Runner
-from dcca.solver._models import regress
+from dcca.cluster._runner import Stage
+from dcca.engine._run import Run
+from dcca.inputs._cohort import Cohort
+from dcca.stats._models import regress
+from dcca.stats._permutation import share_reaching
 
 _APPROACHES = ["reuse", "prevalidated"]
 _MEASURES = {
@@ -29,18 +29,10 @@ _EXACT_SAMPLES = 2000  # the exact formula needs n x n matrices
 _BATCH = 10
 
 
-@dataclass(frozen=True)
-class Stages:
-    runner: Runner
-    checkpoint: Checkpoint | None
-
-    def run(
-        self, stage: str, task: Callable[[Experiment, int], np.ndarray], experiment: Experiment, count: int
-    ) -> list[np.ndarray]:
-        shared = (task, experiment)
-        return self.runner.replicates(
-            _replicates.run_each, shared, count, stage=stage, batch=_BATCH, checkpoint=self.checkpoint
-        )
+def _rows(
+    run: Run, stage: str, task: Callable[[Experiment, int], Asking], experiment: Experiment, count: int
+) -> list[np.ndarray]:
+    return run.replicates(Stage(stage, _replicates.run_each, (task, experiment), count, _BATCH))[0]
 
 
 def _labels(*names: str) -> np.ndarray:
@@ -94,7 +86,7 @@ def _stacked(rows: list[dict[str, Any]], dim: str) -> dict[str, Any]:
 
 
 def _errors(
-    experiment: Experiment, reused: np.ndarray, stages: Stages, cross_validate: bool, bootstraps: int
+    experiment: Experiment, reused: np.ndarray, run: Run, cross_validate: bool, bootstraps: int
 ) -> xr.Dataset:
     loss, fold, n = experiment.loss, experiment.splits[0], len(reused)
     predictions = [
@@ -105,13 +97,13 @@ def _errors(
     if cross_validate and fold.max() >= 2:  # the folds that remain must still be able to pre-validate
         losses = np.empty((2, n))
         for k, row in enumerate(
-            stages.run("cross-validation", _replicates.outer_fold, experiment, fold.max() + 1)
+            _rows(run, "cross-validation", _replicates.outer_fold, experiment, fold.max() + 1)
         ):
             losses[:, fold == k] = row.reshape(2, -1)
         found["cross_validation"] = grouped(losses, fold)
     if bootstraps:
         losses = np.reshape(
-            stages.run("bootstraps", _replicates.bootstrap, experiment, bootstraps), (-1, 2, n)
+            _rows(run, "bootstraps", _replicates.bootstrap, experiment, bootstraps), (-1, 2, n)
         )
         uninformed = np.array([loss.uninformed(prediction) for prediction in predictions])
         found["zero_bootstrap"], found["632_plus"] = bootstrapped(
@@ -124,7 +116,7 @@ def _errors(
     return xr.Dataset({"error": (dims, values[:, 0]), "standard_error": (dims, values[:, 1])}, labels, attrs)
 
 
-def _freedom(experiment: Experiment, z: np.ndarray, stages: Stages, bootstraps: int) -> xr.Dataset:
+def _freedom(experiment: Experiment, z: np.ndarray, run: Run, bootstraps: int) -> xr.Dataset:
     response, design = experiment.response, experiment.with_omics(z)
     found = {}
     if isinstance(experiment.rule, Ridge) and response.kind == "quantitative" and len(z) <= _EXACT_SAMPLES:
@@ -145,7 +137,7 @@ def _freedom(experiment: Experiment, z: np.ndarray, stages: Stages, bootstraps: 
                 np.full(len(z), max(model.fit / (len(z) - model.rank), 1e-300)),
             )
         experiment = replace(experiment, mean=mean, variance=variance)
-        draws = np.array(stages.run("degrees of freedom", _replicates.new_outcome, experiment, bootstraps))
+        draws = np.array(_rows(run, "degrees of freedom", _replicates.new_outcome, experiment, bootstraps))
         found["bootstrap"] = draws[:, :2].mean(axis=0)
         found["standard_error"] = draws[:, :2].std(axis=0) / np.sqrt(max(bootstraps - 1, 1))
         if experiment.matrices:
@@ -156,19 +148,19 @@ def _freedom(experiment: Experiment, z: np.ndarray, stages: Stages, bootstraps: 
 
 
 def tables(
-    setup: Setup,
+    cohort: Cohort,
     experiment: Experiment,
     design: Design,
-    stages: Stages,
+    run: Run,
     *,
     cross_validate: bool,
     permutations: int,
     bootstraps: int,
 ) -> dict[str, xr.Dataset]:
     """The result's nodes by path."""
-    splits, shown = experiment.splits, setup.samples.shown
+    splits, shown = experiment.splits, cohort.samples.shown
     repeats = np.reshape(
-        stages.run("pre-validation", _replicates.repeat, experiment, len(splits)), (len(splits), 2, -1)
+        _rows(run, "pre-validation", _replicates.repeat, experiment, len(splits)), (len(splits), 2, -1)
     )
     predictors = repeats[0, ::-1]
     rows = [
@@ -181,9 +173,9 @@ def tables(
     for name, row in zip(("re-use", "pre-validated"), rows, strict=True):
         if row["flag"]:  # re-use is expected to overfit, so its flag alone says so
             note = f"The {name} model is flagged: {row['flag']}. Do not trust its coefficients."
-            (setup.notes.append if name == "re-use" else setup.warn)(note)
+            (cohort.notes.append if name == "re-use" else cohort.warn)(note)
 
-    null = np.ravel(stages.run("permutations", _replicates.permutation, experiment, permutations))
+    null = np.ravel(_rows(run, "permutations", _replicates.permutation, experiment, permutations))
     observed = np.nan_to_num(rows[1]["coefficient"][-1])
     reached = share_reaching(np.r_[observed, null] / (abs(observed) or 1))
     root["permutation_p_value"] = float(reached) if permutations else np.nan
@@ -196,8 +188,8 @@ def tables(
     }
     return {
         "/": root,
-        "samples": xr.Dataset(by_sample, {"sample": setup.samples.labels[shown]}),
+        "samples": xr.Dataset(by_sample, {"sample": cohort.samples.labels[shown]}),
         "repeats": xr.Dataset(spread, {"repeat": np.arange(1, len(splits) + 1)}),
-        "error": _errors(experiment, predictors[0], stages, cross_validate, bootstraps),
-        "degrees_of_freedom": _freedom(experiment, predictors[1], stages, bootstraps),
+        "error": _errors(experiment, predictors[0], run, cross_validate, bootstraps),
+        "degrees_of_freedom": _freedom(experiment, predictors[1], run, bootstraps),
     }

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dcca.analysis._results import blocks_in, fits_in
 from dcca.genome._labels import factorize, genome_order
+from dcca.results._nodes import blocks_in, fits_in
 
 _COLUMNS = [
     "block",

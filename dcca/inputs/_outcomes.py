@@ -1,75 +1,19 @@
 """Outcomes: what users give, checked and joined to the samples."""
 
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.analysis._samples import Samples, as_text
+from dcca.inputs._columns import Column, ordered_levels
+from dcca.inputs._samples import Samples
 from dcca.solver._response import Response
 
 _YES = {"1", "true", "t", "yes", "y", "dead", "deceased", "died", "death", "event"}
 _NO = {"0", "false", "f", "no", "n", "alive", "living", "censored"}
 _CODED = re.compile(r"([01])\s*:.+")  # cBioPortal's 1:DECEASED
-
-
-def _label(value: Any) -> str:
-    """A class or a code as text, with 2.0 as "2"; empty if missing."""
-    if pd.isna(value):
-        return ""
-    return (
-        str(int(value))
-        if isinstance(value, float | np.floating) and value.is_integer()
-        else str(value).strip()
-    )
-
-
-@dataclass(frozen=True)
-class Column:
-    """Values by sample, with their labels if they came with any."""
-
-    name: str
-    values: np.ndarray
-    labels: Any
-
-    @classmethod
-    def of(cls, data: Any, default: str) -> "Column":
-        name, labels = getattr(data, "name", None), None
-        if np.ndim(data) != 1:
-            raise DccaError(
-                f"The {default} must be one value for each sample, such as study['clinical']['grade']."
-            )
-        if isinstance(data, xr.DataArray):
-            labels = data.indexes.get(data.dims[0])
-        elif isinstance(data, pd.Series):
-            labels = data.index
-        name = default if name is None else str(name)
-        return cls(
-            name, np.asarray(data, dtype=object), None if labels is None else as_text(repr(name), labels)
-        )
-
-    def text(self) -> np.ndarray:
-        return np.array([_label(value) for value in self.values], dtype=object)
-
-    def numbers(self) -> np.ndarray:
-        known = self.text() != ""
-        values = np.full(len(known), np.nan)
-        values[known] = pd.to_numeric(pd.Series(self.values[known]), errors="coerce").astype(float)
-        if (bad := known & ~np.isfinite(values)).any():
-            raise DccaError(
-                f"{self.name!r} must hold finite numbers, but holds {some(pd.unique(self.values[bad]))}."
-            )
-        return values
-
-    def place(self, values: np.ndarray, samples: Samples, missing: Any = np.nan) -> np.ndarray:
-        """`values`, which follow this column, in the order of `samples`."""
-        at = samples.locate(repr(self.name), self.labels, len(values))
-        return np.where(at >= 0, values[at], missing)
 
 
 class Quantitative:
@@ -128,15 +72,6 @@ class Survival:
 
 
 Outcome = Quantitative | Multiclass | Survival
-
-
-def ordered_levels(text: np.ndarray) -> tuple[str, ...]:
-    """The distinct non-empty labels: by value if all are numbers, else alphabetically."""
-    levels = sorted(set(text) - {""})
-    try:
-        return tuple(sorted(levels, key=float))
-    except ValueError:
-        return tuple(levels)
 
 
 def checked(name: str, response: Response) -> Response:

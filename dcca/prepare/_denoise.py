@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from dcca._checks import infinite, non_negative
-from dcca.analysis._blocks import as_assay
+from dcca.inputs._blocks import as_assay
 from dcca.kernels._tv import tv
 
 _MEDIAN_STEP = 0.9539  # of |x[j] - x[j-1]|, for normal noise of deviation 1

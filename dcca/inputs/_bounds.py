@@ -1,67 +1,24 @@
-"""The penalties that users choose, and the grid of bounds that they make together."""
+"""Each block's penalty, and the grid of bounds that they make together."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from dcca._checks import choice, known_blocks, non_negative, share
+from dcca._checks import known_blocks
 from dcca._errors import DccaError
+from dcca.solver._penalties import Fused, Lasso, Penalty
 
-Bound = float | Sequence[float] | None
-Sign = Literal["positive", "negative"] | None
-SIGNS = {None: 0, "positive": 1, "negative": -1}
+Penalties = Penalty | Mapping[Any, Penalty] | None
 _FIT_BOUND = 0.3
 _GRID = np.geomspace(0.02, 0.7, 10)
 
 
-def _settle(penalty: "Lasso | Fused") -> None:
-    choice("sign", penalty.sign, list(SIGNS))
-    bound: Any = penalty.bound
-    if np.iterable(bound) and not isinstance(bound, str):
-        if not (bound := tuple(share("A bound", value) for value in bound)):
-            raise DccaError("The list of bounds is empty. Give at least one, or none for the default.")
-    elif bound is not None:
-        bound = share("A bound", bound)
-    object.__setattr__(penalty, "bound", bound)
-
-
-@dataclass(frozen=True)
-class Lasso:
-    """Sparse weights: ``||w||₁ ≤ max(1, bound √p)`` with ``||w||₂ = 1``, for p features.
-
-    `bound` is a number in (0, 1], or a list for `tune` to choose from. None means 0.3 in `fit` and the
-    default grid in `tune`. `sign` allows only positive or only negative weights.
-    """
-
-    bound: Bound = None
-    _: KW_ONLY
-    sign: Sign = None
-
-    def __post_init__(self) -> None:
-        _settle(self)
-
-
-@dataclass(frozen=True)
-class Fused:
-    """Sparse weights that are also piecewise constant along each chromosome.
-
-    `bound` and `sign` are as in `Lasso`. A larger `smoothness` gives fewer, longer runs.
-    """
-
-    bound: Bound = None
-    smoothness: float = 0.1
-    _: KW_ONLY
-    sign: Sign = None
-
-    def __post_init__(self) -> None:
-        _settle(self)
-        object.__setattr__(self, "smoothness", non_negative("smoothness", self.smoothness))
-
-
-Penalty = Lasso | Fused
-Penalties = Penalty | Mapping[Any, Penalty] | None
+def with_default(penalty: Penalties, along: Any) -> Penalties:
+    """The block that is cut by chromosome gets `Fused(0.5)` unless it is given a penalty."""
+    if along is None or not (penalty is None or isinstance(penalty, Mapping)):
+        return penalty
+    return {str(along): Fused(0.5), **{str(name): value for name, value in (penalty or {}).items()}}
 
 
 def for_blocks(penalty: Penalties, names: Sequence[str]) -> list[Penalty]:
@@ -73,7 +30,7 @@ def for_blocks(penalty: Penalties, names: Sequence[str]) -> list[Penalty]:
     else:
         penalties = [Lasso() if penalty is None else penalty] * len(names)
     for value in penalties:
-        if not isinstance(value, Lasso | Fused):
+        if not isinstance(value, Penalty):
             raise DccaError(
                 f"A penalty is dcca.Lasso(...) or dcca.Fused(...), as in Lasso(0.1), not {value!r}."
             )

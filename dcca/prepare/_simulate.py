@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from dcca._checks import whole
-from dcca.analysis._random import Stream, generator
 from dcca.io._matrix import chunk_rows
 from dcca.io._place import PathLike
 from dcca.io._store import Options, check_target, save
 from dcca.io._store import open as open_store
+from dcca.stats._random import Stream, generator
 
 _NAMES = np.array([*map(str, range(1, 23)), "X", "Y"], dtype=object)
 _MEGABASES = [

@@ -13,6 +13,7 @@ from dcca._errors import DccaError
 from dcca.genome._labels import factorize, genome_order
 from dcca.io._matrix import chunk_rows
 from dcca.io._node import check_name
+from dcca.solver._source import Source
 
 _RESERVED = {
     *("block", "candidate", "component", "converged", "correlation", "covariance", "feature"),
@@ -39,6 +40,14 @@ class Assay:
         """The matrix as a Dask array of floats."""
         matrix = self.matrix.astype(np.float32 if self.matrix.dtype == np.float32 else np.float64, copy=False)
         return matrix if matrix.chunks else matrix.chunk(feature=chunk_rows(matrix.shape[1], matrix.dtype))
+
+    def valued(self) -> np.ndarray:
+        """Which samples have any value. One chunk usually shows that all do."""
+        source, seen = Source(self.matrix.data), np.zeros(self.matrix.sizes["sample"], bool)
+        for number in range(len(source)):
+            if (seen := seen | ~np.isnan(source.chunk(number)).all(axis=0)).all():
+                break
+        return seen
 
     def coordinates(self) -> dict[str, xr.Variable]:
         """All that describes the features."""

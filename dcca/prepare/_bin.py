@@ -9,8 +9,8 @@ import xarray as xr
 
 from dcca._checks import whole
 from dcca._errors import DccaError
-from dcca.analysis._blocks import as_assay
 from dcca.genome._labels import factorize
+from dcca.inputs._blocks import as_assay
 from dcca.io._matrix import chunk_rows
 
 

@@ -1,0 +1,81 @@
+"""The options for covariates, strata and the design, and the arguments that they become."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dcca._errors import DccaError
+from dcca.cli._arguments import clinical_column
+from dcca.cli._options import _bundle, _repeated, _together
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """The clinical columns named as covariates and strata."""
+
+    covariate: tuple[str, ...]
+    factor: tuple[str, ...]
+    strata: str | None
+    no_strata: bool
+
+    def load(self, study: xr.DataTree) -> dict[str, Any]:
+        """An analysis's `covariates`, `factors` and `strata`."""
+        if self.strata is not None and self.no_strata:
+            raise DccaError("Give either --strata or --no-strata.")
+        columns = {name: clinical_column(study, name) for name in (*self.covariate, *self.factor)}
+        strata: Any = False if self.no_strata else self.strata
+        if strata and strata not in columns:
+            strata = clinical_column(study, strata)
+        return {"covariates": columns, "factors": self.factor, "strata": strata}
+
+
+def _links(_: Any, __: Any, typed: tuple[str, ...]) -> dict[tuple[str, ...], float] | None:
+    design = {}
+    for text in typed:
+        pair, given, weight = text.partition("=")
+        try:
+            first, second = pair.split(",")
+            design[first, second] = float(weight) if given else 1.0
+        except ValueError:
+            raise DccaError(f"--link {text}: write it as BLOCK,BLOCK or BLOCK,BLOCK=WEIGHT.") from None
+    return {tuple(pair): weight for pair, weight in design.items()} or None
+
+
+covariate_options = _bundle(
+    "adjustment",
+    Adjustment,
+    _repeated("--covariate", "COLUMN", "A clinical column to take out of every feature. Can be repeated."),
+    _repeated("--factor", "COLUMN", "A covariate whose numbers are codes, such as plates. Can be repeated."),
+    click.option(
+        "--strata",
+        metavar="COLUMN",
+        help="Shuffle only within its groups.  [default: the first categorical covariate]",
+    ),
+    click.option("--no-strata", is_flag=True, help="Shuffle freely, though a covariate is categorical."),
+)
+design_options = _together(
+    click.option(
+        "--link",
+        "design",
+        metavar="BLOCK,BLOCK[=WEIGHT]",
+        multiple=True,
+        callback=_links,
+        help="The design: use only the pairs of blocks named. Can be repeated.",
+    ),
+    click.option(
+        "--pairwise", is_flag=True, help="Keep samples that lack an assay: each pair uses all it shares."
+    ),
+)
+start_option = click.option(
+    "--start",
+    type=click.Choice(["plain", "robust"]),
+    default="plain",
+    show_default=True,
+    help="robust also tries a start that each block's own factors cannot lead.",
+)

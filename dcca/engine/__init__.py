@@ -1,0 +1,1 @@
+"""Private: running replicates: memory, checkpoints and provenance."""

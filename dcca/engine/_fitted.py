@@ -1,0 +1,170 @@
+"""The labelled result that every fit ends in."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dcca._errors import DccaError
+from dcca.engine._run import Run
+from dcca.inputs._bounds import describe
+from dcca.inputs._cohort import Cohort
+from dcca.inputs._covariates import terms
+from dcca.solver._batch import Solution, TooManyComponents
+from dcca.solver._block import Block
+from dcca.solver._pool import Pool
+from dcca.solver._problem import Problem, Replicate
+from dcca.solver._screen import screening_scores
+from dcca.solver._sweeps import over_pairs
+
+Nodes = dict[str, xr.Dataset]
+_OWN = {
+    *("block", "bound", "center", "component", "kept", "other_block", "scale", "score", "screening_score"),
+    *("tied", "weight"),
+}
+
+
+def by_feature(cohort: Cohort, k: int, block: Block, values: np.ndarray, fill: Any) -> np.ndarray:
+    """From the block's features (first axis) to all those of the assay."""
+    rows, values = block.data.expand(block.features, values)
+    return _spread(cohort, k, values, fill, rows)
+
+
+def _spread(cohort: Cohort, k: int, values: np.ndarray, fill: Any, rows: Any = slice(None)) -> np.ndarray:
+    count = len(cohort.assays[k].matrix)
+    every = np.full((count, *values.shape[1:]), fill)
+    every[np.arange(count)[cohort.used[k]][rows]] = values
+    return every
+
+
+def by_sample(cohort: Cohort, k: int, scores: np.ndarray) -> tuple[tuple[str, str], np.ndarray]:
+    """From components x samples to a result's variable."""
+    return ("sample", "component"), np.where(cohort.present[k], scores, np.nan).T[cohort.samples.shown]
+
+
+def block_node(run: Run, cohort: Cohort, k: int, scaled: Block, variables: dict[str, Any]) -> xr.Dataset:
+    """With `variables`, and what says how the block was standardised."""
+    assay, data, tally = cohort.assays[k], scaled.data, run.standardized(cohort, k)[1]
+    rows, gain = data.expand(scaled.features, np.ones(scaled.p) if scaled.gain is None else scaled.gain)
+    scale = np.zeros(len(data.scale))
+    scale[rows] = data.scale[rows] / gain
+    variables = {
+        **variables,
+        "center": ("feature", _spread(cohort, k, np.where(tally.empty, np.nan, data.center), np.nan)),
+        "scale": ("feature", _spread(cohort, k, scale, np.nan)),
+    }
+    taken = {*_OWN, *variables, *(["term"] if "adjustment" in variables else [])}
+    coordinates: dict[str, Any] = {
+        f"{key}_annotation" if key in taken else key: values for key, values in assay.coordinates().items()
+    }
+    coordinates["sample"] = cohort.samples.labels[cohort.samples.shown]
+    attrs = {
+        "assay": str(assay.matrix.attrs.get("assay", assay.name)),
+        "penalty": describe(cohort.penalties[k])["kind"],
+        "labelled": assay.labelled,
+        "missing": int(tally.missing[cohort.present[k]].sum()),
+        "constant": len(scale) - len(rows),
+        "unplaced": len(assay.matrix) - len(scale),
+        **({"genome": str(genome)} if (genome := assay.matrix.attrs.get("genome")) else {}),
+    }
+    if "adjustment" in variables:
+        coordinates["term"] = np.array(terms(cohort.covariates.coding), dtype=object)
+    return xr.Dataset(variables, coordinates, attrs)
+
+
+def adjustment(cohort: Cohort, k: int, columns: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The coefficients (columns x components) of unadjusted scores on the covariates."""
+    present = cohort.present[k]
+    norms = np.maximum(np.linalg.norm(columns[present], axis=0), 1e-300)
+    return np.linalg.lstsq(columns[present] / norms, scores.T[present], rcond=1e-9)[0] / norms[:, None]
+
+
+def root_node(cohort: Cohort, solution: Solution) -> xr.Dataset:
+    present, names = cohort.present.astype(np.float64), np.array(cohort.names, dtype=object)
+    scores, counts = solution.scores * present, np.maximum(present @ present.T, 2)
+    sums = scores @ present.T
+    covariance = (scores @ scores.transpose(0, 2, 1) - sums * sums.transpose(0, 2, 1) / counts) / (counts - 1)
+    return xr.Dataset(
+        {
+            "correlation": ("component", over_pairs(solution.pair_correlation, cohort.design)),
+            "pair_correlation": (
+                ("block", "other_block", "component"),
+                solution.pair_correlation.transpose(1, 2, 0),
+            ),
+            "covariance": ("component", over_pairs(covariance, cohort.design)),
+            "converged": ("component", solution.converged),
+        },
+        {"component": np.arange(1, len(scores) + 1), "block": names, "other_block": names},
+    )
+
+
+def remark(cohort: Cohort, solution: Solution, max_sweeps: int) -> None:
+    for number in np.flatnonzero(~solution.converged) + 1:
+        cohort.warn(
+            f"Component {number} did not converge in {max_sweeps} sweeps. Raise max_sweeps (--max-sweeps), "
+            "or treat its weights as approximate."
+        )
+    for k, name in enumerate(cohort.names):
+        if solution.tied[:, k].any():
+            cohort.notes.append(
+                f"In {name}, more features tie for the largest weight than the bound allows, "
+                "so they share it equally."
+            )
+        if not solution.nonzero[:, k].all():
+            cohort.warn(
+                f"No feature of {name} correlates with the other blocks in the allowed direction, "
+                "so its weights are 0."
+            )
+
+
+def last_fit(
+    problem: Problem, cohort: Cohort, bounds: np.ndarray, components: int, max_sweeps: int, pool: Pool
+) -> tuple[Solution, list[dict[str, Any]]]:
+    """Fit to convergence. Also gives each block's own variables."""
+    batch = problem.batch([Replicate(response=cohort.response)], pool)
+    try:
+        solution = batch.components(bounds, components, max_sweeps)
+    except TooManyComponents as held:
+        raise DccaError(
+            f"{components} components were asked for, but the data hold only {held.args[0]}. Ask for no more."
+        ) from None
+    found = []
+    for k, scaled in enumerate(problem.blocks):
+        block, weights = batch.block(k), solution.weights[k]
+        variables = {
+            "weight": (("feature", "component"), by_feature(cohort, k, block, weights.T[: block.p], 0.0)),
+            "score": by_sample(cohort, k, solution.scores[:, k]),
+            "tied": ("component", solution.tied[:, k]),
+            "bound": bounds[k],
+        }
+        if problem.adjusts:
+            coefficients = adjustment(cohort, k, problem.covariates, batch.unadjusted(k, weights))
+            variables["adjustment"] = (("term", "component"), coefficients)
+        if cohort.response is not None:
+            (scores,) = screening_scores(scaled.data, problem.sampling(k), [cohort.response], pool)
+            scores = problem.screening(k, scaled, scores)[0]
+            variables["screening_score"] = ("feature", by_feature(cohort, k, scaled, scores, np.nan))
+            variables["kept"] = ("feature", by_feature(cohort, k, block, np.ones(block.p, bool), False))
+        found.append(variables)
+    return solution, found
+
+
+def labelled(
+    run: Run, cohort: Cohort, problem: Problem, fit: tuple[Solution, list[dict[str, Any]]], max_sweeps: int
+) -> Nodes:
+    """The nodes of `last_fit`'s result, by path."""
+    solution, variables = fit
+    remark(cohort, solution, max_sweeps)
+    nodes = {"/": root_node(cohort, solution)}
+    spurious = (nodes["/"]["correlation"] < 0) & (nodes["/"]["component"] > 1)
+    if "spurious" not in cohort.names:
+        nodes["/"]["spurious"] = spurious
+    for number in spurious["component"].values[spurious]:
+        cohort.warn(
+            f"Component {number} is spurious: its correlation is "
+            f"{nodes['/']['correlation'][number - 1]:.2f}, which deflation alone produces. Do not interpret "
+            "it; dcca.discover tests each component."
+        )
+    for k, name in enumerate(cohort.names):
+        nodes[name] = block_node(run, cohort, k, problem.blocks[k], variables[k])
+    return nodes

@@ -1,0 +1,73 @@
+"""What a run depended on: the attributes of a result, and the identity of a checkpoint."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dcca._version import versions
+from dcca.inputs import _outcomes
+from dcca.inputs._cohort import Cohort
+from dcca.solver._pool import Pool, shares
+from dcca.solver._source import Source
+
+
+def attributes(
+    kind: str, cohort: Cohort, settings: Mapping[str, Any], seed: int | None = None
+) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "kind": kind,
+        "blocks": list(cohort.names),
+        "samples": len(cohort.samples),
+        "settings": {**cohort.settings(), **settings},
+        "versions": versions(),
+        "left_out": cohort.samples.left_out,
+        "warnings": cohort.notes,
+    }
+    if seed is not None:
+        found["seed"] = seed
+    if cohort.response is not None:
+        found["outcome"] = _outcomes.describe(cohort.outcome, cohort.response, cohort.samples)
+    if cohort.covariates.coding:
+        found["covariates"] = cohort.covariates.coding
+    return found
+
+
+def digest(*parts: Any) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
+        values = np.asarray(part)
+        if values.dtype.kind in "biuf":
+            hashed.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+        else:
+            hashed.update(repr([str(value) for value in values.ravel()]).encode())
+    return f"sha256:{hashed.hexdigest()}"
+
+
+def _row_sums(source: Source, chunks: range) -> np.ndarray:
+    """An integer for each feature that changes with any of its values, and is exact on every machine."""
+    mixers = np.frombuffer(hashlib.shake_128(b"dcca").digest(16 * source.shape[1]), "<u8") | np.uint64(1)
+    words = (source.chunk(number).view(np.uint32) for number in chunks)
+    return np.concatenate([chunk.astype(np.uint64) @ mixers[: chunk.shape[1]] for chunk in words])
+
+
+def identity(kind: str, cohort: Cohort, pool: Pool, responses: Sequence[Any] = ()) -> dict[str, Any]:
+    """All of a cohort that a checkpoint's replicates depend on."""
+    data = {}
+    for name, source, chromosome in zip(cohort.names, cohort.sources, cohort.chromosomes, strict=True):
+        sums = np.concatenate(list(pool.spread(_row_sums, source, shares(len(source), pool))))
+        data[name] = digest(sums.astype("<u8").view("<u4"), [] if chromosome is None else chromosome)
+    known, covariates = [r for r in (cohort.response, *responses) if r is not None], cohort.covariates
+    return {
+        "analysis": kind,
+        "blocks": cohort.names,
+        "samples": digest(cohort.samples.labels.astype(str)),
+        "data of": data,
+        "outcome": digest(*(part for r in known for part in (r.kind, r.y, r.event))) if known else None,
+        # Rounded, since a mean's last bits can differ between machines.
+        "covariate values": digest(covariates.matrix.astype(np.float32), covariates.strata)
+        if covariates.settings()
+        else None,
+        **cohort.settings(),
+    }

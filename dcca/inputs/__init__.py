@@ -1,0 +1,1 @@
+"""Private: what users give, checked and joined by sample."""

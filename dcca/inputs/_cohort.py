@@ -1,0 +1,152 @@
+"""A cohort: blocks, covariates and an outcome, checked and joined on the same samples."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from dcca._checks import choice, known_blocks, share
+from dcca._errors import DccaError, DccaWarning
+from dcca.genome._select import by_chromosome
+from dcca.inputs import _bounds, _outcomes
+from dcca.inputs._blocks import Assay
+from dcca.inputs._covariates import Covariates
+from dcca.inputs._design import as_design
+from dcca.inputs._samples import Samples, join
+from dcca.solver._source import Source
+
+_ALONE = 0.1  # share of the samples that may be alone in their stratum without a warning
+_PAIR = 5  # samples that each linked pair of blocks must share
+
+
+class Cohort:
+    """`used[k]` picks and orders the features of block k that reach the solver, and `sources[k]` reads
+    them."""
+
+    def __init__(
+        self,
+        assays: Sequence[Assay],
+        penalty: _bounds.Penalties = None,
+        *,
+        outcome: Any = None,
+        keep: float = 0.2,
+        covariates: Any = None,
+        factors: Any = (),
+        strata: Any = None,
+        design: Any = None,
+        start: str = "plain",
+        pairwise: bool = False,
+        samples: Samples | None = None,
+    ) -> None:
+        self.assays, self.names = list(assays), [assay.name for assay in assays]
+        self.penalties = _bounds.for_blocks(penalty, self.names)
+        self.design, self.keep = as_design(design, self.names), share("keep", keep)
+        choice("start", start, ["plain", "robust"])
+        self.robust, self.pairwise = start == "robust", bool(pairwise)
+        joined = samples or join(assays, pairwise=self.pairwise)
+        self.covariates, self.samples = Covariates.of(joined, covariates, factors, strata)
+        self.outcome = outcome
+        self.response = None if outcome is None else _outcomes.align(outcome, self.samples)
+        self.notes: list[str] = []
+        self.context = ""
+        self.present = np.array([at >= 0 for at in self.samples.columns])
+        # A shuffle within these keeps the strata, and each block's pattern of absence.
+        self.groups = np.unique(
+            np.vstack([self.covariates.strata, self.present]), axis=1, return_inverse=True
+        )[1].ravel()
+        self._check_pairs()
+        self.used, self.chromosomes, self.sources = map(
+            list, zip(*map(self._placed, range(len(assays))), strict=True)
+        )
+        self.voice_doubts()
+
+    def _placed(self, k: int) -> tuple[slice | np.ndarray, np.ndarray | None, Source]:
+        assay, penalty = self.assays[k], self.penalties[k]
+        used, chromosome = (
+            assay.along_genome(type(penalty).__name__) if penalty.ordered else (slice(None), None)
+        )
+        return used, chromosome, Source(assay.matrix.data[used], self.samples.columns[k])
+
+    def _check_pairs(self) -> None:
+        for i, j in self.pairs if self.pairwise else ():
+            if (count := np.sum(self.present[i] & self.present[j])) < _PAIR:
+                raise DccaError(
+                    f"{self.names[i]} and {self.names[j]} share only {count} samples, and at least {_PAIR} "
+                    "are needed. Leave one out, or leave the pair unlinked in design= (--link)."
+                )
+        for name, present in zip(self.names, self.present, strict=True) if self.pairwise else ():
+            self.covariates.require(int(present.sum()), f"samples of {name}")
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """Those that the design links."""
+        return [pair for pair in combinations(range(len(self.names)), 2) if self.design[pair]]
+
+    def warn(self, note: str) -> None:
+        self.notes.append(note := self.context + note)
+        warnings.warn(note, DccaWarning, stacklevel=4)
+
+    def voice_doubts(self) -> None:
+        """Warn of what joining the blocks and columns has turned up."""
+        for doubt in dict.fromkeys(self.samples.doubts):
+            if doubt not in self.notes:
+                self.warn(doubt)
+
+    def check_shuffles(self, permutations: int) -> None:
+        sizes = np.bincount(self.groups)
+        if not permutations or len(sizes) == 1:
+            return
+        within = (
+            f"the strata of {name!r}" if (name := self.covariates.strata_name) else "their pattern of assays"
+        )
+        remedy = "Merge small strata, or choose others with strata= (--strata)."
+        if (ways := gammaln(sizes + 1).sum()) < np.log(permutations + 1) - 1e-9:
+            raise DccaError(
+                f"Within {within}, the {len(self)} samples have only {np.exp(ways):.0f} distinct orders, "
+                f"which is too few for {permutations} permutations. {remedy}"
+            )
+        if (alone := np.sum(sizes == 1)) > _ALONE * len(self):
+            self.warn(
+                f"{alone} of {len(self)} samples are alone within {within}, and are never shuffled. {remedy}"
+            )
+
+    def by_chromosome(self, along: Any) -> Iterator[tuple[str, Cohort]]:
+        """This cohort with the block `along` cut down to each of its chromosomes."""
+        known_blocks("along", [along], self.names)
+        k = self.names.index(str(along))
+        for label, matrix in by_chromosome(self.assays[k].matrix).items():
+            part = copy.copy(self)
+            for name in ("assays", "used", "chromosomes", "sources"):
+                setattr(part, name, list(getattr(self, name)))
+            part.assays[k], part.notes, part.context = (
+                Assay(self.names[k], matrix),
+                [],
+                f"Chromosome {label}: ",
+            )
+            part.used[k], part.chromosomes[k], part.sources[k] = part._placed(k)
+            yield label, part
+
+    def settings(self) -> dict[str, Any]:
+        """Options at their defaults are left out, so that a checkpoint from before they existed matches."""
+        options = {
+            "keep": self.response is not None and self.keep,
+            "start": self.robust and "robust",
+            "design": (self.design + np.eye(len(self.names)) != 1).any() and self.design.tolist(),
+            "pairwise": self.pairwise,
+        }
+        return {
+            "penalty": {
+                name: _bounds.describe(p) for name, p in zip(self.names, self.penalties, strict=True)
+            },
+            **{name: value for name, value in options.items() if value},
+            **self.covariates.settings(),
+        }

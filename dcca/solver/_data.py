@@ -1,0 +1,124 @@
+"""An assay standardised over all the samples in use: the one copy of the data that every replicate reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dcca.kernels._raw import standardize
+from dcca.solver._cache import Cache
+from dcca.solver._pool import SERIAL, Pool, shares
+from dcca.solver._source import Source
+
+_TILE_VALUES = 1 << 18  # a tile stays in the processor's cache while a batch uses it
+_NEAR_BYTES = 32 << 20  # a pass over less than this is quicker than a trip to the workers
+
+
+def tile_rows(samples: int) -> int:
+    return max(256, _TILE_VALUES // samples)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Features x samples, with 0 for a missing value. Row i lacks gaps[1][gaps[0][i]:gaps[0][i + 1]]."""
+
+    values: np.ndarray
+    gaps: tuple[np.ndarray, np.ndarray]
+
+    @classmethod
+    def of(
+        cls,
+        raw: np.ndarray,
+        rows: np.ndarray,
+        center: np.ndarray,
+        scale: np.ndarray,
+        dtype: Any,
+        present: np.ndarray | None,
+    ) -> Chunk:
+        """`present` marks the samples in which a missing value is a gap; None if there are no gaps."""
+        values = np.empty((len(rows), raw.shape[1]), dtype)
+        standardize(raw, rows, center[rows], 1 / scale[rows], values)
+        if present is None:
+            return cls(values, (np.zeros(len(rows) + 1, np.int32), np.zeros(0, np.int32)))
+        row, at = np.nonzero(np.isnan(raw)[rows] & present)
+        return cls(
+            values, (np.searchsorted(row, np.arange(len(rows) + 1)).astype(np.int32), at.astype(np.int32))
+        )
+
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes + sum(part.nbytes for part in self.gaps)
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Feature j is the source's row rows[j], and stands for the count[j] identical rows from there on.
+
+    Constant rows have no feature. `center`, `scale` and `chromosome` describe the source's rows.
+    """
+
+    source: Source
+    center: np.ndarray
+    scale: np.ndarray
+    rows: np.ndarray
+    count: np.ndarray | None  # None where each stands for one
+    chromosome: np.ndarray | None
+    gappy: np.ndarray  # the chunks that have missing values
+    dtype: Any
+    cache: Cache
+    name: str
+
+    @property
+    def n(self) -> int:
+        return self.source.shape[1]
+
+    @property
+    def p(self) -> int:
+        return len(self.rows)
+
+    @property
+    def nbytes(self) -> int:
+        return self.p * (self.n * np.dtype(self.dtype).itemsize + 4)
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """Chunk i holds the features edges[i] to edges[i + 1]."""
+        return np.searchsorted(self.rows, self.source.edges)
+
+    def span(self, number: int) -> slice:
+        return slice(self.edges[number], self.edges[number + 1])
+
+    def chromosomes(self, features: np.ndarray | slice) -> np.ndarray:
+        assert self.chromosome is not None
+        return self.chromosome[self.rows[features]]
+
+    def chunk(self, number: int) -> Chunk:
+        key = self.name, number
+        if (chunk := self.cache.get(key)) is None:
+            at, present = slice(*self.source.edges[number : number + 2]), self.source.present
+            chunk = Chunk.of(
+                self.source.chunk(number),
+                self.rows[self.span(number)] - at.start,
+                self.center[at],
+                self.scale[at],
+                self.dtype,
+                present if self.gappy[number] else None,
+            )
+            self.cache.offer(key, chunk)
+        return chunk
+
+    def divide(self, pool: Pool) -> tuple[Pool, list[range]]:
+        """Who makes a pass, and the chunks of each. Parts never change, so that workers' caches hit."""
+        pool = pool if pool.local or self.source.nbytes > _NEAR_BYTES else SERIAL
+        return pool, shares(len(self.source), pool)
+
+    def expand(self, features: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The source's rows that `features` stand for, and `values` (first axis) repeated for them."""
+        if self.count is None:
+            return self.rows[features], values
+        count = self.count[features]
+        rows = np.repeat(self.rows[features] - (np.cumsum(count) - count), count) + np.arange(count.sum())
+        return rows, np.repeat(values, count, axis=0)

@@ -1,0 +1,101 @@
+"""Proxies: matrices of at most n rows with the same XX' as a block, on which starts are cheap."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dpstrf
+
+from dcca.kernels._tiles import center_rows
+from dcca.solver._block import Block
+from dcca.solver._data import tile_rows
+from dcca.solver._pool import SERIAL, Pool
+from dcca.solver._sampling import Sampling
+
+_FLAT = 0.9  # the quantile at which a flattened proxy's eigenvalues are capped
+
+
+class Gram:
+    """XX', summed over tiles. Each product ends in a pass over n x n, so short tiles are gathered first."""
+
+    def __init__(self, n: int, dtype: Any) -> None:
+        self._total, self._rows = np.zeros((n, n)), 0
+        self._panel = np.empty((n if n > tile_rows(n) else 0, n), dtype)
+
+    def add(self, tile: np.ndarray) -> None:
+        if len(tile) > len(self._panel):
+            self._total += tile.T @ tile
+            return
+        if self._rows + len(tile) > len(self._panel):
+            self.total()
+        self._panel[self._rows : self._rows + len(tile)] = tile
+        self._rows += len(tile)
+
+    def total(self) -> np.ndarray:
+        gathered, self._rows = self._panel[: self._rows], 0
+        if len(gathered):
+            self._total += gathered.T @ gathered
+        return self._total
+
+
+def factor(gram: np.ndarray, dtype: Any) -> np.ndarray:
+    """Pivoted Cholesky, which stops at the rank. Overwrites `gram`."""
+    noise = 10 * np.finfo(dtype).eps * gram.diagonal().max()
+    lower, pivots, rank, _ = dpstrf(gram.T, tol=noise, lower=True, overwrite_a=True)
+    rows = np.zeros((max(rank, 1), len(gram)), dtype)
+    rows[:rank, pivots - 1] = np.triu(lower.T[:rank].astype(dtype))
+    return rows
+
+
+def _sums(shared: tuple[Sequence[Block], np.ndarray, np.ndarray], chunks: range) -> list[np.ndarray]:
+    """For each block, XX' over these chunks; or the rows themselves, if it is narrow."""
+    blocks, shares, roots = shared
+    n, dtype = blocks[0].n, blocks[0].data.dtype
+    sums: list[Any] = [Gram(n, dtype) if block.p > n else [np.zeros((0, n), dtype)] for block in blocks]
+    ones = np.ones(max(block.p for block in blocks), dtype)
+    times = [ones if block.count is None else np.sqrt(block.count, dtype=dtype) for block in blocks]
+    for number in chunks:
+        chunk = blocks[0].data.chunk(number)
+        for i, block in enumerate(blocks):
+            for _, tile in block.tiles_of(number, chunk, times[i]):
+                center_rows(tile, shares[i], roots[i])
+                (sums[i].add if block.p > n else sums[i].append)(tile)
+    return [part.total() if isinstance(part, Gram) else np.concatenate(part) for part in sums]
+
+
+def proxies(
+    blocks: Sequence[Block], sampling: Sampling, pool: Pool = SERIAL, *, everyone: bool = False
+) -> list[np.ndarray]:
+    """Of each block, adjusted and weighted by its row of `sampling`, from one pass.
+
+    With `everyone` the samples are only adjusted, so the held-out ones keep their values.
+    """
+    data, shape = blocks[0].data, (len(blocks), blocks[0].n)
+    (pool, parts), weight = data.divide(pool), np.broadcast_to(sampling.weight, shape)
+    # Means leave before the product, whose precision a held-out outlier's offset would take.
+    shares = weight / weight.sum(axis=1, keepdims=True) * bool(sampling.basis.shape[2])
+    roots = np.ones(shape) if everyone else np.sqrt(weight)
+    shared = blocks, shares.astype(data.dtype, order="C"), roots.astype(data.dtype, order="C")
+    found = []
+    for i, sums in enumerate(zip(*pool.spread(_sums, shared, parts), strict=True)):
+        own = sampling.take(slice(i, i + 1))
+
+        def adjust(rows: np.ndarray, own: Sampling = own, root: np.ndarray = roots[i]) -> np.ndarray:
+            return root * own.adjust(rows / np.where(root > 0, root, 1)) if own.adjusts else rows
+
+        if blocks[i].p > data.n:
+            found.append(factor(adjust(adjust(sum(sums[1:], sums[0])).T), data.dtype))
+        else:
+            rows = np.concatenate(sums) if blocks[i].p else np.zeros((1, data.n))
+            found.append(adjust(rows).astype(data.dtype, copy=False))
+    return found
+
+
+def flattened(proxy: np.ndarray) -> np.ndarray:
+    """The proxy with its largest eigenvalues capped, so that no factor of its own can lead a start."""
+    values, vectors = np.linalg.eigh((proxy @ proxy.T).astype(np.float64))
+    real = values > 1e-6 * values[-1]
+    if not real.any():
+        return proxy
+    shrink = np.sqrt(np.minimum(np.quantile(values[real], _FLAT) / values[real], 1))
+    return (vectors[:, real] * shrink).T.astype(proxy.dtype) @ proxy

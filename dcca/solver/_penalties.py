@@ -1,0 +1,152 @@
+"""Penalties. One class says how a gradient becomes weights and what that costs; nothing else looks inside."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from dcca._checks import choice, non_negative, share
+from dcca._errors import DccaError
+from dcca.kernels._threshold import shrink_rows, shrink_runs
+from dcca.kernels._tv import tv_rows
+from dcca.solver import _streamed
+from dcca.solver._block import Block
+from dcca.solver._gradient import Gradient
+from dcca.solver._weights import Dense, Runs, Weights, counts
+
+SIGNS = {None: 0, "positive": 1, "negative": -1}
+_VALUE = 4  # bytes of a float32 entry of the gradient
+_RUN = 12  # of a run's length and value, as smoothing gives them
+_SORTED_RUN = 56  # of those, their fit, and the copies and indexes made in sorting them by fit
+
+
+def limits(bounds: np.ndarray, block: Block) -> np.ndarray:
+    """The largest L1 norm that each bound allows."""
+    return np.maximum(1.0, bounds * np.sqrt(block.size))
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """A subclass gives `step`, and overrides whatever else differs."""
+
+    bound: float | Sequence[float] | None = None
+    _: KW_ONLY
+    sign: Literal["positive", "negative"] | None = None
+
+    ordered: ClassVar[bool] = False  # whether it needs placed features in genome order, and a `Block.track`
+    counted: ClassVar[bool] = False  # whether `step` heeds `Block.count`, so that runs can be held as one
+
+    def __post_init__(self) -> None:
+        choice("sign", self.sign, list(SIGNS))
+        bound: Any = self.bound
+        if np.iterable(bound) and not isinstance(bound, str):
+            if not (bound := tuple(share("A bound", value) for value in bound)):
+                raise DccaError("The list of bounds is empty. Give at least one, or none for the default.")
+        elif bound is not None:
+            bound = share("A bound", bound)
+        object.__setattr__(self, "bound", bound)
+
+    def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
+        """Each fit's new unit weights, under that fit's bound."""
+        raise NotImplementedError
+
+    def smooth(self, scores: np.ndarray, block: Block) -> np.ndarray:
+        """A value for each feature, as this penalty would rank them."""
+        return scores
+
+    def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False) -> float:
+        """What `step` holds, given each chromosome's number of features. `lean` may cost more passes."""
+        return float(_VALUE * sizes.sum())
+
+
+@dataclass(frozen=True)
+class Lasso(Penalty):
+    """Sparse weights: ``||w||₁ ≤ max(1, bound √p)`` with ``||w||₂ = 1``, for p features.
+
+    `bound` is a number in (0, 1], or a list for `tune` to choose from. None means 0.3 in `fit` and the
+    default grid in `tune`. `sign` allows only positive or only negative weights.
+    """
+
+    counted = True
+
+    def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
+        block, sign = gradient.block, SIGNS[self.sign]
+        most = limits(bounds, block)
+        if _VALUE * len(bounds) * block.p > gradient.room and block.count is None:
+            return _streamed.streamed(gradient, most, sign)
+        a = gradient.whole()
+        rules = gradient.by_fits(lambda fits: shrink_rows(a[fits], block.count, most[fits], sign))
+        return Dense(a, *counts(np.concatenate(rules)))
+
+    def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False) -> float:
+        whole = super().bytes_per_fit(sizes)
+        return min(whole, _streamed.bytes_per_fit(sizes.sum())) if lean else whole
+
+
+@dataclass(frozen=True)
+class Fused(Penalty):
+    """Sparse weights that are also piecewise constant along each chromosome.
+
+    `bound` and `sign` are as in `Lasso`. A larger `smoothness` gives fewer, longer runs.
+    """
+
+    smoothness: float = 0.1
+
+    ordered = True
+    counted = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "smoothness", non_negative("smoothness", self.smoothness))
+
+    def _smoothed(
+        self, block: Block, first: int, a: np.ndarray, scales: np.ndarray, fits: slice
+    ) -> tuple[np.ndarray, ...]:
+        """The fit, length and value of every run, in the chromosomes that `a` holds from feature `first`."""
+        assert block.track is not None
+        breaks, noise = block.track.within(first, first + a.shape[1])
+        x = None if block.reach is None else block.reach[first:]
+        runs, *found = tv_rows(a[fits], x, self.smoothness * noise, scales[fits], breaks)
+        return np.arange(len(a), dtype=np.int32)[fits].repeat(runs), *found
+
+    def runs(self, gradient: Gradient) -> tuple[np.ndarray, ...]:
+        """The smoothed a / ||s||, up to scale: where each fit's runs begin, and their lengths, ends, sizes
+        in features and values."""
+        block, norms = gradient.block, gradient.norms
+        assert block.track is not None
+        parts = [  # TV(a / c, t) is TV(a, ct) / c
+            part
+            for first, a in gradient.pieces(block.track.edges)
+            for part in gradient.by_fits(partial(self._smoothed, block, first, a, norms))
+        ]
+        fit, lengths, values = map(np.concatenate, zip(*parts, strict=True))
+        del parts
+        rows, by_fit = np.r_[0, np.cumsum(np.bincount(fit))], np.argsort(fit, kind="stable")
+        lengths, values = lengths[by_fit], values[by_fit]
+        del fit, by_fit
+        ends, x = (np.cumsum(lengths, dtype=np.int64) - 1) % block.p + 1, block.reach
+        return (
+            rows,
+            lengths,
+            ends,
+            lengths if x is None else (x[ends] - x[ends - lengths]).astype(np.int32),
+            values,
+        )
+
+    def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
+        rows, lengths, ends, sizes, values = self.runs(gradient)
+        rules = shrink_runs(values, sizes, rows, limits(bounds, gradient.block), SIGNS[self.sign])
+        return Runs(rows, lengths, ends, values, *counts(rules))
+
+    def smooth(self, scores: np.ndarray, block: Block) -> np.ndarray:
+        _, lengths, values = self._smoothed(block, 0, scores[None], np.ones(1), slice(None))
+        return np.repeat(values, lengths)
+
+    def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False) -> float:
+        # Smoothed noise has about 1 / smoothness² runs on a chromosome of any length; signal adds some.
+        runs = np.minimum(sizes, 2 / max(self.smoothness, 1e-6) ** 2 + 2 * np.sqrt(sizes)).sum()
+        return float(max(_VALUE * sizes.max() + _RUN * runs, _SORTED_RUN * runs))

@@ -1,0 +1,116 @@
+"""Replicates as maps on the n-long scores: a fold weights them, covariates project them, a shuffle
+reorders."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+_RANK = 1e-9  # a singular value this far below the largest is collinearity
+
+
+def span(columns: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A basis of the columns that is orthonormal under the samples' weights, and the samples that it covers.
+
+    The basis extends to samples of weight 0, unless they have a category that the others lack.
+    """
+    weighted = columns * np.sqrt(weight)[:, None]
+    norms = np.linalg.norm(weighted, axis=0)
+    norms = np.where(norms > 0, norms, 1)
+    _, values, vectors = np.linalg.svd(weighted / norms, full_matrices=False)
+    kept, scaled = values > _RANK * values.max(initial=0), columns / norms
+    inside = scaled @ vectors[kept].T
+    outside = np.linalg.norm(scaled - inside @ vectors[kept], axis=1)
+    return inside / values[kept], outside <= 1e-6 * np.linalg.norm(scaled, axis=1)
+
+
+def padded(bases: Sequence[np.ndarray]) -> np.ndarray:
+    """Bases side by side in one array, with columns of 0 where one has fewer."""
+    out = np.zeros((len(bases), len(bases[0]), max(basis.shape[1] for basis in bases)))
+    for place, basis in zip(out, bases, strict=True):
+        place[:, : basis.shape[1]] = basis
+    return out
+
+
+def _through(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Each row times its own QQ', or times the only one."""
+    if len(basis) == 1:
+        return rows @ basis[0] @ basis[0].T
+    return (rows[:, None] @ basis @ basis.transpose(0, 2, 1))[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """What becomes of one block's scores in each row of a batch. An array with one row serves them all.
+
+    A block X stands for P √weight R X. R takes out `basis`, as learnt under `weight`, and P is the `order`.
+    A shuffled score is adjusted again, unless it was shuffled between reflections in `mirror`, which
+    keep it adjusted.
+    """
+
+    weight: np.ndarray  # rows x samples: how often each sample trains
+    basis: np.ndarray  # rows x samples x covariates
+    covered: np.ndarray  # rows x samples: those that the adjustment applies to
+    order: np.ndarray | None = None  # rows x samples
+    mirror: np.ndarray | None = None  # samples x reflections
+
+    @classmethod
+    def of(cls, covariates: np.ndarray, weights: Sequence[np.ndarray]) -> Sampling:
+        """`covariates` includes any intercept."""
+        bases, covered = zip(*(span(covariates, weight) for weight in weights), strict=True)
+        return cls(np.array(weights, np.float64), padded(bases), np.array(covered))
+
+    @classmethod
+    def plain(cls, n: int, order: np.ndarray | None = None) -> Sampling:
+        return cls(np.ones((1, n)), np.zeros((1, n, 0)), np.ones((1, n), bool), order)
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        return np.sqrt(self.weight)
+
+    @property
+    def adjusts(self) -> bool:
+        """Whether it does more than centre."""
+        return self.basis.shape[2] > 1
+
+    def take(self, rows: np.ndarray | slice) -> Sampling:
+        arrays = {name: getattr(self, name) for name in ("weight", "basis", "covered", "order")}
+        return replace(self, **{name: x[rows] for name, x in arrays.items() if x is not None and len(x) > 1})
+
+    def adjust(self, scores: np.ndarray) -> np.ndarray:
+        """Every sample's residual, held-out ones too."""
+        return scores - _through(scores * self.weight, self.basis)
+
+    def _unadjust(self, scores: np.ndarray) -> np.ndarray:
+        """The transpose of `root * adjust`."""
+        scores = scores * self.root
+        return scores - self.weight * _through(scores, self.basis)
+
+    def _reflect(self, scores: np.ndarray) -> np.ndarray:
+        return scores if self.mirror is None else scores - 2 * _through(scores, self.mirror[None])
+
+    def shuffle(self, scores: np.ndarray) -> np.ndarray:
+        """From the block's own order of samples to the order in which the blocks meet."""
+        if self.order is None:
+            return scores
+        scores = self._reflect(np.take_along_axis(self._reflect(scores), self.order, axis=1))
+        return self.root * self.adjust(scores) if self.adjusts and self.mirror is None else scores
+
+    def unshuffle(self, scores: np.ndarray) -> np.ndarray:
+        """The transpose of `shuffle`."""
+        if self.order is None:
+            return scores
+        scores = self._unadjust(scores) if self.adjusts and self.mirror is None else self._reflect(scores)
+        own = np.empty_like(scores)
+        np.put_along_axis(own, self.order, scores, axis=1)
+        return self._reflect(own)
+
+    def meet(self, adjusted: np.ndarray) -> np.ndarray:
+        return self.shuffle(self.root * adjusted)
+
+    def back(self, scores: np.ndarray) -> np.ndarray:
+        """The transpose of `meet` after `adjust`: what the data are multiplied by for a gradient."""
+        return self._unadjust(self.unshuffle(scores))

@@ -1,0 +1,132 @@
+"""The first pass over an assay: everything that later passes need to know, from one read."""
+
+import uuid
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dcca.kernels._raw import moments, repeats
+from dcca.kernels._tiles import jumps
+from dcca.solver._block import Block
+from dcca.solver._cache import Cache
+from dcca.solver._data import Chunk, Data
+from dcca.solver._gram import Gram, factor
+from dcca.solver._pool import SERIAL, Pool, shares
+from dcca.solver._source import Source
+from dcca.solver._track import Jumps, Track
+
+_REPEATED = 0.2  # share of a chunk's rows that must repeat their neighbour for counts to pay their way
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What the pass saw besides the block."""
+
+    empty: np.ndarray  # the source's rows that have no value
+    missing: np.ndarray  # how many values each sample lacks
+    spread: np.ndarray  # each sample's mean squared standardised value
+
+
+@dataclass(frozen=True)
+class _Request:
+    source: Source
+    chromosome: np.ndarray | None
+    runs: bool
+    gram: bool
+    dtype: Any
+    cache: Cache
+    name: str
+
+
+@dataclass
+class _Part:
+    missing: np.ndarray
+    squares: np.ndarray
+    chunks: list[tuple[np.ndarray, ...]] = field(default_factory=list)
+    jumps: Jumps = field(default_factory=Jumps)
+    gram: np.ndarray | None = None
+
+
+def _heads(raw: np.ndarray, varying: np.ndarray, chromosome: np.ndarray | None) -> tuple[np.ndarray, ...]:
+    """The first row of each run of identical neighbours, and the run's length."""
+    same = repeats(raw)
+    if chromosome is not None:
+        same[1:] &= chromosome[1:] == chromosome[:-1]
+    heads = np.flatnonzero(~same[varying]) if same[varying].sum() > _REPEATED * len(varying) else None
+    if heads is None:
+        return varying, np.zeros(0, np.int32)
+    return varying[heads], np.diff(heads, append=len(varying)).astype(np.int32)
+
+
+def _read(request: _Request, chunks: range) -> _Part:
+    source, n = request.source, request.source.shape[1]
+    part, gram = _Part(np.zeros(n, np.int64), np.zeros(n)), Gram(n, request.dtype) if request.gram else None
+    for number in chunks:
+        raw, at = source.chunk(number), slice(*source.edges[number : number + 2])
+        center, scale, missing = moments(raw)
+        rows, count = np.flatnonzero((scale > 0) & np.isfinite(scale)), np.zeros(0, np.int32)
+        chromosome = None if request.chromosome is None else request.chromosome[at]
+        if request.runs:
+            rows, count = _heads(raw, rows, chromosome)
+        if gappy := missing.max(initial=0) > n - source.present.sum():
+            part.missing += np.isnan(raw).sum(axis=0)
+        chunk = Chunk.of(raw, rows, center, scale, request.dtype, source.present if gappy else None)
+        request.cache.offer((request.name, number), chunk)
+        part.chunks.append((center, scale, missing == n, rows + at.start, count, np.array([gappy])))
+        z = chunk.values
+        if chromosome is not None and len(z):
+            on = chromosome[rows]
+            part.jumps.add(Jumps(jumps(z, on), (on[0], z[0].copy()), (on[-1], z[-1].copy())))
+        z = z * np.sqrt(count, dtype=z.dtype)[:, None] if len(count) else z
+        if gram is None:
+            part.squares += np.einsum("ij,ij->j", z, z)
+        else:
+            gram.add(z)
+    if gram is not None:
+        part.gram = gram.total()
+        part.squares = part.gram.diagonal().copy()
+    return part
+
+
+def standardize(
+    source: Source,
+    *,
+    chromosome: np.ndarray | None = None,
+    runs: bool = False,
+    gram: bool = False,
+    dtype: Any = np.float32,
+    cache: Cache | None = None,
+    pool: Pool = SERIAL,
+) -> tuple[Block, Tally]:
+    """The block of all features that vary and are finite.
+
+    `chromosome` numbers the rows, which are then in genome order. With `runs`, identical neighbours may be
+    held as one feature. With `gram`, a wide block gets its proxy from the same read.
+    """
+    gram, cache = gram and source.shape[0] > source.shape[1], cache or Cache()
+    request = _Request(source, chromosome, runs, gram, dtype, cache, uuid.uuid4().hex)
+    whole = _Part(np.zeros(source.shape[1], np.int64), np.zeros(source.shape[1]))
+    for part in pool.spread(_read, request, shares(len(source), pool)):
+        whole.chunks += part.chunks
+        whole.missing += part.missing
+        whole.squares += part.squares
+        whole.jumps.add(part.jumps)
+        whole.gram = part.gram if whole.gram is None else whole.gram + part.gram
+    *columns, counts, gappy = zip(*whole.chunks, strict=True)
+    count = None
+    if any(map(len, counts)):
+        pairs = zip(counts, columns[3], strict=True)
+        count = np.concatenate([c if len(c) else np.ones(len(rows), np.int32) for c, rows in pairs])
+    center, scale, empty, rows = map(np.concatenate, columns)
+    data = Data(
+        source, center, scale, rows, count, chromosome, np.concatenate(gappy), dtype, cache, request.name
+    )
+    features = np.arange(data.p, dtype=np.int32)
+    block = Block(
+        data,
+        features,
+        track=Track.of(data, features, whole.jumps.total / source.present.sum()),
+        proxy=None if whole.gram is None or not data.p else factor(whole.gram, dtype),
+    )
+    return block, Tally(empty, whole.missing, whole.squares / max(block.size, 1))

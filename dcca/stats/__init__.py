@@ -1,0 +1,1 @@
+"""Private: random draws, tests and small regressions, on plain arrays."""
