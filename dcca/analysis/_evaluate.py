@@ -50,7 +50,7 @@ def _split(splits: _Splits, numbers: list[int], pool: Pool) -> np.ndarray:
         p_value, flag = associate(
             found.scores[i].T[test], splits.response.take(test), problem.covariates[test]
         )
-        rows.append([over_pairs(found.held_out[i]), p_value, FLAGS.index(flag), found.converged[i]])
+        rows.append([float(over_pairs(found.held_out[i])), p_value, FLAGS.index(flag), found.converged[i]])
     return np.reshape(rows, (len(numbers), -1))
 
 
@@ -104,7 +104,8 @@ def evaluate(
         "max_sweeps": whole("max_sweeps", max_sweeps),
     }
     cohort.covariates.require(n - held, "training samples")
-    response, work, rows = cohort.response, Work(2 * splits, own=1, converge=True), {}
+    response, work = cohort.response, Work(2 * splits, own=1, converge=True)
+    rows: dict[str, np.ndarray] = {}
     assert response is not None
     with Run(client, memory, progress, seed, checkpoint) as run:
         groups = balance(response, cohort.groups)

@@ -41,7 +41,7 @@ _TILES = 16  # a value of a tile: itself, its running sums in float64, and a pro
 
 # Multiples of a chunk.
 _READING = 3  # the bytes read, the samples in use, and their standardised values
-_EXACT = 6  # float64 copies of it, its squares and its neighbours' products, in finding scales
+_EXACT = 2  # its products with a batch's scores; or in finding scales, float64 tiles and their squares
 _GROWTH = 1.2  # the Lanczos basis passes its usual size
 _TIED = 1.25  # screening keeps ties beyond its share
 

@@ -115,7 +115,8 @@ class Tuning:
 
         shuffling, folding = self.works(cohort)
         shuffles = Shuffles(run.seed, cohort.groups, [name in self.shuffle for name in cohort.names])
-        rows, held_out = replicates(shuffling, "permutations", permute, shuffles), [None] * len(parts)
+        rows = replicates(shuffling, "permutations", permute, shuffles)
+        held_out: list[Any] = [None] * len(parts)
         if folding.replicates:
             held_out = replicates(folding, "folds", hold_out, folds_of(cohort, self.folds, run.seed))
         tables = [self._table(grid, *found) for found in zip(rows, held_out, strict=True)]

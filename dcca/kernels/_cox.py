@@ -4,7 +4,7 @@ import numpy as np
 
 from dcca.kernels._jit import kernel
 
-_SIDE = 128  # features whose running sums advance together
+_SIDE = 120  # features whose running sums advance together; a power of 2 would collide in the cache
 
 
 @kernel
@@ -18,20 +18,26 @@ def risk_set_squares(z: np.ndarray, order: np.ndarray, weight: np.ndarray, share
     running, total = np.empty(_SIDE), np.empty(_SIDE)
     for lo in range(0, m, _SIDE):
         side = min(_SIDE, m - lo)
-        for j in range(side):
-            for i in range(n):
+        for i in range(n):
+            for j in range(side):
                 columns[i, j] = z[lo + j, i]
         for r in range(len(order)):
+            at, w, c = order[r], weight[r], share[r]
             running[:] = total[:] = 0
-            for i in range(n):
-                x, w, c = columns[order[r, i]], weight[r, i], share[r, i]
-                if c:
-                    for j in range(_SIDE):
-                        running[j] += w * x[j]
-                        total[j] += c * running[j] * running[j]
-                elif w:
-                    for j in range(_SIDE):
-                        running[j] += w * x[j]
+            for i in range(0, n - 3, 4):  # four samples for each trip through the sums
+                x0, x1, x2, x3 = columns[at[i]], columns[at[i + 1]], columns[at[i + 2]], columns[at[i + 3]]
+                w0, w1, w2, w3 = w[i], w[i + 1], w[i + 2], w[i + 3]
+                c0, c1, c2, c3 = c[i], c[i + 1], c[i + 2], c[i + 3]
+                for j in range(_SIDE):
+                    s0 = running[j] + w0 * x0[j]
+                    s1 = s0 + w1 * x1[j]
+                    s2 = s1 + w2 * x2[j]
+                    running[j] = s3 = s2 + w3 * x3[j]
+                    total[j] += c0 * s0 * s0 + c1 * s1 * s1 + c2 * s2 * s2 + c3 * s3 * s3
+            for i in range(n - n % 4, n):
+                for j in range(_SIDE):
+                    running[j] += w[i] * columns[at[i], j]
+                    total[j] += c[i] * running[j] * running[j]
             for j in range(side):
                 out[r, lo + j] = total[j]
     return out

@@ -94,7 +94,7 @@ def score_each(
                 at[found] = e
                 found += w[e - shift] != 0
             for k in range(found):
-                e = np.int64(at[k])
+                e = int(at[k])
                 row = listed[e] - first
                 at[k], picked[k] = row, w[e - shift] * gain[r, e] * (count[row] if len(count) else 1)
                 if len(gaps[1]) and fill.size:

@@ -111,14 +111,26 @@ def gather(
 
 
 @kernel
-def center_rows(tile: np.ndarray, share: np.ndarray, root: np.ndarray) -> None:
-    """Take from each row its mean, weighted by `share`, and multiply it by `root`."""
-    for x in tile:
-        mean = tile.dtype.type(0)
+def centered(tile: np.ndarray, share: np.ndarray, columns: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Some columns, each times its `root`, after every row has lost its mean as weighted by `share`."""
+    out = np.empty((len(tile), len(columns)), tile.dtype)
+    for i in range(len(tile)):
+        x, y, mean = tile[i], out[i], tile.dtype.type(0)
         for j in range(x.size):
             mean += x[j] * share[j]
+        for j in range(y.size):
+            y[j] = (x[columns[j]] - mean) * root[j]
+    return out
+
+
+@kernel
+def squared(z: np.ndarray, lag: int, out: np.ndarray) -> np.ndarray:
+    """Each row times the row `lag` after it, in the beginning of `out`."""
+    for i in range(len(z) - lag):
+        x, after, y = z[i], z[i + lag], out[i]
         for j in range(x.size):
-            x[j] = (x[j] - mean) * root[j]
+            y[j] = x[j] * after[j]
+    return out[: len(z) - lag]
 
 
 @kernel

@@ -89,7 +89,7 @@ class Block:
     ) -> Iterator[tuple[int, np.ndarray]]:
         """The tiles (features x samples) of one chunk, each with its offset.
 
-        They are the caller's to change if it gives `times`, a further factor for each feature.
+        `times` is a further factor for each feature.
         """
         (start, stop), step, dtype = (
             self.starts[number : number + 2].tolist(),

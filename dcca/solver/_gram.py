@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
-from dcca.kernels._tiles import center_rows
+from dcca.kernels._tiles import centered
 from dcca.solver._block import Block
 from dcca.solver._data import tile_rows
 from dcca.solver._pool import SERIAL, Pool
@@ -51,16 +51,28 @@ def _sums(shared: tuple[Sequence[Block], np.ndarray, np.ndarray], chunks: range)
     """For each block, XX' over these chunks; or the rows themselves, if it is narrow."""
     blocks, shares, roots = shared
     n, dtype = blocks[0].n, blocks[0].data.dtype
-    sums: list[Any] = [Gram(n, dtype) if block.p > n else [np.zeros((0, n), dtype)] for block in blocks]
-    ones = np.ones(max(block.p for block in blocks), dtype)
-    times = [ones if block.count is None else np.sqrt(block.count, dtype=dtype) for block in blocks]
+    columns = [np.flatnonzero(root).astype(np.uint32) for root in roots]
+    sums: list[Any] = [
+        Gram(len(at), dtype) if block.p > n else [np.zeros((0, len(at)), dtype)]
+        for block, at in zip(blocks, columns, strict=True)
+    ]
+    times = [None if block.count is None else np.sqrt(block.count, dtype=dtype) for block in blocks]
+    alike = [np.ptp(share) == 0 and (root == 1).all() for share, root in zip(shares, roots, strict=True)]
     for number in chunks:
         chunk = blocks[0].data.chunk(number)
-        for i, block in enumerate(blocks):
+        for i, (block, at) in enumerate(zip(blocks, columns, strict=True)):
             for _, tile in block.tiles_of(number, chunk, times[i]):
-                center_rows(tile, shares[i], roots[i])
+                tile = tile if alike[i] else centered(tile, shares[i], at, roots[i, at])
                 (sums[i].add if block.p > n else sums[i].append)(tile)
-    return [part.total() if isinstance(part, Gram) else np.concatenate(part) for part in sums]
+    found = []
+    for part, at in zip(sums, columns, strict=True):
+        square = isinstance(part, Gram)
+        values = whole = part.total() if square else np.concatenate(part)
+        if len(at) < n:
+            whole = np.zeros((n if square else len(values), n), values.dtype)
+            whole[np.ix_(at, at) if square else (slice(None), at)] = values
+        found.append(whole)
+    return found
 
 
 def proxies(

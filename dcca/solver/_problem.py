@@ -118,7 +118,7 @@ class Problem:
             sampling = self.sampling(k, [r.weight for r in replicates] if weighted else [None])
             if any(r.orders is not None for r in replicates):
                 order = np.array([np.arange(self.n) if r.orders is None else r.orders[k] for r in replicates])
-                sampling = replace(sampling, order=order, mirror=self.mirrors and self.mirrors[k])
+                sampling = replace(sampling, order=order, mirror=self.mirrors[k] if self.mirrors else None)
             own = [block] if shared else []
             for at in (
                 slice(lo, lo + TOGETHER) for lo in range(0, 0 if shared else len(replicates), TOGETHER)

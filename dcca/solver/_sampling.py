@@ -84,10 +84,9 @@ class Sampling:
         """Every sample's residual, held-out ones too."""
         return scores - _through(scores * self.weight, self.basis)
 
-    def _unadjust(self, scores: np.ndarray) -> np.ndarray:
-        """The transpose of `root * adjust`."""
-        scores = scores * self.root
-        return scores - self.weight * _through(scores, self.basis)
+    def _again(self, scores: np.ndarray) -> np.ndarray:
+        """`adjust` for scores that are already weighted, which is its own transpose."""
+        return scores - self.root * _through(scores * self.root, self.basis)
 
     def _reflect(self, scores: np.ndarray) -> np.ndarray:
         return scores if self.mirror is None else scores - 2 * _through(scores, self.mirror[None])
@@ -97,13 +96,13 @@ class Sampling:
         if self.order is None:
             return scores
         scores = self._reflect(np.take_along_axis(self._reflect(scores), self.order, axis=1))
-        return self.root * self.adjust(scores) if self.adjusts and self.mirror is None else scores
+        return self._again(scores) if self.adjusts and self.mirror is None else scores
 
     def unshuffle(self, scores: np.ndarray) -> np.ndarray:
         """The transpose of `shuffle`."""
         if self.order is None:
             return scores
-        scores = self._unadjust(scores) if self.adjusts and self.mirror is None else self._reflect(scores)
+        scores = self._again(scores) if self.adjusts and self.mirror is None else self._reflect(scores)
         own = np.empty_like(scores)
         np.put_along_axis(own, self.order, scores, axis=1)
         return self._reflect(own)
@@ -113,4 +112,4 @@ class Sampling:
 
     def back(self, scores: np.ndarray) -> np.ndarray:
         """The transpose of `meet` after `adjust`: what the data are multiplied by for a gradient."""
-        return self._unadjust(self.unshuffle(scores))
+        return self.root * self._again(self.unshuffle(scores))

@@ -8,11 +8,11 @@ from dcca.kernels._cox import risk_set_squares
 from dcca.kernels._threshold import TIE
 from dcca.solver._data import Data
 from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._rescale import coefficients, imputed, joined
+from dcca.solver._rescale import Exact, coefficients, joined
 from dcca.solver._response import Response
 from dcca.solver._sampling import Sampling, padded, span
 
-Scorer = Callable[[np.ndarray, slice], np.ndarray]  # a chunk's scores in some of the replicates
+Scorer = Callable[[np.ndarray, np.ndarray, slice], np.ndarray]  # of a tile, its squares and some replicates
 
 
 def _linear(responses: Sequence[Response], weight: np.ndarray, covariates: np.ndarray) -> Scorer:
@@ -31,8 +31,8 @@ def _linear(responses: Sequence[Response], weight: np.ndarray, covariates: np.nd
     degrees = np.maximum(weight.sum(axis=1, keepdims=True) - terms - [[g.shape[1]] for g in givens], 1)
     cut, basis = max(g.shape[1] for g in givens), np.concatenate([padded(givens), padded(designs)], axis=2)
 
-    def score(z: np.ndarray, rows: slice) -> np.ndarray:
-        fitted, squares = coefficients(z, weight[rows], basis[rows]), weight[rows] @ (z * z).T
+    def score(z: np.ndarray, squared: np.ndarray, rows: slice) -> np.ndarray:
+        fitted, squares = coefficients(z, weight[rows], basis[rows]), weight[rows] @ squared.T
         total, explained = (
             squares - np.sum(fitted[:, :cut] ** 2, axis=1),
             np.sum(fitted[:, cut:] ** 2, axis=1),
@@ -57,8 +57,8 @@ def _cox(responses: Sequence[Response], weight: np.ndarray) -> Scorer:
         share[r], hazard[r, at] = deaths / at_risk**2, w * np.cumsum((deaths / at_risk)[::-1])[::-1]
         residual[r] = weight[r] * response.event - hazard[r]
 
-    def score(z: np.ndarray, rows: slice) -> np.ndarray:
-        squares = hazard[rows] @ (z * z).T
+    def score(z: np.ndarray, squared: np.ndarray, rows: slice) -> np.ndarray:
+        squares = hazard[rows] @ squared.T
         variance = squares - risk_set_squares(z, order[rows], in_order[rows], share[rows])
         return residual[rows] @ z.T / np.sqrt(np.where(variance > 1e-10 * squares, variance, np.inf))
 
@@ -79,15 +79,16 @@ def _part(shared: tuple[Data, Sampling, Sequence[Response]], chunks: range) -> n
         covariates = sampling.basis if sampling.adjusts else sampling.basis[..., :0]
         score = _linear(responses, weight, np.broadcast_to(covariates, (*shape, covariates.shape[2])))
     out = np.empty((len(responses), data.edges[chunks.stop] - first))
-    for number in chunks:
-        at = slice(data.edges[number] - first, data.edges[number + 1] - first)
-        for rows, z, *_ in imputed(data.chunk(number), training) if at.stop > at.start else ():
-            if not sampling.adjusts:
-                out[rows, at] = score(z, rows)
-                continue
-            for one in (slice(r, r + 1) for r in range(rows.start, rows.stop)):
-                own = sampling.take(one)
-                out[one, at] = score(np.ascontiguousarray(own.shuffle(own.adjust(z) * (own.weight > 0))), one)
+    exact = Exact(data, training)
+    for features, rows, z, *_ in exact.tiles(chunks):
+        at = slice(features.start - first, features.stop - first)
+        if not sampling.adjusts:
+            out[rows, at] = score(z, exact.squared(z), rows)
+            continue
+        for one in (slice(r, r + 1) for r in range(rows.start, rows.stop)):
+            own = sampling.take(one)
+            x = own.meet(own.adjust(z)) / np.where(own.root > 0, own.root, 1)
+            out[one, at] = score(x, exact.squared(x), one)
     return out
 
 

@@ -47,7 +47,8 @@ def _readers(array: da.Array) -> list[Callable[[], Any]]:
     graph = dict(array.dask if simple else dask.optimize(array)[0].__dask_graph__())
     keys = {future.key for future in futures}
     graph.update(dict.fromkeys(keys))
-    return [_reader(cull(graph, [key])[0], key, keys) for (key,) in array.__dask_keys__()]
+    chunks = [(array.name, i, 0) for i in range(array.numblocks[0])]
+    return [_reader(cull(graph, [key])[0], key, keys) for key in chunks]
 
 
 class Source:

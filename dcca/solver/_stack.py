@@ -13,8 +13,9 @@ from dcca.solver._block import Block
 from dcca.solver._data import tile_rows
 from dcca.solver._pool import SERIAL, Pool
 
-_MATRIX_FITS = 4  # from this many fits a matrix product beats a dot product for each row,
-_MATRIX_SHARE = 0.35  # unless the fits list less than this share of the rows
+# A matrix product for every row of a chunk, against a dot product for each listed row.
+_PACKING = 10  # fits' worth of work that it spends in rearranging the chunk
+_QUICKER = 7  # how many times faster it then multiplies
 
 
 class Stack:
@@ -96,7 +97,7 @@ def _project(stack: Stack, item: tuple[range, np.ndarray, np.ndarray, np.ndarray
         if listed:
             arguments = stack._arguments(number)
             z = arguments[0]
-            dense = len(which) >= _MATRIX_FITS and listed > _MATRIX_SHARE * len(which) * len(z)
+            dense = _QUICKER * listed > (len(which) + _PACKING) * len(z)
             products = scores @ z.T if dense else scores[:0]
             project_listed(*arguments, which, base, scores, products, tile, out)
     return out

@@ -72,7 +72,7 @@ def converge(
         after = solve(cross.take(going), penalties, bounds[going], before, 1, weights=True)
         moved = np.zeros(len(going))
         for k, found in enumerate(after.weights):
-            for i, fit in enumerate(going):
+            for i, fit in enumerate(going.tolist()):
                 change = found[i] - weights[k][fit]
                 moved[i] = max(moved[i], np.vdot(cross.counted(k, change, fit), change))
                 weights[k][fit] = found[i]

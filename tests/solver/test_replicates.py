@@ -107,7 +107,7 @@ def replicates(response):
 
 
 @pytest.mark.parametrize("kind", [None, "quantitative", "multiclass", "survival"])
-@pytest.mark.parametrize(("awkward", "adjusted"), product([False, True], repeat=2))
+@pytest.mark.parametrize(("awkward", "adjusted"), list(product([False, True], repeat=2)))
 def test_replicates_equal_copied_rows(kind, awkward, adjusted):
     xs, chromosome, c = study(awkward, adjusted)
     problem = engine(xs, chromosome, c, gram=awkward != adjusted or kind is None)
