@@ -86,7 +86,9 @@ outcome_options = _bundle(
 replicate_options = _together(
     seed_option,
     click.option(
-        "--checkpoint", metavar="PATH", help="Keep finished replicates here, so that a rerun resumes."
+        "--checkpoint",
+        metavar="PATH",
+        help="Keep finished replicates in this file or URL, so that a rerun resumes.",
     ),
 )
 output_options = _bundle(

@@ -10,7 +10,7 @@ from dcca.cli import _options as options
 @click.command()
 @click.argument("result")
 @click.option(
-    "--out", "-o", default="report.html", show_default=True, metavar="FILE", help="The file to write."
+    "--out", "-o", default="report.html", show_default=True, metavar="FILE", help="The file or URL to write."
 )
 @options.force_option
 def command(result: str, out: str, force: bool) -> None:

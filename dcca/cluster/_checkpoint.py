@@ -1,23 +1,35 @@
-"""Finished replicates, kept in an append-only text file.
+"""Finished replicates, kept as lines of text.
 
 Each line is a CRC-32 in hexadecimal, a space and a JSON object. The first describes the run. A line whose
 checksum is wrong, as after a write that was cut short, is ignored and its replicates are run again.
+
+On a disk, lines are appended to the file. An object cannot grow, so at a URL each batch of lines is a file
+of its own in the folder NAME.parts. Both are always read, so a checkpoint can be copied either way.
 """
 
+import base64
+import hashlib
 import json
 import os
+import re
+import uuid
 import zlib
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from dcca._errors import DccaError
 from dcca._version import __version__
+from dcca.io._place import PathLike, Place
 
 _FORMAT = 1
 _OPENING = b'{"dcca_checkpoint": '
+_PART = r"[0-9a-f]{16}-[0-9a-f]{32}"  # a hash of the first line, and a random number
+_LONG = 1000  # values in a row, above which decimals are too slow and too large
+_REMEDY = "Choose another checkpoint file, or delete this one to start afresh."
+Rows = Mapping[int, np.ndarray]
 
 
 def _line(record: Mapping[str, Any]) -> bytes:
@@ -28,6 +40,30 @@ def _line(record: Mapping[str, Any]) -> bytes:
 def _record(line: bytes) -> Any:
     checksum, _, text = line.rstrip(b"\r\n").partition(b" ")
     return json.loads(text) if text and checksum == b"%08x" % zlib.crc32(text) else None
+
+
+def _lines(stage: str, rows: Rows) -> Iterator[bytes]:
+    """Short rows share a line. A long one is packed, under a key that earlier releases pass over."""
+    if short := {number: row.tolist() for number, row in rows.items() if row.size <= _LONG}:
+        yield _line({"stage": stage, "rows": short})
+    for number, row in rows.items():
+        if number not in short:
+            text = base64.b64encode(zlib.compress(row.astype("<f8").tobytes(), 1)).decode()
+            yield _line({"stage": stage, "rows": {}, "packed": {number: [row.shape, text]}})
+
+
+def _rows(lines: Iterable[bytes]) -> Iterator[tuple[str, int, np.ndarray]]:
+    for record in filter(None, map(_record, lines)):
+        for number, row in record["rows"].items():
+            yield record["stage"], int(number), np.array(row)
+        for number, (shape, text) in record.get("packed", {}).items():
+            values = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<f8")
+            yield record["stage"], int(number), values.reshape(shape).astype(np.float64)
+
+
+def _mark(first: bytes) -> str:
+    """Ties parts to the run that wrote them, whichever file is later put in its place."""
+    return hashlib.sha256(first.rstrip()).hexdigest()[:16]
 
 
 def _differences(then: Any, now: Any, name: str = "") -> list[str]:
@@ -44,54 +80,69 @@ def _differences(then: Any, now: Any, name: str = "") -> list[str]:
 class Checkpoint:
     """`identity` holds all that the replicates depend on, and must match that of an existing file."""
 
-    def __init__(self, path: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
-        if "://" in os.fspath(path):
-            raise DccaError(f"A checkpoint must be a file on a disk or a mounted volume, not {path}.")
-        self._path = Path(path).expanduser()
+    def __init__(self, path: PathLike, identity: Mapping[str, Any]) -> None:
+        self._file = Place.at(path)
+        self._parts = Place(self._file.fs, f"{self._file.path}.parts")
         self._done: dict[str, dict[int, np.ndarray]] = {}
-        if self._path.is_dir():
-            raise DccaError(f"The checkpoint {path} is a folder. Give a file name, such as run.ckpt.")
-        header = {"dcca_checkpoint": _FORMAT, "written_by": __version__, "identity": dict(identity)}
-        if not (self._path.exists() and self._load(json.loads(json.dumps(header["identity"])))):
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            self._path.write_bytes(_line(header))
+        exists = self._file.exists()
+        if exists and not self._file.fs.isfile(self._file.path):
+            raise DccaError(f"The checkpoint {self._file} is a folder. Give a file name, such as run.ckpt.")
+        if not (exists and self._load(json.loads(json.dumps(dict(identity))))):
+            first = _line({"dcca_checkpoint": _FORMAT, "written_by": __version__, "identity": dict(identity)})
+            self._mark = _mark(first)
+            for part in self._own_parts():  # whoever deleted the file wanted to start afresh
+                part.fs.rm_file(part.path)
+            self._file.publish(first)
+
+    def _own_parts(self) -> list[Place]:
+        names = self._parts.names() if self._parts.fs.isdir(self._parts.path) else []
+        return [self._parts / x for x in names if re.fullmatch(_PART, x) and x.startswith(self._mark)]
 
     def _load(self, identity: Mapping[str, Any]) -> bool:
         """False if the file holds no more than the beginning of a header."""
-        remedy = "Choose another checkpoint file, or delete this one to start afresh."
-        with self._path.open("rb") as file:
-            first = file.readline(1 << 26)
-            ours = _OPENING.startswith(first[9 : 9 + len(_OPENING)]) and not first[:8].strip(
-                b"0123456789abcdef"
-            )
+        with self._file.fs.open(self._file.path, "rb") as file:
+            start = file.read(9 + len(_OPENING))  # someone's own file may be one huge line
+            ours = _OPENING.startswith(start[9:]) and not start[:8].strip(b"0123456789abcdef")
+            first = start + file.readline() if ours else b""
             if ours and not first.endswith(b"\n"):
                 return False
-            if not ours or (header := _record(first)) is None:
-                raise DccaError(
-                    f"{self._path} is not a dcca checkpoint, or its first line is damaged. {remedy}"
-                )
-            if header["dcca_checkpoint"] > _FORMAT:
-                raise DccaError(
-                    f"{self._path} is in checkpoint format {header['dcca_checkpoint']}, written by dcca "
-                    f"{header['written_by']}. This dcca reads formats up to {_FORMAT}. Upgrade dcca."
-                )
-            if differences := _differences(header["identity"], identity):
-                listed = "; ".join(differences[:8])
-                raise DccaError(
-                    f"The checkpoint {self._path} is from another run. What differs: {listed}. {remedy}"
-                )
-            for record in filter(None, map(_record, file)):
-                rows = {int(number): np.array(row) for number, row in record["rows"].items()}
-                self._done.setdefault(record["stage"], {}).update(rows)
+            self._check(_record(first), identity)
+            self._mark = _mark(first)
+            self._keep(_rows(file if self._file.local else file.read().splitlines()))
+        with ThreadPoolExecutor(8) as threads:
+            for rows in threads.map(lambda part: list(_rows(part.read().splitlines())), self._own_parts()):
+                self._keep(rows)
         return True
+
+    def _check(self, header: Any, identity: Mapping[str, Any]) -> None:
+        if header is None:
+            raise DccaError(f"{self._file} is not a dcca checkpoint, or its first line is damaged. {_REMEDY}")
+        if header["dcca_checkpoint"] > _FORMAT:
+            raise DccaError(
+                f"{self._file} is in checkpoint format {header['dcca_checkpoint']}, written by dcca "
+                f"{header['written_by']}. This dcca reads formats up to {_FORMAT}. Upgrade dcca."
+            )
+        if differences := _differences(header["identity"], identity):
+            listed = "; ".join(differences[:8])
+            raise DccaError(
+                f"The checkpoint {self._file} is from another run. What differs: {listed}. {_REMEDY}"
+            )
+
+    def _keep(self, rows: Iterable[tuple[str, int, np.ndarray]]) -> None:
+        for stage, number, row in rows:
+            self._done.setdefault(stage, {})[number] = row
 
     def done(self, stage: str) -> dict[int, np.ndarray]:
         return self._done.pop(stage, {})
 
-    def add(self, stage: str, rows: Mapping[int, np.ndarray]) -> None:
-        line = _line({"stage": stage, "rows": {number: row.tolist() for number, row in rows.items()}})
-        with self._path.open("ab+") as file:
+    def add(self, stage: str, rows: Rows) -> None:
+        if not self._file.local:
+            (self._parts / f"{self._mark}-{uuid.uuid4().hex}").publish(b"".join(_lines(stage, rows)))
+            return
+        with open(self._file.path, "ab+") as file:
             file.seek(-1, os.SEEK_END)
-            file.write(line if file.read(1) == b"\n" else b"\n" + line)
+            if file.read(1) != b"\n":
+                file.write(b"\n")
+            file.writelines(_lines(stage, rows))
             file.flush()
             os.fsync(file.fileno())

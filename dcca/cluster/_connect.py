@@ -59,9 +59,7 @@ def render(profile: Any, command: Sequence[str]) -> str:
 
     `command` is a list of words, such as ``["tune", "study.zarr", "--lasso", "expr", ...]``.
     """
-    import yaml
-
-    from dcca.cluster._manifests import dask_job
+    from dcca.cluster._manifests import as_yaml, dask_job
     from dcca.cluster._profile import load
     from dcca.cluster._sbatch import driver_script
 
@@ -75,7 +73,7 @@ def render(profile: Any, command: Sequence[str]) -> str:
     if checked.kind == "slurm":
         return driver_script(checked, words)
     if checked.kind == "kubernetes":
-        return yaml.safe_dump(dask_job(checked, words), sort_keys=False, width=1000)
+        return as_yaml(dask_job(checked, words))
     raise DccaError(
         "Only slurm and kubernetes profiles can be rendered. "
         f"For kind {checked.kind}, add --cluster to the command."

@@ -7,6 +7,8 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+import yaml
+
 from dcca.cluster._launch import worker_options
 from dcca.cluster._profile import Profile
 
@@ -14,6 +16,25 @@ _API = "kubernetes.dask.org/v1"
 _LABELS = {"app.kubernetes.io/name": "dcca"}
 _USER = 10001  # as in deploy/Dockerfile
 _PORTS = {"tcp-comm": 8786, "http-dashboard": 8787}  # the operator looks for these names
+
+
+class _Quoting(yaml.SafeDumper):
+    """Quotes every text but the keys. Kubernetes reads y, 1e-3 and 08 as values, where PyYAML sees text."""
+
+    def represent_mapping(self, tag: str, mapping: Any, flow_style: bool | None = None) -> Any:
+        node = super().represent_mapping(tag, mapping, flow_style)
+        for key, _ in node.value:
+            key.style = None
+        return node
+
+
+_Quoting.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
+)
+
+
+def as_yaml(resource: dict[str, Any]) -> str:
+    return yaml.dump(resource, Dumper=_Quoting, sort_keys=False, width=2**30)
 
 
 def _literal(text: str) -> str:

@@ -2,8 +2,8 @@
 
 A folder counts as whole when it holds its marker, `zarr.json`. To replace NAME, a writer fills
 `.NAME.dcca/new`, moves NAME to `.NAME.dcca/old`, moves `new` to NAME, and deletes `.NAME.dcca`.
-A reader that finds no marker in NAME reads `old`. On a disk a move is one rename. In an object store it
-copies the marker last and deletes it first.
+A reader that finds no marker in NAME reads `old`. On a disk, or over SFTP, a move is one rename. In an
+object store it copies the marker last and deletes it first.
 """
 
 from __future__ import annotations
@@ -12,9 +12,12 @@ import errno
 import json
 import os
 import posixpath
+import re
 import sys
+import threading
+import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +28,31 @@ from dcca._errors import DccaError
 
 MARKER = "zarr.json"
 _WORK = ".dcca"
+_EXTRAS = {"s3": "s3", "s3a": "s3", "sftp": "sftp", "ssh": "sftp"}  # by protocol
+_SFTP_TURN = threading.Lock()  # paramiko hangs when two threads use one connection at once
 PathLike = str | os.PathLike[str]
+
+
+def _connect(url: str, storage_options: Mapping[str, Any]) -> tuple[Any, str]:
+    """The file system of `url`, which must not answer from old listings, and the path inside it."""
+    protocol = re.split("::|://", url)[0]
+    try:
+        # Object stores take this option. Others hand what they do not know to their client, which fails.
+        fresh = {"use_listings_cache": False} if fsspec.get_filesystem_class(protocol).async_impl else {}
+        fs, inner = fsspec.url_to_fs(url, **{**fresh, **storage_options})
+    except Exception as error:  # each file system passes on its own client's
+        hint = "Check the URL and its credentials."
+        if isinstance(error, ImportError):
+            extra = _EXTRAS.get(protocol)
+            hint = f'Install it from the checkout: pip install ".[{extra}]"' if extra else ""
+        raise DccaError(f"Cannot open {shown(url)}: {str(error).rstrip('.')}. {hint}".strip()) from None
+    fs.invalidate_cache()
+    return fs, inner
+
+
+def shown(path: PathLike) -> str:
+    """A path or a URL as typed, less any password."""
+    return re.sub(r"(://[^/:@]*):[^/]*@", r"\1@", os.fspath(path))
 
 
 @dataclass(frozen=True)
@@ -41,22 +68,29 @@ class Place:
         text = os.fspath(path)
         if "://" not in text:
             return cls(LocalFileSystem(), os.path.realpath(os.path.expanduser(text)))
-        try:
-            fs, inner = fsspec.url_to_fs(text, **{"use_listings_cache": False, **(storage_options or {})})
-        except (ImportError, ValueError) as error:
-            hint = 'Install it from the checkout: pip install ".[s3]"' if text.startswith("s3") else ""
-            raise DccaError(f"Cannot open {text}: {error}. {hint}".strip()) from None
+        fs, inner = _connect(text, storage_options or {})
         return cls(fs, inner.rstrip("/"))
 
     def __truediv__(self, name: str) -> Place:
         return Place(self.fs, f"{self.path}/{name}")
 
     def __str__(self) -> str:
+        if self._sftp:
+            return f"sftp://{self.fs.host}{self.path}"
         return self.path if self.local else self.fs.unstrip_protocol(self.path)
 
     @property
     def local(self) -> bool:
         return isinstance(self.fs, LocalFileSystem)
+
+    @property
+    def _sftp(self) -> bool:
+        return "sftp" in self.fs.protocol
+
+    @property
+    def has_folders(self) -> bool:
+        """Whether folders must be made and removed, and can be renamed. An object store has only keys."""
+        return self.local or self._sftp
 
     @property
     def whole(self) -> bool:
@@ -93,12 +127,39 @@ class Place:
         return self if self.whole or not (self.work / "old").whole else self.work / "old"
 
     def read(self) -> bytes:
-        return self.fs.cat_file(self.path)
+        if not self._sftp:
+            return self.fs.cat_file(self.path)
+        with _SFTP_TURN, self.fs.open(self.path, "rb") as file:
+            file.prefetch()  # or each 32 kB waits for a round trip
+            return file.read()
 
     def write(self, data: bytes) -> None:
-        if self.local:
-            os.makedirs(posixpath.dirname(self.path), exist_ok=True)
-        self.fs.pipe_file(self.path, data)
+        with _SFTP_TURN if self._sftp else nullcontext():
+            if self.has_folders:
+                self.fs.makedirs(posixpath.dirname(self.path), exist_ok=True)
+            self.fs.pipe_file(self.path, data)
+
+    def publish(self, data: bytes) -> None:
+        """Write a single file for the user. Until it is whole, readers find the one that was there."""
+        parent, name = posixpath.split(self.path)
+        partial = Place(self.fs, posixpath.join(parent, f".{name}.{uuid.uuid4().hex[:8]}"))
+        try:
+            if self.has_folders:
+                partial.write(data)
+                (os.replace if self.local else self.fs.mv)(partial.path, self.path)
+            else:  # an object appears whole or not at all
+                self.write(data)
+        except Exception as error:  # each file system passes on its own client's
+            if self.local:
+                raise
+            raise DccaError(
+                f"Cannot write {self}: {str(error).rstrip('.') or 'it is read-only'}. "
+                "Check that its bucket or server exists, and that you may write there."
+            ) from None
+        finally:
+            if self.has_folders:
+                with suppress(OSError):
+                    self.fs.rm_file(partial.path)
 
     def metadata(self) -> dict[str, Any]:
         """The marker's contents; empty if there is none."""
@@ -118,13 +179,13 @@ class Place:
                 self.fs.rm_file((self / MARKER).path)
             if self.local:
                 self.fs.rm(self.path, recursive=True)
-            else:
-                for path in self.fs.find(self.path):  # one by one: `rm` reads brackets as a pattern
+            else:  # one by one, since `rm` reads brackets as a pattern, and each folder after its contents
+                for path in sorted(self.fs.find(self.path, withdirs=self.has_folders), reverse=True):
                     self.fs.rm_file(path)
 
     def move(self, target: Place) -> None:
-        if self.local:
-            os.rename(self.path, target.path)
+        if self.has_folders:
+            (os.rename if self.local else self.fs.mv)(self.path, target.path)
             return
         for path in sorted(self.fs.find(self.path), key=lambda path: path == (self / MARKER).path):
             self.fs.cp_file(path, target.path + path[len(self.path) :])
@@ -176,8 +237,8 @@ def replacing(target: Place) -> Iterator[Place]:
             yield target.work / "new"
             if target.whole:
                 target.move(target.work / "old")
-            elif target.local and target.exists():
-                os.rmdir(target.path)
+            elif target.has_folders and target.exists():
+                target.fs.rmdir(target.path)
             (target.work / "new").move(target)
         finally:
             with suppress(OSError):  # the next writer tidies what a failing disk leaves

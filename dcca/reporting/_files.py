@@ -1,26 +1,30 @@
-"""Writing a single file without losing the one that was there."""
+"""Writing a single file, on a disk or at a URL, without losing the one that was there."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from dcca._errors import DccaError
+from dcca.io._place import PathLike, Place, shown
+
+Options = Mapping[str, Any] | None
 
 
-def write_text(path: str | os.PathLike[str], text: str, *, force: bool) -> Path:
-    if "://" in os.fspath(path):
-        raise DccaError(f"{path} is a URL, but this file must go to a disk. Copy it there afterwards.")
-    target = Path(path).expanduser()
-    if target.exists() and not target.is_file():
-        raise DccaError(f"{path} is not a plain file. Give a file name.")
-    if target.exists() and not force:
-        raise DccaError(
-            f"{path} already exists. Replace it with --force (force=True), or choose another name."
-        )
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{target.name}.{os.getpid()}")
-    try:
-        partial.write_text(text, encoding="utf-8", newline="\n")
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
-    return target
+def check_file(path: PathLike, *, force: bool, storage_options: Options = None) -> Place:
+    """Raise what `write_text` would, before the work is done."""
+    place = Place.at(path, storage_options)
+    if place.exists():
+        if not place.fs.isfile(place.path):
+            raise DccaError(f"{shown(path)} is not a plain file. Give a file name.")
+        if not force:
+            raise DccaError(
+                f"{shown(path)} already exists. Replace it with --force (force=True), or choose another name."
+            )
+    return place
+
+
+def write_text(path: PathLike, text: str, *, force: bool, storage_options: Options = None) -> Path | str:
+    """Returns a `Path` for a path, and a URL as it was given."""
+    check_file(path, force=force, storage_options=storage_options).publish(text.encode())
+    return os.fspath(path) if "://" in os.fspath(path) else Path(path).expanduser()

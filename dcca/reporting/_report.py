@@ -25,7 +25,7 @@ from dcca.genome._labels import natural_order
 from dcca.plot._style import MAP, SQUARE, WIDE
 from dcca.reporting import _frames
 from dcca.reporting._export import cells, is_number
-from dcca.reporting._files import write_text
+from dcca.reporting._files import Options, write_text
 from dcca.reporting._summary import left_out, summarize
 
 _MOST_CELLS = 80_000  # in each long table, which keeps the file small and the search quick
@@ -114,8 +114,13 @@ def _searchable(result: xr.DataTree) -> list[dict[str, Any]]:
     return [_table(title, table, rank) for title, (table, rank) in tables.items() if len(table)]
 
 
-def report(result: xr.DataTree, path: str | os.PathLike[str], *, force: bool = False) -> Path:
-    """Write any result as one self-contained HTML file, and return its path. `force` replaces a file."""
+def report(
+    result: xr.DataTree, path: str | os.PathLike[str], *, force: bool = False, storage_options: Options = None
+) -> Path | str:
+    """Write any result as one self-contained HTML file, and return its path. `force` replaces a file.
+
+    `path` may be an fsspec URL, which is returned as text; `storage_options` go to fsspec.
+    """
     summary, folder = summarize(result), files("dcca.reporting")
     searchable, script = _searchable(result), (folder / "report.js").read_text(encoding="utf-8")
     attrs = result.attrs
@@ -141,4 +146,4 @@ def report(result: xr.DataTree, path: str | os.PathLike[str], *, force: bool = F
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-    return write_text(path, page, force=force)
+    return write_text(path, page, force=force, storage_options=storage_options)

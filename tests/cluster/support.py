@@ -1,7 +1,8 @@
+import json
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 
 def free_port():
@@ -20,6 +21,16 @@ def until(condition, seconds=120):
 
 def has_replicates(checkpoint):
     return checkpoint.exists() and checkpoint.read_bytes().count(b"\n") > 1
+
+
+def replicates_in(lines, stage):
+    """The numbers that a checkpoint's whole lines hold, with any repeats."""
+    numbers = []
+    for line in lines.splitlines():
+        with suppress(ValueError):
+            if (record := json.loads(line[9:])).get("stage") == stage:
+                numbers += [*record["rows"], *record.get("packed", ())]
+    return sorted(map(int, numbers))
 
 
 @contextmanager

@@ -1,10 +1,13 @@
+import signal
+import subprocess
 import uuid
 
 import pytest
 
 import dcca
 from dcca.io._place import Place
-from tests.helpers import TUNE, assert_same_fit, run
+from tests.cluster.support import replicates_in, started, until
+from tests.helpers import DCCA, TUNE, assert_same_fit, run
 
 
 @pytest.fixture
@@ -22,6 +25,7 @@ def bucket(monkeypatch):
     server.stop()
 
 
+@pytest.mark.cluster
 def test_ingest_tune_and_save_on_s3(bucket, toy, tuned):
     for name in ("expr", "cgh", "cgh"):
         dcca.ingest(toy[name], f"{bucket}/study.zarr", name=name, force=True)
@@ -41,6 +45,54 @@ def test_ingest_tune_and_save_on_s3(bucket, toy, tuned):
         "Traceback"
         not in run("simulate", "s3://no-such-bucket/s.zarr", "--probes", 9, "--genes", 9, code=1).stderr
     )
+
+
+@pytest.mark.cluster
+def test_a_killed_run_on_s3_resumes_from_another_folder(bucket, toy, blocks, tmp_path, monkeypatch):
+    for name in ("expr", "cgh"):
+        dcca.ingest(toy[name], f"{bucket}/study.zarr", name=name)
+    tune = ["tune", f"{bucket}/study.zarr", *TUNE, "--permutations", 1500, "-q"]
+    tune += ["--checkpoint", f"{bucket}/run.ckpt", "--out", f"{bucket}/r.zarr"]
+    parts = Place.at(f"{bucket}/run.ckpt.parts")
+    for name in ("first", "second"):
+        (tmp_path / name).mkdir()
+
+    def kept():
+        return replicates_in(b"".join((parts / name).read() for name in parts.names()), "permutations")
+
+    with started([*DCCA, *tune], cwd=tmp_path / "first", stdout=subprocess.DEVNULL) as driver:
+        until(lambda: parts.names() or driver.poll() is not None)
+    assert driver.returncode == -signal.SIGKILL
+    assert 0 < len(kept()) < 1500
+
+    monkeypatch.chdir(tmp_path / "second")
+    run(*tune)
+    run("report", f"{bucket}/r.zarr", "--out", f"{bucket}/report.html")
+    run("query", f"{bucket}/r.zarr", "--format", "bed", "--out", f"{bucket}/regions.bed")
+    assert kept() == list(range(1501))  # none was run twice
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
+    penalty = {"expr": dcca.Lasso([0.08, 0.2]), "cgh": dcca.Fused(0.12)}
+    result = dcca.open(f"{bucket}/r.zarr")
+    assert_same_fit(result, dcca.tune(blocks, penalty=penalty, permutations=1500, criterion="cv"))
+    assert Place.at(f"{bucket}/report.html").read() == dcca.report(result, "report.html").read_bytes()
+    bed = run("query", f"{bucket}/r.zarr", "--format", "bed").stdout
+    assert Place.at(f"{bucket}/regions.bed").read().decode() == bed != ""
+
+
+@pytest.mark.cluster
+def test_files_on_s3_are_refused_as_on_a_disk(bucket, toy_path, tuned):
+    dcca.save(tuned, result := f"{bucket}/r.zarr")
+    Place.at(notes := f"{bucket}/notes").write(b"my notes")
+    for words, message in [
+        (["query", result, "--out", notes], "already exists"),
+        (["query", result, "--out", result, "--force"], "not a plain file"),
+        (["query", result, "--out", "s3://no-such-bucket/a"], "Check that its bucket"),
+        (["tune", toy_path, *TUNE, "--checkpoint", notes], "not a dcca checkpoint"),
+        (["tune", toy_path, *TUNE, "--checkpoint", result], "is a folder"),
+        (["tune", toy_path, *TUNE, "--checkpoint", "s3://no-such-bucket/a"], "Check that its bucket"),
+    ]:
+        assert message in run(*words, code=2).stderr
+    assert Place.at(notes).read() == b"my notes"
 
 
 def test_an_object_store_stays_whole_when_a_replacement_stops_at_any_step(toy, monkeypatch):
