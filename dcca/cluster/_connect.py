@@ -44,10 +44,10 @@ def connect(profile: Any) -> Iterator[Any]:
     checked = load(profile)
     with (
         _signals_as_exits(),
-        import_module(f"dcca.cluster._{checked.kind}").launch(checked) as (client, reason),
+        import_module(f"dcca.cluster._{checked.kind}").launch(checked) as (client, reason, hopeless),
     ):
         PATIENCE[client] = Patience(checked.timeout, checked.workers, reason)
-        wait_for_workers(client, whole=False)
+        wait_for_workers(client, whole=False, hopeless=hopeless)
         try:
             yield client
         finally:

@@ -6,13 +6,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from dcca._errors import DccaError
 from dcca.cluster._embedded import LOOPBACK
 from dcca.cluster._profile import Profile
 
-Launched = tuple[Any, Callable[[], str]]  # a client, and what says why no worker has come
+_FRAMES = (" ", "Traceback", "The above exception", "During handling")
+
+
+class Launched(NamedTuple):
+    client: Any
+    reason: Callable[[], str]  # why no worker has come
+    hopeless: Callable[[], str] = str  # why the first never will; empty while it may
 
 
 def missing(what: str, extra: str) -> DccaError:
@@ -85,9 +91,10 @@ def worker_command(profile: Profile, address: str, security: Any, *, loopback: b
 
 
 def last_lines(paths: list[Path]) -> str:
-    """How the newest log with anything in it ends."""
+    """How the newest log with anything in it ends. Of a traceback, only the errors say anything."""
     for path in sorted(paths, key=lambda path: -path.stat().st_mtime):
-        if lines := path.read_text(errors="replace").strip().splitlines():
+        text = path.read_text(errors="replace")
+        if lines := list(dict.fromkeys(x for x in text.splitlines() if x and not x.startswith(_FRAMES))):
             return f"{path} ends: {' | '.join(lines[-3:])[-600:]}"
     return ""
 

@@ -61,4 +61,4 @@ def launch(profile: Profile) -> Iterator[Launched]:
         replace_lost()
         client = stack.enter_context(Client(cluster))
         stack.enter_context(keeping(replace_lost))
-        yield client, lambda: last_lines([folder / "workers.log"])
+        yield Launched(client, lambda: last_lines([folder / "workers.log"]))

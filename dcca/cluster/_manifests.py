@@ -12,10 +12,10 @@ import yaml
 from dcca.cluster._launch import worker_options
 from dcca.cluster._profile import Profile
 
-_API = "kubernetes.dask.org/v1"
+API = "kubernetes.dask.org/v1"
 _LABELS = {"app.kubernetes.io/name": "dcca"}
 _USER = 10001  # as in deploy/Dockerfile
-_PORTS = {"tcp-comm": 8786, "http-dashboard": 8787}  # the operator looks for these names
+PORTS = {"tcp-comm": 8786, "http-dashboard": 8787}  # the operator looks for these names
 
 
 class _Quoting(yaml.SafeDumper):
@@ -92,14 +92,14 @@ def _cluster(profile: Profile, name: str) -> dict[str, Any]:
         ["dask", "scheduler", "--host", "0.0.0.0", "--port", "8786", *dashboard],
         1,
         2**31,
-        ports=[{"name": key, "containerPort": port, "protocol": "TCP"} for key, port in _PORTS.items()],
+        ports=[{"name": key, "containerPort": port, "protocol": "TCP"} for key, port in PORTS.items()],
         readinessProbe={"tcpSocket": {"port": "tcp-comm"}, "periodSeconds": 5},
     )
     service = {
         "type": "ClusterIP",
         "selector": {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},
         "ports": [
-            {"name": key, "port": port, "targetPort": key, "protocol": "TCP"} for key, port in _PORTS.items()
+            {"name": key, "port": port, "targetPort": key, "protocol": "TCP"} for key, port in PORTS.items()
         ],
     }
     worker = ["dask", "worker", "--name", "$(DASK_WORKER_NAME)", *worker_options(profile)]
@@ -114,7 +114,7 @@ def _cluster(profile: Profile, name: str) -> dict[str, Any]:
 
 def _object(kind: str, profile: Profile, name: str, spec: dict[str, Any]) -> dict[str, Any]:
     metadata = {"name": name, "namespace": profile.namespace, "labels": dict(_LABELS)}
-    return {"apiVersion": _API, "kind": kind, "metadata": metadata, "spec": spec}
+    return {"apiVersion": API, "kind": kind, "metadata": metadata, "spec": spec}
 
 
 def dask_cluster(profile: Profile, name: str) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from dask.utils import parse_timedelta
 from dcca._checks import choice, whole
 from dcca._errors import DccaError
 from dcca._memory import parse_size
+from dcca.cluster import _directives
 
 ProfileLike = str | os.PathLike[str] | Mapping[str, Any]
 _ADDRESS = r"(?:(?:tcp|tls|ucx|wss?)://)?(?:[\w.-]+|\[[0-9a-fA-F:]+\]):\d+"
@@ -186,6 +187,7 @@ def _checked(given: Any) -> Profile:
         raise DccaError("Give host or interface, not both.")
     if len({"tls_ca", "tls_cert"} & set(values)) == 1:
         raise DccaError("tls_ca and tls_cert go together. Give both.")
+    _directives.check(values.get("directives", ()))
     return Profile(str(kind), dict(given), **values)
 
 

@@ -36,4 +36,4 @@ def launch(profile: Profile) -> Iterator[Launched]:
             "give tls_ca, tls_cert and tls_key in a profile."
         ) from None
     with client:
-        yield client, lambda: f"Start workers for {address}."
+        yield Launched(client, lambda: f"Start workers for {address}.")

@@ -35,13 +35,18 @@ def _described(client: Any) -> dict[str, Any]:
     )
 
 
-def wait_for_workers(client: Any, *, whole: bool) -> dict[str, Any]:
-    """The scheduler's description of each worker, once there is one. `whole` waits a little for the rest."""
+def wait_for_workers(client: Any, *, whole: bool, hopeless: Callable[[], str] = str) -> dict[str, Any]:
+    """The scheduler's description of each worker, once there is one. `whole` waits a little for the rest.
+
+    The wait ends early when `hopeless` gives a reason why none will come.
+    """
     patience = PATIENCE.get(client, Patience())
     deadline = time.monotonic() + patience.seconds
     while len(workers := _described(client)) < (patience.expected if whole else 1):
         if workers:
             deadline = min(deadline, time.monotonic() + _STRAGGLERS)
+        elif verdict := hopeless():
+            raise DccaError(verdict)
         if time.monotonic() > deadline:
             break
         time.sleep(0.1)

@@ -36,6 +36,9 @@ rules:
   - apiGroups: [""]
     resources: [pods/portforward]
     verbs: [get, create]
+  - apiGroups: [apps]  # only to say why a pod was not made
+    resources: [deployments]
+    verbs: [list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
@@ -46,6 +49,20 @@ roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: Role
   name: dcca-submit
+subjects:
+  - apiGroup: rbac.authorization.k8s.io
+    kind: Group
+    name: dcca-users  # your own group
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: dcca-connect
+  namespace: dcca
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: Role
+  name: dcca-connect
 subjects:
   - apiGroup: rbac.authorization.k8s.io
     kind: Group

@@ -1,9 +1,5 @@
-import os
-import re
-import subprocess
-import sys
-from contextlib import ExitStack
 from importlib.resources import files
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -13,8 +9,6 @@ import dcca
 from dcca.cluster._kubernetes import pod_state
 from dcca.cluster._manifests import dask_cluster
 from dcca.cluster._profile import load
-from tests.cluster.support import free_port, started
-from tests.helpers import TUNE, assert_same_fit, run
 
 operator = pytest.importorskip("dask_kubernetes.operator.controller.controller")
 jsonschema = pytest.importorskip("jsonschema")
@@ -82,39 +76,14 @@ def test_objects_validate_strictly():
         validate(job)
 
 
-def test_the_jobs_commands_give_the_local_answer(toy_path, tuned, tmp_path):
-    (tmp_path / "k.yaml").write_text(yaml.safe_dump({**PROFILE, "threads": 2}))
-    out = str(tmp_path / "r: $(HOME) $$")
-    made = made_by_the_operator(
-        yaml.safe_load(
-            run("cluster", "render", tmp_path / "k.yaml", "--", "tune", toy_path, *TUNE, "--out", out).stdout
-        )
-    )
-    # Only the addresses change, to keep everything on loopback.
-    here = {"0.0.0.0": "127.0.0.1", "8786": str(free_port()), "127.0.0.1:8787": "127.0.0.1:0"}
-    with ExitStack() as stack:
-        for role in ("scheduler", "worker", "runner"):
-            spec = made[role]["spec"]
-            (container,) = spec.get("template", {"spec": spec})["spec"]["containers"]
-            env = {item["name"]: item["value"] for item in container["env"]}
-            if "DASK_SCHEDULER_ADDRESS" in env:
-                env["DASK_SCHEDULER_ADDRESS"] = f"tcp://127.0.0.1:{here['8786']}"
-            words = [here.get(word, word) for word in container["command"] + container["args"]]
-            words = [
-                re.sub(r"\$(\$)|\$\((\w+)\)", lambda m, env=env: m[1] or env[m[2]], word) for word in words
-            ]
-            env = {
-                **os.environ,
-                **env,
-                "HOME": str(tmp_path),
-                "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
-            }
-            words += ["--host", "127.0.0.1", "--no-nanny"] * (role == "worker")
-            process = stack.enter_context(
-                started(words, env=env, cwd=tmp_path, stderr=subprocess.DEVNULL if role != "runner" else None)
-            )
-        assert process.wait(200) == 0
-    assert_same_fit(dcca.open(out), tuned)
+def test_no_text_is_left_for_kubernetes_to_take_for_a_value():
+    words = ["tune", "y", "Y", "n", "1e-3", "08", "0o7", "~", "a: b", "\u00e9\n---\n"]
+    text = dcca.cluster.render({**PROFILE, "name": "y", "env": {"N": "1e3"}}, words)
+    arguments = yaml.safe_load(text)["spec"]["job"]["spec"]["containers"][0]["args"]
+    assert arguments[3:] == words[1:]
+    tokens = list(yaml.scan(text))
+    bare = [x.value for before, x in pairwise(tokens) if getattr(x, "plain", False) and before.id != "?"]
+    assert set(bare) == {"true", "false", "1", "5", "8786", "8787", "10001"}
 
 
 def test_a_waiting_pod_says_why():

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+import dcca
 from dcca import DccaError
 from dcca.cluster._profile import load
 from tests.helpers import run
@@ -36,6 +37,10 @@ def test_shipped_profiles_and_addresses_load():
         ("kind: slurm\nwalltime: 4:00:00", "in quotes"),
         ('kind: slurm\nqueue: "a\\nrm -r ~"', "queue must be text"),
         ('kind: slurm\ndirectives: ["--qos=a\\nrm -r ~"]', "directives must be text"),
+        ("kind: slurm\ndirectives: [-a 1-3]", "With --array, dcca could not follow"),
+        ("kind: slurm\ndirectives: [--cluster=all]", "Name the clusters"),
+        ("kind: slurm\ndirectives: [--mem=1G, --mem-per-c=1G]", "--mem beside --mem-per-cpu"),
+        ("kind: slurm\ndirectives: [--comment=it's]", "open quote"),
         ("kind: kubernetes", "needs an image"),
         (f"kind: kubernetes\nimage: a\nname: {'a' * 54}", "at most 53"),
         ("kind: [", "not valid"),
@@ -46,6 +51,22 @@ def test_mistakes_are_named(text, message, tmp_path):
     (tmp_path / "p.yaml").write_text(text)
     with pytest.raises(DccaError, match=message):
         load(tmp_path / "p.yaml")
+
+
+def test_a_directive_replaces_the_line_that_it_conflicts_with():
+    profile = {"kind": "slurm", "directives": ["--mem-per-cpu=1G -t 5"], "driver_memory": "3GiB"}
+    lines = [line[8:] for line in dcca.cluster.render(profile, ["tune"]).splitlines() if "#SBATCH" in line]
+    assert [line for line in lines if "mem" in line or "time" in line] == profile["directives"]
+    assert "--cpus-per-task=3" in lines
+
+
+def test_render_names_the_variables_that_would_override_its_script(monkeypatch):
+    for name in ("SBATCH_PARTITION", "SBATCH_QOS", "SBATCH_MEM_PER_CPU", "SBATCH_ACCOUNT"):
+        monkeypatch.setenv(name, "1")
+    with pytest.warns(
+        dcca.DccaWarning, match="env -u SBATCH_MEM_PER_CPU -u SBATCH_PARTITION -u SBATCH_QOS sb"
+    ):
+        dcca.cluster.render({"kind": "slurm", "queue": "a", "directives": ["-qlong"]}, ["tune"])
 
 
 def test_render_checks_the_command():

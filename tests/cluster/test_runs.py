@@ -11,9 +11,8 @@ import pytest
 
 import dcca
 from dcca import DccaError, Fused, Lasso, Multiclass, Quantitative
-from dcca.cluster._checkpoint import _record
 from dcca.cluster._runner import Runner
-from tests.cluster.support import has_replicates, started, until
+from tests.cluster.support import has_replicates, replicates_in, started, until
 from tests.helpers import DCCA, TUNE, assert_same_fit, run
 
 PENALTY = {"expr": Lasso([0.08, 0.2]), "cgh": Fused(0.12)}
@@ -25,6 +24,12 @@ def expected(blocks):
     return dcca.tune(blocks, **LONG)
 
 
+def test_worker_processes_give_the_local_answer(toy_path, tuned, tmp_path):
+    run("tune", toy_path, *TUNE, "--cluster", '{"kind": "local", "workers": 2}', "--out", tmp_path / "r")
+    assert_same_fit(dcca.open(tmp_path / "r"), tuned)
+
+
+@pytest.mark.cluster
 def test_a_cluster_of_processes(blocks, toy_path, expected, tmp_path, monkeypatch):
     before = dict(os.environ)
     with dcca.cluster.connect({"kind": "local", "workers": 2, "memory": "2GB", "tls": True}) as client:
@@ -72,6 +77,7 @@ def test_a_cluster_of_processes(blocks, toy_path, expected, tmp_path, monkeypatc
     } == {}
 
 
+@pytest.mark.cluster
 def test_a_killed_driver_resumes(toy_path, blocks, expected, tmp_path):
     checkpoint = tmp_path / "ckpt"
     with started(
@@ -81,14 +87,7 @@ def test_a_killed_driver_resumes(toy_path, blocks, expected, tmp_path):
     header, first, second = checkpoint.read_bytes().splitlines(True)[:3]
     checkpoint.write_bytes(header + first + second[:-9])
     assert_same_fit(dcca.tune(blocks, checkpoint=checkpoint, **LONG), expected)
-    lines = checkpoint.read_bytes().splitlines()
-    rows = [
-        number
-        for line in (first, *lines[3:])
-        if b'"permutations"' in line
-        for number in _record(line)["rows"]
-    ]
-    assert sorted(map(int, rows)) == list(range(701))
+    assert replicates_in(checkpoint.read_bytes(), "permutations") == list(range(701))
 
 
 def analyses(blocks, clinical):
@@ -165,6 +164,7 @@ assert not psutil.Process().children() and not psutil.Process().net_connections(
 """
 
 
+@pytest.mark.cluster
 def test_the_embedded_cluster_needs_no_guard_and_leaves_no_trace(toy_path, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run(

@@ -1,3 +1,4 @@
+import os
 import re
 import signal
 import subprocess
@@ -11,13 +12,12 @@ import dcca
 from tests.cluster.support import has_replicates, started, until
 from tests.helpers import DCCA, TUNE, assert_same_fit, run
 
-pytestmark = [pytest.mark.usefixtures("slurm"), pytest.mark.slurm]
+pytestmark = [pytest.mark.usefixtures("slurm"), pytest.mark.slurm, pytest.mark.cluster]
 
 
-def queue():
-    return subprocess.run(
-        ["squeue", "-h", "-o", "%i"], capture_output=True, text=True, check=True
-    ).stdout.split()
+def queue(fields="%i"):
+    plain = {name: os.environ[name] for name in ("PATH", "SLURM_CONF")}
+    return subprocess.check_output(["squeue", "-h", "-o", fields], env=plain, text=True).split()
 
 
 @pytest.fixture
@@ -83,7 +83,41 @@ def test_a_signal_removes_the_jobs(number, profile):
         assert driver.wait(60) == 128 + number
 
 
-def test_the_queues_reason_is_shown(profile):
-    message = run("cluster", "check", profile(threads=64, timeout="2s"), code=2).stderr
-    assert re.search(r"No worker arrived in 2 seconds.*PENDING \(\w+\)", message)
-    assert "partition" in run("cluster", "check", profile(queue="absent"), code=2).stderr
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"directives": ["--begin=now+1hour"], "timeout": "2s"}, r"in 2 seconds.*PENDING \(\w+\)"),
+        ({"queue": "absent"}, "SLURM refuses.*partition"),
+        ({"memory": "900GB"}, "SLURM refuses.*node configuration is not available"),
+        ({"queue": "short"}, r"never start.*PartitionTimeLimit.*shorten walltime"),
+        (
+            {"setup": ["no-such-module"]},
+            "ended before any worker connected.*no-such-module: command not found",
+        ),
+    ],
+)
+def test_the_reason_for_no_worker_is_shown(keys, message, profile):
+    assert re.search(message, run("cluster", "check", profile(**{"timeout": "1m", **keys}), code=2).stderr)
+
+
+def test_the_profile_beats_the_environment_which_fills_its_gaps(profile, monkeypatch):
+    exported = {
+        "SBATCH_PARTITION": "absent",
+        "SBATCH_TIMELIMIT": "1",
+        "SBATCH_JOB_NAME": "other",
+        "SBATCH_MEM_PER_NODE": "7G",
+        "SBATCH_ARRAY_INX": "1-3",
+        "SBATCH_WAIT": "yes",
+        "SBATCH_ACCOUNT": "my-lab",
+        "SQUEUE_PARTITION": "short",
+        "SCANCEL_PARTITION": "short",
+    }
+    for name, value in exported.items():
+        monkeypatch.setenv(name, value)
+    # The worker is late, so the queue is searched for its job in the meantime.
+    keys = {"directives": ["-J 'my run'", "--mem-per-cpu 600"], "setup": ["sleep 4"], "memory": None}
+    with dcca.cluster.connect(profile(workers=1, threads=2, queue="debug", **keys)) as client:
+        (job,) = queue("%P,%l,%m,%a,%j")
+        (worker,) = client.scheduler_info()["workers"].values()
+    assert re.fullmatch(r"debug,4:00:00,600M,my-lab,my_run-\w+", job)
+    assert worker["memory_limit"] == 1200 * 2**20
