@@ -10,7 +10,7 @@ timeout: 30m        # give up after this long without any worker
 # queue: normal
 # account: my-lab
 # interface: ib0    # the network that login and compute nodes share; set it if jobs run but never connect
-# directives: ["--qos=long"]      # more #SBATCH lines
+# directives: ["--qos=long"]      # more #SBATCH lines; they and the keys above beat SBATCH_* variables
 # setup: ["module load python"]   # shell lines, run before the worker starts
 # python: /shared/venv/bin/python # default: the Python that runs dcca
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dcca._errors import DccaError
+from dcca._urls import without_password
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -239,7 +240,7 @@ class Output:
             click.echo("The result is not saved. Add --out RESULT.zarr to keep it.", err=True)
         else:
             save(result, self.out, force=self.force)
-            click.echo(f"Saved {self.out}", err=True)
+            click.echo(f"Saved {without_password(self.out)}", err=True)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from dcca._errors import DccaError, DccaWarning
+from dcca._urls import without_password
 from dcca._version import __version__
 
 # Each is `command` in dcca/cli/_<name>.py, imported only when it runs.
@@ -83,7 +84,8 @@ class _Commands(click.Group):
                 formatter.write_dl([(name.ljust(width), text) for name, text in commands.items()])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        ctx.meta["typed"] = shlex.join(["dcca", *args])  # results record how to repeat them
+        # Results record how to repeat them, and are passed around.
+        ctx.meta["typed"] = shlex.join(["dcca", *map(without_password, args)])
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -93,7 +95,7 @@ class _Commands(click.Group):
             sys.stdout.flush()  # a closed pipe must show here, where click handles it, and not at exit
             return value
         except DccaError as error:
-            raise _Mistake(str(error)) from None
+            raise _Mistake(without_password(str(error))) from None
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
             ctx.exit(_INTERRUPTED)

@@ -3,6 +3,7 @@
 import click
 
 import dcca
+from dcca._urls import without_password
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
@@ -15,4 +16,5 @@ from dcca.cli import _options as options
 @options.force_option
 def command(result: str, out: str, force: bool) -> None:
     """Write any RESULT as one HTML file that needs no network."""
-    click.echo(f"Wrote {dcca.report(arguments.open_result(result), out, force=force)}", err=True)
+    written = dcca.report(arguments.open_result(result), out, force=force)
+    click.echo(f"Wrote {without_password(written)}", err=True)

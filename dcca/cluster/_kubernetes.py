@@ -1,7 +1,7 @@
 """Workers as pods, through the dask-kubernetes operator, which also replaces lost ones.
 
-The operator's own client, `KubeCluster`, waits for ever for a scheduler that cannot start, and goes on
-creating a cluster after Ctrl-C. So the DaskCluster is made here, with the library that it too uses.
+The operator's own client, `KubeCluster`, waits for ever for a scheduler's pod that stays pending, and can
+leave objects behind after Ctrl-C. So the DaskCluster is made here, with kr8s, which that client uses too.
 """
 
 import time
@@ -145,11 +145,12 @@ class _Cluster:
 def launch(profile: Profile) -> Iterator[Launched]:
     cluster = _Cluster(profile)
     with ExitStack() as stack:
+        forwarding = stack.enter_context(ExitStack())  # ends last, since it may wait for a connection
         # Signals do not reach this thread, so the removal always follows the creation, and runs to its end.
         aside = stack.enter_context(ThreadPoolExecutor(1))
         stack.callback(lambda: aside.submit(cluster.remove).result())
         aside.submit(cluster.create).result()
-        port = stack.enter_context(cluster.scheduler().portforward(PORTS["tcp-comm"], local_port="auto"))
+        port = forwarding.enter_context(cluster.scheduler().portforward(PORTS["tcp-comm"], local_port="auto"))
         try:
             client = Client(f"tcp://127.0.0.1:{port}", timeout=_CONNECT_SECONDS)
         except OSError as error:

@@ -4,11 +4,15 @@ They are built here because the operator's `make_cluster_spec` names commands th
 """
 
 import json
+import posixpath
+import warnings
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import yaml
 
+from dcca._errors import DccaWarning
 from dcca.cluster._launch import worker_options
 from dcca.cluster._profile import Profile
 
@@ -121,8 +125,24 @@ def dask_cluster(profile: Profile, name: str) -> dict[str, Any]:
     return _object("DaskCluster", profile, name, _cluster(profile, name))
 
 
+def _warn_of_loss(profile: Profile, arguments: Sequence[str]) -> None:
+    """What the runner writes outlives its pod only on the volume or at a URL."""
+    words = [part for word in arguments for part in (word.split("=", 1) if word[:2] == "--" else [word])]
+    volume = posixpath.join(posixpath.normpath(profile.mount_path), "")
+    for flag, path in pairwise(words):
+        kept = profile.volume_claim and posixpath.normpath(posixpath.join(volume, path)).startswith(volume)
+        if flag in ("--out", "-o", "--checkpoint", "--report") and "://" not in path and not kept:
+            warnings.warn(
+                f"{flag} {path} would be lost with the pod. Give a URL such as s3://bucket/name, or a path "
+                "on the profile's volume_claim.",
+                DccaWarning,
+                stacklevel=4,
+            )
+
+
 def dask_job(profile: Profile, arguments: Sequence[str]) -> dict[str, Any]:
     """The runner finds its scheduler in DASK_SCHEDULER_ADDRESS, which the operator sets."""
+    _warn_of_loss(profile, arguments)
     scheduler = json.dumps({"kind": "scheduler", "workers": profile.workers, "timeout": profile.timeout})
     command = ["dcca", *map(_literal, [arguments[0], "--cluster", scheduler, *arguments[1:]])]
     # With any other restart policy, a failed analysis is never marked as failed.

@@ -25,6 +25,7 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from dcca._errors import DccaError
+from dcca._urls import without_password
 
 MARKER = "zarr.json"
 _WORK = ".dcca"
@@ -45,14 +46,10 @@ def _connect(url: str, storage_options: Mapping[str, Any]) -> tuple[Any, str]:
         if isinstance(error, ImportError):
             extra = _EXTRAS.get(protocol)
             hint = f'Install it from the checkout: pip install ".[{extra}]"' if extra else ""
-        raise DccaError(f"Cannot open {shown(url)}: {str(error).rstrip('.')}. {hint}".strip()) from None
+        message = f"Cannot open {url}: {str(error).rstrip('.')}. {hint}"
+        raise DccaError(without_password(message).strip()) from None
     fs.invalidate_cache()
     return fs, inner
-
-
-def shown(path: PathLike) -> str:
-    """A path or a URL as typed, less any password."""
-    return re.sub(r"(://[^/:@]*):[^/]*@", r"\1@", os.fspath(path))
 
 
 @dataclass(frozen=True)

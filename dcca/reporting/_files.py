@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dcca._errors import DccaError
-from dcca.io._place import PathLike, Place, shown
+from dcca.io._place import PathLike, Place
 
 Options = Mapping[str, Any] | None
 
@@ -16,10 +16,10 @@ def check_file(path: PathLike, *, force: bool, storage_options: Options = None) 
     place = Place.at(path, storage_options)
     if place.exists():
         if not place.fs.isfile(place.path):
-            raise DccaError(f"{shown(path)} is not a plain file. Give a file name.")
+            raise DccaError(f"{place} is not a plain file. Give a file name.")
         if not force:
             raise DccaError(
-                f"{shown(path)} already exists. Replace it with --force (force=True), or choose another name."
+                f"{place} already exists. Replace it with --force (force=True), or choose another name."
             )
     return place
 

@@ -86,6 +86,15 @@ def test_no_text_is_left_for_kubernetes_to_take_for_a_value():
     assert set(bare) == {"true", "false", "1", "5", "8786", "8787", "10001"}
 
 
+def test_output_that_would_die_with_the_pod_is_named():
+    dcca.cluster.render(PROFILE, ["tune", "s", "--out", "r", "--checkpoint=/data/c"])
+    dcca.cluster.render({**PROFILE, "volume_claim": None}, ["tune", "s", "--out", "s3://bucket/r"])
+    with pytest.warns(dcca.DccaWarning, match="--checkpoint ../c would be lost"):
+        dcca.cluster.render(PROFILE, ["tune", "s", "--checkpoint=../c"])
+    with pytest.warns(dcca.DccaWarning, match="--out r would be lost"):
+        dcca.cluster.render({**PROFILE, "volume_claim": None}, ["tune", "s", "--out", "r"])
+
+
 def test_a_waiting_pod_says_why():
     condition = {"status": "False", "reason": "Unschedulable", "message": "Insufficient cpu"}
     pod = {"metadata": {"name": "w"}, "status": {"phase": "Pending", "conditions": [condition]}}

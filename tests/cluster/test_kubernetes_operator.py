@@ -17,6 +17,7 @@ from tests.helpers import DCCA, TUNE, assert_same_fit
 
 pytestmark = pytest.mark.multinode
 SHIPPED = yaml.safe_load((TOP / "deploy/kubernetes.yaml").read_text())
+SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 KINDS = "daskjobs,daskclusters,daskworkergroups,deployments,replicasets,pods,services,endpointslices"
 
 
@@ -85,8 +86,11 @@ def test_a_command_here_uses_workers_there(site, toy_path, tuned, tmp_path):
     assert_same_fit(dcca.open(tmp_path / "r"), tuned)
 
 
-@pytest.mark.parametrize(("number", "stage"), [(signal.SIGINT, "starting"), (signal.SIGTERM, "working")])
+@pytest.mark.parametrize(
+    ("number", "stage"), [*((x, "starting") for x in SIGNALS), (signal.SIGTERM, "working")]
+)
 def test_an_interrupted_run_leaves_no_objects(number, stage, site, toy_path, tmp_path):
+    """While the cluster is starting, its removal races with the operator."""
     words = ["tune", toy_path, *TUNE, "--permutations", 10**6, "--checkpoint", tmp_path / "ckpt", "-q"]
     reached = {
         "starting": lambda: site.kubectl("get", "daskclusters", "--output=name"),
@@ -109,7 +113,7 @@ def test_an_interrupted_run_leaves_no_objects(number, stage, site, toy_path, tmp
     [
         ("stranger", {}, "you may not create daskclusters.*dcca-connect"),
         ("user", {"service_account": "absent", "timeout": 6}, 'No scheduler started.*"absent" not found'),
-        ("user", {"threads": 20, "timeout": 15}, "No worker arrived.*Unschedulable.*Insufficient cpu"),
+        ("user", {"threads": 20, "timeout": 20}, "No worker arrived.*Unschedulable.*Insufficient cpu"),
     ],
     ids=["no role", "no scheduler", "too large"],
 )

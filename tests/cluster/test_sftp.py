@@ -50,7 +50,8 @@ def test_a_whole_run_over_sftp(url, toy, tuned, tmp_path):
         dcca.ingest(toy[name], f"{url}/lab/study.zarr", name=name, force=True)
     assert dcca.open(tmp_path / "lab/study.zarr")["cgh"]["X"].equals(toy["cgh"]["X"])
     outputs = ["--checkpoint", f"{url}/lab/run.ckpt", "--out", f"{url}/lab/r.zarr"]
-    run("tune", f"{url}/lab/study.zarr", *TUNE, *outputs)
+    assert "sesame" not in run("tune", f"{url}/lab/study.zarr", *TUNE, *outputs).output
+    assert "sesame" not in (tmp_path / "lab/r.zarr/zarr.json").read_text()
     for _ in range(2):
         run("query", f"{url}/lab/r.zarr", "--out", f"{url}/lab/new/regions.txt", "--force")
     assert_same_fit(dcca.open(f"{url}/lab/r.zarr"), tuned)

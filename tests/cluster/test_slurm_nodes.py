@@ -75,9 +75,17 @@ def test_a_job_on_another_cluster_is_submitted_once(login, tmp_path):
         ),
         ({"interface": "san0", "timeout": 6}, "RUNNING on n.*tls://10.73.0.1:.*interface.*eth0, ib0, san0"),
         ({"timeout": 6}, "RUNNING on n.*tls://10.74.0.1:.*set the profile's interface"),
-        ({"interface": "ib0", "threads": 3}, "can never start.*No node fits the job: check threads"),
+        ({"interface": "ib0", "threads": 3}, "SLURM refuses.*CPU count per node can not be satisfied"),
+        ({"interface": "ib0", "threads": 64}, "can never start.*No node fits the job: check threads"),
     ],
-    ids=["on no host", "not on the nodes", "not connected", "the default route", "too large"],
+    ids=[
+        "on no host",
+        "not on the nodes",
+        "not connected",
+        "the default route",
+        "refused",
+        "queued for ever",
+    ],
 )
 def test_a_wrong_interface_or_size_is_named(keys, message, login):
     assert re.search(
