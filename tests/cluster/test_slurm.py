@@ -73,7 +73,8 @@ def test_the_rendered_script_runs(profile, toy_path, tuned):
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_removes_the_jobs(number, profile):
+def test_a_signal_removes_the_jobs(number, profile, monkeypatch):
+    monkeypatch.setenv("SCANCEL_PARTITION", "short")  # would hide them from a plain scancel
     waiting = profile(directives=["--begin=now+1hour"])
     with started(
         [*DCCA, "cluster", "check", waiting], preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)
@@ -110,7 +111,6 @@ def test_the_profile_beats_the_environment_which_fills_its_gaps(profile, monkeyp
         "SBATCH_WAIT": "yes",
         "SBATCH_ACCOUNT": "my-lab",
         "SQUEUE_PARTITION": "short",
-        "SCANCEL_PARTITION": "short",
     }
     for name, value in exported.items():
         monkeypatch.setenv(name, value)
@@ -121,3 +121,4 @@ def test_the_profile_beats_the_environment_which_fills_its_gaps(profile, monkeyp
         (worker,) = client.scheduler_info()["workers"].values()
     assert re.fullmatch(r"debug,4:00:00,600M,my-lab,my_run-\w+", job)
     assert worker["memory_limit"] == 1200 * 2**20
+    assert len(list(Path("dcca-logs").glob("*.log"))) == 1

@@ -58,11 +58,13 @@ def test_the_rendered_job_runs_workers_on_other_nodes(login, toy_path, tuned, tm
     assert_same_fit(dcca.open(tmp_path / "r"), tuned)
 
 
-def test_a_job_on_another_cluster_is_submitted_once(login, tmp_path):
+def test_a_job_on_another_cluster_is_submitted_once_and_cancelled(login, tmp_path):
     # The worker is late, so the queue is searched for its job in the meantime.
     elsewhere = profile(workers=1, threads=1, interface="ib0", directives=["-M annex"], setup=["sleep 4"])
     assert "tls://10.72.0.5" in login(*DCCA, "cluster", "check", elsewhere).stdout
     assert len(list(tmp_path.glob("dcca-logs/*.log"))) == 1
+    waiting = profile(workers=1, interface="ib0", directives=["-M annex --begin=now+1hour"], timeout=2)
+    assert "is PENDING" in login(*DCCA, "cluster", "check", waiting, code=2).stderr
 
 
 @pytest.mark.parametrize(
