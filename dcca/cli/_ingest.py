@@ -16,6 +16,11 @@ from dcca.cli import _options as options
 )
 @click.option("--annotation", metavar="FILE", help="Positions from a probe map, a BED file or any table.")
 @click.option(
+    "--genome",
+    type=click.Choice(["hg19", "hg38"], case_sensitive=False),
+    help="The human build of the positions, so that bands can be named.",
+)
+@click.option(
     "--position-unit",
     type=click.Choice(["bp", "kb", "mb"], case_sensitive=False),
     default="bp",

@@ -37,7 +37,9 @@ _SHOWN = 30
 def command(
     result: str, regions: tuple[str, ...], fit: str | None, out: str | None, force: bool, **choices: Any
 ) -> None:
-    """List or export what RESULT holds, in all the genome or in REGIONs such as 8 or chr8:110Mb-130Mb.
+    """List or export what RESULT holds, in all the genome or in some REGIONs.
+
+    A REGION is a chromosome (8), a range (chr8:110Mb-130Mb), bands (8q, 17q12-q21) or a gene (ERBB2).
 
     Without --what, a fit's table shows its regions and largest weights, bed has its regions, and the other
     formats have its weights. Other results give their own table. bedgraph holds one block and component:

@@ -1,1 +1,1 @@
-"""Private: chromosome labels and regions."""
+"""Private: chromosome labels, bands, builds and regions."""

@@ -11,6 +11,7 @@ _PREFIX = re.compile(r"(?:chromosome|chrom(?!osome)|chr(?!om))[ _]?(.+)", re.IGN
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(?:\.0*)?")
 _UNPLACED = {"", "na", "n/a", "#n/a", "<na>", "nan", "none", "null", "-", "---", "."}
 _NAMED = {"x": "X", "y": "Y", "m": "MT", "mt": "MT"}
+SEX = {"23": "X", "24": "Y"}  # as many tools number the human ones
 _AFTER_NUMBERS = {"X": 1, "Y": 2, "MT": 3, "": 5}
 
 

@@ -1,64 +1,23 @@
-"""Selecting features by chromosome and range."""
+"""Selecting features by chromosome, range, band and gene."""
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.genome._labels import factorize, natural_order, normalize
+from dcca.genome._bands import band_span
+from dcca.genome._labels import SEX, factorize, natural_order
+from dcca.genome._reconcile import Extent, numbers_are_sex, placed
+from dcca.genome._regions import Bands, Gene, Span, parse
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset, xr.DataTree)
-_NUMBER = r"\s*([0-9][0-9,_]*(?:\.[0-9]+)?(?:e[0-9]+)?)\s*(bp|kb?|mb?)?\s*"
-_RANGE = re.compile(rf"{_NUMBER}(?:(-|\u2013|\.\.)(?:{_NUMBER}|\s*))?", re.IGNORECASE)
-_UNITS = {"b": 1, "k": 1_000, "m": 1_000_000}
-
-
-@dataclass(frozen=True)
-class _Region:
-    chromosome: str
-    start: float = -np.inf
-    end: float = np.inf
-
-
-def _parse(region: object, known: list[str]) -> _Region:
-    label, bounds = normalize(region), ()
-    if label not in known and ":" in str(region):
-        name, _, span = str(region).rpartition(":")
-        if not (match := _RANGE.fullmatch(span)):
-            raise DccaError(
-                f"Cannot read the region {region!r}. "
-                "Write it as chr8:110,000,000-130,000,000 or 8:110Mb-130Mb."
-            )
-        first, first_unit, dash, last, last_unit = match.groups()
-        if (
-            last
-            and not first_unit
-            and "," not in first
-            and _bases(first, last_unit) <= _bases(last, last_unit)
-        ):
-            first_unit = last_unit  # as in 110-130Mb
-        start = _bases(first, first_unit)
-        end = _bases(last, last_unit) if last else np.inf if dash else start
-        if end < start:
-            raise DccaError(f"The region {region!r} ends before it starts.")
-        label, bounds = normalize(name), (start, end)  # type: ignore[assignment]
-    if label not in known:
-        listed = [name for name in known if name]
-        names = ", ".join(listed[:60]) + (", ..." if len(listed) > 60 else "")
-        raise DccaError(f"There is no chromosome {label or region!r}. The chromosomes are: {names}.")
-    return _Region(label, *bounds)
-
-
-def _bases(number: str, unit: str | None) -> float:
-    return round(float(number.replace(",", "").replace("_", "")) * _UNITS[(unit or "b")[0].lower()])
-
-
-def _placed(data: xr.Dataset | xr.DataArray) -> bool:
-    return "chromosome" in data.coords and data["chromosome"].ndim == 1
+_NEAR = 100_000  # how far from a gene a probe may lie, and still stand for it
+_NO_CHROMOSOMES = "These features have no chromosomes. Ingest them with positions, or with --annotation."
 
 
 def _indexer(mask: np.ndarray) -> slice | np.ndarray:
@@ -69,23 +28,129 @@ def _indexer(mask: np.ndarray) -> slice | np.ndarray:
     return slice(int(at[0]), int(at[-1]) + 1) if at[-1] - at[0] + 1 == at.size else at
 
 
-def _cut(data: Any, regions: list[_Region]) -> Any:
-    if not _placed(data):
-        return data
-    codes, labels = factorize(data["chromosome"].values)
-    mask, dimension = np.zeros(len(codes), bool), data["chromosome"].dims[0]
-    for region in (region for region in regions if region.chromosome in labels):
-        inside = codes == labels.index(region.chromosome)
-        if np.isfinite(region.start) and dimension != "chromosome":
-            if "position" not in data.coords:
+class _Node:
+    """The labels of one node's features. `same` gives the usual label of a chromosome that has two."""
+
+    def __init__(self, data: Any, extent: Extent, same: dict[str, str]) -> None:
+        self.data, self.extent, self.same, self.placed = data, extent, same, placed(data)
+        self.dimension = data["chromosome"].dims[0] if self.placed else "feature"
+        self.codes, labels = factorize(data["chromosome"].values if self.placed else [])
+        self.labels = np.array([same.get(label, label) for label in labels], dtype=object)
+
+    @cached_property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        if "position" not in self.data.coords:
+            raise DccaError(
+                "These features have no positions, so they can be selected by whole chromosomes only."
+            )
+        start = self.data["position"].values
+        return start, np.fmax(self.data["end"].values, start) if "end" in self.data.coords else start
+
+    @cached_property
+    def names(self) -> list[pd.Index]:
+        """Ids and symbols, in capitals and without Ensembl's versions."""
+        keys = ("feature", "original_id", "symbol")
+        columns = (self.data[k] for k in keys if k in self.data.coords and self.data[k].dims == ("feature",))
+        return [_folded(column.values) for column in columns]
+
+    def inside(self, span: Span) -> np.ndarray:
+        mask = (self.labels == self.same.get(span.chromosome, span.chromosome))[self.codes]
+        if np.isfinite(span.start) and self.dimension != "chromosome" and mask.any():
+            mask &= (self.ends[0] <= span.end) & (self.ends[1] >= span.start)
+        return mask
+
+    def spans(self, mask: np.ndarray) -> list[Span]:
+        """Where these features lie."""
+        if not self.placed or "position" not in self.data.coords:
+            return []
+        places = zip(self.labels[self.codes[mask]], *(x[mask] for x in self.ends), strict=True)
+        return [Span(*place) for place in places if place[0]]
+
+    def lists_genes_of(self, other: "_Node") -> bool:
+        return bool(self.names) and any(self.names[0].isin(names).mean() > 0.1 for names in other.names)
+
+    def over(self, span: Span, source: "_Node") -> np.ndarray:
+        """The features on a gene. Probes that are points may all miss it, and then the nearest is taken."""
+        mask = self.inside(span)
+        if (
+            mask.any()
+            or "end" in self.data.coords
+            or self.dimension != "feature"
+            or self.lists_genes_of(source)
+        ):
+            return mask
+        near = np.flatnonzero(self.inside(Span(span.chromosome, span.start - _NEAR, span.end + _NEAR)))
+        if near.size:
+            mask[near[abs(self.ends[0][near] - (span.start + span.end) / 2).argmin()]] = True
+        return mask
+
+
+def _folded(names: Any) -> pd.Index:
+    upper = (str(name).upper() for name in names)
+    return pd.Index([x.partition(".")[0] if x.startswith("ENS") and x[-1].isdigit() else x for x in upper])
+
+
+def _in_bands(region: Bands, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
+    stored, masks = {node.extent.genome for node in nodes if node.extent.genome}, {}
+    for node in (node for node in nodes if node.placed):
+        genome = node.extent.genome or (min(stored) if len(stored) == 1 else None)
+        if node.dimension == "chromosome":  # a scan's table has whole chromosomes
+            masks[node] = node.inside(Span(region.chromosome))
+        elif genome is None or node.extent.build not in (None, genome):
+            raise DccaError(
+                f"{region.chromosome}{region.first} is a band, but no genome build is stored with some of "
+                "these features. Ingest them with --genome hg19 or --genome hg38, or give a range."
+            )
+        else:
+            span = band_span(genome, region.chromosome, region.first, region.last)
+            masks[node] = node.inside(Span(region.chromosome, *span))
+    return masks
+
+
+def _on_gene(gene: Gene, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
+    """A node gives the features of that name or, if it has none, those that lie where the others' do."""
+    (name,) = _folded([gene.name])
+    found = {node: np.any([names == name for names in node.names], axis=0) for node in nodes if node.names}
+    named = {node: mask for node, mask in found.items() if mask.any()}
+    spans = [(node, span) for node, mask in named.items() for span in node.spans(mask)]
+    others = [node for node in nodes if node.placed and node not in named]
+    if named and others and not spans:
+        raise DccaError(
+            f"{gene.name} has no position, so what lies over it is unknown. "
+            "Select from its own assay, or ingest that with --annotation."
+        )
+    masks = dict(named)
+    for node in others if named else ():
+        masks[node] = np.zeros(len(node.codes), bool)
+        for source, span in spans:
+            if len(builds := {source.extent.build, node.extent.build} - {None}) > 1:
                 raise DccaError(
-                    "These features have no positions, so they can be selected by whole chromosomes only."
+                    f"The assays are on {' and '.join(sorted(map(str, builds)))}, so the place of "
+                    f"{gene.name} in one says nothing of the other. Select from each by itself."
                 )
-            position = data["position"].values
-            end = np.fmax(data["end"].values, position) if "end" in data.coords else position
-            inside &= (position <= region.end) & (end >= region.start)
-        mask |= inside
-    return data.isel({dimension: _indexer(mask)})
+            masks[node] |= node.over(span, source)
+    return masks
+
+
+def _masks(region: object, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
+    known = natural_order(label for node in nodes for label in node.extent.reach)
+    unplaced = [""] * any("" in node.labels for node in nodes)
+    parsed, same = parse(region, known), nodes[0].same
+    if isinstance(parsed, Gene):
+        if masks := _on_gene(parsed, nodes):
+            return masks
+        absent = f"There is no chromosome or gene {region!r}. A gene is found by its id or its symbol."
+    elif same.get(parsed.chromosome, parsed.chromosome) not in [same.get(x, x) for x in known + unplaced]:
+        absent = f"There is no chromosome {parsed.chromosome or region!r}."
+        if parsed.chromosome in SEX.values() and SEX.keys() & known:
+            absent += " If 23 and 24 stand for X and Y, ingest with --sex-chromosomes."
+    elif isinstance(parsed, Bands):
+        return _in_bands(parsed, nodes)
+    else:
+        return {node: node.inside(parsed) for node in nodes if node.placed}
+    if not known:
+        raise DccaError(f"{absent} {_NO_CHROMOSOMES}" if isinstance(parsed, Gene) else _NO_CHROMOSOMES)
+    raise DccaError(f"{absent} The chromosomes are: {some(known, 60)}.")
 
 
 def _flatten(regions: Iterable[Any]) -> list[Any]:
@@ -96,9 +161,11 @@ def _flatten(regions: Iterable[Any]) -> list[Any]:
 def select(data: Labelled, *regions: Any) -> Labelled:
     """The features of a study, node, array or result that lie in any of the regions.
 
-    A region is a chromosome (``8``, ``"8"``, ``"chr8"``) or a range (``"chr8:110,000,000-130,000,000"``,
-    ``"8:110Mb-130Mb"``). Ranges are 1-based and include both ends; a feature with an ``end`` is inside when
-    it overlaps. Nodes without chromosomes are left whole, and the `feature` dimension is never dropped.
+    A region is a chromosome (``8``, ``"8"``, ``"chr8"``), a range (``"chr8:110,000,000-130,000,000"``,
+    ``"8:110Mb-130Mb"``), bands (``"8q"``, ``"8q24"``, ``"17q12-q21"``) or a gene (``"ERBB2"``). Ranges are
+    1-based and include both ends; a feature with an ``end`` is inside when it overlaps. Bands need the
+    `genome` given at ingest. A gene is found by id or ``symbol``, and brings the probes that lie over it in
+    the other nodes. Nodes without chromosomes are left whole, and the `feature` dimension is never dropped.
     """
     if not isinstance(data, xr.DataArray | xr.Dataset | xr.DataTree):
         raise DccaError(f"select takes a study, node, array or result, but got a {type(data).__name__}.")
@@ -108,13 +175,13 @@ def select(data: Labelled, *regions: Any) -> Labelled:
     nodes: dict[str, Any] = {".": data}
     if tree is not None:
         nodes = {path: node.to_dataset(inherit=node is tree) for path, node in tree.subtree_with_keys}
-    placed = [factorize(node["chromosome"].values)[1] for node in nodes.values() if _placed(node)]
-    if not (known := natural_order(label for labels in placed for label in labels)):
-        raise DccaError(
-            "These features have no chromosomes. Ingest them with positions, or with --annotation."
-        )
-    parsed = [_parse(region, known) for region in wanted]
-    cut = {path: _cut(node, parsed) for path, node in nodes.items()}
+    extents = {path: Extent.of(node) for path, node in nodes.items()}
+    same = SEX if numbers_are_sex(list(extents.values())) else {}
+    labelled = {path: _Node(node, extents[path], same) for path, node in nodes.items()}
+    answers, cut = [_masks(region, list(labelled.values())) for region in wanted], dict(nodes)
+    for path, node in labelled.items():
+        if masks := [answer[node] for answer in answers if node in answer]:
+            cut[path] = node.data.isel({node.dimension: _indexer(np.any(masks, axis=0))})
     return cut["."] if tree is None else xr.DataTree.from_dict(cut, name=tree.name)  # type: ignore[return-value]
 
 
@@ -123,7 +190,7 @@ def by_chromosome(assay: xr.DataArray | xr.Dataset | xr.DataTree) -> dict[str, A
     data = assay.to_dataset() if isinstance(assay, xr.DataTree) else assay
     codes, labels = (
         factorize(data["chromosome"].values)
-        if isinstance(data, xr.Dataset | xr.DataArray) and _placed(data)
+        if isinstance(data, xr.Dataset | xr.DataArray) and placed(data)
         else (np.zeros(0), [])
     )
     if not any(labels):

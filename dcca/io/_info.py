@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca._checks import some
+from dcca.genome._bands import genome_of
 from dcca.genome._labels import factorize
 from dcca.io import _store
 
@@ -42,6 +43,8 @@ def describe_node(name: str, node: xr.Dataset) -> list[str]:
         lines.append(f"  Chromosomes: {some(filter(None, labels), 30) or 'none'}{unplaced}")
     else:
         lines.append("  Chromosomes: none")
+    if genome := genome_of(node):
+        lines.append(f"  Genome: {genome}")
     described = [name for name, column in node.coords.items() if column.dims == ("feature",)]
     extra = [name for name in described if name not in ("feature", "chromosome", "position")]
     lines.append(f"  Annotation columns: {some(extra, 20) or 'none'}")

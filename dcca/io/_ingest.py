@@ -18,10 +18,12 @@ from dcca._checks import choice, non_negative, whole
 from dcca._errors import DccaError, DccaWarning
 from dcca._memory import Budget
 from dcca._progress import Progress
+from dcca.genome._bands import GENOMES, genome_of
 from dcca.io import _store
+from dcca.io._compare import compare_with_study
 from dcca.io._info import Text, describe_node
 from dcca.io._labels import arrange, sample_ids, variable_name
-from dcca.io._node import contents, read_variable, write_node
+from dcca.io._node import write_node
 from dcca.io._place import PathLike, Place
 from dcca.io._writer import Spill, write_sorted
 from dcca.io.readers._annotation import annotate
@@ -39,6 +41,7 @@ def ingest(
     *,
     name: str,
     annotation: Any = None,
+    genome: Literal["hg19", "hg38"] | None = None,
     position_unit: Literal["bp", "kb", "mb"] = "bp",
     samples_in_rows: bool | None = None,
     sample_pattern: str | None = None,
@@ -73,6 +76,8 @@ def ingest(
     annotation
         A second table that gives the features' positions: a Xena probe map, a BED file, or any table with
         id, chromosome and position.
+    genome
+        The human build that the positions are on. It lets bands be named, and makes 23 and 24 X and Y.
     samples_in_rows
         By default an assay has features in rows, and the clinical table has samples in rows. A DataFrame
         whose index is named ``sample`` has samples in rows.
@@ -94,6 +99,11 @@ def ingest(
         Replace a node of that name. The old one stays whole until the new one is.
     """
     choice("position_unit", position_unit := str(position_unit).lower(), list(UNITS))  # type: ignore[assignment]
+    if genome is None and isinstance(source, xr.DataArray | xr.Dataset | xr.DataTree):
+        genome = genome_of(source)  # type: ignore[assignment]
+    if genome is not None:
+        choice("genome", genome, GENOMES)
+    build = {"genome": genome} if genome else {}
     choice("repeated", repeated, ["keep", "average"])
     choice("decimal", decimal, [None, ".", ","])
     choice("dtype", np.dtype(dtype).name, ["float32", "float64"])
@@ -151,14 +161,18 @@ def ingest(
                 samples = sample_ids(reading.samples, sample_pattern, title, reading.sample_places, options)
                 features = reading.features if second is None else annotate(reading.features, second)
                 arranged = arrange(
-                    features, options, average=repeated == "average", sex_chromosomes=sex_chromosomes
+                    features,
+                    options,
+                    average=repeated == "average",
+                    sex_chromosomes=sex_chromosomes or bool(genome),
                 )
                 with bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
-                    gaps = write_sorted(spill, arranged.destination, place / "X", advance)
+                    gaps = write_sorted(spill, arranged.destination, place / "X", build, advance)
             node = xr.Dataset(coords={"sample": samples, **arranged.coordinates}, attrs={"missing": gaps})
             understood = f"{reading.format}, {'samples' if reading.samples_in_rows else 'features'} in rows"
             write_node(place, node, matrix_written=True)
-    _compare_samples(Place.at(store, storage_options).current(), name, node, options)
+            node = node.assign_attrs(build)
+    compare_with_study(Place.at(store, storage_options).current(), name, node, options)
     for warning in options.warnings:
         warnings.warn(warning, DccaWarning, stacklevel=2)
     return Text(
@@ -211,26 +225,3 @@ def _spilled(reading: Reading, place: Place, dtype: str) -> Iterator[Spill]:
             spill.extend(rows)
             first.truncate(0)
         yield spill
-
-
-def _compare_samples(study: Place, name: str, node: xr.Dataset, options: Options) -> None:
-    """Say now, and not at the first analysis, how the samples meet those already in the study."""
-    ours = set(node["sample"].values)
-    for other in study.folders():
-        try:
-            if other == name or contents(place := (study / other).current()) is None:
-                continue
-            theirs = set(read_variable(place / "sample").values)
-        except DccaError:  # another node's damage is for `open` to report
-            continue
-        if shared := len(ours & theirs):
-            options.notes.append(f"{shared:,} samples are shared with {other}.")
-        elif "feature" in node.coords and theirs.intersection(node["feature"].values):
-            options.warnings.append(
-                f"The features of {name} are the samples of {other}. "
-                "Ingest again with --samples-in-rows --force."
-            )
-        else:
-            options.notes.append(
-                f"No sample is shared with {other}, whose ids are like {min(theirs)}; see --sample-pattern."
-            )

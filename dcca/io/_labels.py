@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import xarray as xr
 
 from dcca._errors import DccaError
-from dcca.genome._labels import factorize
+from dcca.genome._labels import SEX, factorize
 from dcca.io.readers._model import Options
 
 _TAKEN = {"X", "sample", "feature", "zarr.json"}
@@ -115,10 +115,9 @@ def _places(
         return {}, []
     encoded = features["chromosome"].combine_chunks().dictionary_encode()
     codes, labels = factorize(np.array([*encoded.dictionary.to_pylist(), ""], dtype=object))
-    if sex_chromosomes:
-        renamed, labels = factorize(
-            np.array([{"23": "X", "24": "Y"}.get(label, label) for label in labels], dtype=object)
-        )
+    if sex_chromosomes and SEX.keys() & labels:
+        options.notes.append("Chromosomes 23 and 24 are stored as X and Y.")
+        renamed, labels = factorize(np.array([SEX.get(label, label) for label in labels], dtype=object))
         codes = renamed[codes]
     places = {"chromosome": codes[np.asarray(encoded.indices)]}
     if "position" not in features.column_names:

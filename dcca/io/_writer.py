@@ -56,7 +56,11 @@ def _averaged(values: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
 
 
 def write_sorted(
-    spill: Spill, destination: np.ndarray, place: Place, advance: Callable[[float], None]
+    spill: Spill,
+    destination: np.ndarray,
+    place: Place,
+    attributes: dict[str, Any],
+    advance: Callable[[float], None],
 ) -> int:
     """Write the matrix X, with row i at destination[i]. Returns the number of missing values."""
     (count, n), p = spill.shape, int(destination.max()) + 1
@@ -85,5 +89,5 @@ def write_sorted(
         missing += int(np.count_nonzero(np.isnan(chunk)))
         checksums.append(matrix.write_chunk(number, chunk))
         advance(hi - lo)
-    matrix.finish(checksums, {})
+    matrix.finish(checksums, attributes)
     return missing

@@ -1,0 +1,61 @@
+"""Chromosome bands of the human builds. The tables are the UCSC Genome Browser's."""
+
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from dcca._checks import choice, some
+from dcca._errors import DccaError
+from dcca.genome._labels import SEX, normalize
+
+GENOMES = ["hg19", "hg38"]
+
+
+def genome_of(data: Any) -> str | None:
+    """The build stored with an array, a study's node or a result's block."""
+    inner = data["X"].attrs if isinstance(data, xr.Dataset | xr.DataTree) and "X" in data.data_vars else {}
+    return data.attrs.get("genome") or inner.get("genome")
+
+
+@cache
+def _chromosomes(genome: str) -> dict[str, pd.DataFrame]:
+    choice("genome", genome, GENOMES)
+    with files("dcca.genome").joinpath(f"{genome}.bands.tsv").open() as file:
+        table = pd.read_csv(file, sep="\t", comment="#").rename(columns={"chrom": "chromosome"})
+    table = table.assign(chromosome=table["chromosome"].map(normalize), start=table["start"] + 1)
+    return {str(label): rows for label, rows in table.groupby("chromosome", sort=False)}
+
+
+def bands(genome: str) -> pd.DataFrame:
+    """The columns chromosome, start, end (1-based, inclusive), band (such as "q24.21") and stain."""
+    return pd.concat(_chromosomes(genome).values())
+
+
+def lengths(genome: str) -> dict[str, int]:
+    return {label: int(rows["end"].iloc[-1]) for label, rows in _chromosomes(genome).items()}
+
+
+def band_name(genome: str, chromosome: object, start: float, end: float) -> str:
+    """Such as "8q24.11-q24.22", or "" where there are no bands."""
+    label = normalize(chromosome)
+    if (rows := _chromosomes(genome).get(label := SEX.get(label, label))) is None:
+        return ""
+    names = rows["band"].to_numpy()[(rows["start"].to_numpy() <= end) & (rows["end"].to_numpy() >= start)]
+    if not len(names):
+        return ""
+    return f"{label}{names[0]}" + f"-{names[-1]}" * (len(names) > 1)
+
+
+def band_span(genome: str, chromosome: str, first: str, last: str) -> tuple[int, int]:
+    """From one arm or band to another, in either order. "q24" holds q24.11 to q24.3."""
+    if (rows := _chromosomes(genome).get(SEX.get(chromosome, chromosome))) is None:
+        raise DccaError(f"{genome} has no bands on chromosome {chromosome}. Give a range in base pairs.")
+    for name in (first, last):
+        if not rows["band"].str.startswith(name).any():
+            near = rows["band"][rows["band"].str.startswith(name[0])]
+            raise DccaError(f"{genome} has no band {chromosome}{name}. That arm has: {some(near, 50)}.")
+    inside = rows[rows["band"].str.startswith((first, last))]
+    return int(inside["start"].min()), int(inside["end"].max())
