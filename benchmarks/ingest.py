@@ -1,17 +1,20 @@
-"""Ingesting a full-size TSV whose rows are out of genome order, against pandas just reading it.
+"""Ingesting a full-size TSV whose rows are out of genome order, and a GDC download, against pandas.
 
     python benchmarks/ingest.py FOLDER
+    python benchmarks/ingest.py FOLDER gdc [SAMPLES]    # the download alone
 
-FOLDER keeps the files (12 GB with the stores).
+FOLDER keeps the files (16 GB with the stores, of which the download is 4).
 """
 
 import sys
+import uuid
 from pathlib import Path
 
 import numpy as np
 from measure import header, row, run, timed
 
 PROBES, SAMPLES = 386_165, 203
+GDC_GENES, GDC_SAMPLES = 60_660, 1000
 
 
 def write(path: Path, probes: int, *, turned: bool = False) -> Path:
@@ -37,6 +40,47 @@ def write(path: Path, probes: int, *, turned: bool = False) -> Path:
     return path
 
 
+def write_download(folder: Path, samples: int) -> Path:
+    """A folder for each sample with its STAR counts, and the sample sheet, which is written last."""
+    if (folder / "gdc_sample_sheet.tsv").exists():
+        return folder
+    random, tails = np.random.default_rng(0), []
+    for count in np.floor(random.lognormal(3, 3, 50_000) * (random.random(50_000) < 0.6)):
+        counts = [f"{count * share:.0f}" for share in (1, 0.5, 0.5)]
+        tails.append("\t".join([*counts, *(f"{count / scale:.4f}" for scale in (61, 190, 170))]) + "\n")
+    genes = [f"ENSG{i:011}.{i % 17 + 1}\tGENE{i}\tprotein_coding\t" for i in range(GDC_GENES)]
+    top = (
+        "# gene-model: GENCODE v36\ngene_id\tgene_name\tgene_type\tunstranded\tstranded_first\t"
+        "stranded_second\ttpm_unstranded\tfpkm_unstranded\tfpkm_uq_unstranded\n"
+    )
+    top += "".join(
+        f"N_{x}\t\t\t9\t9\t9\t\t\t\n" for x in ("unmapped", "multimapping", "noFeature", "ambiguous")
+    )
+    sheet = ["File ID\tFile Name\tData Type\tSample ID\n"]
+    for i in range(samples):
+        key, stem = (uuid.UUID(bytes=random.bytes(16)) for _ in range(2))
+        (folder / str(key)).mkdir(parents=True, exist_ok=True)
+        name = f"{stem}.rna_seq.augmented_star_gene_counts.tsv"
+        picks = random.integers(len(tails), size=GDC_GENES).tolist()
+        (folder / str(key) / name).write_text(
+            top + "".join(a + tails[b] for a, b in zip(genes, picks, strict=True))
+        )
+        sheet.append(f"{key}\t{name}\tGene Expression Quantification\tTCGA-AA-{i:04}-01A\n")
+    (folder / "gdc_sample_sheet.tsv").write_text("".join(sheet))
+    return folder
+
+
+def pandas_loop(folder: Path) -> int:
+    """The script that users write, but reading only the two columns it needs, and storing nothing."""
+    import pandas as pd
+
+    columns, wanted = {}, ["gene_id", "tpm_unstranded"]
+    for key, name, _, sample in pd.read_csv(folder / "gdc_sample_sheet.tsv", sep="\t").to_numpy():
+        table = pd.read_csv(folder / key / name, sep="\t", skiprows=1, usecols=wanted, index_col=0)
+        columns[sample] = table["tpm_unstranded"].iloc[4:]
+    return len(pd.DataFrame(columns))
+
+
 def job(reader: str, path: str, memory: str = "") -> None:
     import pandas as pd
 
@@ -44,6 +88,15 @@ def job(reader: str, path: str, memory: str = "") -> None:
 
     if reader == "pandas":
         timed(lambda: len(pd.read_csv(path, sep="\t")))
+    elif reader == "pandas loop":
+        timed(lambda: pandas_loop(Path(path)))
+    elif reader == "dcca download":
+        sheet = Path(path, "gdc_sample_sheet.tsv")
+        timed(
+            lambda: ingest(
+                path, f"{path}.zarr", name="expr", sample_sheet=sheet, tcga=True, memory=memory, force=True
+            )
+        )
     else:
         timed(
             lambda: ingest(
@@ -55,6 +108,20 @@ def job(reader: str, path: str, memory: str = "") -> None:
                 force=True,
             )
         )
+
+
+def download(folder: Path, samples: int = GDC_SAMPLES) -> None:
+    me, files = [sys.executable, __file__, "job"], write_download(folder / f"gdc{samples}", samples)
+    theirs, ours = run([*me, "pandas loop", files]), run([*me, "dcca download", files, "1GB"])
+    row(f"pandas loop over {samples:,} GDC files", theirs)
+    ratio = ours.seconds / theirs.seconds
+    row(
+        "ingest of them under 1 GB",
+        ours,
+        f"{ratio:.2f} x pandas",
+        "≤ 0.5",
+        ratio <= 0.5 and ours.megabytes < 1000,
+    )
 
 
 def main(folder: Path) -> None:
@@ -82,9 +149,16 @@ def main(folder: Path) -> None:
         "about 10",
         ratio <= 13 and long.megabytes < 1500,
     )
+    download(folder)
 
 
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    job(*sys.argv[2:]) if sys.argv[1] == "job" else main(Path(sys.argv[1]))
+    if sys.argv[1] == "job":
+        job(*sys.argv[2:])
+    elif sys.argv[2:3] == ["gdc"]:
+        header()
+        download(Path(sys.argv[1]), *map(int, sys.argv[3:]))
+    else:
+        main(Path(sys.argv[1]))

@@ -11,6 +11,7 @@ import pytest
 import dcca
 from dcca.cli._main import _COMMANDS, main
 from tests.helpers import run
+from tests.io.gdc import write_cart
 
 TOP = Path(__file__).parents[1]
 PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
@@ -30,6 +31,8 @@ def test_page_runs(page, request, toy_path, tmp_path, monkeypatch):
     (tmp_path / "deploy").symlink_to(TOP / "deploy")
     if "chin2006/" in page.read_text():
         (tmp_path / "chin2006").symlink_to(request.getfixturevalue("shared") / "data/chin2006")
+    elif page.name == "gdc.md":
+        write_cart(tmp_path)
     elif page.name != "README.md":
         (tmp_path / "study.zarr").symlink_to(toy_path)
     names = {}

@@ -9,12 +9,16 @@ from dcca.cli import _options as options
 
 
 @click.command()
-@click.argument("source", metavar="FILE")
+@click.argument("source", metavar="FILE...", nargs=-1, required=True)
 @options.store_argument
+@click.option("--name", metavar="NAME", help="Name of the assay, or 'clinical'. Only MuData needs none.")
+@click.option("--annotation", metavar="FILE", help="Positions and symbols from GTF, GFF3, BED or any table.")
+@click.option("--sample-sheet", metavar="FILE", help="Names each file's sample: the GDC's, or two columns.")
+@click.option("--include", metavar="PATTERN", help="Read only the files named like this, such as '*.cns'.")
 @click.option(
-    "--name", required=True, metavar="NAME", help="Name of the assay, or 'clinical' for the clinical table."
+    "--tcga", is_flag=True, help="Keep one primary tumour for each patient, under the patient's id."
 )
-@click.option("--annotation", metavar="FILE", help="Positions from a probe map, a BED file or any table.")
+@click.option("--value-column", metavar="COLUMN", help="The column to read, where a sample has several.")
 @click.option(
     "--genome",
     type=click.Choice(["hg19", "hg38"], case_sensitive=False),
@@ -69,15 +73,17 @@ from dcca.cli import _options as options
 @options.force_option
 @options.memory_option
 @options.quiet_option
-def command(source: str, store: str, float64: bool, quiet: bool, **settings: Any) -> None:
+def command(source: tuple[str, ...], store: str, float64: bool, quiet: bool, **settings: Any) -> None:
     """Add FILE to the study STORE, which is created if need be.
 
     The format is recognised from the contents: delimited text, Excel, Parquet, GEO series matrix, GCT,
-    cBioPortal, UCSC Xena, AnnData or segments.
+    cBioPortal, UCSC Xena, AnnData, MuData or segments. Several files, a folder, a glob or a tar archive,
+    with one sample in each file, make one assay.
 
     \b
       dcca ingest cgh.tsv.gz study.zarr --name cgh
       dcca ingest patients.xlsx study.zarr --name clinical
+      dcca ingest cart.tar.gz study.zarr --name expr --sample-sheet sheet.tsv --tcga
     """
     click.echo(
         dcca.ingest(source, store, dtype="float64" if float64 else "float32", progress=not quiet, **settings)

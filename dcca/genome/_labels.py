@@ -27,6 +27,12 @@ def normalize(label: object) -> str:
     return _NAMED.get(text.lower(), text)
 
 
+def browser_name(label: str) -> str:
+    """As UCSC spells it. Scaffolds known by an accession or a name of their own never had the prefix."""
+    prefixed = re.fullmatch(r"(?:[0-9]+[A-Za-z]{0,4}|[XYZW]|[IVX]+|Un)(?:_.+)?", label)
+    return "chrM" if label == "MT" else f"chr{label}" if prefixed else label
+
+
 def _key(label: str) -> tuple[int, list[Any], str]:
     # Splitting on digits puts text at the even places and numbers at the odd ones, so keys compare.
     parts = [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", label))]

@@ -53,6 +53,11 @@ class _Node:
         columns = (self.data[k] for k in keys if k in self.data.coords and self.data[k].dims == ("feature",))
         return [_folded(column.values) for column in columns]
 
+    def called(self, name: str) -> np.ndarray:
+        """A probe may list several genes, as in "A;B"."""
+        masks = [[name in x and (name == x or name in x.split(";")) for x in names] for names in self.names]
+        return np.logical_or.reduce(np.array(masks, bool))
+
     def inside(self, span: Span) -> np.ndarray:
         mask = (self.labels == self.same.get(span.chromosome, span.chromosome))[self.codes]
         if np.isfinite(span.start) and self.dimension != "chromosome" and mask.any():
@@ -110,7 +115,7 @@ def _in_bands(region: Bands, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
 def _on_gene(gene: Gene, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
     """A node gives the features of that name or, if it has none, those that lie where the others' do."""
     (name,) = _folded([gene.name])
-    found = {node: np.any([names == name for names in node.names], axis=0) for node in nodes if node.names}
+    found = {node: node.called(name) for node in nodes if node.names}
     named = {node: mask for node, mask in found.items() if mask.any()}
     spans = [(node, span) for node, mask in named.items() for span in node.spans(mask)]
     others = [node for node in nodes if node.placed and node not in named]

@@ -1,36 +1,28 @@
 """`ingest`: from a file or a table to a node of a study."""
 
 import codecs
-import os
 import re
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-from tempfile import TemporaryFile
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from dask.system import CPU_COUNT
 
-from dcca._checks import choice, non_negative, whole
+from dcca._checks import choice, non_negative, some, whole
 from dcca._errors import DccaError, DccaWarning
 from dcca._memory import Budget
 from dcca._progress import Progress
 from dcca.genome._bands import GENOMES, genome_of
 from dcca.io import _store
-from dcca.io._compare import compare_with_study
-from dcca.io._info import Text, describe_node
-from dcca.io._labels import arrange, sample_ids, variable_name
-from dcca.io._node import write_node
-from dcca.io._place import PathLike, Place
-from dcca.io._writer import Spill, write_sorted
-from dcca.io.readers._annotation import annotate
-from dcca.io.readers._clinical import read_clinical
+from dcca.io._info import Text
+from dcca.io._job import Job
+from dcca.io._place import PathLike
 from dcca.io.readers._columns import UNITS
-from dcca.io.readers._model import Options, Reading
-from dcca.io.readers._recognise import open_assay, open_clinical, open_table
+from dcca.io.readers._files import File
+from dcca.io.readers._model import Options
+from dcca.io.readers._mudata import open_modalities
 
 _PER_THREAD = 40_000_000
 
@@ -39,12 +31,16 @@ def ingest(
     source: Any,
     store: PathLike,
     *,
-    name: str,
+    name: str | None = None,
     annotation: Any = None,
     genome: Literal["hg19", "hg38"] | None = None,
     position_unit: Literal["bp", "kb", "mb"] = "bp",
     samples_in_rows: bool | None = None,
     sample_pattern: str | None = None,
+    sample_sheet: Any = None,
+    include: str | None = None,
+    tcga: bool = False,
+    value_column: str | None = None,
     id_column: str | None = None,
     chromosome_column: str | None = None,
     position_column: str | None = None,
@@ -72,10 +68,13 @@ def ingest(
     Parameters
     ----------
     source
-        A file (its format is recognised from its contents), a DataFrame, a DataArray or an AnnData.
+        A file (its format is recognised from its contents), a DataFrame, a DataArray, an AnnData or a MuData.
+        Or one file for each sample: a list of paths, a folder, a glob or a tar archive.
+    name
+        Only a MuData needs none: each modality then becomes an assay, and ``obs`` the clinical table.
     annotation
-        A second table that gives the features' positions: a Xena probe map, a BED file, or any table with
-        id, chromosome and position.
+        A second table that gives the features' positions and gene symbols: GTF, GFF3, BED, a BioMart export,
+        an Illumina manifest, a Xena probe map, or any table with id, chromosome and position.
     genome
         The human build that the positions are on. It lets bands be named, and makes 23 and 24 X and Y.
     samples_in_rows
@@ -83,6 +82,14 @@ def ingest(
         whose index is named ``sample`` has samples in rows.
     sample_pattern
         A regular expression; each sample id becomes its first group, or its whole match.
+    sample_sheet
+        Names the sample in each file: the GDC's sheet, or two columns. By default the files' names do.
+    include
+        Read only the files whose names match this pattern, such as ``"*.cns"``.
+    tcga
+        Keep one primary tumour for each patient, by the barcodes, under the patient's id.
+    value_column
+        The column to read, where there are several for a sample or a segment.
     id_column, chromosome_column, position_column, annotation_columns
         For columns with unusual names. `annotation_columns` are numeric columns that are not samples.
     repeated
@@ -103,7 +110,6 @@ def ingest(
         genome = genome_of(source)  # type: ignore[assignment]
     if genome is not None:
         choice("genome", genome, GENOMES)
-    build = {"genome": genome} if genome else {}
     choice("repeated", repeated, ["keep", "average"])
     choice("decimal", decimal, [None, ".", ","])
     choice("dtype", np.dtype(dtype).name, ["float32", "float64"])
@@ -130,60 +136,49 @@ def ingest(
         whole("bin_width", bin_width),
         np.dtype(dtype).name,
         threads=max(1, min(CPU_COUNT, 8, budget.bytes // (3 * _PER_THREAD))),
+        value_column=value_column,
+        genome=genome,
     )
-    title = os.fspath(source) if isinstance(source, str | os.PathLike) else f"The {type(source).__name__}"
-
-    with _store.new_node(store, name, force=force, storage_options=storage_options) as place:
-        if name == "clinical":
-            table = open_clinical(source, options)
-            ids, where, columns = read_clinical(table)
-            node = xr.Dataset(coords={"sample": sample_ids(ids, sample_pattern, title, where, options)})
-            for column, values in columns:
-                node[variable_name(column, list(map(str, node)), options)] = ("sample", values)
-            understood = f"{table.format}, samples in {'columns' if table.unit == 'column' else 'rows'}"
-            write_node(place, node)
-        else:
-            second = None
-            if annotation is not None:  # the options that name places now concern that file
-                second = open_table(
-                    annotation, replace(options, id_column=None, delimiter=None, decimal=None, sheet=None)
-                )
-                options = replace(options, chromosome_column=None, position_column=None)
-            reading, bars = open_assay(source, options), Progress(progress)
-            if not reading.samples_in_rows:  # a mistake in the header should not wait for the whole file
-                sample_ids(reading.samples, sample_pattern, title, reading.sample_places, Options())
-            if log2:
-                reading.batches = _logged(reading.batches, non_negative("log2_offset", log2_offset), title)
-                options.notes.append(f"Values are log2(x + {log2_offset:g}).")
-            with ExitStack() as scratch:
-                with bars.bar("Reading"):
-                    spill = scratch.enter_context(_spilled(reading, place, options.dtype))
-                samples = sample_ids(reading.samples, sample_pattern, title, reading.sample_places, options)
-                features = reading.features if second is None else annotate(reading.features, second)
-                arranged = arrange(
-                    features,
-                    options,
-                    average=repeated == "average",
-                    sex_chromosomes=sex_chromosomes or bool(genome),
-                )
-                with bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
-                    gaps = write_sorted(spill, arranged.destination, place / "X", build, advance)
-            node = xr.Dataset(coords={"sample": samples, **arranged.coordinates}, attrs={"missing": gaps})
-            understood = f"{reading.format}, {'samples' if reading.samples_in_rows else 'features'} in rows"
-            write_node(place, node, matrix_written=True)
-            node = node.assign_attrs(build)
-    compare_with_study(Place.at(store, storage_options).current(), name, node, options)
-    for warning in options.warnings:
+    job = Job(
+        store,
+        storage_options,
+        force,
+        options,
+        annotation,
+        sample_sheet,
+        include,
+        sample_pattern,
+        tcga,
+        average=repeated == "average",
+        sex_chromosomes=sex_chromosomes or genome is not None,
+        log2_offset=non_negative("log2_offset", log2_offset) if log2 else None,
+        bars=Progress(progress),
+    )
+    nodes = _nodes(source, name)
+    for key, _, _ in nodes[1:]:  # a name that is taken should not stop the work half way
+        _store.check_node(store, key, force=force, storage_options=storage_options)
+    summaries = [job.add(part, key, title) for key, part, title in nodes]
+    for warning in job.warnings:
         warnings.warn(warning, DccaWarning, stacklevel=2)
-    return Text(
-        "\n".join(
-            [
-                f"Read {title}: {understood}.",
-                *describe_node(name, node),
-                *(f"  {note}" for note in options.notes),
-            ]
-        )
-    )
+    return Text("\n".join(summaries))
+
+
+def _nodes(source: Any, name: str | None) -> list[tuple[str, Any, str]]:
+    """Each node to make: its name, its source, and what messages call that."""
+    if isinstance(source, list | tuple) and len(source) == 1:
+        (source,) = source
+    file = File.of(source)
+    several = isinstance(source, list | tuple) and all(map(File.of, source))
+    title = file.name if file else some(source, 2) if several else f"The {type(source).__name__}"
+    if (parts := open_modalities(source, file and file.place, title)) is None:
+        if name is None:
+            raise DccaError(
+                "Name the assay with --name (name=), or say --name clinical for the clinical table."
+            )
+        return [(name, source, title)]
+    if name is not None and name not in parts:
+        raise DccaError(f"{title} holds {some(parts, 20)}. Give one of these as --name, or no name for all.")
+    return [(key, part, f"{title} ({key})") for key, part in parts.items() if name in (None, key)]
 
 
 def _listed(values: Any) -> list[str]:
@@ -200,28 +195,3 @@ def _check_text_options(pattern: str | None, encoding: str | None, delimiter: st
         raise DccaError(f"There is no encoding {encoding!r}. Try utf-8, utf-16, cp1252 or cp1251.") from None
     if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
         raise DccaError(f"The delimiter must be one plain character, or 'tab', but is {delimiter!r}.")
-
-
-def _logged(batches: Iterator[np.ndarray], offset: float, title: str) -> Iterator[np.ndarray]:
-    for values in batches:
-        if (values <= -offset).any():
-            raise DccaError(
-                f"{title} holds {np.nanmin(values):g}, and log2(x + {offset:g}) of that does not exist. "
-                "If the data "
-                "are logged already, leave out --log2; otherwise raise --log2-offset."
-            )
-        yield np.log2(values.astype(np.float64) + offset)
-
-
-@contextmanager
-def _spilled(reading: Reading, place: Place, dtype: str) -> Iterator[Spill]:
-    """Features in rows. Scratch files have no name, so even a kill leaves none behind."""
-    folder = os.path.dirname(place.path) if place.local else None
-    with TemporaryFile(dir=folder) as first, TemporaryFile(dir=folder) as second:
-        spill = Spill(first, dtype)
-        spill.extend(reading.batches)
-        if reading.samples_in_rows:
-            rows, spill = spill.turned(), Spill(second, dtype)
-            spill.extend(rows)
-            first.truncate(0)
-        yield spill

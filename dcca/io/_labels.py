@@ -12,10 +12,13 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.genome._labels import SEX, factorize
-from dcca.io.readers._model import Options
+from dcca.io._tcga import is_normal, primary_tumours, suspect_normals
+from dcca.io.readers import _names
+from dcca.io.readers._model import GRID_END, Options
 
 _TAKEN = {"X", "sample", "feature", "zarr.json"}
 _STEP = 100_000
+_NO_SYMBOL = {"", ".", "-", "---", "?", "NA", "Antitarget", "Background"}
 _UNNAMED = "unnamed"
 _SUMMARIES = ["total", "totals", "grand total", "sum", "mean", "average", "median"]
 
@@ -29,10 +32,18 @@ def _suspect_summaries(ids: pa.Array, what: str, options: Options) -> None:
 
 
 def sample_ids(
-    ids: Sequence[str], pattern: str | None, source: str, place: Callable[[int], str], options: Options
-) -> np.ndarray:
-    """`pattern` keeps the first group of its match, or the whole match."""
-    labels = ids = [label.replace("\xa0", " ") for label in ids]
+    ids: Sequence[str],
+    pattern: str | None,
+    tcga: bool,
+    source: str,
+    place: Callable[[int], str],
+    options: Options,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ids to store, and which samples they are. `pattern` keeps its first group, or its whole match."""
+    ids = [label.replace("\xa0", " ") for label in ids]
+    kept = primary_tumours(ids, source, options) if tcga else dict(enumerate(ids))
+    numbers, ids = list(kept), list(kept.values())
+    labels = ids
     _suspect_summaries(pa.array(ids, pa.string()), "sample", options)
     if pattern is not None:
         matches = [re.search(pattern, label) for label in ids]
@@ -51,7 +62,7 @@ def sample_ids(
     for k, label in enumerate(labels):
         if not label:
             raise DccaError(
-                f"{source}, {place(k)}: the sample id is empty. Give the sample an id, or delete it."
+                f"{source}, {place(numbers[k])}: the sample id is empty. Give the sample an id, or delete it."
             )
         if (first := seen.setdefault(label, k)) != k:
             cause = (
@@ -60,10 +71,13 @@ def sample_ids(
                 else "there is a repeated sample id,"
             )
             raise DccaError(
-                f"{source}, {place(first)} and {place(k)}: {cause} {label!r}. "
+                f"{source}, {place(numbers[first])} and {place(numbers[k])}: {cause} {label!r}. "
                 "Give each sample its own id, or keep one of them."
+                + " --tcga keeps one primary tumour for each patient."
+                * (is_normal(ids[k]) is not None)
             )
-    return np.array(labels, dtype=object)
+    suspect_normals(ids, labels, options)
+    return np.array(labels, dtype=object), np.array(numbers)
 
 
 def variable_name(name: str, taken: Sequence[str], options: Options) -> str:
@@ -132,7 +146,7 @@ def _places(
         ).astype(np.int64)
     used = [labels[code] for code in np.unique(places["chromosome"][placed])]
     human = all(label in ("X", "Y", "MT") or (label.isdigit() and int(label) <= 25) for label in used)
-    short = human and bool(used) and places["position"].max() < 1_000_000
+    short = human and bool(used) and places.get("end", places["position"]).max() < 1_000_000
     if options.position_unit == "bp" and (short or (position[placed] % 1).any()):
         doubt = "Every chromosome ends below 1 Mb" if short else "Some positions are not whole numbers"
         options.warnings.append(
@@ -161,13 +175,38 @@ def _kept_apart(ids: np.ndarray, repeated: np.ndarray) -> np.ndarray:
     return unique
 
 
+def _with_symbols(features: pa.Table) -> pa.Table:
+    """Gene symbols under the one name that results look for, whatever the file called them."""
+    names = features.column_names
+    at = _names.find(names, _names.SYMBOL)
+    if at is not None and pa.types.is_string(features.column(at).type):
+        column = features.column(at)
+        if names[at].lower() == "symbol":
+            features = features.remove_column(at)
+    elif names[0] == "feature" and all(re.fullmatch(r"[^|]+\|\d+", x) for x in features[0][:50].to_pylist()):
+        column = pc.replace_substring_regex(features[0], r"\|.*", "")  # Firehose's TP53|7157
+    else:
+        return features
+    encoded = column.combine_chunks().dictionary_encode()
+    # Illumina repeats a gene for each of its transcripts.
+    lists = (dict.fromkeys(re.split(r"\s*(?:[;,]|///)\s*", x)) for x in encoded.dictionary.to_pylist())
+    tidy = [";".join(name for name in listed if name not in _NO_SYMBOL) for listed in lists]
+    return features.append_column("symbol", pa.array(tidy, pa.string()).take(encoded.indices))
+
+
 def arrange(features: pa.Table, options: Options, *, average: bool, sex_chromosomes: bool) -> Arrangement:
     pa.default_memory_pool().release_unused()
     places, labels = _places(features, sex_chromosomes, options)
+    named_by = dict(places)
+    if GRID_END in features.column_names:
+        named_by["end"] = features[GRID_END].to_numpy().astype(np.int64)
+    features = _with_symbols(
+        features.select([i for i, x in enumerate(features.column_names) if x != GRID_END])
+    )
     ids = (
         features.column(0).combine_chunks()
         if features.column_names[0] == "feature"
-        else _place_ids(places, labels)
+        else _place_ids(named_by, labels)
     )
     _suspect_summaries(ids, "feature", options)
     if (blank := np.asarray(pc.equal(ids, ""))).any():

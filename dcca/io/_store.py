@@ -87,6 +87,11 @@ def check_target(path: PathLike, *, force: bool, storage_options: Options = None
     _check(Place.at(path, storage_options), force)
 
 
+def check_node(store: PathLike, name: str, *, force: bool, storage_options: Options = None) -> None:
+    """The same for a node that is to join a study."""
+    _check(Place.at(store, storage_options).current() / check_name(name, "an assay"), force)
+
+
 def _write(place: Place, tree: xr.DataTree) -> None:
     if len({name.casefold() for name in tree.children}) < len(tree.children):
         raise DccaError(f"Some of {', '.join(tree.children)} differ only in letter case. Rename one.")

@@ -11,8 +11,16 @@ import numpy as np
 
 from dcca.io._matrix import Matrix, chunk_rows
 from dcca.io._place import Place
+from dcca.io._tally import Tally
 
 _SLAB_BYTES = 32 << 20
+
+
+def _fill(file: IO[bytes], offset: int, out: np.ndarray) -> np.ndarray:
+    file.seek(offset)
+    if file.readinto(out.data) != out.nbytes:  # type: ignore[attr-defined]
+        raise OSError("The scratch file is shorter than what was written to it.")
+    return out
 
 
 class Spill:
@@ -31,21 +39,24 @@ class Spill:
         self._file.seek(row * self.shape[1] * self.dtype.itemsize)
         self._file.write(np.ascontiguousarray(values, self.dtype).data)
 
-    def read(self, row: int, column: int, out: np.ndarray) -> np.ndarray:
-        self._file.seek((row * self.shape[1] + column) * self.dtype.itemsize)
-        if self._file.readinto(out.data) != out.nbytes:  # type: ignore[attr-defined]
-            raise OSError("The scratch file is shorter than what was written to it.")
-        return out
+    def read(self, row: int, out: np.ndarray) -> np.ndarray:
+        return _fill(self._file, row * self.shape[1] * self.dtype.itemsize, out)
 
-    def turned(self) -> Iterator[np.ndarray]:
-        """The transpose, some rows at a time."""
-        rows, columns = self.shape
-        step = max(1, _SLAB_BYTES // (rows * self.dtype.itemsize))
-        for lo in range(0, columns, step):
-            slab = np.empty((rows, min(step, columns - lo)), self.dtype)
-            for row in range(rows):
-                self.read(row, lo, slab[row])
-            yield slab.T
+
+def turned(batches: Iterable[np.ndarray], file: IO[bytes], dtype: Any) -> Iterator[np.ndarray]:
+    """The transpose, some rows at a time. A batch narrower than the widest lacks its last columns."""
+    widths, size = list[int](), np.dtype(dtype).itemsize
+    for values in batches:
+        file.write(np.ascontiguousarray(values, dtype).data)
+        widths += [values.shape[1]] * len(values)
+    starts, step = np.cumsum([0, *widths]).tolist(), max(1, _SLAB_BYTES // (len(widths) * size))
+    for lo in range(0, max(widths), step):
+        slab = np.full((len(widths), min(step, max(widths) - lo)), np.nan, dtype)
+        for row, start, width in zip(slab, starts, widths, strict=False):
+            if width > lo:
+                _fill(file, (start + lo) * size, row[: width - lo])
+        yield slab.T
+    file.truncate(0)
 
 
 def _averaged(values: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
@@ -58,11 +69,12 @@ def _averaged(values: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
 def write_sorted(
     spill: Spill,
     destination: np.ndarray,
+    columns: np.ndarray,
     place: Place,
     attributes: dict[str, Any],
     advance: Callable[[float], None],
-) -> int:
-    """Write the matrix X, with row i at destination[i]. Returns the number of missing values."""
+) -> Tally:
+    """Write the matrix X, with row i at destination[i], and of the samples only `columns`."""
     (count, n), p = spill.shape, int(destination.max()) + 1
     step, slabs = max(1, _SLAB_BYTES // (n * spill.dtype.itemsize)), []
     for lo in range(0, count, step):
@@ -70,11 +82,11 @@ def write_sorted(
         if (np.diff(rows) < 0).any():
             order = np.argsort(rows, kind="stable")
             rows = rows[order]
-            spill.write(lo, spill.read(lo, 0, np.empty((len(rows), n), spill.dtype)).take(order, axis=0))
+            spill.write(lo, spill.read(lo, np.empty((len(rows), n), spill.dtype)).take(order, axis=0))
         slabs.append((lo, rows))
 
-    matrix = Matrix(place, (p, n), spill.dtype.name, min(chunk_rows(n, spill.dtype), p))
-    checksums, missing = [], 0
+    matrix = Matrix(place, (p, len(columns)), spill.dtype.name, min(chunk_rows(len(columns), spill.dtype), p))
+    checksums, tally = [], Tally(len(columns))
     for number, lo in enumerate(range(0, p, matrix.rows)):
         hi = min(lo + matrix.rows, p)
         cuts: list[tuple[Any, ...]] = [
@@ -84,10 +96,11 @@ def write_sorted(
         values, done = np.empty((len(at), n), spill.dtype), 0
         for start, _, a, b in cuts:
             if b > a:
-                done += len(spill.read(start + a, 0, values[done : done + b - a]))
+                done += len(spill.read(start + a, values[done : done + b - a]))
         chunk = values.take(np.argsort(at), axis=0) if len(at) == hi - lo else _averaged(values, at, hi - lo)
-        missing += int(np.count_nonzero(np.isnan(chunk)))
+        chunk = chunk if len(columns) == n else chunk[:, columns]
+        tally.add(chunk)
         checksums.append(matrix.write_chunk(number, chunk))
         advance(hi - lo)
     matrix.finish(checksums, attributes)
-    return missing
+    return tally

@@ -1,122 +1,99 @@
-"""Positions from a second file: a Xena probe map, a BED file, or any table with ids and places."""
+"""Positions and symbols from a second file: GTF, GFF3, BED, a manifest, or any table with ids and places."""
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from dcca._errors import DccaError
 from dcca.genome._labels import factorize
 from dcca.io.readers import _names
 from dcca.io.readers._columns import Places, base_pairs, id_column, number_style
-from dcca.io.readers._header import find_header
+from dcca.io.readers._gtf import is_gtf, read_gtf
+from dcca.io.readers._header import find_header, set_header
 from dcca.io.readers._table import Table, filled
 
 _BED = ["chrom", "chromStart", "chromEnd", "name"]
-_CARRIED = {"gene", "genesymbol", "symbol", "genename", "hugosymbol", "cytoband", "strand"}
-_VERSION = r"^(ENS[A-Z]+\d+)\.\d+$"
+CARRIED = {*_names.SYMBOL, "cytoband", "strand"}
+_OTHER_IDS = {*_names.FEATURE_ID, *_names.TRANSCRIPT_ID, "ncbigeneformerlyentrezgeneid", "entrezgeneid"}
+_BUILDS = {"37": "hg19", "GRCh37": "hg19", "38": "hg38", "GRCh38": "hg38"}
 
 
-def _lay_out(table: Table) -> bool:
-    """Find the header. True for BED, whose starts count from 0."""
-    if table.header:
+def _lay_out_manifest(table: Table) -> bool:
+    """Illumina's: a heading, the probes under [Assay], and then controls with other columns."""
+    marks = [row.cells[0] for row in table.opening]
+    if "[Assay]" not in marks[:-1]:
         return False
+    set_header(table, table.opening[marks.index("[Assay]") + 1])
+    table.tool, table.stop = "Illumina manifest", "[Controls]"
+    column, genome = _names.find(table.header, ["genomebuild"]), table.options.genome
+    if column is None or genome is None or table.options.position_column is not None:
+        return True
+    if others := {_BUILDS.get(row.cells[column].removesuffix(".1")) for row in table.head()} - {None, genome}:
+        raise DccaError(
+            f"The positions in {table.name} are on {others.pop()}, but --genome is {genome}. Correct that, "
+            "or name other columns with --chromosome-column and --position-column."
+        )
+    return True
+
+
+def _lay_out(table: Table) -> None:
+    if table.header or _lay_out_manifest(table):
+        return
     rows = [row for row in table.opening if not row.cells[0].startswith(("#", "track", "browser"))]
     cells = rows[0].cells if rows else []
-    if len(cells) >= 3 and cells[1].isdigit() and cells[2].isdigit() and int(cells[1]) <= int(cells[2]):
-        bed = table.name.lower().removesuffix(".gz").endswith(".bed")
-        if bed or cells[0].lower().startswith("chr") or len(cells[0]) <= 2:
-            if filled(cells) < 4:
-                raise DccaError(
-                    f"{table.where(rows[0].line)}: this BED file has no names to match. "
-                    "Put feature ids in column 4."
-                )
-            table.header, table.start = _BED + [f"column {i + 1}" for i in range(4, len(cells))], rows[0].line
-            return True
-    find_header(table)
-    return [_names.plain(name) for name in table.header[:2]] == ["chrom", "chromstart"]
+    spans = len(cells) >= 3 and all(map(str.isdecimal, cells[1:3])) and float(cells[1]) <= float(cells[2])
+    if spans and (table.suffix == ".bed" or cells[0].lower().startswith("chr") or len(cells[0]) <= 2):
+        if filled(cells) < 4:
+            raise DccaError(
+                f"{table.where(rows[0].line)}: this BED file has no names to match. "
+                "Put feature ids in column 4."
+            )
+        table.header, table.start = _BED + [f"column {i + 1}" for i in range(4, len(cells))], rows[0].line
+    else:
+        find_header(table)
+    first, second, *_ = (*map(_names.plain, table.header[:2]), "")
+    table.zero_based = first in _names.CHROMOSOME and (second == "chromstart" or table.suffix == ".bed")
 
 
-def read_annotation(table: Table) -> pd.DataFrame:
-    """The columns feature, chromosome, position, and any of end, gene symbol, cytoband and strand."""
-    bed, head, places = _lay_out(table), table.head(), Places.of(table)
+def _read_table(table: Table) -> pd.DataFrame:
+    _lay_out(table)
+    head, places, header = table.head(), Places.of(table), table.header
     identifier = id_column(table, head, _names.FEATURE_ID, list(places.named().values()))
-    if identifier is None or places.chromosome is None or places.position is None:
+    placing = places.chromosome is not None and places.position is not None
+    if identifier is None or not (placing or (not places.named() and _names.find(header, _names.SYMBOL))):
         raise DccaError(
-            f"{table.name} needs columns for id, chromosome and position, but has: "
-            f"{', '.join(table.header[:10])}. "
+            f"{table.name} needs columns for id, chromosome and position, but has: {', '.join(header[:10])}. "
             "Rename them, or give --chromosome-column and --position-column."
         )
     wanted = {"feature": identifier, **places.named()}
     wanted |= {
         name: i
-        for i, name in enumerate(table.header)
-        if _names.plain(name) in _CARRIED and i not in wanted.values()
+        for i, name in enumerate(header)
+        if _names.plain(name) in CARRIED | _OTHER_IDS and i not in wanted.values() and name not in wanted
     }
+    if _names.plain(header[identifier]) in _names.SYMBOL and _names.find(list(wanted), _names.SYMBOL) is None:
+        wanted["symbol"] = identifier
     numbers, parts = number_style(table, head, [], places.numeric), []
+    unit = "bp" if table.zero_based else None
     for batch in table.batches(list(wanted.values()), [], numbers):
-        columns = zip(batch.text, wanted.values(), strict=True)
-        unit = "bp" if bed else None
-        parts.append(
-            pa.table(
-                [
-                    base_pairs(table, x, batch.lines, i, numbers, unit) if i in places.numeric else x
-                    for x, i in columns
-                ],
-                list(wanted),
-            )
-        )
+        columns = [
+            base_pairs(table, cells, batch.lines, i, numbers, unit) if i in places.numeric else cells
+            for cells, i in zip(batch.text, wanted.values(), strict=True)
+        ]
+        parts.append(pa.table(columns, list(wanted)))
     found = pa.concat_tables(parts).to_pandas()
-    found["position"] += bed
+    if table.zero_based and placing:
+        found["position"] += 1
+    if table.stop and placing:  # Illumina's chromosome 0 is none, and XY is the part that X and Y share
+        found["chromosome"] = found["chromosome"].replace({"0": "", "chr0": "", "XY": "X"})
+    return found
+
+
+def read_annotation(table: Table) -> pd.DataFrame:
+    """The column feature, and any of chromosome, position, end, other ids, symbol, cytoband and strand."""
+    found = read_gtf(table) if not table.header and is_gtf(table) else _read_table(table)  # type: ignore[arg-type]
+    if "chromosome" not in found:
+        return found
     codes, labels = factorize(found["chromosome"].to_numpy(dtype=object))
     found["chromosome"] = np.array(labels, dtype=object)[codes]
     return found[(found["chromosome"] != "") & found["position"].notna()]
-
-
-def _unversioned(ids: object) -> pd.Index:
-    return pd.Index(
-        np.asarray(pc.replace_substring_regex(pa.array(ids, pa.string()), _VERSION, r"\1"), dtype=object)
-    )
-
-
-def annotate(features: pa.Table, table: Table) -> pa.Table:
-    """The features with the second file's positions in place of any that they had."""
-    known, ids = read_annotation(table), np.asarray(features["feature"], dtype=object)
-    ways = [("feature", "id", pd.Index(known["feature"].to_numpy(dtype=object)), pd.Index(ids))]
-    ways += [
-        (key, f"{key}, without versions", _unversioned(known[key]), _unversioned(ids))
-        for key in known
-        if key == "feature"
-    ]
-    symbols = [key for key in known if _names.plain(key) in _CARRIED - {"strand", "cytoband"}]
-    ways += [(key, key, pd.Index(known[key].to_numpy(dtype=object)), pd.Index(ids)) for key in symbols]
-    _, how, theirs, ours = max(ways, key=lambda way: way[3].isin(way[2]).sum())
-    if not ours.isin(theirs).any():
-        raise DccaError(
-            f"No feature is in {table.name}: the assay has ids like {ids[0]!r}, and it has ids like "
-            f"{next(iter(theirs), '')!r}. Use an annotation for the same platform."
-        )
-    groups = known.groupby(theirs.to_numpy(), sort=False)
-    merged = groups.first()
-    merged["position"] = groups["position"].min()
-    if "end" in merged:
-        merged["end"] = groups["end"].max()
-    scattered = groups["chromosome"].nunique() > 1
-    found = merged[~scattered].drop(columns="feature").reindex(ours)
-    placed, how = found["position"].notna().sum(), how.replace("feature", "id")
-    note = f"{table.name} placed {placed:,} of {len(ids):,} features, by {how}."
-    if torn := ours.isin(scattered.index[scattered]).sum():
-        note += f" It lists {torn:,} more on several chromosomes; they stay unplaced."
-    table.options.notes.append(note)
-    features = features.select(
-        [i for i, name in enumerate(features.column_names) if name not in ("chromosome", "position", "end")]
-    )
-    for name, column in found.items():
-        if name not in features.column_names:
-            values = (
-                column.to_numpy(np.float64)
-                if name in ("position", "end")
-                else pa.array(column.fillna("").to_numpy(dtype=object), pa.string())
-            )
-            features = features.append_column(name, pa.array(values))
-    return features

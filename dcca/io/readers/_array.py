@@ -97,13 +97,18 @@ def from_array(array: xr.DataArray, options: Options) -> Reading:
     )
 
 
-def open_anndata(place: Place, name: str) -> Any:
+def anndata_module(name: str) -> Any:
     try:
         import anndata
     except ImportError:
         raise DccaError(
-            f'{name} is an AnnData file. Install its reader from the checkout: pip install ".[anndata]"'
+            f'{name} is an HDF5 file. Install its reader from the checkout: pip install ".[anndata]"'
         ) from None
+    return anndata
+
+
+def open_anndata(place: Place, name: str) -> Any:
+    anndata = anndata_module(name)
     if not place.local:
         raise DccaError(f"{name} must be on a local disk to be read in parts. Download it first.")
     try:
@@ -112,6 +117,16 @@ def open_anndata(place: Place, name: str) -> Any:
         raise DccaError(
             f"{name} is not a whole AnnData file ({error}). Write it again with write_h5ad."
         ) from None
+
+
+class _Columns:
+    """A matrix stored by column, as its transpose. To slice its rows would read all of it each time."""
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix, self.shape = matrix, matrix.shape[::-1]
+
+    def __getitem__(self, columns: slice) -> Any:
+        return self._matrix[:, columns].T
 
 
 def from_anndata(data: Any, name: str, options: Options) -> Reading:
@@ -127,7 +142,9 @@ def from_anndata(data: Any, name: str, options: Options) -> Reading:
         for key, column in data.var.items()
         if key != "feature"
     }
-    batches = _batches(name, matrix, samples, ids, options.dtype)
-    return Reading(
-        "AnnData", True, batches, samples, _features(name, ids, described, options), lambda k: f"row {k + 1}"
-    )
+    features, shape = _features(name, ids, described, options), "samples in rows"
+    if by_sample := getattr(matrix, "format", None) != "csc":
+        batches = _batches(name, matrix, samples, ids, options.dtype)
+    else:
+        batches = _batches(name, _Columns(matrix), ids, samples, options.dtype)
+    return Reading("AnnData", by_sample, batches, samples, features, lambda k: f"row {k + 1}", shape)

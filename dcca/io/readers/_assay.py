@@ -1,10 +1,14 @@
 """A table as an assay."""
 
+import re
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.io.readers import _names
 from dcca.io.readers._cells import Numbers, looks_numeric, trimmed
@@ -18,10 +22,12 @@ from dcca.io.readers._columns import (
     text_columns,
 )
 from dcca.io.readers._model import Reading
-from dcca.io.readers._names import plain
+from dcca.io.readers._names import alike, plain
 from dcca.io.readers._table import Listed, Row, Table
 
 _LONGEST_NAME = 30  # no usual name is longer, which spares simplifying every id of a wide table
+_DESCRIBING = {*_names.SYMBOL, "geneid", "genetype", "mirnaid"}  # what is kept beside one sample's values
+_TALLIES = pa.array(_names.TALLIES)
 
 
 def _usual_annotation(name: str) -> bool:
@@ -33,7 +39,13 @@ def _check_header(table: Table, head: Sequence[Row], columns: Sequence[int]) -> 
     names = [table.header[i] for i in columns[:200]]
     fractional = sum(looks_numeric(name) and (name[0] == "-" or "." in name or "," in name) for name in names)
     unnamed = plain(table.header[0]) not in {"", *_names.ANNOTATION, *_names.SAMPLE_ID}
-    if unnamed and fractional and all(looks_numeric(name) or name in Numbers().missing for name in names):
+    as_data = bool(re.search(r"\d", table.header[0])) and alike(table.header[0], head[0].cells[0])
+    if (
+        unnamed
+        and names
+        and (fractional or as_data)
+        and all(looks_numeric(name) or name in Numbers().missing for name in names)
+    ):
         raise DccaError(
             f"{table.where(table.header_line)}: the header holds numbers, such as {names[0]}, and not names. "
             "Add a "
@@ -78,49 +90,139 @@ def _suspect_counts(table: Table, head: Sequence[Row], samples: Sequence[int]) -
         )
 
 
-def features_in_rows(table: Table) -> Reading:
-    head, header, places = table.head(), table.header, Places.of(table)
-    own = places.named()
-    if (identifier := id_column(table, head, _names.FEATURE_ID, list(own.values()))) is not None:
-        own = {"feature": identifier, **own}
-    elif len(own) < 2:
-        raise DccaError(f"{table.name} has no column of feature ids. Add one, or name it with --id-column.")
-    rest = [i for i in range(len(header)) if i not in own.values() and (i or not is_row_number(table, head))]
+def _long(table: Table, sample: int) -> DccaError:
+    return DccaError(
+        f"{table.name} has a row for each sample and feature, with the samples in the column "
+        f"{table.header[sample]!r}. Pivot it to a column for each sample, or split it into a file for each."
+    )
+
+
+def _refuse_misreading(table: Table, head: Sequence[Row], samples: Sequence[int]) -> None:
+    """Tables whose columns of numbers are something else than samples."""
+    header, names = table.header, [table.header[i] for i in samples[:40]]
+    if table.options.samples_in_rows is not None or len(samples) > 20:
+        return
+    measures = [name for name in names if plain(name) in _names.MEASURE]
+    if len(measures) > 1 and 2 * len(measures) >= len(names):
+        raise DccaError(
+            f"The columns of {table.name} look like measures of one sample, and not like samples: "
+            f"{some(names, 10)}. Choose one with --value-column, or say --samples-in-columns."
+        )
+    sample = _names.find(header, _names.SURELY_SAMPLE)
+    if sample is None or sample in samples or _names.find(header, _names.FEATURE_ID) is None:
+        return
+    if len({row.cells[sample] for row in head}) < len(head):
+        raise _long(table, sample)
+
+
+def _sample_columns(
+    table: Table, head: Sequence[Row], rest: Sequence[int], places: Places
+) -> tuple[list[int], set[int], Numbers]:
+    """The samples among `rest`, the columns that seem to hold words, and how numbers are written."""
+    header = table.header
     declared = table.annotations | {table.column(name) for name in table.options.annotation_columns}
-    declared |= {i for i in rest if _usual_annotation(header[i])}
-    named = _check_header(table, head, [i for i in rest if i not in declared])
-    numbers = number_style(table, head, named, places.numeric)
+    named = _check_header(
+        table, head, [i for i in rest if i not in declared and not _usual_annotation(header[i])]
+    )
+    numbers = number_style(table, head, named, () if table.exons else places.numeric)
     wordy = set(text_columns(table, head, named, numbers))
+    if plain(header[0]) == "entitystableid":  # cBioPortal's own columns come first, and may be empty
+        absent = set(numbers.missing)
+        blank = takewhile(lambda i: i in wordy or all(row.cells[i] in absent for row in head), named)
+        wordy |= {i for i in blank if header[i].isupper() and not re.search(r"\d", header[i])}
     if not (samples := [i for i in named if i not in wordy]):
         raise _no_samples(table)
+    _refuse_misreading(table, head, samples)
     _suspect_counts(table, head, samples)
     if plain(header[0]) in set(_names.SAMPLE_ID) - {"id", "sample"} and table.options.samples_in_rows is None:
         table.options.warnings.append(
             f"Rows were read as features, though the first column is {header[0]!r}. "
             "If they are samples, ingest again with --samples-in-rows --force."
         )
-    text = [*own.values(), *(i for i in rest if i in declared or i in wordy or not header[i])]
+    return samples, wordy, numbers
+
+
+def _span_of_exons(chromosomes: pa.Array, starts: pa.Array, ends: pa.Array) -> list[pa.Array]:
+    """From lists such as 100;900. Of a gene on several chromosomes, the exons on the first."""
+    spans = []
+    for cells in zip(chromosomes.to_pylist(), starts.to_pylist(), ends.to_pylist(), strict=True):
+        exons = list(zip(*(cell.split(";") for cell in cells), strict=False))
+        _, first, last = zip(*(exon for exon in exons if exon[0] == exons[0][0]), strict=True)
+        # Whole numbers sort by their length first; anything else is for `base_pairs` to refuse.
+        spans.append(
+            (exons[0][0], min(first, key=lambda x: (len(x), x)), max(last, key=lambda x: (len(x), x)))
+        )
+    return [pa.array([span[k] for span in spans], pa.string()) for k in range(3)]
+
+
+def features_in_rows(table: Table, *, labels: bool = True) -> Reading:
+    """Without `labels`, only what identifies the features is read."""
+    head, header, places = table.head(), table.header, Places.of(table)
+    own = places.named()
+    if (identifier := id_column(table, head, _names.FEATURE_ID, list(own.values()))) is not None:
+        own = {"feature": identifier, **own}
+    elif len(own) < 2:
+        raise DccaError(f"{table.name} has no column of feature ids. Add one, or name it with --id-column.")
+    taken = {*own.values(), *table.ignored, *([0] if is_row_number(table, head) else [])}
+    rest = [i for i in range(len(header)) if i not in taken]
+    if table.value is None:
+        samples, wordy, numbers = _sample_columns(table, head, rest, places)
+        names, extra = [header[i] for i in samples], sorted(set(rest) - set(samples))
+    elif table.value in own.values():
+        raise DccaError(
+            f"{table.name}: {header[table.value]!r} labels the features. Choose another --value-column."
+        )
+    else:
+        samples, wordy, numbers = (
+            [table.value],
+            set(),
+            number_style(table, head, [table.value], places.numeric),
+        )
+        names, extra = _names.file_samples([table.name]), [i for i in rest if plain(header[i]) in _DESCRIBING]
+        extra += [
+            i for i in map(table.column, table.options.annotation_columns) if i in rest and i not in extra
+        ]
+        extra = [i for i in extra if i != table.value]
+        table.options.notes.append(f"Values are the column {header[table.value]!r} (see --value-column).")
+    owner = None if table.value is None else _names.find(header, _names.SURELY_SAMPLE)
+    if not labels:
+        own, extra, wordy = own if identifier is None else {"feature": identifier}, [], set()
+    text = [*own.values(), *extra]
+    text += [] if owner is None or owner in text else [owner]
 
     def batches() -> Iterator[np.ndarray]:
         parts: list[list[pa.Array]] = [[] for _ in text]
+        rows = 0
         for batch in table.batches(text, samples, numbers):
-            for part, column, cells in zip(parts, text, batch.text, strict=True):
-                part.append(
-                    pa.array(base_pairs(table, cells, batch.lines, column, numbers))
-                    if column in places.numeric
-                    else cells
-                )
-            yield batch.values
+            cells, lines, values, rows = list(batch.text), batch.lines, batch.values, rows + len(batch.lines)
+            if (tally := np.asarray(pc.is_in(cells[0], _TALLIES))).any():
+                table.tallies += cells[0].filter(tally).to_pylist()
+                cells, lines, values = [x.filter(~tally) for x in cells], lines[~tally], values[~tally]
+            if table.exons and len(own) == 4:
+                cells[1:4] = _span_of_exons(*cells[1:4])
+            for part, column, found in zip(parts, text, cells, strict=True):
+                if column in places.numeric:
+                    shift = table.zero_based and column == places.position
+                    found = pa.array(base_pairs(table, found, lines, column, numbers) + shift)
+                part.append(found)
+            yield values
+        if not any(map(len, parts[0])):
+            raise table.empty()
+        table.check_whole(rows)
+        if table.tallies:
+            table.options.notes.append(f"Left out, as totals and not features: {some(table.tallies)}.")
         columns = {column: pa.chunked_array(part) for column, part in zip(text, parts, strict=True)}
-        table.check_whole(len(columns[text[0]]))
-        for column in wordy | {i for i in text[len(own) :] if not header[i]}:
+        if owner is not None and len(columns[owner].unique()) > 1:
+            raise _long(table, owner)
+        for column in wordy | {i for i in extra if not header[i]}:
             _check_annotation(table, column, columns[column], numbers)
-        extra = [i for i in text[len(own) :] if header[i]]
+        kept = [i for i in extra if header[i]]
+        renamed = {} if table.value is None else {_names.find(header, _names.SYMBOL): "symbol"}
         reading.features = pa.table(
-            [columns[i] for i in (*own.values(), *extra)], [*own, *(header[i] for i in extra)]
+            [columns[i] for i in (*own.values(), *kept)], [*own, *(renamed.get(i, header[i]) for i in kept)]
         )
 
-    reading = Reading(table.format, False, batches(), [header[i] for i in samples])
+    reading = Reading(table.described, False, batches(), names)
     reading.sample_places = lambda k: f"{table.unit} {table.header_line}, column {samples[k] + 1}"
     return reading
 
@@ -147,7 +249,9 @@ def samples_in_rows(table: Table) -> Reading:
         *text_columns(table, head, named, numbers),
         *(i for i in named[:50] + named[-50:] if given and plain(header[i]) in given),
     }
-    if not (features := [i for i in named if i not in dropped]):
+    if tallies := [header[i] for i in named[:10] + named[10:][-10:] if header[i] in _names.TALLIES]:
+        options.notes.append(f"Left out, as totals and not features: {some(tallies)}.")
+    if not (features := [i for i in named if i not in dropped and header[i] not in tallies]):
         raise _no_samples(table)
     if dropped:
         listed = ", ".join(header[i] for i in sorted(dropped)[:10])
@@ -183,5 +287,5 @@ def samples_in_rows(table: Table) -> Reading:
                 )
 
     return Reading(
-        table.format, True, batches(), ids, pa.table(columns), lambda k: f"{table.unit} {lines[k]}"
+        table.described, True, batches(), ids, pa.table(columns), lambda k: f"{table.unit} {lines[k]}"
     )

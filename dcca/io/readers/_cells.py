@@ -10,15 +10,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _WORDS = ["NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "-NaN", "null"]
-_BRACKETED = ["[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]"]  # from TCGA
+_FROM_TCGA = [
+    "[Not Available]",
+    "[Not Applicable]",
+    "[Not Evaluated]",
+    "[Unknown]",
+    "[Discrepancy]",
+    "'--",
+    "--",
+]
 MISSING = [
     "",
     *{spelling for word in _WORDS for spelling in (word, word.lower(), word.upper(), word.title())},
-    *_BRACKETED,
+    *_FROM_TCGA,
 ]
 _NO_NUMBER = ["None", "none", "."]  # missing among numbers, but fair text elsewhere
 _NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:inf|infinity))$"
-_GROUPED = r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"
+_GROUPED = {".": r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$", ",": r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"}
 _NUMERIC = re.compile(r"[+\-\u2212]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 
 
@@ -35,7 +43,7 @@ def trimmed(cells: Any) -> pa.Array:
 
 @dataclass(frozen=True)
 class Numbers:
-    """`grouped` allows 1,234,567, which is safe only where a comma cannot be a decimal mark."""
+    """`grouped` allows 1,234,567 or 1.234.567, which is safe only where the decimal mark is known."""
 
     decimal: str = "."
     extra_missing: Sequence[str] = ()
@@ -49,6 +57,8 @@ class Numbers:
         """The values, with NaN for missing and for text, and which cells are text."""
         cells = trimmed(cells)
         cells = pc.if_else(pc.is_in(cells, pa.array(self.missing)), pa.scalar(None, pa.string()), cells)
+        if self.decimal == "," and self.grouped:
+            cells = _ungrouped(cells, ",")
         if self.decimal == ",":  # swapped, so that a stray point is text and not a second decimal mark
             cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
         try:
@@ -56,12 +66,26 @@ class Numbers:
         except pa.ArrowInvalid:
             cells = pc.replace_substring(cells, "\u2212", "-")
         if self.grouped:
-            cells = pc.if_else(
-                pc.match_substring_regex(cells, _GROUPED), pc.replace_substring(cells, ",", ""), cells
-            )
+            cells = _ungrouped(cells, ".")
         number = pc.match_substring_regex(cells, _NUMBER)
         text = np.asarray(pc.invert(pc.fill_null(number, True)))
         return _floats(pc.if_else(number, cells, pa.scalar(None, pa.string()))), text
+
+
+def _ungrouped(cells: pa.Array, decimal: str) -> pa.Array:
+    joined = pc.replace_substring(cells, "," if decimal == "." else ".", "")
+    return pc.if_else(pc.match_substring_regex(cells, _GROUPED[decimal]), joined, cells)
+
+
+def grouping_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark, if a number such as 12,900.5 or 1.234.567 shows it and no other gainsays it."""
+    marked = [cell for cell in cells if cell.count(",") + cell.count(".") > 1]
+    for decimal, other in (".,", ",."):
+        if any(re.match(_GROUPED[decimal], cell) for cell in marked):
+            plain = (x for x in cells if other in x and decimal not in x and x.count(other) == 1)
+            if all(re.match(_GROUPED[decimal], cell) or not looks_numeric(cell) for cell in plain):
+                return decimal
+    return None
 
 
 def _floats(cells: pa.Array) -> np.ndarray:

@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.io.readers import _names
 from dcca.io.readers._cells import MISSING, Numbers
@@ -13,6 +15,9 @@ from dcca.io.readers._columns import id_column, is_row_number, named_columns, nu
 from dcca.io.readers._table import Listed, Row, Table
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # 007 and long barcodes are not quantities
+_FORMULA = re.compile(r"=[\w$(].*[(*/+&-]|=\$?[A-Z]+\$?\d+$")
+_GDC_PATIENT = ["casesubmitterid", "casessubmitterid"]
+_GDC_PRIMARY = ["diagnosesdiagnosisisprimarydisease", "diagnosisisprimarydisease"]
 
 
 def transposed(table: Table, rows: list[Row], columns: list[int]) -> Table:
@@ -24,6 +29,17 @@ def transposed(table: Table, rows: list[Row], columns: list[int]) -> Table:
 def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> np.ndarray:
     cells = [row.cells[column] for row in rows]
     values, text = numbers.parse(cells)
+    if text.any() and not (grouped := replace(numbers, grouped=True).parse(cells))[1].any():
+        table.options.notes.append(
+            f"In the column {table.header[column]!r}, {cells[int(text.argmax())]} was read as "
+            f"{grouped[0][text.argmax()]:.10g}, as the decimal mark is '{numbers.decimal}' (see --decimal)."
+        )
+        values, text = grouped
+    if table.unit == "row" and (row := next((x for x in rows if _FORMULA.match(x.cells[column])), None)):
+        raise DccaError(
+            f"{table.where(row.line, column)}: the formula {row.cells[column][:40]!r} was never calculated. "
+            "Open the file in a spreadsheet program, and save it."
+        )
     if np.isinf(values).any():
         row = rows[int(np.isinf(values).argmax())]
         raise table.not_a_number(row.line, column, row.cells[column], numbers)
@@ -33,7 +49,8 @@ def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> n
             if (values == np.round(values)).all() and abs(values).max() < 2**53
             else values
         )
-    if 0 < text.sum() < np.count_nonzero(~np.isnan(values)):
+    mistyped = text.any() and all(re.fullmatch(r"[+-]?\d+[.,]\d+", cells[i]) for i in np.flatnonzero(text))
+    if mistyped or 0 < text.sum() < np.count_nonzero(~np.isnan(values)):
         row = rows[int(text.argmax())]
         table.options.warnings.append(
             f"{table.where(row.line, column)}: "
@@ -44,10 +61,37 @@ def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> n
     return np.array(["" if cell in absent else cell for cell in cells], dtype=object)
 
 
+def _one_row_each(table: Table, rows: list[Row], identifier: int) -> list[Row]:
+    """The GDC repeats a patient for each diagnosis and treatment."""
+    patients: dict[str, list[Row]] = {}
+    for row in rows:
+        patients.setdefault(row.cells[identifier], []).append(row)
+    groups, notes = list(patients.values()), table.options.notes
+    if len(groups) < len(rows):
+        notes.append(f"{len(rows):,} rows were merged into one for each patient.")
+    if (primary := _names.find(table.header, _GDC_PRIMARY)) is not None:
+        groups = [[row for row in group if row.cells[primary].lower() == "true"] or group for group in groups]
+        notes.append("Where a diagnosis is marked as the primary disease, it is the one kept.")
+    absent, differing, empty = {*MISSING, *table.options.missing}, [], []
+    for i in range(len(table.header)):
+        seen = [{"" if row.cells[i] in absent else row.cells[i] for row in group} for group in groups]
+        if any(len(values) > 1 for values in seen):
+            differing.append(i)
+        elif all(values == {""} for values in seen):
+            empty.append(i)
+    for columns, why in ((differing, "differ within a patient"), (empty, "are empty")):
+        if names := [table.header[i] for i in columns if table.header[i]]:
+            notes.append(f"Columns left out because they {why}: {some(names, 8)}.")
+    table.ignored.update(differing, empty)
+    return [group[0] for group in groups]
+
+
 def read_clinical(table: Table) -> tuple[list[str], Callable[[int], str], list[tuple[str, np.ndarray]]]:
     """The sample ids, where each one stands in the file, and the named columns."""
     rows = [Row(line, [cell.replace("\xa0", " ").strip() for cell in cells]) for line, cells in table.rows()]
-    if not rows:
+    # TCGA's Biotab files go on with a second row of names, and one of the names' codes.
+    coded = (k + 1 for k, row in enumerate(rows[:2]) if any(x.startswith("CDE_ID:") for x in row.cells))
+    if not (rows := rows[next(coded, 0) :]):
         raise table.empty()
     header, identifier = table.header, id_column(table, rows, _names.SAMPLE_ID) or 0
     if table.options.id_column is None and (named := _names.find(header, _names.SAMPLE_ID)) is not None:
@@ -58,9 +102,13 @@ def read_clinical(table: Table) -> tuple[list[str], Callable[[int], str], list[t
             and len({r.cells[named] for r in rows}) == len(rows)
         ):
             identifier = named
+    patient = _names.find(header, _GDC_PATIENT)
+    of_samples = any("sample" in _names.plain(name) and name.endswith("submitter_id") for name in header)
+    if patient is not None and not of_samples and table.options.id_column in (None, header[patient]):
+        rows = _one_row_each(table, rows, identifier := patient)
     table.options.notes.append(f"Sample ids are the column {header[identifier] or 'of row names'!r}.")
     columns = [i for i in range(len(header)) if i != identifier and (i or not is_row_number(table, rows))]
-    if not (columns := named_columns(table, rows, columns)):
+    if not (columns := named_columns(table, rows, [i for i in columns if i not in table.ignored])):
         raise DccaError(
             f"{table.name} has only one column. If its columns were not told apart, give --delimiter."
         )

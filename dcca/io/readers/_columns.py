@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from dcca._errors import DccaError
 from dcca.io.readers import _names
-from dcca.io.readers._cells import Numbers, decimal_mark, looks_numeric
+from dcca.io.readers._cells import Numbers, decimal_mark, grouping_mark, looks_numeric
 from dcca.io.readers._names import find, plain
 from dcca.io.readers._table import Row, Table
 
@@ -23,10 +23,14 @@ def number_style(
     table: Table, head: Sequence[Row], columns: Sequence[int], places: Sequence[int] = ()
 ) -> Numbers:
     """`places` are columns of positions, which may show a decimal mark that whole-number data do not."""
-    options = table.options
-    if options.decimal:
-        return Numbers(options.decimal, options.missing, options.decimal == ".")
+    options, missing = table.options, [*table.options.missing, *table.missing]
     cells = [row.cells[i] for row in head for i in columns[:2000]]
+    grouping = grouping_mark(cells)
+    if options.decimal:
+        return Numbers(options.decimal, missing, options.decimal in (".", grouping))
+    if grouping:
+        options.notes.append(f"Numbers have thousands separators, and the decimal mark '{grouping}'.")
+        return Numbers(grouping, missing, grouped=True)
     mark = decimal_mark(cells, table.delimiter)
     if mark is None:
         row, i = next(
@@ -41,7 +45,7 @@ def number_style(
         mark = decimal_mark([row.cells[i] for row in head for i in places], table.delimiter) or "."
     if mark == "," and any("," in cell for cell in cells):
         options.notes.append("Numbers have decimal commas.")
-    return Numbers(mark, options.missing)
+    return Numbers(mark, missing)
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ def base_pairs(
     unit = unit or table.options.position_unit
     style = replace(
         numbers,
-        grouped=numbers.decimal == "." and unit == "bp",
+        grouped=unit == "bp",
         extra_missing=[*numbers.extra_missing, "-", "---"],
     )
     values, bad = style.parse(cells)
@@ -114,8 +118,10 @@ def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequen
     """The first column, unless it is something else and another has a usual name."""
     if table.options.id_column is not None:
         return table.column(table.options.id_column)
+    if table.identifier is not None or table.by_place:
+        return table.identifier
     named = find(table.header, names)
-    first = next(i for i, name in enumerate(table.header) if name or any(row.cells[i] for row in head))
+    first = next((i for i, name in enumerate(table.header) if name or any(row.cells[i] for row in head)), 0)
     cells = [row.cells[first] for row in head]
     measured = 2 * sum(looks_numeric(cell) and any(mark in cell for mark in ".,-") for cell in cells) > len(
         cells

@@ -21,7 +21,15 @@ from dcca.io.readers._table import Batch, Row, Table
 
 _NAMES = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 _ARROW_COLUMNS = 20_000  # past this, Arrow's cost for each column outweighs its speed
+_SNIFFED = 400  # lines
 _QUOTED = re.compile(rb'"[^"]*"')
+_WELL_QUOTED = re.compile(r'[^"]*|"[^"]*(?:""[^"]*)*"')
+
+
+def _requoted(cell: str) -> str:
+    inner = cell.strip()
+    inner = inner[1:].removesuffix('"') if inner.startswith('"') else inner
+    return '"' + inner.replace('"', '""') + '"'
 
 
 def _sniff(lines: Sequence[bytes]) -> str:
@@ -42,29 +50,53 @@ def _sniff(lines: Sequence[bytes]) -> str:
     return " " if spaced and longest_run(best) < max(2, len(body) // 2) else best
 
 
+def _any_starts(cells: pa.Array, mark: str) -> bool:
+    return bool(pc.any(pc.starts_with(trimmed(cells), mark)).as_py())
+
+
 class Delimited(Table):
     delimiter: str
 
     def __init__(self, place: Place, name: str, options: Options) -> None:
         self._lines = Lines(place, name, options)
-        first = b"".join(block for _, _, block in islice(self._lines.blocks(), 2)).split(b"\n", 400)[:400]
+        most, first = min(options.opening_rows or _SNIFFED, _SNIFFED), list[bytes]()
+        for _, _, block in islice(self._lines.blocks(), 3):
+            if len(first := first + block.split(b"\n", most)[:-1]) >= most:
+                break
+        first = first[:most] or [b""]
         excel = re.fullmatch(rb'"?sep=(.)"?', first[0])
         self.delimiter = options.delimiter or (excel[1].decode() if excel else _sniff(first))
         super().__init__(name, f"{_NAMES.get(self.delimiter, repr(self.delimiter))}-separated text", options)
         if (columns := max(line.count(self.delimiter.encode()) for line in first) + 1) > MOST_COLUMNS:
             raise too_many(f"{name}, columns", columns, MOST_COLUMNS, "Put features in rows.")
 
-    def _blocks(self, start: int) -> Iterator[tuple[int, int, bytes]]:
+    @property
+    def unfinished(self) -> bool:
+        return self._lines.unfinished
+
+    def blocks(self, start: int) -> Iterator[tuple[int, int, bytes]]:
+        stop = re.compile(rb'^[" ]*' + re.escape(self.stop.encode()), re.MULTILINE) if self.stop else None
         for line, count, block in self._lines.blocks():
-            if line >= start:
+            if last := stop and stop.search(block):
+                block = block[: last.start()]
+                count = block.count(b"\n")
+            if line >= start and count:
                 yield line, count, block
-            elif line + count > start:
+            elif line + count > start > line:
                 yield start, count - (start - line), block.split(b"\n", start - line)[-1]
+            if last:
+                return
+
+    def _tamed(self, line: str) -> str:
+        """A stray quote in a comment, or in GEO's descriptions, must not swallow what comes after it."""
+        if line[0] == "!" and self.delimiter == "\t":
+            cells = line[:-1].split("\t")
+            return "\t".join(x if _WELL_QUOTED.fullmatch(x) else _requoted(x) for x in cells) + "\n"
+        return line.replace('"', "") if line.count('"') % 2 else line
 
     def _split(self, first: int, block: bytes) -> Iterator[Row]:
         lines = (line + "\n" for line in block.decode().split("\n")[:-1])
-        # A quote in a comment must not swallow the lines after it.
-        lines = (line.replace('"', "") if line[0] in "#!" and line.count('"') % 2 else line for line in lines)
+        lines = (self._tamed(line) if line[0] in "#!" else line for line in lines)
         reader, line = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True), first
         try:
             for cells in reader:
@@ -85,7 +117,7 @@ class Delimited(Table):
             ) from None
 
     def raw_rows(self, start: int) -> Iterator[Row]:
-        for line, _, block in self._blocks(start):
+        for line, _, block in self.blocks(start):
             yield from self._split(line, block)
 
     def _quickly(
@@ -105,6 +137,7 @@ class Delimited(Table):
         types = dict.fromkeys(names, pa.string()) | dict.fromkeys(
             (names[i] for i in numeric), pa.type_for_alias(self.options.dtype)
         )
+        surplus = range(len(self.header), width)
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(block),
@@ -112,6 +145,7 @@ class Delimited(Table):
                 pyarrow.csv.ParseOptions(delimiter=self.delimiter),
                 pyarrow.csv.ConvertOptions(
                     column_types=types,
+                    include_columns=[names[i] for i in sorted({0, *text, *numeric, *surplus})],
                     null_values=numbers.missing,
                     decimal_point=numbers.decimal,
                     check_utf8=False,
@@ -120,20 +154,20 @@ class Delimited(Table):
             )
         except pa.ArrowInvalid:
             return None
-        columns = [
-            trimmed(table.column(i).combine_chunks()) for i in (*text, *range(len(self.header), width))
-        ]
+        columns = [trimmed(table.column(names[i]).combine_chunks()) for i in (*text, *surplus)]
+        leading = table.column(0) if 0 not in numeric else pa.array([], pa.string())
         if (
             len(table) != count
             or not text
-            or pc.any(pc.match_substring_regex(columns[0], "^([#!]|$)")).as_py()
-            or any(pc.any(pc.starts_with(column, '"')).as_py() for column in columns)
+            or pc.min(pc.binary_length(columns[0])).as_py() == 0
+            or any(mark.encode() in block and _any_starts(leading, mark) for mark in "#!")
+            or (b'"' in block and any(_any_starts(column, '"') for column in columns))
             or any(pc.any(pc.not_equal(column, "")).as_py() for column in columns[len(text) :])
         ):
             return None
         values = np.empty((count, 0), self.options.dtype)
         if numeric:
-            (whole,) = table.select(numeric).combine_chunks().to_batches()
+            (whole,) = table.select([names[i] for i in numeric]).combine_chunks().to_batches()
             values = np.asarray(whole.to_tensor(null_to_nan=True, memory_pool=pa.system_memory_pool()))
         return (
             None
@@ -149,7 +183,7 @@ class Delimited(Table):
 
         pending: deque[tuple[int, bytes, Future[Batch | None]]] = deque()
         with ThreadPoolExecutor(self.options.threads) as threads:
-            for line, count, block in self._blocks(self.start):
+            for line, count, block in self.blocks(self.start):
                 pending.append(
                     (line, block, threads.submit(self._quickly, line, count, block, text, numeric, numbers))
                 )

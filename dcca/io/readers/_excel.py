@@ -73,8 +73,10 @@ class Workbook(Table):
     def raw_rows(self, start: int) -> Iterator[Row]:
         with self._open() as book, self._open(values=False) as formulas:
             typed = enumerate(formulas[self._sheet].iter_rows(values_only=True), 1)
-            for line, row in enumerate(book[self._sheet].iter_rows(min_row=start, values_only=True), start):
-                if None in row:  # an empty cell may be a formula that was never calculated
+            for line, cells in enumerate(book[self._sheet].iter_rows(min_row=start), start):
+                # A formula that gave "" has the type of text. One that was never calculated has none.
+                row = ["" if x.value is None and x.data_type in ("s", "str") else x.value for x in cells]
+                if None in row:
                     source = next((cells for number, cells in typed if number == line), ())
                     row = [
                         formula if value is None else value

@@ -49,4 +49,6 @@ def gct_samples(table: Table) -> Table:
             f"{table.name} says nothing about its samples, so it has no clinical table. "
             "Give it another --name."
         )
-    return transposed(table, about, list(range(1 + len(table.annotations), len(table.header))))
+    turned = transposed(table, about, list(range(1 + len(table.annotations), len(table.header))))
+    turned.missing = ["-666", "-666.0"]
+    return turned

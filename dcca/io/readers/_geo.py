@@ -1,8 +1,12 @@
 """GEO series matrix files."""
 
+import re
+
 from dcca._errors import DccaError
 from dcca.io.readers._header import set_header
 from dcca.io.readers._table import Listed, Row, Table, filled
+
+_KEPT = ("characteristics", "title", "source_name")
 
 
 def is_geo(table: Table) -> bool:
@@ -26,6 +30,13 @@ def geo_matrix(table: Table) -> Table:
     return table
 
 
+def _key_and_value(cell: str) -> tuple[str, str]:
+    """A key may hold colons of its own, as in "status (0: alive, 1: dead): 1" or "CD4:CD8 ratio: 2"."""
+    masked = re.sub(r"\([^()]*\)|\[[^][]*\]", lambda match: "_" * len(match[0]), cell) + " "
+    at = next(at for at in (masked.find(": "), masked.find(":"), cell.find(":")) if at >= 0)
+    return cell[:at].strip(), cell[at + 1 :].strip()
+
+
 def geo_samples(table: Table) -> Table:
     """Titles, sources and "key: value" characteristics. Samples may list their keys in any order."""
     table.format = "GEO series matrix"
@@ -42,12 +53,17 @@ def geo_samples(table: Table) -> Table:
         )
     records: list[dict[str, str]] = [{} for _ in ids]
     for field, cells in lines:
+        if field.startswith(_KEPT) and not filled(cells) <= len(ids) <= len(cells) + table.padded * len(ids):
+            raise DccaError(
+                f"{table.name}: a !Sample_{field} line has {len(cells)} values for {len(ids)} samples, so "
+                "whose they are is not clear. Mend it, or download the file again."
+            )
         for record, cell in zip(records, cells, strict=False):
             key, value = field.removesuffix("_ch1"), cell
             if field.startswith("characteristics") and ":" in cell:
-                key, value = (part.strip() for part in cell.split(":", 1))
+                key, value = _key_and_value(cell)
                 key += "" if field.endswith("_ch1") else field[-4:]
-            elif not field.startswith(("characteristics", "title", "source_name")):
+            elif not field.startswith(_KEPT):
                 continue
             if value:
                 record[key] = f"{record[key]}; {value}" if key in record else value

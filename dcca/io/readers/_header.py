@@ -9,10 +9,11 @@ from dcca.io.readers._names import ANNOTATION, FEATURE_ID, SAMPLE_ID, plain
 from dcca.io.readers._table import Row, Table, filled
 
 _KNOWN = {*ANNOTATION, *SAMPLE_ID}
+_SAM_HEADER = ("@HD", "@SQ", "@RG", "@PG", "@CO")  # GATK puts one above its tables
 
 
 def _comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "!", "//", "sep="))
+    return row.cells[0].startswith(("#", "!", "//", "sep=")) or row.cells[0] in _SAM_HEADER
 
 
 def _has_numbers(row: Row) -> bool:

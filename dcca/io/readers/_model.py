@@ -13,6 +13,9 @@ MOST_LINE_BYTES = 128 << 20
 MOST_COLUMNS = 10_000_000
 MOST_BINS = 20_000_000
 BATCH_VALUES = 500_000
+GRID_END = (
+    "end on the grid"  # a column that names bins, so that they match between cohorts, and is not stored
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,9 @@ class Options:
     bin_width: int = 100_000
     dtype: str = "float32"
     threads: int = 1
+    value_column: str | None = None
+    genome: str | None = None
+    opening_rows: int | None = 2000  # by which a table is recognised; None for all
     notes: list[str] = field(default_factory=list)  # how the file was understood
     warnings: list[str] = field(default_factory=list)  # what may not be what the user meant
 
@@ -51,6 +57,7 @@ class Reading:
     samples: Sequence[str] = ()
     features: pa.Table = None
     sample_places: Any = None  # gives "line 3" or "column 5" for a sample's number
+    shape: str = ""  # for the summary, if neither samples nor features are simply in rows
 
 
 def too_many(what: str, count: int, most: int, remedy: str) -> DccaError:

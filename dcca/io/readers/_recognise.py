@@ -1,26 +1,55 @@
 """Choosing the reader for an input, from its contents."""
 
-import os
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.io._place import Place
 from dcca.io.readers import _names
 from dcca.io.readers._array import from_anndata, from_array, open_anndata
 from dcca.io.readers._assay import features_in_rows, samples_in_rows
 from dcca.io.readers._clinical import transposed
+from dcca.io.readers._collection import join_files
 from dcca.io.readers._delimited import Delimited
 from dcca.io.readers._excel import Workbook, is_workbook
+from dcca.io.readers._files import File
 from dcca.io.readers._frame import from_frame, from_parquet
 from dcca.io.readers._gct import gct_matrix, gct_samples, is_gct
 from dcca.io.readers._geo import geo_matrix, geo_samples, is_geo
 from dcca.io.readers._header import find_header
+from dcca.io.readers._layouts import know_tool, name_bare_columns
+from dcca.io.readers._measures import choose_measure
 from dcca.io.readers._model import Options, Reading
-from dcca.io.readers._seg import read_segments, segment_value
+from dcca.io.readers._seg import segments_of_one_file
+from dcca.io.readers._seg_columns import SegmentColumns, segment_columns
+from dcca.io.readers._sheet import name_samples
 from dcca.io.readers._table import Table
+
+_GLANCE = 40  # rows enough to know one of many small files by
+
+
+def _open_file(file: File, options: Options) -> Any:
+    place, name = file
+    if not place.fs.isfile(place.path):
+        raise DccaError(
+            f"{name} is not a regular file."
+            if place.exists()
+            else f"There is no file {name}. Check the path."
+        )
+    with place.fs.open(place.path, "rb") as stream:
+        magic = stream.read(8)
+    if magic.startswith(b"PAR1"):
+        return from_parquet(place, name, options)
+    if magic.startswith((b"\x89HDF", b"MuData")):
+        return open_anndata(place, name)
+    if magic.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DccaError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or as CSV.")
+    excel = magic.startswith(b"PK\x03\x04") and is_workbook(place, name)
+    return (Workbook if excel else Delimited)(place, name, options)
 
 
 def _open(source: Any, options: Options) -> Any:
@@ -33,61 +62,91 @@ def _open(source: Any, options: Options) -> Any:
         return source["X"] if "X" in source.data_vars else xr.Dataset(dict(source.data_vars))
     if isinstance(source, xr.DataArray) or hasattr(source, "obs_names"):
         return source
-    if not isinstance(source, str | os.PathLike):
+    if (file := File.of(source)) is None:
         raise DccaError(
-            f"ingest takes a file, a DataFrame, a DataArray or an AnnData, but got a {type(source).__name__}."
+            "ingest takes files, a DataFrame, a DataArray, an AnnData or a MuData, "
+            f"but got a {type(source).__name__}."
         )
-    place, name = Place.at(source), os.fspath(source)
-    if not place.fs.isfile(place.path):
-        raise DccaError(
-            f"{name} is not a regular file."
-            if place.exists()
-            else f"There is no file {name}. Check the path."
-        )
-    with place.fs.open(place.path, "rb") as file:
-        magic = file.read(8)
-    if magic.startswith(b"PAR1"):
-        return from_parquet(place, name, options)
-    if magic.startswith(b"\x89HDF"):
-        return open_anndata(place, name)
-    if magic.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DccaError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or as CSV.")
-    return (Workbook if magic.startswith(b"PK\x03\x04") and is_workbook(place, name) else Delimited)(
-        place, name, options
-    )
+    return _open_file(file, options)
 
 
-def open_table(source: Any, options: Options) -> Table:
+def open_table(source: Any, options: Options, what: str) -> Table:
     if not isinstance(table := _open(source, options), Table):
-        raise DccaError("An annotation must be a table: a file or a DataFrame.")
+        raise DccaError(f"{what} must be a table: a file or a DataFrame.")
     return table
 
 
-def open_assay(source: Any, options: Options) -> Reading:
-    table = _open(source, options)
-    if isinstance(table, xr.DataArray):
-        return from_array(table, options)
-    if isinstance(table, xr.Dataset):
-        raise DccaError("This Dataset has no matrix X. If it describes the samples, use name='clinical'.")
-    if not isinstance(table, Table):
-        return from_anndata(table, os.fspath(source) if table is not source else "The AnnData", options)
-    turned = options.samples_in_rows
+def _lay_out(table: Table) -> SegmentColumns | None:
+    """Settle what the table's rows and columns are. Returns those of segments, if it holds segments."""
+    options = table.options
     if table.header:  # pandas names the axes, and a block's frame has samples in rows
-        turned = _names.plain(table.header[0]) in set(_names.SAMPLE_ID) - {"id"} if turned is None else turned
+        table.turned = _names.plain(table.header[0]) in _names.SURELY_SAMPLE
     elif is_geo(table):
         geo_matrix(table)
     elif is_gct(table):
         gct_matrix(table)
-    else:
+    elif options.samples_in_rows or not name_bare_columns(table):
         find_header(table)
-        first = [_names.plain(name) for name in table.header[:2]]
-        if {"hugosymbol", "entrezgeneid"} & set(first):
-            table.format = f"cBioPortal matrix, as {table.format}"
-        elif first[0] == "sample" and not turned:
-            table.format = f"UCSC Xena matrix, as {table.format}"
-    if not options.samples_in_rows and (value := segment_value(table)) is not None:
-        return read_segments(table, value)
-    return samples_in_rows(table) if turned else features_in_rows(table)
+    if options.samples_in_rows is not None:
+        table.turned = options.samples_in_rows
+    if options.samples_in_rows:
+        return None
+    know_tool(table)
+    if table.value is None and (segments := segment_columns(table)):
+        return segments
+    if table.turned:
+        return None
+    if not table.tool and table.delimiter and _names.plain(table.header[0]) == "sample":
+        table.tool = "UCSC Xena matrix"
+    if (table.value is not None or not choose_measure(table)) and options.value_column is not None:
+        table.value = table.column(options.value_column)
+    return None
+
+
+def open_assay(source: Any, title: str, options: Options) -> Reading:
+    table = _open(source, options)
+    if isinstance(table, xr.Dataset):
+        raise DccaError("This Dataset has no matrix X. If it describes the samples, use name='clinical'.")
+    if isinstance(table, Table) and (segments := _lay_out(table)):
+        return segments_of_one_file(table, segments)
+    if isinstance(table, Table) and not table.turned:
+        return features_in_rows(table)
+    if options.value_column is not None:
+        raise DccaError(f"{title} is a matrix, so --value-column does not apply. Leave it out.")
+    if isinstance(table, xr.DataArray):
+        return from_array(table, options)
+    return samples_in_rows(table) if isinstance(table, Table) else from_anndata(table, title, options)
+
+
+def _open_one_of_many(file: File, options: Options) -> tuple[Table, SegmentColumns | None]:
+    table = open_table(file, replace(options, opening_rows=_GLANCE), f"{file.name}, as one of several files,")
+    return table, _lay_out(table)
+
+
+def open_files(files: Sequence[File], sheet: Any, options: Options) -> Reading:
+    if options.samples_in_rows:
+        raise DccaError(
+            "Each of several files must hold one sample, in a column. Leave out --samples-in-rows."
+        )
+    if sheet is None:
+        names = _names.file_samples([file.name for file in files])
+    else:
+        plainly = Options(opening_rows=None, notes=options.notes, warnings=options.warnings)
+        itself = getattr(File.of(sheet), "place", None)
+        table = open_table(sheet, plainly, "A sample sheet")
+        named = name_samples(table, [file for file in files if file.place != itself] or files)
+        files, names = list(named), list(named.values())
+    return join_files(files, names, options, _open_one_of_many, renamed=sheet is not None)
+
+
+def clinical_file(files: Sequence[File]) -> File:
+    """The GDC's archive has tables of exposures and relatives beside the patients' own."""
+    if len(found := [file for file in files if file.parts[-1] == "clinical.tsv"] or files) > 1:
+        raise DccaError(
+            f"The clinical table is one file, but there are several: {some(file.name for file in found)}. "
+            "Name one, or choose it with --include."
+        )
+    return found[0]
 
 
 def open_clinical(source: Any, options: Options) -> Table:
@@ -106,7 +165,7 @@ def open_clinical(source: Any, options: Options) -> Table:
             return gct_samples(table)
         find_header(table)
         if table.header[0] in ("PATIENT_ID", "SAMPLE_ID"):
-            table.format = f"cBioPortal clinical file, as {table.format}"
+            table.tool = "cBioPortal clinical file"
     if options.samples_in_rows is False:
         return transposed(table, list(table.rows()), list(range(1, len(table.header))))
     return table

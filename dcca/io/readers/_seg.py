@@ -1,6 +1,6 @@
 """Segment files, laid onto bins: each bin is the mean of what covers it, weighted by length."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,82 +8,97 @@ import pyarrow as pa
 
 from dcca._errors import DccaError
 from dcca.genome._labels import factorize
-from dcca.io.readers import _names
-from dcca.io.readers._columns import Places, base_pairs, number_style
-from dcca.io.readers._model import BATCH_VALUES, MOST_BINS, Reading, too_many
+from dcca.io.readers._columns import base_pairs, number_style
+from dcca.io.readers._model import BATCH_VALUES, GRID_END, MOST_BINS, Options, Reading, too_many
+from dcca.io.readers._names import file_samples
+from dcca.io.readers._seg_columns import SegmentColumns
 from dcca.io.readers._table import Table
 
-
-def segment_value(table: Table) -> int | None:
-    """The column of segment means, if this is a table of segments."""
-    if len(table.header) > 12 or len(Places.of(table).named()) < 3:
-        return None
-    if (column := _names.find(table.header, _names.SEGMENT_VALUE)) is not None:
-        return column
-    ids = [row.cells[0] for row in table.head()]
-    if table.name.lower().removesuffix(".gz").endswith(".seg"):
-        return len(table.header) - 1
-    if _names.plain(table.header[0]) in _names.SAMPLE_ID and len(set(ids)) < len(ids):
-        return _names.find(table.header, _names.OTHER_SEGMENT_VALUE)
-    return None
+_PROBE = 100  # bases, which no oligonucleotide exceeds
 
 
-def _segments(table: Table, value: int) -> pd.DataFrame:
-    places = Places.of(table)
-    identifier = (
-        table.column(table.options.id_column)
-        if table.options.id_column
-        else _names.find(table.header, _names.SAMPLE_ID) or 0
-    )
-    numbers, parts = number_style(table, table.head(), [value], places.numeric), []
-    for batch in table.batches([identifier, *places.named().values()], [value], numbers):
-        start, end = (
-            base_pairs(table, cells, batch.lines, i, numbers)
-            for cells, i in zip(batch.text[2:], places.numeric, strict=True)
+def _only_sample(table: Table) -> str:
+    """From GATK's header, or else the file's name."""
+    groups = (row.cells for row in table.opening if row.cells[0] == "@RG")
+    named = next((cell[3:] for cells in groups for cell in cells if cell.startswith("SM:")), None)
+    table.names_samples = named is not None
+    return named or file_samples([table.name])[0]
+
+
+def _refuse_overlaps(table: Table, segments: pd.DataFrame, markers: np.ndarray) -> None:
+    """Neighbours may share the marker at which they meet. More than that is two profiles under one id."""
+    sample, chromosome = (pd.factorize(segments[key])[0] for key in ("sample", "chromosome"))
+    start, end, lines = (segments[key].to_numpy() for key in ("start", "end", "line"))
+    order = np.lexsort((end, start, chromosome, sample))
+    start, end = start[order], end[order]
+    marker = (end - start + 1) / np.where(markers[order] >= 1, markers[order], 100)
+    shared = end[:-1] - start[1:] + 1
+    within = (end[1:] < end[:-1]) | ((start[1:] == start[:-1]) & (end[1:] == end[:-1]))
+    real = (shared > 1) & (within | (shared > np.maximum(_PROBE, np.minimum(marker[1:], marker[:-1]))))
+    if (real := real & (np.diff(sample[order]) == 0) & (np.diff(chromosome[order]) == 0)).any():
+        before, after = order[real.argmax() :][:2]
+        raise DccaError(
+            f"{table.where(lines[after])}: this segment of {segments['sample'].iloc[after]} overlaps that of "
+            f"line {lines[before]}. If two profiles share a sample id, give each its own; if the ids are in "
+            "another column, name it with --id-column."
         )
-        sample, chromosome = (np.asarray(cells, dtype=object) for cells in batch.text[:2])
-        columns = {
-            "sample": sample,
-            "chromosome": chromosome,
-            "start": np.maximum(start.round(), 1),
+
+
+def read_segments(table: Table, columns: SegmentColumns) -> pd.DataFrame:
+    """The columns sample, chromosome, start and end (1-based, inclusive), value and line."""
+    places, parts, counts = columns.places, [], []
+    wanted = {**places.named(), "sample": columns.sample, "markers": columns.markers}
+    text = {key: i for key, i in wanted.items() if i is not None and i != columns.value}
+    if not places.named().keys() <= text.keys():
+        raise DccaError(
+            f"{table.name}: {table.header[columns.value]!r} holds places. Choose another --value-column."
+        )
+    numbers, table.value = number_style(table, table.head(), [columns.value], places.numeric), columns.value
+    only = None if "sample" in text else _only_sample(table)
+    for batch in table.batches(list(text.values()), [columns.value], numbers):
+        cells = dict(zip(text, batch.text, strict=True))
+        start, end = (base_pairs(table, cells[x], batch.lines, text[x], numbers) for x in ("position", "end"))
+        codes, labels = factorize(np.asarray(cells["chromosome"], dtype=object))
+        part = {
+            "sample": np.asarray(cells["sample"], dtype=object) if only is None else only,
+            "chromosome": np.array(labels, dtype=object)[codes],
+            "start": np.maximum(start.round() + table.zero_based, 1),
             "end": end.round(),
         }
-        parts.append(pd.DataFrame({**columns, "value": batch.values[:, 0], "line": batch.lines}))
-    return pd.concat(parts, ignore_index=True)
+        parts.append(pd.DataFrame({**part, "value": batch.values[:, 0], "line": batch.lines}))
+        counts.append(numbers.parse(cells["markers"])[0] if "markers" in text else np.zeros(len(start)))
+    segments = pd.concat(parts, ignore_index=True)
+    if (bad := ~(segments["start"] <= segments["end"]) | (segments["chromosome"] == "")).any():
+        raise DccaError(
+            f"{table.where(segments['line'].iloc[bad.argmax()])}: a segment needs a chromosome, a start and "
+            "an end no smaller. Correct the line."
+        )
+    _refuse_overlaps(table, segments, np.concatenate(counts))
+    table.options.notes.append(f"Values are the column {table.header[columns.value]!r} (see --value-column).")
+    return segments
 
 
-def read_segments(table: Table, value: int) -> Reading:
-    segments, width = _segments(table, value), table.options.bin_width
-    code, labels = factorize(segments["chromosome"].to_numpy(dtype=object))
+def segments_of_one_file(table: Table, columns: SegmentColumns) -> Reading:
+    segments = read_segments(table, columns)
     sample, samples = pd.factorize(segments["sample"].to_numpy(dtype=object))
-    if (bad := ~(segments["start"] <= segments["end"]).to_numpy() | (np.array(labels)[code] == "")).any():
-        line = segments["line"].iloc[bad.argmax()]
-        raise DccaError(
-            f"{table.where(line)}: a segment needs a chromosome, a start and an end no smaller. "
-            "Correct the line."
-        )
-    order = np.lexsort((segments["start"], code, sample))
-    code, sample, means, lines = (
-        code[order],
-        sample[order],
-        segments["value"].to_numpy()[order],
-        segments["line"].to_numpy()[order],
+    reading, lines = (
+        bin_segments(segments.assign(sample=sample), list(samples), table.options),
+        segments["line"],
     )
-    start, end = segments["start"].to_numpy(np.int64)[order] - 1, segments["end"].to_numpy(np.int64)[order]
-    if (overlap := (np.diff(sample) == 0) & (np.diff(code) == 0) & (start[1:] + 1 < end[:-1])).any():
-        at = int(overlap.argmax())
-        raise DccaError(
-            f"{table.where(lines[at + 1])}: "
-            f"this segment of {samples[sample[at]]} overlaps that of line {lines[at]}. "
-            "If two profiles share a sample id, give each its own."
-        )
+    reading.sample_places = lambda k: f"line {lines[sample == k].min()}"
+    return reading
 
+
+def bin_segments(segments: pd.DataFrame, samples: Sequence[str], options: Options) -> Reading:
+    """Here the column `sample` holds places in `samples`."""
+    code, labels = factorize(segments["chromosome"].to_numpy(dtype=object))
+    sample, means, width = segments["sample"].to_numpy(), segments["value"].to_numpy(), options.bin_width
+    start, end = segments["start"].to_numpy(np.int64) - 1, segments["end"].to_numpy(np.int64)
+    last = pd.Series(end).groupby(code).max().to_numpy()
     first = pd.Series(start // width).groupby(code).min().to_numpy()
-    sizes = pd.Series((end - 1) // width).groupby(code).max().to_numpy() - first + 1
+    sizes = (last - 1) // width - first + 1
     if (total := int(sizes.sum())) > MOST_BINS:
-        raise too_many(
-            f"{table.name}, bins of {width:,} bases", total, MOST_BINS, "Choose a larger --bin-width."
-        )
+        raise too_many(f"Bins of {width:,} bases", total, MOST_BINS, "Choose a larger --bin-width.")
     shift = np.cumsum(sizes) - sizes - first  # lays the chromosomes' bins end to end
     start, end = start + shift[code] * width, end + shift[code] * width
     known = ~np.isnan(means)
@@ -103,19 +118,19 @@ def read_segments(table: Table, value: int) -> Reading:
             cell, size = (bins - lo) * len(samples) + sample[which], (hi - lo) * len(samples)
             covered = np.bincount(cell, cover, size)
             mean = np.bincount(cell, cover / covered[cell] * means[which], size)
-            yield np.where(covered > 0, mean, np.nan).reshape(hi - lo, -1).astype(table.options.dtype)
+            yield np.where(covered > 0, mean, np.nan).reshape(hi - lo, -1).astype(options.dtype)
 
     position = (np.arange(total) - shift.repeat(sizes)) * float(width) + 1
     features = pa.table(
         {
             "chromosome": pa.array(labels).take(np.arange(len(labels)).repeat(sizes)),
             "position": position,
-            "end": position + width - 1,
+            "end": np.minimum(position + width - 1, last.repeat(sizes)),
+            GRID_END: position + width - 1,
         }
     )
-    table.options.notes.append(
-        f"{len(order):,} segments were laid onto bins of {width:,} bases (see --bin-width); gaps are missing."
+    options.notes.append(
+        f"{len(segments):,} segments were laid onto bins of {width:,} bases (see --bin-width); "
+        "gaps are missing."
     )
-    return Reading(
-        "segments", False, batches(), list(samples), features, lambda k: f"line {lines[sample == k].min()}"
-    )
+    return Reading("segments", False, batches(), samples, features, shape="a row for each segment")

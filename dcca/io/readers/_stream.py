@@ -16,6 +16,8 @@ from dcca.io._place import Place
 from dcca.io.readers._model import MOST_LINE_BYTES, Options, too_many
 
 _BLOCK = 4 << 20
+_FIRST_BLOCK = 16 << 10  # small, since a file is opened several times just to see how it begins
+DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)
 _HIGH = re.compile(rb"[\x80-\xff]")
 # Western words have few accents in a row, and no pairs that spell an accent in UTF-8 or a Japanese letter.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81-\x83]")
@@ -41,7 +43,7 @@ def unpacked(place: Place) -> Iterator[IO[bytes]]:
             ]
             if len(members) != 1:
                 raise DccaError(
-                    f"{place} is an archive of {len(members)} files. Unpack it, and ingest them one by one."
+                    f"{place} is an archive of {len(members)} files. Unpack it, and ingest the folder."
                 )
             file = stack.enter_context(archive.open(members[0]))
         for mark, unpack in _PACKED.items():
@@ -80,10 +82,11 @@ class Lines:
     def __init__(self, place: Place, name: str, options: Options) -> None:
         self._place, self._name, self._options = place, name, options
         self._narrow: str | None = None  # settled by the first byte that is not ASCII
+        self.unfinished = False  # whether a pass found the last line without its end
 
     def _pieces(self) -> Iterator[bytes]:
         with unpacked(self._place) as file:
-            data = file.read(_BLOCK)
+            data = file.read(min(_FIRST_BLOCK, _BLOCK))
             encoding = self._options.encoding or _wide_encoding(data)
             decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
             while data:
@@ -144,9 +147,10 @@ class Lines:
                     count = block.count(b"\n")
                     yield line, count, self._utf8(block, line)
                     line += count
+            self.unfinished = bool(rest.strip(b"\x1a")) and not rest.endswith((b"\r", b"\n"))
             if rest := rest.rstrip(b"\r\n\x1a"):
                 yield line, rest.count(b"\n") + 1, self._utf8(rest + b"\n", line)
-        except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile) as error:
+        except DAMAGE as error:
             raise DccaError(
                 f"{self._name} is cut off or damaged, at or after line {line} of the compressed "
                 f"data ({error}). "

@@ -1,5 +1,7 @@
 """A table of cells with a header, wherever it is held."""
 
+import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +16,8 @@ from dcca._errors import DccaError
 from dcca.io.readers._cells import Numbers, trimmed
 from dcca.io.readers._model import BATCH_VALUES, Options
 from dcca.io.readers._names import plain
+
+_MOST_COMMENTS = 20_000  # a header may have a line for each of thousands of contigs
 
 
 class Row(NamedTuple):
@@ -52,6 +56,32 @@ class Table:
         self.promised: int | None = None  # rows, if the format says how many
         self.closing: str | None = None  # the line that must end the table
         self.closed = False
+        self.stop: str | None = None  # the line at which another table begins
+        self.tool = ""  # whose layout it is, if that is known
+        self.turned = False  # whether samples are in rows
+        self.identifier: int | None = None  # the column of ids, if the layout says
+        self.by_place = False  # whether features have no ids but their places
+        self.value: int | None = None  # the column to read, in a table of one sample
+        self.ignored: set[int] = set()  # columns that are neither samples nor worth keeping
+        self.zero_based = False  # whether starts count from 0
+        self.exons = False  # whether each place is a list, one item for each exon
+        self.tallies: list[str] = []  # rows left out because they are totals and not features
+        self.names_samples = True  # false of segments whose sample is known only by the file's name
+        self.missing: list[str] = []  # the format's own marks
+
+    @property
+    def described(self) -> str:
+        return f"{self.tool}, as {self.format}" if self.tool else self.format
+
+    @property
+    def suffix(self) -> str:
+        """The file name's ending, under those that say only how it is packed."""
+        return os.path.splitext(re.sub(r"(\.(gz|bz2|xz|zip))+$", "", self.name.lower()))[1]
+
+    @property
+    def unfinished(self) -> bool:
+        """Whether the last line was found to have no end."""
+        return False
 
     def raw_rows(self, start: int) -> Iterator[Row]:
         """Every row from line `start`, as it is."""
@@ -60,12 +90,13 @@ class Table:
     @cached_property
     def opening(self) -> list[Row]:
         """The first rows that hold anything, with their cells stripped."""
-        rows, cells = [], 0
+        rows, count, cells, most = [], 0, 0, self.options.opening_rows
         for line, row in self.raw_rows(1):
             if filled(row):
                 rows.append(Row(line, [cell.strip() for cell in row]))
+                count += len(rows) > _MOST_COMMENTS or not row[0].startswith(("#", "@"))
                 cells += 0 if row[0].startswith("!") else len(row)
-            if len(rows) >= 2000 or (len(rows) >= 6 and cells > BATCH_VALUES // 2):
+            if most and (count >= most or (count >= 6 and cells > BATCH_VALUES // 2)):
                 break
         return rows
 
@@ -102,6 +133,8 @@ class Table:
         width = len(self.header)
         for line, cells in rows:
             used = filled(cells)
+            if used and cells[0].strip() == self.stop:
+                return
             if used and cells[0].strip() == self.closing:
                 self.closed = True
             elif used and not (
@@ -140,6 +173,8 @@ class Table:
         if np.isnan(value := numbers.parse([cell])[0][0]):
             other = "," if numbers.decimal == "." else "."
             remedy = f"If the column is not a sample, add --annotation-column {self.header[column]!r}."
+            if self.value is not None:
+                remedy = "If the values are in another column, name it with --value-column."
             if not Numbers(other).parse([cell])[1][0]:
                 remedy = f"The decimal mark was taken to be '{numbers.decimal}'; set it with --decimal."
             problem = f"is not a number. {remedy} Otherwise correct it"

@@ -1,0 +1,125 @@
+"""The steps of an ingest, once its arguments are checked: read, label, write, and say what was understood."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dcca._errors import DccaError
+from dcca._progress import Progress
+from dcca.io import _store
+from dcca.io._compare import compare_with_study
+from dcca.io._info import describe_node
+from dcca.io._labels import arrange, sample_ids, variable_name
+from dcca.io._node import write_node
+from dcca.io._place import PathLike, Place
+from dcca.io._writer import Spill, turned, write_sorted
+from dcca.io.readers._annotate import annotate
+from dcca.io.readers._clinical import read_clinical
+from dcca.io.readers._files import File, list_files
+from dcca.io.readers._model import Options, Reading
+from dcca.io.readers._recognise import clinical_file, open_assay, open_clinical, open_files, open_table
+
+
+@dataclass
+class Job:
+    store: PathLike
+    storage_options: _store.Options
+    force: bool
+    options: Options
+    annotation: Any
+    sample_sheet: Any
+    include: str | None
+    sample_pattern: str | None
+    tcga: bool
+    average: bool
+    sex_chromosomes: bool
+    log2_offset: float | None
+    bars: Progress
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, source: Any, name: str, title: str) -> str:
+        """Write one node, and return its summary."""
+        options = replace(self.options, notes=[], warnings=[])
+        with ExitStack() as stack:
+            place = stack.enter_context(
+                _store.new_node(self.store, name, force=self.force, storage_options=self.storage_options)
+            )
+            # Beside the new node, where the next writer clears away what a kill leaves.
+            beside = os.path.dirname(place.path) if place.local else None
+            scratch = stack.enter_context(TemporaryDirectory(dir=beside))
+            files = list_files(source, self.include, scratch, options)
+            if self.sample_sheet is not None and (files is None or name == "clinical"):
+                raise DccaError("A sample sheet names the samples of an assay's files. Leave it out here.")
+            if name == "clinical":
+                node, understood = self._clinical(clinical_file(files) if files else source, title, options)
+                write_node(place, node)
+            else:
+                node, understood = self._assay(source, files, title, place, scratch, options)
+        compare_with_study(Place.at(self.store, self.storage_options).current(), name, node, options)
+        self.warnings += options.warnings
+        notes = (f"  {note}" for note in options.notes)
+        return "\n".join([f"Read {title}: {understood}.", *describe_node(name, node), *notes])
+
+    def _clinical(self, source: Any, title: str, options: Options) -> tuple[xr.Dataset, str]:
+        table = open_clinical(source, options)
+        ids, where, columns = read_clinical(table)
+        samples, kept = sample_ids(ids, self.sample_pattern, self.tcga, title, where, options)
+        node = xr.Dataset(coords={"sample": samples})
+        for column, values in columns:
+            node[variable_name(column, list(map(str, node)), options)] = ("sample", values[kept])
+        return node, f"{table.described}, samples in {'columns' if table.unit == 'column' else 'rows'}"
+
+    def _assay(
+        self, source: Any, files: list[File] | None, title: str, place: Place, scratch: str, options: Options
+    ) -> tuple[xr.Dataset, str]:
+        def samples_of(reading: Reading, options: Options) -> tuple[np.ndarray, np.ndarray]:
+            ids, where = reading.samples, reading.sample_places
+            return sample_ids(ids, self.sample_pattern, self.tcga, title, where, options)
+
+        second = None
+        if self.annotation is not None:  # the options that name places now concern that file
+            theirs = replace(options, id_column=None, delimiter=None, decimal=None, sheet=None)
+            second = open_table(self.annotation, theirs, "An annotation")
+            options = replace(options, chromosome_column=None, position_column=None)
+        build = {"genome": options.genome} if options.genome else {}
+        with TemporaryFile(dir=scratch) as file, TemporaryFile(dir=scratch) as other:
+            with self.bars.bar("Reading"):
+                if files and (len(files) > 1 or self.sample_sheet is not None):
+                    reading = open_files(files, self.sample_sheet, options)
+                else:
+                    reading = open_assay(files[0] if files else source, title, options)
+                if reading.samples:  # a mistake in the names should not wait for all the values
+                    samples_of(reading, Options())
+                batches, spill = reading.batches, Spill(file, options.dtype)
+                if self.log2_offset is not None:
+                    batches = _logged(batches, self.log2_offset, title)
+                spill.extend(turned(batches, other, options.dtype) if reading.samples_in_rows else batches)
+            if self.log2_offset is not None:
+                options.notes.append(f"Values are log2(x + {self.log2_offset:g}).")
+            samples, kept = samples_of(reading, options)
+            features = reading.features if second is None else annotate(reading.features, second)
+            arranged = arrange(features, options, average=self.average, sex_chromosomes=self.sex_chromosomes)
+            with self.bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
+                tally = write_sorted(spill, arranged.destination, kept, place / "X", build, advance)
+        options.notes.extend(tally.notes(samples))
+        gaps = int(tally.missing.sum())
+        node = xr.Dataset(coords={"sample": samples, **arranged.coordinates}, attrs={"missing": gaps})
+        write_node(place, node, matrix_written=True)
+        shape = reading.shape or f"{'samples' if reading.samples_in_rows else 'features'} in rows"
+        return node.assign_attrs(build), f"{reading.format}, {shape}"
+
+
+def _logged(batches: Iterator[np.ndarray], offset: float, title: str) -> Iterator[np.ndarray]:
+    for values in batches:
+        if (values <= -offset).any():
+            raise DccaError(
+                f"{title} holds {np.nanmin(values):g}, and log2(x + {offset:g}) of that does not exist. "
+                "If the data are logged already, leave out --log2; otherwise raise --log2-offset."
+            )
+        yield np.log2(values.astype(np.float64) + offset)

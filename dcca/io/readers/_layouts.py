@@ -1,0 +1,102 @@
+"""The tables that particular tools write, known by their columns."""
+
+import re
+from dataclasses import dataclass
+
+from dcca.io.readers import _names
+from dcca.io.readers._cells import MISSING, looks_numeric
+from dcca.io.readers._names import alike, file_samples, plain
+from dcca.io.readers._table import Table, filled
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """One sample, in a table that has all of `marks`. The first of them is the value that is read."""
+
+    tool: str
+    marks: str
+    identifier: str | None = None
+
+
+_ONE_SAMPLE = [
+    _Layout("GDC STAR counts", "tpmunstranded unstranded geneid"),
+    _Layout("STAR counts", "unstranded strandedfirst strandedsecond"),
+    _Layout("GDC gene-level copy number", "copynumber geneid mincopynumber"),
+    _Layout("GDC miRNA isoforms", "readspermillionmirnamapped isoformcoords", "isoformcoords"),
+    _Layout("GDC miRNA", "readspermillionmirnamapped readcount"),
+    _Layout("GDC methylation", "betavalue compositeelementref"),
+    _Layout("Salmon", "tpm effectivelength numreads"),
+    _Layout("kallisto", "tpm efflength estcounts"),
+    _Layout("RSEM isoforms", "tpm expectedcount isopct"),
+    _Layout("RSEM genes", "tpm expectedcount effectivelength"),
+]
+_ABOVE = re.compile(r"#|sep=|browser |track .*=")
+_CNVKIT = {"chromosome", "start", "end", "gene", "log2"}
+_FEATURE_COUNTS = ["geneid", "chr", "start", "end", "strand", "length"]
+
+
+def name_bare_columns(table: Table) -> bool:
+    """Give a header to a file of a kind that has none. False if this is not one."""
+    rows = [row for row in table.opening if not _ABOVE.match(" ".join(row.cells[:3]))]
+    if not rows or plain((cells := rows[0].cells)[0]) in {"", *_names.ANNOTATION, *_names.SAMPLE_ID}:
+        return False
+    width = max(filled(row.cells) for row in rows)
+    numeric = [looks_numeric(cell) or cell in MISSING for cell in cells[: min(width, 20)]]
+    if len(numeric) < width or (not cells[width - 1] and not alike(cells[0], rows[-1].cells[0])):
+        return False
+    serial = len(rows) > 2 and all(re.search(r"\d", row.cells[0]) for row in rows[1:])
+    if serial and not re.search(r"\d", cells[0]) and cells[0] != "N_unmapped" and width == 2:
+        return False  # a word above numbered ids heads them
+    if cells[0] == "N_unmapped" and width == 4:
+        header = ["gene_id", "unstranded", "stranded_first", "stranded_second"]
+    elif width == 2 and numeric[1]:
+        header, table.value = ["id", "column 2"], 1
+    elif width == 3 and numeric[1:] == [False, True] and cells[0].startswith("ENS"):  # HTSeq, with names
+        header, table.value = ["id", "symbol", "column 3"], 2
+    elif width == 4 and all(numeric[1:]) and table.suffix in (".bedgraph", ".bg"):
+        header, table.zero_based = ["chrom", "start", "end", "value"], True
+    elif width >= 5 and all(numeric[2:4]) and table.suffix == ".seg":
+        header = ["sample", "chrom", "start", "end", *(f"column {i + 1}" for i in range(4, width))]
+    else:
+        return False
+    table.header, table.start = header, rows[0].line
+    table.options.notes.append("There is no header: the first row is data.")
+    return True
+
+
+def _is_cnvkit(table: Table) -> bool:
+    return len(table.header) < 30 and set(table.header) >= _CNVKIT and table.header[0] != "gene"
+
+
+def know_tool(table: Table) -> None:
+    """Set what the table's maker is known to mean by its columns."""
+    names = [plain(name) for name in table.header[:30]]
+    layout = next((x for x in _ONE_SAMPLE if set(x.marks.split()) <= set(names)), None)
+    if layout is not None:
+        table.tool, table.value = layout.tool, names.index(layout.marks.split()[0])
+        table.identifier = names.index(layout.identifier) if layout.identifier else None
+        while leading := next((row for row in table.opening if row.line >= table.start), None):
+            if leading.cells[0] not in _names.TALLIES:  # they may lack their last, empty cells
+                break
+            table.start = leading.line + 1
+            table.tallies.append(leading.cells[0])
+    elif _is_cnvkit(table):
+        table.tool, table.zero_based = "CNVkit segments", True
+        if names[0] == "chromosome" and "probes" not in names and table.suffix != ".cns":
+            table.tool, table.value, table.by_place = "CNVkit bins", names.index("log2"), True
+    elif names[:6] == _FEATURE_COUNTS:
+        table.tool, table.exons = "featureCounts", True
+        table.ignored.add(4)  # a strand for each exon
+        table.header[6:] = file_samples(table.header[6:])
+    elif {"hugosymbol", "entrezgeneid", "entitystableid"} & set(names[:2]):
+        table.tool = "cBioPortal matrix"
+    elif _is_bed(table, names):
+        table.tool, table.zero_based = "BED", True
+        if not any(looks_numeric(row.cells[3]) or row.cells[3] in MISSING for row in table.head()):
+            table.identifier = 3
+
+
+def _is_bed(table: Table, names: list[str]) -> bool:
+    if len(names) < 4 or names[0] not in _names.CHROMOSOME or names[2] not in _names.END:
+        return False
+    return table.suffix == ".bed" or names[1] == "chromstart" or names[3] in ("phenotypeid", "pid")

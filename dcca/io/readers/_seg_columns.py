@@ -1,0 +1,100 @@
+"""Telling a table of segments from a matrix, and which of its columns is what."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from dcca._checks import some
+from dcca._errors import DccaError
+from dcca.io.readers import _names
+from dcca.io.readers._cells import MISSING, looks_numeric
+from dcca.io.readers._columns import Places, is_row_number
+from dcca.io.readers._names import find, plain
+from dcca.io.readers._table import Row, Table
+
+_OF_FEATURES = [name for name in _names.FEATURE_ID if name not in ("id", "name")]
+_LONG = 100_000  # few genes and no probes are longer, and most segments are
+
+
+@dataclass(frozen=True)
+class SegmentColumns:
+    sample: int | None  # None in a file of one sample
+    places: Places
+    value: int
+    markers: int | None
+
+
+def _lengths(head: Sequence[Row], places: Places) -> list[int]:
+    ends = ([row.cells[i] for i in places.numeric] for row in head)
+    return [int(b) - int(a) for a, b in ends if a.isdecimal() and b.isdecimal() and len(a + b) < 30] or [0]
+
+
+def _repeats_as_samples_do(head: Sequence[Row], column: int, places: Places) -> bool:
+    """A feature's id may come twice too, but not on long stretches or all over the genome."""
+    rows = [row.cells for row in head if row.cells[column] not in (*MISSING, ".", "-", "+", "*")]
+    ids = {cells[column] for cells in rows}
+    if 2 * len(rows) < len(head) or 3 * len(ids) > 2 * len(rows):
+        return False
+    spread = {(cells[column], cells[places.chromosome or 0]) for cells in rows}
+    return len(spread) >= 2 * len(ids) or median(_lengths(head, places)) >= _LONG
+
+
+def _value(table: Table, numeric: list[int], by_position: bool) -> int:
+    if table.options.value_column is not None:
+        return table.column(table.options.value_column)
+    header, last = table.header, len(table.header) - 1
+    if (named := find(header, [*_names.SEGMENT_VALUE, *_names.COPY_NUMBER])) is not None:
+        return named
+    open_to = [i for i in numeric if plain(header[i]) not in {*_names.ANNOTATION, *_names.ALLELE}]
+    if by_position and last in open_to:
+        return last
+    if (named := find(header, _names.OTHER_SEGMENT_VALUE)) is not None:
+        return named
+    if len(open_to) == 1 and find(header, _names.ALLELE) is None:
+        return open_to[0]
+    raise DccaError(
+        f"{table.name} looks like segments, but which column holds their values is not clear. "
+        f"Name it with --value-column; these hold numbers: "
+        f"{some((header[i] for i in numeric), 15) or 'none'}. "
+        "If the columns are samples, say --samples-in-columns."
+    )
+
+
+def segment_columns(table: Table) -> SegmentColumns | None:
+    """None unless the rows are stretches of samples' genomes."""
+    header, options, places = table.header, table.options, Places.of(table)
+    if len(places.named()) < 3 and (table.suffix != ".seg" or len(header) < 5):
+        return None
+    head = table.head()
+    first = int(is_row_number(table, head))
+    if len(places.named()) < 3:  # IGV ignores the names
+        places = Places(first + 1, first + 2, first + 3)
+    rest = [i for i in range(first, len(header)) if i not in places.named().values()]
+    numeric = [i for i in rest[:60] if any(looks_numeric(row.cells[i]) for row in head)]
+    sample = table.column(options.id_column) if options.id_column else find(header, _names.SAMPLE_ID)
+    if sample is None and first in rest and (first not in numeric or places.chromosome == first + 1):
+        sample = first
+
+    label, few = "" if sample is None else plain(header[sample]), len(header) <= 40
+    sure = table.suffix == ".seg" or (few and find(header, _names.SEGMENT_VALUE) is not None)
+    if table.tool == "CNVkit segments" or (sure and label not in _OF_FEATURES):
+        found = True
+    elif options.samples_in_rows is False or table.tool == "featureCounts" or label in _OF_FEATURES:
+        found = False
+    elif sample is not None:
+        found = label in _names.SURELY_SAMPLE or (few and _repeats_as_samples_do(head, sample, places))
+    else:
+        usual = [*_names.COPY_NUMBER, *_names.ALLELE, *_names.OTHER_SEGMENT_VALUE * (len(numeric) <= 3)]
+        unnamed = table.identifier is None and find(header, _names.FEATURE_ID) is None
+        found = unnamed and (options.value_column is not None or (few and find(header, usual) is not None))
+        sizes = _lengths(head, places)
+        if unnamed and not found and len(numeric) <= 8 and max(sizes) > 2 * median(sizes) > 20 * _LONG:
+            options.warnings.append(
+                f"The columns {some(header[i] for i in numeric)} were read as samples, but the rows look "
+                "like one sample's segments. If so, name their values with --value-column."
+            )
+    if not found:
+        return None
+    numeric = [i for i in numeric if i != sample]
+    by_position = table.suffix == ".seg" and places.chromosome == first + 1
+    return SegmentColumns(sample, places, _value(table, numeric, by_position), find(header, _names.MARKERS))

@@ -1,0 +1,83 @@
+"""Whatever is done to a file, reading it gives a result or a DccaError."""
+
+import random
+import re
+from contextlib import suppress
+
+import pytest
+
+from dcca import DccaError
+from dcca.io import _job
+from dcca.io._labels import arrange
+from dcca.io.readers._annotate import annotate
+from dcca.io.readers._clinical import read_clinical
+from dcca.io.readers._files import File
+from dcca.io.readers._model import Options
+from tests.io.gdc import STAR
+from tests.io.test_cases import CASES, GFF3, source
+
+PIECES = [
+    "",
+    "\t",
+    "\n",
+    ",",
+    ";",
+    '"',
+    "#",
+    "!",
+    " ",
+    "-1",
+    "0",
+    "1e99",
+    "NA",
+    "\0",
+    "é",
+    "²",
+    "9" * 25,
+    ":",
+]
+SAMPLES = {
+    **{path.name: path.read_text() for path in sorted(CASES.iterdir()) if path.suffix != ".xlsx"},
+    "star.tsv": STAR + "g1\tA\tlncRNA\t7\t3\t4\t5.5\t1.5\t2.5\n",
+    "two.txt": "g1\t1\ng2\t2\n__no_feature\t9\n",
+    "genes.gff3": source(GFF3),
+    "sheet.tsv": "File ID\tFile Name\tSample ID\tSample Type\nu\tensembl.tsv\ta, b\tNormal, Tumor\n",
+    "sheet.csv": "ensembl.tsv,a\nother.tsv,b\n",
+}
+
+
+def damaged(text, chance):
+    for _ in range(chance.randint(1, 3)):
+        parts = re.split(chance.choice([r"([\t,\n])", r"(\n)", r"(.)"]), text)
+        at = chance.randrange(len(parts))
+        parts[at] = chance.choice([chance.choice(PIECES), chance.choice(parts), parts[at] * 2])
+        text = "".join(parts[: at + 1] if chance.random() < 0.15 else parts)
+    return text
+
+
+def read_every_way(path):
+    """All of an ingest but the writing, which would take most of the time."""
+    options, genes = Options(bin_width=10**6), File.of(CASES / "ensembl.tsv")
+
+    def labels(reading):
+        list(reading.batches)
+        arrange(reading.features, options, average=False, sex_chromosomes=False)
+        return reading.features
+
+    for way in (
+        lambda: labels(_job.open_assay(path, "", options)),
+        lambda: labels(_job.open_files([File.of(path)] * 2, None, options)),
+        lambda: read_clinical(_job.open_clinical(path, options)),
+        lambda: annotate(labels(_job.open_assay(genes, "", options)), _job.open_table(path, options, "")),
+        lambda: _job.open_files([genes], path, options),
+    ):
+        with suppress(DccaError):
+            way()
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_damage_gives_a_result_or_a_message(name, tmp_path):
+    chance = random.Random(name)
+    for _ in range(4):
+        (tmp_path / name).write_text(damaged(SAMPLES[name], chance), encoding="utf-8")
+        read_every_way(tmp_path / name)
