@@ -74,11 +74,12 @@ def pandas_loop(folder: Path) -> int:
     """The script that users write, but reading only the two columns it needs, and storing nothing."""
     import pandas as pd
 
-    columns, wanted = {}, ["gene_id", "tpm_unstranded"]
+    columns, genes, wanted = {}, None, ["gene_id", "tpm_unstranded"]
     for key, name, _, sample in pd.read_csv(folder / "gdc_sample_sheet.tsv", sep="\t").to_numpy():
         table = pd.read_csv(folder / key / name, sep="\t", skiprows=1, usecols=wanted, index_col=0)
-        columns[sample] = table["tpm_unstranded"].iloc[4:]
-    return len(pd.DataFrame(columns))
+        genes = table.index[4:] if genes is None else genes
+        columns[sample] = table["tpm_unstranded"].reindex(genes).to_numpy()
+    return len(pd.DataFrame(columns, genes))
 
 
 def job(reader: str, path: str, memory: str = "") -> None:

@@ -124,6 +124,19 @@ def test_tcga_from_files_to_supervised_fits(shared, tmp_path):
         assert "3 samples of mirna left out" in run(*three, *outcome).stdout
 
 
+def test_tcga_segments_meet_the_genes(shared, tmp_path):
+    """The segments say 23, and the genes say X."""
+    folder, store = shared / "data/tcga_acc", tmp_path / "s"
+    dcca.ingest(folder / "copy_number_hg19.seg", store, name="cn", bin_width=1_000_000, tcga=True)
+    summary = dcca.ingest(folder / "expression.tsv", store, name="expr", genome="hg19")
+    assert "77 samples are shared" in summary
+    assert "take 23 and 24 of cn for X and Y" in summary
+    study = dcca.open(store)
+    assert set(dcca.select(study["cn"], "X")["chromosome"].values) == {"23"}
+    assert dcca.select(study, "ERBB2")["cn"]["feature"].item() == "17:37000001-38000000"
+    assert "ERBB2" in dcca.select(study, "17q12")["expr"]["feature"]
+
+
 def test_van_t_veer_repeats_the_paper(shared, tmp_path):
     for name, file in (("expr", "expression.tsv.gz"), ("clinical", "clinical.tsv")):
         run("ingest", shared / "data/vantveer2002" / file, tmp_path / "s", "--name", name)

@@ -209,6 +209,7 @@ def arrange(features: pa.Table, options: Options, *, average: bool, sex_chromoso
         else _place_ids(named_by, labels)
     )
     _suspect_summaries(ids, "feature", options)
+    _suspect_summaries(pa.array(labels, pa.string()), "chromosome", options)
     if (blank := np.asarray(pc.equal(ids, ""))).any():
         options.warnings.append(f"{blank.sum():,} features have no id, and are called {_UNNAMED!r}.")
         ids = pc.if_else(blank, _UNNAMED, ids)

@@ -129,6 +129,7 @@ MATRICES = [
     ("id islet_beta islet_2 pvalue\ng 1 2 0.1\n", {"islet_beta": [1], "islet_2": [2]}, "pvalue"),
     ("chr start end a b\n1 2000001 3000000 1 2\n", {"a": [1], "b": [2]}, "features in rows"),
     ("id chr start end a\ng 1 2000001 2000100 1\ng 1 2000201 2000300 2\n", {"a": [1, 2]}, "repeat an id"),
+    ("NumReads TPM EffectiveLength Name\n9 1 5 t2\n7 2 5 t1\n", {"table": [2, 1]}, "Salmon"),
     ("spot 1001\np1 5\np2 6\n", {"1001": [5, 6]}, "features in rows"),
     ("id a b\ng 1,400 12,900.5\n", {"a": [1400], "b": [12900.5]}, "thousands"),
 ]

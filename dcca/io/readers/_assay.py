@@ -161,7 +161,7 @@ def features_in_rows(table: Table, *, labels: bool = True) -> Reading:
     own = places.named()
     if (identifier := id_column(table, head, _names.FEATURE_ID, list(own.values()))) is not None:
         own = {"feature": identifier, **own}
-    elif len(own) < 2:
+    elif places.chromosome is None or places.position is None:
         raise DccaError(f"{table.name} has no column of feature ids. Add one, or name it with --id-column.")
     taken = {*own.values(), *table.ignored, *([0] if is_row_number(table, head) else [])}
     rest = [i for i in range(len(header)) if i not in taken]

@@ -176,11 +176,16 @@ class Delimited(Table):
         )
 
     def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[Batch]:
-        def finish(line: int, block: bytes, attempt: Future[Batch | None]) -> Batch:
-            return attempt.result() or self.convert(
-                list(self.regular(self._split(line, block))), text, numeric, numbers
-            )
+        def carefully(line: int, block: bytes) -> Batch:
+            return self.convert(list(self.regular(self._split(line, block))), text, numeric, numbers)
 
+        def finish(line: int, block: bytes, attempt: Future[Batch | None]) -> Batch:
+            return attempt.result() or carefully(line, block)
+
+        if self.options.threads == 1:
+            for line, count, block in self.blocks(self.start):
+                yield self._quickly(line, count, block, text, numeric, numbers) or carefully(line, block)
+            return
         pending: deque[tuple[int, bytes, Future[Batch | None]]] = deque()
         with ThreadPoolExecutor(self.options.threads) as threads:
             for line, count, block in self.blocks(self.start):

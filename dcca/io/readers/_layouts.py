@@ -1,7 +1,6 @@
 """The tables that particular tools write, known by their columns."""
 
 import re
-from dataclasses import dataclass
 
 from dcca.io.readers import _names
 from dcca.io.readers._cells import MISSING, looks_numeric
@@ -9,27 +8,19 @@ from dcca.io.readers._names import alike, file_samples, plain
 from dcca.io.readers._table import Table, filled
 
 
-@dataclass(frozen=True)
-class _Layout:
-    """One sample, in a table that has all of `marks`. The first of them is the value that is read."""
-
-    tool: str
-    marks: str
-    identifier: str | None = None
-
-
-_ONE_SAMPLE = [
-    _Layout("GDC STAR counts", "tpmunstranded unstranded geneid"),
-    _Layout("STAR counts", "unstranded strandedfirst strandedsecond"),
-    _Layout("GDC gene-level copy number", "copynumber geneid mincopynumber"),
-    _Layout("GDC miRNA isoforms", "readspermillionmirnamapped isoformcoords", "isoformcoords"),
-    _Layout("GDC miRNA", "readspermillionmirnamapped readcount"),
-    _Layout("GDC methylation", "betavalue compositeelementref"),
-    _Layout("Salmon", "tpm effectivelength numreads"),
-    _Layout("kallisto", "tpm efflength estcounts"),
-    _Layout("RSEM isoforms", "tpm expectedcount isopct"),
-    _Layout("RSEM genes", "tpm expectedcount effectivelength"),
-]
+# Tables of one sample: the column of ids, that of the values, and others by which the tool is known.
+_ONE_SAMPLE = {
+    "GDC STAR counts": "geneid tpmunstranded unstranded",
+    "STAR counts": "geneid unstranded strandedfirst strandedsecond",
+    "GDC gene-level copy number": "geneid copynumber mincopynumber",
+    "GDC miRNA isoforms": "isoformcoords readspermillionmirnamapped",
+    "GDC miRNA": "mirnaid readspermillionmirnamapped",
+    "GDC methylation": "compositeelementref betavalue",
+    "Salmon": "name tpm effectivelength numreads",
+    "kallisto": "targetid tpm efflength estcounts",
+    "RSEM isoforms": "transcriptid tpm expectedcount isopct",
+    "RSEM genes": "geneid tpm expectedcount effectivelength",
+}
 _ABOVE = re.compile(r"#|sep=|browser |track .*=")
 _CNVKIT = {"chromosome", "start", "end", "gene", "log2"}
 _FEATURE_COUNTS = ["geneid", "chr", "start", "end", "strand", "length"]
@@ -64,23 +55,23 @@ def name_bare_columns(table: Table) -> bool:
     return True
 
 
-def _is_cnvkit(table: Table) -> bool:
-    return len(table.header) < 30 and set(table.header) >= _CNVKIT and table.header[0] != "gene"
+def _is_cnvkit(table: Table, names: list[str]) -> bool:
+    if table.suffix in (".cns", ".cnr"):
+        return set(names) >= _CNVKIT - {"gene"}
+    return len(table.header) < 30 and set(names) >= _CNVKIT and names[0] != "gene"
 
 
 def know_tool(table: Table) -> None:
     """Set what the table's maker is known to mean by its columns."""
     names = [plain(name) for name in table.header[:30]]
-    layout = next((x for x in _ONE_SAMPLE if set(x.marks.split()) <= set(names)), None)
-    if layout is not None:
-        table.tool, table.value = layout.tool, names.index(layout.marks.split()[0])
-        table.identifier = names.index(layout.identifier) if layout.identifier else None
+    if tool := next((x for x, marks in _ONE_SAMPLE.items() if set(marks.split()) <= set(names)), None):
+        table.tool, (table.identifier, table.value) = tool, map(names.index, _ONE_SAMPLE[tool].split()[:2])
         while leading := next((row for row in table.opening if row.line >= table.start), None):
             if leading.cells[0] not in _names.TALLIES:  # they may lack their last, empty cells
                 break
             table.start = leading.line + 1
             table.tallies.append(leading.cells[0])
-    elif _is_cnvkit(table):
+    elif _is_cnvkit(table, names):
         table.tool, table.zero_based = "CNVkit segments", True
         if names[0] == "chromosome" and "probes" not in names and table.suffix != ".cns":
             table.tool, table.value, table.by_place = "CNVkit bins", names.index("log2"), True

@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
+import numpy as np
+
 from dcca._errors import DccaError
 from dcca.io._place import Place
 from dcca.io.readers._model import MOST_LINE_BYTES, Options, too_many
@@ -144,7 +146,8 @@ class Lines:
                         "Put features in rows.",
                     )
                 if block:
-                    count = block.count(b"\n")
+                    # Unlike bytes.count, NumPy lets other threads run meanwhile.
+                    count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
                     yield line, count, self._utf8(block, line)
                     line += count
             self.unfinished = bool(rest.strip(b"\x1a")) and not rest.endswith((b"\r", b"\n"))
