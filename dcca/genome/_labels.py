@@ -11,6 +11,7 @@ _PREFIX = re.compile(r"(?:chromosome|chrom(?!osome)|chr(?!om))[ _]?(.+)", re.IGN
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(?:\.0*)?")
 _UNPLACED = {"", "na", "n/a", "#n/a", "<na>", "nan", "none", "null", "-", "---", "."}
 _NAMED = {"x": "X", "y": "Y", "m": "MT", "mt": "MT"}
+SEX = {"23": "X", "24": "Y"}  # as many tools number the human ones
 _AFTER_NUMBERS = {"X": 1, "Y": 2, "MT": 3, "": 5}
 
 
@@ -24,6 +25,12 @@ def normalize(label: object) -> str:
     if number := _WHOLE_NUMBER.fullmatch(text):
         return number[1]
     return _NAMED.get(text.lower(), text)
+
+
+def browser_name(label: str) -> str:
+    """As UCSC spells it. Scaffolds known by an accession or a name of their own never had the prefix."""
+    prefixed = re.fullmatch(r"(?:[0-9]+[A-Za-z]{0,4}|[XYZW]|[IVX]+|Un)(?:_.+)?", label)
+    return "chrM" if label == "MT" else f"chr{label}" if prefixed else label
 
 
 def _key(label: str) -> tuple[int, list[Any], str]:
