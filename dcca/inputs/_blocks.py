@@ -11,6 +11,7 @@ import xarray as xr
 from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.genome._labels import factorize, genome_order
+from dcca.genome._reconcile import reconcile
 from dcca.io._matrix import chunk_rows
 from dcca.io._node import check_name
 from dcca.solver._source import Source
@@ -27,6 +28,7 @@ class Assay:
 
     name: str
     matrix: xr.DataArray
+    doubts: tuple[str, ...] = ()  # about its chromosomes, beside those of the other blocks
 
     @property
     def samples(self) -> pd.Index | None:
@@ -150,4 +152,7 @@ def as_assays(blocks: Any, *, least: int = 2) -> list[Assay]:
             raise DccaError(
                 f"The block name {name!r} is already in use in a result. Give the block another name."
             )
-    return [as_assay(name, block) for name, block in zip(names, blocks.values(), strict=True)]
+    matrices, doubts = reconcile(
+        {name: as_assay(name, x).matrix for name, x in zip(names, blocks.values(), strict=True)}
+    )
+    return [Assay(name, matrix, tuple(doubts)) for name, matrix in matrices.items()]

@@ -134,6 +134,7 @@ def join(assays: Sequence[Assay], *, pairwise: bool = False, read: bool = True) 
         samples = Samples(at, [at] * len(assays), at, {}, False, at, len(at))
     else:
         samples = _by_label(assays, ids, aligned, pairwise)
+    samples.doubts.extend(assays[0].doubts)
     samples = _with_values(assays, samples, pairwise) if read else samples
     if len(samples) < 3:
         raise DccaError(
