@@ -63,7 +63,8 @@ def block_node(run: Run, cohort: Cohort, k: int, scaled: Block, variables: dict[
         "penalty": describe(cohort.penalties[k])["kind"],
         "labelled": assay.labelled,
         "missing": int(tally.missing[cohort.present[k]].sum()),
-        "constant": len(scale) - len(rows),
+        "constant": len(scale) - len(rows) - int(tally.spiked.sum()),
+        **({} if cohort.spikes else {"set_aside": int(tally.spiked.sum())}),
         "unplaced": len(assay.matrix) - len(scale),
         **({"genome": str(genome)} if (genome := assay.matrix.attrs.get("genome")) else {}),
     }

@@ -107,6 +107,7 @@ class Run:
                 source,
                 chromosome=cohort.chromosomes[k],
                 runs=runs and cohort.penalties[k].counted,
+                spikes=cohort.spikes,
                 gram=gram,
                 dtype=dtype,
                 cache=self.cache,

@@ -16,7 +16,7 @@ from dcca.solver._pool import Pool
 from dcca.solver._problem import Problem, Replicate
 from dcca.solver._response import Response
 from dcca.solver._sweeps import over_pairs
-from dcca.stats._random import Stream, balance, draw_folds, generator, shuffle
+from dcca.stats._random import Stream, balance, draw_folds, generator, shuffle, signs
 
 _HELD_OUT = 3  # samples in a fold that a correlation needs
 
@@ -81,14 +81,17 @@ class Shuffles:
     seed: int
     groups: np.ndarray  # a sample stays within its own
     moved: Sequence[bool]  # for each block
+    flip: bool = False  # whether samples stay in place, and change sign instead
     key: tuple[int, ...] = ()  # tells this series from others with the same seed
 
-    def replicate(self, number: int, response: Response | None) -> Replicate:
-        orders = [
-            shuffle(self.seed, number * moved, k, self.groups, *self.key)
-            for k, moved in enumerate(self.moved)
-        ]
-        return Replicate(orders=orders, response=response)
+    def replicate(self, number: int, response: Response | None = None) -> Replicate:
+        blocks = [(number * moved, k) for k, moved in enumerate(self.moved)]
+        if self.flip:
+            n = len(self.groups)
+            return Replicate(signs=[signs(self.seed, *at, n, *self.key) for at in blocks], response=response)
+        return Replicate(
+            orders=[shuffle(self.seed, *at, self.groups, *self.key) for at in blocks], response=response
+        )
 
 
 def permute(shared: tuple[Search, Shuffles], numbers: list[int], pool: Pool) -> list[np.ndarray]:

@@ -42,6 +42,7 @@ class Cohort:
         design: Any = None,
         start: str = "plain",
         pairwise: bool = False,
+        spikes: bool = True,
         samples: Samples | None = None,
     ) -> None:
         self.assays, self.names = list(assays), [assay.name for assay in assays]
@@ -51,7 +52,7 @@ class Cohort:
         self.robust, self.pairwise = start == "robust", bool(pairwise)
         joined = samples or join(assays, pairwise=self.pairwise)
         self.covariates, self.samples = Covariates.of(joined, covariates, factors, strata)
-        self.outcome = outcome
+        self.outcome, self.spikes = outcome, spikes
         self.response = None if outcome is None else _outcomes.align(outcome, self.samples)
         self.notes: list[str] = []
         self.context = ""

@@ -3,6 +3,8 @@
 A standardised value is (x - center) * gain, and 0 where x is missing.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dcca.kernels._jit import kernel
@@ -58,3 +60,16 @@ def repeats(raw: np.ndarray) -> np.ndarray:
                 differ += (x[j] != before[j]) & ((x[j] == x[j]) | (before[j] == before[j]))
             same[i] = not differ
     return same
+
+
+@kernel
+def furthest(raw: np.ndarray, center: np.ndarray) -> np.ndarray:
+    """Each feature's largest distance from its centre."""
+    out = np.empty(len(raw))
+    for i in range(len(raw)):
+        x, shift = raw[i], center[i]
+        bits: Any = 0  # sizes order as their bits do, and only an integer maximum vectorises
+        for j in range(x.size):
+            bits = max(bits, np.float64(abs(x[j] - shift) if x[j] == x[j] else 0.0).view(np.int64))
+        out[i] = np.int64(bits).view(np.float64)
+    return out

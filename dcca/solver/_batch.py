@@ -114,6 +114,10 @@ class Batch:
             converged[best],
         )
 
+    def own_starts(self) -> np.ndarray:
+        """Blocks x replicates x tries x samples."""
+        return self._starts()[1][0]
+
     def given(self, scores: np.ndarray) -> np.ndarray:
         """A start for every replicate, from blocks x samples scores."""
         rows = (np.tile(score, (self.size, 1)) for score in scores)
@@ -126,7 +130,7 @@ class Batch:
 
         `width` fits travel at a time, and `room` is as in `CrossProducts`.
         """
-        first = self._starts()[1][0] if start is None else start
+        first = self.own_starts() if start is None else start
         fits, tries, parts = self.size * len(grid), first.shape[2], []
         for some in np.array_split(np.arange(fits), -(-fits // max(width // tries, 1))):
             which, candidate = np.divmod(some.repeat(tries), len(grid))
@@ -154,7 +158,7 @@ class Batch:
 
     def fit(self, bounds: np.ndarray, sweeps: int, start: np.ndarray | None = None) -> Solution:
         """Each replicate's first component, to convergence. A given start sets its sign."""
-        first = self._starts()[1][0] if start is None else start
+        first = self.own_starts() if start is None else start
         cross = self.cross(np.arange(self.size).repeat(first.shape[2]))
         found = self._converged(cross, bounds, State(first.reshape(len(first), len(cross.which), -1)), sweeps)
         return self._oriented(found) if start is None else found

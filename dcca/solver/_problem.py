@@ -28,6 +28,7 @@ class Replicate:
     weight: np.ndarray | None = None  # how often each sample trains
     orders: Sequence[np.ndarray] | None = None  # each block's shuffle, which must not move the weights
     response: Response | None = None  # the outcome to screen against
+    signs: Sequence[np.ndarray] | None = None  # each block's changes of sign; a batch has them in all or none
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,6 @@ class Problem:
     gram: bool = True  # whether starts may use n x n matrices; if not, they iterate over the data
     robust: bool = False  # whether a flattened start is tried too
     keep: float = 0.2  # the share of features that screening keeps
-    mirrors: Sequence[np.ndarray] | None = None  # see `Sampling`
     flat: Sequence[np.ndarray] = ()  # the flattened proxies
 
     @property
@@ -112,13 +112,16 @@ class Problem:
         """The replicates, ready to be fitted together. Without `starts`, the caller gives the fits theirs."""
         weighted = any(r.weight is not None for r in replicates)
         shared = not weighted and all(r.response is None for r in replicates)
+        flipping = {k for r in replicates for k, signs in enumerate(r.signs or ()) if (signs < 0).any()}
         blocks: list[Block | Stack] = []
         samplings, plain, flat = [], [], []
         for k, block in enumerate(self.blocks):
             sampling = self.sampling(k, [r.weight for r in replicates] if weighted else [None])
             if any(r.orders is not None for r in replicates):
                 order = np.array([np.arange(self.n) if r.orders is None else r.orders[k] for r in replicates])
-                sampling = replace(sampling, order=order, mirror=self.mirrors[k] if self.mirrors else None)
+                sampling = replace(sampling, order=order)
+            if signs := [r.signs[k] for r in replicates if r.signs is not None and k in flipping]:
+                sampling = sampling.flipped(np.array(signs))
             own = [block] if shared else []
             for at in (
                 slice(lo, lo + TOGETHER) for lo in range(0, 0 if shared else len(replicates), TOGETHER)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import qr
 
 _RANK = 1e-9  # a singular value this far below the largest is collinearity
 
@@ -25,6 +26,19 @@ def span(columns: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarra
     inside = scaled @ vectors[kept].T
     outside = np.linalg.norm(scaled - inside @ vectors[kept], axis=1)
     return inside / values[kept], outside <= 1e-6 * np.linalg.norm(scaled, axis=1)
+
+
+def mirror(basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Reflections that exchange an orthonormal basis's span with that of as many samples; and those samples.
+
+    Whatever leaves these alone, between two such reflections, keeps a residual a residual of the same length.
+    They are the samples that the basis leans on most, so the others are hardly mixed.
+    """
+    pivots = qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
+    left, _, right = np.linalg.svd(basis[pivots])
+    directions = basis @ right.T
+    directions[pivots] += left
+    return directions / np.linalg.norm(directions, axis=0), pivots
 
 
 def padded(bases: Sequence[np.ndarray]) -> np.ndarray:
@@ -46,15 +60,15 @@ def _through(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
 class Sampling:
     """What becomes of one block's scores in each row of a batch. An array with one row serves them all.
 
-    A block X stands for P √weight R X. R takes out `basis`, as learnt under `weight`, and P is the `order`.
-    A shuffled score is adjusted again, unless it was shuffled between reflections in `mirror`, which
-    keep it adjusted.
+    A block X stands for P √weight R X. R takes out `basis`, as learnt under `weight`. P is the `order`, after
+    which the scores are adjusted again; or it changes their `signs`, between the reflections of `mirror`.
     """
 
     weight: np.ndarray  # rows x samples: how often each sample trains
     basis: np.ndarray  # rows x samples x covariates
     covered: np.ndarray  # rows x samples: those that the adjustment applies to
     order: np.ndarray | None = None  # rows x samples
+    signs: np.ndarray | None = None  # rows x samples
     mirror: np.ndarray | None = None  # samples x reflections
 
     @classmethod
@@ -77,7 +91,7 @@ class Sampling:
         return self.basis.shape[2] > 1
 
     def take(self, rows: np.ndarray | slice) -> Sampling:
-        arrays = {name: getattr(self, name) for name in ("weight", "basis", "covered", "order")}
+        arrays = {name: getattr(self, name) for name in ("weight", "basis", "covered", "order", "signs")}
         return replace(self, **{name: x[rows] for name, x in arrays.items() if x is not None and len(x) > 1})
 
     def adjust(self, scores: np.ndarray) -> np.ndarray:
@@ -88,24 +102,35 @@ class Sampling:
         """`adjust` for scores that are already weighted, which is its own transpose."""
         return scores - self.root * _through(scores * self.root, self.basis)
 
-    def _reflect(self, scores: np.ndarray) -> np.ndarray:
-        return scores if self.mirror is None else scores - 2 * _through(scores, self.mirror[None])
+    def _flip(self, scores: np.ndarray) -> np.ndarray:
+        """Its own transpose."""
+        if self.signs is None or self.mirror is None:
+            return scores
+        scores = (scores - 2 * _through(scores, self.mirror[None])) * self.signs
+        return scores - 2 * _through(scores, self.mirror[None])
 
     def shuffle(self, scores: np.ndarray) -> np.ndarray:
-        """From the block's own order of samples to the order in which the blocks meet."""
-        if self.order is None:
-            return scores
-        scores = self._reflect(np.take_along_axis(self._reflect(scores), self.order, axis=1))
-        return self._again(scores) if self.adjusts and self.mirror is None else scores
+        """From the block's own samples to those in which the blocks meet."""
+        if self.order is not None:
+            scores = np.take_along_axis(scores, self.order, axis=1)
+            scores = self._again(scores) if self.adjusts else scores
+        return self._flip(scores)
 
     def unshuffle(self, scores: np.ndarray) -> np.ndarray:
         """The transpose of `shuffle`."""
+        scores = self._flip(scores)
         if self.order is None:
             return scores
-        scores = self._again(scores) if self.adjusts and self.mirror is None else self._reflect(scores)
         own = np.empty_like(scores)
-        np.put_along_axis(own, self.order, scores, axis=1)
-        return self._reflect(own)
+        np.put_along_axis(own, self.order, self._again(scores) if self.adjusts else scores, axis=1)
+        return own
+
+    def flipped(self, signs: np.ndarray) -> Sampling:
+        """This sampling, which must have one row, with these changes of sign."""
+        reflections, pivots = mirror(self.root[0, :, None] * self.basis[0])
+        signs = signs.astype(np.float64)
+        signs[:, pivots] = 1
+        return replace(self, signs=signs, mirror=reflections)
 
     def meet(self, adjusted: np.ndarray) -> np.ndarray:
         return self.shuffle(self.root * adjusted)

@@ -68,7 +68,8 @@ def _cox(responses: Sequence[Response], weight: np.ndarray) -> Scorer:
 def _part(shared: tuple[Data, Sampling, Sequence[Response]], chunks: range) -> np.ndarray:
     data, sampling, responses = shared
     shape, first = (len(responses), data.n), data.edges[chunks.start]
-    if sampling.order is not None and not sampling.adjusts:  # to shuffle the outcome back copies no data
+    direct = not sampling.adjusts and sampling.signs is None
+    if sampling.order is not None and direct:  # to shuffle the outcome back copies no data
         orders = np.broadcast_to(np.argsort(sampling.order), shape)
         responses = [response.take(order) for response, order in zip(responses, orders, strict=True)]
     training = np.broadcast_to(sampling.weight, shape)
@@ -82,7 +83,7 @@ def _part(shared: tuple[Data, Sampling, Sequence[Response]], chunks: range) -> n
     exact = Exact(data, training)
     for features, rows, z, *_ in exact.tiles(chunks):
         at = slice(features.start - first, features.stop - first)
-        if not sampling.adjusts:
+        if direct:
             out[rows, at] = score(z, exact.squared(z), rows)
             continue
         for one in (slice(r, r + 1) for r in range(rows.start, rows.stop)):

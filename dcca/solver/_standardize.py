@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dcca.kernels._raw import moments, repeats
+from dcca.kernels._raw import furthest, moments, repeats
 from dcca.kernels._tiles import jumps
 from dcca.solver._block import Block
 from dcca.solver._cache import Cache
@@ -17,6 +17,10 @@ from dcca.solver._source import Source
 from dcca.solver._track import Jumps, Track
 
 _REPEATED = 0.2  # share of a chunk's rows that must repeat their neighbour for counts to pay their way
+_OUTLYING, _DOMINANT = (
+    5,
+    0.25,
+)  # deviations out, and share of the variance, at which one sample rules a feature
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Tally:
     """What the pass saw besides the block."""
 
     empty: np.ndarray  # the source's rows that have no value
+    spiked: np.ndarray  # those that were set aside
     missing: np.ndarray  # how many values each sample lacks
     spread: np.ndarray  # each sample's mean squared standardised value
 
@@ -33,6 +38,7 @@ class _Request:
     source: Source
     chromosome: np.ndarray | None
     runs: bool
+    spikes: bool
     gram: bool
     dtype: Any
     cache: Cache
@@ -65,7 +71,11 @@ def _read(request: _Request, chunks: range) -> _Part:
     for number in chunks:
         raw, at = source.chunk(number), slice(*source.edges[number : number + 2])
         center, scale, missing = moments(raw)
-        rows, count = np.flatnonzero((scale > 0) & np.isfinite(scale)), np.zeros(0, np.int32)
+        varying, spiked = (scale > 0) & np.isfinite(scale), np.zeros(len(raw), bool)
+        if not request.spikes:
+            most = np.maximum(_OUTLYING**2, _DOMINANT * (n - missing - 1))
+            spiked = varying & (furthest(raw, center) ** 2 > most * scale**2)
+        rows, count = np.flatnonzero(varying & ~spiked), np.zeros(0, np.int32)
         chromosome = None if request.chromosome is None else request.chromosome[at]
         if request.runs:
             rows, count = _heads(raw, rows, chromosome)
@@ -73,7 +83,7 @@ def _read(request: _Request, chunks: range) -> _Part:
             part.missing += np.isnan(raw).sum(axis=0)
         chunk = Chunk.of(raw, rows, center, scale, request.dtype, source.present if gappy else None)
         request.cache.offer((request.name, number), chunk)
-        part.chunks.append((center, scale, missing == n, rows + at.start, count, np.array([gappy])))
+        part.chunks.append((center, scale, missing == n, spiked, rows + at.start, count, np.array([gappy])))
         z = chunk.values
         if chromosome is not None and len(z):
             on = chromosome[rows]
@@ -94,6 +104,7 @@ def standardize(
     *,
     chromosome: np.ndarray | None = None,
     runs: bool = False,
+    spikes: bool = True,
     gram: bool = False,
     dtype: Any = np.float32,
     cache: Cache | None = None,
@@ -102,10 +113,11 @@ def standardize(
     """The block of all features that vary and are finite.
 
     `chromosome` numbers the rows, which are then in genome order. With `runs`, identical neighbours may be
-    held as one feature. With `gram`, a wide block gets its proxy from the same read.
+    held as one feature. Without `spikes`, features that one sample rules are set aside.
+    With `gram`, a wide block gets its proxy from the same read.
     """
     gram, cache = gram and source.shape[0] > source.shape[1], cache or Cache()
-    request = _Request(source, chromosome, runs, gram, dtype, cache, uuid.uuid4().hex)
+    request = _Request(source, chromosome, runs, spikes, gram, dtype, cache, uuid.uuid4().hex)
     whole = _Part(np.zeros(source.shape[1], np.int64), np.zeros(source.shape[1]))
     for part in pool.spread(_read, request, shares(len(source), pool)):
         whole.chunks += part.chunks
@@ -116,9 +128,9 @@ def standardize(
     *columns, counts, gappy = zip(*whole.chunks, strict=True)
     count = None
     if any(map(len, counts)):
-        pairs = zip(counts, columns[3], strict=True)
+        pairs = zip(counts, columns[-1], strict=True)
         count = np.concatenate([c if len(c) else np.ones(len(rows), np.int32) for c, rows in pairs])
-    center, scale, empty, rows = map(np.concatenate, columns)
+    center, scale, empty, spiked, rows = map(np.concatenate, columns)
     data = Data(
         source, center, scale, rows, count, chromosome, np.concatenate(gappy), dtype, cache, request.name
     )
@@ -129,4 +141,4 @@ def standardize(
         track=Track.of(data, features, whole.jumps.total / source.present.sum()),
         proxy=None if whole.gram is None or not data.p else factor(whole.gram, dtype),
     )
-    return block, Tally(empty, whole.missing, whole.squares / max(block.size, 1))
+    return block, Tally(empty, spiked, whole.missing, whole.squares / max(block.size, 1))

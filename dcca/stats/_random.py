@@ -18,6 +18,7 @@ class Stream(IntEnum):
     SIMULATE = 5
     HALF = 6
     THRESHOLD = 7
+    SIGNS = 8
 
 
 def generator(seed: int, stream: Stream, *numbers: int) -> np.random.Generator:
@@ -31,6 +32,12 @@ def shuffle(seed: int, replicate: int, block: int, groups: np.ndarray, *more: in
         random = generator(seed, Stream.SHUFFLE, replicate, block, *more)
         order[np.argsort(groups, kind="stable")] = dealt(random, groups)
     return order
+
+
+def signs(seed: int, replicate: int, block: int, count: int, *more: int) -> np.ndarray:
+    """Random changes of sign. Replicate 0 is the observed data."""
+    random = generator(seed, Stream.SIGNS, replicate, block, *more)
+    return random.choice([-1, 1], count) if replicate else np.ones(count, int)
 
 
 def balance(response: Response | None, groups: np.ndarray) -> np.ndarray:
