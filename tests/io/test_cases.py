@@ -39,6 +39,7 @@ SEGMENTS = [
     ("gatk.called.seg", "", "MEAN_LOG2_COPY_RATIO", {"t1": [0.5, -0.5, 0.1, 0.1]}),
     ("one.cns", "", "log2", {"one": [0.5, -0.5]}),
     ("gdc_rcsv.csv", "", "Segment_Mean", {"aa-1": [0.5, -0.5], "bb-2": [0.1, 0.1]}),
+    ("ID chr start end value\na 1 1 5000000 1\nb 1 1 5000000 2\n", "a.txt", "value", {"a": [1], "b": [2]}),
     ("a b c d e f\n7 1 1 5000000 9 0.5\n8 1 1 5000000 9 2\n", "x.seg", "f", {"7": [0.5], "8": [2]}),
     ("s1 1 1 5000000 0.5\ns2 1 1 5000000 2\n", "x.seg", "column 5", {"s1": [0.5], "s2": [2]}),
     ("track~type=bedGraph\nchr1 5000000 6000000 0.5\n", "t.bedGraph", "value", {"t": [0.5]}),
@@ -176,6 +177,7 @@ CLINICAL = [
     ("geo1.txt", ["GSM01", "GSM02", "GSM03"], {"status (0:alive, 1:dead)": [1, 0, 1], "age": [50, NA, 61]}),
     ("geo2.txt", ["GSM01", "GSM02", "GSM03"], {"size": ['5"', '6"', "7"]}),
     ("id;days;kg\na;1.400;70,5\nb;12.900,5;61\n", ["a", "b"], {"days": [1400, 12900.5], "kg": [70.5, 61]}),
+    ("id genotype\na --\nb +-\n", ["a", "b"], {"genotype": ["--", "+-"]}),
     ("id days kg\na 1,400 70.5\nb 410 61.5\n", ["a", "b"], {"days": [1400, 410]}),
     (
         "cases.submitter_id diagnoses.diagnosis_is_primary_disease stage\na false I\na true III\nb '-- II\n",
@@ -197,6 +199,9 @@ def test_doubtful_clinical_columns(read, tmp_path):
     assert "differ within a patient: treatment_type" in read.summary
     with pytest.raises(DccaError, match="decimal comma or a thousands separator"):
         read(source("id days\na 1,400\nb 410\n"), name="clinical")
+    with pytest.raises(DccaError, match="decimal point or a thousands separator"):
+        read("id;days\na;1.400\nb;410\n", name="clinical")
+    assert read("id;days\na;1.400\nb;410\n", name="clinical", decimal=",")["days"][0] == 1400
     with pytest.raises(DccaError, match="has 2 values for 3 samples"):
         read((CASES / "geo1.txt").read_text().replace('\t"age: --"', ""), name="clinical")
     book = openpyxl.Workbook()

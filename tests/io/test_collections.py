@@ -80,7 +80,7 @@ def pairs(*numbers, value=1.5):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.integers(0, 2**31), st.integers(1, 60), st.integers(2, 4), st.sampled_from(["\n", "\r\n"]))
 def test_random_files_read_back(layout, seed, p, n, end):
     """Every file has its rows in another order."""

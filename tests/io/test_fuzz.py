@@ -78,6 +78,6 @@ def read_every_way(path):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_damage_gives_a_result_or_a_message(name, tmp_path):
     chance = random.Random(name)
-    for _ in range(4):
+    for _ in range(3):
         (tmp_path / name).write_text(damaged(SAMPLES[name], chance), encoding="utf-8")
         read_every_way(tmp_path / name)

@@ -10,21 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _WORDS = ["NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "-NaN", "null"]
-_FROM_TCGA = [
-    "[Not Available]",
-    "[Not Applicable]",
-    "[Not Evaluated]",
-    "[Unknown]",
-    "[Discrepancy]",
-    "'--",
-    "--",
-]
+_FROM_TCGA = ["[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]", "[Discrepancy]", "'--"]
 MISSING = [
     "",
     *{spelling for word in _WORDS for spelling in (word, word.lower(), word.upper(), word.title())},
     *_FROM_TCGA,
 ]
-_NO_NUMBER = ["None", "none", "."]  # missing among numbers, but fair text elsewhere
+_NO_NUMBER = ["None", "none", ".", "--"]  # missing among numbers, but fair text elsewhere
 _NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:inf|infinity))$"
 _GROUPED = {".": r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$", ",": r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"}
 _NUMERIC = re.compile(r"[+\-\u2212]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
@@ -103,6 +95,8 @@ def decimal_mark(cells: Sequence[str], delimiter: str | None) -> str | None:
         count(r"^[+\-\x{2212}]?\d*,\d+([eE][+-]?\d+)?$"),
         count(r"^[+\-\x{2212}]?\d*\.\d+([eE][+-]?\d+)?$"),
     )
+    if delimiter == ";" and not commas and 0 < points == count(r"^[+-]?[1-9]\d{0,2}\.\d{3}$"):
+        return None  # semicolons go with decimal commas, and so with points between thousands
     if commas <= points:
         return "," if delimiter == ";" and not points else "."
     return "," if delimiter == ";" or commas > count(r"^[+-]?[1-9]\d{0,2},\d{3}$") else None

@@ -12,6 +12,7 @@ from dcca._errors import DccaError
 from dcca.io.readers import _names
 from dcca.io.readers._cells import MISSING, Numbers
 from dcca.io.readers._columns import id_column, is_row_number, named_columns, number_style
+from dcca.io.readers._excel import Workbook
 from dcca.io.readers._table import Listed, Row, Table
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # 007 and long barcodes are not quantities
@@ -35,7 +36,9 @@ def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> n
             f"{grouped[0][text.argmax()]:.10g}, as the decimal mark is '{numbers.decimal}' (see --decimal)."
         )
         values, text = grouped
-    if table.unit == "row" and (row := next((x for x in rows if _FORMULA.match(x.cells[column])), None)):
+    if isinstance(table, Workbook) and (
+        row := next((x for x in rows if _FORMULA.match(x.cells[column])), None)
+    ):
         raise DccaError(
             f"{table.where(row.line, column)}: the formula {row.cells[column][:40]!r} was never calculated. "
             "Open the file in a spreadsheet program, and save it."
@@ -72,7 +75,8 @@ def _one_row_each(table: Table, rows: list[Row], identifier: int) -> list[Row]:
     if (primary := _names.find(table.header, _GDC_PRIMARY)) is not None:
         groups = [[row for row in group if row.cells[primary].lower() == "true"] or group for group in groups]
         notes.append("Where a diagnosis is marked as the primary disease, it is the one kept.")
-    absent, differing, empty = {*MISSING, *table.options.missing}, [], []
+    table.missing = ["--"]  # as older downloads, and spreadsheets, have '--
+    absent, differing, empty = {*MISSING, *table.missing, *table.options.missing}, [], []
     for i in range(len(table.header)):
         seen = [{"" if row.cells[i] in absent else row.cells[i] for row in group} for group in groups]
         if any(len(values) > 1 for values in seen):

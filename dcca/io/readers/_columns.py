@@ -16,6 +16,7 @@ from dcca.io.readers._names import find, plain
 from dcca.io.readers._table import Row, Table
 
 _DRESSING = re.compile(r"[\s'<>%()]")  # as in "<0.1" and "1 487", which are mistyped numbers and not words
+_EITHER = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
 UNITS = {"bp": 1, "kb": 1_000, "mb": 1_000_000}
 
 
@@ -27,18 +28,18 @@ def number_style(
     cells = [row.cells[i] for row in head for i in columns[:2000]]
     grouping = grouping_mark(cells)
     if options.decimal:
-        return Numbers(options.decimal, missing, options.decimal in (".", grouping))
+        return Numbers(options.decimal, missing, options.decimal in (".", grouping) or table.delimiter == ";")
     if grouping:
         options.notes.append(f"Numbers have thousands separators, and the decimal mark '{grouping}'.")
         return Numbers(grouping, missing, grouped=True)
     mark = decimal_mark(cells, table.delimiter)
     if mark is None:
-        row, i = next(
-            (row, i) for row in head for i in columns if "," in row.cells[i] and looks_numeric(row.cells[i])
-        )
+        doubtful = [(row, i) for row in head for i in columns if _EITHER.fullmatch(row.cells[i])]
+        row, i = max(doubtful, key=lambda at: "," in at[0].cells[at[1]])
+        kind = "comma" if "," in row.cells[i] else "point"
         raise DccaError(
             f"{table.where(row.line, i)}: "
-            f"{row.cells[i]!r} could have a decimal comma or a thousands separator. "
+            f"{row.cells[i]!r} could have a decimal {kind} or a thousands separator. "
             "Say which with --decimal=, or --decimal=."
         )
     if places and not any(looks_numeric(cell) and not cell.lstrip("+-").isdigit() for cell in cells):

@@ -7,7 +7,6 @@ from dcca.io.readers._cells import MISSING, looks_numeric
 from dcca.io.readers._names import alike, file_samples, plain
 from dcca.io.readers._table import Table, filled
 
-
 # Tables of one sample: the column of ids, that of the values, and others by which the tool is known.
 _ONE_SAMPLE = {
     "GDC STAR counts": "geneid tpmunstranded unstranded",

@@ -77,16 +77,20 @@ def segment_columns(table: Table) -> SegmentColumns | None:
 
     label, few = "" if sample is None else plain(header[sample]), len(header) <= 40
     sure = table.suffix == ".seg" or (few and find(header, _names.SEGMENT_VALUE) is not None)
+    usual = [*_names.COPY_NUMBER, *_names.ALLELE, *_names.OTHER_SEGMENT_VALUE * (len(numeric) <= 3)]
+    valued = few and find(header, usual) is not None
     if table.tool == "CNVkit segments" or (sure and label not in _OF_FEATURES):
         found = True
     elif options.samples_in_rows is False or table.tool == "featureCounts" or label in _OF_FEATURES:
         found = False
     elif sample is not None:
-        found = label in _names.SURELY_SAMPLE or (few and _repeats_as_samples_do(head, sample, places))
+        ids, starts = ([row.cells[i] for row in head] for i in (sample, places.numeric[0]))
+        again = len(set(ids)) < len(ids) or 2 * len(set(starts)) <= len(starts)
+        shaped = (valued and again and label == "id") or _repeats_as_samples_do(head, sample, places)
+        found = few and (label in _names.SURELY_SAMPLE or shaped)
     else:
-        usual = [*_names.COPY_NUMBER, *_names.ALLELE, *_names.OTHER_SEGMENT_VALUE * (len(numeric) <= 3)]
         unnamed = table.identifier is None and find(header, _names.FEATURE_ID) is None
-        found = unnamed and (options.value_column is not None or (few and find(header, usual) is not None))
+        found = unnamed and (options.value_column is not None or valued)
         sizes = _lengths(head, places)
         if unnamed and not found and len(numeric) <= 8 and max(sizes) > 2 * median(sizes) > 20 * _LONG:
             options.warnings.append(
