@@ -11,6 +11,7 @@ from dcca.analysis._evaluate import evaluate as evaluate
 from dcca.analysis._fit import fit as fit
 from dcca.analysis._scan import scan as scan
 from dcca.analysis._tune import tune as tune
+from dcca.analysis.discovery._discover import discover as discover
 from dcca.analysis.prevalidation._prevalidate import prevalidate as prevalidate
 from dcca.genome._select import by_chromosome as by_chromosome
 from dcca.genome._select import select as select
@@ -25,6 +26,7 @@ from dcca.prepare._bin import bin_probes as bin_probes
 from dcca.prepare._denoise import denoise as denoise
 from dcca.prepare._simulate import simulate as simulate
 from dcca.reporting._report import report as report
+from dcca.results._features import features as features
 from dcca.results._regions import regions as regions
 from dcca.results._transform import transform as transform
 from dcca.solver._penalties import Fused as Fused

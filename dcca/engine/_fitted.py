@@ -42,7 +42,9 @@ def by_sample(cohort: Cohort, k: int, scores: np.ndarray) -> tuple[tuple[str, st
     return ("sample", "component"), np.where(cohort.present[k], scores, np.nan).T[cohort.samples.shown]
 
 
-def block_node(run: Run, cohort: Cohort, k: int, scaled: Block, variables: dict[str, Any]) -> xr.Dataset:
+def block_node(
+    run: Run, cohort: Cohort, k: int, scaled: Block, variables: dict[str, Any], adjusted_for: list[str]
+) -> xr.Dataset:
     """With `variables`, and what says how the block was standardised."""
     assay, data, tally = cohort.assays[k], scaled.data, run.standardized(cohort, k)[1]
     rows, gain = data.expand(scaled.features, np.ones(scaled.p) if scaled.gain is None else scaled.gain)
@@ -53,7 +55,16 @@ def block_node(run: Run, cohort: Cohort, k: int, scaled: Block, variables: dict[
         "center": ("feature", _spread(cohort, k, np.where(tally.empty, np.nan, data.center), np.nan)),
         "scale": ("feature", _spread(cohort, k, scale, np.nan)),
     }
-    taken = {*_OWN, *variables, *(["term"] if "adjustment" in variables else [])}
+    taken = {
+        *_OWN,
+        *variables,
+        *(
+            dim
+            for x in variables.values()
+            if isinstance(x, tuple) and isinstance(x[0], tuple)
+            for dim in x[0]
+        ),
+    } - {"feature"}
     coordinates: dict[str, Any] = {
         f"{key}_annotation" if key in taken else key: values for key, values in assay.coordinates().items()
     }
@@ -69,7 +80,7 @@ def block_node(run: Run, cohort: Cohort, k: int, scaled: Block, variables: dict[
         **({"genome": str(genome)} if (genome := assay.matrix.attrs.get("genome")) else {}),
     }
     if "adjustment" in variables:
-        coordinates["term"] = np.array(terms(cohort.covariates.coding), dtype=object)
+        coordinates["term"] = np.array(adjusted_for, dtype=object)
     return xr.Dataset(variables, coordinates, attrs)
 
 
@@ -80,20 +91,20 @@ def adjustment(cohort: Cohort, k: int, columns: np.ndarray, scores: np.ndarray) 
     return np.linalg.lstsq(columns[present] / norms, scores.T[present], rcond=1e-9)[0] / norms[:, None]
 
 
-def root_node(cohort: Cohort, solution: Solution) -> xr.Dataset:
+def root_node(
+    cohort: Cohort, scores: np.ndarray, pairs: np.ndarray, converged: np.ndarray, design: np.ndarray
+) -> xr.Dataset:
+    """Components are along the first axis."""
     present, names = cohort.present.astype(np.float64), np.array(cohort.names, dtype=object)
-    scores, counts = solution.scores * present, np.maximum(present @ present.T, 2)
+    scores, counts = scores * present, np.maximum(present @ present.T, 2)
     sums = scores @ present.T
     covariance = (scores @ scores.transpose(0, 2, 1) - sums * sums.transpose(0, 2, 1) / counts) / (counts - 1)
     return xr.Dataset(
         {
-            "correlation": ("component", over_pairs(solution.pair_correlation, cohort.design)),
-            "pair_correlation": (
-                ("block", "other_block", "component"),
-                solution.pair_correlation.transpose(1, 2, 0),
-            ),
-            "covariance": ("component", over_pairs(covariance, cohort.design)),
-            "converged": ("component", solution.converged),
+            "correlation": ("component", over_pairs(pairs, design)),
+            "pair_correlation": (("block", "other_block", "component"), pairs.transpose(1, 2, 0)),
+            "covariance": ("component", over_pairs(covariance, design)),
+            "converged": ("component", converged),
         },
         {"component": np.arange(1, len(scores) + 1), "block": names, "other_block": names},
     )
@@ -156,7 +167,9 @@ def labelled(
     """The nodes of `last_fit`'s result, by path."""
     solution, variables = fit
     remark(cohort, solution, max_sweeps)
-    nodes = {"/": root_node(cohort, solution)}
+    nodes = {
+        "/": root_node(cohort, solution.scores, solution.pair_correlation, solution.converged, cohort.design)
+    }
     spurious = (nodes["/"]["correlation"] < 0) & (nodes["/"]["component"] > 1)
     if "spurious" not in cohort.names:
         nodes["/"]["spurious"] = spurious
@@ -167,5 +180,7 @@ def labelled(
             "it; dcca.discover tests each component."
         )
     for k, name in enumerate(cohort.names):
-        nodes[name] = block_node(run, cohort, k, problem.blocks[k], variables[k])
+        nodes[name] = block_node(
+            run, cohort, k, problem.blocks[k], variables[k], terms(cohort.covariates.coding)
+        )
     return nodes

@@ -31,9 +31,7 @@ def shuffled_blocks(cohort: Cohort, asked: Any) -> list[str]:
 
 def null_hypothesis(cohort: Cohort, shuffled: Sequence[str]) -> str:
     """What the shuffles test, in words."""
-    still, settings = [name for name in cohort.names if name not in shuffled], cohort.covariates.settings()
-    given = f", given {some(settings['covariates'], 10)}" if "covariates" in settings else ""
-    given += f", within each {settings['strata']}" if "strata" in settings else ""
+    still, given = [name for name in cohort.names if name not in shuffled], cohort.covariates.given()
     if cohort.response is not None:
         if not still:
             return (

@@ -4,6 +4,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -38,15 +39,30 @@ def lengths(genome: str) -> dict[str, int]:
     return {label: int(rows["end"].iloc[-1]) for label, rows in _chromosomes(genome).items()}
 
 
+@cache
+def _arrays(genome: str, chromosome: object) -> tuple[str, np.ndarray, np.ndarray]:
+    """A chromosome's usual label, and its bands' ends and names."""
+    label = SEX.get(normalize(chromosome), normalize(chromosome))
+    if (rows := _chromosomes(genome).get(label)) is None:
+        return label, np.zeros(0), np.zeros(0, object)
+    return label, rows["end"].to_numpy(), rows["band"].to_numpy(object)
+
+
 def band_name(genome: str, chromosome: object, start: float, end: float) -> str:
     """Such as "8q24.11-q24.22", or "" where there are no bands."""
-    label = normalize(chromosome)
-    if (rows := _chromosomes(genome).get(label := SEX.get(label, label))) is None:
-        return ""
-    names = rows["band"].to_numpy()[(rows["start"].to_numpy() <= end) & (rows["end"].to_numpy() >= start)]
-    if not len(names):
+    label, ends, names = _arrays(genome, chromosome)
+    if not len(names := names[np.searchsorted(ends, start) : np.searchsorted(ends, end) + 1]):
         return ""
     return f"{label}{names[0]}" + f"-{names[-1]}" * (len(names) > 1)
+
+
+def bands_at(genome: str, chromosomes: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Each position's band, as in `band_name`."""
+    found = np.full(len(positions), "", object)
+    for own in pd.unique(chromosomes):
+        (label, ends, names), at = _arrays(genome, own), chromosomes == own
+        found[at] = np.append(label + names, "")[np.searchsorted(ends, positions[at])]
+    return found
 
 
 def band_span(genome: str, chromosome: str, first: str, last: str) -> tuple[int, int]:

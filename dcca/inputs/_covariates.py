@@ -95,7 +95,7 @@ class Covariates:
             coding, encode(coding, columns, len(samples)), np.unique(labels, return_inverse=True)[1], name
         )
         found.require(len(samples), "samples")
-        samples.doubts.extend(_like_codes(columns))
+        samples.doubts.extend(_coded(columns))
         return found, samples
 
     def require(self, count: int, what: str) -> None:
@@ -113,17 +113,27 @@ class Covariates:
                 "should hold numbers."
             )
 
+    def given(self) -> str:
+        """The end of a null hypothesis, in words."""
+        given = f", given {some((c['name'] for c in self.coding), 10)}" if self.coding else ""
+        return given + (f", within each {self.strata_name}" if self.strata_name else "")
+
     def settings(self) -> dict[str, Any]:
         names = {"covariates": [c["name"] for c in self.coding], "strata": self.strata_name}
         return {key: value for key, value in names.items() if value}
 
 
-def _like_codes(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
+def like_codes(values: np.ndarray) -> bool:
+    if values.dtype == object or (values != values.round()).any():
+        return False
+    return 2 < len(np.unique(values)) <= min(_FEW_VALUES, len(values) / 5)
+
+
+def _coded(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
     for name, values in columns.items():
-        if values.dtype != object and (values == values.round()).all():
+        if like_codes(values):
             levels = np.unique(values).astype(np.int64)
-            if 2 < len(levels) <= min(_FEW_VALUES, len(values) / 5):
-                yield (
-                    f"The covariate {name!r} has only {len(levels)} whole values ({some(levels)}), and is "
-                    f"taken as a number. If they are codes, name it in factors= (--factor {name})."
-                )
+            yield (
+                f"The covariate {name!r} has only {len(levels)} whole values ({some(levels)}), and is "
+                f"taken as a number. If they are codes, name it in factors= (--factor {name})."
+            )

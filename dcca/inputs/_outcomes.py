@@ -22,7 +22,7 @@ class Quantitative:
     def __init__(self, y: Any) -> None:
         self._column = Column.of(y, "outcome")
         self._values = self._column.numbers()
-        self.name = self._column.name
+        self.name, self._names = self._column.name, [self._column.name]
 
     def _align(self, samples: Samples) -> Response:
         return checked(self.name, Response("quantitative", self._column.place(self._values, samples)))
@@ -33,7 +33,7 @@ class Multiclass:
 
     def __init__(self, y: Any) -> None:
         self._column = Column.of(y, "outcome")
-        self.name = self._column.name
+        self.name, self._names = self._column.name, [self._column.name]
 
     def _align(self, samples: Samples) -> Response:
         text = self._column.place(self._column.text(), samples, "")
@@ -48,7 +48,7 @@ class Survival:
 
     def __init__(self, time: Any, event: Any) -> None:
         self._time, self._event = Column.of(time, "time"), Column.of(event, "event")
-        self.name = self._time.name
+        self.name, self._names = self._time.name, [self._time.name, self._event.name]
         self._times = self._time.numbers()
         if (self._times < 0).any():
             raise DccaError(

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
 
 Result = Any  # a DataTree; xarray types its items as "a tree or an array", which allows neither's methods
+FITS = ("fit", "tune", "discover")  # the kinds of result that are a single fit
 
 
 def kind_of(result: Any) -> str:
@@ -22,8 +24,8 @@ def fits_in(result: Result) -> dict[str, Result]:
     if (kind := kind_of(result)) == "scan":
         fits = result["fits"].children
         return {label: fits[label] for label in result["table"]["chromosome"].values if label in fits}
-    if kind not in ("fit", "tune"):
-        raise DccaError(f"A result of {kind} has no weights. Use one of fit, tune or scan.")
+    if kind not in FITS:
+        raise DccaError(f"A result of {kind} has no weights. Use one of discover, fit, tune or scan.")
     return {"": result}
 
 
@@ -44,6 +46,20 @@ def fit_at(result: Result, component: int) -> Result:
 def blocks_in(fit: Result) -> Iterator[tuple[str, xr.Dataset]]:
     """In the order in which they were given."""
     return ((name, fit.children[name].to_dataset()) for name in fit.attrs["blocks"])
+
+
+def genome_in(fit: Result, node: xr.Dataset) -> str | None:
+    """A block's build; or if it has none, the one that the others share."""
+    builds = {other.attrs.get("genome") for _, other in blocks_in(fit)} - {None}
+    return node.attrs.get("genome") or (builds.pop() if len(builds) == 1 else None)
+
+
+def shown(node: xr.Dataset) -> tuple[str, np.ndarray]:
+    """What stands for a block's features, with 0 for those outside a component: a discovery's selected
+    loadings, or a fit's weights."""
+    if "selected" in node.data_vars:
+        return "loading", np.where(node["selected"].values, node["loading"].values, 0)
+    return "weight", node["weight"].values
 
 
 def genome_blocks(fit: Result, block: object = None) -> dict[str, xr.Dataset]:

@@ -1,4 +1,4 @@
-"""`regions`: the runs of non-zero weight along the genome."""
+"""`regions`: the runs along the genome that a result picks out."""
 
 from collections.abc import Iterator
 
@@ -6,21 +6,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dcca.genome._bands import band_name
 from dcca.genome._labels import factorize, genome_order
-from dcca.results._nodes import blocks_in, fits_in
+from dcca.results._nodes import Result, blocks_in, fits_in, genome_in, shown
 
 _COLUMNS = [
-    "block",
-    "component",
-    "chromosome",
-    "start",
-    "end",
-    "features",
-    "mean_weight",
-    "peak_weight",
-    "peak_feature",
-    "share",
+    *("block", "component", "chromosome", "start", "end", "features"),
+    *("mean_weight", "peak_weight", "peak_feature", "share"),
 ]
+_DISCOVERED = ["mean_loading", "peak_loading", "q_value", "stability"]
+
+
+def names(node: xr.Dataset) -> np.ndarray:
+    """What people call the features: their symbols where they have them."""
+    ids = node["feature"].values
+    if "symbol" not in node.coords:
+        return ids
+    symbols = node["symbol"].values
+    return np.where(pd.isna(symbols) | (symbols == ""), ids, symbols)
 
 
 def places(node: xr.Dataset) -> pd.DataFrame | None:
@@ -58,15 +61,17 @@ def _runs(name: str, node: xr.Dataset) -> Iterator[pd.DataFrame]:
     if (placed := places(node)) is None:
         return
     placed = placed[node["scale"].values[placed.index] > 0]  # a constant feature does not break a run
-    chromosome = placed["chromosome"].cat.codes.to_numpy()
-    for component, column in zip(node["component"].values, node["weight"].values.T, strict=True):
-        weight = column[placed.index]
-        run = np.cumsum(np.r_[True, (np.diff(np.sign(weight)) != 0) | (np.diff(chromosome) != 0)])[
-            : len(weight)
+    chromosome, (kind, picked) = placed["chromosome"].cat.codes.to_numpy(), shown(node)
+    for c, component in enumerate(node["component"].values):
+        value = picked[placed.index, c]
+        run = np.cumsum(np.r_[True, (np.diff(np.sign(value)) != 0) | (np.diff(chromosome) != 0)])[
+            : len(value)
         ]
-        groups = placed.assign(run=run, weight=weight, share=weight**2, size=abs(weight))[
-            weight != 0
-        ].groupby("run")
+        if not len(table := placed.assign(run=run, size=abs(value))[value != 0]):
+            continue
+        more = ("loading", "q_value", "stability") if kind == "loading" else ()
+        table = table.assign(**{key: node[key].values[table.index, c] for key in ("weight", *more)})
+        groups = table.assign(share=table["weight"] ** 2).groupby("run")
         found = groups.agg(
             chromosome=("chromosome", "first"),
             start=("start", "min"),
@@ -75,29 +80,70 @@ def _runs(name: str, node: xr.Dataset) -> Iterator[pd.DataFrame]:
             mean_weight=("weight", "mean"),
             share=("share", "sum"),
         )
-        if len(found):
-            peak = groups["size"].idxmax().to_numpy()
+        peak = groups["size"].idxmax().to_numpy()
+        found = found.assign(
+            block=name,
+            component=component,
+            peak_weight=node["weight"].values[peak, c],
+            peak_feature=node["feature"].values[peak],
+        )
+        if more:
             found = found.assign(
-                block=name,
-                component=component,
-                peak_weight=column[peak],
-                peak_feature=node["feature"].values[peak],
+                mean_loading=groups["loading"].mean(),
+                peak_loading=picked[peak, c],
+                q_value=groups["q_value"].min(),
+                stability=groups["stability"].mean(),
             )
-            yield found.astype({"chromosome": object})
+        yield found.astype({"chromosome": object})
+
+
+def _genes(fit: Result, name: str, found: pd.DataFrame) -> list[str]:
+    """The other, unsmoothed blocks' features that each region holds, strongest first."""
+    parts = []
+    for other, node in blocks_in(fit):
+        if other != name and node.attrs["penalty"] != "fused" and (placed := places(node)) is not None:
+            value = shown(node)[1][
+                placed.index, list(node["component"].values).index(found["component"].iloc[0])
+            ]
+            parts.append(
+                placed.assign(size=abs(value), name=names(node)[placed.index].astype(str))[value != 0]
+            )
+    if not parts:
+        return [""] * len(found)
+    genes = pd.concat(parts).sort_values("size", ascending=False, kind="stable")
+    on, start, end, label = (genes[key].to_numpy() for key in ("chromosome", "start", "end", "name"))
+    return [
+        ", ".join(dict.fromkeys(label[(on == row.chromosome) & (start <= row.end) & (end >= row.start)]))
+        for row in found.itertuples()
+    ]
+
+
+def _named(fit: Result, name: str, node: xr.Dataset, found: pd.DataFrame) -> pd.DataFrame:
+    if genome := genome_in(fit, node):
+        spans = found[["chromosome", "start", "end"]].itertuples(index=False)
+        found = found.assign(band=[band_name(genome, *span) for span in spans])
+    return found.assign(genes=_genes(fit, name, found)) if genome or "selected" in node.data_vars else found
 
 
 def regions(result: xr.DataTree) -> pd.DataFrame:
-    """Each run of neighbouring features whose weights have one sign, in genome order within each block.
+    """Runs of neighbouring features of one sign, in genome order within each block.
+
+    Of a discovery, they are the selected features of its fused blocks, or of all its blocks if none is fused.
+    Of any other fit, they are the non-zero weights, which have no error control.
 
     `start` and `end` are 1-based and inclusive. `share` is the run's part of the block's squared weight.
+    `band` is there if the genome build is known, and `genes` lists what the other blocks have inside.
     Blocks without positions have no regions. For a scan, a first column `fit` names the chromosome scanned.
     """
-    fits = fits_in(result)
-    columns = _COLUMNS if "" in fits else ["fit", *_COLUMNS]
-    parts = [
-        runs.assign(fit=label)
-        for label, fit in fits.items()
-        for block in blocks_in(fit)
-        for runs in _runs(*block)
-    ]
-    return pd.concat(parts, ignore_index=True)[columns] if parts else pd.DataFrame(columns=columns)
+    fits, parts = fits_in(result), []
+    discovered = result.attrs["kind"] == "discover"
+    for label, fit in fits.items():
+        nodes = dict(blocks_in(fit))
+        fused = {name: node for name, node in nodes.items() if node.attrs["penalty"] == "fused"}
+        for name, node in (fused if discovered and fused else nodes).items():
+            parts += [_named(fit, name, node, runs).assign(fit=label) for runs in _runs(name, node)]
+    columns = [*(["fit"] * ("" not in fits)), *_COLUMNS, *_DISCOVERED * discovered]
+    if not parts:
+        return pd.DataFrame(columns=columns + ["genes"] * discovered)
+    table = pd.concat(parts, ignore_index=True)
+    return table[[*columns, *(name for name in ("band", "genes") if name in table)]]

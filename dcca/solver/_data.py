@@ -70,6 +70,7 @@ class Data:
     dtype: Any
     cache: Cache
     name: str
+    spread: np.ndarray  # each sample's mean squared value
 
     @property
     def n(self) -> int:

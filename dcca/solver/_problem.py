@@ -121,7 +121,7 @@ class Problem:
                 order = np.array([np.arange(self.n) if r.orders is None else r.orders[k] for r in replicates])
                 sampling = replace(sampling, order=order)
             if signs := [r.signs[k] for r in replicates if r.signs is not None and k in flipping]:
-                sampling = sampling.flipped(np.array(signs))
+                sampling = sampling.flipped(np.array(signs), _variances(block, sampling))
             own = [block] if shared else []
             for at in (
                 slice(lo, lo + TOGETHER) for lo in range(0, 0 if shared else len(replicates), TOGETHER)
@@ -136,6 +136,14 @@ class Problem:
             samplings.append(sampling)
         kinds = [plain or None, *([flat] if flat else [])]
         return Batch(blocks, samplings, len(replicates), self.penalties, self.design, kinds, pool)
+
+
+def _variances(block: Block, sampling: Sampling) -> np.ndarray:
+    """Of each sample, up to a common factor; beyond the covariates, where the proxy shows that."""
+    if block.proxy is None:
+        return block.data.spread
+    left = 1 - np.sum(sampling.basis[0] ** 2, axis=1)
+    return np.sum(block.proxy**2, axis=0, dtype=np.float64) / np.maximum(left, 0.01)
 
 
 def _together(proxies: Sequence[np.ndarray]) -> np.ndarray:

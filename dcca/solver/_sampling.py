@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import qr
 
 _RANK = 1e-9  # a singular value this far below the largest is collinearity
+_QUIET = 0.25  # of the median variance: no sample counts as quieter
 
 
 def span(columns: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +71,7 @@ class Sampling:
     order: np.ndarray | None = None  # rows x samples
     signs: np.ndarray | None = None  # rows x samples
     mirror: np.ndarray | None = None  # samples x reflections
+    noise: np.ndarray | float = 1.0  # each sample's standard deviation
 
     @classmethod
     def of(cls, covariates: np.ndarray, weights: Sequence[np.ndarray]) -> Sampling:
@@ -104,8 +106,8 @@ class Sampling:
 
     def _flip(self, scores: np.ndarray) -> np.ndarray:
         """Its own transpose."""
-        if self.signs is None or self.mirror is None:
-            return scores
+        assert self.signs is not None
+        assert self.mirror is not None
         scores = (scores - 2 * _through(scores, self.mirror[None])) * self.signs
         return scores - 2 * _through(scores, self.mirror[None])
 
@@ -114,23 +116,29 @@ class Sampling:
         if self.order is not None:
             scores = np.take_along_axis(scores, self.order, axis=1)
             scores = self._again(scores) if self.adjusts else scores
-        return self._flip(scores)
+        return scores if self.signs is None else self._again(self.noise * self._flip(scores / self.noise))
 
     def unshuffle(self, scores: np.ndarray) -> np.ndarray:
         """The transpose of `shuffle`."""
-        scores = self._flip(scores)
+        if self.signs is not None:
+            scores = self._flip(self.noise * self._again(scores)) / self.noise
         if self.order is None:
             return scores
         own = np.empty_like(scores)
         np.put_along_axis(own, self.order, self._again(scores) if self.adjusts else scores, axis=1)
         return own
 
-    def flipped(self, signs: np.ndarray) -> Sampling:
-        """This sampling, which must have one row, with these changes of sign."""
-        reflections, pivots = mirror(self.root[0, :, None] * self.basis[0])
+    def flipped(self, signs: np.ndarray, variance: np.ndarray) -> Sampling:
+        """This sampling, which must have one row, with these changes of sign.
+
+        They act on samples scaled to one `variance`. Otherwise a noisy sample, through the mean, would leave
+        the same mark on all the others in every block, and only the observed data would keep it.
+        """
+        noise = np.sqrt(np.maximum(variance / (np.median(variance[self.weight[0] > 0]) or 1), _QUIET))
+        reflections, pivots = mirror(np.linalg.qr((self.root[0] / noise)[:, None] * self.basis[0])[0])
         signs = signs.astype(np.float64)
         signs[:, pivots] = 1
-        return replace(self, signs=signs, mirror=reflections)
+        return replace(self, signs=signs, mirror=reflections, noise=noise)
 
     def meet(self, adjusted: np.ndarray) -> np.ndarray:
         return self.shuffle(self.root * adjusted)

@@ -30,7 +30,6 @@ class Tally:
     empty: np.ndarray  # the source's rows that have no value
     spiked: np.ndarray  # those that were set aside
     missing: np.ndarray  # how many values each sample lacks
-    spread: np.ndarray  # each sample's mean squared standardised value
 
 
 @dataclass(frozen=True)
@@ -131,8 +130,19 @@ def standardize(
         pairs = zip(counts, columns[-1], strict=True)
         count = np.concatenate([c if len(c) else np.ones(len(rows), np.int32) for c, rows in pairs])
     center, scale, empty, spiked, rows = map(np.concatenate, columns)
+    spread = whole.squares / max(len(rows) if count is None else count.sum(), 1)
     data = Data(
-        source, center, scale, rows, count, chromosome, np.concatenate(gappy), dtype, cache, request.name
+        source,
+        center,
+        scale,
+        rows,
+        count,
+        chromosome,
+        np.concatenate(gappy),
+        dtype,
+        cache,
+        request.name,
+        spread,
     )
     features = np.arange(data.p, dtype=np.int32)
     block = Block(
@@ -141,4 +151,4 @@ def standardize(
         track=Track.of(data, features, whole.jumps.total / source.present.sum()),
         proxy=None if whole.gram is None or not data.p else factor(whole.gram, dtype),
     )
-    return block, Tally(empty, spiked, whole.missing, whole.squares / max(block.size, 1))
+    return block, Tally(empty, spiked, whole.missing)

@@ -1,0 +1,176 @@
+"""Whether what `discover` reports is true, on data whose truth is known.
+
+python benchmarks/discovery.py [--share SHARE] [CHECK...]
+"""
+
+import argparse
+import tempfile
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import dcca
+from dcca.prepare._simulate import PLANTED
+
+Row = tuple[str, str, str]  # what, measured, target
+Factor = tuple[float, int]  # its strength, and the features that it moves in the first block
+
+
+def cohort(
+    seed: int,
+    shared: Sequence[Factor] = (),
+    own: bool = False,
+    trouble: str = "",
+    n: int = 100,
+    sizes: tuple[int, int] = (400, 600),
+    fresh: int = 0,
+) -> tuple[dict[str, np.ndarray], dict[str, Any], list[np.ndarray]]:
+    """The blocks, `discover`'s options, and each feature's shared factor (from 1). `fresh` adds samples."""
+    random, n = np.random.default_rng(seed), n + fresh
+    factors, batch, age = random.normal(size=(n, len(shared))), np.arange(n) % 6, random.normal(size=n)
+    spread = {
+        "batches": 0.5 + 0.4 * batch,
+        "noisy samples": np.exp(0.3 * random.normal(size=n)),
+        "outliers": 1 + 2 * (np.arange(n) < 3),
+    }.get(trouble, np.ones(n))
+    blocks, truth = {}, []
+    for name, p in zip("xy", sizes, strict=True):
+        x = random.standard_t(3, (n, p)) if trouble == "heavy tails" else random.normal(size=(n, p))
+        x += 0.7 * own * random.normal(size=(n, 5)) @ random.normal(size=(5, p))
+        which = np.repeat(np.arange(1, len(shared) + 1), [size * p // sizes[0] for _, size in shared])
+        x[:, : len(which)] += (factors * [strength for strength, _ in shared])[:, which - 1]
+        x *= spread[:, None]
+        if trouble == "batches":
+            x += random.normal(size=(6, p))[batch] + np.outer(age, random.normal(size=p))
+        if trouble == "missing values":
+            x[(np.arange(n) < n // 3)[:, None] & (random.random(x.shape) < 0.8)] = np.nan
+        blocks[name] = x.astype(np.float32)
+        truth.append(np.r_[which, np.zeros(p - len(which), int)])
+    covariates = (
+        {"covariates": {"batch": batch, "age": age}, "factors": "batch"} if trouble == "batches" else {}
+    )
+    return blocks, {"seed": seed, "halves": 0, **covariates}, truth
+
+
+def _percent(what: str, hits: Sequence[Any], target: str) -> Row:
+    return f"{what} ({len(hits)})", f"{np.mean(hits):.1%}", target
+
+
+def nothing(share: float) -> Iterator[Row]:
+    troubles = ["batches", "heavy tails", "noisy samples", "outliers", "missing values"]
+    for number, (own, trouble) in enumerate(
+        [(False, ""), (True, ""), *((True, t) for t in troubles[:2]), *((False, t) for t in troubles)]
+    ):
+        called, held_out = [], []
+        for seed in range(int(400 * share)):
+            blocks, options, _ = cohort(1000 * number + seed, (), own, trouble, 60, (120, 160))
+            found = dcca.discover(blocks, components=1, permutations=19, **options)
+            called.append(found["significant"].item())
+            held_out.append(found["held_out_correlation"].item())
+        what = ", ".join(filter(None, ["Nothing shared", own * "own factors", trouble]))
+        yield (
+            f"{what}: called ({len(called)})",
+            f"{np.mean(called):.1%}; held out {np.mean(held_out):+.3f}",
+            "at most 7%; 0",
+        )
+
+
+def second(share: float) -> Iterator[Row]:
+    for own, strength in ((False, 1.0), (True, 1.5), (False, 0.6)):
+        called = []
+        for seed in range(int(400 * share)):
+            blocks, options, _ = cohort(seed, [(strength, 20)], own, sizes=(200, 300))
+            called.append(
+                dcca.discover(blocks, components=2, permutations=19, **options)["significant"].sum().item()
+            )
+        what = f"One component of strength {strength}{', own factors' * own}"
+        yield _percent(
+            f"{what}: a second called",
+            np.equal(called, 2),
+            f"at most 8% (first found: {np.mean(np.sign(called)):.0%})",
+        )
+
+
+def three(share: float) -> Iterator[Row]:
+    for own in (False, True):
+        every = []
+        for seed in range(int(50 * share)):
+            blocks, options, truth = cohort(seed, [(2.0, 6), (1.5, 24), (1.0, 100)], own)
+            found = dcca.discover(blocks, components=3, permutations=19, **options)
+            selected = found["x"]["selected"].values.T
+            shares = np.array([[row[truth[0] == factor].mean() for factor in (1, 2, 3)] for row in selected])
+            every.append(found["significant"].sum() == 3 and (shares.max(axis=0) > 0.5).all())
+        yield _percent(f"Three components{', own factors' * own}: all called and listed", every, "90%")
+
+
+def genes(share: float) -> Iterator[Row]:
+    for own, strength in ((False, 1.0), (True, 1.5)):
+        rows = []
+        for seed in range(int(50 * share)):
+            data, options, truth = cohort(seed, [(strength, 40)], own, sizes=(1000, 1500), fresh=5000)
+            found = dcca.discover(
+                {k: x[:100] for k, x in data.items()}, components=1, permutations=19, **options
+            )
+            selected, true = (
+                np.concatenate([found[k]["selected"][:, 0] for k in data]),
+                np.concatenate(truth) > 0,
+            )
+            scores = dcca.transform(found, {k: x[100:] for k, x in data.items()})
+            later = np.corrcoef(*(scores[k]["score"][:, 0] for k in data))[0, 1]
+            wrong = np.sum(selected & ~true) / max(selected.sum(), 1)
+            rows.append([wrong, selected[true].mean(), found["held_out_correlation"].item() - later])
+        false, recalled, excess = np.mean(rows, axis=0)
+        what = f"Planted genes{', own factors' * own} ({len(rows)})"
+        yield f"{what}: false; found", f"{false:.1%}; {recalled:.1%}", "at most 10%; 90%"
+        yield (
+            f"{what}: held-out correlation less that of 5,000 fresh samples",
+            f"{excess:+.3f}",
+            "within 0.03",
+        )
+
+
+def _studies(count: int) -> Iterator[tuple[int, Any]]:
+    for seed in range(count):
+        with tempfile.TemporaryDirectory() as folder:
+            yield seed, dcca.simulate(f"{folder}/study.zarr", seed=seed)
+
+
+def regions(share: float) -> Iterator[Row]:
+    exact, edges, false = [], [], []
+    truth = pd.DataFrame(PLANTED, columns=["chromosome", "start", "end", "sign"])
+    for seed, study in _studies(max(1, int(10 * share))):
+        blocks = {"expr": study["expr"], "cgh": study["cgh"]}
+        found = dcca.discover(blocks, penalty={"cgh": dcca.Fused()}, components=1, halves=0, seed=seed)
+        listed = dcca.regions(found).query("block == 'cgh'")
+        exact.append(list(listed["chromosome"]) == list(truth["chromosome"]))
+        if exact[-1]:
+            edges.append(abs(listed[["start", "end"]].to_numpy() - truth[["start", "end"]].to_numpy()).max())
+        false.append(np.mean(found["expr"]["planted"].values[found["expr"]["selected"].values[:, 0]] == 0))
+    yield _percent("`simulate`: the planted regions and no other", exact, "90%")
+    yield "`simulate`: the worst edge", f"{max(edges, default=np.nan) / 1e6:.2f} Mb", "within 0.5 Mb"
+    yield "`simulate`: false genes in the worst list", f"{max(false):.1%}", "at most 10%"
+
+
+def chromosomes(share: float) -> Iterator[Row]:
+    for seed, study in _studies(max(1, int(3 * share))):
+        found = dcca.discover(dcca.by_chromosome(study["cgh"]), penalty=dcca.Fused(), components=1, seed=seed)
+        p = found["pair_p_value"].isel(component=0).to_series()
+        called = [f"{a} and {b} (p = {x:g})" for (a, b), x in p[p <= 0.05].items() if a > b]
+        yield f"24 blocks, seed {seed}: significant pairs", "; ".join(called) or "none", "8 and 13"
+
+
+CHECKS = {check.__name__: check for check in (nothing, second, three, genes, regions, chromosomes)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checks", nargs="*", metavar="CHECK", help=", ".join(CHECKS))
+    parser.add_argument("--share", type=float, default=1, help="of the usual number of data sets")
+    asked = parser.parse_args()
+    warnings.simplefilter("ignore", dcca.DccaWarning)
+    print("| Check (data sets) | Measured | Target |\n|---|--:|---|")
+    for name in asked.checks or CHECKS:
+        for row in CHECKS[name](asked.share):
+            print(f"| {' | '.join(row)} |", flush=True)

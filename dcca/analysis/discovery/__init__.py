@@ -1,0 +1,1 @@
+"""`discover`: test, fit and select one component after another."""

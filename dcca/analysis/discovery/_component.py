@@ -1,0 +1,73 @@
+"""One component, from its test to its lists."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dcca.analysis.discovery._held_out import Folds
+from dcca.analysis.discovery._round import Round
+from dcca.analysis.discovery._select import loadings, stability
+from dcca.analysis.discovery._test import test
+from dcca.engine._fitted import by_feature
+from dcca.solver._problem import Problem, Replicate
+from dcca.solver._stack import Stack
+
+
+@dataclass(frozen=True)
+class Component:
+    """Its arrays cover all the cohort's blocks, though it may link only some."""
+
+    p_value: float
+    significant: bool
+    converged: bool
+    pair_p_value: np.ndarray
+    design: np.ndarray
+    held_out: np.ndarray  # blocks x blocks
+    variables: dict[int, dict[str, Any]]  # of each block that it links
+    unadjusted: np.ndarray  # blocks x samples: the scores of its weights, before any adjustment
+
+
+def _over_all(now: Round, pairs: np.ndarray, fill: float) -> np.ndarray:
+    every = np.full(now.cohort.design.shape, fill)
+    every[np.ix_(now.members, now.members)] = pairs
+    return every
+
+
+def next_component(now: Round, base: Problem, floor: float) -> tuple[Round, Component]:
+    """Its p-value is at least `floor`. Its weights apply to the features as `base` standardises them."""
+    run, settings, tested = now.run, now.settings, test(now)
+    pair_p_value = np.maximum(_over_all(now, tested.p_value, np.nan), floor)
+    p_value = float(np.nanmin(pair_p_value))
+    if significant := p_value <= settings.alpha:
+        now = now.linked(tested.strongest(now.problem.design, settings.alpha))
+    folds = Folds(now)
+    bounds = folds.best() if significant else folds.middle()
+    now = now.after(bounds)
+    run.make_room()
+    with run.progress.bar(f"Component {now.number}: fit"):
+        batch = now.problem.batch([Replicate(response=now.cohort.response)], run.pool)
+        fit = batch.fit(bounds, settings.max_sweeps)
+    held_out, pooled = folds.refit(bounds, fit.scores[0] if significant else None)
+    stable = stability(now, bounds, fit.scores[0]) if significant else [{} for _ in now.members]
+    variables, unadjusted = {}, np.zeros(now.cohort.present.shape)
+    for i, k in enumerate(now.members.tolist()):
+        block, first = batch.block(i), base.blocks[k]
+        weight = np.zeros(block.data.p)
+        weight[block.features] = fit.weights[i][0, : block.p] * (1 if block.gain is None else block.gain)
+        weight = weight[first.features] / (1 if first.gain is None else first.gain)
+        weight /= np.sqrt(np.sum(weight**2 * (1 if first.count is None else first.count))) or 1
+        unadjusted[k] = Stack([first]).score(np.zeros(1, int), weight[None], run.pool)[0]
+        variables[k] = {
+            "weight": by_feature(now.cohort, k, first, weight, 0.0),
+            "bound": bounds[i],
+            "tied": fit.tied[0, i],
+            "held_out_score": pooled[i, now.cohort.samples.shown],
+            **loadings(now, i, pooled, significant),
+            **stable[i],
+        }
+    design, held_out = _over_all(now, now.problem.design, 0.0), _over_all(now, held_out, np.nan)
+    converged = bool(fit.converged[0])
+    return now, Component(
+        p_value, significant, converged, pair_p_value, design, held_out, variables, unadjusted
+    )

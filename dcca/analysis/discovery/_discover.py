@@ -1,0 +1,154 @@
+"""`discover`: tested components, with lists of features whose errors are controlled."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dcca._errors import DccaError
+from dcca.analysis.discovery import _doubts
+from dcca.analysis.discovery._component import Component, next_component
+from dcca.analysis.discovery._result import ROOT_NAMES, nodes_of
+from dcca.analysis.discovery._round import Round
+from dcca.analysis.discovery._select import SPARE
+from dcca.analysis.discovery._settings import Settings
+from dcca.analysis.discovery._test import null_in_words
+from dcca.engine._provenance import attributes
+from dcca.engine._run import Path, Run
+from dcca.inputs._blocks import as_assays
+from dcca.inputs._bounds import Penalties
+from dcca.inputs._cohort import Cohort
+from dcca.inputs._columns import table
+from dcca.inputs._outcomes import Outcome
+from dcca.solver._problem import Problem
+
+_KEPT = 48  # bytes of a component's variables, for each feature
+
+
+def _with_strata(covariates: Any, strata: Any) -> dict[str, Any]:
+    """Strata are adjusted for too, or the differences between them would lead every fit and list."""
+    columns = table("covariate", covariates)
+    if strata is None or strata is False or isinstance(strata, str):
+        return {"covariates": columns, "strata": strata}
+    name = str(getattr(strata, "name", None) or "strata")
+    while name in columns and not np.array_equal(*(np.asarray(x, str) for x in (columns[name], strata))):
+        name += " strata"
+    return {"covariates": columns | {name: strata}, "strata": name}
+
+
+def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> Iterator[Component]:
+    every, p_value = np.arange(len(cohort.names)), 0.0
+    now = Round(run, cohort, settings, base, every)
+    while True:
+        now, found = next_component(now, base, p_value)
+        yield found
+        if not found.significant or now.number == settings.components:
+            return
+        scores = (found.unadjusted * cohort.present)[found.unadjusted.any(axis=1)]
+        covariates, p_value = np.hstack([now.problem.covariates, scores.T]), found.p_value
+        training = cohort.present.sum(axis=1).min() * (settings.folds - 1) // settings.folds
+        if training < np.linalg.matrix_rank(covariates) + SPARE:
+            cohort.notes.append(f"There are too few samples to look beyond component {now.number}.")
+            return
+        run.pool.release()
+        with run.progress.bar(f"Component {now.number + 1}: adjust"):
+            problem = replace(base, covariates=covariates).prepared(run.pool, starts=cohort.response is None)
+        left = np.array([block.p > 0 for block in problem.blocks])
+        if not (design := cohort.design * np.outer(left, left)).any():
+            cohort.notes.append(f"The blocks have too few features to look beyond component {now.number}.")
+            return
+        now = replace(now, problem=problem, members=every, number=now.number + 1).linked(design)
+
+
+def discover(
+    blocks: Mapping[Any, Any],
+    *,
+    penalty: Penalties = None,
+    covariates: Any = None,
+    factors: str | Sequence[str] = (),
+    strata: Any = None,
+    design: Any = None,
+    pairwise: bool = False,
+    outcome: Outcome | None = None,
+    keep: float = 0.2,
+    shuffle: str | Sequence[str] | None = None,
+    components: int = 5,
+    permutations: int = 99,
+    alpha: float = 0.05,
+    fdr: float = 0.05,
+    min_loading: float = 0.3,
+    folds: int = 5,
+    halves: int = 20,
+    sweeps: int = 3,
+    max_sweeps: int = 100,
+    clinical: Any = None,
+    seed: int = 0,
+    checkpoint: Path = None,
+    client: Any = None,
+    memory: str | int | None = None,
+    progress: bool = False,
+) -> xr.DataTree:
+    """Find what the blocks share: test each component, and select its features with error control.
+
+    The result is that of `fit`, with `p_value`, `significant`, `held_out_correlation` and `pair_p_value`
+    along `component`. Each block has `loading`, `q_value`, `selected` and `stability`; `dcca.features` and
+    `dcca.regions` list what was selected. Arguments not listed here are as in `fit` and `tune`.
+
+    Parameters
+    ----------
+    components
+        The most to look for. The result holds the significant ones, and the first that was not.
+    alpha
+        The p-value up to which a component is significant.
+    fdr
+        Under `Lasso`, the expected share of false features in a list. Under `Fused`, the chance of any
+        false region.
+    min_loading
+        The least correlation with the other blocks' held-out score that a selected feature needs.
+    strata
+        A covariate's name, or labels, which are then adjusted for too.
+    shuffle
+        With an outcome, each block is by default shuffled alone, and every such test must reject.
+    halves
+        Fits to random halves of the samples, behind `stability`.
+    clinical
+        Columns to check the scores against, with a warning if a score follows one. By default the table of
+        the study whose nodes are the blocks; False for none.
+    """
+    cohort = Cohort(
+        as_assays(blocks),
+        penalty,
+        outcome=outcome,
+        keep=keep,
+        factors=factors,
+        design=design,
+        start="robust",
+        pairwise=pairwise,
+        spikes=False,
+        **_with_strata(covariates, strata),
+    )
+    if taken := sorted(ROOT_NAMES.intersection(cohort.names)):
+        raise DccaError(f"The block name {taken[0]!r} is in use in a result. Give the block another name.")
+    counts = {"components": components, "permutations": permutations, "folds": folds, "halves": halves}
+    settings = Settings.of(
+        cohort, alpha, fdr, min_loading, shuffle, sweeps=sweeps, max_sweeps=max_sweeps, **counts
+    )
+    columns = _doubts.unadjusted_columns(cohort, _doubts.clinical_of(blocks, clinical))
+    with Run(client, memory, progress, seed, checkpoint) as run:
+        more = min(len(cohort.names) * (components - 1), len(cohort))
+        run.admit(cohort, *settings.works(cohort), more=more)
+        run.resume("discover", cohort, settings.identity)
+        base, found = run.problem(cohort, starts=outcome is None), []
+        for doubt in _doubts.about_blocks(cohort, base.blocks):
+            cohort.warn(doubt)
+        for component in _components(run, cohort, settings, base):
+            found.append(component)
+            run.planner.held += _KEPT * sum(len(assay.matrix) for assay in cohort.assays)
+        nodes = nodes_of(run, cohort, base, found)
+    for doubt in _doubts.about_components(cohort, nodes, columns):
+        cohort.warn(doubt)
+    nodes["/"].attrs = attributes("discover", cohort, vars(settings), run.seed)
+    nodes["/"].attrs["null"] = null_in_words(cohort, settings)
+    return xr.DataTree.from_dict(nodes)

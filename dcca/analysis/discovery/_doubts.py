@@ -1,0 +1,101 @@
+"""Reasons to doubt a component, however significant."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import betainc
+
+from dcca._checks import some
+from dcca._errors import DccaError
+from dcca.engine._fitted import Nodes
+from dcca.inputs._cohort import Cohort
+from dcca.inputs._columns import by_sample, is_known, table
+from dcca.inputs._covariates import like_codes
+from dcca.solver._block import Block
+
+_DOMINANT, _OUTLYING = 0.1, 4  # share of a score's variance, and deviations out, at which one sample rules it
+_FOLLOWS, _SURELY = 0.2, 1e-3  # the share of a score that a clinical column explains, and its p-value
+_SEGMENTED, _FAINT, _LASTING = 0.5, 0.06, 0.8  # see `_like_copy_number`
+
+
+def clinical_of(blocks: Mapping[Any, Any], clinical: Any) -> Any:
+    """By default, the clinical table of the study whose nodes the blocks are."""
+    if clinical is None:
+        studies = (block.root for block in blocks.values() if isinstance(block, xr.DataTree))
+        return next((study["clinical"] for study in studies if "clinical" in study.children), None)
+    return None if clinical is False else clinical
+
+
+def unadjusted_columns(cohort: Cohort, clinical: Any) -> dict[str, np.ndarray]:
+    """In the order of a result's samples."""
+    used = {c["name"] for c in cohort.covariates.coding} | set(getattr(cohort.outcome, "_names", ()))
+    samples, found = cohort.samples.only(np.ones(len(cohort), bool)), {}
+    for name, column in table("clinical", clinical).items():
+        try:
+            (values,) = by_sample({name: column}, samples).values()
+        except DccaError:  # dates, or no sample in common: a check must not stop the analysis
+            continue
+        if name not in used:
+            found[name] = values[cohort.samples.shown]
+    return found
+
+
+def _explains(values: np.ndarray, score: np.ndarray) -> float:
+    """The adjusted R² of a score on a column, or 0 if that could be chance."""
+    known = is_known(values) & ~np.isnan(score)
+    x, y = values[known], score[known]
+    levels, codes = np.unique(x, return_inverse=True)
+    terms = len(levels) - 1 if x.dtype == object or like_codes(x) else 1
+    if len(levels) < 2 or len(y) < 3 * (terms + 1) or not np.ptp(y):
+        return 0.0
+    fitted = (np.bincount(codes, y) / np.bincount(codes))[codes] if terms == len(levels) - 1 else x
+    left = 1 - np.corrcoef(fitted, y)[0, 1] ** 2 if np.ptp(fitted) else 1
+    chance = betainc((len(y) - terms - 1) / 2, terms / 2, left)
+    return float(1 - left * (len(y) - 1) / (len(y) - terms - 1)) if chance < _SURELY else 0.0
+
+
+def _like_copy_number(cohort: Cohort, k: int, block: Block) -> bool:
+    """Neighbours on the genome agree far more than distant features, or faintly but over several steps."""
+    if "position" not in cohort.assays[k].matrix.coords:
+        return False
+    z = block.data.chunk(int(np.argmax(np.diff(block.data.edges)))).values
+    if len(z) < 50:
+        return False
+    near, further, far = (np.median(np.mean(z * np.roll(z, lag, 0), axis=1)) for lag in (1, 4, len(z) // 2))
+    return bool(near - far > _SEGMENTED or further - far > max(_FAINT, _LASTING * (near - far)))
+
+
+def about_blocks(cohort: Cohort, blocks: Any) -> Iterator[str]:
+    lasso = [k for k, penalty in enumerate(cohort.penalties) if not penalty.ordered]
+    if like := [cohort.names[k] for k in lasso if _like_copy_number(cohort, k, blocks[k])]:
+        yield (
+            f"{some(like)} looks like copy number: neighbouring features move together. Lasso counts each as "
+            "a finding of its own; Fused (--fused) finds regions and controls their errors."
+        )
+
+
+def about_components(cohort: Cohort, nodes: Nodes, columns: Mapping[str, np.ndarray]) -> Iterator[str]:
+    for c in np.flatnonzero(nodes["/"]["significant"].values):
+        scores = {name: x for name in cohort.names if np.nansum(abs(x := nodes[name]["score"].values[:, c]))}
+        if not nodes["/"]["converged"][c]:
+            yield f"Component {c + 1} did not converge. Raise max_sweeps (--max-sweeps) if its weights matter."
+        for name, score in scores.items():
+            share = score**2 / np.nansum(score**2)
+            if np.nanmax(share) > max(_DOMINANT, min(_OUTLYING**2 / np.sum(share >= 0), 0.5)):
+                yield (
+                    f"Component {c + 1}: the sample {nodes[name]['sample'].values[np.nanargmax(share)]} holds "
+                    f"{np.nanmax(share):.0%} of the variance of {name}'s score. Check it, and whether the "
+                    "component stays without it."
+                )
+        shares = {
+            key: max((_explains(x, s) for s in scores.values()), default=0) for key, x in columns.items()
+        }
+        followed = sorted((key for key in shares if shares[key] > _FOLLOWS), key=lambda key: -shares[key])
+        if followed:
+            listed = some((f"{key} ({shares[key]:.0%})" for key in followed), 4)
+            yield (
+                f"Component {c + 1}: clinical columns that were not adjusted for explain much of a score: "
+                f"{listed}. If one is technical, such as a plate or purity, make it a covariate."
+            )
