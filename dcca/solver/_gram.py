@@ -13,6 +13,7 @@ from dcca.solver._pool import SERIAL, Pool
 from dcca.solver._sampling import Sampling
 
 _FLAT = 0.9  # the quantile at which a flattened proxy's eigenvalues are capped
+_CLEAR = 1.5  # times that; the largest eigenvalue of wide noise stays below it
 
 
 class Gram:
@@ -103,11 +104,22 @@ def proxies(
     return found
 
 
-def flattened(proxy: np.ndarray) -> np.ndarray:
-    """The proxy with its largest eigenvalues capped, so that no factor of its own can lead a start."""
+def _spectrum(proxy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues beyond rounding error, over their usual largest; and their vectors among the rows."""
     values, vectors = np.linalg.eigh((proxy @ proxy.T).astype(np.float64))
     real = values > 1e-6 * values[-1]
-    if not real.any():
+    return values[real] / (np.quantile(values[real], _FLAT) if real.any() else 1), vectors[:, real]
+
+
+def flattened(proxy: np.ndarray) -> np.ndarray:
+    """The proxy with its largest eigenvalues capped, so that no factor of its own can lead a start."""
+    values, vectors = _spectrum(proxy)
+    if not len(values):
         return proxy
-    shrink = np.sqrt(np.minimum(np.quantile(values[real], _FLAT) / values[real], 1))
-    return (vectors[:, real] * shrink).T.astype(proxy.dtype) @ proxy
+    return (vectors / np.sqrt(np.maximum(values, 1))).T.astype(proxy.dtype) @ proxy
+
+
+def own_factors(proxy: np.ndarray) -> np.ndarray:
+    """Samples x factors: the principal components that stand clear of the rest."""
+    values, vectors = _spectrum(proxy)
+    return proxy.T @ vectors[:, values > _CLEAR]

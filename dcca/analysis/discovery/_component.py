@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dcca.analysis.discovery._deflate import cleaned
 from dcca.analysis.discovery._held_out import Folds
 from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._select import loadings, stability
@@ -26,6 +27,7 @@ class Component:
     held_out: np.ndarray  # blocks x blocks
     variables: dict[int, dict[str, Any]]  # of each block that it links
     unadjusted: np.ndarray  # blocks x samples: the scores of its weights, before any adjustment
+    factors: np.ndarray  # linked blocks x samples: what later components are adjusted for
 
 
 def _over_all(now: Round, pairs: np.ndarray, fill: float) -> np.ndarray:
@@ -69,5 +71,13 @@ def next_component(now: Round, base: Problem, floor: float) -> tuple[Round, Comp
     design, held_out = _over_all(now, now.problem.design, 0.0), _over_all(now, held_out, np.nan)
     converged = bool(fit.converged[0])
     return now, Component(
-        p_value, significant, converged, pair_p_value, design, held_out, variables, unadjusted
+        p_value,
+        significant,
+        converged,
+        pair_p_value,
+        design,
+        held_out,
+        variables,
+        unadjusted,
+        cleaned(now.problem, fit.scores[0]),
     )

@@ -46,15 +46,14 @@ def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> 
         yield found
         if not found.significant or now.number == settings.components:
             return
-        scores = (found.unadjusted * cohort.present)[found.unadjusted.any(axis=1)]
-        covariates, p_value = np.hstack([now.problem.covariates, scores.T]), found.p_value
+        covariates, p_value = np.hstack([now.problem.covariates, found.factors.T]), found.p_value
         training = cohort.present.sum(axis=1).min() * (settings.folds - 1) // settings.folds
         if training < np.linalg.matrix_rank(covariates) + SPARE:
             cohort.notes.append(f"There are too few samples to look beyond component {now.number}.")
             return
         run.pool.release()
         with run.progress.bar(f"Component {now.number + 1}: adjust"):
-            problem = replace(base, covariates=covariates).prepared(run.pool, starts=cohort.response is None)
+            problem = replace(base, covariates=covariates).prepared(run.pool)
         left = np.array([block.p > 0 for block in problem.blocks])
         if not (design := cohort.design * np.outer(left, left)).any():
             cohort.notes.append(f"The blocks have too few features to look beyond component {now.number}.")
@@ -140,7 +139,7 @@ def discover(
         more = min(len(cohort.names) * (components - 1), len(cohort))
         run.admit(cohort, *settings.works(cohort), more=more)
         run.resume("discover", cohort, settings.identity)
-        base, found = run.problem(cohort, starts=outcome is None), []
+        base, found = run.problem(cohort), []
         for doubt in _doubts.about_blocks(cohort, base.blocks):
             cohort.warn(doubt)
         for component in _components(run, cohort, settings, base):

@@ -80,13 +80,13 @@ def about_components(cohort: Cohort, nodes: Nodes, columns: Mapping[str, np.ndar
     for c in np.flatnonzero(nodes["/"]["significant"].values):
         scores = {name: x for name in cohort.names if np.nansum(abs(x := nodes[name]["score"].values[:, c]))}
         if not nodes["/"]["converged"][c]:
-            yield f"Component {c + 1} did not converge. Raise max_sweeps (--max-sweeps) if its weights matter."
+            yield f"Component {c + 1} did not converge. If its weights matter, raise max_sweeps."
         for name, score in scores.items():
             share = score**2 / np.nansum(score**2)
             if np.nanmax(share) > max(_DOMINANT, min(_OUTLYING**2 / np.sum(share >= 0), 0.5)):
                 yield (
-                    f"Component {c + 1}: the sample {nodes[name]['sample'].values[np.nanargmax(share)]} holds "
-                    f"{np.nanmax(share):.0%} of the variance of {name}'s score. Check it, and whether the "
+                    f"Component {c + 1}: the sample {nodes[name]['sample'].values[np.nanargmax(share)]} "
+                    f"holds {np.nanmax(share):.0%} of the variance of {name}'s score. Check it, and whether the "
                     "component stays without it."
                 )
         shares = {
