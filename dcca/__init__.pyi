@@ -11,6 +11,8 @@ from dcca.analysis._evaluate import evaluate as evaluate
 from dcca.analysis._fit import fit as fit
 from dcca.analysis._scan import scan as scan
 from dcca.analysis._tune import tune as tune
+from dcca.analysis.cross._map import cross_map as cross_map
+from dcca.analysis.cross._pairs import top_pairs as top_pairs
 from dcca.analysis.prevalidation._prevalidate import prevalidate as prevalidate
 from dcca.genome._select import by_chromosome as by_chromosome
 from dcca.genome._select import select as select
@@ -23,6 +25,7 @@ from dcca.io._store import open as open
 from dcca.io._store import save as save
 from dcca.prepare._bin import bin_probes as bin_probes
 from dcca.prepare._denoise import denoise as denoise
+from dcca.prepare._rank import rank_normalize as rank_normalize
 from dcca.prepare._simulate import simulate as simulate
 from dcca.reporting._report import report as report
 from dcca.results._regions import regions as regions

@@ -21,8 +21,8 @@ class Adjustment:
 
     covariate: tuple[str, ...]
     factor: tuple[str, ...]
-    strata: str | None
-    no_strata: bool
+    strata: str | None = None
+    no_strata: bool = False
 
     def load(self, study: xr.DataTree) -> dict[str, Any]:
         """An analysis's `covariates`, `factors` and `strata`."""
@@ -47,11 +47,15 @@ def _links(_: Any, __: Any, typed: tuple[str, ...]) -> dict[tuple[str, ...], flo
     return {tuple(pair): weight for pair, weight in design.items()} or None
 
 
+_covariates = _together(
+    _repeated("--covariate", "COLUMN", "A clinical column to take out of every feature. Can be repeated."),
+    _repeated("--factor", "COLUMN", "A covariate whose numbers are codes, such as plates. Can be repeated."),
+)
+unstratified_options = _bundle("adjustment", Adjustment, _covariates)
 covariate_options = _bundle(
     "adjustment",
     Adjustment,
-    _repeated("--covariate", "COLUMN", "A clinical column to take out of every feature. Can be repeated."),
-    _repeated("--factor", "COLUMN", "A covariate whose numbers are codes, such as plates. Can be repeated."),
+    _covariates,
     click.option(
         "--strata",
         metavar="COLUMN",

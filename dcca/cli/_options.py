@@ -26,7 +26,9 @@ def _bundle(name: str, kind: type, *options: Decorator) -> Decorator:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def gather(**values: Any) -> Any:
-            bundle = kind(**{field.name: values.pop(field.name) for field in fields(kind)})
+            bundle = kind(
+                **{field.name: values.pop(field.name) for field in fields(kind) if field.name in values}
+            )
             return command(**{name: bundle}, **values)
 
         return _together(*options)(gather)

@@ -84,10 +84,13 @@ class Run:
         self.cache.resize(0)
         self.pool.__exit__()
 
-    def admit(self, cohort: Cohort, *works: Work, components: int = 1, more: int = 0) -> None:
+    def admit(
+        self, cohort: Cohort, *works: Work, components: int = 1, more: int = 0, held: float = 0
+    ) -> None:
         """Before any work, refuse too little memory, and workers that cannot read the cohort."""
         self.pool.budget.after(partial(_rehearse, cohort.penalties, any(work.own for work in works)))
         self.planner = Planner(self.pool, cohort, components, more)
+        self.planner.held = held
         self.planner.admit(works)
         self.cache.resize(self.planner.cache())
         self.pool.check([partial(_first_value, source) for source in cohort.sources if source.lazy])

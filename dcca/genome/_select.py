@@ -174,6 +174,8 @@ def select(data: Labelled, *regions: Any) -> Labelled:
     """
     if not isinstance(data, xr.DataArray | xr.Dataset | xr.DataTree):
         raise DccaError(f"select takes a study, node, array or result, but got a {type(data).__name__}.")
+    if data.attrs.get("kind") == "map":
+        raise DccaError("A map has two genomes to cut. Give regions= (--region) to cross_map (dcca map).")
     if not (wanted := _flatten(regions)):
         raise DccaError('Name at least one region, as in select(data, "8").')
     tree = data if isinstance(data, xr.DataTree) else None

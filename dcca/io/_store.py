@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from dcca._errors import DccaError
+from dcca.io._maps import Maps
 from dcca.io._node import check_name, contents, read_node, write_node
 from dcca.io._place import MARKER, PathLike, Place, interrupted, replacing
 
@@ -53,7 +54,7 @@ def open(path: PathLike, *, storage_options: Options = None) -> xr.DataTree:
         )
     nodes: dict[str, xr.Dataset] = {}
     _read(place, "/", nodes)
-    return xr.DataTree.from_dict(nodes)
+    return (Maps if nodes["/"].attrs.get("kind") == "map" else xr.DataTree).from_dict(nodes)
 
 
 def _vacant(place: Place) -> bool:

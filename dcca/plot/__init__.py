@@ -1,11 +1,13 @@
 """Matplotlib plots of results. Each takes an optional `ax`, and returns the one that it drew on."""
 
+from dcca.plot._cross_map import cross_map
 from dcca.plot._genome import extremes, weights
 from dcca.plot._maps import pairs, scan
 from dcca.plot._scores import scores, scores_by_class
 from dcca.plot._tests import evaluation, prevalidation, tuning
 
 __all__ = [
+    "cross_map",
     "evaluation",
     "extremes",
     "pairs",

@@ -42,6 +42,19 @@ def _features(
     return table, nodes
 
 
+def name_chromosomes(axis: Any, order: list[str], edges: np.ndarray, inches: float) -> None:
+    """A label drops to a second row where the first has no room, and is left out where neither has."""
+    letter, level = edges[-1] * 0.1 / inches, axis.axis_name == "x"
+    free, shown = [-np.inf, -np.inf], {}
+    for name, middle in zip(order, (edges[:-1] + edges[1:]) / 2, strict=True):
+        text = short(name, 12)
+        half = letter * (len(text) + 0.4 if level else 1.2) / 2
+        if (row := next((i for i in (0, 1) if middle - half >= free[i]), None)) is not None:
+            free[row], shown[middle] = middle + half, "\n" * row + text if level else text + " " * 5 * row
+    ticks(axis, list(shown), list(shown.values()), fontsize="small")
+    axis.set_tick_params(length=0)
+
+
 def _lay_out(ax: Axes, table: pd.DataFrame, placed: bool) -> tuple[np.ndarray, str]:
     """Each feature's x, with chromosomes end to end, and the axis's name."""
     groups = table.groupby("chromosome", observed=True)["start"]
@@ -54,15 +67,7 @@ def _lay_out(ax: Axes, table: pd.DataFrame, placed: bool) -> tuple[np.ndarray, s
     edges = np.cumsum([0, *groups.max()[order]], dtype=np.float64)
     for i in range(1, len(order), 2)[:100]:
         ax.axvspan(edges[i], edges[i + 1], color="#F0F0F0", linewidth=0, zorder=0)
-    # A label drops to a second row where the first has no room, and is left out where neither has.
-    letter = edges[-1] * 0.1 / (ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi)
-    free, shown = [-np.inf, -np.inf], {}
-    for name, middle in zip(order, (edges[:-1] + edges[1:]) / 2, strict=True):
-        half = letter * (len(short(name, 12)) + 0.4) / 2
-        if (row := next((i for i in (0, 1) if middle - half >= free[i]), None)) is not None:
-            free[row], shown[middle] = middle + half, "\n" * row + short(name, 12)
-    ticks(ax.xaxis, list(shown), list(shown.values()), fontsize="small")
-    ax.tick_params(axis="x", length=0)
+    name_chromosomes(ax.xaxis, order, edges, ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi)
     ax.set_xlim(0, edges[-1] * 1.002)
     return x + edges[pd.Index(order).get_indexer(table["chromosome"].astype(object))], "Chromosome"
 

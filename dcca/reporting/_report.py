@@ -22,6 +22,7 @@ from dcca._errors import DccaError
 from dcca.genome._labels import natural_order
 from dcca.plot._style import MAP, SQUARE, WIDE
 from dcca.reporting import _frames
+from dcca.reporting._cross import map_plots
 from dcca.reporting._export import cells, is_number
 from dcca.reporting._files import Options, write_text
 from dcca.reporting._summary import left_out, summarize
@@ -37,6 +38,8 @@ def _plots(result: Result) -> Iterator[Plot]:
     kind, blocks = kind_of(result), result.attrs["blocks"]
     if kind == "scan" and result["table"].sizes["target_chromosome"]:
         yield "Where the selected features lie", MAP, partial(plot.scan, result)
+    if kind == "map":
+        yield from map_plots(result)
     if kind == "evaluate":
         yield (
             "Association with the outcome on held-out samples; higher is stronger",
@@ -66,8 +69,8 @@ def _plots(result: Result) -> Iterator[Plot]:
         yield "Candidate bounds, against shuffled data", (6.4, SQUARE[1]), partial(plot.tuning, result)
 
 
-def _drawn(result: xr.DataTree) -> Iterator[dict[str, Any]]:
-    for caption, size, draw in _plots(result):
+def _drawn(result: xr.DataTree, cross_map: xr.DataTree | None) -> Iterator[dict[str, Any]]:
+    for caption, size, draw in [*_plots(result), *(() if cross_map is None else map_plots(cross_map))]:
         figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
         try:
             draw(ax=figure.subplots())
@@ -115,11 +118,17 @@ def _searchable(result: xr.DataTree) -> list[dict[str, Any]]:
 
 
 def report(
-    result: xr.DataTree, path: str | os.PathLike[str], *, force: bool = False, storage_options: Options = None
+    result: xr.DataTree,
+    path: str | os.PathLike[str],
+    *,
+    cross_map: xr.DataTree | None = None,
+    force: bool = False,
+    storage_options: Options = None,
 ) -> Path | str:
     """Write any result as one self-contained HTML file, and return its path. `force` replaces a file.
 
     `path` may be an fsspec URL, which is returned as text; `storage_options` go to fsspec.
+    `cross_map`, a result of `dcca.cross_map`, is drawn after the result's own plots.
     """
     summary, folder = summarize(result), files("dcca.reporting")
     searchable, script = _searchable(result), (folder / "report.js").read_text(encoding="utf-8")
@@ -136,7 +145,7 @@ def report(
     )
     page = environment.from_string((folder / "report.html").read_text(encoding="utf-8")).render(
         summary=summary,
-        plots=list(_drawn(result)),
+        plots=list(_drawn(result, cross_map)),
         tables=[_table(title, table) for title, table in summary.tables.items()],
         searchable=searchable,
         chromosomes=[x for x in natural_order(row[0] for table in searchable for row in table["rows"]) if x],

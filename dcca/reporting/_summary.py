@@ -8,6 +8,7 @@ import pandas as pd
 
 from dcca._checks import some
 from dcca.reporting import _frames
+from dcca.reporting._cross import map_summary
 from dcca.reporting._export import as_table, printable
 from dcca.results._nodes import Result, blocks_in, kind_of
 from dcca.results._regions import regions
@@ -249,6 +250,8 @@ def _transform(result: Result) -> Summary:
 
 
 def summarize(result: Result) -> Summary:
+    if kind_of(result) == "map":
+        return Summary(*map_summary(result))
     makers = {"scan": _scan, "evaluate": _evaluate, "prevalidate": _prevalidate, "transform": _transform}
     return makers.get(kind_of(result), _fit)(result)
 

@@ -1,0 +1,71 @@
+"""The strongest correlation in shuffled data, which family-wise p-values are read from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcca.analysis.cross._band import Band
+from dcca.analysis.cross._tiles import SIDE, Reader, Side, cut, panel, part, product, shifted
+from dcca.solver._pool import Pool
+from dcca.stats._random import shuffle
+
+_TINY = 1e-12  # a squared length that is rounding error
+
+
+@dataclass(frozen=True)
+class Null:
+    bands: Mapping[tuple[int, int], Band]  # by the numbers of the held and the streamed block
+    where: str
+    seed: int
+    groups: np.ndarray
+
+    def orders(self, pair: tuple[int, int], numbers: list[int]) -> np.ndarray:
+        """Every block has its own shuffle. These move the held one as far as the two differ."""
+        own, theirs = (np.array([shuffle(self.seed, i + 1, k, self.groups) for i in numbers]) for k in pair)
+        return np.take_along_axis(own, np.argsort(theirs), axis=1)
+
+    def windows(self, band: Band) -> Iterator[tuple[slice, list[slice]]]:
+        n, whole = band.held.block.n, slice(0, band.streamed.p)
+        if self.where == "cis":
+            return band.windows(slice(0, band.held.p))
+        return ((columns, list(cut(whole, part(n)))) for columns in cut(slice(0, band.held.p), panel(n)))
+
+
+def _shuffled(side: Side, values: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """Features x shuffles x samples. Residuals are adjusted again, and get back the length that they lose."""
+    moved = np.take(values, orders, axis=1)
+    if side.basis is not None:
+        flat = moved.reshape(-1, moved.shape[2])
+        side.adjust(flat)
+        flat /= np.sqrt(np.maximum(np.einsum("ij,ij->i", flat, flat), _TINY))[:, None]
+    return moved
+
+
+def _maxima(null: Null, band: Band, orders: np.ndarray) -> np.ndarray:
+    held, streamed, n = Reader(band.held), Reader(band.streamed), orders.shape[1]
+    most, room = np.zeros(len(orders), np.float32), np.empty(SIDE * SIDE, np.float32)
+    for columns, parts in null.windows(band):
+        values = held[columns]
+        for some in cut(slice(0, len(orders)), max(part(n) // len(values), 1)):
+            moved = _shuffled(band.held, values, orders[some])
+            for rows in parts:
+                passing = streamed[rows]
+                for across in cut(columns, SIDE):
+                    own = moved[shifted(across, columns)]
+                    tile = product(own.reshape(-1, n), passing, room).reshape(*own.shape[:2], -1)
+                    if null.where != "both" and (near := band.mask(rows, across)) is not None:
+                        tile *= ((null.where == "cis") == near.T).astype(np.float32, order="C")[:, None]
+                    elif null.where == "cis":
+                        continue
+                    sizes = np.maximum(tile.max(axis=0), -tile.min(axis=0))
+                    most[some] = np.maximum(most[some], sizes.max(axis=1))
+    return most
+
+
+def strongest(null: Null, numbers: list[int], _: Pool) -> np.ndarray:
+    """For each shuffle, the largest correlation in size over all the pairs that the search covers."""
+    found = [_maxima(null, band, null.orders(pair, numbers)) for pair, band in null.bands.items()]
+    return np.max(found, axis=0)[:, None]

@@ -1,0 +1,171 @@
+"""`top_pairs`: the most correlated pairs of features, with family-wise p-values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from dcca._checks import choice, known_blocks, whole
+from dcca.analysis.cross import _tiles
+from dcca.analysis.cross._band import Band, band_size
+from dcca.analysis.cross._null import Null, strongest
+from dcca.analysis.cross._places import FURTHEST, STRIDE, Layout
+from dcca.analysis.cross._search import FOUND, Search, look
+from dcca.analysis.cross._tiles import Reader, Side
+from dcca.cluster._runner import Stage
+from dcca.engine._provenance import attributes, digest
+from dcca.engine._run import Path, Run
+from dcca.inputs._cohort import Cohort
+from dcca.kernels._peaks import column_peaks
+
+_ROUNDING = 1e-5  # a shuffle that changes nothing must count as reaching the observed value
+_SEGMENTED, _LOOKED_AT = 0.9, 256  # the usual correlation of neighbours in segments, judged on so many
+_FUTURE = 2e11  # multiplications: a few seconds, which is all that a checkpoint can lose
+_MOST = 64  # shuffles in one future
+_ROW_BYTES = 400  # of a listed pair, in the search and in the table
+
+
+def _segmented(side: Side) -> bool:
+    if (count := min(len(side.places), _LOOKED_AT)) < 2:
+        return False
+    values = Reader(side)[0:count]
+    return bool(np.median(np.einsum("ij,ij->i", values[1:], values[:-1])) > _SEGMENTED)
+
+
+def _roles(sides: Sequence[Side], along: set[int] | None) -> dict[tuple[int, int], bool]:
+    """Each pair as the block whose features are listed and the one that has regions; and whether both do."""
+    regional = {k for k, side in enumerate(sides) if _segmented(side)} if along is None else along
+
+    def rank(k: int) -> tuple[bool, bool, int]:
+        return k in regional, len(sides[k].places) > 0, sides[k].p
+
+    pairs = (sorted(pair, key=rank) for pair in combinations(range(len(sides)), 2))
+    return {(i, j): i in regional for i, j in pairs}
+
+
+def _described(layout: Layout, k: int, side: Side, features: np.ndarray, prefix: str) -> dict[str, Any]:
+    rows, placed = side.rows[features], features < len(side.places)
+    known, start = layout.assays[k].coordinates(), np.zeros(len(rows), np.int64)
+    start[placed] = side.places.start[features[placed]]
+    columns = {
+        "block": layout.assays[k].name,
+        "feature": known["feature"].values[rows],
+        "symbol": known["symbol"].values[rows] if "symbol" in known else "",
+        "chromosome": np.where(placed, np.array([*layout.labels, ""], dtype=object)[start // STRIDE], ""),
+        "position": pd.arrays.IntegerArray(start % STRIDE, ~placed),
+    }
+    return {prefix + key: column for key, column in columns.items()}
+
+
+def _listed(run: Run, layout: Layout, pair: tuple[int, int], search: Search) -> pd.DataFrame:
+    found, tasks = np.empty(0, FOUND), list(search.tasks())
+    with run.progress.bar(" and ".join(layout.assays[k].name for k in sorted(pair)), len(tasks)) as advance:
+        for more in run.pool.spread(look, search, tasks):
+            found = search.prune(np.concatenate([found, more]))
+            advance(1)
+    run.pool.release()
+    band = search.band
+    ends = {pair[0]: (band.held, found["column"]), pair[1]: (band.streamed, found["row"])}
+    first, second = sorted(pair)
+    return pd.DataFrame(
+        _described(layout, first, *ends[first], "")
+        | _described(layout, second, *ends[second], "other_")
+        | {"correlation": found["correlation"].astype(np.float64).clip(-1, 1), "cis": search.in_cis(found)}
+    )
+
+
+def top_pairs(
+    blocks: Mapping[Any, Any],
+    *,
+    count: int = 1000,
+    where: Literal["both", "cis", "trans"] = "both",
+    distance: int = 1_000_000,
+    per: Literal["chromosome", "feature", "pair"] = "chromosome",
+    along: str | Sequence[str] | None = None,
+    regions: Any = None,
+    permutations: int = 0,
+    seed: int = 0,
+    checkpoint: Path = None,
+    covariates: Any = None,
+    factors: str | Sequence[str] = (),
+    strata: Any = None,
+    client: Any = None,
+    memory: str | int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """The `count` most correlated pairs of features from different blocks, strongest first.
+
+    The columns are `block`, `feature`, `chromosome` and `position`, the same with ``other_``, and
+    `correlation`, `cis` and `p_value`. Arguments not listed here are as in `tune`.
+
+    Parameters
+    ----------
+    where, distance
+        A pair is in cis when at most `distance` base pairs lie between its features. ``"cis"`` computes only
+        that band, and ``"trans"`` takes the pairs on different chromosomes. ``"both"`` takes every pair,
+        also those that lie further apart on one chromosome or have no place.
+    per
+        ``"chromosome"`` lists only a gene's best probe on each chromosome, so that the neighbours of one
+        probe cannot fill the list. ``"feature"`` lists each gene's one best probe, and ``"pair"`` every pair.
+    along
+        The blocks that hold the probes in that rule. The default is any block that is segmented, and
+        otherwise the one of each pair with more features.
+    regions
+        As in `cross_map`.
+    permutations
+        Shuffles behind `p_value`, the chance that any pair searched would be as strong were the blocks
+        independent. Each costs as much as the search.
+    """
+    choice("where", where, ["both", "cis", "trans"])
+    choice("per", per, ["chromosome", "feature", "pair"])
+    count, permutations = whole("count", count), whole("permutations", permutations, 0)
+    distance = min(whole("distance", distance, 0), FURTHEST)
+    reach = FURTHEST if where == "trans" else distance  # an arm's gain ties its genes to all of its probes
+    layout = Layout(blocks, regions, None if where == "both" else f"A search in {where}")
+    cohort = Cohort(layout.assays, covariates=covariates, factors=factors, strata=strata)
+    cohort.check_shuffles(permutations)
+    named = [along] if isinstance(along, str | int) else along
+    known_blocks("along", named or (), cohort.names)
+    pairs = sum(
+        band_size(layout.places[i], layout.places[j], distance)
+        if where == "cis"
+        else len(layout.assays[i].matrix) * len(layout.assays[j].matrix)
+        for i, j in cohort.pairs
+    )
+    # Compiled first, so that a cap on memory counts it.
+    column_peaks(np.zeros((1, 1), np.float32), 0, np.zeros(1, np.float32), np.zeros(1, np.int32))
+    with Run(client, memory, progress, seed, checkpoint) as run:
+        _tiles.admit(run, cohort, pairs * (1 + permutations), _ROW_BYTES * min(count, pairs))
+        sides = _tiles.sides_of(run, cohort, layout.places)
+        roles = _roles(sides, None if named is None else {cohort.names.index(str(x)) for x in named})
+        bands = {(i, j): Band(sides[i], sides[j], reach) for i, j in roles}
+        settings: dict[str, Any] = {"where": where, "distance": distance}
+        settings["along"] = sorted(
+            {cohort.names[k] for pair, both in roles.items() for k in pair[not both :]}
+        )
+        places = digest(*(x for at in layout.places for x in (at.start, at.end)))
+        run.resume("pairs", cohort, settings | {"places": places})
+        table = None
+        for pair, both in roles.items():
+            more = _listed(
+                run, layout, pair, Search(bands[pair], where, per, count, both and per == "chromosome")
+            )
+            table = pd.concat([table, more]).sort_values("correlation", key=lambda r: -abs(r), kind="stable")
+            table = table.head(count).reset_index(drop=True)
+        assert table is not None
+        table["p_value"] = np.nan
+        if permutations:
+            batch = int(np.clip(_FUTURE / (max(pairs, 1) * len(cohort)), 1, _MOST))
+            null = Null(bands, where, run.seed, cohort.groups)
+            (rows,) = run.replicates(Stage("permutations", strongest, null, permutations, batch))
+            weaker = np.searchsorted(np.sort(np.ravel(rows)), abs(table["correlation"]) - _ROUNDING)
+            table["p_value"] = (1 + permutations - weaker) / (1 + permutations)
+    settings |= {"count": count, "per": per, "regions": layout.regions, "permutations": permutations}
+    table = table.drop(columns=[name for name in ("symbol", "other_symbol") if (table[name] == "").all()])
+    table.attrs = attributes("pairs", cohort, settings, seed) | {"unplaced": layout.unplaced}
+    del table.attrs["settings"]["penalty"]
+    return table
