@@ -14,6 +14,7 @@ _HOMES = {
     "Multiclass": "inputs._outcomes",
     "Quantitative": "inputs._outcomes",
     "Survival": "inputs._outcomes",
+    "add_to_anndata": "results._anndata",
     "bin_probes": "prepare._bin",
     "by_chromosome": "genome._select",
     "cross_map": "analysis.cross._map",
@@ -21,6 +22,7 @@ _HOMES = {
     "denoise": "prepare._denoise",
     "evaluate": "analysis._evaluate",
     "fit": "analysis._fit",
+    "from_anndata": "inputs._anndata",
     "info": "io._info",
     "ingest": "io._ingest",
     "open": "io._store",
@@ -42,7 +44,7 @@ __all__ = [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> object:
-    if name in _MODULES:
+    if name in _MODULES or name == "sklearn":  # not in __all__, since it needs an extra
         return _import_module(f"dcca.{name}")
     if name in _HOMES:
         return getattr(_import_module(f"dcca.{_HOMES[name]}"), name)

@@ -3,6 +3,7 @@
 from dcca import cluster as cluster
 from dcca import plot as plot
 from dcca import pma as pma
+from dcca import sklearn as sklearn
 from dcca._errors import DccaError as DccaError
 from dcca._errors import DccaWarning as DccaWarning
 from dcca._version import __version__ as __version__
@@ -16,6 +17,7 @@ from dcca.analysis.cross._pairs import top_pairs as top_pairs
 from dcca.analysis.prevalidation._prevalidate import prevalidate as prevalidate
 from dcca.genome._select import by_chromosome as by_chromosome
 from dcca.genome._select import select as select
+from dcca.inputs._anndata import from_anndata as from_anndata
 from dcca.inputs._outcomes import Multiclass as Multiclass
 from dcca.inputs._outcomes import Quantitative as Quantitative
 from dcca.inputs._outcomes import Survival as Survival
@@ -28,6 +30,7 @@ from dcca.prepare._denoise import denoise as denoise
 from dcca.prepare._rank import rank_normalize as rank_normalize
 from dcca.prepare._simulate import simulate as simulate
 from dcca.reporting._report import report as report
+from dcca.results._anndata import add_to_anndata as add_to_anndata
 from dcca.results._regions import regions as regions
 from dcca.results._transform import transform as transform
 from dcca.solver._penalties import Fused as Fused

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.sparse import issparse
 
 from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.genome._labels import factorize, genome_order
 from dcca.genome._reconcile import reconcile
+from dcca.inputs._anndata import as_array, is_anndata, is_mudata, scale_doubts
+from dcca.inputs._columnwise import by_features
 from dcca.io._matrix import chunk_rows
 from dcca.io._node import check_name
 from dcca.solver._source import Source
@@ -28,7 +31,7 @@ class Assay:
 
     name: str
     matrix: xr.DataArray
-    doubts: tuple[str, ...] = ()  # about its chromosomes, beside those of the other blocks
+    doubts: tuple[str, ...] = ()  # about all the blocks: their chromosomes, and the scale of their values
 
     @property
     def samples(self) -> pd.Index | None:
@@ -110,6 +113,14 @@ def as_assay(name: str, block: Any) -> Assay:
                 "or one clinical column."
             )
         block = block["X"]
+    if is_mudata(block):
+        raise DccaError(
+            f"The block {name!r} is a whole MuData. Give a modality, or give it as all the blocks."
+        )
+    if is_anndata(block):
+        block = as_array(block, f"The block {name!r}")
+    elif issparse(block) and block.ndim == 2 and block.dtype.kind in "biuf":
+        block = xr.DataArray(by_features(block, np.arange(block.shape[1])), dims=("feature", "sample"))
     if isinstance(block, pd.Series):
         block = block.to_frame(name if block.name is None else block.name)
     if isinstance(block, pd.DataFrame):
@@ -142,6 +153,7 @@ def as_assay(name: str, block: Any) -> Assay:
 
 
 def as_assays(blocks: Any, *, least: int = 2) -> list[Assay]:
+    blocks = blocks.mod if is_mudata(blocks) else blocks
     if isinstance(blocks, xr.DataTree | xr.Dataset) or not isinstance(blocks, Mapping):
         raise DccaError('blocks must be a dict by name, as in {"expr": study["expr"], "cgh": study["cgh"]}.')
     if len(blocks) < least:
@@ -155,4 +167,6 @@ def as_assays(blocks: Any, *, least: int = 2) -> list[Assay]:
     matrices, doubts = reconcile(
         {name: as_assay(name, x).matrix for name, x in zip(names, blocks.values(), strict=True)}
     )
+    for name, block in zip(names, blocks.values(), strict=True):
+        doubts += scale_doubts(name, matrices[name]) if is_anndata(block) else []
     return [Assay(name, matrix, tuple(doubts)) for name, matrix in matrices.items()]

@@ -28,7 +28,7 @@ class Tally:
         self._whole &= bool((values == np.round(values)).all())
         self._negative = bool((values < 0).any())
 
-    def _scale(self) -> str | None:
+    def scale(self) -> str | None:
         if self._negative or not self._count:
             return None
         mean = self._sum / self._count
@@ -41,7 +41,7 @@ class Tally:
         notes = []
         if (empty := samples[self.missing == self._rows]).size:
             notes.append(f"These samples have no values at all: {some(empty)}.")
-        if scale := self._scale():
+        if scale := self.scale():
             notes.append(
                 f"The values look like {scale}, so a few large ones would decide the correlations. "
                 "Ingest with --log2, or use `dcca rank` (dcca.rank_normalize)."

@@ -12,6 +12,7 @@ from dcca._errors import DccaError
 from dcca.results._nodes import Result, kind_of
 
 _MOST_MAPS, _TOP, _SIZE = 6, 10, (7.0, 6.2)
+_PLACE = ("chromosome", "position", "end")
 
 
 def _nodes(result: Result) -> Iterator[tuple[str, str, Any]]:
@@ -30,6 +31,18 @@ def map_plots(result: Result) -> Iterator[tuple[str, tuple[float, float], Callab
         yield f"Correlations of {a} with {b}, {how}", _SIZE, partial(plot.cross_map, result, a, b)
 
 
+def map_cells(result: Result) -> pd.DataFrame:
+    """The cells in which any pair reaches the threshold."""
+    parts = []
+    for a, b, node in _nodes(result):
+        at, columns = np.nonzero(node["count"].values), {}
+        for prefix, name, cells in zip(("", "other_"), (a, b), at, strict=True):
+            columns[f"{prefix}block"] = name
+            columns |= {prefix + key: node[f"{key}_{name}"].values[cells] for key in _PLACE}
+        parts.append(pd.DataFrame(columns | {key: node[key].values[at] for key in ("correlation", "count")}))
+    return pd.concat(parts, ignore_index=True)
+
+
 def _peaks(a: str, b: str, node: Any) -> Iterator[dict[str, Any]]:
     """The strongest cell of each pair of chromosomes."""
     values, counts = node["correlation"].values, node["count"].values
@@ -38,9 +51,7 @@ def _peaks(a: str, b: str, node: Any) -> Iterator[dict[str, Any]]:
     sizes = np.maximum.reduceat(np.maximum.reduceat(abs(values), edges[0][:-1], 0), edges[1][:-1], 1)
 
     def place(name: str, at: int) -> str:
-        return "{}:{:,}-{:,}".format(
-            *(node[f"{k}_{name}"].values[at] for k in ("chromosome", "position", "end"))
-        )
+        return "{}:{:,}-{:,}".format(*(node[f"{k}_{name}"].values[at] for k in _PLACE))
 
     for i, j in zip(*np.unravel_index(np.argsort(-sizes, axis=None)[:_TOP], sizes.shape), strict=True):
         part = abs(values[edges[0][i] : edges[0][i + 1], edges[1][j] : edges[1][j + 1]])

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca._errors import DccaError
+from dcca.reporting._cross import map_cells
 from dcca.results._nodes import Result, blocks_in, fits_in, kind_of
 
 
@@ -106,6 +107,8 @@ def main_table(result: Result) -> pd.DataFrame:
         )
     if kind == "transform":
         return scores(result)
+    if kind == "map":
+        return map_cells(result)
     if kind not in ("fit", "tune"):
         raise DccaError(f"This dcca does not know results of the kind {kind!r}. Upgrade dcca.")
     return tuning(result) if kind == "tune" else long(result, ["correlation", "covariance", "converged"])

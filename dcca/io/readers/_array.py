@@ -129,20 +129,26 @@ class _Columns:
         return self._matrix[:, columns].T
 
 
+def described_by_var(data: Any, name: str, options: Options) -> pa.Table:
+    var = data.var.to_memory() if hasattr(data.var, "to_memory") else data.var
+    described = {
+        str(k): pd.Series(np.asarray(column)).to_numpy() for k, column in var.items() if k != "feature"
+    }
+    return _features(name, data.var_names.to_numpy(), described, options)
+
+
 def from_anndata(data: Any, name: str, options: Options) -> Reading:
     try:
         matrix = data.X
     except KeyError:
         matrix = None
     if matrix is None or 0 in data.shape:
-        raise DccaError(f"The matrix X of {name} is empty. Put the layer that you want into X.")
+        raise DccaError(
+            f"The matrix X of {name} is empty. Put the layer that you want into X, or ingest "
+            "dcca.from_anndata(data, layer=...)."
+        )
     ids, samples = data.var_names.to_numpy(), as_cells(data.obs_names)
-    described = {
-        str(key): pd.Series(np.asarray(column)).to_numpy()
-        for key, column in data.var.items()
-        if key != "feature"
-    }
-    features, shape = _features(name, ids, described, options), "samples in rows"
+    features, shape = described_by_var(data, name, options), "samples in rows"
     if by_sample := getattr(matrix, "format", None) != "csc":
         batches = _batches(name, matrix, samples, ids, options.dtype)
     else:

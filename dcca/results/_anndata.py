@@ -1,0 +1,104 @@
+"""`add_to_anndata`: a result's scores and weights, where scanpy and muon look for them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dcca._checks import known_blocks, some
+from dcca._errors import DccaError
+from dcca.inputs._anndata import is_anndata, is_mudata
+from dcca.results._nodes import blocks_in, kind_of, single_fit
+
+# What a feature that was not analysed gets.
+_BY_FEATURE = {"weight": 0.0, "loading": np.nan, "selected": False, "q_value": np.nan, "stability": np.nan}
+_BY_COMPONENT = ("correlation", "held_out_correlation", "p_value", "significant")
+
+
+def _rows(node: xr.Dataset, along: str, names: pd.Index) -> np.ndarray:
+    """Where the node holds each of the names; -1 where it does not."""
+    ours = pd.Index([str(x).strip() for x in node[along].values])
+    theirs = pd.Index([str(x).strip() for x in names])
+    if len(repeated := ours[ours.duplicated()].union(theirs[theirs.duplicated()])):
+        raise DccaError(
+            f"The {along}s {some(repeated)} are repeated, so they cannot be matched by name. Use "
+            f"{'obs' if along == 'sample' else 'var'}_names_make_unique(), and run the analysis again."
+        )
+    return ours.get_indexer(theirs)
+
+
+def _spread(values: xr.DataArray, along: str, rows: np.ndarray, fill: Any) -> np.ndarray:
+    return np.where(rows[:, None] >= 0, values.transpose(along, "component").values[rows], fill)
+
+
+def _entries(name: str, node: xr.Dataset, data: Any, key: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """For obsm and varm."""
+    rows = {}
+    for along, names in (("sample", data.obs_names), ("feature", data.var_names)):
+        if along in node.dims:
+            rows[along] = _rows(node, along, names)
+            if rows[along].max(initial=-1) < 0:
+                raise DccaError(
+                    f"The block {name!r} has the {along}s {some(node[along].values, 3)}, and the AnnData has "
+                    f"none of them, but {some(names, 3)}. Give the data that were analysed."
+                )
+    held = {x: fill for x, fill in _BY_FEATURE.items() if x in node.data_vars}
+    varm = {f"{key}_{x}": _spread(node[x], "feature", rows["feature"], fill) for x, fill in held.items()}
+    return {f"X_{key}": _spread(node["score"], "sample", rows["sample"], np.nan)}, varm
+
+
+def _own_block(nodes: dict[str, xr.Dataset], data: Any) -> str:
+    fitting = [
+        k
+        for k, x in nodes.items()
+        if "feature" not in x.dims or x.indexes["feature"].isin(data.var_names).any()
+    ]
+    if len(fitting) != 1:
+        raise DccaError(
+            f"{len(fitting)} blocks could be this AnnData, by their features. "
+            f"Name it with block=. The blocks are: {some(nodes, 30)}."
+        )
+    return fitting[0]
+
+
+def add_to_anndata(result: xr.DataTree, data: Any, *, block: str | None = None, key: str = "dcca") -> None:
+    """Write a result into an AnnData, or into each modality of a MuData, in place and matched by name.
+
+    ``obsm["X_dcca"]`` gets the scores, with NaN for samples that were left out. ``varm["dcca_weight"]`` gets
+    the weights, and ``dcca_loading``, ``dcca_selected``, ``dcca_q_value`` and ``dcca_stability`` what a
+    discovery has. Each has a column for every component. ``uns["dcca"]`` gets the correlations and p-values.
+    `key` replaces ``dcca`` in these names; what an earlier result left under it is replaced.
+
+    `block` says which block an AnnData is, if its features do not. A modality takes the block of its name,
+    or those cut from it, whose names are then added to the key.
+    """
+    nodes = dict(blocks_in(result if kind_of(result) == "transform" else single_fit(result)))
+    if block is not None:
+        known_blocks("block", [block], list(nodes))
+        nodes = {str(block): nodes[str(block)]}
+    if is_mudata(data):
+        homes = {k: k if k in data.mod else node.attrs.get("assay") for k, node in nodes.items()}
+        targets = {
+            k: (data.mod[x], key if k == x else f"{key}_{k}") for k, x in homes.items() if x in data.mod
+        }
+        if not targets:
+            raise DccaError(
+                f"No block ({some(nodes, 30)}) is named after a modality ({some(data.mod, 30)}). "
+                "Give each modality by itself, with block=."
+            )
+    elif is_anndata(data):
+        targets = {_own_block(nodes, data) if block is None else str(block): (data, key)}
+    else:
+        raise DccaError(
+            f"add_to_anndata takes a result, then an AnnData or a MuData, not a {type(data).__name__}."
+        )
+    entries = {k: _entries(k, nodes[k], *target) for k, target in targets.items()}  # all or nothing
+    figures = {name: result[name].values for name in _BY_COMPONENT if name in result.data_vars}
+    for name, (part, own) in targets.items():
+        for stale in {f"{own}_{x}" for x in _BY_FEATURE} & set(part.varm):
+            del part.varm[stale]
+        for place, values in zip(("obsm", "varm"), entries[name], strict=True):
+            for label, matrix in values.items():
+                getattr(part, place)[label] = matrix
+        part.uns[own] = {"block": name, **{x: v.copy() if v.ndim else v.item() for x, v in figures.items()}}

@@ -1,0 +1,139 @@
+import pickle
+import tracemalloc
+
+import anndata
+import mudata
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import sparse
+
+import dcca
+from tests.helpers import assert_same_fit, labelled, planted, run
+
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:mudata")
+X, Z = (np.maximum(x, 0).astype(np.float32) for x in planted(0))
+ARRAYS = {"rna": labelled(X, "g"), "cgh": labelled(Z, "p", [2] * 25 + [10] * 20)}
+PENALTY = {"cgh": dcca.Fused(0.5)}
+OBS = pd.DataFrame(
+    {"batch": pd.Categorical([1, 2] * 19 + [None, 2]), "age": pd.array(np.arange(40) ** 2 % 41, "Int64")},
+    ARRAYS["rna"]["sample"].values.astype(object),
+)
+
+
+def modality(name, form=np.asarray):
+    """With its samples and features out of order."""
+    random, array = np.random.default_rng(len(name + str(form))), ARRAYS[name]
+    array = array[random.permutation(40), random.permutation(array.shape[1])]
+    var = pd.DataFrame(index=array["feature"].values.astype(object))
+    if name == "cgh":
+        var = var.assign(
+            Chromosome=pd.Categorical("chr" + array["chromosome"].values), Start=array["position"].values
+        )
+    return anndata.AnnData(form(array.values), OBS.loc[array["sample"].values], var)
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return dcca.fit(ARRAYS, penalty=PENALTY, covariates=OBS, components=2)
+
+
+@pytest.fixture
+def data():
+    return mudata.MuData({"rna": modality("rna", sparse.csr_matrix), "cgh": modality("cgh")})
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
+@pytest.mark.parametrize("held", ["memory", "view", "backed"])
+def test_every_storage_gives_the_same_values(form, held, tmp_path, monkeypatch):
+    monkeypatch.setattr("dcca.io._matrix._CHUNK_BYTES", 700)
+    monkeypatch.setattr("dcca.inputs._columnwise._STORED", 100)
+    data, wanted = modality("cgh", form), ARRAYS["cgh"]
+    if held == "backed":
+        data.write_h5ad(tmp_path / "cgh.h5ad")
+        data = anndata.read_h5ad(tmp_path / "cgh.h5ad", backed="r")
+    elif held == "view":
+        data, wanted = data[3:, data.var["Chromosome"] == "chr10"], wanted[:, 25:]
+    block = dcca.from_anndata(data)
+    assert block.data.numblocks[0] > 1
+    for own in (block, pickle.loads(pickle.dumps(block))):
+        xr.testing.assert_equal(own.T, wanted.sel(sample=data.obs_names.to_numpy()))
+
+
+def test_mudata_is_all_the_blocks_and_obs_the_covariates(data, expected, tmp_path):
+    options = {"penalty": PENALTY, "covariates": data["cgh"].obs, "components": 2}
+    assert_same_fit(dcca.fit(data, **options), expected)
+    data.write(tmp_path / "data.h5mu")
+    assert_same_fit(dcca.fit(mudata.read_h5mu(tmp_path / "data.h5mu", backed=True), **options), expected)
+    run("ingest", tmp_path / "data.h5mu", tmp_path / "study")
+    covariates = ["--factor", "rna:batch", "--covariate", "rna:age", "--components", 2]
+    run(
+        "fit", tmp_path / "study", "--lasso", "rna", "--fused", "cgh=0.5", *covariates, "-o", tmp_path / "fit"
+    )
+    np.testing.assert_allclose(dcca.open(tmp_path / "fit")["cgh/weight"], expected["cgh/weight"], atol=1e-4)
+
+
+def test_layers(data):
+    data["rna"].layers["twice"] = data["rna"].X * 2
+    blocks = dcca.from_anndata(data, layer={"rna": "twice"})
+    np.testing.assert_array_equal(blocks["rna"].sortby("sample"), 2 * X.T)
+    np.testing.assert_array_equal(blocks["cgh"].sortby("sample"), Z.T)
+    with pytest.raises(dcca.DccaError, match="'cgh' has no layer 'twice'"):
+        dcca.from_anndata(data, layer="twice")
+    data["rna"].X = None
+    with pytest.raises(dcca.DccaError, match=r"no values in X.*twice"):
+        dcca.fit(data)
+
+
+def test_a_sparse_matrix_is_never_dense_as_a_whole():
+    random = np.random.default_rng(0)
+    at = random.integers(2000, size=50_000), random.integers(10_000, size=50_000)
+    data = anndata.AnnData(sparse.csr_matrix((random.random(50_000, np.float32), at)))
+    tracemalloc.start()
+    total = dcca.from_anndata(data).sum().compute(scheduler="synchronous")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert total == pytest.approx(data.X.sum(), rel=1e-5)
+    assert peak < 30e6 < 80e6 == 4 * np.prod(data.shape)
+
+
+def test_raw_counts_are_noticed_unless_ranked(data):
+    data["rna"].X = sparse.csr_matrix(np.round(np.exp(data["rna"].X.toarray()) - 1))
+    with pytest.warns(dcca.DccaWarning, match="rna look like raw counts"):
+        dcca.fit(data)
+    assert dcca.fit({"rna": dcca.rank_normalize(data["rna"]), "cgh": data["cgh"]}).attrs["warnings"] == []
+
+
+def test_a_result_is_written_back_by_name(data, expected, tmp_path):
+    found = expected.copy()
+    found["rna"] = (
+        found["rna"]
+        .to_dataset()
+        .assign(loading=lambda x: x["weight"] / 2, selected=lambda x: x["weight"] > 0)
+    )
+    dcca.add_to_anndata(found, data)
+    data.write(tmp_path / "data.h5mu")
+    for name, part in mudata.read_h5mu(tmp_path / "data.h5mu").mod.items():
+        node = found[name].to_dataset().reindex(sample=list(part.obs_names), feature=list(part.var_names))
+        np.testing.assert_array_equal(part.obsm["X_dcca"], node["score"])
+        assert list(part.obs_names[np.isnan(part.obsm["X_dcca"][:, 0])]) == ["s038"]
+        assert set(part.varm) == {f"dcca_{x}" for x in ("weight", "loading", "selected") if x in node}
+        for key, values in part.varm.items():
+            np.testing.assert_array_equal(values, node[key.removeprefix("dcca_")].values, strict=True)
+        np.testing.assert_array_equal(part.uns["dcca"]["correlation"], found["correlation"])
+    dcca.add_to_anndata(expected, data["rna"])
+    assert list(data["rna"].varm) == ["dcca_weight"]
+    data["cgh"].obs_names = "other" + data["cgh"].obs_names
+    with pytest.raises(dcca.DccaError, match="none of them"):
+        dcca.add_to_anndata(expected, data, key="again")
+    assert "X_again" not in data["rna"].obsm
+
+
+def test_blocks_cut_from_a_modality_keep_their_own_keys(data):
+    result = dcca.fit(dcca.by_chromosome(dcca.from_anndata(data)["cgh"]))
+    dcca.add_to_anndata(result, data)
+    weight, on = data["cgh"].varm["dcca_10_weight"][:, 0], data["cgh"].var["Chromosome"] == "chr10"
+    assert (np.sum(weight[on] ** 2), np.sum(weight[~on] ** 2)) == pytest.approx((1, 0))
+    with pytest.raises(dcca.DccaError, match="Name it with block="):
+        dcca.add_to_anndata(result, data["cgh"])
