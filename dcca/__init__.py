@@ -14,24 +14,29 @@ _HOMES = {
     "Multiclass": "inputs._outcomes",
     "Quantitative": "inputs._outcomes",
     "Survival": "inputs._outcomes",
+    "add_to_anndata": "results._anndata",
     "bin_probes": "prepare._bin",
     "by_chromosome": "genome._select",
+    "cross_map": "analysis.cross._map",
     "cross_products": "analysis._cross_products",
     "denoise": "prepare._denoise",
     "discover": "analysis.discovery._discover",
     "evaluate": "analysis._evaluate",
     "features": "results._features",
     "fit": "analysis._fit",
+    "from_anndata": "inputs._anndata",
     "info": "io._info",
     "ingest": "io._ingest",
     "open": "io._store",
     "prevalidate": "analysis.prevalidation._prevalidate",
+    "rank_normalize": "prepare._rank",
     "regions": "results._regions",
     "report": "reporting._report",
     "save": "io._store",
     "scan": "analysis._scan",
     "select": "genome._select",
     "simulate": "prepare._simulate",
+    "top_pairs": "analysis.cross._pairs",
     "transform": "results._transform",
     "tune": "analysis._tune",
 }
@@ -41,7 +46,7 @@ __all__ = [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> object:
-    if name in _MODULES:
+    if name in _MODULES or name == "sklearn":  # not in __all__, since it needs an extra
         return _import_module(f"dcca.{name}")
     if name in _HOMES:
         return getattr(_import_module(f"dcca.{_HOMES[name]}"), name)
