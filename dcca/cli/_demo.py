@@ -25,8 +25,7 @@ from dcca.cli import _options as options
 @options.force_option
 @options.run_options
 def command(out: str, seed: int, permutations: int, force: bool, run: arguments.Run, **size: Any) -> None:
-    """Simulate a full-size study, tune it, compare with the planted truth, and write a report."""
-    import numpy as np
+    """Simulate a full-size study, run discover, compare with the planted truth, and write a report."""
     import pandas as pd
 
     from dcca.prepare._simulate import PLANTED
@@ -45,32 +44,39 @@ def command(out: str, seed: int, permutations: int, force: bool, run: arguments.
     blocks = {"expr": study["expr"], "cgh": study["cgh"]}
     penalty = {"cgh": dcca.Fused()}
     with run.start() as where:
-        result = dcca.tune(
-            blocks, penalty=penalty, criterion="cv", permutations=permutations, seed=seed, **where
+        result = dcca.discover(
+            blocks,
+            penalty=penalty,
+            components=1,
+            clinical=False,
+            permutations=permutations,
+            seed=seed,
+            **where,
         )
     arguments.Output(str(result_path), force).deliver(result)
 
-    rows = []
+    rows, listed = [], dcca.regions(result)
     for chromosome, start, end, sign in PLANTED:
-        found = dcca.regions(result).query("block == 'cgh'")
-        found = found[(found["chromosome"] == chromosome) & (found["start"] <= end) & (found["end"] > start)]
+        found = listed[
+            (listed["chromosome"] == chromosome) & (listed["start"] <= end) & (listed["end"] > start)
+        ]
+        listed = listed.drop(found.index)
         span = f"{chromosome}:{found['start'].min():,}-{found['end'].max():,}" if len(found) else "missed"
         rows.append(
             {
                 "planted": f"{chromosome}:{start + 1:,}-{end:,}",
                 "as": "gain" if sign > 0 else "loss",
                 "found": span,
-                "share": found["share"].sum(),
             }
         )
-    cgh = result.children["cgh"].dataset
-    weight, planted = cgh["weight"].values[:, 0], cgh["planted"].values.astype(float)
+    genes = result.children["expr"].dataset
+    selected, planted = genes["selected"].values[:, 0], genes["planted"].values != 0
     click.echo(f"\nPlanted regions\n{as_table(pd.DataFrame(rows))}")
     click.echo(
-        "Cosine of the copy-number weights with the truth: "
-        f"{abs(weight @ planted) / max(np.linalg.norm(planted), 1):.3f}"
+        f"Other regions found: {len(listed)}. Planted genes found: {(selected & planted).sum():,} of "
+        f"{planted.sum():,}. Other genes: {(selected & ~planted).sum():,}."
     )
     click.echo(
-        f"\nOpen {dcca.report(result, report_path, force=force)}, or try: "
+        f"\nOpen {dcca.report(result, report_path, color=study['clinical']['subtype'], force=force)}, or try: "
         f"dcca query {shlex.quote(str(result_path))} chr8"
     )

@@ -18,7 +18,7 @@ from dcca._version import __version__
 # Each is `command` in dcca/cli/_<name>.py, imported only when it runs.
 _SECTIONS = {
     "Try it": {
-        "demo": "Simulate a full-size study, tune it and write a report.",
+        "demo": "Simulate a full-size study, find what was planted, and write a report.",
         "simulate": "Write a simulated study with planted regions.",
     },
     "Prepare a study": {
@@ -29,6 +29,7 @@ _SECTIONS = {
         "rank": "Rank-normalise each feature into a new assay.",
     },
     "Analyse": {
+        "discover": "Find tested components, with lists of regions and genes. Start here.",
         "fit": "Fit sparse CCA with fixed bounds.",
         "tune": "Choose the bounds, and test by permutation.",
         "scan": "Tune against each chromosome in turn.",
@@ -38,7 +39,7 @@ _SECTIONS = {
         "prevalidate": "Test whether an omics predictor adds to the clinical ones.",
     },
     "Use a result": {
-        "query": "List or export weights, regions and scores.",
+        "query": "List or export features, regions and scores.",
         "transform": "Score a new cohort.",
         "report": "Write a self-contained HTML report.",
     },

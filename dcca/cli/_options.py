@@ -106,16 +106,8 @@ run_options = _bundle(
     click.option("--cluster", metavar="PROFILE", help="A cluster profile file, or a scheduler's address."),
     quiet_option,
 )
-search_options = _together(
-    permutations_option,
-    click.option(
-        "--criterion",
-        type=click.Choice(["permutation", "cv"]),
-        default="permutation",
-        show_default=True,
-        help="Choose by the largest z, or by held-out correlation.",
-    ),
-    count_option("--folds", 5, "Folds of --criterion cv.", least=2),
+trial_options = _together(
+    count_option("--folds", 5, "Folds of cross-validation.", least=2),
     count_option("--sweeps", 3, "Sweeps of each trial fit."),
     _repeated(
         "--shuffle",
@@ -126,6 +118,17 @@ search_options = _together(
     keep_option,
     max_sweeps_option,
     replicate_options,
+)
+search_options = _together(
+    permutations_option,
+    click.option(
+        "--criterion",
+        type=click.Choice(["permutation", "cv"]),
+        default="permutation",
+        show_default=True,
+        help="Choose by the largest z, or by held-out correlation.",
+    ),
+    trial_options,
 )
 size_options = _together(
     count_option("--samples", 203, "Patients.", least=3),

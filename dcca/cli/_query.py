@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca._checks import some
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
@@ -17,7 +18,7 @@ _SHOWN = 30
 @click.argument("regions", metavar="[REGION]...", nargs=-1)
 @click.option(
     "--what",
-    type=click.Choice(["weights", "regions", "scores", "table"]),
+    type=click.Choice(["features", "regions", "weights", "scores", "pairs", "table"]),
     help="What to list; 'table' is the analysis's own table.  [default: see above]",
 )
 @click.option(
@@ -42,11 +43,12 @@ def command(
     A REGION is a chromosome (8), a range (chr8:110Mb-130Mb), bands (8q, 17q12-q21) or a gene (ERBB2).
 
     Without --what, a fit's table shows its regions and largest weights, bed has its regions, and the other
-    formats have its weights. Other results give their own table. bedgraph holds one block and component:
+    formats have its weights. A discovery gives its selected features in place of weights. Other results give their own table. bedgraph holds one block and component:
     by default the first fused block and component 1.
 
     \b
-      dcca query tuned.zarr chr8
+      dcca query found.zarr 8q24
+      dcca query found.zarr --format bed > regions.bed
       dcca query tuned.zarr --what scores --format tsv > scores.tsv
       dcca query tuned.zarr --format bedgraph > weights.bedgraph
     """
@@ -64,18 +66,23 @@ def command(
 def _answer(
     result: Any, what: str | None, form: str, block: str | None, component: int | None, zeros: bool
 ) -> str:
-    from dcca.reporting import _export, _frames, _tracks
-    from dcca.results._nodes import fit_at, fits_in, genome_blocks
+    from dcca.reporting import _discovery, _export, _frames, _tracks
+    from dcca.results._nodes import FITS, fit_at, fits_in, genome_blocks, spurious
 
-    if form == "bedgraph" and what in (None, "weights"):
+    listed, size = ("features", "loading") if result.attrs["kind"] == "discover" else ("weights", "weight")
+    if what == "pairs" and listed != "features":
+        raise dcca.DccaError("Only a discovery tests each pair of blocks. Use dcca discover.")
+    if form == "bedgraph" and what in (None, listed):
         nodes = genome_blocks(fit_at(result, component := 1 if component is None else component), block)
-        return _tracks.as_bedgraph(list(nodes.values()), component)
-    if form == "bedgraph" or (form == "bed" and what in ("scores", "table")):
+        return _tracks.as_bedgraph(list(nodes.values()), component, component in spurious(result))
+    if form == "bedgraph" or (form == "bed" and what in ("scores", "pairs", "table")):
         raise dcca.DccaError(f"--format {form} cannot hold {what}. Use --format tsv or json.")
 
     def table(name: str) -> Any:
         makers = {
             "weights": partial(_frames.weights, zeros=zeros),
+            "features": dcca.features,
+            "pairs": _discovery.pairs,
             "regions": dcca.regions,
             "scores": _frames.scores,
             "table": _frames.main_table,
@@ -96,15 +103,22 @@ def _answer(
         named = [] if block is None else list(genome_blocks(first, block))
     if form == "bed":
         return _tracks.as_bed(table(what or "regions"))
-    single = result.attrs["kind"] in ("fit", "tune")
+    single = result.attrs["kind"] in FITS
     if what is not None or form != "table" or not single:
-        return getattr(_export, f"as_{form}")(table(what or ("weights" if single else "table")))
+        return getattr(_export, f"as_{form}")(table(what or (listed if single else "table")))
     parts = []
-    for name, size in (("regions", "share"), ("weights", "weight")):
+    for name, by in (("regions", "share"), (listed, size)):
         for label, rows in table(name).groupby("block", sort=False):
             rows = (
-                rows.loc[rows[size].abs().nlargest(_SHOWN).index] if (total := len(rows)) > _SHOWN else rows
+                rows.loc[rows[by].astype(float).abs().nlargest(_SHOWN).index]
+                if (total := len(rows)) > _SHOWN
+                else rows
             )
+            if "genes" in rows:
+                rows = rows.assign(genes=[some(text.split(", "), 3) for text in rows["genes"].fillna("")])
+            if listed == "features":
+                shown = _discovery.REGION_COLUMNS if name == "regions" else _discovery.FEATURE_COLUMNS
+                rows = _discovery.columns(rows, ["component", *shown])
             cut = (
                 f"the largest {_SHOWN} of {total:,}; --what {name} lists all"
                 if total > _SHOWN
@@ -113,4 +127,6 @@ def _answer(
             parts.append(
                 f"{name.capitalize()} of {label} ({cut})\n{_export.as_table(rows.drop(columns='block'))}"
             )
-    return "\n\n".join(parts) or "No feature here has weight."
+    return (
+        "\n\n".join(parts) or f"No feature here {'was selected' if listed == 'features' else 'has weight'}."
+    )

@@ -1,6 +1,7 @@
 """Matplotlib plots of results. Each takes an optional `ax`, and returns the one that it drew on."""
 
 from dcca.plot._cross_map import cross_map
+from dcca.plot._discovery import heatmap, loadings, stability
 from dcca.plot._genome import extremes, weights
 from dcca.plot._maps import pairs, scan
 from dcca.plot._scores import scores, scores_by_class
@@ -10,11 +11,14 @@ __all__ = [
     "cross_map",
     "evaluation",
     "extremes",
+    "heatmap",
+    "loadings",
     "pairs",
     "prevalidation",
     "scan",
     "scores",
     "scores_by_class",
+    "stability",
     "tuning",
     "weights",
 ]

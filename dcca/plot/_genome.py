@@ -12,17 +12,17 @@ from dcca._errors import DccaError
 from dcca.genome._labels import natural_order
 from dcca.genome._select import select
 from dcca.inputs._blocks import as_assay
-from dcca.plot._style import GAIN, GREY, LOSS, WIDE, axes, label, legend, short, ticks
+from dcca.plot._style import GAIN, GREY, LOSS, WIDE, axes, flag, label, legend, short, ticks
 from dcca.results._nodes import fit_at, genome_blocks
-from dcca.results._regions import places
+from dcca.results._regions import names, places
 
 _COLUMNS = 1500  # about a screen's width
 
 
-def _features(
-    fit: xr.DataTree, block: Any, region: Any, component: int
+def feature_table(
+    fit: xr.DataTree, block: Any, region: Any, component: int, *more: str
 ) -> tuple[pd.DataFrame, dict[str, xr.Dataset]]:
-    """The features to draw, with their weights."""
+    """The features to draw, with their weights and `more` variables."""
     nodes = genome_blocks(fit, block)
     if region is not None:
         cut = select(xr.DataTree.from_dict(nodes), region)
@@ -35,8 +35,9 @@ def _features(
             if placed is None
             else placed
         )
-        weight = node["weight"].sel(component=component).values
-        parts.append(placed.assign(weight=weight[placed.index], feature=node["feature"].values[placed.index]))
+        columns = {key: node[key].sel(component=component).values for key in ("weight", *more)}
+        columns |= {"feature": node["feature"].values, "name": names(node)}
+        parts.append(placed.assign(**{key: values[placed.index] for key, values in columns.items()}))
     if (table := pd.concat(parts, ignore_index=True)).empty:
         raise DccaError("No feature of this block lies in the region. Widen it, or choose another block.")
     return table, nodes
@@ -55,7 +56,7 @@ def name_chromosomes(axis: Any, order: list[str], edges: np.ndarray, inches: flo
     axis.set_tick_params(length=0)
 
 
-def _lay_out(ax: Axes, table: pd.DataFrame, placed: bool) -> tuple[np.ndarray, str]:
+def lay_out(ax: Axes, table: pd.DataFrame, placed: bool) -> tuple[np.ndarray, str]:
     """Each feature's x, with chromosomes end to end, and the axis's name."""
     groups = table.groupby("chromosome", observed=True)["start"]
     order, x = natural_order(groups.groups), table["start"].to_numpy(np.float64)
@@ -72,12 +73,14 @@ def _lay_out(ax: Axes, table: pd.DataFrame, placed: bool) -> tuple[np.ndarray, s
     return x + edges[pd.Index(order).get_indexer(table["chromosome"].astype(object))], "Chromosome"
 
 
-def _spikes(ax: Axes, x: np.ndarray, y: np.ndarray, base: float = 0) -> None:
+def spikes(
+    ax: Axes, x: np.ndarray, y: np.ndarray, base: float = 0, colours: tuple[str, str] = (GAIN, LOSS)
+) -> None:
     """Each screen column shows its highest and lowest value, so a narrow peak is never thinned away."""
     lo, hi = ax.get_xlim()
     column = np.clip(((x - lo) / (hi - lo) * _COLUMNS).astype(int), 0, _COLUMNS - 1)
     ax.axhline(base, color=GREY, linewidth=0.5)
-    for sign, colour in ((1, GAIN), (-1, LOSS)):
+    for sign, colour in zip((1, -1), colours, strict=True):
         peak = np.zeros(_COLUMNS)
         np.fmax.at(peak, column, sign * y)
         at = np.flatnonzero(peak)
@@ -86,8 +89,8 @@ def _spikes(ax: Axes, x: np.ndarray, y: np.ndarray, base: float = 0) -> None:
         )
 
 
-def _key(ax: Axes, names: list[str]) -> None:
-    legend(ax, [Patch(color=GAIN), Patch(color=LOSS)], names)
+def _key(ax: Axes, texts: list[str]) -> None:
+    legend(ax, [Patch(color=GAIN), Patch(color=LOSS)], texts)
 
 
 def weights(
@@ -102,10 +105,10 @@ def weights(
 
     `block` may also name an assay that was cut by chromosome. The default is the first fused block.
     """
-    table, nodes = _features(fit_at(result, component), block, region, component)
+    table, nodes = feature_table(fit_at(result, component), block, region, component)
     ax, (name, node) = axes(ax, WIDE), next(iter(nodes.items()))
-    x, title = _lay_out(ax, table, "position" in node.coords)
-    _spikes(ax, x, table["weight"].to_numpy())
+    x, title = lay_out(ax, table, "position" in node.coords)
+    spikes(ax, x, table["weight"].to_numpy())
     _key(
         ax,
         ["Gain in high scorers", "Loss in high scorers"]
@@ -113,7 +116,7 @@ def weights(
         else ["Positive", "Negative"],
     )
     label(ax, title, f"Weight in {short(name if len(nodes) == 1 else node.attrs['assay'], 20)}")
-    return ax
+    return flag(ax, result, component)
 
 
 def extremes(
@@ -129,7 +132,7 @@ def extremes(
 
     `assay` holds the block's data, such as ``study["cgh"]``. Dense probes are averaged to the screen's width.
     """
-    table, nodes = _features(fit_at(result, component), block, region, component)
+    table, nodes = feature_table(fit_at(result, component), block, region, component)
     score = pd.concat(
         [node["score"].sel(component=component).to_series() for node in nodes.values()], axis=1
     ).sum(axis=1)
@@ -143,13 +146,13 @@ def extremes(
             "The assay lacks some of the block's features or samples. Give the one that was fitted."
         )
     ax = axes(ax, (WIDE[0], 4.6))
-    x, title = _lay_out(ax, table, all("position" in node.coords for node in nodes.values()))
+    x, title = lay_out(ax, table, all("position" in node.coords for node in nodes.values()))
     profiles = pd.DataFrame(matrix.isel(sample=columns).values[rows]).assign(x=x)
     means = profiles.groupby(((x - x.min()) / max(np.ptp(x), 1e-9) * _COLUMNS).astype(int)).mean()
     reach, weight = np.nanmax(abs(means[[0, 1]].to_numpy())) or 1, table["weight"].to_numpy()
     for column, base in ((0, 2.1), (1, -2.1)):
-        _spikes(ax, means["x"].to_numpy(), means[column].to_numpy() / reach, base)
-    _spikes(ax, x, weight / (abs(weight).max() or 1))
+        spikes(ax, means["x"].to_numpy(), means[column].to_numpy() / reach, base)
+    spikes(ax, x, weight / (abs(weight).max() or 1))
     ax.set_yticks(
         [2.1, 0, -2.1],
         [f"Highest score\n{short(chosen[0], 18)}", "Weights", f"Lowest score\n{short(chosen[1], 18)}"],
@@ -157,4 +160,4 @@ def extremes(
     )
     _key(ax, [f"Gain (full height {reach:.2g})", "Loss"])
     label(ax, title, "")
-    return ax
+    return flag(ax, result, component)

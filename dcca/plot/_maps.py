@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from dcca._errors import DccaError
-from dcca.plot._style import GAIN, MAP, axes, label, require, short, ticks
+from dcca.plot._style import GAIN, MAP, axes, flag, label, require, short, ticks
 from dcca.results._nodes import fit_at
 
 _MOST_LABELS = 32
@@ -71,4 +71,4 @@ def pairs(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None) ->
             color="white" if abs(values[i, j]) > 0.6 else "black",
         )
     label(ax, "Block", "Block")
-    return ax
+    return flag(ax, fit, component)

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from dcca._errors import DccaError
-from dcca.results._nodes import Result, kind_of
+from dcca.results._nodes import Result, kind_of, spurious
 
 # Okabe and Ito's colour-blind-safe palette
 GAIN, LOSS, GREY = "#D55E00", "#0072B2", "#777777"
@@ -51,6 +51,12 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[Any], title: str |
     box.get_title().set_parse_math(False)
     for text, content in zip(box.get_texts(), labels, strict=True):  # set late: Matplotlib hides a leading _
         text.set(text=short(content), parse_math=False)
+
+
+def flag(ax: Axes, fit: Result, component: int) -> Axes:
+    if component in spurious(fit):
+        ax.set_title("Spurious component", loc="right", color=GAIN, fontsize="medium")
+    return ax
 
 
 def require(result: Result, kind: str) -> Result:

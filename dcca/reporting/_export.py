@@ -65,7 +65,7 @@ def as_tsv(table: pd.DataFrame) -> str:
     safe = table.rename(columns=_inert)
     for name, number in zip(safe.columns, is_number(table), strict=True):
         if not number:
-            safe[name] = safe[name].map(_inert)
+            safe[name] = safe[name].astype(object).map(_inert)
     return safe.to_csv(sep="\t", index=False, lineterminator="\n").removesuffix("\n")
 
 

@@ -8,7 +8,8 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.reporting._cross import map_cells
-from dcca.results._nodes import Result, blocks_in, fits_in, kind_of
+from dcca.results._features import described
+from dcca.results._nodes import FITS, Result, blocks_in, fits_in, flagged, kind_of
 
 
 def _over_blocks(result: Result, frame: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
@@ -16,7 +17,7 @@ def _over_blocks(result: Result, frame: Callable[[xr.Dataset], pd.DataFrame]) ->
     parts = []
     for label, fit in fits.items():
         for name, node in blocks_in(fit):
-            part = frame(node)
+            part = flagged(frame(node), fit)
             part.insert(0, "block", name)
             if label:
                 part.insert(0, "fit", label)
@@ -34,26 +35,27 @@ def weights(result: Result, *, zeros: bool = False) -> pd.DataFrame:
     def frame(node: xr.Dataset) -> pd.DataFrame:
         values = node["weight"].values.T
         component, at = np.nonzero(np.ones(values.shape) if zeros else values)
-        columns = {"component": node["component"].values[component], "feature": node["feature"].values[at]}
-        described = {
-            str(k): v.values[at] for k, v in node.coords.items() if v.dims == ("feature",) and k != "fit"
-        }
-        places: dict[str, np.ndarray] = {
-            name: described[name] for name in ("chromosome", "position", "end") if name in described
-        }
-        table = pd.DataFrame({**columns, **places, "weight": values[component, at], **described})
-        table = table.astype(
-            {name: "Int64" for name in described if table[name].dtype.kind == "i"}
-        )  # allows gaps
-        for name in {"position", "end"} & set(places) if "chromosome" in places else ():
-            table[name] = table[name].mask(table["chromosome"] == "")
-        return table
+        table = described(node, at).drop(columns="fit", errors="ignore")
+        table = table.assign(component=node["component"].values[component], weight=values[component, at])
+        first = [
+            key for key in ("component", "feature", "chromosome", "position", "end", "weight") if key in table
+        ]
+        return table[[*first, *(key for key in table if key not in first)]]
 
     return _over_blocks(result, frame)
 
 
 def scores(result: Result) -> pd.DataFrame:
-    return _over_blocks(result, lambda node: node["score"].T.to_series().reset_index())
+    def frame(node: xr.Dataset) -> pd.DataFrame:
+        names = [name for name in ("score", "held_out_score") if name in node.data_vars]
+        return node[names].to_dataframe(["component", "sample"])[names].reset_index()
+
+    return _over_blocks(result, frame)
+
+
+def components(fit: Result) -> pd.DataFrame:
+    tested = ["p_value", "significant", "held_out_correlation"] * (kind_of(fit) == "discover")
+    return flagged(long(fit, [*tested, "correlation", "covariance", "converged"]), fit)
 
 
 def _wide(node: xr.Dataset, names: list[str], along: str) -> pd.DataFrame:
@@ -109,6 +111,6 @@ def main_table(result: Result) -> pd.DataFrame:
         return scores(result)
     if kind == "map":
         return map_cells(result)
-    if kind not in ("fit", "tune"):
+    if kind not in FITS:
         raise DccaError(f"This dcca does not know results of the kind {kind!r}. Upgrade dcca.")
-    return tuning(result) if kind == "tune" else long(result, ["correlation", "covariance", "converged"])
+    return tuning(result) if kind == "tune" else components(result)

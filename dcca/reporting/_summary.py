@@ -1,7 +1,6 @@
 """What a result says, in words and small tables. The command line and the report both show this."""
 
 import textwrap
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,34 +8,21 @@ import pandas as pd
 from dcca._checks import some
 from dcca.reporting import _frames
 from dcca.reporting._cross import map_summary
+from dcca.reporting._discovery import discovery
 from dcca.reporting._export import as_table, printable
-from dcca.results._nodes import Result, blocks_in, kind_of
+from dcca.reporting._words import FEW_BLOCKS, Summary, named, p_phrase
+from dcca.results._nodes import Result, blocks_in, kind_of, spurious
 from dcca.results._regions import regions
 
 _TOP = 10
-_FEW_BLOCKS = 4
-
-
-@dataclass
-class Summary:
-    title: str
-    finding: list[str]
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    highlights: dict[str, pd.DataFrame] = field(default_factory=dict)  # the report has these tables whole
-
-
-def _named(blocks: list[str]) -> str:
-    return (
-        f"{len(blocks)} blocks"
-        if len(blocks) > _FEW_BLOCKS
-        else " and ".join(filter(None, [", ".join(blocks[:-1]), blocks[-1]]))
-    )
+_NO_LIST = (
+    "Non-zero weights are not a list with error control, and a fitted correlation flatters. For regions and "
+    "genes to report, use dcca discover."
+)
 
 
 def _verdict(p: float, permutations: int) -> str:
-    floor = ", the smallest that they allow" if np.isclose(p, 1 / (permutations + 1)) else ""
-    more = "more" if p <= 0.05 else "not clearly more"
-    return f"{more} than chance (p = {p:.3g} from {permutations:,} permutations{floor})"
+    return f"{'more' if p <= 0.05 else 'not clearly more'} than chance ({p_phrase(p, permutations)})"
 
 
 def _null(result: Result) -> list[str]:
@@ -65,8 +51,8 @@ def _pairs(fit: Result) -> pd.DataFrame:
 
 
 def _main_regions(block: object, ranked: pd.DataFrame) -> str:
-    large = ranked.head(min(max(int((ranked["share"] >= 0.1).sum()), 1), _FEW_BLOCKS))
-    spans = _named([f"{row.chromosome}:{row.start:,}-{row.end:,}" for row in large.itertuples()])
+    large = ranked.head(min(max(int((ranked["share"] >= 0.1).sum()), 1), FEW_BLOCKS))
+    spans = named([f"{row.chromosome}:{row.start:,}-{row.end:,}" for row in large.itertuples()])
     subject = f"region of {block} is" if len(large) == 1 else f"regions of {block} are"
     return f"The main {subject} {spans}, with {large['share'].sum():.0%} of its squared weight."
 
@@ -76,7 +62,7 @@ def _fit(result: Result) -> Summary:
     summary = Summary("Sparse CCA" if attrs["kind"] == "fit" else "Tuned sparse CCA", [])
     if len(attrs["blocks"]) == 2:
         summary.finding.append(
-            f"On {attrs['samples']:,} samples, the scores of {_named(attrs['blocks'])} have a correlation of "
+            f"On {attrs['samples']:,} samples, the scores of {named(attrs['blocks'])} have a correlation of "
             f"{result['correlation'][0].item():.3f}."
         )
     else:
@@ -100,7 +86,7 @@ def _fit(result: Result) -> Summary:
         )
     fused = [name for name, node in blocks_in(result) if node.attrs["penalty"] == "fused"]
     main = found[found["block"].isin(fused)].sort_values(["component", "share"], ascending=[True, False])
-    if len(fused) > _FEW_BLOCKS:  # every block has a main region, so the most correlated blocks go first
+    if len(fused) > FEW_BLOCKS:  # every block has a main region, so the most correlated blocks go first
         closest = np.sort(result["pair_correlation"].values[:, :, 0])[:, -2]
         merit = main["share"] * main["block"].map(dict(zip(attrs["blocks"], closest, strict=True)))
         main = main.loc[merit.astype(float).sort_values(ascending=False).index]
@@ -108,7 +94,12 @@ def _fit(result: Result) -> Summary:
         summary.finding += [
             _main_regions(name, part) for name, part in main[main["component"] == 1].groupby("block")
         ]
-    summary.finding += _null(result)
+    if numbers := spurious(result):
+        summary.finding.append(
+            f"Do not interpret component {some(numbers)}: a negative correlation is spurious, and comes from "
+            "deflation alone."
+        )
+    summary.finding += [*_null(result), _NO_LIST]
 
     rows = [
         {
@@ -117,7 +108,10 @@ def _fit(result: Result) -> Summary:
             "bound": node["bound"].item(),
             "features": node.sizes["feature"],
         }
-        | {"nonzero": ", ".join(f"{count:,}" for count in np.count_nonzero(node["weight"].values, axis=0))}
+        | {
+            "nonzero" + f"[{number}]" * (result.sizes["component"] > 1): np.count_nonzero(weight)
+            for number, weight in zip(result["component"].values, node["weight"].values.T, strict=True)
+        }
         | {
             label: node.attrs[key]
             for key, label in (
@@ -130,12 +124,12 @@ def _fit(result: Result) -> Summary:
     ]
     summary.tables["Blocks"] = pd.DataFrame(rows)
     if result.sizes["component"] > 1:
-        summary.tables["Components"] = _frames.long(result, ["correlation", "covariance", "converged"])
+        summary.tables["Components"] = _frames.components(result)
     if attrs["kind"] == "tune":
         table = _frames.tuning(result)
         hidden = (
             [f"{key}[{name}]" for key in ("bound", "nonzero") for name in attrs["blocks"][1:]]
-            if len(rows) > _FEW_BLOCKS
+            if len(rows) > FEW_BLOCKS
             else []
         )
         summary.tables[
@@ -148,14 +142,14 @@ def _fit(result: Result) -> Summary:
         weights = _frames.weights(result)
         weights = weights[~weights["block"].isin(fused)]
         largest = weights.iloc[np.argsort(-weights["weight"].abs().to_numpy(), kind="stable")]
-        top = largest.groupby(["block", "component"]).head(_TOP if len(rows) <= _FEW_BLOCKS else 1)
+        top = largest.groupby(["block", "component"]).head(_TOP if len(rows) <= FEW_BLOCKS else 1)
         summary.highlights["Top features"] = top.sort_values(["component", "block"], kind="stable")
     return summary
 
 
 def _scan(result: Result) -> Summary:
     table, attrs = _frames.main_table(result), result.attrs
-    others = _named([name for name in attrs["blocks"] if name != attrs["along"]])
+    others = named([name for name in attrs["blocks"] if name != attrs["along"]])
     finding = [
         f"On {attrs['samples']:,} samples, each of {len(table)} chromosomes of {attrs['along']} was tuned "
         f"against {others}."
@@ -245,11 +239,13 @@ def _prevalidate(result: Result) -> Summary:
 
 
 def _transform(result: Result) -> Summary:
-    finding = f"{result.attrs['samples']:,} samples were scored on {_named(result.attrs['blocks'])}."
+    finding = f"{result.attrs['samples']:,} samples were scored on {named(result.attrs['blocks'])}."
     return Summary("Scores of new samples", [finding], {"Scores": _frames.scores(result)})
 
 
 def summarize(result: Result) -> Summary:
+    if kind_of(result) == "discover":
+        return discovery(result)
     if kind_of(result) == "map":
         return Summary(*map_summary(result))
     makers = {"scan": _scan, "evaluate": _evaluate, "prevalidate": _prevalidate, "transform": _transform}
@@ -269,7 +265,7 @@ def left_out(result: Result) -> dict[str, list[str]]:
         else:
             reasons[f"left out for {name}"] = labels
     reasons = {
-        f"of {_named(names)} left out, since other blocks lack them": list(labels)
+        f"of {named(names)} left out, since other blocks lack them": list(labels)
         for labels, names in found.items()
     } | reasons
     if unknown := result.attrs.get("outcome", {}).get("unknown"):
@@ -277,12 +273,19 @@ def left_out(result: Result) -> dict[str, list[str]]:
     return reasons
 
 
+def _wrapped(lines: list[str]) -> str:
+    return "\n".join(textwrap.fill(printable(line), 110) for line in lines)
+
+
+def _tables(summary: Summary) -> list[str]:
+    return [f"{title}\n{as_table(table)}" for title, table in (summary.tables | summary.highlights).items()]
+
+
 def as_text(result: Result) -> str:
     summary = summarize(result)
+    parts = [_wrapped(summary.finding), *_tables(summary)]
+    for part in summary.parts.values():
+        parts += [_wrapped([f"== {part.title} ==", *part.finding]), *_tables(part)]
     notes = [f"{len(labels):,} samples {why}: {some(labels)}." for why, labels in left_out(result).items()]
     notes += [f"Warning: {warning}" for warning in result.attrs["warnings"]]
-    parts = ["\n".join(textwrap.fill(printable(line), 110) for line in summary.finding)]
-    parts += [f"{title}\n{as_table(table)}" for title, table in (summary.tables | summary.highlights).items()]
-    return "\n\n".join(
-        [*parts, *(["\n".join(textwrap.fill(printable(note), 110) for note in notes)] if notes else [])]
-    )
+    return "\n\n".join(filter(None, [*parts, _wrapped(notes)]))

@@ -10,7 +10,10 @@ import xarray as xr
 
 from dcca._errors import DccaError, DccaWarning
 from dcca.genome._labels import genome_order, natural_order
+from dcca.results._nodes import shown
 from dcca.results._regions import places
+
+_SIZES = ("peak_loading", "peak_weight", "loading", "weight")  # the first of these that a table has
 
 
 def _word(text: object) -> str:
@@ -30,13 +33,14 @@ def _names(labels: Iterable[object]) -> dict[str, str]:
 
 
 def as_bed(table: pd.DataFrame) -> str:
-    """Regions or weights.
+    """Regions or features.
 
-    The score is the size of the weight, with the largest at 1000; the name has its sign.
+    The score is the size of the weight or loading, with the largest at 1000; the name has its sign.
     """
+    table = table.assign(peak_weight=next(table[key] for key in _SIZES if key in table))
     if "position" in table:
         end = table["end"].fillna(table["position"]) if "end" in table else table["position"]
-        table = table.assign(start=table["position"], end=end, peak_weight=table["weight"])
+        table = table.assign(start=table["position"], end=end)
     if "start" not in table or "chromosome" not in table:
         raise DccaError(
             "No block of this result has positions, so it cannot be shown on a genome. Use --format tsv."
@@ -51,6 +55,7 @@ def as_bed(table: pd.DataFrame) -> str:
             if "feature" in row
             else f"{row['block']}:component{row['component']}"
         )
+        label += ":spurious" * (row.get("spurious") is True)
         fields = [names[row["chromosome"]], max(int(row["start"]) - 1, 0), max(int(row["end"]), 1)]
         lines.append(
             [*fields, f"{label}:{row['peak_weight']:+.3g}", round(1000 * abs(row["peak_weight"]) / top), "."]
@@ -64,7 +69,7 @@ def _levels(node: xr.Dataset, component: int) -> pd.DataFrame:
         raise DccaError(
             "This block has no positions, so it cannot be shown on a genome. Choose another with --block."
         )
-    weight = node["weight"].sel(component=component).values[placed.index]
+    weight = shown(node)[1][placed.index, list(node["component"].values).index(component)]
     level = np.cumsum(np.r_[True, (np.diff(weight) != 0) | (np.diff(placed["chromosome"].cat.codes) != 0)])[
         : len(weight)
     ]
@@ -74,12 +79,12 @@ def _levels(node: xr.Dataset, component: int) -> pd.DataFrame:
     )
 
 
-def as_bedgraph(nodes: Sequence[xr.Dataset], component: int) -> str:
-    """One track of non-zero weights. Where features overlap, it has their mean."""
+def as_bedgraph(nodes: Sequence[xr.Dataset], component: int, spurious: bool = False) -> str:
+    """One track of non-zero weights, or of selected loadings. Where features overlap, it has their mean."""
     table = pd.concat([_levels(node, component) for node in nodes])
     lines = [
-        f'track type=bedGraph name="{_word(nodes[0].attrs["assay"])} weights, '
-        f'component {component}" color=213,94,0 altColor=0,114,178'
+        f'track type=bedGraph name="{_word(nodes[0].attrs["assay"])} {shown(nodes[0])[0]}s, '
+        f'component {component}{", spurious" * spurious}" color=213,94,0 altColor=0,114,178'
     ]
     for label, name in _names(table["chromosome"]).items():
         part = table[table["chromosome"] == label]

@@ -1,23 +1,41 @@
-const chromosome = document.getElementById("chromosome");
-const search = document.getElementById("search");
-
-function filter() {
-  const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
-  for (const section of document.querySelectorAll(".searchable")) {
-    let shown = 0;
-    for (const row of section.querySelectorAll("tbody tr")) {
-      row.words ??= Array.from(row.cells, (cell) => cell.textContent).join(" ").toLowerCase();
-      const here = !chromosome.value || row.dataset.chromosome === chromosome.value;
-      row.hidden = !(here && words.every((word) => row.words.includes(word)));
-      shown += !row.hidden;
+// Each finder has a search box, a choice of chromosome, and the tables that they filter.
+for (const finder of document.querySelectorAll(".finder")) {
+  const chromosome = finder.querySelector("select");
+  const search = finder.querySelector("input");
+  const filter = () => {
+    const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
+    for (const section of finder.querySelectorAll(".searchable")) {
+      let shown = 0;
+      for (const row of section.querySelectorAll("tbody tr")) {
+        row.words ??= Array.from(row.cells, (cell) => cell.textContent).join(" ").toLowerCase();
+        const here = !chromosome.value || row.dataset.chromosome === chromosome.value;
+        row.hidden = !(here && words.every((word) => row.words.includes(word)));
+        shown += !row.hidden;
+      }
+      section.querySelector(".shown").textContent = shown.toLocaleString("en");
     }
-    section.querySelector(".shown").textContent = shown.toLocaleString("en");
-  }
-}
-
-if (search) {
+  };
   for (const control of [chromosome, search]) {
     control.addEventListener("input", filter);
     control.addEventListener("change", filter);
   }
+}
+
+const natural = new Intl.Collator("en", { numeric: true });
+
+function sortBy(header) {
+  const body = header.closest("table").tBodies[0];
+  const direction = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+  const number = (text) => Number(text.replaceAll(",", ""));
+  const compare = "number" in header.dataset ? (a, b) => number(a) - number(b) : natural.compare;
+  const keyed = Array.from(body.rows, (row) => [row.cells[header.cellIndex].textContent, row]);
+  // Empty cells go last in either direction.
+  keyed.sort(([a], [b]) => (a && b ? direction * compare(a, b) : !a - !b));
+  body.append(...keyed.map(([, row]) => row));
+  for (const other of header.parentElement.cells) other.removeAttribute("aria-sort");
+  header.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
+}
+
+for (const button of document.querySelectorAll("th button")) {
+  button.addEventListener("click", () => sortBy(button.parentElement));
 }

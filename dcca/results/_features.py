@@ -27,7 +27,9 @@ _FIRST = [
 def described(node: xr.Dataset, at: np.ndarray) -> pd.DataFrame:
     """The ids, places and annotations of some features. An unplaced one has no position."""
     table = pd.DataFrame({str(k): v.values[at] for k, v in node.coords.items() if v.dims == ("feature",)})
-    table = table.astype({name: "Int64" for name in table if table[name].dtype.kind == "i"})  # allows gaps
+    table = table.astype(
+        {name: "Int64" for name in table if table[name].dtype.kind == "i" and name != "feature"}
+    )  # allows gaps
     for name in {"position", "end"} & set(table) if "chromosome" in table else ():
         table[name] = table[name].mask(table["chromosome"] == "")
     return table
@@ -35,7 +37,7 @@ def described(node: xr.Dataset, at: np.ndarray) -> pd.DataFrame:
 
 def _placed(table: pd.DataFrame, genome: str | None, found: pd.DataFrame) -> dict[str, object]:
     if "chromosome" not in table or "position" not in table:
-        return {"place": "", "cis": False}
+        return {"place": "", "cis": pd.array([None] * len(table), "boolean")}
     chromosome, start = table["chromosome"].astype(str), table["position"].to_numpy(float, na_value=np.nan)
     end = np.fmax(table["end"].to_numpy(float, na_value=np.nan), start) if "end" in table else start
     cis = np.zeros(len(table), bool)
@@ -45,7 +47,7 @@ def _placed(table: pd.DataFrame, genome: str | None, found: pd.DataFrame) -> dic
             cis[at] |= near & (table["component"].to_numpy()[at] == row.component)
     place = (chromosome + ":" + table["position"].astype("string")).fillna(chromosome).astype(object)
     bands = {"band": bands_at(genome, chromosome.to_numpy(object), start)} if genome else {}
-    return {"place": place, "cis": cis, **bands}
+    return {"place": place, "cis": pd.arrays.BooleanArray(cis, np.isnan(start)), **bands}
 
 
 def features(result: Result) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from dcca._checks import known_blocks
@@ -41,6 +42,18 @@ def fit_at(result: Result, component: int) -> Result:
     if component not in fit["component"].values:
         raise DccaError(f"There is no component {component}; this fit has 1 to {fit.sizes['component']}.")
     return fit
+
+
+def spurious(fit: Result) -> list[int]:
+    """The later components whose correlation is negative, which deflation alone produces."""
+    if fit.attrs["kind"] not in ("fit", "tune"):
+        return list(fit.attrs.get("spurious", ()))
+    return [int(c) for c in fit["component"].values[fit["correlation"].values < 0] if c > 1]
+
+
+def flagged(table: pd.DataFrame, fit: Result) -> pd.DataFrame:
+    """A table of a fit's components gets a column to mark the spurious ones, if it has any."""
+    return table.assign(spurious=table["component"].isin(numbers)) if (numbers := spurious(fit)) else table
 
 
 def blocks_in(fit: Result) -> Iterator[tuple[str, xr.Dataset]]:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from dcca.genome._bands import band_name
 from dcca.genome._labels import factorize, genome_order
-from dcca.results._nodes import Result, blocks_in, fits_in, genome_in, shown
+from dcca.results._nodes import Result, blocks_in, fits_in, flagged, genome_in, shown
 
 _COLUMNS = [
     *("block", "component", "chromosome", "start", "end", "features"),
@@ -141,9 +141,11 @@ def regions(result: xr.DataTree) -> pd.DataFrame:
         nodes = dict(blocks_in(fit))
         fused = {name: node for name, node in nodes.items() if node.attrs["penalty"] == "fused"}
         for name, node in (fused if discovered and fused else nodes).items():
-            parts += [_named(fit, name, node, runs).assign(fit=label) for runs in _runs(name, node)]
+            parts += [
+                flagged(_named(fit, name, node, runs), fit).assign(fit=label) for runs in _runs(name, node)
+            ]
     columns = [*(["fit"] * ("" not in fits)), *_COLUMNS, *_DISCOVERED * discovered]
     if not parts:
         return pd.DataFrame(columns=columns + ["genes"] * discovered)
     table = pd.concat(parts, ignore_index=True)
-    return table[[*columns, *(name for name in ("band", "genes") if name in table)]]
+    return table[[*columns, *(name for name in ("band", "genes", "spurious") if name in table)]]

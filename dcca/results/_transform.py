@@ -15,7 +15,7 @@ from dcca.inputs._columns import by_sample, table
 from dcca.inputs._covariates import Coding, complete, encode
 from dcca.inputs._samples import Samples, as_text
 from dcca.kernels._raw import moments
-from dcca.results._nodes import blocks_in, single_fit
+from dcca.results._nodes import blocks_in, single_fit, spurious
 from dcca.solver._sampling import span
 from dcca.solver._source import Source
 
@@ -205,6 +205,7 @@ def transform(
         "settings": {"allow_missing": allow_missing, "restandardize": restandardize},
         "versions": versions(),
         "left_out": left_out,
+        "spurious": spurious(result),
         "warnings": [*doubts]
         + [
             f"{name} lacks {node.attrs['absent']} features with weight."

@@ -1,6 +1,6 @@
 """One component, from its test to its lists."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,11 @@ from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._select import loadings, stability
 from dcca.analysis.discovery._test import test
 from dcca.engine._fitted import by_feature
+from dcca.solver._batch import Batch, Solution
 from dcca.solver._problem import Problem, Replicate
 from dcca.solver._stack import Stack
+
+_TAIL = 0.01  # the weight of a score's skewness in choosing its sign
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,27 @@ def _over_all(now: Round, pairs: np.ndarray, fill: float) -> np.ndarray:
     return every
 
 
+def _direction(batch: Batch, fit: Solution) -> int:
+    """The sign that gives a sample without gains or losses a low score.
+
+    A fit cannot tell a loss in some samples from a gain in the others, but their distance from the genome's
+    usual level can. Where the features were centred, the longer tail of the score stands in.
+    """
+    ordered = [k for k, penalty in enumerate(batch.penalties) if penalty.ordered]
+    if not ordered or any(penalty.sign for penalty in batch.penalties):
+        return 1
+    offset = 0.0
+    for k in ordered:
+        block, score = batch.block(k), fit.scores[0, k]
+        data, weight = block.data, fit.weights[k][0, : block.p] * (1 if block.gain is None else block.gain)
+        rows, weight = data.expand(block.features, weight)
+        usual = np.median(data.center[data.scale > 0])
+        spread = np.std(score) or np.inf
+        offset += weight @ ((data.center[rows] - usual) / data.scale[rows]) / spread
+        offset += _TAIL * np.mean((score / spread) ** 3)
+    return -1 if offset < 0 else 1
+
+
 def next_component(now: Round, base: Problem, floor: float) -> tuple[Round, Component]:
     """Its p-value is at least `floor`. Its weights apply to the features as `base` standardises them."""
     run, settings, tested = now.run, now.settings, test(now)
@@ -50,6 +74,8 @@ def next_component(now: Round, base: Problem, floor: float) -> tuple[Round, Comp
     with run.progress.bar(f"Component {now.number}: fit"):
         batch = now.problem.batch([Replicate(response=now.cohort.response)], run.pool)
         fit = batch.fit(bounds, settings.max_sweeps)
+    if _direction(batch, fit) < 0:
+        fit = replace(fit, weights=[0.0 - weights for weights in fit.weights], scores=-fit.scores)
     held_out, pooled = folds.refit(bounds, fit.scores[0] if significant else None)
     stable = stability(now, bounds, fit.scores[0]) if significant else [{} for _ in now.members]
     variables, unadjusted = {}, np.zeros(now.cohort.present.shape)

@@ -146,8 +146,9 @@ def discover(
             found.append(component)
             run.planner.held += _KEPT * sum(len(assay.matrix) for assay in cohort.assays)
         nodes = nodes_of(run, cohort, base, found)
-    for doubt in _doubts.about_components(cohort, nodes, columns):
+    follows = _doubts.followed(cohort, nodes, columns)
+    for doubt in _doubts.about_components(cohort, nodes, follows):
         cohort.warn(doubt)
     nodes["/"].attrs = attributes("discover", cohort, vars(settings), run.seed)
-    nodes["/"].attrs["null"] = null_in_words(cohort, settings)
+    nodes["/"].attrs |= {"null": null_in_words(cohort, settings), "follows": follows}
     return xr.DataTree.from_dict(nodes)

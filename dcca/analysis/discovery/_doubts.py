@@ -76,26 +76,35 @@ def about_blocks(cohort: Cohort, blocks: Any) -> Iterator[str]:
         )
 
 
-def about_components(cohort: Cohort, nodes: Nodes, columns: Mapping[str, np.ndarray]) -> Iterator[str]:
+def _scores(cohort: Cohort, nodes: Nodes, c: int) -> dict[str, np.ndarray]:
+    """Of the blocks that the component links."""
+    return {name: x for name in cohort.names if np.nansum(abs(x := nodes[name]["score"].values[:, c]))}
+
+
+def followed(cohort: Cohort, nodes: Nodes, columns: Mapping[str, np.ndarray]) -> dict[str, list[Any]]:
+    """For each significant component, the columns that explain some of a score, and how much; most first."""
+    found = {}
     for c in np.flatnonzero(nodes["/"]["significant"].values):
-        scores = {name: x for name in cohort.names if np.nansum(abs(x := nodes[name]["score"].values[:, c]))}
+        scores = _scores(cohort, nodes, c).values()
+        shares = [[key, max((_explains(x, s) for s in scores), default=0)] for key, x in columns.items()]
+        found[str(c + 1)] = sorted((pair for pair in shares if pair[1]), key=lambda pair: -pair[1])
+    return found
+
+
+def about_components(cohort: Cohort, nodes: Nodes, follows: Mapping[str, list[Any]]) -> Iterator[str]:
+    for c in np.flatnonzero(nodes["/"]["significant"].values):
         if not nodes["/"]["converged"][c]:
-            yield f"Component {c + 1} did not converge. If its weights matter, raise max_sweeps."
-        for name, score in scores.items():
+            yield f"Component {c + 1}: its weights did not converge. If they matter, raise max_sweeps."
+        for name, score in _scores(cohort, nodes, c).items():
             share = score**2 / np.nansum(score**2)
-            if np.nanmax(share) > max(_DOMINANT, min(_OUTLYING**2 / np.sum(share >= 0), 0.5)):
+            if (most := np.nanmax(share)) > max(_DOMINANT, min(_OUTLYING**2 / np.sum(share >= 0), 0.5)):
+                sample = nodes[name]["sample"].values[np.nanargmax(share)]
                 yield (
-                    f"Component {c + 1}: the sample {nodes[name]['sample'].values[np.nanargmax(share)]} "
-                    f"holds {np.nanmax(share):.0%} of the variance of {name}'s score. Check it, and whether the "
-                    "component stays without it."
+                    f"Component {c + 1}: the sample {sample} holds {most:.0%} of the variance of {name}'s "
+                    "score. Check it, and whether the component stays without it."
                 )
-        shares = {
-            key: max((_explains(x, s) for s in scores.values()), default=0) for key, x in columns.items()
-        }
-        followed = sorted((key for key in shares if shares[key] > _FOLLOWS), key=lambda key: -shares[key])
-        if followed:
-            listed = some((f"{key} ({shares[key]:.0%})" for key in followed), 4)
+        if listed := [f"{key} ({part:.0%})" for key, part in follows[str(c + 1)] if part > _FOLLOWS]:
             yield (
                 f"Component {c + 1}: clinical columns that were not adjusted for explain much of a score: "
-                f"{listed}. If one is technical, such as a plate or purity, make it a covariate."
+                f"{some(listed, 4)}. If one is technical, such as a plate or purity, make it a covariate."
             )

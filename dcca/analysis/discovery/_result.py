@@ -76,7 +76,8 @@ def _top(loading: np.ndarray, selected: np.ndarray, smoothed: bool) -> np.ndarra
 
 def _top_values(run: Run, cohort: Cohort, k: int, base: Problem, variables: dict[str, Any]) -> dict[str, Any]:
     loading, selected, block = variables["loading"][1], variables["selected"][1], base.blocks[k]
-    places = np.full((_TOP, loading.shape[1]), -1)
+    ids = cohort.assays[k].coordinates()["feature"].values
+    places = np.full((_TOP, loading.shape[1]), "", object)
     values = np.full((_TOP, len(cohort), loading.shape[1]), np.nan, np.float32)
     row = np.zeros(len(loading), int)
     row[cohort.used[k]] = np.arange(len(block.data.scale))
@@ -86,10 +87,10 @@ def _top_values(run: Run, cohort: Cohort, k: int, base: Problem, variables: dict
         wanted, back = np.unique(own, return_inverse=True)
         x = Stack([block.keep(wanted)]).score(np.zeros(len(wanted), int), np.eye(len(wanted)), run.pool)
         x = x if block.count is None else x / block.count[wanted, None]
-        places[: len(top), c] = top
+        places[: len(top), c] = list(map(str, ids[top]))
         values[: len(top), :, c] = by_sample(cohort, k, base.sampling(k).adjust(x))[1].T[back]
     return {
-        "top_index": (("rank", "component"), places),
+        "top_feature": (("rank", "component"), places),
         "top_value": (("rank", "sample", "component"), values),
     }
 

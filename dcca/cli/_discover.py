@@ -1,0 +1,65 @@
+"""`dcca discover`."""
+
+from typing import Any
+
+import click
+
+import dcca
+from dcca.cli import _adjustment as adjusting
+from dcca.cli import _arguments as arguments
+from dcca.cli import _options as options
+from dcca.cli._report import color_option, colors, write
+
+
+def _level(flag: str, default: float, text: str) -> options.Decorator:
+    return click.option(flag, type=float, default=default, show_default=True, metavar="VALUE", help=text)
+
+
+@click.command()
+@options.store_argument
+@options.block_options
+@adjusting.covariate_options
+@adjusting.design_options
+@options.outcome_options
+@options.count_option("--components", 5, "Most components to look for.")
+@_level("--alpha", 0.05, "The p-value up to which a component is significant.")
+@_level("--fdr", 0.05, "Error rate of the lists of features and regions.")
+@_level("--min-loading", 0.3, "Least correlation with the held-out score that selection needs.")
+@options.count_option("--halves", 20, "Fits to random halves, behind stability.", least=0)
+@options.permutations_option
+@options.trial_options
+@click.option("--report", metavar="FILE", help="Also write an HTML report to this file or URL.")
+@color_option
+@options.output_options
+@options.run_options
+def command(
+    store: str,
+    blocks: arguments.Blocks,
+    outcomes: arguments.Outcomes,
+    adjustment: adjusting.Adjustment,
+    output: arguments.Output,
+    run: arguments.Run,
+    report: str | None,
+    color: str | None,
+    **settings: Any,
+) -> None:
+    """Find what the blocks share: tested components, and lists of regions and genes with error control.
+
+    Use --fused for copy number and --lasso for the rest. Name plates, sites and purity as covariates.
+
+    \b
+      dcca discover study.zarr --lasso expr --fused cgh --covariate purity --report found.html -o found.zarr
+    """
+    from dcca.reporting._files import check_file
+
+    output.check(store)
+    if report is not None:
+        check_file(report, force=output.force)
+    study = arguments.open_study(store)
+    (data, penalty), outcome, coloured = blocks.load(study), outcomes.one(study), colors(study, color)
+    settings |= adjustment.load(study) | {"clinical": study.children.get("clinical")}
+    with run.start() as where:
+        result = dcca.discover(data, penalty=penalty, outcome=outcome, **settings, **where)
+    output.deliver(result)
+    if report is not None:
+        write(result, report, color=coloured, force=output.force)

@@ -1,0 +1,203 @@
+"""Plots of a discovery: loadings along the genome, the top features' values, and stability."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from dcca._errors import DccaError
+from dcca.genome._bands import bands, bands_at
+from dcca.genome._labels import SEX
+from dcca.plot._genome import feature_table, lay_out, spikes
+from dcca.plot._style import (
+    GAIN,
+    GREY,
+    LOSS,
+    PALETTE,
+    SQUARE,
+    WIDE,
+    axes,
+    label,
+    legend,
+    require,
+    short,
+    ticks,
+)
+from dcca.results._nodes import blocks_in, fit_at, genome_in
+from dcca.results._regions import names
+
+_FAINT = "#C8C8C8"
+_STAINS = {"gneg": "#FFFFFF", "gpos25": "#CCCCCC", "gpos50": "#999999", "gpos75": "#666666"}
+_STAINS |= {"gpos100": "#222222", "acen": "#B22222"}
+_LABELS, _ROWS, _DOTS = 8, 40, 3000  # names on a track, rows of a heat map, and dots for each block
+
+
+def _ideogram(ax: Axes, genome: str, table: pd.DataFrame, x: np.ndarray) -> None:
+    """A strip of bands along the bottom, with their names where there is room."""
+    single = table["chromosome"].nunique() == 1
+    unit, every, (lo, hi) = 1e6 if single else 1, bands(genome), ax.get_xlim()
+    for chromosome, own in table.assign(x=x).groupby("chromosome", observed=True):
+        rows = every[every["chromosome"] == SEX.get(str(chromosome), chromosome)]
+        offset, last = own["x"].iloc[0] - own["start"].iloc[0] / unit, own["x"].max()
+        start, end = (
+            np.clip(rows[key] / unit + offset, lo, hi if single else last) for key in ("start", "end")
+        )
+        ax.broken_barh(
+            list(zip(start, end - start, strict=True)),
+            (0, 0.05),
+            facecolors=[_STAINS.get(stain, "#AAAADD") for stain in rows["stain"]],
+            edgecolor=GREY,
+            linewidth=0.4 * single,
+            transform=ax.get_xaxis_transform(),
+        )
+        for name, left, right in zip(rows["band"], start, end, strict=True):
+            if single and right - left > 0.014 * (hi - lo):
+                style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": 6.5, "rotation": 90}
+                ax.text(
+                    (left + right) / 2, 0.06, name, color=GREY, transform=ax.get_xaxis_transform(), **style
+                )
+
+
+def _name_peaks(ax: Axes, x: np.ndarray, y: np.ndarray, texts: np.ndarray) -> None:
+    """The largest first, skipping any that would touch another."""
+    taken: list[tuple[float, bool]] = []
+    lo, hi = ax.get_xlim()
+    for i in np.argsort(-abs(y), kind="stable"):
+        if len(taken) == _LABELS:
+            break
+        if all(abs(x[i] - at) > 0.08 * (hi - lo) or up != (y[i] > 0) for at, up in taken):
+            taken.append((x[i], y[i] > 0))
+            style: dict[str, Any] = {
+                "va": "bottom" if y[i] > 0 else "top",
+                "fontsize": 8,
+                "parse_math": False,
+            }
+            edge = (
+                "left"
+                if x[i] < lo + 0.03 * (hi - lo)
+                else "right"
+                if x[i] > hi - 0.03 * (hi - lo)
+                else "center"
+            )
+            ax.text(x[i], y[i] * 1.02, short(texts[i], 14), ha=edge, **style)
+
+
+def loadings(
+    result: xr.DataTree,
+    block: str | None = None,
+    *,
+    region: Any = None,
+    component: int = 1,
+    ax: Axes | None = None,
+) -> Axes:
+    """A discovery's loadings along the genome or a `region`, with what was selected, the threshold and bands.
+
+    `block` is as in `weights`.
+    """
+    fit = fit_at(require(result, "discover"), component)
+    table, nodes = feature_table(fit, block, region, component, "loading", "selected")
+    ax, (name, node) = axes(ax, WIDE), next(iter(nodes.items()))
+    (x, title), y = lay_out(ax, table, "position" in node.coords), table["loading"].to_numpy()
+    chosen, fused = table["selected"].to_numpy(), node.attrs["penalty"] == "fused"
+    spikes(ax, x[~chosen], y[~chosen], colours=(_FAINT, _FAINT))
+    spikes(ax, x[chosen], y[chosen])
+    cuts = np.unique([part["threshold"].sel(component=component) for part in nodes.values()])
+    for cut in np.outer(cuts[~np.isnan(cuts)], [1, -1]).ravel():
+        ax.axhline(cut, color=GREY, linewidth=0.7, linestyle="--")
+    top = 1.2 * np.nanmax([*cuts, np.fmax.reduce(abs(y)), 0.1])
+    genome = genome_in(fit, node) if "chromosome" in node.coords and "position" in node.coords else None
+    ax.set_ylim(-top * (1.35 if genome else 1), top)
+    ax.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5]))
+    ax.set_yticks([tick for tick in ax.get_yticks() if abs(tick) <= min(top, 1)])
+    if genome:
+        _ideogram(ax, genome, table, x)
+    picked = table[chosen]
+    if not fused:
+        _name_peaks(ax, x[chosen], y[chosen], picked["name"].to_numpy())
+    elif genome and table["chromosome"].nunique() > 1:
+        where = bands_at(genome, picked["chromosome"].to_numpy(object), picked["start"].to_numpy())
+        _name_peaks(ax, x[chosen], y[chosen], where)
+    key = ["Gain in high scorers", "Loss in high scorers"] if fused else ["Higher in high scorers", "Lower"]
+    marks = [
+        *(Patch(color=c) for c in (GAIN, LOSS, _FAINT)),
+        Line2D([], [], color=GREY, linestyle="--", lw=0.7),
+    ]
+    legend(ax, marks, [*key, "Not selected", "Threshold"])
+    label(ax, title, f"Loading in {short(name if len(nodes) == 1 else node.attrs['assay'], 20)}")
+    return ax
+
+
+def _selecting(result: xr.DataTree, component: int) -> dict[str, xr.Dataset]:
+    fit = fit_at(require(result, "discover"), component)
+    nodes = {name: node.sel(component=component) for name, node in blocks_in(fit)}
+    if not (nodes := {name: node for name, node in nodes.items() if node["selected"].any()}):
+        raise DccaError(f"Component {component} selects nothing, so there is nothing to draw.")
+    return nodes
+
+
+def _row_names(result: xr.DataTree, node: xr.Dataset, at: np.ndarray) -> np.ndarray:
+    if node.attrs["penalty"] != "fused" or not {"chromosome", "position"} <= set(node.coords):
+        return names(node)[at]
+    chromosome, position = node["chromosome"].values[at], node["position"].values[at]
+    if genome := genome_in(result, node):
+        return bands_at(genome, chromosome, position)
+    return np.array([f"{label}:{x / 1e6:.1f} Mb" for label, x in zip(chromosome, position, strict=True)])
+
+
+def heatmap(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None) -> Axes:
+    """The adjusted, standardised values of each block's top features, with the samples in order of score."""
+    nodes, rows, texts = _selecting(result, component), [], []
+    order = np.argsort(
+        sum(np.nan_to_num(x["score"].values / x["score"].std().item()) for x in nodes.values())
+    )
+    for node in nodes.values():
+        place = {str(x): i for i, x in enumerate(node["feature"].values)}
+        at = np.array([place.get(feature, -1) for feature in node["top_feature"].values])
+        ranks, most = np.flatnonzero(at >= 0), max(_ROWS // len(nodes), 2)
+        spaced = np.unique(np.linspace(0, len(ranks) - 1, min(most, len(ranks))).astype(int))
+        ranks = ranks[spaced] if node.attrs["penalty"] == "fused" else ranks[:most]
+        ranks = ranks[np.argsort(node["loading"].values[at[ranks]] < 0, kind="stable")]
+        rows.append(node["top_value"].values[ranks][:, order])
+        texts += list(_row_names(result, node, at[ranks]))
+    ax, edges = axes(ax, (WIDE[0], 5.2)), np.cumsum([0, *map(len, rows)]) - 0.5
+    image = ax.imshow(np.vstack(rows), aspect="auto", interpolation="nearest", cmap="RdBu_r", vmin=-3, vmax=3)
+    ax.figure.colorbar(image, ax=ax, label="Standard deviations", shrink=0.6, extend="both")
+    ticks(ax.yaxis, range(len(texts)), texts, fontsize=7)
+    ax.hlines(edges[1:-1], *ax.get_xlim(), color="black", linewidth=1)
+    side = ax.secondary_yaxis("right")
+    ticks(
+        side.yaxis,
+        (edges[:-1] + edges[1:]) / 2,
+        [short(name, 12) for name in nodes],
+        rotation=90,
+        va="center",
+    )
+    for each in (ax, side):
+        each.tick_params(length=0)
+        each.spines[:].set_visible(False)
+    ax.set_xticks([])
+    label(ax, "Samples, from the lowest score to the highest", "")
+    return ax
+
+
+def stability(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None) -> Axes:
+    """How often each selected feature has weight in fits to half of the samples, against its loading."""
+    nodes = _selecting(result, component)
+    if all(node["stability"].isnull().all() for node in nodes.values()):
+        raise DccaError("This discovery has no stability. It needs halves above 0, and enough samples.")
+    ax, jitter, handles = axes(ax, SQUARE), np.random.default_rng(0), []
+    for i, node in enumerate(nodes.values()):
+        at = np.flatnonzero(node["selected"].values)
+        at = at[:: -(-len(at) // _DOTS)]
+        y = node["stability"].values[at] + jitter.uniform(-0.015, 0.015, len(at))
+        style: dict[str, Any] = {"color": PALETTE[i % len(PALETTE)], "zorder": 2 + 1 / len(at)}
+        handles.append(ax.scatter(abs(node["loading"].values[at]), y, s=12, linewidths=0, alpha=0.7, **style))
+    ax.set_ylim(-0.04, 1.04)
+    legend(ax, handles, list(nodes), "Block")
+    label(ax, "Size of the loading", "Share of halves with weight")
+    return ax

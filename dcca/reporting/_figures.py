@@ -1,0 +1,118 @@
+"""Which plots a report shows."""
+
+import base64
+import io
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from dcca import plot
+from dcca._errors import DccaError
+from dcca.inputs._columns import Column, ordered_levels, table
+from dcca.plot._scores import MOST_CLASSES
+from dcca.plot._style import MAP, SQUARE, WIDE
+from dcca.reporting._cross import map_plots
+from dcca.results._nodes import Result, blocks_in, kind_of
+
+_MOST_COMPONENTS, _MOST_TRACKS = 3, 6
+Plot = tuple[str, tuple[float, float], Callable[..., Any]]
+
+
+def _color(result: Result, component: int, color: Any) -> Any:
+    """Of several columns, the one that the scores follow most; else the first that has a few classes."""
+    drawable = {}
+    for name, column in sorted(table("color", color).items()):
+        values = Column.of(column, name)
+        classes = any(isinstance(value, str) for value in values.values)
+        if len(ordered_levels(values.text())) <= MOST_CLASSES or not classes:
+            drawable[name] = column, classes
+    followed = [
+        name for name, _ in result.attrs.get("follows", {}).get(str(component), ()) if name in drawable
+    ]
+    names = followed or sorted(drawable, key=lambda name: not drawable[name][1])
+    return drawable[names[0]][0] if names else None
+
+
+def _tracks(result: Result, blocks: Iterable[str]) -> list[str]:
+    """The blocks, or their assays where there are many."""
+    if len(result.attrs["blocks"]) <= _MOST_TRACKS:
+        return list(blocks)
+    return list(dict.fromkeys(result[name].attrs["assay"] for name in blocks))[:_MOST_TRACKS]
+
+
+def component_plots(result: Result, component: int, regions: pd.DataFrame, color: Any) -> Iterator[Plot]:
+    """Of a discovery. `regions` are the component's, the main one first."""
+    nodes = [(k, x) for k, x in blocks_in(result) if not np.isnan(x["bound"].sel(component=component))]
+    linked = [name for name, _ in sorted(nodes, key=lambda pair: pair[1].attrs["penalty"] != "fused")]
+    track = partial(plot.loadings, result, component=component)
+    for name in _tracks(result, linked):
+        yield f"Loadings of {name}", WIDE, partial(track, name)
+    for row in regions.head(1).itertuples():
+        if (
+            len(
+                set(
+                    result[row.block]["chromosome"].values if "chromosome" in result[row.block].coords else ()
+                )
+            )
+            > 1
+        ):
+            caption = f"Loadings of {row.block} on chromosome {row.chromosome}"
+            yield caption, WIDE, partial(track, row.block, region=row.chromosome)
+    scores = partial(plot.scores, result, component=component, held_out=True)
+    yield "Held-out scores", SQUARE, partial(scores, color=_color(result, component, color))
+    yield "Stability of the selected features", SQUARE, partial(plot.stability, result, component=component)
+    yield (
+        "The top features in each sample",
+        (WIDE[0], 5.2),
+        partial(plot.heatmap, result, component=component),
+    )
+
+
+def plots(result: Result, color: Any) -> Iterator[Plot]:
+    kind, blocks = kind_of(result), result.attrs["blocks"]
+    if kind == "scan" and result["table"].sizes["target_chromosome"]:
+        yield "Where the selected features lie", MAP, partial(plot.scan, result)
+    if kind == "map":
+        yield from map_plots(result)
+    if kind == "evaluate":
+        caption = "Association with the outcome on held-out samples; higher is stronger"
+        yield caption, WIDE, partial(plot.evaluation, result)
+    if kind == "prevalidate":
+        size = (6.4, 1.8 + 0.4 * result.sizes["term"])
+        yield "Re-use against pre-validation", size, partial(plot.prevalidation, result)
+    if kind == "transform" and len(blocks) > 1:
+        yield (
+            "Scores of the new samples",
+            SQUARE,
+            partial(plot.scores, result, color=_color(result, 1, color)),
+        )
+    if kind not in ("fit", "tune"):
+        return
+    for component in result["component"].values[:_MOST_COMPONENTS]:
+        which = f", component {component}" if result.sizes["component"] > 1 else ""
+        for name in _tracks(result, blocks):
+            yield f"Weights of {name}{which}", WIDE, partial(plot.weights, result, name, component=component)
+        scores = partial(plot.scores, result, component=component, color=_color(result, component, color))
+        yield f"Scores of the samples{which}", SQUARE, scores
+        if len(blocks) > 2:
+            yield f"Correlations between blocks{which}", MAP, partial(plot.pairs, result, component=component)
+    if kind == "tune":
+        yield "Candidate bounds, against shuffled data", (6.4, SQUARE[1]), partial(plot.tuning, result)
+
+
+def drawn(wanted: Iterable[Plot]) -> list[dict[str, Any]]:
+    found = []
+    for caption, size, draw in wanted:
+        figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
+        try:
+            draw(ax=figure.subplots())
+        except DccaError:  # nothing to draw, as for a block that `select` left empty
+            continue
+        figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+        png = base64.b64encode(image.getvalue()).decode()
+        found.append({"caption": caption, "wide": size[0] == WIDE[0], "png": png})
+    return found
