@@ -33,7 +33,7 @@ def choice(name: str, value: Any, choices: Sequence[Any]) -> None:
 def some(names: Iterable[Any], most: int = 5) -> str:
     """The first few, for a message."""
     listed = [str(name) for name in names]
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
 
 
 def known_blocks(what: str, asked: Iterable[Any], names: Sequence[str]) -> None:

@@ -63,3 +63,10 @@ def chin(shared, tmp_path_factory):
     for name, file in (("cgh", "copy_number"), ("expr", "expression")):
         dcca.ingest(shared / f"data/chin2006/{file}.tsv.gz", path, name=name, position_unit="kb")
     return path
+
+
+@pytest.fixture(scope="session")
+def found(blocks):
+    """What `dcca discover` gives for helpers.DISCOVER."""
+    penalty = {"expr": dcca.Lasso([0.08, 0.2]), "cgh": dcca.Fused([0.12, 0.3])}
+    return dcca.discover(blocks, penalty=penalty, permutations=19, components=1, halves=8, clinical=False)

@@ -9,6 +9,18 @@ from dcca.cli._main import main
 
 DCCA = [sys.executable, "-m", "dcca"]
 TUNE = ["--lasso", "expr=0.08,0.2", "--fused", "cgh=0.12", "--permutations", "19", "--criterion", "cv"]
+DISCOVER = [
+    "--lasso",
+    "expr=0.08,0.2",
+    "--fused",
+    "cgh=0.12,0.3",
+    "--permutations",
+    "19",
+    "--components",
+    "1",
+    "--halves",
+    "8",
+]
 
 
 def labelled(values, prefix="f", chromosome=None):
@@ -49,3 +61,16 @@ def assert_same_fit(result, expected, tolerance=1e-4):
         ours, theirs = xr.align(result[path].to_dataset(), node.to_dataset(), join="outer")
         names = [name for name in theirs.data_vars if name not in ("center", "scale", "nonzero")]
         xr.testing.assert_allclose(ours[names], theirs[names], atol=tolerance, rtol=tolerance)
+
+
+def assert_same_discovery(result, expected):
+    """Stability counts zeros, of which rounding may change a few."""
+    for path, node in expected.subtree_with_keys:
+        ours, theirs = result[path].to_dataset(), node.to_dataset()
+        for name, values in theirs.data_vars.items():
+            if values.dtype.kind != "f":
+                np.testing.assert_array_equal(ours[name], values, name)
+            else:
+                np.testing.assert_allclose(
+                    ours[name], values, 1e-3, 0.26 if name == "stability" else 2e-3, err_msg=name
+                )

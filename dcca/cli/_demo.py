@@ -76,7 +76,5 @@ def command(out: str, seed: int, permutations: int, force: bool, run: arguments.
         f"Other regions found: {len(listed)}. Planted genes found: {(selected & planted).sum():,} of "
         f"{planted.sum():,}. Other genes: {(selected & ~planted).sum():,}."
     )
-    click.echo(
-        f"\nOpen {dcca.report(result, report_path, color=study['clinical']['subtype'], force=force)}, or try: "
-        f"dcca query {shlex.quote(str(result_path))} chr8"
-    )
+    written = dcca.report(result, report_path, color=study["clinical"]["subtype"], force=force)
+    click.echo(f"\nOpen {written}, or try: dcca query {shlex.quote(str(result_path))} 8q")

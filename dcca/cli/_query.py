@@ -43,8 +43,8 @@ def command(
     A REGION is a chromosome (8), a range (chr8:110Mb-130Mb), bands (8q, 17q12-q21) or a gene (ERBB2).
 
     Without --what, a fit's table shows its regions and largest weights, bed has its regions, and the other
-    formats have its weights. A discovery gives its selected features in place of weights. Other results give their own table. bedgraph holds one block and component:
-    by default the first fused block and component 1.
+    formats have its weights. A discovery gives its selected features in place of weights. Other results give
+    their own table. bedgraph holds one block and component: by default the first fused block and component 1.
 
     \b
       dcca query found.zarr 8q24

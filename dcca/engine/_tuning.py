@@ -12,6 +12,7 @@ import xarray as xr
 from dcca._checks import choice, whole
 from dcca._errors import DccaError
 from dcca.engine._fitted import Nodes, labelled, last_fit
+from dcca.engine._noisy import LEVEL, check_noise
 from dcca.engine._plan import Work
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
@@ -120,6 +121,9 @@ class Tuning:
         if folding.replicates:
             held_out = replicates(folding, "folds", hold_out, folds_of(cohort, self.folds, run.seed))
         tables = [self._table(grid, *found) for found in zip(rows, held_out, strict=True)]
+        for part, problem, (table, p_value) in zip(cohorts, problems, tables, strict=True):
+            if p_value <= LEVEL:
+                check_noise(run, part, problem, grid[first_best(table["z"].values)], self.sweeps, [shuffles])
         side_by_side = len(parts) > 1 and run.pool.local
 
         def fit(pool: Pool, i: int) -> Any:

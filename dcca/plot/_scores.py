@@ -50,7 +50,8 @@ def scores(
 ) -> Axes:
     """One block's score against another's: by default the most correlated pair.
 
-    `color` is a clinical column. With `held_out`, a discovery's scores come from fits that left each sample out.
+    `color` is a clinical column. With `held_out`, a discovery's scores come from fits that left each sample
+    out.
     """
     names = fit_at(require(result, "discover") if held_out else result, component).attrs["blocks"]
     pair = names[:2]

@@ -115,7 +115,7 @@ def _assay(
         "position": ("feature", sites - _EDGES[chromosome] + 1),
         "planted": ("feature", np.asarray(planted, dtype=np.int8)),
     }
-    return xr.Dataset({"X": (("feature", "sample"), matrix)}, coordinates)
+    return xr.Dataset({"X": (("feature", "sample"), matrix, {"genome": "hg19"})}, coordinates)
 
 
 def _ids(prefix: str, count: int) -> np.ndarray:

@@ -114,9 +114,9 @@ def _finding(result: Result) -> list[str]:
     start = f"On {attrs['samples']:,} samples{adjusted}, {named(attrs['blocks'])} share"
     if not count:
         return [
-            f"Nothing was found. {start} no more than chance gives ({p_phrase(last, settings['permutations'])}), "
-            "so no feature is selected. That does not show that they are independent: a weak association "
-            "needs more samples."
+            f"Nothing was found. {start} no more than chance gives "
+            f"({p_phrase(last, settings['permutations'])}), so no feature is selected. That does not show "
+            "that they are independent: a weak association needs more samples."
         ]
     if count < result.sizes["component"]:
         end = f"The next is no more than chance gives (p = {last:.3g})."
@@ -129,8 +129,8 @@ def discovery(result: Result) -> Summary:
     summary, (found, listed) = Summary("What the blocks share", _finding(result)), lists(result)
     if "outcome" in result.attrs:
         summary.finding.append(
-            f"Features were screened against {result.attrs['outcome']['name']}, so test the scores against it "
-            f"only on held-out samples (see evaluate). Null hypothesis tested: {result.attrs['null']}"
+            f"Features were screened against {result.attrs['outcome']['name']}, so test the scores against "
+            f"it only on held-out samples (see evaluate). Null hypothesis tested: {result.attrs['null']}"
         )
     aside = {name: n for name, node in blocks_in(result) if (n := node.attrs["set_aside"])}
     if aside:

@@ -2,12 +2,14 @@
 
 import json
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 _FORMULA = re.compile(r"\s*([=@]|[+-].)", re.DOTALL)
+_FIXED = re.compile("correlation|loading|stability|share")  # columns whose decimal points line up
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
@@ -28,10 +30,18 @@ def cell(value: Any) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.3g}"
 
 
+def _writer(name: Any, column: pd.Series) -> Callable[[Any], str]:
+    if name in ("feature", "sample", "peak_feature"):
+        return lambda value: printable(str(value))
+    if column.dtype.kind == "f" and _FIXED.search(str(name)):
+        return lambda value: "" if pd.isna(value) else f"{value:.3f}"
+    return cell
+
+
 def cells(table: pd.DataFrame) -> list[list[str]]:
-    labels = [name in ("feature", "sample", "peak_feature") for name in table.columns]
+    writers = [_writer(name, column) for name, column in table.items()]
     rows = table.astype(object).itertuples(index=False, name=None)
-    return [[cell(str(x) if label else x) for x, label in zip(row, labels, strict=True)] for row in rows]
+    return [[write(x) for x, write in zip(row, writers, strict=True)] for row in rows]
 
 
 def is_number(table: pd.DataFrame) -> list[bool]:

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from dcca import plot
 from dcca._errors import DccaError
@@ -107,12 +109,16 @@ def plots(result: Result, color: Any) -> Iterator[Plot]:
 def drawn(wanted: Iterable[Plot]) -> list[dict[str, Any]]:
     found = []
     for caption, size, draw in wanted:
-        figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
+        figure, image = Figure(figsize=size, dpi=130, layout="constrained"), io.BytesIO()
         try:
             draw(ax=figure.subplots())
         except DccaError:  # nothing to draw, as for a block that `select` left empty
             continue
-        figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+        pixels, shape = FigureCanvasAgg(figure).print_to_buffer()
+        # A palette makes the file a third of the size.
+        Image.frombytes("RGBA", shape, pixels).convert("RGB").quantize(
+            method=Image.Quantize.MAXCOVERAGE
+        ).save(image, "png")
         png = base64.b64encode(image.getvalue()).decode()
         found.append({"caption": caption, "wide": size[0] == WIDE[0], "png": png})
     return found

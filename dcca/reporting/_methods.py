@@ -21,8 +21,8 @@ def _test(result: Result) -> str:
         null += f", within each {settings['strata']}" if "strata" in settings else ""
     return (
         f"Each component was tested, given the earlier ones, against {null}, with the largest standardised "
-        f"correlation over the candidate penalties{' and pairs of blocks' * many} as the statistic. The search "
-        f"stopped at the first p-value above {settings['alpha']:g}, or after {settings['components']}."
+        f"correlation over the candidate penalties{' and pairs of blocks' * many} as the statistic. The "
+        f"search stopped at the first p-value above {settings['alpha']:g}, or after {settings['components']}."
     )
 
 
@@ -33,12 +33,14 @@ def methods(result: Result, component: int | None = None) -> str:
     lasso = [name for name in nodes if name not in fused]
     sizes = [f"{name} ({node.sizes['feature']:,} features)" for name, node in nodes.items()]
     sentences = [
-        f"We analysed {named(sizes)} in {attrs['samples']:,} samples by sparse canonical correlation analysis "
-        f"(Witten and Tibshirani, 2009), with dcca {attrs['versions']['dcca']} and seed {attrs['seed']}.",
+        f"We analysed {named(sizes)} in {attrs['samples']:,} samples by sparse canonical correlation "
+        f"analysis (Witten and Tibshirani, 2009), with dcca {attrs['versions']['dcca']} and seed "
+        f"{attrs['seed']}.",
         settings.get("pairwise") and "Each pair of blocks used all the samples that it shared.",
         "design" in settings and "Only the pairs of blocks in a stated design were linked.",
         "Features in which one sample lay over 5 standard deviations out and held over a quarter of the "
-        f"variance were set aside ({sum(node.attrs['set_aside'] for node in nodes.values()):,}), and the rest "
+        f"variance were set aside ({sum(node.attrs['set_aside'] for node in nodes.values()):,}), and the "
+        "rest "
         + (f"adjusted for {some(settings['covariates'], _EVERY)} and " if "covariates" in settings else "")
         + "standardised.",
         any(node.attrs["missing"] for node in nodes.values()) and "A missing value counted as the mean.",
@@ -62,15 +64,15 @@ def methods(result: Result, component: int | None = None) -> str:
             f"Its correlation was estimated on the held-out samples of {settings['folds']} folds.",
             "A feature's loading is its partial correlation with the other blocks' pooled held-out scores.",
             lasso
-            and f"Features of {named(lasso)} were selected at a false discovery rate of {settings['fdr']:.3g} "
-            "(Benjamini-Hochberg).",
+            and f"Features of {named(lasso)} were selected at a false discovery rate of "
+            f"{settings['fdr']:.3g} (Benjamini-Hochberg).",
             fused
             and f"Loadings of {named(fused)} were smoothed along the genome, and selected at a family-wise "
             f"error rate of {settings['fdr']:.3g}, from their maximum under permutation.",
             settings["min_loading"]
             and f"Selection needed a loading of at least {settings['min_loading']:g} in size.",
             settings["halves"]
-            and f"Stability is the share of {settings['halves']} fits to random halves of the samples that gave "
-            "a feature weight.",
+            and f"Stability is the share of {settings['halves']} fits to random halves of the samples that "
+            "gave a feature weight.",
         ]
     return " ".join(filter(None, sentences))

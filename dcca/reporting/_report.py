@@ -113,7 +113,8 @@ def report(
 
     `path` may be an fsspec URL, which is returned as text; `storage_options` go to fsspec.
     `color` is a clinical column for the plots of scores, or a table from which to take the one that a
-    discovery's scores follow most. `cross_map`, a result of `dcca.cross_map`, is drawn after the result's own plots.
+    discovery's scores follow most. `cross_map`, a result of `dcca.cross_map`, is drawn after the result's own
+    plots.
     """
     summary, folder = summarize(result), files("dcca.reporting")
     attrs, script = result.attrs, (folder / "report.js").read_text(encoding="utf-8")

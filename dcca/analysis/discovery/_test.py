@@ -7,7 +7,9 @@ from scipy.sparse.csgraph import connected_components
 
 from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._settings import Settings, tested_grid
+from dcca.engine._noisy import check_noise
 from dcca.engine._search import Search, Shuffles, null_hypothesis
+from dcca.engine._tuning import first_best
 from dcca.inputs._cohort import Cohort
 from dcca.solver._pool import Pool
 from dcca.stats._permutation import fisher, share_reaching, z_scores
@@ -33,7 +35,7 @@ def _apart(cohort: Cohort, settings: Settings) -> bool:
     return cohort.response is not None and settings.shuffle is None
 
 
-def flips(cohort: Cohort) -> bool:
+def _flips(cohort: Cohort) -> bool:
     """Whether samples change sign in place, which keeps one that is noisy in every block paired with itself.
 
     Screening against an outcome needs the samples to move instead.
@@ -60,15 +62,13 @@ def test(now: Round) -> Test:
     if not _apart(cohort, settings):
         moved = np.isin(np.array(cohort.names)[now.members], settings.shuffle or cohort.names)[None]
     grid, work = tested_grid(cohort)[:, now.members], settings.works(cohort)[0]
-    search, stages = now.search(work, grid, settings.sweeps), []
-    for blocks in moved:
-        shuffles = Shuffles(
-            now.run.seed, cohort.groups, blocks.tolist(), flip=flips(cohort), key=(now.number,)
-        )
-        stages.append(now.stage(search, "test", _correlations, shuffles, work.replicates, blocks))
+    search, flip = now.search(work, grid, settings.sweeps), _flips(cohort)
+    series = [Shuffles(now.run.seed, cohort.groups, blocks.tolist(), flip, (now.number,)) for blocks in moved]
+    stages = [now.stage(search, "test", _correlations, own, work.replicates, own.moved) for own in series]
     i, j = np.nonzero(np.triu(now.problem.design))
     rows = np.array(now.run.replicates(*stages)).reshape(len(moved), work.replicates, len(grid), len(i))
-    z = np.array([z_scores(fisher(row)).max(axis=1) for row in rows])  # tests x replicates x pairs
+    each = np.array([z_scores(fisher(row)) for row in rows])
+    z = each.max(axis=2)  # tests x replicates x pairs
     broken = moved[:, i] | moved[:, j]
     null = np.where(broken[:, None], z, -np.inf).max(axis=2)
     null = null if count == 2 else np.tile(null.max(axis=0), (len(moved), 1))
@@ -81,4 +81,7 @@ def test(now: Round) -> Test:
     found = np.full((2, count, count), np.nan)
     found[0, i, j] = found[0, j, i] = np.fmax.reduce(np.where(broken, p_values, np.nan))
     found[1, i, j] = found[1, j, i] = np.fmin.reduce(np.where(broken, z[:, 0], np.nan))
+    if not flip and np.nanmin(found[0]) <= settings.alpha:
+        best = grid[first_best(each[:, 0].min(axis=0).max(axis=1))]
+        check_noise(now.run, cohort, now.problem, best, settings.sweeps, series)
     return Test(*found)

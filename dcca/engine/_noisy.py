@@ -1,0 +1,55 @@
+"""Samples that are noisy in several blocks: a shuffle parts them, and so takes them for an association."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from dcca._checks import some
+from dcca.engine._plan import Work
+from dcca.engine._provenance import digest
+from dcca.engine._run import Run
+from dcca.engine._search import Search, Shuffles, permute
+from dcca.inputs._cohort import Cohort
+from dcca.solver._problem import Problem
+from dcca.stats._permutation import share_reaching
+
+LEVEL, _FLIPS = 0.05, 19
+_EXCESS, _SURE = 0.02, 2  # how far, and by how many standard errors, spreads must agree to matter
+
+
+def _unusual(problem: Problem, groups: np.ndarray) -> np.ndarray:
+    """Each sample's part in the agreement of the blocks' spreads; all 0 if that is slight."""
+    spreads, parts = [], np.zeros(problem.n)
+    for block in problem.blocks:
+        mean = (np.bincount(groups, block.data.spread) / np.bincount(groups))[groups]
+        spreads.append(np.divide(block.data.spread, mean, where=mean > 0, out=np.ones(problem.n)) - 1)
+    for i, j in combinations(range(len(spreads)), 2):
+        products, chance = spreads[i] * spreads[j], spreads[i].std() * spreads[j].std() / np.sqrt(problem.n)
+        if problem.design[i, j] and products.mean() > max(_EXCESS, _SURE * chance):
+            parts += products
+    return parts
+
+
+def check_noise(
+    run: Run, cohort: Cohort, problem: Problem, bounds: np.ndarray, sweeps: int, shuffles: Sequence[Shuffles]
+) -> None:
+    """Warn if a significant candidate fails against changes of sign, which leave each sample in place."""
+    if not (parts := _unusual(problem, cohort.groups)).any():
+        return
+    work = Work(_FLIPS + 1, 1, cohort.keep * (cohort.response is not None))
+    search = Search(problem, bounds[None], sweeps, cohort.response, run.plan(work, problem))
+    names = (f"signs {digest(bounds, [cohort.context], s.moved, s.key)[-12:]}" for s in shuffles)
+    stages = (
+        search.stage(name, permute, replace(own, flip=True), work.replicates, "Noisy samples")
+        for name, own in zip(names, shuffles, strict=True)
+    )
+    if any(share_reaching(np.array([row[0] for row in rows])) > LEVEL for rows in run.replicates(*stages)):
+        order = np.argsort(-parts, kind="stable")
+        worst = order[: np.searchsorted(np.cumsum(parts[order].clip(0)), 0.8 * parts.clip(0).sum()) + 1]
+        cohort.warn(
+            "The p-value may be too small: some samples are noisier, or have more missing values, in more "
+            f"than one block ({some(cohort.samples.labels[worst], 10)}), and a test that allows for this "
+            "finds nothing. Check those samples, or leave them out."
+        )
