@@ -56,7 +56,7 @@ class _Model(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             max_sweeps=self.max_sweeps,
             memory=self.memory,
         )
-        return [self.result_[name]["weight"].values for name in blocks]
+        return [np.asarray(self.result_[name]["weight"]) for name in blocks]
 
     def _scores(self, blocks: dict[str, Any]) -> list[np.ndarray]:
         """A row for every sample. One without values is average, as each of its values would be."""

@@ -75,7 +75,8 @@ def cross_map(result: xr.DataTree, y: Any = None, x: Any = None, *, ax: Axes | N
     y, x = (next(others) if name is None else str(name) for name in (y, x))
     node = result["/".join(sorted((y, x), key=blocks.index))].to_dataset()
     values, ax = node["correlation"].transpose(f"cell_{y}", f"cell_{x}").values, axes(ax, MAP)
-    edges, titles = [], []
+    edges: list[float] = []
+    titles: list[str] = []
     for along, name in (("y", y), ("x", x)):
         first, last, own, title = _axis(ax, along, node, name)
         values = _strongest(values, first, last, len(own) - 1).T

@@ -94,7 +94,7 @@ def add_to_anndata(result: xr.DataTree, data: Any, *, block: str | None = None, 
             f"add_to_anndata takes a result, then an AnnData or a MuData, not a {type(data).__name__}."
         )
     entries = {k: _entries(k, nodes[k], *target) for k, target in targets.items()}  # all or nothing
-    figures = {name: result[name].values for name in _BY_COMPONENT if name in result.data_vars}
+    figures = {name: np.asarray(result[name]) for name in _BY_COMPONENT if name in result.data_vars}
     for name, (part, own) in targets.items():
         for stale in {f"{own}_{x}" for x in _BY_FEATURE} & set(part.varm):
             del part.varm[stale]

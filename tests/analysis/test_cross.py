@@ -232,3 +232,18 @@ def test_a_map_too_fine_for_memory_is_refused_at_the_start():
     wide = labelled(np.random.default_rng(0).random((4, 40_000), np.float32), "p", [1] * 40_000)
     with pytest.raises(dcca.DccaError, match="wider cells"):
         dcca.cross_map({"x": wide, "z": wide}, memory="4GB")
+
+
+def test_breast_tumours_show_dosage_along_the_diagonal(shared, tmp_path):
+    folder, path = shared / "data/tcga_brca", tmp_path / "brca.zarr"
+    dcca.ingest(folder / "copy_number_hg19.seg.gz", path, name="cgh", genome="hg19", bin_width=500_000)
+    dcca.ingest(folder / "expression.tsv.gz", path, name="expr", annotation=folder / "genes_hg19.tsv.gz")
+    blocks = dict(dcca.open(path).children)
+    node = dcca.cross_map(blocks)["expr", "cgh"]
+    strong = node["correlation"].max("cell_cgh") > 0.6
+    peaks = node.isel(cell_cgh=node["correlation"].argmax("cell_cgh"))
+    assert strong.sum() > 200
+    assert (peaks["chromosome_expr"] == peaks["chromosome_cgh"])[strong].mean() > 0.99
+    found = dcca.top_pairs(blocks, where="cis", count=30)
+    erbb2 = found[(found[["feature", "other_feature"]] == "ERBB2").any(axis=1)]
+    assert erbb2["correlation"].item() == pytest.approx(0.8, abs=0.05)
