@@ -205,6 +205,12 @@ def test_blocks_without_places_list_every_pair():
         dcca.cross_map({"x": x, "z": z})
 
 
+def test_features_without_names_keep_their_numbers_when_cut_and_sorted():
+    named = dcca.top_pairs(TWO, regions={"cgh": 10})["other_feature"]
+    bare = dcca.top_pairs(TWO | {"cgh": TWO["cgh"].drop_vars("feature")}, regions={"cgh": 10})
+    assert bare["other_feature"].tolist() == [int(name[1:]) for name in named]
+
+
 def test_no_pair_in_cis_is_an_empty_table():
     found = dcca.top_pairs(TWO, where="cis", regions={"expr": 1, "cgh": 2}, permutations=3)
     assert found.empty

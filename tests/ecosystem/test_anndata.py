@@ -137,3 +137,17 @@ def test_blocks_cut_from_a_modality_keep_their_own_keys(data):
     assert (np.sum(weight[on] ** 2), np.sum(weight[~on] ** 2)) == pytest.approx((1, 0))
     with pytest.raises(dcca.DccaError, match="Name it with block="):
         dcca.add_to_anndata(result, data["cgh"])
+
+
+def test_peaks_are_placed_by_their_names_and_an_empty_modality_is_named(data, tmp_path):
+    atac = anndata.AnnData(
+        X[:, :3], OBS, pd.DataFrame(index=["chrX:5-9", "chr2:7000000-7000400", "chr2:80-90"])
+    )
+    data["rna"].layers["counts"], data["rna"].X = data["rna"].X, None
+    mudata.MuData({"atac": atac, "rna": data["rna"]}).write(tmp_path / "data.h5mu")
+    assert "(rna) is empty" in run("ingest", tmp_path / "data.h5mu", tmp_path / "all", code=2).stderr
+    run("ingest", tmp_path / "data.h5mu", tmp_path / "one", "--name", "atac")
+    for block in (dcca.from_anndata(atac), dcca.open(tmp_path / "one")["atac/X"]):
+        assert block["chromosome"].values.tolist() == ["2", "2", "X"]
+        assert block["position"].values.tolist() == [80, 7_000_000, 5]
+        np.testing.assert_array_equal(block, X.T[[2, 1, 0]])

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
@@ -47,6 +48,13 @@ class Places:
         return np.searchsorted(self.reach, start), np.searchsorted(self.start, end, "right")
 
 
+def _numbered(assay: Assay) -> xr.DataArray:
+    """Features without names keep their first numbers, however they are cut or sorted."""
+    return (
+        assay.matrix if assay.labelled else assay.matrix.assign_coords(feature=np.arange(len(assay.matrix)))
+    )
+
+
 def _in_order(assay: Assay, use: str | None, labels: Sequence[str]) -> tuple[Assay, Places]:
     matrix = assay.matrix
     known = {"chromosome", "position"} <= set(matrix.coords)
@@ -67,9 +75,8 @@ def _in_order(assay: Assay, use: str | None, labels: Sequence[str]) -> tuple[Ass
     if start.min() < 0 or end.max() >= FURTHEST:
         raise DccaError(f"{assay.name!r} has positions that no chromosome can have. Give them in base pairs.")
     if not isinstance(placed, slice):
-        matrix = matrix.assign_coords(feature=assay.coordinates()["feature"])
         placed = np.r_[placed, np.setdiff1d(np.arange(len(matrix)), placed)]
-        matrix = matrix.isel(feature=placed)
+        matrix = _numbered(assay).isel(feature=placed)
     if use is not None:
         matrix = matrix.isel(feature=slice(0, len(start)))
     return replace(assay, matrix=matrix), Places(
@@ -101,7 +108,7 @@ class Layout:
     def _cut(self, assay: Assay) -> Assay:
         if assay.name not in self.regions:
             return assay
-        matrix = select(assay.matrix, self.regions[assay.name])
+        matrix = select(_numbered(assay), self.regions[assay.name])
         if not len(matrix):
             raise DccaError(f"The block {assay.name!r} has no features in its region. Widen it.")
         return replace(assay, matrix=matrix)

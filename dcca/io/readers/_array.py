@@ -1,6 +1,7 @@
 """Labelled matrices: xarray's DataArray and AnnData."""
 
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ from dcca.io.readers._cells import Numbers, trimmed
 from dcca.io.readers._columns import Places, base_pairs
 from dcca.io.readers._frame import as_cells
 from dcca.io.readers._model import BATCH_VALUES, Options, Reading
+from dcca.io.readers._names import CHROMOSOME, find
 from dcca.io.readers._table import Table
 
 
@@ -129,11 +131,22 @@ class _Columns:
         return self._matrix[:, columns].T
 
 
+def _peaks(names: pd.Index) -> dict[str, np.ndarray]:
+    """The places of features that are all named as ATAC peaks are, such as chr1:9790-10675."""
+    pattern = r"^([\w.]+):(\d+)-(\d+)$"
+    if not all(re.match(pattern, str(name)) for name in names):
+        return {}
+    parts = names.str.extract(pattern)
+    return {key: parts[k].to_numpy(object) for k, key in enumerate(("chromosome", "start", "end"))}
+
+
 def described_by_var(data: Any, name: str, options: Options) -> pa.Table:
     var = data.var.to_memory() if hasattr(data.var, "to_memory") else data.var
     described = {
         str(k): pd.Series(np.asarray(column)).to_numpy() for k, column in var.items() if k != "feature"
     }
+    if find(list(described), CHROMOSOME) is None and options.chromosome_column is None:
+        described = _peaks(data.var_names) | described
     return _features(name, data.var_names.to_numpy(), described, options)
 
 

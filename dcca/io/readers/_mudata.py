@@ -22,7 +22,11 @@ class _Stored:
 
     @cached_property
     def X(self) -> Any:
-        matrix = self._group["X"]
+        matrix = self._group.get("X")
+        if (
+            matrix is None or getattr(matrix, "shape", ()) is None
+        ):  # an absent X is stored as an empty dataset
+            return None
         return matrix if hasattr(matrix, "shape") else self._io.sparse_dataset(matrix)
 
 
