@@ -57,7 +57,8 @@ def _maxima(null: Null, band: Band, orders: np.ndarray) -> np.ndarray:
                     own = moved[shifted(across, columns)]
                     tile = product(own.reshape(-1, n), passing, room).reshape(*own.shape[:2], -1)
                     if null.where != "both" and (near := band.mask(rows, across)) is not None:
-                        tile *= ((null.where == "cis") == near.T).astype(np.float32, order="C")[:, None]
+                        wanted = near if null.where == "cis" else ~near
+                        tile *= wanted.T.astype(np.float32, order="C")[:, None]
                     elif null.where == "cis":
                         continue
                     sizes = np.maximum(tile.max(axis=0), -tile.min(axis=0))
