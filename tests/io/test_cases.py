@@ -274,3 +274,26 @@ def test_copies_of_a_gene(read):
 def test_raw_counts_are_noticed(values, options, said, read):
     read("id\ta\n" + "".join(f"g{i}\t{x}\n" for i, x in enumerate(values.split())), **options)
     assert (f"look like {said}" in read.summary) if said else ("look like" not in read.summary)
+
+
+def test_ids_in_the_last_column_never_cost_a_sample(read):
+    assert_values(
+        read(source("A B gene\n3.75 1 g\nNA 2 h\n1 3 i\n0.5 4 j\n")),
+        {"A": [3.75, NA, 1, 0.5], "B": [1, 2, 3, 4]},
+    )
+    counts = source("A B gene\n0 1 g\n7 2 h\n0 3 i\n")
+    with pytest.raises(DccaError, match="could be 'A' or 'gene'"):
+        read(counts)
+    assert_values(read(counts, id_column="gene"), {"A": [0, 7, 0], "B": [1, 2, 3]})
+
+
+def test_spaces_between_thousands(read):
+    node = read("id;dose\na;1\xa0400,5\nb;410\nc;12 900,25\n", name="clinical")
+    assert node["dose"].values.tolist() == [1400.5, 410, 12900.25]
+    assert read(source("gene chrom start A\ng 8 20\u202f000\u202f001 1.5\n"))["position"].item() == 20_000_001
+
+
+def test_one_category_in_two_spellings(read):
+    node = read("id,site,er\na,K\u00f6ln,Positive\nb,Ko\u0308ln,positive.\n", name="clinical")
+    assert node["site"].values.tolist() == ["K\u00f6ln"] * 2
+    assert "'Positive' and 'positive.' are two categories" in read.summary

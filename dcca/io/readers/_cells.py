@@ -19,6 +19,8 @@ MISSING = [
 _NO_NUMBER = ["None", "none", ".", "--"]  # missing among numbers, but fair text elsewhere
 _NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:inf|infinity))$"
 _GROUPED = {".": r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$", ",": r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"}
+_SPACE = r"[ \x{a0}\x{202f}]"
+_SPACED = rf"^[+-]?[1-9]\d{{0,2}}({_SPACE}\d{{3}})+([.,]\d*)?$"
 _NUMERIC = re.compile(r"[+\-\u2212]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 
 
@@ -35,7 +37,7 @@ def trimmed(cells: Any) -> pa.Array:
 
 @dataclass(frozen=True)
 class Numbers:
-    """`grouped` allows 1,234,567 or 1.234.567, which is safe only where the decimal mark is known."""
+    """`grouped` allows 1,234,567, 1.234.567 or 1 234 567. That is safe only if the decimal mark is known."""
 
     decimal: str = "."
     extra_missing: Sequence[str] = ()
@@ -49,6 +51,8 @@ class Numbers:
         """The values, with NaN for missing and for text, and which cells are text."""
         cells = trimmed(cells)
         cells = pc.if_else(pc.is_in(cells, pa.array(self.missing)), pa.scalar(None, pa.string()), cells)
+        if self.grouped and pc.any(spaced := pc.match_substring_regex(cells, _SPACED)).as_py():
+            cells = pc.if_else(spaced, pc.replace_substring_regex(cells, _SPACE, ""), cells)
         if self.decimal == "," and self.grouped:
             cells = _ungrouped(cells, ",")
         if self.decimal == ",":  # swapped, so that a stray point is text and not a second decimal mark

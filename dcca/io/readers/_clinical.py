@@ -1,6 +1,7 @@
 """A table as the clinical node: one variable for each column."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,6 +26,15 @@ def transposed(table: Table, rows: list[Row], columns: list[int]) -> Table:
     """Those columns become rows, and the first cells of `rows` become the header."""
     turned = [Row(i + 1, [table.header[i], *(row.cells[i] for row in rows)]) for i in columns]
     return Listed(table, ["sample", *(row.cells[0] for row in rows)], turned)
+
+
+def _spelled_twice(labels: list[str]) -> tuple[str, str] | None:
+    seen: dict[str, str] = {}
+    for label in filter(None, dict.fromkeys(labels)):
+        key = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+        if seen.setdefault(key, label) != label:
+            return seen[key], label
+    return None
 
 
 def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> np.ndarray:
@@ -61,7 +71,13 @@ def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> n
             f"text. If it means unknown, ingest again with --missing={row.cells[column]!r} --force."
         )
     absent = {*MISSING, *numbers.extra_missing}
-    return np.array(["" if cell in absent else cell for cell in cells], dtype=object)
+    labels = ["" if cell in absent else unicodedata.normalize("NFC", cell) for cell in cells]
+    if alike := _spelled_twice(labels):
+        table.options.notes.append(
+            f"In the column {table.header[column]!r}, {alike[0]!r} and {alike[1]!r} are two categories. "
+            "If they are one, spell them alike."
+        )
+    return np.array(labels, dtype=object)
 
 
 def _one_row_each(table: Table, rows: list[Row], identifier: int) -> list[Row]:

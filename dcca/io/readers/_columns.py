@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from dcca._errors import DccaError
 from dcca.io.readers import _names
-from dcca.io.readers._cells import Numbers, decimal_mark, grouping_mark, looks_numeric
+from dcca.io.readers._cells import MISSING, Numbers, decimal_mark, grouping_mark, looks_numeric
 from dcca.io.readers._names import find, plain
 from dcca.io.readers._table import Row, Table
 
@@ -124,9 +124,8 @@ def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequen
     named = find(table.header, names)
     first = next((i for i, name in enumerate(table.header) if name or any(row.cells[i] for row in head)), 0)
     cells = [row.cells[first] for row in head]
-    measured = 2 * sum(looks_numeric(cell) and any(mark in cell for mark in ".,-") for cell in cells) > len(
-        cells
-    )
+    given = [cell for cell in cells if cell not in MISSING]
+    measured = 2 * sum(looks_numeric(x) and any(mark in x for mark in ".,-") for x in given) > len(given)
     describes = plain(table.header[first]) in ("strand", "description", "cytoband", "index")
     if first in taken or (named is not None and (describes or is_row_number(table, head))):
         return named
@@ -135,6 +134,21 @@ def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequen
             raise DccaError(
                 f"{table.where(head[0].line, first)}: the first column holds measurements, not ids. "
                 "Add a column of ids, or name it with --id-column."
+            )
+        return named
+    # Counts look like numeric ids, but for their repeats and for the numbers that follow them.
+    if (
+        named is not None
+        and named > first + 1
+        and plain(table.header[first]) not in (*names, "")
+        and len(set(given)) < len(cells)
+        and all(looks_numeric(x) or x in MISSING for row in head for x in row.cells[first : first + 2])
+        and len({row.cells[named] for row in head}) > len(set(given))
+    ):
+        if names is not _names.SAMPLE_ID:  # sample ids cannot repeat, so there is no doubt of them
+            raise DccaError(
+                f"{table.name}: the ids could be {table.header[first]!r} or {table.header[named]!r}. "
+                "Name their column with --id-column."
             )
         return named
     return first
