@@ -75,4 +75,4 @@ def methods(result: Result, component: int | None = None) -> str:
             and f"Stability is the share of {settings['halves']} fits to random halves of the samples that "
             "gave a feature weight.",
         ]
-    return " ".join(filter(None, sentences))
+    return " ".join(str(sentence) for sentence in sentences if sentence)

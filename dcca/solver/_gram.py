@@ -119,6 +119,12 @@ def flattened(proxy: np.ndarray) -> np.ndarray:
     return (vectors / np.sqrt(np.maximum(values, 1))).T.astype(proxy.dtype) @ proxy
 
 
+def leading(proxy: np.ndarray) -> np.ndarray:
+    """Components x samples: the principal components that flattening caps, and at least one."""
+    values, vectors = _spectrum(proxy)
+    return vectors[:, values >= 1].T @ proxy
+
+
 def own_factors(proxy: np.ndarray) -> np.ndarray:
     """Samples x factors: the principal components that stand clear of the rest."""
     values, vectors = _spectrum(proxy)

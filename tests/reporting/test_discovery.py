@@ -28,8 +28,8 @@ def test_the_command_answers_in_words(folder, found):
         "share 1 significant component",
         "p = 0.05 from 19 permutations",
         f"have a correlation of {found['held_out_correlation'].item():.2f}",
-        "gain of 8q23.1-q24.21",
-        "loss of 13q13.3-q21.1",
+        "gain of 8q23.2-q24.21",
+        "loss of 13q14.11-q21.1",
         f"expr: {len(genes)} features, {len(genes)} of them in cis",
         f"Variance explained: {found['expr']['variance_explained'].item():.1%} of expr",
         "explain much of a score: carrier",
@@ -58,7 +58,7 @@ def test_exports_hold_what_was_selected(folder, found):
     assert set(track[0]) == {"chr8", "chr13"}
     arm = query("13q", "--format", "tsv", "--block", "expr")
     assert list(arm["feature"]) == list(listed.query("block == 'expr' and chromosome == '13'")["feature"])
-    assert "8q23.1-q24.21" in run("query", folder / "found", "8q").stdout
+    assert "8q23.2-q24.21" in run("query", folder / "found", "8q").stdout
     assert "No feature here was selected" in run("query", folder / "found", "1").stdout
 
 

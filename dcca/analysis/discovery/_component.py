@@ -12,7 +12,7 @@ from dcca.analysis.discovery._select import loadings, stability
 from dcca.analysis.discovery._test import test
 from dcca.engine._fitted import by_feature
 from dcca.solver._batch import Batch, Solution
-from dcca.solver._problem import Problem, Replicate
+from dcca.solver._problem import Replicate
 from dcca.solver._stack import Stack
 
 _TAIL = 0.01  # the weight of a score's skewness in choosing its sign
@@ -60,8 +60,8 @@ def _direction(batch: Batch, fit: Solution) -> int:
     return -1 if offset < 0 else 1
 
 
-def next_component(now: Round, base: Problem, floor: float) -> tuple[Round, Component]:
-    """Its p-value is at least `floor`. Its weights apply to the features as `base` standardises them."""
+def next_component(now: Round, floor: float) -> tuple[Round, Component]:
+    """Its p-value is at least `floor`. Its weights apply to the features as the first round standardises them."""
     run, settings, tested = now.run, now.settings, test(now)
     pair_p_value = np.maximum(_over_all(now, tested.p_value, np.nan), floor)
     p_value = float(np.nanmin(pair_p_value))
@@ -80,7 +80,7 @@ def next_component(now: Round, base: Problem, floor: float) -> tuple[Round, Comp
     stable = stability(now, bounds, fit.scores[0]) if significant else [{} for _ in now.members]
     variables, unadjusted = {}, np.zeros(now.cohort.present.shape)
     for i, k in enumerate(now.members.tolist()):
-        block, first = batch.block(i), base.blocks[k]
+        block, first = batch.block(i), now.base.blocks[k]
         weight = np.zeros(block.data.p)
         weight[block.features] = fit.weights[i][0, : block.p] * (1 if block.gain is None else block.gain)
         weight = weight[first.features] / (1 if first.gain is None else first.gain)

@@ -33,16 +33,16 @@ def _with_strata(covariates: Any, strata: Any) -> dict[str, Any]:
     if strata is None or strata is False or isinstance(strata, str):
         return {"covariates": columns, "strata": strata}
     name = str(getattr(strata, "name", None) or "strata")
-    while name in columns and not np.array_equal(*(np.asarray(x, str) for x in (columns[name], strata))):
+    while name in columns and not np.array_equal(np.asarray(columns[name], str), np.asarray(strata, str)):
         name += " strata"
     return {"covariates": columns | {name: strata}, "strata": name}
 
 
 def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> Iterator[Component]:
     every, p_value = np.arange(len(cohort.names)), 0.0
-    now = Round(run, cohort, settings, base, every)
+    now = Round(run, cohort, settings, base, base, every)
     while True:
-        now, found = next_component(now, base, p_value)
+        now, found = next_component(now, p_value)
         yield found
         if not found.significant or now.number == settings.components:
             return

@@ -1,5 +1,6 @@
 """Reasons to doubt a component, however significant."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -17,7 +18,9 @@ from dcca.solver._block import Block
 
 _DOMINANT, _OUTLYING = 0.1, 4  # share of a score's variance, and deviations out, at which one sample rules it
 _FOLLOWS, _SURELY = 0.2, 1e-3  # the share of a score that a clinical column explains, and its p-value
-_SEGMENTED, _FAINT, _LASTING = 0.5, 0.06, 0.8  # see `_like_copy_number`
+_SEGMENTED, _FAINT, _LASTING = 0.5, 0.02, 0.8  # neighbours' correlations, and the share that lasts
+_MANY, _DENSE = 50, 70_000  # features; the second is more than there are genes
+_NAMED = re.compile(r"a?cgh|cn[av]?|copy.?numbers?|gistic", re.IGNORECASE)
 
 
 def clinical_of(blocks: Mapping[Any, Any], clinical: Any) -> Any:
@@ -57,22 +60,27 @@ def _explains(values: np.ndarray, score: np.ndarray) -> float:
 
 
 def _like_copy_number(cohort: Cohort, k: int, block: Block) -> bool:
-    """Neighbours on the genome agree far more than distant features, or faintly but over several steps."""
-    if "position" not in cohort.assays[k].matrix.coords:
+    """By name, or since neighbours agree far more than distant features do. On a dense and noisy array they
+    agree only faintly, but just as much a few probes on."""
+    data, assay = block.data, cohort.assays[k]
+    if "position" not in assay.matrix.coords or data.p < _MANY:
         return False
-    z = block.data.chunk(int(np.argmax(np.diff(block.data.edges)))).values
-    if len(z) < 50:
-        return False
-    near, further, far = (np.median(np.mean(z * np.roll(z, lag, 0), axis=1)) for lag in (1, 4, len(z) // 2))
-    return bool(near - far > _SEGMENTED or further - far > max(_FAINT, _LASTING * (near - far)))
+    if _NAMED.fullmatch(assay.matrix.attrs.get("assay", assay.name)):
+        return True
+    full = np.flatnonzero(np.diff(data.edges) >= np.diff(data.edges).max() / 2)
+    z, other = (data.chunk(int(number)).values for number in full[[0, -1]])
+    far = np.median(np.mean(z * np.resize(np.roll(other, len(other) // 2, 0), z.shape), axis=1))
+    near, further = (np.median(np.mean(z * np.roll(z, lag, 0), axis=1)) - far for lag in (1, 4))
+    return bool(near > _SEGMENTED or (data.p > _DENSE and further > max(_FAINT, _LASTING * near)))
 
 
 def about_blocks(cohort: Cohort, blocks: Any) -> Iterator[str]:
     lasso = [k for k, penalty in enumerate(cohort.penalties) if not penalty.ordered]
     if like := [cohort.names[k] for k in lasso if _like_copy_number(cohort, k, blocks[k])]:
         yield (
-            f"{some(like)} looks like copy number: neighbouring features move together. Lasso counts each as "
-            "a finding of its own; Fused (--fused) finds regions and controls their errors."
+            f"{some(like)} look{'s' * (len(like) == 1)} like copy number: neighbouring features move "
+            "together. Lasso counts each as a finding of its own; Fused (--fused) finds regions and "
+            "controls their errors."
         )
 
 
@@ -84,15 +92,17 @@ def _scores(cohort: Cohort, nodes: Nodes, c: int) -> dict[str, np.ndarray]:
 def followed(cohort: Cohort, nodes: Nodes, columns: Mapping[str, np.ndarray]) -> dict[str, list[Any]]:
     """For each significant component, the columns that explain some of a score, and how much; most first."""
     found = {}
-    for c in np.flatnonzero(nodes["/"]["significant"].values):
+    for c in np.flatnonzero(nodes["/"]["significant"].values).tolist():
         scores = _scores(cohort, nodes, c).values()
-        shares = [[key, max((_explains(x, s) for s in scores), default=0)] for key, x in columns.items()]
+        shares: list[Any] = [
+            [key, max((_explains(x, s) for s in scores), default=0)] for key, x in columns.items()
+        ]
         found[str(c + 1)] = sorted((pair for pair in shares if pair[1]), key=lambda pair: -pair[1])
     return found
 
 
 def about_components(cohort: Cohort, nodes: Nodes, follows: Mapping[str, list[Any]]) -> Iterator[str]:
-    for c in np.flatnonzero(nodes["/"]["significant"].values):
+    for c in np.flatnonzero(nodes["/"]["significant"].values).tolist():
         if not nodes["/"]["converged"][c]:
             yield f"Component {c + 1}: its weights did not converge. If they matter, raise max_sweeps."
         for name, score in _scores(cohort, nodes, c).items():

@@ -22,6 +22,7 @@ class Round:
     run: Run
     cohort: Cohort
     settings: Settings
+    base: Problem  # of the first round: all the blocks, adjusted for the covariates alone
     problem: Problem
     members: np.ndarray  # the cohort's number for each of the problem's blocks
     number: int = 1
@@ -42,7 +43,7 @@ class Round:
         return replace(self, problem=problem, members=self.members[kept]).after(design)
 
     def search(self, work: Work, grid: np.ndarray, sweeps: int) -> Search:
-        return Search(self.problem, grid, sweeps, self.cohort.response, self.run.plan(work, self.problem))
+        return Search(self.problem, grid, sweeps, self.cohort.response, self.run.plan(work, self.base))
 
     def stage(self, search: Search, what: str, function: Any, draws: Any, count: int, *key: Any) -> Stage:
         name = f"{what} {self.number} {self.after(search.grid, *key).history}"

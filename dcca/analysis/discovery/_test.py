@@ -1,5 +1,6 @@
 """Is there another component, and between which blocks?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,10 @@ from dcca.engine._noisy import check_noise
 from dcca.engine._search import Search, Shuffles, null_hypothesis
 from dcca.engine._tuning import first_best
 from dcca.inputs._cohort import Cohort
+from dcca.solver._batch import Batch
+from dcca.solver._gram import leading
 from dcca.solver._pool import Pool
+from dcca.solver._sampling import padded
 from dcca.stats._permutation import fisher, share_reaching, z_scores
 
 
@@ -49,10 +53,30 @@ def null_in_words(cohort: Cohort, settings: Settings) -> str:
     return null_hypothesis(cohort, settings.shuffle or cohort.names)
 
 
-def _correlations(shared: tuple[Search, Shuffles], numbers: list[int], pool: Pool) -> np.ndarray:
-    search, shuffles = shared
-    found = search.tried([shuffles.replicate(i, search.response) for i in numbers], pool)
-    return found.pair_correlation[:, np.triu(search.problem.design) > 0].reshape(len(numbers), -1)
+def _between(batch: Batch, replicate: int, factors: Sequence[np.ndarray]) -> np.ndarray:
+    """Each linked pair's first canonical correlation, on the blocks' leading principal components."""
+    own = (sampling.take(slice(replicate, replicate + 1)) for sampling in batch.samplings)
+    bases = padded([np.linalg.qr(s.shuffle(x).T)[0] for s, x in zip(own, factors, strict=True)])
+    i, j = np.nonzero(np.triu(batch.design))
+    return np.linalg.svdvals(bases[i].swapaxes(1, 2) @ bases[j])[:, 0]
+
+
+def _correlations(
+    shared: tuple[Search, tuple[Shuffles, Sequence[np.ndarray]]], numbers: list[int], pool: Pool
+) -> np.ndarray:
+    """For each candidate, that of each linked pair; and last, any that the blocks' factors give."""
+    search, (shuffles, factors) = shared
+    batch = search.problem.batch([shuffles.replicate(i, search.response) for i in numbers], pool)
+    found = batch.try_grid(search.grid, search.sweeps, search.plan.width, search.plan.room)
+    rows = found.pair_correlation[:, np.triu(batch.design) > 0].reshape(len(numbers), -1)
+    return np.hstack([rows, [_between(batch, i, factors) for i in range(len(rows))]]) if factors else rows
+
+
+def _factors(now: Round) -> list[np.ndarray]:
+    """In a fit to many blocks the others can drown a single pair, so each pair is also compared alone."""
+    if len(now.members) == 2 or now.cohort.response is not None:
+        return []
+    return [leading(block.proxy) for block in now.problem.blocks if block.proxy is not None]
 
 
 def test(now: Round) -> Test:
@@ -64,9 +88,12 @@ def test(now: Round) -> Test:
     grid, work = tested_grid(cohort)[:, now.members], settings.works(cohort)[0]
     search, flip = now.search(work, grid, settings.sweeps), _flips(cohort)
     series = [Shuffles(now.run.seed, cohort.groups, blocks.tolist(), flip, (now.number,)) for blocks in moved]
-    stages = [now.stage(search, "test", _correlations, own, work.replicates, own.moved) for own in series]
+    factors = _factors(now)
+    stages = [
+        now.stage(search, "test", _correlations, (own, factors), work.replicates, own.moved) for own in series
+    ]
     i, j = np.nonzero(np.triu(now.problem.design))
-    rows = np.array(now.run.replicates(*stages)).reshape(len(moved), work.replicates, len(grid), len(i))
+    rows = np.array(now.run.replicates(*stages)).reshape(len(moved), work.replicates, -1, len(i))
     each = np.array([z_scores(fisher(row)) for row in rows])
     z = each.max(axis=2)  # tests x replicates x pairs
     broken = moved[:, i] | moved[:, j]
