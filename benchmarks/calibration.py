@@ -1,29 +1,68 @@
 """How often each test rejects at 5% when there is nothing to find.
 
-python benchmarks/calibration.py [DATA_SETS]
+python benchmarks/calibration.py [DATA_SETS [WORD]]
+
+With a WORD, only the tests whose names hold it are run.
 """
 
 import sys
 import warnings
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.stats import binomtest
 
 import dcca
 
-N = 50
+N, GRID = 50, [0.1, 0.3, 0.6]
 
 
-def independent(
-    factors: int, penalty: dcca.Lasso | dcca.Fused, random: np.random.Generator, seed: int
-) -> float:
+def tuned(blocks: dict[Any, Any], seed: int, **options: Any) -> Any:
+    """The last fit does not touch the p-value, so it is cut short."""
+    return dcca.tune(
+        blocks, **{"penalty": dcca.Lasso(GRID)} | options, permutations=19, max_sweeps=1, seed=seed
+    )
+
+
+def independent(factors: int, random: np.random.Generator, seed: int, **options: Any) -> float:
     blocks = {
         p: random.normal(size=(N, p))
         + 2 * random.normal(size=(N, factors)) @ random.normal(size=(factors, p))
         for p in (200, 300)
     }
-    return dcca.tune(blocks, penalty=penalty, permutations=19, seed=seed)["p_value"].item()
+    return tuned(blocks, seed, **options)["p_value"].item()
+
+
+def confounded(noise: str, random: np.random.Generator, seed: int, **options: Any) -> float:
+    """Six batches and two numeric covariates move every feature."""
+    batch, numbers, blocks = np.arange(N) % 6, random.normal(size=(N, 2)), {}
+    for p in (200, 300):
+        x = random.standard_t(3, (N, p)) if noise == "heavy" else random.normal(size=(N, p))
+        x *= 0.5 + 0.3 * batch[:, None] if noise == "unequal" else 1
+        blocks[p] = x + random.normal(size=(6, p))[batch] + numbers @ random.normal(size=(2, p))
+    covariates = {"batch": batch, "age": numbers[:, 0], "purity": numbers[:, 1]}
+    return tuned(blocks, seed, covariates=covariates, factors="batch", **options)["p_value"].item()
+
+
+def emptied(random: np.random.Generator, seed: int) -> float:
+    blocks = {p: np.where(np.arange(40)[:, None] < 15, np.nan, random.normal(size=(40, p))) for p in (50, 60)}
+    return tuned(blocks, seed)["p_value"].item()
+
+
+def absent(random: np.random.Generator, seed: int) -> float:
+    blocks = {p: pd.DataFrame(random.normal(size=(N, p)))[random.random(N) < 0.75] for p in (60, 80, 100)}
+    return tuned(blocks, seed, pairwise=True)["p_value"].item()
+
+
+def noisy(gaps: bool, random: np.random.Generator, seed: int) -> float:
+    """A p-value that comes with a warning about the samples counts as 1."""
+    blocks = {p: random.normal(size=(N, p)) for p in (200, 300)}
+    for x in blocks.values():
+        x[:10] = np.where(random.random(x[:10].shape) < 0.8, np.nan, x[:10]) if gaps else 2 * x[:10]
+    result = tuned(blocks, seed)
+    return 1 if any("may be too small" in x for x in result.attrs["warnings"]) else result["p_value"].item()
 
 
 def one_block_tied(random: np.random.Generator, seed: int) -> float:
@@ -50,21 +89,33 @@ def noise_predictor(random: np.random.Generator, seed: int) -> float:
     ].item()
 
 
-GRID = [0.1, 0.3, 0.6]
 TESTS = {
-    "tune, pure noise": partial(independent, 0, dcca.Lasso(GRID)),
-    "tune, each block with 3 strong factors": partial(independent, 3, dcca.Lasso(GRID)),
-    "tune, fused, with factors": partial(independent, 3, dcca.Fused(GRID)),
+    "tune, pure noise": partial(independent, 0),
+    "tune, each block with 3 strong factors": partial(independent, 3),
+    "tune, fused, with factors": partial(independent, 3, penalty=dcca.Fused(GRID)),
     "supervised tune, shuffling only the noise block": one_block_tied,
     "evaluate's median p-value, noise outcome": noise_outcome,
     "prevalidate's permutation test, noise genes": noise_predictor,
+    "tune, covariates, normal noise": partial(confounded, "normal"),
+    "tune, covariates, heavy tails": partial(confounded, "heavy"),
+    "tune, covariates, batches of unequal spread": partial(confounded, "unequal"),
+    "tune, robust starts, with factors": partial(independent, 3, start="robust"),
+    "tune, robust starts, covariates, batches of unequal spread": partial(
+        confounded, "unequal", start="robust"
+    ),
+    "tune, 15 of 40 samples without values": emptied,
+    "tune, pairwise, each block lacks a quarter of the samples": absent,
+    "tune without a warning, 10 samples twice as noisy in both blocks": partial(noisy, False),
+    "tune without a warning, 10 samples mostly missing in both blocks": partial(noisy, True),
 }
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
     warnings.simplefilter("ignore", dcca.DccaWarning)  # fits to noise may not converge
     print(f"| Test | Rejected, of {count:,} | 95% interval |\n|---|--:|---|")
     for number, (name, test) in enumerate(TESTS.items()):
+        if sys.argv[2:] and sys.argv[2] not in name:
+            continue
         rejected = sum(test(np.random.default_rng([number, seed]), seed) <= 0.05 for seed in range(count))
         low, high = binomtest(rejected, count).proportion_ci()
         print(f"| {name} | {rejected / count:.1%} | {low:.1%} to {high:.1%} |", flush=True)

@@ -61,7 +61,7 @@ def _direction(batch: Batch, fit: Solution) -> int:
 
 
 def next_component(now: Round, floor: float) -> tuple[Round, Component]:
-    """Its p-value is at least `floor`. Its weights apply to the features as the first round standardises them."""
+    """Its p-value is at least `floor`. Its weights are for the features as `now.base` scales them."""
     run, settings, tested = now.run, now.settings, test(now)
     pair_p_value = np.maximum(_over_all(now, tested.p_value, np.nan), floor)
     p_value = float(np.nanmin(pair_p_value))
