@@ -22,9 +22,9 @@ _EXCESS, _SURE = 0.02, 2  # how far, and by how many standard errors, spreads mu
 def _unusual(problem: Problem, groups: np.ndarray) -> np.ndarray:
     """Each sample's part in the agreement of the blocks' spreads; all 0 if that is slight."""
     spreads, parts = [], np.zeros(problem.n)
-    for block in problem.blocks:
-        mean = (np.bincount(groups, block.data.spread) / np.bincount(groups))[groups]
-        spreads.append(np.divide(block.data.spread, mean, where=mean > 0, out=np.ones(problem.n)) - 1)
+    for variance in problem.variances:
+        mean = (np.bincount(groups, variance) / np.bincount(groups))[groups]
+        spreads.append(np.divide(variance, mean, where=mean > 0, out=np.ones(problem.n)) - 1)
     for i, j in combinations(range(len(spreads)), 2):
         products, chance = spreads[i] * spreads[j], spreads[i].std() * spreads[j].std() / np.sqrt(problem.n)
         if problem.design[i, j] and products.mean() > max(_EXCESS, _SURE * chance):

@@ -10,9 +10,10 @@ from dcca.kernels._tiles import centered
 from dcca.solver._block import Block
 from dcca.solver._data import tile_rows
 from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._sampling import Sampling
+from dcca.solver._sampling import Even, Sampling
 
 _FLAT = 0.9  # the quantile at which a flattened proxy's eigenvalues are capped
+_LEFT = 0.01  # of a sample that the covariates explain wholly, as when it is alone in a batch
 _CLEAR = 1.5  # times that; the largest eigenvalue of wide noise stays below it
 
 
@@ -104,6 +105,24 @@ def proxies(
     return found
 
 
+def _squares(shared: tuple[Block, Sampling], chunks: range) -> np.ndarray:
+    block, sampling = shared
+    tiles = block.tiles(chunks, None if block.count is None else np.sqrt(block.count))
+    return sum((np.sum(sampling.adjust(tile) ** 2, axis=0) for _, tile in tiles), np.zeros(block.n))
+
+
+def variances(block: Block, sampling: Sampling, pool: Pool = SERIAL) -> np.ndarray:
+    """Each sample's, beyond the covariates and up to a common factor."""
+    if not sampling.adjusts:
+        return block.data.spread
+    if block.proxy is None:
+        pool, parts = block.data.divide(pool)
+        squares = sum(pool.spread(_squares, (block, sampling), parts), np.zeros(block.n))
+    else:
+        squares = np.sum(block.proxy**2, axis=0, dtype=np.float64)
+    return sampling.weight[0] * squares / np.maximum(1 - np.sum(sampling.basis[0] ** 2, axis=1), _LEFT)
+
+
 def _spectrum(proxy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues beyond rounding error, over their usual largest; and their vectors among the rows."""
     values, vectors = np.linalg.eigh((proxy @ proxy.T).astype(np.float64))
@@ -111,9 +130,12 @@ def _spectrum(proxy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values[real] / (np.quantile(values[real], _FLAT) if real.any() else 1), vectors[:, real]
 
 
-def flattened(proxy: np.ndarray) -> np.ndarray:
-    """The proxy with its largest eigenvalues capped, so that no factor of its own can lead a start."""
-    values, vectors = _spectrum(proxy)
+def flattened(proxy: np.ndarray, even: Even | None = None) -> np.ndarray:
+    """The proxy with its largest eigenvalues capped, so that no factor of its own can lead a start.
+
+    One that shuffles will share is judged where they act, so that it is as flat for them as for the observed.
+    """
+    values, vectors = _spectrum(proxy if even is None else even.residual(proxy / even.noise))
     if not len(values):
         return proxy
     return (vectors / np.sqrt(np.maximum(values, 1))).T.astype(proxy.dtype) @ proxy

@@ -9,12 +9,12 @@ import numpy as np
 
 from dcca.solver._batch import Batch
 from dcca.solver._block import Block
-from dcca.solver._gram import flattened, proxies
+from dcca.solver._gram import flattened, proxies, variances
 from dcca.solver._penalties import Penalty
 from dcca.solver._pool import SERIAL, Pool
 from dcca.solver._rescale import rescale
 from dcca.solver._response import Response
-from dcca.solver._sampling import Sampling
+from dcca.solver._sampling import Even, Sampling
 from dcca.solver._screen import screening_scores, strongest
 from dcca.solver._stack import Stack
 
@@ -43,6 +43,7 @@ class Problem:
     robust: bool = False  # whether a flattened start is tried too
     keep: float = 0.2  # the share of features that screening keeps
     flat: Sequence[np.ndarray] = ()  # the flattened proxies
+    variances: Sequence[np.ndarray] = ()  # of each sample in each block, beyond the covariates
 
     @property
     def n(self) -> int:
@@ -70,8 +71,13 @@ class Problem:
             if starts and self.gram and block.proxy is None:
                 block = replace(block, proxy=proxies([block], self.sampling(k), pool)[0])
             blocks[k] = block
-        flat = [flattened(block.proxy) for block in blocks if self.robust and block.proxy is not None]
-        return replace(self, blocks=blocks, flat=flat)
+        spreads = [variances(block, self.sampling(k), pool) for k, block in enumerate(blocks)]
+        flat = [
+            flattened(block.proxy, Even.of(self.sampling(k), spreads[k]))
+            for k, block in enumerate(blocks)
+            if self.robust and block.proxy is not None
+        ]
+        return replace(self, blocks=blocks, flat=flat, variances=spreads)
 
     def scaled(self, k: int, replicates: Sequence[Replicate], pool: Pool = SERIAL) -> list[Block]:
         """Block k as each replicate's training samples standardise it."""
@@ -121,7 +127,9 @@ class Problem:
                 order = np.array([np.arange(self.n) if r.orders is None else r.orders[k] for r in replicates])
                 sampling = replace(sampling, order=order)
             if signs := [r.signs[k] for r in replicates if r.signs is not None and k in flipping]:
-                sampling = sampling.flipped(np.array(signs), _variances(block, sampling))
+                sampling = replace(sampling, signs=np.array(signs))
+            if signs or (self.adjusts and sampling.order is not None):
+                sampling = replace(sampling, even=Even.of(sampling, self.variances[k]))
             own = [block] if shared else []
             for at in (
                 slice(lo, lo + TOGETHER) for lo in range(0, 0 if shared else len(replicates), TOGETHER)
@@ -136,14 +144,6 @@ class Problem:
             samplings.append(sampling)
         kinds = [plain or None, *([flat] if flat else [])]
         return Batch(blocks, samplings, len(replicates), self.penalties, self.design, kinds, pool)
-
-
-def _variances(block: Block, sampling: Sampling) -> np.ndarray:
-    """Of each sample, up to a common factor; beyond the covariates, where the proxy shows that."""
-    if block.proxy is None:
-        return block.data.spread
-    left = 1 - np.sum(sampling.basis[0] ** 2, axis=1)
-    return np.sum(block.proxy**2, axis=0, dtype=np.float64) / np.maximum(left, 0.01)
 
 
 def _together(proxies: Sequence[np.ndarray]) -> np.ndarray:

@@ -6,6 +6,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
@@ -29,17 +30,43 @@ def span(columns: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return inside / values[kept], outside <= 1e-6 * np.linalg.norm(scaled, axis=1)
 
 
-def mirror(basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Reflections that exchange an orthonormal basis's span with that of as many samples; and those samples.
+@dataclass(frozen=True)
+class Even:
+    """The samples scaled to one variance, with the covariates' basis there.
 
-    Whatever leaves these alone, between two such reflections, keeps a residual a residual of the same length.
-    They are the samples that the basis leans on most, so the others are hardly mixed.
+    Least squares spreads a noisy sample over the others, in the same way in every block. Only the observed
+    data would keep that pattern, unless a replicate undoes it first.
     """
-    pivots = qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
-    left, _, right = np.linalg.svd(basis[pivots])
-    directions = basis @ right.T
-    directions[pivots] += left
-    return directions / np.linalg.norm(directions, axis=0), pivots
+
+    noise: np.ndarray  # each sample's standard deviation
+    basis: np.ndarray  # rows x samples x covariates
+
+    @classmethod
+    def of(cls, sampling: Sampling, variance: np.ndarray) -> Even:
+        usual = np.median(variance[variance > 0]) if variance.any() else 1
+        noise = np.sqrt(np.maximum(variance / usual, _QUIET))
+        columns = (sampling.root / noise)[..., None] * sampling.basis
+        return cls(noise, padded([span(own, np.ones(len(noise)))[0] for own in columns]))
+
+    def residual(self, scaled: np.ndarray) -> np.ndarray:
+        return scaled - _through(scaled, self.basis)
+
+    @cached_property
+    def _mirror(self) -> tuple[np.ndarray, np.ndarray]:
+        """Reflections that exchange the basis's span with that of the samples it leans on most; and those."""
+        (basis,) = self.basis
+        pivots = qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
+        left, _, right = np.linalg.svd(basis[pivots])
+        directions = basis @ right.T
+        directions[pivots] += left
+        return directions / np.linalg.norm(directions, axis=0), pivots
+
+    def flip(self, scaled: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        """Its own transpose. Between the reflections, a residual stays a residual of the same length."""
+        reflections, pivots = self._mirror
+        signs = np.where(np.isin(np.arange(len(self.noise)), pivots), 1, signs)
+        scaled = (scaled - 2 * _through(scaled, reflections[None])) * signs
+        return scaled - 2 * _through(scaled, reflections[None])
 
 
 def padded(bases: Sequence[np.ndarray]) -> np.ndarray:
@@ -61,8 +88,8 @@ def _through(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
 class Sampling:
     """What becomes of one block's scores in each row of a batch. An array with one row serves them all.
 
-    A block X stands for P √weight R X. R takes out `basis`, as learnt under `weight`. P is the `order`, after
-    which the scores are adjusted again; or it changes their `signs`, between the reflections of `mirror`.
+    A block X stands for P √weight R X. R takes out `basis`, as learnt under `weight`. P is the `order`, or a
+    change of `signs`, after which the scores are adjusted again.
     """
 
     weight: np.ndarray  # rows x samples: how often each sample trains
@@ -70,8 +97,7 @@ class Sampling:
     covered: np.ndarray  # rows x samples: those that the adjustment applies to
     order: np.ndarray | None = None  # rows x samples
     signs: np.ndarray | None = None  # rows x samples
-    mirror: np.ndarray | None = None  # samples x reflections
-    noise: np.ndarray | float = 1.0  # each sample's standard deviation
+    even: Even | None = None  # where signs act, and orders if there are covariates
 
     @classmethod
     def of(cls, covariates: np.ndarray, weights: Sequence[np.ndarray]) -> Sampling:
@@ -94,7 +120,10 @@ class Sampling:
 
     def take(self, rows: np.ndarray | slice) -> Sampling:
         arrays = {name: getattr(self, name) for name in ("weight", "basis", "covered", "order", "signs")}
-        return replace(self, **{name: x[rows] for name, x in arrays.items() if x is not None and len(x) > 1})
+        parts: dict[str, Any] = {name: x[rows] for name, x in arrays.items() if x is not None and len(x) > 1}
+        if self.even is not None and len(self.even.basis) > 1:
+            parts["even"] = replace(self.even, basis=self.even.basis[rows])
+        return replace(self, **parts)
 
     def adjust(self, scores: np.ndarray) -> np.ndarray:
         """Every sample's residual, held-out ones too."""
@@ -104,41 +133,25 @@ class Sampling:
         """`adjust` for scores that are already weighted, which is its own transpose."""
         return scores - self.root * _through(scores * self.root, self.basis)
 
-    def _flip(self, scores: np.ndarray) -> np.ndarray:
-        """Its own transpose."""
-        assert self.signs is not None
-        assert self.mirror is not None
-        scores = (scores - 2 * _through(scores, self.mirror[None])) * self.signs
-        return scores - 2 * _through(scores, self.mirror[None])
-
     def shuffle(self, scores: np.ndarray) -> np.ndarray:
         """From the block's own samples to those in which the blocks meet."""
+        if (even := self.even) is None:
+            return scores if self.order is None else np.take_along_axis(scores, self.order, axis=1)
         if self.order is not None:
-            scores = np.take_along_axis(scores, self.order, axis=1)
-            scores = self._again(scores) if self.adjusts else scores
-        return scores if self.signs is None else self._again(self.noise * self._flip(scores / self.noise))
+            scores = np.take_along_axis(even.noise * even.residual(scores / even.noise), self.order, axis=1)
+        elif self.signs is not None:
+            scores = even.noise * even.flip(scores / even.noise, self.signs)
+        return self._again(scores)
 
     def unshuffle(self, scores: np.ndarray) -> np.ndarray:
         """The transpose of `shuffle`."""
-        if self.signs is not None:
-            scores = self._flip(self.noise * self._again(scores)) / self.noise
-        if self.order is None:
+        scores = scores if (even := self.even) is None else self._again(scores)
+        if self.order is not None:
+            np.put_along_axis(own := np.empty_like(scores), self.order, scores, axis=1)
+            return own if even is None else even.residual(own * even.noise) / even.noise
+        if even is None or self.signs is None:
             return scores
-        own = np.empty_like(scores)
-        np.put_along_axis(own, self.order, self._again(scores) if self.adjusts else scores, axis=1)
-        return own
-
-    def flipped(self, signs: np.ndarray, variance: np.ndarray) -> Sampling:
-        """This sampling, which must have one row, with these changes of sign.
-
-        They act on samples scaled to one `variance`. Otherwise a noisy sample, through the mean, would leave
-        the same mark on all the others in every block, and only the observed data would keep it.
-        """
-        noise = np.sqrt(np.maximum(variance / (np.median(variance[self.weight[0] > 0]) or 1), _QUIET))
-        reflections, pivots = mirror(np.linalg.qr((self.root[0] / noise)[:, None] * self.basis[0])[0])
-        signs = signs.astype(np.float64)
-        signs[:, pivots] = 1
-        return replace(self, signs=signs, mirror=reflections, noise=noise)
+        return even.flip(scores * even.noise, self.signs) / even.noise
 
     def meet(self, adjusted: np.ndarray) -> np.ndarray:
         return self.shuffle(self.root * adjusted)

@@ -1,5 +1,6 @@
 """Every kind of replicate against a version that really copies, residualises and standardises the rows."""
 
+from dataclasses import replace
 from itertools import product
 
 import dask.array as da
@@ -49,6 +50,13 @@ def residual(x, c):
     return x - c @ np.linalg.lstsq(c, x)[0]
 
 
+def shuffled(x, c, order):
+    """The residuals of a fit that weights each sample by its precision, reordered and adjusted again."""
+    variance = np.sum(x**2, axis=1) / np.diag(residual(np.eye(N), c))
+    noise = np.sqrt(np.maximum(variance / np.median(variance), 0.25))[:, None]
+    return residual((noise * residual(x / noise, c / noise))[order], c)
+
+
 def screening(x, c, response):
     x, c, response = x[response.known], c[response.known], response.take(response.known)
     if response.kind == "survival":
@@ -74,7 +82,7 @@ def copied(xs, chromosome, c, replicate, sweeps):
             x = x - c @ np.linalg.lstsq(c[rows], x[rows])[0]
             x = x / x[rows].std(axis=0, ddof=1)
         smooth = dense.smoother(x[rows], chromosome[varies]) if k else lambda a, kept=None: a
-        train, kept = x[rows] if replicate.orders is None else residual(x[replicate.orders[k]], c), None
+        train, kept = x[rows] if replicate.orders is None else shuffled(x, c, replicate.orders[k]), None
         if replicate.response is not None:
             size = abs(smooth(screening(train, c[rows], replicate.response.take(rows))))
             kept = np.flatnonzero(size >= np.sort(size)[-int(np.ceil(KEEP * len(size)))] * (1 - 1e-5))
@@ -124,6 +132,21 @@ def test_replicates_equal_copied_rows(kind, awkward, adjusted):
             if group[i].weight is not None:
                 held_out = np.corrcoef(scores[:, group[i].weight == 0])[0, 1]
                 assert found.held_out[i, 0, 1] == pytest.approx(held_out, abs=5e-4)
+
+
+@pytest.mark.parametrize("adjusted", [False, True])
+def test_changes_of_sign_keep_the_noise_of_every_sample(adjusted):
+    """If samples differ only in their variance, the residuals have the same covariance after a flip."""
+    xs, chromosome, c = study(False, adjusted)
+    random, left = np.random.default_rng(0), residual(np.eye(N), c)
+    problem = replace(engine(xs, chromosome, c), variances=[variance := random.uniform(1, 3, N) ** 2] * 2)
+    signs = [np.ones(N), random.choice([-1, 1], N)]
+    same, flip = (problem.batch([Replicate(signs=signs)]).samplings[k] for k in (0, 1))
+    flipped = flip.shuffle(left).T
+    assert_allclose(same.shuffle(left), left, atol=1e-12)
+    assert np.corrcoef(flipped.diagonal(), signs[1])[0, 1] > 0.6
+    assert_allclose(flipped * variance @ flipped.T, left * variance @ left, atol=1e-9)
+    assert_allclose(flip.back(np.eye(N)), flipped, atol=1e-12)
 
 
 def test_fits_that_converge_together_equal_each_alone():
