@@ -139,7 +139,7 @@ def test_changes_of_sign_keep_the_noise_of_every_sample(adjusted):
     """If samples differ only in their variance, the residuals have the same covariance after a flip."""
     xs, chromosome, c = study(False, adjusted)
     random, left = np.random.default_rng(0), residual(np.eye(N), c)
-    problem = replace(engine(xs, chromosome, c), variances=[variance := random.uniform(1, 3, N) ** 2] * 2)
+    problem = replace(engine(xs, chromosome, c), variances=[variance := random.uniform(1, 4, N)] * 2)
     signs = [np.ones(N), random.choice([-1, 1], N)]
     same, flip = (problem.batch([Replicate(signs=signs)]).samplings[k] for k in (0, 1))
     flipped = flip.shuffle(left).T
