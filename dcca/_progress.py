@@ -1,5 +1,6 @@
 """Progress bars on standard error."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +12,10 @@ class Progress:
     def __init__(self, enabled: bool) -> None:
         self._enabled = enabled
         self._bars: Any = None
+
+    def note(self, text: str) -> None:
+        if self._enabled:
+            print(text, file=sys.stderr)
 
     @contextmanager
     def bar(self, label: str, total: float | None = None, done: int = 0) -> Iterator[Callable[[float], None]]:

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import queue
 import sys
-import time
-import uuid
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import ExitStack, nullcontext, suppress
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -22,16 +18,11 @@ from dcca._memory import Budget
 from dcca._progress import Progress
 from dcca.cluster._blas import single_threaded
 from dcca.cluster._checkpoint import Checkpoint
+from dcca.cluster._dispatch import Dispatcher
 from dcca.cluster._embedded import embedded
-from dcca.cluster._workers import check_workers, wait_for_workers
+from dcca.cluster._workers import check_workers
 from dcca.solver._pool import Pool, Threads
-
-Task = Callable[..., Any]
-Call = tuple[Task, Any, tuple[Any, ...]]  # a function, what its calls share, and its other arguments
-_ATTEMPTS = 5
-_GLANCE = 2  # seconds between looks at the workers
-_LOSING = "The cluster keeps losing the work. Check that it still runs."
-_SHARED = 64  # objects kept on the workers at once
+from dcca.solver._shares import Job, Layout
 
 
 @dataclass(frozen=True)
@@ -51,19 +42,11 @@ class Stage:
     label: str = ""  # of the progress bar, if not the name
 
 
-class _Parcel:
-    """Keeps Dask from looking inside what it carries."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _call(function: Task, shared: _Parcel, item: _Parcel) -> _Parcel:
-    try:
-        with single_threaded():
-            return _Parcel(function(shared.content, *item.content))
-    except DccaError as error:  # the user's mistake: the driver reports it, with no worker traceback
-        return _Parcel(error)
+def _jobs(stages: Sequence[Stage], tasks: Sequence[tuple[int, list[int]]], team: int) -> Iterator[Job]:
+    """Made as they are needed, so that the workers drop what a finished stage shared."""
+    for place, own in groupby(tasks, itemgetter(0)):
+        inputs = [Job.given(stages[place].shared)]
+        yield from (Job(stages[place].function, inputs, (numbers, Threads(team))) for _, numbers in own)
 
 
 def _current_client() -> Any:
@@ -81,45 +64,48 @@ class Runner:
     `threads` is the number of tasks that share one process's `budget`, and `slots` the number in all.
     """
 
-    def __init__(self, client: Any = None, memory: str | int | None = None, progress: bool = False) -> None:
+    def __init__(
+        self, client: Any = None, memory: str | int | None = None, progress: bool = False, kept: Any = None
+    ) -> None:
+        """The workers hold on to their copies of `kept` until the end."""
         self._client = client or _current_client()
         self.local, self.tiny = self._client is None, False
-        self.sharded = (
-            False  # whether replicates run here, and send each pass to the workers that hold the data
-        )
+        self.sharded = False  # whether replicates run here, and send each pass to the workers' shares
         self.progress = Progress(progress)
         self._stack = ExitStack()
-        self._shared: dict[int, tuple[Any, Any]] = {}
-        self._workers: list[str] = []
+        self._dispatcher: Dispatcher | None = None
         self._checked = False
         if self.local:
             self.budget = Budget(memory)
-            self.slots = self.threads = CPU_COUNT
+            self.threads = CPU_COUNT
         elif not hasattr(self._client, "scheduler_info"):
             raise DccaError("client= takes a distributed.Client, such as the one from dcca.cluster.connect.")
         else:
-            workers = self._find_workers()
-            self.threads = max(worker["nthreads"] for worker in workers.values())
-            self.budget = Budget(memory, min(worker["memory_limit"] or 0 for worker in workers.values()))
+            self._dispatch.kept, workers = kept, self._dispatch.workers.values()
+            self.threads = max(worker["nthreads"] for worker in workers)
+            self.budget = Budget(memory, min(worker["memory_limit"] or 0 for worker in workers))
+        self.layout, self.near = Layout(self.workers), 0.0
 
-    def _find_workers(self) -> dict[str, Any]:
-        workers = wait_for_workers(self._client, whole=not self._workers)
-        self._looked = time.monotonic()
-        self._workers = [address for address in sorted(workers) for _ in range(workers[address]["nthreads"])]
-        self.slots = len(self._workers)
-        return workers
+    @property
+    def _dispatch(self) -> Dispatcher:
+        if self._dispatcher is None:
+            self._dispatcher = Dispatcher(self._client or self._stack.enter_context(embedded(CPU_COUNT)))
+            self._stack.callback(self._dispatcher.close)
+        return self._dispatcher
 
-    def _follow_workers(self) -> None:
-        """Use workers that have joined, and give up if all stay away."""
-        if not self.local and time.monotonic() > self._looked + _GLANCE:
-            self._find_workers()
+    @property
+    def workers(self) -> int:
+        return 1 if self.local else len(self._dispatch.workers)
+
+    @property
+    def slots(self) -> int:
+        return self.threads if self.local else self._dispatch.slots
 
     def __enter__(self) -> Runner:
         self._stack.enter_context(single_threaded())
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._shared.clear()
         self._stack.close()
 
     def fit_within(self, fixed: float, each: float, *, tiny: bool = False) -> None:
@@ -129,9 +115,7 @@ class Runner:
         """
         if self.local:
             self.tiny = tiny
-            self.slots = self.threads = (
-                1 if tiny else max(1, min(CPU_COUNT, int((self.budget.bytes - fixed) // each)))
-            )
+            self.threads = 1 if tiny else max(1, min(CPU_COUNT, int((self.budget.bytes - fixed) // each)))
         self.budget.require(fixed + each * self.threads)
 
     def check(self, probes: Sequence[Callable[[], Any]]) -> None:
@@ -140,95 +124,23 @@ class Runner:
             check_workers(self._client, probes)
             self._checked = True
 
-    def _share(self, shared: Any) -> Any:
-        """The future of `shared`, which goes to the workers once, and again only if they all lose it."""
-        for _ in range(_ATTEMPTS):
-            held = self._shared.get(id(shared))
-            if held is not None and held[1].status == "finished":
-                return held[1]
-            if not self.local:
-                self._find_workers()
-            if len(self._shared) >= _SHARED:
-                del self._shared[next(iter(self._shared))]
-            with suppress(OSError):  # the worker died while it was receiving
-                self._shared[id(shared)] = shared, self._client.scatter([_Parcel(shared)], hash=False)[0]
-        raise DccaError(_LOSING)
+    def fetch(self, jobs: Sequence[Job]) -> Iterator[Any]:
+        """Their values, in order."""
+        early, due = {}, 0
+        for place, answer in self._dispatch.gather(
+            jobs, lambda: max(self.slots, self.layout.workers * self.threads)
+        ):
+            early[place] = answer
+            while due in early:
+                yield early.pop(due)
+                due += 1
 
-    def release(self) -> None:
-        """Let the workers drop all that was shared so far."""
-        self._shared.clear()
-
-    def _gather(
-        self, calls: Iterable[Call], *, pin: bool = False, team: int = 1
-    ) -> Iterator[tuple[int, Any]]:
-        """Each call's place and answer as it arrives.
-
-        Few tasks exist at a time, so the driver stays small.
-        """
-        from distributed import KilledWorker
-
-        waiting = enumerate(calls)
-        running: dict[Any, tuple[int, Any, int, Any]] = {}
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-
-        def submit(place: int, call: Call, attempt: int) -> None:
-            function, shared, item = call
-            parcel = self._share(shared)
-            # Left alone, Dask would queue every task where `shared` first landed. A pinned part returns to
-            # the worker that has its chunks cached.
-            idle = Counter(self._workers) - Counter(task[-1] for task in running.values())
-            worker = (
-                self._workers[place % self.slots] if pin else max(idle, key=idle.__getitem__, default=None)
-            )
-            where = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
-            key = f"dcca-{function.__name__.strip('_')}-{uuid.uuid4().hex}"
-            future = self._client.submit(_call, function, parcel, _Parcel(item), key=key, **where)
-            running[future] = place, call, attempt, worker
-            future.add_done_callback(finished.put)
-
-        try:
-            while True:
-                window = max(1, self.slots // team)
-                for place, item in islice(waiting, max(0, window - len(running))):
-                    submit(place, item, 1)
-                if not running:
-                    return
-                self._follow_workers()
-                try:
-                    future = finished.get(timeout=_GLANCE)
-                except queue.Empty:
-                    continue
-                place, item, attempt, _ = running.pop(future)
-                try:
-                    answer = future.result(timeout=60).content
-                except KilledWorker as error:
-                    raise DccaError(
-                        f"Workers keep dying on one task, last {error.last_worker.address}. "
-                        "Most often they lack memory: give each more, or fewer threads."
-                    ) from None
-                except (CancelledError, TimeoutError):  # the shared object went with its workers
-                    if attempt == _ATTEMPTS or self._client.status != "running":
-                        raise DccaError(_LOSING) from None
-                    submit(place, item, attempt + 1)
-                    continue
-                if isinstance(answer, DccaError):
-                    raise answer
-                yield place, answer
-        finally:
-            if running and self._client.status == "running":
-                self._client.cancel(list(running))
-
-    def spread(self, function: Task, shared: Any, items: Sequence[Any]) -> Iterator[Any]:
-        """`function(shared, item)` for each item, in order: the parts of one pass over the data."""
+    def spread(self, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> Iterable[Any]:
+        """`function(shared, item)` for each item, in order."""
         if self.local:  # a fit is hundreds of short passes, and a scheduler's round trips would outlast them
-            yield from Threads(self.slots).spread(function, shared, items)
-        else:
-            early, due = {}, 0
-            for place, answer in self._gather(((function, shared, (item,)) for item in items), pin=True):
-                early[place] = answer
-                while due in early:
-                    yield early.pop(due)
-                    due += 1
+            return Threads(self.slots).spread(function, shared, items)
+        inputs = [Job.given(shared)]
+        return self.fetch([Job(function, inputs, (item,)) for item in items])
 
     def replicates(
         self, stages: Sequence[Stage], checkpoint: Checkpoint | None = None
@@ -251,11 +163,9 @@ class Runner:
                     stages[place].function(stages[place].shared, numbers, self) for place, numbers in tasks
                 )
             else:
-                self._client = self._client or self._stack.enter_context(embedded(CPU_COUNT))
-                calls = (
-                    (stages[i].function, stages[i].shared, (numbers, Threads(team))) for i, numbers in tasks
+                answers = self._dispatch.gather(
+                    _jobs(stages, tasks, team), lambda: max(1, self.slots // team)
                 )
-                answers = self._gather(calls, team=team)
             for task, answer in answers:
                 place, numbers = tasks[task]
                 rows = {n: np.asarray(row, dtype=np.float64) for n, row in zip(numbers, answer, strict=True)}

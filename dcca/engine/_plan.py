@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -31,6 +32,7 @@ _THRESHOLD = 4  # the copy of a gradient's sample, and the running sums of smoot
 _LISTED = 24  # a replicate's number, gain and fill, as found and again in the stack
 _SCALING = 16  # a replicate's gain, fill and float64 screening score, until its features are chosen
 _SETTLING = 16  # a converging fit's weights before and after a sweep, its gradient, and the result
+_RESIDENT = 8  # a fit's part of a gradient that stays on a worker, and the weights made from it
 _STORED = 24  # a component's weights: fitted, deflated in float64, and labelled in float64
 
 # Bytes for each sample or pair of samples.
@@ -185,6 +187,31 @@ class Planner:
         fitting = (w for w in range(each, 0, -1) if self._own(work, 1, w) * threads <= self.free)
         width = batch * each or max(next(fitting, 0), self._tries)
         return Plan(max(batch, 1), width, self.cache(self._own(work, max(batch, 1), width) * threads))
+
+    def plan_sharded(self, work: Work, share: float, widths: Sequence[int], gathered: bool) -> Plan:
+        """For one batch at a time. A worker holds `share` bytes, and up to `widths` of the blocks' features.
+
+        The driver is taken to have a worker's memory. It holds whole gradients if any are `gathered`.
+        """
+        part, each = copy.copy(self), work.fits * self._tries
+        part._sizes = [np.array([width]) for width in widths]
+        share = min(share, self.cache())
+
+        def needs(width: int) -> tuple[float, float]:
+            """On a worker and on the driver."""
+            there, here = width * _RESIDENT * max(widths), width * gathered * 8 * self._features.max()
+            if not work.own:
+                return there + width * part._per_fit(), here + width * (
+                    self._per_fit() if gathered else self._scores
+                )
+            count = max(1, width // each)
+            told = min(count, TOGETHER) * _SCALING * self._features.max()  # the pass for starts is told all
+            return there + told + part._own(work, count, width), self._own(work, count, width)
+
+        wanted = each * max(1, min(_WIDEST // each, _MOST_OWN if work.own else _WIDEST, work.replicates))
+        room, tried = (self.free - share, self.free), [*range(wanted, each, -each), *range(each, 0, -1)]
+        width = max(next((w for w in tried if np.less_equal(needs(w), room).all()), 0), self._tries)
+        return Plan(max(1, width // each), width, max(share, self.cache(needs(width)[0])))
 
     def plan(self, work: Work) -> Plan:
         if work.own:

@@ -9,7 +9,8 @@ import numpy as np
 from dcca._version import versions
 from dcca.inputs import _outcomes
 from dcca.inputs._cohort import Cohort
-from dcca.solver._pool import Pool, shares
+from dcca.solver._pool import Pool
+from dcca.solver._shares import divide
 from dcca.solver._source import Source
 
 
@@ -56,7 +57,8 @@ def identity(kind: str, cohort: Cohort, pool: Pool, responses: Sequence[Any] = (
     """All of a cohort that a checkpoint's replicates depend on."""
     data = {}
     for name, source, chromosome in zip(cohort.names, cohort.sources, cohort.chromosomes, strict=True):
-        sums = np.concatenate(list(pool.spread(_row_sums, source, shares(len(source), pool))))
+        readers, parts = divide(source, chromosome, pool)
+        sums = np.concatenate(list(readers.spread(_row_sums, source, parts)))
         data[name] = digest(sums.astype("<u8").view("<u4"), [] if chromosome is None else chromosome)
     known, covariates = [r for r in (cohort.response, *responses) if r is not None], cohort.covariates
     return {

@@ -16,6 +16,7 @@ from dcca.cluster._checkpoint import Checkpoint
 from dcca.cluster._runner import Runner, Stage
 from dcca.engine._plan import Plan, Planner, Work
 from dcca.engine._provenance import identity
+from dcca.engine._sharding import Sharding
 from dcca.inputs._cohort import Cohort
 from dcca.solver._block import Block
 from dcca.solver._cache import Cache
@@ -71,8 +72,9 @@ class Run:
         checkpoint: Path = None,
     ) -> None:
         self.seed, self._path = whole("seed", seed, 0), checkpoint
-        self.pool = Runner(client, memory, progress)
-        self.progress, self.cache = self.pool.progress, Cache()
+        self.cache = Cache()
+        self.pool = Runner(client, memory, progress, self.cache)
+        self.progress, self._sharding = self.pool.progress, Sharding(self.pool, self.cache)
         self._checkpoint: Checkpoint | None = None
         self._read: dict[Source, tuple[Block, Tally]] = {}
 
@@ -90,6 +92,7 @@ class Run:
         self.planner = Planner(self.pool, cohort, components, more)
         self.planner.admit(works)
         self.cache.resize(self.planner.cache())
+        self._sharding.admit(self.planner, cohort)
         self.pool.check([partial(_first_value, source) for source in cohort.sources if source.lazy])
 
     def resume(self, kind: str, cohort: Cohort, settings: Mapping[str, Any], *responses: Any) -> None:
@@ -169,15 +172,14 @@ class Run:
                     advance(1)
             yield found
             self._read.clear()
-            self.cache.resize(0)
-            self.pool.release()
+            self.cache.clear()
 
     def plan(self, work: Work, *problems: Problem) -> Plan:
         """For replicates of these problems. The cache gives way to the batches."""
         largest = max(problems, key=lambda problem: sum(block.p for block in problem.blocks))
         data = {block.data for problem in problems for block in problem.blocks}
         self.planner.measured(largest.blocks, sum(part.nbytes for part in data))
-        plan = self.planner.plan(work)
+        plan = self._sharding.plan(self.planner, work, largest, data) or self.planner.plan(work)
         self.cache.resize(plan.cache)
         return plan
 

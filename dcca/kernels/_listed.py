@@ -1,8 +1,7 @@
 """Products with a chunk of standardised data, for fits that each list their own features and gains.
 
 `lists` is (features, gain, fill), each replicates x entries; `fill` is empty where nothing is missing. Fit f
-belongs to replicate which[f], whose entries spans[which[f]] lie in this chunk, from feature `first` on. Its
-row of a gradient or of the weights begins at entry base[f].
+belongs to replicate which[f], whose entries spans[which[f]] lie in this chunk, from feature `first` on.
 """
 
 import numpy as np
@@ -30,7 +29,6 @@ def project_listed(
     lists: Lists,
     spans: np.ndarray,
     which: np.ndarray,
-    base: np.ndarray,
     s: np.ndarray,
     products: np.ndarray,
     tile: int,
@@ -44,11 +42,11 @@ def project_listed(
             r, lo, v = which[f], cursors[f], s[f]
             listed, scale, a = features[r], gain[r], out[f]
             hi = lo + np.searchsorted(listed[lo : spans[r, 1]], stop)
-            cursors[f], shift = hi, base[f]
+            cursors[f] = hi
             if len(products):
                 known = products[f]
                 for e in range(lo, hi):
-                    a[e - shift] = known[listed[e] - first] * scale[e]
+                    a[e] = known[listed[e] - first] * scale[e]
             else:
                 for e in range(lo, hi, 4):  # four rows for each trip through the score
                     b, c, d = min(e + 1, hi - 1), min(e + 2, hi - 1), min(e + 3, hi - 1)
@@ -60,10 +58,10 @@ def project_listed(
                         tb += xb[j] * v[j]
                         tc += xc[j] * v[j]
                         td += xd[j] * v[j]
-                    a[d - shift], a[c - shift] = td * scale[d], tc * scale[c]
-                    a[b - shift], a[e - shift] = tb * scale[b], te * scale[e]
+                    a[d], a[c] = td * scale[d], tc * scale[c]
+                    a[b], a[e] = tb * scale[b], te * scale[e]
             for e in range(lo, hi if len(gaps[1]) and fill.size else lo):
-                a[e - shift] += fill[r, e] * scale[e] * _gap_sum(gaps, listed[e] - first, v)
+                a[e] += fill[r, e] * scale[e] * _gap_sum(gaps, listed[e] - first, v)
 
 
 @kernel
@@ -74,7 +72,6 @@ def score_each(
     lists: Lists,
     spans: np.ndarray,
     which: np.ndarray,
-    base: np.ndarray,
     weights: np.ndarray,
     count: np.ndarray,
     tile: int,
@@ -89,14 +86,14 @@ def score_each(
             r, lo, found = which[f], cursors[f], 0
             listed, w = features[r], weights[f]
             hi = lo + np.searchsorted(listed[lo : spans[r, 1]], stop)
-            cursors[f], shift = hi, base[f]
+            cursors[f] = hi
             for e in range(lo, hi):  # without a branch, which could not be predicted
                 at[found] = e
-                found += w[e - shift] != 0
+                found += w[e] != 0
             for k in range(found):
                 e = int(at[k])
                 row = listed[e] - first
-                at[k], picked[k] = row, w[e - shift] * gain[r, e] * (count[row] if len(count) else 1)
+                at[k], picked[k] = row, w[e] * gain[r, e] * (count[row] if len(count) else 1)
                 if len(gaps[1]) and fill.size:
                     for g in range(gaps[0][row], gaps[0][row + 1]):
                         out[f, gaps[1][g]] += picked[k] * fill[r, e]

@@ -75,7 +75,7 @@ class Batch:
 
     def cross(self, which: np.ndarray, *, few: bool = True, room: float = np.inf) -> CrossProducts:
         """For fits of the replicates `which`. Listed features suit a `few`, and tiles suit many."""
-        blocks = self._stacks if few or not self.pool.local else self.blocks
+        blocks = self._stacks if few else self.blocks
         return CrossProducts(
             blocks, [s.take(which) for s in self.samplings], which, self.design, self.pool, room
         )

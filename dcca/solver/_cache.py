@@ -9,6 +9,7 @@ from collections.abc import Hashable
 from typing import Any
 
 _CACHES: weakref.WeakValueDictionary[str, Cache] = weakref.WeakValueDictionary()
+_ARRIVING = threading.Lock()
 
 
 class Cache:
@@ -21,11 +22,11 @@ class Cache:
     def __init__(self, limit: float = 0, name: str | None = None) -> None:
         self.limit, self.used, self._name = limit, 0, name or uuid.uuid4().hex
         self._chunks: dict[Hashable, Any] = {}
-        self._lock = threading.Lock()
+        self._lock, self._clearings = threading.Lock(), 0
         _CACHES[self._name] = self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrive, (self.limit, self._name)
+        return _arrive, (self.limit, self._name, self._clearings)
 
     def get(self, key: Hashable) -> Any:
         return self._chunks.get(key)
@@ -42,8 +43,19 @@ class Cache:
             while self._chunks and self.used > limit:
                 self.used -= self._chunks.popitem()[1].nbytes
 
+    def clear(self) -> None:
+        """Here now, and in another process when the cache next arrives there."""
+        self._catch_up(self._clearings + 1)
 
-def _arrive(limit: float, name: str) -> Cache:
-    cache = _CACHES.get(name) or Cache(limit, name)
+    def _catch_up(self, clearings: int) -> None:
+        with self._lock:
+            if clearings > self._clearings:
+                self._chunks, self.used, self._clearings = {}, 0, clearings
+
+
+def _arrive(limit: float, name: str, clearings: int) -> Cache:
+    with _ARRIVING:
+        cache = _CACHES.get(name) or Cache(limit, name)
+    cache._catch_up(clearings)
     cache.resize(limit)
     return cache

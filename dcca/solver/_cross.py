@@ -10,10 +10,16 @@ import numpy as np
 
 from dcca.solver._block import Block
 from dcca.solver._gradient import Gradient, make_way
+from dcca.solver._penalties import Penalty
+from dcca.solver._pieces import Pieces
 from dcca.solver._pool import SERIAL, Pool
+from dcca.solver._resident import Resident
 from dcca.solver._sampling import Sampling
+from dcca.solver._shares import cluster_of
 from dcca.solver._stack import Stack
-from dcca.solver._weights import Dense, Weights
+from dcca.solver._weights import Weights
+
+GATHERED = 1 << 20  # values in a gradient that travels sooner than its threshold is agreed on from afar
 
 
 class Step(Protocol):
@@ -49,8 +55,17 @@ class CrossProducts:
     def take(self, fits: np.ndarray) -> CrossProducts:
         return replace(self, samplings=[s.take(fits) for s in self.samplings], which=self.which[fits])
 
-    def _rows(self, stack: Stack) -> np.ndarray:
-        return self.which if len(stack) > 1 else np.zeros_like(self.which)
+    def _rows(self, block: Block | Stack) -> np.ndarray:
+        return self.which if isinstance(block, Stack) and len(block) > 1 else np.zeros_like(self.which)
+
+    def _pieces(self, k: int) -> Pieces | None:
+        """Block k's, if the workers hold it."""
+        cluster = cluster_of(self.pool, self.blocks[k].data.source)
+        return Pieces.of(self.blocks[k], cluster) if cluster else None
+
+    @property
+    def _here(self) -> Pool:
+        return self.pool if self.pool.local else SERIAL
 
     def counted(self, k: int, weights: np.ndarray, fits: int | slice = slice(None)) -> np.ndarray:
         """Each weight times the number of features that share it, as inner products need."""
@@ -62,28 +77,40 @@ class CrossProducts:
         """Xk's, for scores in the order in which the blocks meet."""
         block, s = self.blocks[k], self.samplings[k].back(s)
         make_way(len(s) * block.p)
-        return (
-            block.project(s, self.pool)
-            if isinstance(block, Block)
-            else block.project(self._rows(block), s, self.pool)
-        )
-
-    def adjusted(self, k: int, weights: Weights | np.ndarray) -> np.ndarray:
-        """Xk wk for every sample, held-out ones too, in the block's own order."""
-        block = self.blocks[k]
+        if pieces := self._pieces(k):
+            return pieces.project(self._rows(block), s)
         if isinstance(block, Block):
-            return self.samplings[k].adjust(block.score(weights, self.pool))
+            return block.project(s, self._here)
+        return block.project(self._rows(block), s, self._here)
+
+    def _score(self, k: int, weights: Weights | Resident | np.ndarray) -> np.ndarray:
+        if isinstance(weights, Resident):
+            return weights.scores
+        block, pieces = self.blocks[k], self._pieces(k)
+        if isinstance(block, Block) and not pieces:
+            return block.score(weights, self._here)
         values = weights if isinstance(weights, np.ndarray) else weights.dense()
-        return self.samplings[k].adjust(block.score(self._rows(block), values, self.pool))
+        if pieces:
+            return pieces.score(self._rows(block), values)
+        assert isinstance(block, Stack)
+        return block.score(self._rows(block), values, self._here)
+
+    def adjusted(self, k: int, weights: Weights | Resident | np.ndarray) -> np.ndarray:
+        """Xk wk for every sample, held-out ones too, in the block's own order."""
+        return self.samplings[k].adjust(self._score(k, weights))
 
     def step(
         self, k: int, penalty: Step, s: np.ndarray, bounds: np.ndarray, weights: Sequence[np.ndarray]
-    ) -> Weights:
+    ) -> Weights | Resident:
         """Block k's new weights, where s = Σj design[k, j] Xj wj. Only deflation needs `weights`."""
-        block, norms = self.blocks[k], np.linalg.norm(s, axis=1)
-        if isinstance(block, Block) and not self.removed:
+        block, pieces, norms = self.blocks[k], self._pieces(k), np.linalg.norm(s, axis=1)
+        if pieces and not self.removed and isinstance(penalty, Penalty) and penalty.divisible:
+            if pieces.whole_chromosomes and pieces.jobs and len(s) * block.p > GATHERED:
+                own = self.samplings[k].back(s)
+                return Resident.step(pieces, penalty, self._rows(block), own, norms, bounds)
+        elif isinstance(block, Block) and not pieces and not self.removed:
             return penalty.step(
-                Gradient(block, self.samplings[k].back(s), norms, self.pool, self.room), bounds
+                Gradient(block, self.samplings[k].back(s), norms, self._here, self.room), bounds
             )
         a = self.project(k, s)
         for d, earlier in self.removed:
@@ -95,27 +122,9 @@ class CrossProducts:
             a -= np.outer(sum(pull), earlier[k])
         if isinstance(block, Block):
             return penalty.step(Gradient(block, s, norms, known=a), bounds)
-        return self._step_each(block, penalty, a, s, bounds)
-
-    def _step_each(
-        self, stack: Stack, penalty: Step, a: np.ndarray, s: np.ndarray, bounds: np.ndarray
-    ) -> Dense:
-        """The step of each replicate's fits on that replicate's block. The weights overwrite `a`."""
-        rows, found = self._rows(stack), Dense(a, np.zeros(len(a), np.int64), np.zeros(len(a), bool))
-        cuts = np.r_[0, np.flatnonzero(np.diff(rows)) + 1, len(a)].tolist()
-        pool = self.pool if self.pool.local else SERIAL
-
-        def one(_: None, fits: slice) -> None:
-            if (block := stack[rows[fits.start]]).p:
-                known = np.ascontiguousarray(a[fits, : block.p])
-                norms = np.linalg.norm(s[fits], axis=1)
-                own = Gradient(block, s[fits], norms, pool if len(cuts) == 2 else SERIAL, known=known)
-                weights = penalty.step(own, bounds[fits])
-                a[fits, : block.p] = weights.dense()
-                found.nonzero[fits], found.tied[fits] = weights.nonzero, weights.tied
-
-        list(pool.spread(one, None, list(map(slice, cuts[:-1], cuts[1:]))))
-        return found
+        return block.each(
+            self._rows(block), a, s, norms, lambda g, fits: penalty.step(g, bounds[fits]), self.pool
+        )
 
     def _overlap(self, k: int, weights: np.ndarray, earlier: np.ndarray) -> np.ndarray:
         return self.counted(k, weights) @ earlier

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from dcca.kernels._raw import standardize
 from dcca.solver._cache import Cache
-from dcca.solver._pool import SERIAL, Pool, shares
+from dcca.solver._pool import SERIAL, Pool
+from dcca.solver._shares import cluster_of, divide
 from dcca.solver._source import Source
 
 _TILE_VALUES = 1 << 18  # a tile stays in the processor's cache while a batch uses it
-_NEAR_BYTES = 32 << 20  # a pass over less than this is quicker than a trip to the workers
 
 
 def tile_rows(samples: int) -> int:
@@ -66,10 +66,11 @@ class Data:
     rows: np.ndarray
     count: np.ndarray | None  # None where each stands for one
     chromosome: np.ndarray | None
-    gappy: np.ndarray  # the chunks that have missing values
+    gappy: np.ndarray  # how many missing values each chunk has
     dtype: Any
     cache: Cache
     name: str
+    first: int = 0  # of a cut, the number that its first chunk has in the cache
 
     @property
     def n(self) -> int:
@@ -80,8 +81,13 @@ class Data:
         return len(self.rows)
 
     @property
+    def chunk_bytes(self) -> np.ndarray:
+        """What each chunk takes in the cache."""
+        return np.diff(self.edges) * (self.n * np.dtype(self.dtype).itemsize + 4) + 4 * (self.gappy + 1)
+
+    @property
     def nbytes(self) -> int:
-        return self.p * (self.n * np.dtype(self.dtype).itemsize + 4)
+        return int(self.chunk_bytes.sum())
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -96,7 +102,7 @@ class Data:
         return self.chromosome[self.rows[features]]
 
     def chunk(self, number: int) -> Chunk:
-        key = self.name, number
+        key = self.name, self.first + number
         if (chunk := self.cache.get(key)) is None:
             at, present = slice(*self.source.edges[number : number + 2]), self.source.present
             chunk = Chunk.of(
@@ -111,9 +117,25 @@ class Data:
         return chunk
 
     def divide(self, pool: Pool) -> tuple[Pool, list[range]]:
-        """Who makes a pass, and the chunks of each. Parts never change, so that workers' caches hit."""
-        pool = pool if pool.local or self.source.nbytes > _NEAR_BYTES else SERIAL
-        return pool, shares(len(self.source), pool)
+        """Who makes a pass, and the chunks of each part."""
+        here = pool if pool.local else SERIAL
+        return divide(self.source, self.chromosome, cluster_of(pool, self.source) or here)
+
+    def cut(self, chunks: range) -> Data:
+        """Only these chunks, with their rows and features numbered from 0."""
+        ends = [chunks.start, chunks.stop]
+        rows, features = slice(*self.source.edges[ends]), slice(*self.edges[ends])
+        return replace(
+            self,
+            source=self.source.cut(chunks),
+            center=self.center[rows],
+            scale=self.scale[rows],
+            rows=self.rows[features] - int(rows.start),
+            count=None if self.count is None else self.count[features],
+            chromosome=None if self.chromosome is None else self.chromosome[rows],
+            gappy=self.gappy[chunks.start : chunks.stop],
+            first=self.first + chunks.start,
+        )
 
     def expand(self, features: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The source's rows that `features` stand for, and `values` (first axis) repeated for them."""

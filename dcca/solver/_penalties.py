@@ -16,7 +16,7 @@ from dcca.kernels._tv import tv_rows
 from dcca.solver import _streamed
 from dcca.solver._block import Block
 from dcca.solver._gradient import Gradient
-from dcca.solver._weights import Dense, Runs, Weights, counts
+from dcca.solver._weights import Dense, Runs, Weights, counts, uncounted
 
 SIGNS = {None: 0, "positive": 1, "negative": -1}
 _VALUE = 4  # bytes of a float32 entry of the gradient
@@ -24,9 +24,9 @@ _RUN = 12  # of a run's length and value, as smoothing gives them
 _SORTED_RUN = 56  # of those, their fit, and the copies and indexes made in sorting them by fit
 
 
-def limits(bounds: np.ndarray, block: Block) -> np.ndarray:
-    """The largest L1 norm that each bound allows."""
-    return np.maximum(1.0, bounds * np.sqrt(block.size))
+def limits(bounds: np.ndarray, size: int | np.ndarray) -> np.ndarray:
+    """The largest L1 norm that each bound allows, for so many features."""
+    return np.maximum(1.0, bounds * np.sqrt(size))
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,16 @@ class Penalty:
         """Each fit's new unit weights, under that fit's bound."""
         raise NotImplementedError
 
+    def unshrunk(self, gradient: Gradient) -> Dense | Runs:
+        """Optional, where `step` is the lasso step on values that each chromosome gives by itself: those
+        values. A cluster's workers then keep their parts of the gradient, which is otherwise gathered."""
+        raise NotImplementedError
+
+    @property
+    def divisible(self) -> bool:
+        """Whether it gives `unshrunk`. One that a new `step` merely inherits does not describe that step."""
+        return "unshrunk" in next(vars(kind) for kind in type(self).__mro__ if "step" in vars(kind))
+
     def smooth(self, scores: np.ndarray, block: Block) -> np.ndarray:
         """A value for each feature, as this penalty would rank them."""
         return scores
@@ -75,12 +85,15 @@ class Lasso(Penalty):
 
     def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
         block, sign = gradient.block, SIGNS[self.sign]
-        most = limits(bounds, block)
+        most = limits(bounds, block.size)
         if _VALUE * len(bounds) * block.p > gradient.room and block.count is None:
             return _streamed.streamed(gradient, most, sign)
         a = gradient.whole()
         rules = gradient.by_fits(lambda fits: shrink_rows(a[fits], block.count, most[fits], sign))
         return Dense(a, *counts(np.concatenate(rules)))
+
+    def unshrunk(self, gradient: Gradient) -> Dense:
+        return Dense(gradient.whole(), *uncounted(len(gradient.s)))
 
     def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False) -> float:
         whole = super().bytes_per_fit(sizes)
@@ -113,9 +126,8 @@ class Fused(Penalty):
         runs, *found = tv_rows(a[fits], x, self.smoothness * noise, scales[fits], breaks)
         return np.arange(len(a), dtype=np.int32)[fits].repeat(runs), *found
 
-    def runs(self, gradient: Gradient) -> tuple[np.ndarray, ...]:
-        """The smoothed a / ||s||, up to scale: where each fit's runs begin, and their lengths, ends, sizes
-        in features and values."""
+    def unshrunk(self, gradient: Gradient) -> Runs:
+        """The smoothed a / ||s||, up to scale."""
         block, norms = gradient.block, gradient.norms
         assert block.track is not None
         parts = [  # TV(a / c, t) is TV(a, ct) / c
@@ -128,19 +140,14 @@ class Fused(Penalty):
         rows, by_fit = np.r_[0, np.cumsum(np.bincount(fit))], np.argsort(fit, kind="stable")
         lengths, values = lengths[by_fit], values[by_fit]
         del fit, by_fit
-        ends, x = (np.cumsum(lengths, dtype=np.int64) - 1) % block.p + 1, block.reach
-        return (
-            rows,
-            lengths,
-            ends,
-            lengths if x is None else (x[ends] - x[ends - lengths]).astype(np.int32),
-            values,
-        )
+        ends = (np.cumsum(lengths, dtype=np.int64) - 1) % block.p + 1
+        return Runs(rows, lengths, ends, values, *uncounted(len(norms)))
 
     def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
-        rows, lengths, ends, sizes, values = self.runs(gradient)
-        rules = shrink_runs(values, sizes, rows, limits(bounds, gradient.block), SIGNS[self.sign])
-        return Runs(rows, lengths, ends, values, *counts(rules))
+        runs, block = self.unshrunk(gradient), gradient.block
+        most = limits(bounds, block.size)
+        rules = shrink_runs(runs.values, runs.sizes(block.reach), runs.rows, most, SIGNS[self.sign])
+        return Runs(runs.rows, runs.lengths, runs.ends, runs.values, *counts(rules))
 
     def smooth(self, scores: np.ndarray, block: Block) -> np.ndarray:
         _, lengths, values = self._smoothed(block, 0, scores[None], np.ones(1), slice(None))

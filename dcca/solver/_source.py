@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -83,6 +84,17 @@ class Source:
 
     def __len__(self) -> int:
         return len(self.edges) - 1
+
+    def cut(self, chunks: range) -> Source:
+        """Only these chunks, with their rows numbered from 0."""
+        part, edges = copy.copy(self), self.edges[chunks.start : chunks.stop + 1]
+        part.edges, part.shape = edges - edges[0], (int(edges[-1] - edges[0]), self.shape[1])
+        part.nbytes = self.nbytes // self.shape[0] * part.shape[0]
+        if self._array is None:
+            part._readers = self._readers[chunks.start : chunks.stop]
+        else:
+            part._array = self._array[edges[0] : edges[-1]]
+        return part
 
     def chunk(self, number: int) -> np.ndarray:
         """Features edges[number] to edges[number + 1], in one of the two forms that the kernels take."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,11 @@ import numpy as np
 from dcca.kernels._listed import project_listed, score_each
 from dcca.solver._block import Block
 from dcca.solver._data import tile_rows
+from dcca.solver._gradient import Gradient
+from dcca.solver._pieces import Pieces
 from dcca.solver._pool import SERIAL, Pool
+from dcca.solver._shares import cluster_of
+from dcca.solver._weights import Dense, Weights, uncounted
 
 # A matrix product for every row of a chunk, against a dot product for each listed row.
 _PACKING = 10  # fits' worth of work that it spends in rearranging the chunk
@@ -56,60 +60,69 @@ class Stack:
     def count(self, which: np.ndarray) -> np.ndarray | None:
         return None if self.data.count is None or not self.data.p else self.data.count[self.lists[0][which]]
 
-    def _spans(self, which: np.ndarray, chunks: range) -> tuple[np.ndarray, np.ndarray]:
-        return self.starts[which, chunks.start], self.starts[which, chunks.stop]
-
     def project(self, which: np.ndarray, scores: np.ndarray, pool: Pool = SERIAL) -> np.ndarray:
         """X's for each row s."""
+        if cluster := cluster_of(pool, self.data.source):
+            return Pieces.of(self, cluster).project(which, scores)
         (pool, parts), out = self.data.divide(pool), np.zeros((len(which), self.p), self.data.dtype)
-        scores = np.ascontiguousarray(scores, self.data.dtype)
-        items = [(chunks, which, scores, out if pool.local else None) for chunks in parts]
-        for chunks, found in zip(parts, pool.spread(_project, self, items), strict=True):
-            if not pool.local:
-                for row, values, lo, hi in zip(out, found, *self._spans(which, chunks), strict=True):
-                    row[lo:hi] = values[: hi - lo]
+        list(pool.spread(_project, (self, which, np.ascontiguousarray(scores, self.data.dtype), out), parts))
         return out
 
     def score(self, which: np.ndarray, weights: np.ndarray, pool: Pool = SERIAL) -> np.ndarray:
         """Xw for each row w, in float64."""
-        (pool, parts), items = self.data.divide(pool), []
-        weights = np.ascontiguousarray(weights, self.data.dtype)
-        for chunks in parts:
-            lo, hi = self._spans(which, chunks)
-            first, last = (0, self.p) if pool.local else (lo.min(), hi.max())
-            items.append(
-                (chunks, which, np.full(len(which), first), np.ascontiguousarray(weights[:, first:last]))
-            )
-        return np.sum(list(pool.spread(_score, self, items)), axis=0)
+        if cluster := cluster_of(pool, self.data.source):
+            return Pieces.of(self, cluster).score(which, weights)
+        pool, parts = self.data.divide(pool)
+        shared = self, which, np.ascontiguousarray(weights, self.data.dtype)
+        return np.sum(list(pool.spread(_score, shared, parts)), axis=0)
+
+    def each(
+        self,
+        which: np.ndarray,
+        a: np.ndarray,
+        s: np.ndarray,
+        norms: np.ndarray,
+        step: Callable[[Gradient, slice], Weights],
+        pool: Pool,
+    ) -> Dense:
+        """`step` for each replicate's fits, on that replicate's block. The weights overwrite `a`."""
+        found, pool = Dense(a, *uncounted(len(a))), pool if pool.local else SERIAL
+        cuts = np.r_[0, np.flatnonzero(np.diff(which)) + 1, len(a)].tolist()
+
+        def one(_: None, fits: slice) -> None:
+            if (block := self[which[fits.start]]).p:
+                known, team = np.ascontiguousarray(a[fits, : block.p]), pool if len(cuts) == 2 else SERIAL
+                weights = step(Gradient(block, s[fits], norms[fits], team, known=known), fits)
+                a[fits, : block.p] = weights.dense()
+                found.nonzero[fits], found.tied[fits] = weights.nonzero, weights.tied
+
+        list(pool.spread(one, None, list(map(slice, cuts[:-1], cuts[1:]))))
+        return found
 
     def _arguments(self, number: int) -> tuple[Any, ...]:
         chunk, spans = self.data.chunk(number), np.ascontiguousarray(self.starts[:, number : number + 2])
         return chunk.values, chunk.gaps, self.data.edges[number], self.lists, spans
 
 
-def _project(stack: Stack, item: tuple[range, np.ndarray, np.ndarray, np.ndarray | None]) -> np.ndarray:
-    chunks, which, scores, out = item
-    base, tile = np.zeros(len(which), np.int64), tile_rows(stack.data.n)
-    if out is None:
-        base, stop = stack._spans(which, chunks)
-        out = np.zeros((len(which), (stop - base).max()), scores.dtype)
+def _project(shared: tuple[Stack, np.ndarray, np.ndarray, np.ndarray], chunks: range) -> None:
+    stack, which, scores, out = shared
+    tile = tile_rows(stack.data.n)
     for number, listed in zip(chunks, np.diff(stack.starts)[which].sum(axis=0)[chunks], strict=True):
         if listed:
             arguments = stack._arguments(number)
             z = arguments[0]
             dense = _QUICKER * listed > (len(which) + _PACKING) * len(z)
             products = scores @ z.T if dense else scores[:0]
-            project_listed(*arguments, which, base, scores, products, tile, out)
-    return out
+            project_listed(*arguments, which, scores, products, tile, out)
 
 
-def _score(stack: Stack, item: tuple[range, np.ndarray, np.ndarray, np.ndarray]) -> np.ndarray:
-    chunks, which, base, weights = item
+def _score(shared: tuple[Stack, np.ndarray, np.ndarray], chunks: range) -> np.ndarray:
+    stack, which, weights = shared
     data, out = stack.data, np.zeros((len(which), stack.data.n))
     for number in chunks:
-        lo, hi = (edge - base for edge in stack._spans(which, range(number, number + 1)))
+        lo, hi = stack.starts[which, number], stack.starts[which, number + 1]
         # Sparse weights leave most chunks unread.
         if any(row[start:stop].any() for row, start, stop in zip(weights, lo, hi, strict=True)):
             count = np.zeros(0, np.int32) if data.count is None else data.count[data.span(number)]
-            score_each(*stack._arguments(number), which, base, weights, count, tile_rows(data.n), out)
+            score_each(*stack._arguments(number), which, weights, count, tile_rows(data.n), out)
     return out

@@ -12,7 +12,8 @@ from dcca.solver._block import Block
 from dcca.solver._cache import Cache
 from dcca.solver._data import Chunk, Data
 from dcca.solver._gram import Gram, factor
-from dcca.solver._pool import SERIAL, Pool, shares
+from dcca.solver._pool import SERIAL, Pool
+from dcca.solver._shares import divide
 from dcca.solver._source import Source
 from dcca.solver._track import Jumps, Track
 
@@ -83,7 +84,8 @@ def _read(request: _Request, chunks: range) -> _Part:
             part.missing += np.isnan(raw).sum(axis=0)
         chunk = Chunk.of(raw, rows, center, scale, request.dtype, source.present if gappy else None)
         request.cache.offer((request.name, number), chunk)
-        part.chunks.append((center, scale, missing == n, spiked, rows + at.start, count, np.array([gappy])))
+        gaps = np.array([len(chunk.gaps[1])])
+        part.chunks.append((center, scale, missing == n, spiked, rows + at.start, count, gaps))
         z = chunk.values
         if chromosome is not None and len(z):
             on = chromosome[rows]
@@ -119,7 +121,8 @@ def standardize(
     gram, cache = gram and source.shape[0] > source.shape[1], cache or Cache()
     request = _Request(source, chromosome, runs, spikes, gram, dtype, cache, uuid.uuid4().hex)
     whole = _Part(np.zeros(source.shape[1], np.int64), np.zeros(source.shape[1]))
-    for part in pool.spread(_read, request, shares(len(source), pool)):
+    pool, parts = divide(source, chromosome, pool)
+    for part in pool.spread(_read, request, parts):
         whole.chunks += part.chunks
         whole.missing += part.missing
         whole.squares += part.squares

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from dcca.solver._cross import CrossProducts, Step
+from dcca.solver._resident import Resident
 
 _SETTLED = 5e-5  # movement of a unit weight vector in one sweep
 _NONE = partial(np.zeros, 0)
@@ -25,6 +27,28 @@ class State:
     tied: np.ndarray = field(default_factory=_NONE)  # blocks x fits
 
 
+def _sweep(
+    cross: CrossProducts,
+    penalties: Sequence[Step],
+    bounds: np.ndarray,
+    before: State,
+    keep: Callable[[int, Any], np.ndarray] | None,
+) -> State:
+    """`keep(k, weights)` gives what the state holds of each block's new weights."""
+    scores, adjusted, shape = before.scores.copy(), np.empty(before.scores.shape), before.scores.shape[:2]
+    held = list(before.weights) or [np.empty(0)] * len(penalties)
+    nonzero, tied = np.zeros(shape, np.int64), np.zeros(shape, bool)
+    for k, penalty in enumerate(penalties):
+        others = np.tensordot(cross.design[k], scores, 1)
+        found = cross.step(k, penalty, others, np.ascontiguousarray(bounds[:, k]), held)
+        adjusted[k], nonzero[k], tied[k] = cross.adjusted(k, found), found.nonzero, found.tied
+        scores[k] = cross.samplings[k].meet(adjusted[k])
+        if keep is not None:
+            held[k] = keep(k, found)
+        del found
+    return State(scores, () if keep is None else held, adjusted, nonzero, tied)
+
+
 def solve(
     cross: CrossProducts,
     penalties: Sequence[Step],
@@ -39,23 +63,44 @@ def solve(
 
     Without `weights`, only one block's weights exist at a time. Deflation needs those of the start.
     """
-    state, shape = start, start.scores.shape[:2]
+    state, keep = start, (lambda _, found: found.dense()) if weights else None
     for _ in range(sweeps):
-        scores, adjusted = state.scores.copy(), np.empty(start.scores.shape)
-        held = list(state.weights) or [np.empty(0)] * len(penalties)
-        nonzero, tied = np.zeros(shape, np.int64), np.zeros(shape, bool)
-        for k, penalty in enumerate(penalties):
-            others = np.tensordot(cross.design[k], scores, 1)
-            found = cross.step(k, penalty, others, np.ascontiguousarray(bounds[:, k]), held)
-            adjusted[k], nonzero[k], tied[k] = cross.adjusted(k, found), found.nonzero, found.tied
-            scores[k] = cross.samplings[k].meet(adjusted[k])
-            if weights:
-                held[k] = found.dense()
-            del found
-        before, state = state, State(scores, held if weights else (), adjusted, nonzero, tied)
+        before, state = state, _sweep(cross, penalties, bounds, state, keep)
         if settled is not None and settled(before, state):
             break
     return state
+
+
+class _Trail:
+    """Every fit's latest weights, and how far they moved. Those on the workers come when a fit ends."""
+
+    def __init__(self, cross: CrossProducts, weights: Sequence[np.ndarray]) -> None:
+        self._cross, self._weights, self.moved = cross, weights, np.zeros(len(cross.which))
+        self._away: dict[int, tuple[np.ndarray, Resident]] = {}
+
+    def collect(self, k: int, going: np.ndarray | Sequence[int] = ()) -> None:
+        """Fetch block k's weights, but for the fits that are still `going`."""
+        if k in self._away:
+            fits, found = self._away.pop(k)
+            if len(ended := np.flatnonzero(~np.isin(fits, going))):
+                self._weights[k][fits[ended]] = found.dense(ended)
+
+    def follow(self, going: np.ndarray, k: int, found: Any) -> np.ndarray:
+        """Note the step of the fits `going`, and give its weights if they are here."""
+        if isinstance(found, Resident):  # never under deflation, so the first weights follow zeros
+            fits, before = self._away.get(k, (going, None))
+            moved = found.nonzero > 0 if before is None else found.moved(before, np.searchsorted(fits, going))
+            self.moved[going] = np.maximum(self.moved[going], moved)
+            self.collect(k, going)
+            self._away[k] = going, found
+            return np.empty(0)
+        self.collect(k)
+        values = found.dense()
+        for row, fit in zip(values, going.tolist(), strict=True):
+            change = row - self._weights[k][fit]
+            self.moved[fit] = max(self.moved[fit], np.vdot(self._cross.counted(k, change, fit), change))
+            self._weights[k][fit] = row
+        return values if self._cross.removed else np.empty(0)
 
 
 def converge(
@@ -67,20 +112,18 @@ def converge(
     state = State(
         start.scores.copy(), weights, np.zeros(shape), *(np.zeros(shape[:2], t) for t in (int, bool))
     )
+    trail = _Trail(cross, weights)
     for _ in range(sweeps):
         before = State(state.scores[:, going], [w[going] for w in weights] if cross.removed else ())
-        after = solve(cross.take(going), penalties, bounds[going], before, 1, weights=True)
-        moved = np.zeros(len(going))
-        for k, found in enumerate(after.weights):
-            for i, fit in enumerate(going.tolist()):
-                change = found[i] - weights[k][fit]
-                moved[i] = max(moved[i], np.vdot(cross.counted(k, change, fit), change))
-                weights[k][fit] = found[i]
+        trail.moved[:] = 0
+        after = _sweep(cross.take(going), penalties, bounds[going], before, partial(trail.follow, going))
         for name in ("scores", "adjusted", "nonzero", "tied"):
             getattr(state, name)[:, going] = getattr(after, name)
-        del after, found
-        if not len(going := going[moved > _SETTLED**2]):
+        del after
+        if not len(going := np.flatnonzero(trail.moved > _SETTLED**2)):
             break
+    for k in range(len(weights)):
+        trail.collect(k)
     return state, ~np.isin(np.arange(shape[1]), going)
 
 

@@ -53,6 +53,11 @@ class Track:
         breaks = np.union1d(np.searchsorted(kept, self.breaks), np.flatnonzero(np.diff(kept) > 1) + 1)
         return replace(self, edges=np.unique(edges), noise=self.noise[np.diff(edges) > 0], breaks=breaks)
 
+    def cut(self, start: int, stop: int) -> Track:
+        """For the features from `start` to `stop`, numbered from 0."""
+        edges, breaks = (np.clip(at, start, stop) - start for at in (self.edges, self.breaks))
+        return Track(np.unique(edges), self.noise[np.diff(edges) > 0], np.unique(breaks))
+
     def within(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """The breaks of the whole chromosomes from feature `start` to `stop`, and each stretch's noise."""
         breaks = self.breaks[np.searchsorted(self.breaks, start) : np.searchsorted(self.breaks, stop) + 1]

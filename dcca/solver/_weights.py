@@ -31,6 +31,11 @@ def counts(rules: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.rint(rules[:, NONZERO]).astype(np.int64), rules[:, TIED] > 0
 
 
+def uncounted(fits: int) -> tuple[np.ndarray, np.ndarray]:
+    """`nonzero` and `tied`, before there are any rules."""
+    return np.zeros(fits, np.int64), np.zeros(fits, bool)
+
+
 @dataclass(frozen=True)
 class Dense:
     values: np.ndarray
@@ -65,6 +70,11 @@ class Runs:
     values: np.ndarray
     nonzero: np.ndarray
     tied: np.ndarray
+
+    def sizes(self, reach: np.ndarray | None, at: slice = slice(None)) -> np.ndarray:
+        """The features that some runs stand for, given their block's `reach`."""
+        lengths, ends = self.lengths[at], self.ends[at]
+        return lengths if reach is None else (reach[ends] - reach[ends - lengths]).astype(np.int32)
 
     def dense(self) -> np.ndarray:
         return np.repeat(self.values, self.lengths).reshape(len(self.tied), -1)
