@@ -93,7 +93,7 @@ class Run:
         self.planner.admit(works)
         self.cache.resize(self.planner.cache())
         self._sharding.admit(self.planner, cohort)
-        self.pool.check([partial(_first_value, source) for source in cohort.sources if source.lazy])
+        self.pool.check([partial(_first_value, source) for source in cohort.sources if source.stored])
 
     def resume(self, kind: str, cohort: Cohort, settings: Mapping[str, Any], *responses: Any) -> None:
         """Open any checkpoint. `settings` holds what each replicate depends on, and so not their number."""

@@ -23,11 +23,10 @@ def _computed(graph: dict[Any, Any], key: Any) -> Any:
 
 def _with_futures(graph: dict[Any, Any], key: Any, held: list[Any]) -> Any:
     """A chunk of an array that was persisted: the cluster holds the values of the keys `held`."""
-    from distributed import Future, get_client
+    from distributed import get_client
 
-    client = get_client()
-    values = client.gather([Future(name, client) for name in held])
-    return dask.core.get(graph, [key], cache=dict(zip(held, values, strict=True)))[0]
+    values = get_client().get({}, held)  # a future made from a key alone would never hear that it is done
+    return _computed({**graph, **dict(zip(held, values, strict=True))}, key)
 
 
 def _reader(graph: dict[Any, Any], key: Any, futures: set[Any]) -> Callable[[], Any]:
@@ -39,8 +38,7 @@ def _reader(graph: dict[Any, Any], key: Any, futures: set[Any]) -> Callable[[], 
     return task[0] if plain else partial(_computed, graph, key)
 
 
-def _readers(array: da.Array) -> list[Callable[[], Any]]:
-    futures = sys.modules["distributed"].futures_of(array) if "distributed" in sys.modules else []
+def _readers(array: da.Array, futures: list[Any]) -> list[Callable[[], Any]]:
     if futures:  # a worker that waited for them could be the one that has to compute them
         sys.modules["distributed"].wait(futures)
     # Culling once here leaves each read a task or two, however large the whole graph is.
@@ -63,6 +61,7 @@ class Source:
         p, n = array.shape
         self._columns = None if columns is None or np.array_equal(columns, np.arange(n)) else columns
         self._array: np.ndarray | None = None
+        self.stored = False  # whether its chunks come from outside the cluster
         self.shape = (p, n if columns is None else len(columns))
         self.present = np.ones(n, bool) if columns is None else columns >= 0
         width = n * (4 if array.dtype == np.float32 else 8)
@@ -70,17 +69,14 @@ class Source:
         if isinstance(array, da.Array):
             if array.numblocks[1] > 1:
                 array = array.rechunk((min(step, max(array.chunks[0])), -1))
-            self._readers = _readers(array)
+            futures = sys.modules["distributed"].futures_of(array) if "distributed" in sys.modules else []
+            self._readers, self.stored = _readers(array, futures), not futures
             self.edges = np.cumsum([0, *array.chunks[0]])
         else:
             self._array = np.asarray(array)
             self.edges = np.r_[np.arange(0, p, step), p]
         self.nbytes = p * width
         self.chunk_bytes = int(np.diff(self.edges).max(initial=0)) * width
-
-    @property
-    def lazy(self) -> bool:
-        return self._array is None
 
     def __len__(self) -> int:
         return len(self.edges) - 1

@@ -65,9 +65,14 @@ def test_a_cluster_of_processes(blocks, toy_path, expected, tmp_path, monkeypatc
 
         # What the workers cannot read, or run, is named before any work.
         lost = dcca.simulate(tmp_path / "lost", samples=9, probes=9, genes=9)
-        (tmp_path / "lost/cgh/X/c/0/0").unlink()
-        with pytest.raises(DccaError, match=r"worker tls://127.0.0.1:\d+ cannot read the study.*is missing"):
-            dcca.fit({name: lost[name] for name in PENALTY})
+        driver = os.getpid()
+
+        def only_here(chunk):
+            return chunk if os.getpid() == driver else (tmp_path / "unmounted").read_bytes()
+
+        hidden = lost["cgh"]["X"].copy(data=lost["cgh"]["X"].data.map_blocks(only_here))
+        with pytest.raises(DccaError, match=r"worker tls://127.0.0.1:\d+ cannot read the study.*unmounted"):
+            dcca.fit({"expr": lost["expr"], "cgh": hidden})
         client.run(exec, "import dcca; dcca.__version__ = '0.0.0'", {})
         with pytest.raises(DccaError, match=r"worker tls://.* has dcca 0\.0\.0"):
             dcca.fit(blocks)

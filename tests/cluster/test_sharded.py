@@ -1,0 +1,248 @@
+import logging
+import os
+import signal
+import sys
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from itertools import count
+
+import dask
+import distributed
+import numpy as np
+import pytest
+
+import dcca
+from dcca import DccaError, Fused, Lasso, Quantitative
+from dcca.cluster._runner import Runner
+from dcca.engine._plan import Planner
+from dcca.solver import _resident
+from tests.cluster.support import started, until
+from tests.helpers import assert_same_fit, labelled, planted
+
+PENALTY = {"expr": Lasso([0.05, 0.2, 0.6]), "cgh": Fused(0.12)}
+TUNE = {"penalty": PENALTY, "permutations": 39}
+SHARDED, INDEPENDENT = "workers keeps a share", "Replicates run independently"
+
+
+@pytest.fixture(autouse=True)
+def _as_if_large(monkeypatch, caplog):
+    """Gradients of any size stay with the workers."""
+    monkeypatch.setattr("dcca.solver._cross.GATHERED", 0)
+    caplog.set_level(logging.INFO, "dcca")
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("dcca.io._matrix._CHUNK_BYTES", 200_000)
+        return dcca.simulate(tmp_path_factory.mktemp("shares") / "s", samples=100, probes=30_000, genes=6000)
+
+
+@pytest.fixture(scope="module")
+def assays(study):
+    return {name: study[name]["X"] for name in PENALTY}
+
+
+@pytest.fixture(scope="module")
+def expected(assays):
+    return dcca.tune(assays, **TUNE)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with dcca.cluster.connect({"kind": "local", "workers": 4, "memory": "2GB"}) as client:
+        yield client
+
+
+@pytest.fixture
+def client(cluster):
+    until(lambda: len(cluster.run(os.getpid, on_error="ignore")) == 4)
+    return cluster
+
+
+@pytest.fixture
+def caching(assays, monkeypatch):
+    """Sets the share of the store that a worker can cache."""
+    store = sum(x.nbytes for x in assays.values())
+    return lambda share: monkeypatch.setattr(Planner, "cache", lambda *_: share * store)
+
+
+@pytest.fixture
+def metered(assays, tmp_path):
+    """The blocks, and a function that tells how many times over any process has read them."""
+    log = tmp_path / "reads"
+
+    def note(chunk):
+        with open(log, "a") as file:
+            print(chunk.nbytes, file=file)
+        return chunk
+
+    blocks = {name: x.copy(data=x.data.map_blocks(note, meta=x.data._meta)) for name, x in assays.items()}
+    return blocks, lambda: np.loadtxt(log).sum() / sum(x.nbytes for x in assays.values())
+
+
+def midway(monkeypatch, action):
+    """Act once, when a threshold is agreed on and the workers' gradients have yet to be scored."""
+    rules, calls, done = _resident._rules, count(), []
+
+    def interrupted(*arguments):
+        found = rules(*arguments)
+        if next(calls) == 3:
+            done.append(action())
+        return found
+
+    monkeypatch.setattr(_resident, "_rules", interrupted)
+    return done
+
+
+def test_shares_give_the_local_answer(monkeypatch, caplog, capsys):
+    monkeypatch.setattr("dcca.solver._source._CHUNK_BYTES", 2000)
+    x, z = planted(0, sizes=(60, 90))
+    blocks = {"expr": labelled(x), "cgh": labelled(z, chromosome=np.repeat([1, 2, 3], [40, 31, 19]))}
+    settings = {"penalty": {"expr": Lasso([0.1, 0.4]), "cgh": Fused(0.4)}, "permutations": 5}
+    expected = dcca.tune(blocks, **settings)
+    with distributed.Client(
+        n_workers=2,
+        processes=False,
+        protocol="inproc",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+    ):
+        with dask.config.set({"dcca.shard": True}):
+            assert_same_fit(dcca.tune(blocks, progress=True, **settings), expected)
+        with dask.config.set({"dcca.shard": "maybe"}), pytest.raises(DccaError, match="auto, true or false"):
+            dcca.tune(blocks, **settings)
+    assert SHARDED in caplog.text
+    assert SHARDED in capsys.readouterr().err
+
+
+@pytest.mark.cluster
+def test_tune_reads_the_store_once(expected, client, caching, metered, caplog):
+    blocks, reads = metered
+    caching(1 / 3)
+    assert_same_fit(dcca.tune(blocks, **TUNE), expected)
+    assert 1 <= reads() <= 1.3
+    assert SHARDED in caplog.text
+
+
+@pytest.mark.cluster
+def test_no_gradient_reaches_the_driver(assays, client, caching, monkeypatch):
+    fetch, sizes = Runner.fetch, []
+
+    def measured(runner, jobs):
+        for answer in fetch(runner, jobs):
+            sizes.append(dask.sizeof.sizeof(answer))
+            yield answer
+
+    monkeypatch.setattr(Runner, "fetch", measured)
+    caching(1 / 3)
+    dcca.tune(assays, **TUNE)
+    smallest_gradient = 3 * 40 * 4 * len(assays["expr"]) / 4
+    assert 0 < max(sizes) < smallest_gradient / 3
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize(("share", "setting"), [(2, "auto"), (1 / 8, "auto"), (1 / 3, False)])
+def test_replicates_are_otherwise_independent(share, setting, expected, client, caching, metered, caplog):
+    blocks, reads = metered
+    caching(share)
+    with dask.config.set({"dcca.shard": setting}):
+        assert_same_fit(dcca.tune(blocks, **TUNE), expected)
+    assert reads() > 4
+    assert INDEPENDENT in caplog.text
+    assert SHARDED not in caplog.text
+
+
+@dataclass(frozen=True)
+class Cubed(Lasso):
+    """A step of its own, with no word on shares."""
+
+    def step(self, gradient, bounds):
+        return super().step(replace(gradient, known=gradient.whole() ** 3), bounds)
+
+
+def awkward():
+    """Missing values, runs of identical probes, constant features, and a chromosome of one probe."""
+    x, z = planted(1, sizes=(300, 160))
+    x[np.random.default_rng(0).random(x.shape) < 0.03], x[:, 100:190] = np.nan, 1
+    z = z.repeat(3, axis=1)
+    return {"expr": labelled(x), "cgh": labelled(z, chromosome=np.repeat([1, 2, 3, 4], [20, 1, 300, 159]))}
+
+
+def by_sample(seed):
+    return labelled(np.random.default_rng(seed).normal(size=(40, 1)))[:, 0].to_series()
+
+
+SMALL = {"penalty": {"expr": Lasso([0.01, 0.3, 1]), "cgh": Fused(0.3)}, "permutations": 3}
+VARIANTS = {
+    "folds and covariates": lambda b: dcca.tune(
+        b, criterion="cv", covariates=by_sample(1).to_frame("age"), components=2, **SMALL
+    ),
+    "screening": lambda b: dcca.tune(b, outcome=Quantitative(by_sample(2)), **SMALL),
+    "converging splits": lambda b: dcca.evaluate(
+        b, outcome=Quantitative(by_sample(2)), penalty={"expr": Lasso(), "cgh": Fused()}, splits=2
+    ),
+    "signs": lambda b: dcca.tune(b, penalty=Lasso([0.05, 0.3], sign="negative"), permutations=3),
+    "a new penalty": lambda b: dcca.tune(b, penalty=Cubed([0.2, 0.9]), permutations=3),
+}
+
+
+@pytest.mark.cluster
+@pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_every_kind_of_replicate(variant, client, monkeypatch, caplog):
+    monkeypatch.setattr("dcca.solver._source._CHUNK_BYTES", 16_000)
+    with dask.config.set({"dcca.shard": True}):
+        found = VARIANTS[variant](awkward())
+    assert SHARDED in caplog.text
+    monkeypatch.setattr("dcca.cluster._runner._current_client", lambda: None)
+    assert_same_fit(found, VARIANTS[variant](awkward()))
+
+
+@pytest.mark.cluster
+def test_a_chromosome_too_large_for_a_worker_is_divided(assays, client, caching, metered, monkeypatch):
+    blocks, reads = metered
+    caching(1 / 3)
+    blocks["cgh"] = blocks["cgh"].drop_indexes("chromosome", errors="ignore")
+    size = len(blocks["cgh"])
+    places = {"chromosome": np.full(size, "1", object), "position": np.arange(1, size + 1)}
+    blocks["cgh"] = blocks["cgh"].assign_coords({key: ("feature", x) for key, x in places.items()})
+    found = dcca.tune(blocks, penalty=PENALTY, permutations=3)
+    assert reads() <= 1.3
+    monkeypatch.setattr("dcca.cluster._runner._current_client", lambda: None)
+    assert_same_fit(found, dcca.tune(blocks, penalty=PENALTY, permutations=3))
+
+
+@pytest.mark.cluster
+def test_persisted_arrays(assays, expected, client):
+    with dask.config.set({"dcca.shard": True}):
+        assert_same_fit(dcca.tune({name: x.persist() for name, x in assays.items()}, **TUNE), expected)
+
+
+@pytest.mark.cluster
+def test_a_late_worker_changes_nothing(expected, client, caching, metered, monkeypatch, tmp_path):
+    blocks, reads = metered
+    caching(1 / 3)
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address, "--no-nanny"]
+    command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--local-directory", tmp_path]
+    with ExitStack() as stack:
+
+        def join():
+            stack.enter_context(started([*command, "--nthreads", 1]))
+            client.wait_for_workers(5, timeout=120)
+
+        done = midway(monkeypatch, join)
+        assert_same_fit(dcca.tune(blocks, **TUNE), expected)
+    assert done
+    assert reads() <= 1.3
+
+
+@pytest.mark.cluster
+def test_a_killed_workers_share_is_read_again(expected, client, caching, metered, monkeypatch):
+    blocks, reads = metered
+    caching(1 / 3)
+    victim = min(client.run(os.getpid).values())
+    done = midway(monkeypatch, lambda: os.kill(victim, signal.SIGKILL))
+    assert_same_fit(dcca.tune(blocks, **TUNE), expected)
+    assert done
+    assert reads() > 1.3
