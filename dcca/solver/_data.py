@@ -70,6 +70,7 @@ class Data:
     dtype: Any
     cache: Cache
     name: str
+    spread: np.ndarray  # each sample's mean squared value
     first: int = 0  # of a cut, the number that its first chunk has in the cache
 
     @property
