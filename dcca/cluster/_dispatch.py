@@ -79,15 +79,19 @@ class Dispatcher:
             self._homes[home] = min(sorted(self.workers), key=taken.__getitem__)
         return self._homes[home]
 
-    def close(self) -> None:
+    def release(self) -> None:
+        """Drop every input's future. A job that needs one again makes it anew."""
         self._futures.clear()
+
+    def close(self) -> None:
+        self.release()
         self._anchors.clear()
 
     def _scatter(self, value: Any, worker: str | None) -> Any:
         for _ in range(_ATTEMPTS):
             with suppress(OSError, KeyError):  # the worker has gone, or died while it was receiving
-                where = None if worker is None else [worker]
-                return self._client.scatter([_Parcel(value)], where, hash=False, timeout=_GLANCE)[0]
+                where = {} if worker is None else {"workers": [worker], "timeout": _GLANCE}
+                return self._client.scatter([_Parcel(value)], hash=False, **where)[0]
             self.look()
             worker = None
         raise DccaError(_LOSING)

@@ -124,6 +124,11 @@ class Runner:
             check_workers(self._client, probes)
             self._checked = True
 
+    def release(self) -> None:
+        """Let the workers drop all that they were sent, though not what they have cached."""
+        if self._dispatcher is not None:
+            self._dispatcher.release()
+
     def fetch(self, jobs: Sequence[Job]) -> Iterator[Any]:
         """Their values, in order."""
         early, due = {}, 0

@@ -69,9 +69,9 @@ class Sharding:
 
     def plan(self, planner: Planner, work: Work, problem: Problem, every: Collection[Data]) -> Plan | None:
         """None for independent replicates. `every` has the data of all the problems in hand."""
-        runner, room = self._runner, planner.cache()
-        if runner.local:
+        if (runner := self._runner).local:
             return None
+        room, independent = planner.cache(), bool(self._said) and not runner.sharded
         if self._asked is not False and self._share(every) > room and runner.workers > runner.layout.workers:
             ordered = sorted(every, key=lambda data: -data.nbytes)  # more workers have come since
             self._lay_out(planner, [(data.source, data.chromosome) for data in ordered])
@@ -81,6 +81,8 @@ class Sharding:
         self._say(planner.data, share, room)
         if not runner.sharded:
             return None
+        if independent:  # the caches are full of other workers' shares
+            self._cache.clear()
         whole = runner.layout.aligned
         gathered = not all(p.divisible and (whole or not p.ordered) for p in problem.penalties)
         widths = [int(self._held(block.data, np.diff(block.data.edges)).max()) for block in problem.blocks]

@@ -26,8 +26,8 @@ SHARDED, INDEPENDENT = "workers keeps a share", "Replicates run independently"
 
 @pytest.fixture(autouse=True)
 def _as_if_large(monkeypatch, caplog):
-    """Gradients of any size stay with the workers."""
-    monkeypatch.setattr("dcca.solver._cross.GATHERED", 0)
+    """A batch's gradient stays with the workers, and a single fit's is gathered."""
+    monkeypatch.setattr("dcca.solver._cross.GATHERED", 50_000)
     caplog.set_level(logging.INFO, "dcca")
 
 
@@ -81,6 +81,11 @@ def metered(assays, tmp_path):
     return blocks, lambda: np.loadtxt(log).sum() / sum(x.nbytes for x in assays.values())
 
 
+def locally(monkeypatch):
+    """From here on, analyses pass over the cluster."""
+    monkeypatch.setattr("dcca.cluster._runner._current_client", lambda: None)
+
+
 def midway(monkeypatch, action):
     """Act once, when a threshold is agreed on and the workers' gradients have yet to be scored."""
     rules, calls, done = _resident._rules, count(), []
@@ -97,6 +102,7 @@ def midway(monkeypatch, action):
 
 def test_shares_give_the_local_answer(monkeypatch, caplog, capsys):
     monkeypatch.setattr("dcca.solver._source._CHUNK_BYTES", 2000)
+    monkeypatch.setattr("dcca.solver._cross.GATHERED", 0)
     x, z = planted(0, sizes=(60, 90))
     blocks = {"expr": labelled(x), "cgh": labelled(z, chromosome=np.repeat([1, 2, 3], [40, 31, 19]))}
     settings = {"penalty": {"expr": Lasso([0.1, 0.4]), "cgh": Fused(0.4)}, "permutations": 5}
@@ -123,6 +129,20 @@ def test_tune_reads_the_store_once(expected, client, caching, metered, caplog):
     assert_same_fit(dcca.tune(blocks, **TUNE), expected)
     assert 1 <= reads() <= 1.3
     assert SHARDED in caplog.text
+
+
+@pytest.mark.cluster
+@pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
+def test_discover_reads_the_store_once(assays, client, caching, metered, monkeypatch):
+    blocks, reads = metered
+    penalty = {"expr": Lasso([0.05, 0.2]), "cgh": Fused(0.12)}
+    settings = {"penalty": penalty, "permutations": 19, "components": 2, "halves": 3, "max_sweeps": 4}
+    caching(1 / 3)
+    found = dcca.discover(blocks, **settings)
+    assert 1 <= reads() <= 1.3
+    assert found["significant"][0]
+    locally(monkeypatch)
+    assert_same_fit(found, dcca.discover(assays, **settings))
 
 
 @pytest.mark.cluster
@@ -173,7 +193,7 @@ def by_sample(seed):
     return labelled(np.random.default_rng(seed).normal(size=(40, 1)))[:, 0].to_series()
 
 
-SMALL = {"penalty": {"expr": Lasso([0.01, 0.3, 1]), "cgh": Fused(0.3)}, "permutations": 3}
+SMALL = {"penalty": {"expr": Lasso([0.01, 0.3, 1]), "cgh": Fused(0.3)}, "permutations": 3, "max_sweeps": 4}
 VARIANTS = {
     "folds and covariates": lambda b: dcca.tune(
         b, criterion="cv", covariates=by_sample(1).to_frame("age"), components=2, **SMALL
@@ -182,8 +202,13 @@ VARIANTS = {
     "converging splits": lambda b: dcca.evaluate(
         b, outcome=Quantitative(by_sample(2)), penalty={"expr": Lasso(), "cgh": Fused()}, splits=2
     ),
-    "signs": lambda b: dcca.tune(b, penalty=Lasso([0.05, 0.3], sign="negative"), permutations=3),
-    "a new penalty": lambda b: dcca.tune(b, penalty=Cubed([0.2, 0.9]), permutations=3),
+    "signs": lambda b: dcca.tune(
+        b, penalty=Lasso([0.05, 0.3], sign="negative"), permutations=3, max_sweeps=4
+    ),
+    "ties across shares": lambda b: dcca.tune(
+        {**b, "expr": labelled(np.tile(b["expr"].values[:, :60], 5))}, **SMALL
+    ),
+    "a new penalty": lambda b: dcca.tune(b, penalty=Cubed([0.2, 0.9]), permutations=3, max_sweeps=4),
 }
 
 
@@ -192,24 +217,24 @@ VARIANTS = {
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_kind_of_replicate(variant, client, monkeypatch, caplog):
     monkeypatch.setattr("dcca.solver._source._CHUNK_BYTES", 16_000)
+    monkeypatch.setattr("dcca.solver._cross.GATHERED", 0)
     with dask.config.set({"dcca.shard": True}):
         found = VARIANTS[variant](awkward())
     assert SHARDED in caplog.text
-    monkeypatch.setattr("dcca.cluster._runner._current_client", lambda: None)
+    locally(monkeypatch)
     assert_same_fit(found, VARIANTS[variant](awkward()))
 
 
 @pytest.mark.cluster
-def test_a_chromosome_too_large_for_a_worker_is_divided(assays, client, caching, metered, monkeypatch):
+def test_a_chromosome_too_large_for_a_worker_is_divided(client, caching, metered, monkeypatch):
     blocks, reads = metered
     caching(1 / 3)
-    blocks["cgh"] = blocks["cgh"].drop_indexes("chromosome", errors="ignore")
     size = len(blocks["cgh"])
     places = {"chromosome": np.full(size, "1", object), "position": np.arange(1, size + 1)}
     blocks["cgh"] = blocks["cgh"].assign_coords({key: ("feature", x) for key, x in places.items()})
     found = dcca.tune(blocks, penalty=PENALTY, permutations=3)
     assert reads() <= 1.3
-    monkeypatch.setattr("dcca.cluster._runner._current_client", lambda: None)
+    locally(monkeypatch)
     assert_same_fit(found, dcca.tune(blocks, penalty=PENALTY, permutations=3))
 
 
