@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,6 +36,7 @@ _STORED = 24  # a component's weights: fitted, deflated in float64, and labelled
 
 # Bytes for each sample or pair of samples.
 _SCORES = 72  # a fit's score in one block: before, after, adjusted, its order, and temporaries
+_SCORED = 24  # on a worker, a fit's score as it came, as a thread sums it, and as it goes back
 _PROXY = 4  # an entry of a proxy
 _GRAM = 16  # an entry of XX' in float64, with the float32 product and panel that add to it
 _TILES = 16  # a value of a tile: itself, its running sums in float64, and a product's part
@@ -188,25 +188,31 @@ class Planner:
         width = batch * each or max(next(fitting, 0), self._tries)
         return Plan(max(batch, 1), width, self.cache(self._own(work, max(batch, 1), width) * threads))
 
-    def plan_sharded(self, work: Work, share: float, widths: Sequence[int], gathered: bool) -> Plan:
+    def _on_worker(self, work: Work, replicates: int, width: int, widths: np.ndarray) -> float:
+        """A batch on a worker that holds so many of each block's features."""
+        kept = widths * min(1, work.own * _TIED or 1)
+        held = kept.sum() + kept.max() if work.converge else kept.max()  # the last sweep's, to see what moved
+        stepping = (self._per_fit() - self._scores) * widths.max() / self._features.max()
+        fitting = width * (_RESIDENT * held + stepping + _SCORED * self._n * self._runner.threads)
+        if not work.own:
+            return float(fitting)
+        each = _SCALING * self._features.max() + self.gram * self._gram_work * self._runner.threads
+        scaling = min(replicates, TOGETHER) * each + _EXACT * self._chunk
+        return float(replicates * _LISTED * kept.sum() + max(scaling, fitting))
+
+    def plan_sharded(self, work: Work, share: float, widths: np.ndarray, gathered: bool) -> Plan:
         """For one batch at a time. A worker holds `share` bytes, and up to `widths` of the blocks' features.
 
         The driver is taken to have a worker's memory. It holds whole gradients if any are `gathered`.
         """
-        part, each = copy.copy(self), work.fits * self._tries
-        part._sizes = [np.array([width]) for width in widths]
-        share = min(share, self.cache())
+        each, share = work.fits * self._tries, min(share, self.cache())
+        per_fit = self._per_fit() + _RESIDENT * self._features.max() if gathered else self._scores
 
         def needs(width: int) -> tuple[float, float]:
             """On a worker and on the driver."""
-            there, here = width * _RESIDENT * max(widths), width * gathered * 8 * self._features.max()
-            if not work.own:
-                return there + width * part._per_fit(), here + width * (
-                    self._per_fit() if gathered else self._scores
-                )
             count = max(1, width // each)
-            told = min(count, TOGETHER) * _SCALING * self._features.max()  # the pass for starts is told all
-            return there + told + part._own(work, count, width), self._own(work, count, width)
+            driver = self._own(work, count, width) if work.own else width * per_fit
+            return self._on_worker(work, count, width, widths), driver
 
         wanted = each * max(1, min(_WIDEST // each, _MOST_OWN if work.own else _WIDEST, work.replicates))
         room, tried = (self.free - share, self.free), [*range(wanted, each, -each), *range(each, 0, -1)]

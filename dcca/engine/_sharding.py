@@ -86,7 +86,7 @@ class Sharding:
         whole = runner.layout.aligned
         gathered = not all(p.divisible and (whole or not p.ordered) for p in problem.penalties)
         widths = [int(self._held(block.data, np.diff(block.data.edges)).max()) for block in problem.blocks]
-        return planner.plan_sharded(work, share, widths, gathered)
+        return planner.plan_sharded(work, share, np.array(widths), gathered)
 
     def _say(self, data: float, share: float, room: float) -> None:
         if self._runner.sharded:

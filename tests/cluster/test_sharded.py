@@ -15,6 +15,7 @@ import dcca
 from dcca import DccaError, Fused, Lasso, Quantitative
 from dcca.cluster._runner import Runner
 from dcca.engine._plan import Planner
+from dcca.engine._run import Run
 from dcca.solver import _resident
 from tests.cluster.support import started, until
 from tests.helpers import assert_same_fit, labelled, planted
@@ -136,7 +137,14 @@ def test_tune_reads_the_store_once(expected, client, caching, metered, caplog):
 def test_discover_reads_the_store_once(assays, client, caching, metered, monkeypatch):
     blocks, reads = metered
     penalty = {"expr": Lasso([0.05, 0.2]), "cgh": Fused(0.12)}
-    settings = {"penalty": penalty, "permutations": 19, "components": 2, "halves": 3, "max_sweeps": 4}
+    settings = {
+        "penalty": penalty,
+        "permutations": 19,
+        "components": 2,
+        "folds": 3,
+        "halves": 2,
+        "max_sweeps": 4,
+    }
     caching(1 / 3)
     found = dcca.discover(blocks, **settings)
     assert 1 <= reads() <= 1.3
@@ -260,6 +268,23 @@ def test_a_late_worker_changes_nothing(expected, client, caching, metered, monke
         assert_same_fit(dcca.tune(blocks, **TUNE), expected)
     assert done
     assert reads() <= 1.3
+
+
+@pytest.mark.cluster
+def test_shares_are_drawn_again_for_workers_that_came_after_the_start(expected, client, caching, metered):
+    blocks, reads = metered
+    caching(1 / 3)
+    with pytest.MonkeyPatch.context() as patch:
+        problem = Run.problem
+
+        def arriving(*arguments, **options):
+            patch.undo()
+            return problem(*arguments, **options)
+
+        patch.setattr(Runner, "workers", 1)
+        patch.setattr(Run, "problem", arriving)
+        assert_same_fit(dcca.tune(blocks, **TUNE), expected)
+    assert 2 <= reads() <= 2.4
 
 
 @pytest.mark.cluster
