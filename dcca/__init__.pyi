@@ -3,6 +3,7 @@
 from dcca import cluster as cluster
 from dcca import plot as plot
 from dcca import pma as pma
+from dcca import sklearn as sklearn
 from dcca._errors import DccaError as DccaError
 from dcca._errors import DccaWarning as DccaWarning
 from dcca._version import __version__ as __version__
@@ -11,10 +12,13 @@ from dcca.analysis._evaluate import evaluate as evaluate
 from dcca.analysis._fit import fit as fit
 from dcca.analysis._scan import scan as scan
 from dcca.analysis._tune import tune as tune
+from dcca.analysis.cross._map import cross_map as cross_map
+from dcca.analysis.cross._pairs import top_pairs as top_pairs
 from dcca.analysis.discovery._discover import discover as discover
 from dcca.analysis.prevalidation._prevalidate import prevalidate as prevalidate
 from dcca.genome._select import by_chromosome as by_chromosome
 from dcca.genome._select import select as select
+from dcca.inputs._anndata import from_anndata as from_anndata
 from dcca.inputs._outcomes import Multiclass as Multiclass
 from dcca.inputs._outcomes import Quantitative as Quantitative
 from dcca.inputs._outcomes import Survival as Survival
@@ -24,8 +28,10 @@ from dcca.io._store import open as open
 from dcca.io._store import save as save
 from dcca.prepare._bin import bin_probes as bin_probes
 from dcca.prepare._denoise import denoise as denoise
+from dcca.prepare._rank import rank_normalize as rank_normalize
 from dcca.prepare._simulate import simulate as simulate
 from dcca.reporting._report import report as report
+from dcca.results._anndata import add_to_anndata as add_to_anndata
 from dcca.results._features import features as features
 from dcca.results._regions import regions as regions
 from dcca.results._transform import transform as transform

@@ -1,5 +1,6 @@
 """Is there another component, and between which blocks?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,14 @@ from scipy.sparse.csgraph import connected_components
 
 from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._settings import Settings, tested_grid
+from dcca.engine._noisy import check_noise
 from dcca.engine._search import Search, Shuffles, null_hypothesis
+from dcca.engine._tuning import first_best
 from dcca.inputs._cohort import Cohort
+from dcca.solver._batch import Batch
+from dcca.solver._gram import leading
 from dcca.solver._pool import Pool
+from dcca.solver._sampling import padded
 from dcca.stats._permutation import fisher, share_reaching, z_scores
 
 
@@ -33,7 +39,7 @@ def _apart(cohort: Cohort, settings: Settings) -> bool:
     return cohort.response is not None and settings.shuffle is None
 
 
-def flips(cohort: Cohort) -> bool:
+def _flips(cohort: Cohort) -> bool:
     """Whether samples change sign in place, which keeps one that is noisy in every block paired with itself.
 
     Screening against an outcome needs the samples to move instead.
@@ -47,10 +53,30 @@ def null_in_words(cohort: Cohort, settings: Settings) -> str:
     return null_hypothesis(cohort, settings.shuffle or cohort.names)
 
 
-def _correlations(shared: tuple[Search, Shuffles], numbers: list[int], pool: Pool) -> np.ndarray:
-    search, shuffles = shared
-    found = search.tried([shuffles.replicate(i, search.response) for i in numbers], pool)
-    return found.pair_correlation[:, np.triu(search.problem.design) > 0].reshape(len(numbers), -1)
+def _between(batch: Batch, replicate: int, factors: Sequence[np.ndarray]) -> np.ndarray:
+    """Each linked pair's first canonical correlation, on the blocks' leading principal components."""
+    own = (sampling.take(slice(replicate, replicate + 1)) for sampling in batch.samplings)
+    bases = padded([np.linalg.qr(s.shuffle(x).T)[0] for s, x in zip(own, factors, strict=True)])
+    i, j = np.nonzero(np.triu(batch.design))
+    return np.linalg.svdvals(bases[i].swapaxes(1, 2) @ bases[j])[:, 0]
+
+
+def _correlations(
+    shared: tuple[Search, tuple[Shuffles, Sequence[np.ndarray]]], numbers: list[int], pool: Pool
+) -> np.ndarray:
+    """For each candidate, that of each linked pair; and last, any that the blocks' factors give."""
+    search, (shuffles, factors) = shared
+    batch = search.problem.batch([shuffles.replicate(i, search.response) for i in numbers], pool)
+    found = batch.try_grid(search.grid, search.sweeps, search.plan.width, search.plan.room)
+    rows = found.pair_correlation[:, np.triu(batch.design) > 0].reshape(len(numbers), -1)
+    return np.hstack([rows, [_between(batch, i, factors) for i in range(len(rows))]]) if factors else rows
+
+
+def _factors(now: Round) -> list[np.ndarray]:
+    """In a fit to many blocks the others can drown a single pair, so each pair is also compared alone."""
+    if len(now.members) == 2 or now.cohort.response is not None:
+        return []
+    return [leading(block.proxy) for block in now.problem.blocks if block.proxy is not None]
 
 
 def test(now: Round) -> Test:
@@ -60,15 +86,16 @@ def test(now: Round) -> Test:
     if not _apart(cohort, settings):
         moved = np.isin(np.array(cohort.names)[now.members], settings.shuffle or cohort.names)[None]
     grid, work = tested_grid(cohort)[:, now.members], settings.works(cohort)[0]
-    search, stages = now.search(work, grid, settings.sweeps), []
-    for blocks in moved:
-        shuffles = Shuffles(
-            now.run.seed, cohort.groups, blocks.tolist(), flip=flips(cohort), key=(now.number,)
-        )
-        stages.append(now.stage(search, "test", _correlations, shuffles, work.replicates, blocks))
+    search, flip = now.search(work, grid, settings.sweeps), _flips(cohort)
+    series = [Shuffles(now.run.seed, cohort.groups, blocks.tolist(), flip, (now.number,)) for blocks in moved]
+    factors = _factors(now)
+    stages = [
+        now.stage(search, "test", _correlations, (own, factors), work.replicates, own.moved) for own in series
+    ]
     i, j = np.nonzero(np.triu(now.problem.design))
-    rows = np.array(now.run.replicates(*stages)).reshape(len(moved), work.replicates, len(grid), len(i))
-    z = np.array([z_scores(fisher(row)).max(axis=1) for row in rows])  # tests x replicates x pairs
+    rows = np.array(now.run.replicates(*stages)).reshape(len(moved), work.replicates, -1, len(i))
+    each = np.array([z_scores(fisher(row)) for row in rows])
+    z = each.max(axis=2)  # tests x replicates x pairs
     broken = moved[:, i] | moved[:, j]
     null = np.where(broken[:, None], z, -np.inf).max(axis=2)
     null = null if count == 2 else np.tile(null.max(axis=0), (len(moved), 1))
@@ -81,4 +108,7 @@ def test(now: Round) -> Test:
     found = np.full((2, count, count), np.nan)
     found[0, i, j] = found[0, j, i] = np.fmax.reduce(np.where(broken, p_values, np.nan))
     found[1, i, j] = found[1, j, i] = np.fmin.reduce(np.where(broken, z[:, 0], np.nan))
+    if not flip and np.nanmin(found[0]) <= settings.alpha:
+        best = grid[first_best(each[:, 0].min(axis=0).max(axis=1))]
+        check_noise(now.run, cohort, now.problem, best, settings.sweeps, series)
     return Test(*found)
