@@ -31,10 +31,12 @@ _THRESHOLD = 4  # the copy of a gradient's sample, and the running sums of smoot
 _LISTED = 24  # a replicate's number, gain and fill, as found and again in the stack
 _SCALING = 16  # a replicate's gain, fill and float64 screening score, until its features are chosen
 _SETTLING = 16  # a converging fit's weights before and after a sweep, its gradient, and the result
+_RESIDENT = 8  # a fit's part of a gradient that stays on a worker, and the weights made from it
 _STORED = 24  # a component's weights: fitted, deflated in float64, and labelled in float64
 
 # Bytes for each sample or pair of samples.
 _SCORES = 72  # a fit's score in one block: before, after, adjusted, its order, and temporaries
+_SCORED = 24  # on a worker, a fit's score as it came, as a thread sums it, and as it goes back
 _PROXY = 4  # an entry of a proxy
 _GRAM = 16  # an entry of XX' in float64, with the float32 product and panel that add to it
 _TILES = 16  # a value of a tile: itself, its running sums in float64, and a product's part
@@ -185,6 +187,37 @@ class Planner:
         fitting = (w for w in range(each, 0, -1) if self._own(work, 1, w) * threads <= self.free)
         width = batch * each or max(next(fitting, 0), self._tries)
         return Plan(max(batch, 1), width, self.cache(self._own(work, max(batch, 1), width) * threads))
+
+    def _on_worker(self, work: Work, replicates: int, width: int, widths: np.ndarray) -> float:
+        """A batch on a worker that holds so many of each block's features."""
+        kept = widths * min(1, work.own * _TIED or 1)
+        held = kept.sum() + kept.max() if work.converge else kept.max()  # the last sweep's, to see what moved
+        stepping = (self._per_fit() - self._scores) * widths.max() / self._features.max()
+        fitting = width * (_RESIDENT * held + stepping + _SCORED * self._n * self._runner.threads)
+        if not work.own:
+            return float(fitting)
+        each = _SCALING * self._features.max() + self.gram * self._gram_work * self._runner.threads
+        scaling = min(replicates, TOGETHER) * each + _EXACT * self._chunk
+        return float(replicates * _LISTED * kept.sum() + max(scaling, fitting))
+
+    def plan_sharded(self, work: Work, share: float, widths: np.ndarray, gathered: bool) -> Plan:
+        """For one batch at a time. A worker holds `share` bytes, and up to `widths` of the blocks' features.
+
+        The driver is taken to have a worker's memory. It holds whole gradients if any are `gathered`.
+        """
+        each, share = work.fits * self._tries, min(share, self.cache())
+        per_fit = self._per_fit() + _RESIDENT * self._features.max() if gathered else self._scores
+
+        def needs(width: int) -> tuple[float, float]:
+            """On a worker and on the driver."""
+            count = max(1, width // each)
+            driver = self._own(work, count, width) if work.own else width * per_fit
+            return self._on_worker(work, count, width, widths), driver
+
+        wanted = each * max(1, min(_WIDEST // each, _MOST_OWN if work.own else _WIDEST, work.replicates))
+        room, tried = (self.free - share, self.free), [*range(wanted, each, -each), *range(each, 0, -1)]
+        width = max(next((w for w in tried if np.less_equal(needs(w), room).all()), 0), self._tries)
+        return Plan(max(1, width // each), width, max(share, self.cache(needs(width)[0])))
 
     def plan(self, work: Work) -> Plan:
         if work.own:
