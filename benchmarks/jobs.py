@@ -1,11 +1,13 @@
 """The jobs that speed.py times, one to a process. Libraries are loaded before the clock starts."""
 
 import sys
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from measure import timed
 
 import dcca
@@ -64,9 +66,51 @@ def tune(store: str, kind: str, memory: str, workers: str = "") -> None:
         timed(partial(work, client=client, memory=memory))
 
 
-def fit(store: str, memory: str = "2GB") -> None:
+def warm(store: str) -> None:
+    """Compile the kernels that this store's runs and gaps need."""
+    given = problem(store, "fused")
+    given["blocks"]["cgh"] = dcca.select(given["blocks"]["cgh"], "21")
+    dcca.tune(**given, permutations=1)
+
+
+def fit(store: str, memory: str = "2GB", bound: str = "0.3") -> None:
+    def work() -> float:
+        blocks = problem(store, "lasso")["blocks"]
+        return dcca.fit(blocks, penalty=dcca.Lasso(float(bound)), memory=memory)["correlation"].item()
+
     load_kernels()
-    timed(lambda: dcca.fit(**problem(store, "lasso"), memory=memory)["correlation"].item())
+    timed(work)
+
+
+def _covariates(n: int) -> pd.DataFrame:
+    """Ten columns: five numbers, and the indicators of six batches, which are also the strata."""
+    numbers = pd.DataFrame(np.random.default_rng(0).normal(size=(n, 5)), columns=list("abcde"))
+    return numbers.assign(batch=[f"batch {i % 6}" for i in range(n)])
+
+
+def call(store: str, name: str) -> Callable[..., Any]:
+    """An analysis of the lasso-and-fused problem, otherwise with its default settings."""
+    clinical, given = dcca.open(store)["clinical"], problem(store, "fused")
+    outcome, samples = dcca.Survival(clinical["time"], clinical["event"]), clinical["sample"].values
+    function, options = {
+        "survival": ("tune", {"outcome": outcome}),
+        "covariates": (
+            "tune",
+            {"covariates": _covariates(len(samples)).set_axis(samples), "strata": "batch"},
+        ),
+        "cv": ("tune", {"criterion": "cv", "permutations": 0}),
+        "robust": ("tune", {"start": "robust"}),
+        "scan": ("scan", {"along": "cgh", "penalty": None}),
+        "evaluate": ("evaluate", {"outcome": outcome}),
+        "prevalidate": ("prevalidate", {"outcome": outcome, "rule": "cca"}),
+        "discover": ("discover", {"components": 1}),
+    }[name]
+    return partial(getattr(dcca, function), **given | options)
+
+
+def analysis(store: str, name: str, memory: str) -> None:
+    load_kernels()
+    timed(lambda: len(call(store, name)(memory=memory)))
 
 
 def zoo(store: str) -> None:

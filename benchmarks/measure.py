@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -21,11 +22,15 @@ class Cost:
     answer: Any
 
 
-def run(command: list[Any]) -> Cost:
-    """A job that prints JSON last times itself. Any other is timed from start to exit."""
+def run(command: list[Any], checkout: Path | None = None) -> Cost:
+    """A job that prints JSON last times itself. Any other is timed from start to exit.
+
+    With a `checkout`, the job imports dcca from there.
+    """
+    where = {"cwd": checkout, "env": {**os.environ, "PYTHONPATH": str(checkout)}} if checkout else {}
     os.sync()  # or the clock would count the flushing of what was written before
     began, peak = time.perf_counter(), 0
-    with psutil.Popen([str(word) for word in command], stdout=subprocess.PIPE, text=True) as job:
+    with psutil.Popen([str(word) for word in command], stdout=subprocess.PIPE, text=True, **where) as job:
         while True:
             with suppress(psutil.Error):
                 peak = max(peak, sum(part.memory_info().rss for part in (job, *job.children(recursive=True))))
@@ -43,6 +48,14 @@ def run(command: list[Any]) -> Cost:
     )
 
 
+def forget(store: Path) -> None:
+    """Drop the store's files from the file cache."""
+    os.sync()  # only pages that are on the disk can be dropped
+    for path in filter(Path.is_file, store.rglob("*")):
+        with path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def timed(work: Callable[[], Any]) -> None:
     """The job's side of `run`. The system's own high-water mark catches a peak between two looks."""
     began = time.perf_counter()
@@ -58,6 +71,10 @@ def row(work: str, cost: Cost, ratio: str = "", target: str = "", met: bool | No
         f"| {work} | {cost.seconds:.2f} | {cost.megabytes:,.0f} | {ratio} | {target} | {verdict} |",
         flush=True,
     )
+
+
+def skipped(work: str, reason: str) -> None:
+    print(f"| {work} | | | skipped: {reason} | | |", flush=True)
 
 
 def header() -> None:
