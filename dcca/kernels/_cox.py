@@ -4,7 +4,7 @@ import numpy as np
 
 from dcca.kernels._jit import kernel
 
-_SIDE = 120  # features whose running sums advance together; a power of 2 would collide in the cache
+_SIDE = 160  # features whose running sums advance together; a power of 2 would collide in the cache
 
 
 @kernel
@@ -14,13 +14,16 @@ def risk_set_squares(z: np.ndarray, order: np.ndarray, weight: np.ndarray, share
     `order` lists the samples from the longest time to the shortest, so the inner sum is over a risk set.
     """
     m, n = z.shape
-    out, columns = np.empty((len(order), m)), np.zeros((n, _SIDE))
-    running, total = np.empty(_SIDE), np.empty(_SIDE)
+    out, columns = np.empty((len(order), m), z.dtype), np.zeros((n, _SIDE), z.dtype)
+    running, total = np.empty(_SIDE, z.dtype), np.empty(_SIDE, z.dtype)
     for lo in range(0, m, _SIDE):
         side = min(_SIDE, m - lo)
-        for i in range(n):
-            for j in range(side):
-                columns[i, j] = z[lo + j, i]
+        for j in range(0, side, 4):  # four features for each trip through the samples
+            a, b = z[lo + j], z[min(lo + j + 1, m - 1)]
+            d, e = z[min(lo + j + 2, m - 1)], z[min(lo + j + 3, m - 1)]
+            four = columns[:, j:]
+            for i in range(n):
+                four[i, 0], four[i, 1], four[i, 2], four[i, 3] = a[i], b[i], d[i], e[i]
         for r in range(len(order)):
             at, w, c = order[r], weight[r], share[r]
             running[:] = total[:] = 0
@@ -38,6 +41,7 @@ def risk_set_squares(z: np.ndarray, order: np.ndarray, weight: np.ndarray, share
                 for j in range(_SIDE):
                     running[j] += w[i] * columns[at[i], j]
                     total[j] += c[i] * running[j] * running[j]
+            found = out[r, lo:]
             for j in range(side):
-                out[r, lo + j] = total[j]
+                found[j] = total[j]
     return out

@@ -11,7 +11,9 @@ import numpy as np
 
 from dcca.kernels._jit import finite_kernel
 
+_STEEP = 1e300  # beyond any slope; these kernels take no infinity
 _STRIDE = 32  # points that share one bounding interval
+_LOOKS = 6  # visits per point before a scan gives way to bisection
 _PATIENCE = 64  # visits per point before bisection gives way, which keeps the worst case linear
 
 
@@ -40,18 +42,53 @@ def _furthest(
 
 
 @finite_kernel
+def _running(a: np.ndarray, x: np.ndarray | None) -> np.ndarray:
+    total = np.empty(a.size + 1)
+    total[0] = running = 0.0
+    for j in range(a.size):
+        running += a[j] * _between(x, j, j + 1)
+        total[j + 1] = running
+    return total
+
+
+@finite_kernel
+def _scan(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
+    """Write the runs and return their number, or -1 if it has to look too far ahead. Short runs suit it.
+
+    The slopes that stay in the tube narrow with each point. When none is left, the string bends at the point
+    that narrowed them last on the other side.
+    """
+    n, total = a.size, _running(a, x)
+    left, height, runs, work = 0, 0.0, 0, 0
+    while left < n:
+        least, most, floor, ceiling, j = -_STEEP, _STEEP, left, left, left
+        while True:
+            j += 1
+            rise, edge, across = total[j] - height, t if j < n else 0.0, 1 / _between(x, left, j)
+            low, high = (rise - edge) * across, (rise + edge) * across
+            if low > most or high < least or j == n:
+                break
+            floor, least = j if low >= least else floor, max(least, low)
+            ceiling, most = j if high <= most else ceiling, min(most, high)
+        if (work := work + j - left) > _LOOKS * n:
+            return -1
+        if low > most:
+            j, low, height = ceiling, most, total[ceiling] + t
+        elif high < least:
+            j, low, height = floor, least, total[floor] - t
+        lengths[runs], values[runs] = j - left, low
+        left, runs = j, runs + 1
+    return runs
+
+
+@finite_kernel
 def _bisect(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
     """Write the runs and return their number, or -1 if that would take more than linear time.
 
     Between two points of the string, it touches the tube where their chord leaves the tube furthest.
     That point is sought first among every `_STRIDE`-th, and then only in the strides that could beat it.
     """
-    n = a.size
-    total = np.empty(n + 1)
-    total[0] = running = 0.0
-    for j in range(n):
-        running += a[j] * _between(x, j, j + 1)
-        total[j + 1] = running
+    n, total = a.size, _running(a, x)
     strides = n // _STRIDE
     bulge = np.empty(strides)  # how far each stride strays from its own chord
     for b in range(strides):
@@ -155,7 +192,10 @@ def tv_runs(
     all_lengths, all_values, runs = lengths[:0].copy(), values[:0].copy(), 0
     for i in range(len(breaks) - 1):
         part, along = a[breaks[i] : breaks[i + 1]], None if x is None else x[breaks[i] :]
-        found = _bisect(part, along, t[i], lengths, values)
+        # Segmented data have little noise to smooth, so their runs are short.
+        found = -1 if x is None else _scan(part, along, t[i], lengths, values)
+        if found < 0:
+            found = _bisect(part, along, t[i], lengths, values)
         if found < 0:
             found = _sweep(part, along, t[i], lengths, values)
         if runs + found > len(all_values):

@@ -8,20 +8,22 @@ from dcca.kernels._cox import risk_set_squares
 from dcca.kernels._threshold import TIE
 from dcca.solver._data import Data
 from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._rescale import Exact, coefficients, joined
 from dcca.solver._response import Response
 from dcca.solver._sampling import Sampling, padded, span
+from dcca.solver._sums import Sums, Tiles, joined, precisely, times, weighted
 
-Scorer = Callable[[np.ndarray, np.ndarray, slice], np.ndarray]  # of a tile, its squares and some replicates
+Scorer = Callable[[np.ndarray, slice], Sums]  # of a tile and some replicates; the scores come last
 
 
-def _linear(responses: Sequence[Response], weight: np.ndarray, covariates: np.ndarray) -> Scorer:
+def _linear(
+    tiles: Tiles, responses: Sequence[Response], weight: np.ndarray, covariates: np.ndarray
+) -> Scorer:
     """The regression t statistic, or the square root of the one-way F statistic, given the covariates."""
     givens, designs, signed = [], [], responses[0].kind == "quantitative"
-    for response, w, columns in zip(responses, weight, covariates, strict=True):
+    for response, w, others in zip(responses, weight, covariates, strict=True):
         y = np.where(w > 0, response.y, 0)[:, None]
         design = y - np.sum(w * y.T) / max(w.sum(), 1) if signed else 1.0 * (y == np.unique(y[w > 0])[1:])
-        given = span(np.column_stack([np.ones(len(y)), columns]), w)[0]
+        given = span(np.column_stack([np.ones(len(y)), others]), w)[0]
         rest = design - given @ (given.T @ (w[:, None] * design))
         # A fold, or the covariates, can take all of the outcome's variation.
         rest = rest[:, w @ rest**2 > 1e-14 * (w @ (y if signed else design) ** 2)]
@@ -29,22 +31,23 @@ def _linear(responses: Sequence[Response], weight: np.ndarray, covariates: np.nd
         designs.append(rest / np.sqrt(w @ rest**2) if signed else span(rest, w)[0])
     terms = np.array([[design.shape[1]] for design in designs])
     degrees = np.maximum(weight.sum(axis=1, keepdims=True) - terms - [[g.shape[1]] for g in givens], 1)
-    cut, basis = max(g.shape[1] for g in givens), np.concatenate([padded(givens), padded(designs)], axis=2)
+    cut = max(given.shape[1] for given in givens)
+    columns = weighted(np.concatenate([padded(givens), padded(designs)], axis=2), weight)
 
-    def score(z: np.ndarray, squared: np.ndarray, rows: slice) -> np.ndarray:
-        fitted, squares = coefficients(z, weight[rows], basis[rows]), weight[rows] @ squared.T
+    def score(z: np.ndarray, rows: slice) -> Sums:
+        fitted, squares = times(columns[rows], z), tiles.squares(z, weight[rows])
         total, explained = (
             squares - np.sum(fitted[:, :cut] ** 2, axis=1),
             np.sum(fitted[:, cut:] ** 2, axis=1),
         )
         residual = np.where(total > 1e-10 * squares, np.maximum(total - explained, 1e-14 * total), np.inf)
         root = np.sqrt(explained / np.maximum(terms[rows], 1) * degrees[rows] / residual)
-        return root * np.sign(fitted[:, cut:].sum(axis=1)) if signed else root
+        return total - explained, squares, root * np.sign(fitted[:, cut:].sum(axis=1)) if signed else root
 
     return score
 
 
-def _cox(responses: Sequence[Response], weight: np.ndarray) -> Scorer:
+def _cox(tiles: Tiles, responses: Sequence[Response], weight: np.ndarray) -> Scorer:
     """U / √V at β = 0, with Breslow's ties."""
     order = np.array([np.argsort(-np.nan_to_num(response.y), kind="stable") for response in responses])
     in_order = np.take_along_axis(weight, order, axis=1)
@@ -57,10 +60,12 @@ def _cox(responses: Sequence[Response], weight: np.ndarray) -> Scorer:
         share[r], hazard[r, at] = deaths / at_risk**2, w * np.cumsum((deaths / at_risk)[::-1])[::-1]
         residual[r] = weight[r] * response.event - hazard[r]
 
-    def score(z: np.ndarray, squared: np.ndarray, rows: slice) -> np.ndarray:
-        squares = hazard[rows] @ squared.T
-        variance = squares - risk_set_squares(z, order[rows], in_order[rows], share[rows])
-        return residual[rows] @ z.T / np.sqrt(np.where(variance > 1e-10 * squares, variance, np.inf))
+    def score(z: np.ndarray, rows: slice) -> Sums:
+        squares = tiles.squares(z, hazard[rows])
+        risk_sets = order[rows], in_order[rows].astype(z.dtype), share[rows].astype(z.dtype)
+        variance = squares - risk_set_squares(z, *risk_sets)
+        spread = np.sqrt(np.where(variance > 1e-10 * squares, variance, np.inf))
+        return variance, squares, times(residual[rows], z) / spread
 
     return score
 
@@ -73,23 +78,22 @@ def _part(shared: tuple[Data, Sampling, Sequence[Response]], chunks: range) -> n
         orders = np.broadcast_to(np.argsort(sampling.order), shape)
         responses = [response.take(order) for response, order in zip(responses, orders, strict=True)]
     training = np.broadcast_to(sampling.weight, shape)
-    weight = training * [response.known for response in responses]
+    weight, tiles = training * [response.known for response in responses], Tiles(data, training)
     if responses[0].kind == "survival":
-        score = _cox(responses, weight)
+        score = _cox(tiles, responses, weight)
     else:
         covariates = sampling.basis if sampling.adjusts else sampling.basis[..., :0]
-        score = _linear(responses, weight, np.broadcast_to(covariates, (*shape, covariates.shape[2])))
+        score = _linear(tiles, responses, weight, np.broadcast_to(covariates, (*shape, covariates.shape[2])))
     out = np.empty((len(responses), data.edges[chunks.stop] - first))
-    exact = Exact(data, training)
-    for features, rows, z, *_ in exact.tiles(chunks):
+    for features, rows, z, *_ in tiles.of(chunks):
         at = slice(features.start - first, features.stop - first)
         if direct:
-            out[rows, at] = score(z, exact.squared(z), rows)
+            out[rows, at] = precisely(score, z, rows)[-1]
             continue
         for one in (slice(r, r + 1) for r in range(rows.start, rows.stop)):
             own = sampling.take(one)
             x = own.meet(own.adjust(z)) / np.where(own.root > 0, own.root, 1)
-            out[one, at] = score(x, exact.squared(x), one)
+            out[one, at] = score(x, one)[-1]
     return out
 
 
