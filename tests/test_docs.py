@@ -3,6 +3,7 @@
 import inspect
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import matplotlib
@@ -34,7 +35,7 @@ def test_page_runs(page, request, toy_path, tmp_path, monkeypatch):
     elif page.name == "gdc.md":
         write_cart(tmp_path)
     elif page.name != "README.md":
-        (tmp_path / "study.zarr").symlink_to(toy_path)
+        shutil.copytree(toy_path, tmp_path / "study.zarr")  # some pages add assays
     names = {}
     for language, code in blocks_of(page):
         if language == "python":
@@ -43,7 +44,8 @@ def test_page_runs(page, request, toy_path, tmp_path, monkeypatch):
         for line in code.replace("\\\n", " ").splitlines():
             program, *words = shlex.split(line.partition(" > ")[0], comments=True)
             assert program == "dcca"
-            assert "Note:" not in run(*words).stderr
+            # Doubts about a component are part of its answer; any other note is the page's fault.
+            assert re.findall(r"Note: (?!Component \d).*", run(*words).stderr) == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.engine._run import Run
+from dcca.genome._bands import build_attrs
 from dcca.inputs._bounds import describe
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._covariates import terms
@@ -77,7 +78,7 @@ def block_node(
         "constant": len(scale) - len(rows) - int(tally.spiked.sum()),
         **({} if cohort.spikes else {"set_aside": int(tally.spiked.sum())}),
         "unplaced": len(assay.matrix) - len(scale),
-        **({"genome": str(genome)} if (genome := assay.matrix.attrs.get("genome")) else {}),
+        **build_attrs(assay.matrix),
     }
     if "adjustment" in variables:
         coordinates["term"] = np.array(adjusted_for, dtype=object)

@@ -21,6 +21,11 @@ def genome_of(data: Any) -> str | None:
     return data.attrs.get("genome") or inner.get("genome")
 
 
+def build_attrs(data: Any) -> dict[str, str]:
+    """What anything derived from `data` carries over."""
+    return {"genome": str(genome)} if (genome := genome_of(data)) else {}
+
+
 @cache
 def _chromosomes(genome: str) -> dict[str, pd.DataFrame]:
     choice("genome", genome, GENOMES)

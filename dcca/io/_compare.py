@@ -46,7 +46,7 @@ def _compare_samples(name: str, node: xr.Dataset, other: str, theirs: set[str], 
         )
 
 
-def _check_build(name: str, node: xr.Dataset, options: Options) -> None:
+def check_build(name: str, node: xr.Dataset, options: Options) -> None:
     if node.attrs.get("genome") and (past := (extent := Extent.of(node)).past(node.attrs["genome"])):
         fitting = [genome for genome in GENOMES if not extent.past(genome)]
         options.warnings.append(
@@ -62,7 +62,6 @@ def compare_with_study(study: Place, name: str, node: xr.Dataset, options: Optio
             _compare_samples(name, node, other, set(labels["sample"].values), options)
     if "chromosome" not in node.coords:
         return
-    _check_build(name, node, options)
     numbered, doubts = compare({name: node, **others})
     if numbered:
         options.notes.append(f"Analyses will take 23 and 24 of {some(numbered)} for X and Y.")

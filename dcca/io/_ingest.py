@@ -106,7 +106,8 @@ def ingest(
         Replace a node of that name. The old one stays whole until the new one is.
     """
     choice("position_unit", position_unit := str(position_unit).lower(), list(UNITS))  # type: ignore[assignment]
-    if genome is None and isinstance(source, xr.DataArray | xr.Dataset | xr.DataTree):
+    genome_stated = genome is not None
+    if not genome_stated and isinstance(source, xr.DataArray | xr.Dataset | xr.DataTree):
         genome = genome_of(source)  # type: ignore[assignment]
     if genome is not None:
         choice("genome", genome, GENOMES)
@@ -151,6 +152,7 @@ def ingest(
         tcga,
         average=repeated == "average",
         sex_chromosomes=sex_chromosomes or genome is not None,
+        genome_stated=genome_stated,
         log2_offset=non_negative("log2_offset", log2_offset) if log2 else None,
         bars=Progress(progress),
     )

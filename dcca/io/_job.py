@@ -13,7 +13,7 @@ import xarray as xr
 from dcca._errors import DccaError
 from dcca._progress import Progress
 from dcca.io import _store
-from dcca.io._compare import compare_with_study
+from dcca.io._compare import check_build, compare_with_study
 from dcca.io._info import describe_node
 from dcca.io._labels import arrange, sample_ids, variable_name
 from dcca.io._node import write_node
@@ -39,6 +39,7 @@ class Job:
     tcga: bool
     average: bool
     sex_chromosomes: bool
+    genome_stated: bool  # by the user, and not carried over from the source
     log2_offset: float | None
     bars: Progress
     warnings: list[str] = field(default_factory=list)
@@ -61,6 +62,8 @@ class Job:
                 write_node(place, node)
             else:
                 node, understood = self._assay(source, files, title, place, scratch, options)
+        if self.genome_stated:
+            check_build(name, node, options)
         compare_with_study(Place.at(self.store, self.storage_options).current(), name, node, options)
         self.warnings += options.warnings
         notes = (f"  {note}" for note in options.notes)

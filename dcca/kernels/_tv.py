@@ -70,7 +70,8 @@ def _scan(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, va
                 break
             floor, least = j if low >= least else floor, max(least, low)
             ceiling, most = j if high <= most else ceiling, min(most, high)
-        if (work := work + j - left) > _LOOKS * n:
+        work += j - left
+        if work > _LOOKS * n:
             return -1
         if low > most:
             j, low, height = ceiling, most, total[ceiling] + t

@@ -24,7 +24,7 @@ def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
 
 
 def short(text: Any, most: int = 32) -> str:
-    text = " ".join(str(text).split())
+    text = str(text).replace("\t", " ")
     return text if len(text) <= most else text[: most - 1] + "…"
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from dcca.genome._bands import build_attrs
 from dcca.inputs._blocks import as_assay
 
 _VALUES = 1 << 17  # ranked at a time, since ranking takes several float64 copies
@@ -33,7 +34,6 @@ def rank_normalize(assay: Any) -> xr.DataArray:
     """
     matrix = as_assay("the assay", assay).lazy()
     data = matrix.data if matrix.data.numblocks[1] == 1 else matrix.data.rechunk({0: "auto", 1: -1})
-    attrs = {key: value for key, value in matrix.attrs.items() if key == "genome"}
     return xr.DataArray(
-        data.map_blocks(_normal_scores, meta=data._meta), matrix.coords, matrix.dims, "X", attrs
+        data.map_blocks(_normal_scores, meta=data._meta), matrix.coords, matrix.dims, "X", build_attrs(matrix)
     )

@@ -43,6 +43,7 @@ class Problem:
     robust: bool = False  # whether a flattened start is tried too
     keep: float = 0.2  # the share of features that screening keeps
     flat: Sequence[np.ndarray] = ()  # the flattened proxies
+    flat_even: Sequence[np.ndarray] = ()  # the same for shuffles that act through `Even`
     variances: Sequence[np.ndarray] = ()  # of each sample in each block, beyond the covariates
 
     @property
@@ -72,12 +73,10 @@ class Problem:
                 block = replace(block, proxy=proxies([block], self.sampling(k), pool)[0])
             blocks[k] = block
         spreads = [variances(block, self.sampling(k), pool) for k, block in enumerate(blocks)]
-        flat = [
-            flattened(block.proxy, Even.of(self.sampling(k), spreads[k]))
-            for k, block in enumerate(blocks)
-            if self.robust and block.proxy is not None
-        ]
-        return replace(self, blocks=blocks, flat=flat, variances=spreads)
+        found = [block.proxy for block in blocks if self.robust and block.proxy is not None]
+        flat = [flattened(x) for x in found]
+        even = [flattened(x, Even.of(self.sampling(k), spreads[k])) for k, x in enumerate(found)]
+        return replace(self, blocks=blocks, flat=flat, flat_even=even, variances=spreads)
 
     def scaled(self, k: int, replicates: Sequence[Replicate], pool: Pool = SERIAL) -> list[Block]:
         """Block k as each replicate's training samples standardise it."""
@@ -119,6 +118,8 @@ class Problem:
         weighted = any(r.weight is not None for r in replicates)
         shared = not weighted and all(r.response is None for r in replicates)
         flipping = {k for r in replicates for k, signs in enumerate(r.signs or ()) if (signs < 0).any()}
+        evened = any(r.signs is not None or (self.adjusts and r.orders is not None) for r in replicates)
+        ready = self.flat_even if evened else self.flat
         blocks: list[Block | Stack] = []
         samplings, plain, flat = [], [], []
         for k, block in enumerate(self.blocks):
@@ -139,7 +140,7 @@ class Problem:
                 found = [b.proxy for b in own if b.proxy is not None]
                 plain.append(_together(found))
                 if self.robust:
-                    flat.append(_together([self.flat[k]] if shared else [flattened(x) for x in found]))
+                    flat.append(_together([ready[k]] if shared else [flattened(x) for x in found]))
             blocks.append(block if shared else Stack([replace(b, proxy=None) for b in own]))
             samplings.append(sampling)
         kinds = [plain or None, *([flat] if flat else [])]

@@ -27,7 +27,9 @@ def test_help_loads_no_numerical_library(name):
 
 def test_demo(tmp_path):
     small = ["--out", tmp_path, "--probes", 4000, "--genes", 4000, "--permutations", 19]
-    assert float(run("demo", *small).stdout.partition("with the truth: ")[2].split()[0]) > 0.9
+    said = run("demo", *small).stdout.partition("Planted regions")[2]
+    regions, found, planted, false = map(int, re.findall(r"\d+", re.search(r"Other regions.*", said)[0]))
+    assert ("missed" in said, regions, found > 0.9 * planted, false <= 0.1 * found) == (False, 0, True, True)
     assert (tmp_path / "report.html").exists()
     assert "--force" in run("demo", *small, code=2).stderr
 

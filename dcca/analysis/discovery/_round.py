@@ -36,7 +36,7 @@ class Round:
         kept, problem = np.flatnonzero(design.any(axis=0)), self.problem
         parts: dict[str, Any] = {
             name: [values[k] for k in kept]
-            for name in ("blocks", "penalties", "flat", "variances")
+            for name in ("blocks", "penalties", "flat", "flat_even", "variances")
             if (values := getattr(problem, name))
         }
         problem = replace(problem, design=design[np.ix_(kept, kept)], **parts)
