@@ -56,6 +56,7 @@ class Batch:
     design: np.ndarray
     kinds: Sequence[Proxies]  # one set of proxies for each kind of start
     pool: Pool
+    noise: Sequence[np.ndarray] = ()  # of the samples, if the second kind is flat only once divided by it
 
     @property
     def _signs(self) -> np.ndarray:
@@ -83,7 +84,8 @@ class Batch:
     def _starts(self, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Eigenvalues (count x replicates x tries), and scores (count x blocks x replicates x tries x n)."""
         cross = self.cross(np.arange(self.size), few=self.kinds[0] is None)
-        values, scores = zip(*(starts(cross, proxies, count) for proxies in self.kinds), strict=True)
+        found = (starts(cross, kind, count, self.noise if i else ()) for i, kind in enumerate(self.kinds))
+        values, scores = zip(*found, strict=True)
         count = min(value.shape[1] for value in values)
         return (
             np.stack([value.T[:count] for value in values for _ in self._signs], axis=2),

@@ -14,7 +14,7 @@ from dcca.solver._penalties import Penalty
 from dcca.solver._pool import SERIAL, Pool
 from dcca.solver._rescale import rescale
 from dcca.solver._response import Response
-from dcca.solver._sampling import Even, Sampling
+from dcca.solver._sampling import Even, Sampling, deviations
 from dcca.solver._screen import screening_scores, strongest
 from dcca.solver._stack import Stack
 
@@ -144,7 +144,8 @@ class Problem:
             blocks.append(block if shared else Stack([replace(b, proxy=None) for b in own]))
             samplings.append(sampling)
         kinds = [plain or None, *([flat] if flat else [])]
-        return Batch(blocks, samplings, len(replicates), self.penalties, self.design, kinds, pool)
+        noise = [deviations(variance) for variance in self.variances] if evened and shared else []
+        return Batch(blocks, samplings, len(replicates), self.penalties, self.design, kinds, pool, noise)
 
 
 def _together(proxies: Sequence[np.ndarray]) -> np.ndarray:

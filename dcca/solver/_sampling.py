@@ -30,6 +30,12 @@ def span(columns: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return inside / values[kept], outside <= 1e-6 * np.linalg.norm(scaled, axis=1)
 
 
+def deviations(variance: np.ndarray) -> np.ndarray:
+    """Each sample's standard deviation, relative to the median one."""
+    usual = np.median(variance[variance > 0]) if variance.any() else 1
+    return np.sqrt(np.maximum(variance / usual, _QUIET))
+
+
 @dataclass(frozen=True)
 class Even:
     """The samples scaled to one variance, with the covariates' basis there.
@@ -43,8 +49,7 @@ class Even:
 
     @classmethod
     def of(cls, sampling: Sampling, variance: np.ndarray) -> Even:
-        usual = np.median(variance[variance > 0]) if variance.any() else 1
-        noise = np.sqrt(np.maximum(variance / usual, _QUIET))
+        noise = deviations(variance)
         columns = (sampling.root / noise)[..., None] * sampling.basis
         return cls(noise, padded([span(own, np.ones(len(noise)))[0] for own in columns]))
 

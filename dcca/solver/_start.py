@@ -64,8 +64,14 @@ def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return (rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]).astype(np.float64)
 
 
-def _starts(cross: CrossProducts, proxies: Proxies, cuts: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
+def _starts(
+    cross: CrossProducts, proxies: Proxies, cuts: np.ndarray, count: int, noise: Sequence[np.ndarray]
+) -> tuple[np.ndarray, ...]:
     blocks = range(len(cross.blocks))
+    spreads = [
+        1 if not noise else noise[k] if s.order is None else noise[k][s.order]
+        for k, s in enumerate(cross.samplings)
+    ]
     # A feature that stands for c counts √c times, which keeps the matrix symmetric.
     roots = [np.sqrt(cross.counted(k, np.ones(1))) if proxies is None else 1 for k in blocks]
 
@@ -73,12 +79,12 @@ def _starts(cross: CrossProducts, proxies: Proxies, cuts: np.ndarray, count: int
         parts = zip(blocks, cross.samplings, np.split(vectors, cuts[:-1], axis=1), strict=True)
         if proxies is None:
             return np.array([sampling.meet(cross.adjusted(k, v / roots[k])) for k, sampling, v in parts])
-        return np.array([sampling.shuffle(_times(v, proxies[k])) for k, sampling, v in parts])
+        return np.array([sampling.shuffle(_times(v, proxies[k])) / spreads[k] for k, sampling, v in parts])
 
     def project(k: int, s: np.ndarray) -> np.ndarray:
         if proxies is None:
             return cross.project(k, s) * roots[k]
-        return _times(cross.samplings[k].unshuffle(s), proxies[k].transpose(0, 2, 1))
+        return _times(cross.samplings[k].unshuffle(s / spreads[k]), proxies[k].transpose(0, 2, 1))
 
     def multiply(vectors: np.ndarray) -> np.ndarray:
         others = np.tensordot(cross.design, score(vectors), 1)
@@ -89,11 +95,13 @@ def _starts(cross: CrossProducts, proxies: Proxies, cuts: np.ndarray, count: int
     return values, np.array([score(vectors[:, j]) for j in range(values.shape[1])])
 
 
-def starts(cross: CrossProducts, proxies: Proxies, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
+def starts(
+    cross: CrossProducts, proxies: Proxies, count: int = 1, noise: Sequence[np.ndarray] = ()
+) -> tuple[np.ndarray, np.ndarray]:
     """The leading eigenvalues (fits x count), and their vectors' scores (count x blocks x fits x samples).
 
     Without proxies it iterates over the data. Block k's part of an eigenvector is
-    Xk' (Σj design[k, j] score j) / eigenvalue.
+    Xk' (Σj design[k, j] score j) / eigenvalue. The proxies' samples meet divided by their `noise`, if given.
     """
     cuts = np.cumsum(
         [block.p for block in cross.blocks] if proxies is None else [x.shape[1] for x in proxies]
@@ -105,6 +113,6 @@ def starts(cross: CrossProducts, proxies: Proxies, count: int = 1) -> tuple[np.n
     )
     for fits in np.array_split(np.arange(len(cross.which)), -(-len(cross.which) // together)):
         own = proxies and [x[fits[0] : fits[-1] + 1] if len(x) > 1 else x for x in proxies]
-        found.append(_starts(cross.take(fits), own, cuts, count))
+        found.append(_starts(cross.take(fits), own, cuts, count, noise))
     values, scores = zip(*found, strict=True)
     return np.concatenate(values), np.concatenate(scores, axis=2)
