@@ -43,7 +43,7 @@ _TILES = 16  # a value of a tile: itself, its running sums in float64, and a pro
 
 # Multiples of a chunk.
 _READING = 3  # the bytes read, the samples in use, and their standardised values
-_EXACT = 2  # its products with a batch's scores; or in finding scales, float64 tiles and their squares
+_EXACT = 2  # its products with a batch's scores; or in finding scales, tiles and their squares
 _GROWTH = 1.2  # the Lanczos basis passes its usual size
 _TIED = 1.25  # screening keeps ties beyond its share
 
@@ -107,7 +107,8 @@ class Planner:
     @property
     def fixed(self) -> float:
         """What one process holds throughout."""
-        return _LABELS * self._raw + self.gram * self._proxies + self.held
+        kept = 2 - 1 / self._starts  # a flattened proxy is kept in two forms
+        return _LABELS * self._raw + self.gram * kept * self._proxies + self.held
 
     @property
     def _task(self) -> float:

@@ -76,11 +76,14 @@ def _moved(one: Any, other: Any) -> float:
     if not all(placed(x) and "position" in x.coords and "feature" in x.indexes for x in (one, other)):
         return 0
     small, large = sorted((one, other), key=lambda x: x.sizes["feature"])
-    if not large.indexes["feature"].is_unique:
-        return 0
     ours = np.arange(0, small.sizes["feature"], small.sizes["feature"] // _COMPARED + 1)
-    theirs = large.indexes["feature"].get_indexer(small.indexes["feature"][ours])
-    pairs = [(small, ours[theirs >= 0]), (large, theirs[theirs >= 0])]
+    # Only the few ids are hashed into a table: one of a whole array would cost as much as a fit.
+    ids = small.indexes["feature"][ours]
+    met = np.flatnonzero(large.indexes["feature"].isin(ids))
+    if not (theirs := large.indexes["feature"][met]).is_unique:
+        return 0
+    where = theirs.get_indexer(ids)
+    pairs = [(small, ours[where >= 0]), (large, met[where[where >= 0]])]
     here, there = (pd.Series(x["chromosome"].values[at], dtype=object).replace(SEX) for x, at in pairs)
     known = ((here != "") & (there != "")).to_numpy()
     same = known & (here == there).to_numpy()

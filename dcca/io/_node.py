@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 import zarr
+from numcodecs import VLenUTF8, Zstd
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
@@ -20,6 +21,7 @@ from dcca.io._place import MARKER, Place
 FORMAT = 1
 _OWN = "dcca"  # the attribute that holds the format version and the node's contents
 _CHUNK_VALUES = 1 << 18
+_TEXT_CODECS = ["vlen-utf8", "zstd", "crc32c"]
 
 
 def check_name(name: object, what: str) -> str:
@@ -99,8 +101,13 @@ def read_variable(place: Place) -> xr.Variable:
     values = np.empty(array.shape, array.dtype if array.dtype.kind in "biuf" else object)
     if array.ndim == 0:
         values[...] = array[...]
+    labels_only = array.ndim == 1 and [codec["name"] for codec in metadata["codecs"]] == _TEXT_CODECS
     for lo in range(0, len(values) if array.ndim and array.size else 0, array.chunks[0] if array.ndim else 1):
-        part = np.asarray(array[lo : lo + array.chunks[0]], dtype=values.dtype)
+        if labels_only:  # Zarr's way through NumPy's own strings takes three times as long
+            chunk = files[array.metadata.encode_chunk_key((lo // array.chunks[0],))].to_bytes()
+            part = VLenUTF8().decode(Zstd().decode(chunk[:-4]))[: len(values) - lo]
+        else:
+            part = np.asarray(array[lo : lo + array.chunks[0]], dtype=values.dtype)
         if values.dtype == object and len(set(part.flat[:100])) < 50:  # repeated labels share one object
             codes, labels = pd.factorize(part.ravel())
             part = labels[codes].reshape(part.shape)
