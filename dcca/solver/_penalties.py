@@ -21,7 +21,7 @@ from dcca.solver._weights import Dense, Runs, Weights, counts, uncounted
 SIGNS = {None: 0, "positive": 1, "negative": -1}
 _VALUE = 4  # bytes of a float32 entry of the gradient
 _RUN = 12  # of a run's length and value, as smoothing gives them
-_SORTED_RUN = 56  # of those, their fit, and the copies and indexes made in sorting them by fit
+_SORTED_RUN = 56  # of those, and their copies, ends and sizes in order of fit and under the threshold
 
 
 def limits(bounds: np.ndarray, size: int | np.ndarray) -> np.ndarray:
@@ -118,30 +118,23 @@ class Fused(Penalty):
 
     def _smoothed(
         self, block: Block, first: int, a: np.ndarray, scales: np.ndarray, fits: slice
-    ) -> tuple[np.ndarray, ...]:
-        """The fit, length and value of every run, in the chromosomes that `a` holds from feature `first`."""
+    ) -> tuple[slice, tuple[np.ndarray, ...]]:
+        """The fits, and their `tv_rows` in the chromosomes that `a` holds from feature `first`."""
         assert block.track is not None
         breaks, noise = block.track.within(first, first + a.shape[1])
         x = None if block.reach is None else block.reach[first:]
-        runs, *found = tv_rows(a[fits], x, self.smoothness * noise, scales[fits], breaks)
-        return np.arange(len(a), dtype=np.int32)[fits].repeat(runs), *found
+        return fits, tv_rows(a[fits], x, self.smoothness * noise, scales[fits], breaks)
 
     def unshrunk(self, gradient: Gradient) -> Runs:
         """The smoothed a / ||s||, up to scale."""
         block, norms = gradient.block, gradient.norms
         assert block.track is not None
         parts = [  # TV(a / c, t) is TV(a, ct) / c
-            part
+            (int(first), *part)
             for first, a in gradient.pieces(block.track.edges)
             for part in gradient.by_fits(partial(self._smoothed, block, first, a, norms))
         ]
-        fit, lengths, values = map(np.concatenate, zip(*parts, strict=True))
-        del parts
-        rows, by_fit = np.r_[0, np.cumsum(np.bincount(fit))], np.argsort(fit, kind="stable")
-        lengths, values = lengths[by_fit], values[by_fit]
-        del fit, by_fit
-        ends = (np.cumsum(lengths, dtype=np.int64) - 1) % block.p + 1
-        return Runs(rows, lengths, ends, values, *uncounted(len(norms)))
+        return Runs.joined(parts, len(norms))
 
     def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
         runs, block = self.unshrunk(gradient), gradient.block
@@ -150,7 +143,7 @@ class Fused(Penalty):
         return Runs(runs.rows, runs.lengths, runs.ends, runs.values, *counts(rules))
 
     def smooth(self, scores: np.ndarray, block: Block) -> np.ndarray:
-        _, lengths, values = self._smoothed(block, 0, scores[None], np.ones(1), slice(None))
+        _, (_, lengths, values) = self._smoothed(block, 0, scores[None], np.ones(1), slice(None))
         return np.repeat(values, lengths)
 
     def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False) -> float:

@@ -1,11 +1,13 @@
 """The weights of one block in a batch of fits: one row for each fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from dcca.kernels._runs import append_runs, spans
 from dcca.kernels._threshold import NONZERO, TIED
 from dcca.kernels._tiles import score_runs, score_sparse
 
@@ -71,10 +73,22 @@ class Runs:
     nonzero: np.ndarray
     tied: np.ndarray
 
+    @classmethod
+    def joined(cls, parts: Sequence[tuple[int, slice, tuple[np.ndarray, ...]]], fits: int) -> "Runs":
+        """From parts in genome order, each with its first feature, its fits, and their `tv_rows`."""
+        rows = np.zeros(fits + 1, np.int64)
+        for _, some, part in parts:
+            rows[1:][some] += part[0]
+        rows = np.cumsum(rows)
+        free, out = rows[:-1].copy(), tuple(np.empty(rows[-1], t) for t in (np.int32, np.int64, np.float64))
+        for first, some, part in parts:
+            append_runs(part, first, free[some], out)
+        return cls(rows, out[0], out[1], out[2], *uncounted(fits))
+
     def sizes(self, reach: np.ndarray | None, at: slice = slice(None)) -> np.ndarray:
         """The features that some runs stand for, given their block's `reach`."""
         lengths, ends = self.lengths[at], self.ends[at]
-        return lengths if reach is None else (reach[ends] - reach[ends - lengths]).astype(np.int32)
+        return lengths if reach is None else spans(lengths, ends, reach)
 
     def dense(self) -> np.ndarray:
         return np.repeat(self.values, self.lengths).reshape(len(self.tied), -1)
