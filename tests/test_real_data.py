@@ -73,6 +73,19 @@ def test_chin_scan_is_mostly_cis(chin):
     ).sum() >= 12
 
 
+def test_chin_discovers_the_amplicon_on_17q_and_its_genes(chin):
+    """It comes second, after the basal-like tumours' pattern across the genome."""
+    study = dcca.open(chin)
+    blocks = {"expr": study["expr"], "cgh": study["cgh"]}
+    with pytest.warns(dcca.DccaWarning, match="Component 2: the sample S76"):
+        found = dcca.discover(blocks, penalty={"cgh": dcca.Fused()}, components=2, permutations=19, halves=0)
+    assert found["significant"].all()
+    assert found["held_out_correlation"].min() > 0.7
+    assert found["cgh"]["chromosome"].values[np.nanargmax(abs(found["cgh"]["loading"][:, 1]))] == "17"
+    genes = dcca.features(found).query("block == 'expr' and component == 2")
+    assert (genes["chromosome"][:20] == "17").sum() >= 15
+
+
 def test_chin_equals_r(shared):
     expected = json.loads((shared / "reference/chin.json").read_text())["1"]
     genes, spots = (

@@ -93,6 +93,14 @@ def test_a_robust_start_finds_what_own_factors_hide():
     assert found["robust"] == 4 > found["plain"]
 
 
+def test_the_flips_start_finds_it_too():
+    """Own factors make the samples' variances unequal, which must not pull the start to the noisiest."""
+    for seed in (1, 5, 8):
+        blocks, options, _ = cohort(seed, [(1.5, 40)], True, sizes=(1000, 1500))
+        found = dcca.discover(blocks, penalty=Lasso(0.15), components=1, permutations=19, **options)
+        assert found["significant"].item()
+
+
 def test_a_design_weights_each_pair():
     xs = [dense.standardize(x) for x in planted(1, 50, (30, 45, 25))]
     design = np.array([[0, 1, 0], [1, 0, 0.5], [0, 0.5, 0]])

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -56,3 +58,11 @@ def test_simulation_is_seeded_and_holds_its_truth(toy, tmp_path):
     for sign in (1, -1):
         level = sign * cgh["X"].values[cgh["planted"].values == sign].mean(axis=0)
         assert 0.3 < level[carrier].mean() - level[~carrier].mean() < 0.6
+
+
+@pytest.mark.parametrize("derive", [dcca.denoise, dcca.rank_normalize, partial(dcca.bin_probes, count=2)])
+def test_a_derived_assay_keeps_the_genome_build(derive, tmp_path):
+    source = labelled(np.random.default_rng(0).normal(size=(6, 8)), "p", [8] * 8)
+    dcca.ingest(source, tmp_path / "s", name="cgh", genome="hg38")
+    dcca.ingest(derive(dcca.open(tmp_path / "s")["cgh"]), tmp_path / "s", name="new")
+    assert dcca.open(tmp_path / "s")["new/X"].attrs["genome"] == "hg38"

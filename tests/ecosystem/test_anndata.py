@@ -106,19 +106,16 @@ def test_raw_counts_are_noticed_unless_ranked(data):
 
 
 def test_a_result_is_written_back_by_name(data, expected, tmp_path):
-    found = expected.copy()
-    found["rna"] = (
-        found["rna"]
-        .to_dataset()
-        .assign(loading=lambda x: x["weight"] / 2, selected=lambda x: x["weight"] > 0)
-    )
+    found = dcca.discover(ARRAYS, penalty=PENALTY, covariates=OBS, components=2, permutations=19, halves=4)
+    assert found["rna"]["selected"].any()
+    kept = ("weight", "loading", "selected", "q_value", "stability")
     dcca.add_to_anndata(found, data)
     data.write(tmp_path / "data.h5mu")
     for name, part in mudata.read_h5mu(tmp_path / "data.h5mu").mod.items():
         node = found[name].to_dataset().reindex(sample=list(part.obs_names), feature=list(part.var_names))
         np.testing.assert_array_equal(part.obsm["X_dcca"], node["score"])
         assert list(part.obs_names[np.isnan(part.obsm["X_dcca"][:, 0])]) == ["s038"]
-        assert set(part.varm) == {f"dcca_{x}" for x in ("weight", "loading", "selected") if x in node}
+        assert set(part.varm) == {f"dcca_{x}" for x in kept}
         for key, values in part.varm.items():
             np.testing.assert_array_equal(values, node[key.removeprefix("dcca_")].values, strict=True)
         np.testing.assert_array_equal(part.uns["dcca"]["correlation"], found["correlation"])
