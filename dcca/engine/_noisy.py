@@ -13,7 +13,7 @@ from dcca.engine._run import Run
 from dcca.engine._search import Search, Shuffles, permute
 from dcca.inputs._cohort import Cohort
 from dcca.solver._problem import Problem
-from dcca.stats._permutation import share_reaching
+from dcca.stats._permutation import permutation_test
 
 LEVEL, _FLIPS = 0.05, 19
 _EXCESS, _SURE = 0.02, 2  # how far, and by how many standard errors, spreads must agree to matter
@@ -33,19 +33,21 @@ def _unusual(problem: Problem, groups: np.ndarray) -> np.ndarray:
 
 
 def check_noise(
-    run: Run, cohort: Cohort, problem: Problem, bounds: np.ndarray, sweeps: int, shuffles: Sequence[Shuffles]
+    run: Run, cohort: Cohort, problem: Problem, grid: np.ndarray, sweeps: int, shuffles: Sequence[Shuffles]
 ) -> None:
-    """Warn if a significant candidate fails against changes of sign, which leave each sample in place."""
+    """Warn if a significant search fails against changes of sign, which leave each sample in place. The
+    whole grid is tried again: its best candidate alone would pass too often."""
     if not (parts := _unusual(problem, cohort.groups)).any():
         return
-    work = Work(_FLIPS + 1, 1, cohort.keep * (cohort.response is not None))
-    search = Search(problem, bounds[None], sweeps, cohort.response, run.plan(work, problem))
-    names = (f"signs {digest(bounds, [cohort.context], s.moved, s.key)[-12:]}" for s in shuffles)
+    work = Work(_FLIPS + 1, len(grid), cohort.keep * (cohort.response is not None))
+    search = Search(problem, grid, sweeps, cohort.response, run.plan(work, problem))
+    names = (f"signs {digest(grid, [cohort.context], s.moved, s.key)[-12:]}" for s in shuffles)
     stages = (
         search.stage(name, permute, replace(own, flip=True), work.replicates, "Noisy samples")
         for name, own in zip(names, shuffles, strict=True)
     )
-    if any(share_reaching(np.array([row[0] for row in rows])) > LEVEL for rows in run.replicates(*stages)):
+    series = (np.array([row[: len(grid)] for row in rows]) for rows in run.replicates(*stages))
+    if any(permutation_test(rows, grid.shape[1])[2] > LEVEL for rows in series):
         order = np.argsort(-parts, kind="stable")
         worst = order[: np.searchsorted(np.cumsum(parts[order].clip(0)), 0.8 * parts.clip(0).sum()) + 1]
         cohort.warn(

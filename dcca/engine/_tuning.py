@@ -121,9 +121,9 @@ class Tuning:
         if folding.replicates:
             held_out = replicates(folding, "folds", hold_out, folds_of(cohort, self.folds, run.seed))
         tables = [self._table(grid, *found) for found in zip(rows, held_out, strict=True)]
-        for part, problem, (table, p_value) in zip(cohorts, problems, tables, strict=True):
+        for part, problem, (_, p_value) in zip(cohorts, problems, tables, strict=True):
             if p_value <= LEVEL:
-                check_noise(run, part, problem, grid[first_best(table["z"].values)], self.sweeps, [shuffles])
+                check_noise(run, part, problem, grid, self.sweeps, [shuffles])
         side_by_side = len(parts) > 1 and run.pool.local
 
         def fit(pool: Pool, i: int) -> Any:

@@ -10,7 +10,6 @@ from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._settings import Settings, tested_grid
 from dcca.engine._noisy import check_noise
 from dcca.engine._search import Search, Shuffles, null_hypothesis
-from dcca.engine._tuning import first_best
 from dcca.inputs._cohort import Cohort
 from dcca.solver._batch import Batch
 from dcca.solver._gram import leading
@@ -94,8 +93,7 @@ def test(now: Round) -> Test:
     ]
     i, j = np.nonzero(np.triu(now.problem.design))
     rows = np.array(now.run.replicates(*stages)).reshape(len(moved), work.replicates, -1, len(i))
-    each = np.array([z_scores(fisher(row)) for row in rows])
-    z = each.max(axis=2)  # tests x replicates x pairs
+    z = np.array([z_scores(fisher(row)) for row in rows]).max(axis=2)  # tests x replicates x pairs
     broken = moved[:, i] | moved[:, j]
     null = np.where(broken[:, None], z, -np.inf).max(axis=2)
     null = null if count == 2 else np.tile(null.max(axis=0), (len(moved), 1))
@@ -109,6 +107,5 @@ def test(now: Round) -> Test:
     found[0, i, j] = found[0, j, i] = np.fmax.reduce(np.where(broken, p_values, np.nan))
     found[1, i, j] = found[1, j, i] = np.fmin.reduce(np.where(broken, z[:, 0], np.nan))
     if not flip and np.nanmin(found[0]) <= settings.alpha:
-        best = grid[first_best(each[:, 0].min(axis=0).max(axis=1))]
-        check_noise(now.run, cohort, now.problem, best, settings.sweeps, series)
+        check_noise(now.run, cohort, now.problem, grid, settings.sweeps, series)
     return Test(*found)
