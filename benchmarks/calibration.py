@@ -35,15 +35,24 @@ def independent(factors: int, random: np.random.Generator, seed: int, **options:
     return tuned(blocks, seed, **options)["p_value"].item()
 
 
-def confounded(noise: str, random: np.random.Generator, seed: int, **options: Any) -> float:
-    """Six batches and two numeric covariates move every feature."""
-    batch, numbers, blocks = np.arange(N) % 6, random.normal(size=(N, 2)), {}
+def confounded(
+    noise: str, random: np.random.Generator, seed: int, count: int = 2, discover: bool = False, **options: Any
+) -> float:
+    """Six batches and `count` numeric covariates move every feature."""
+    batch, numbers, blocks = np.arange(N) % 6, random.normal(size=(N, count)), {}
     for p in (200, 300):
         x = random.standard_t(3, (N, p)) if noise == "heavy" else random.normal(size=(N, p))
         x *= 0.5 + 0.3 * batch[:, None] if noise == "unequal" else 1
-        blocks[p] = x + random.normal(size=(6, p))[batch] + numbers @ random.normal(size=(2, p))
-    covariates = {"batch": batch, "age": numbers[:, 0], "purity": numbers[:, 1]}
-    return tuned(blocks, seed, covariates=covariates, factors="batch", **options)["p_value"].item()
+        blocks[p] = x + random.normal(size=(6, p))[batch] + numbers @ random.normal(size=(count, p))
+    options |= {
+        "covariates": {"batch": batch, **{f"c{i}": x for i, x in enumerate(numbers.T)}},
+        "factors": "batch",
+    }
+    if discover:
+        return dcca.discover(blocks, components=1, permutations=19, halves=0, seed=seed, **options)[
+            "p_value"
+        ].item()
+    return tuned(blocks, seed, **options)["p_value"].item()
 
 
 def emptied(random: np.random.Generator, seed: int) -> float:
@@ -107,6 +116,10 @@ TESTS = {
     "tune, pairwise, each block lacks a quarter of the samples": absent,
     "tune without a warning, 10 samples twice as noisy in both blocks": partial(noisy, False),
     "tune without a warning, 10 samples mostly missing in both blocks": partial(noisy, True),
+    "tune, 10 numeric covariates, normal noise": partial(confounded, "normal", count=10),
+    "tune, 10 numeric covariates, heavy tails": partial(confounded, "heavy", count=10),
+    "discover, covariates, heavy tails": partial(confounded, "heavy", discover=True),
+    "discover, 10 numeric covariates, heavy tails": partial(confounded, "heavy", count=10, discover=True),
 }
 
 if __name__ == "__main__":

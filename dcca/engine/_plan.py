@@ -141,7 +141,7 @@ class Planner:
         lists = _LISTED * kept.sum() + 2 * self.gram * self._proxies
         scaling = min(replicates, TOGETHER) * (_SCALING * self._features.max() + self.gram * self._gram_work)
         fit = (_SETTLING * kept.sum() if work.converge else 4 * kept.max()) + self._scores
-        fit += 8 * self._n * self._columns * len(kept)  # each has its own basis of the covariates
+        fit += 8 * (self._n + self._columns) * self._columns * len(kept)  # its covariates' basis and turn
         stepping = min(width, work.fits * self._tries) * (self._per_fit() + 8 * kept.max())
         fitting = max(self._starting(replicates), width * fit + stepping)
         return float(work.besides + replicates * lists + max(scaling + _EXACT * self._chunk, fitting))

@@ -82,6 +82,15 @@ class Shuffles:
     flip: bool = False  # whether samples stay in place, and change sign instead
     key: tuple[int, ...] = ()  # tells this series from others with the same seed
 
+    @classmethod
+    def of(
+        cls, seed: int, cohort: Cohort, moved: Sequence[bool], flip: bool = False, key: tuple[int, ...] = ()
+    ) -> "Shuffles":
+        """Covariates blur a moved block's outliers, so one block stays where the null is the same for it."""
+        if all(moved) and cohort.response is None and cohort.covariates.matrix.shape[1] > 1:
+            moved = [False, *moved[1:]]
+        return cls(seed, cohort.groups, moved, flip, key)
+
     def replicate(self, number: int, response: Response | None = None) -> Replicate:
         blocks = [(number * moved, k) for k, moved in enumerate(self.moved)]
         if self.flip:

@@ -115,7 +115,7 @@ class Tuning:
             )
 
         shuffling, folding = self.works(cohort)
-        shuffles = Shuffles(run.seed, cohort.groups, [name in self.shuffle for name in cohort.names])
+        shuffles = Shuffles.of(run.seed, cohort, [name in self.shuffle for name in cohort.names])
         rows = replicates(shuffling, "permutations", permute, shuffles)
         held_out: list[Any] = [None] * len(parts)
         if folding.replicates:

@@ -130,9 +130,9 @@ class Fused(Penalty):
         block, norms = gradient.block, gradient.norms
         assert block.track is not None
         parts = [  # TV(a / c, t) is TV(a, ct) / c
-            (int(first), *part)
+            (int(first), fits, runs)
             for first, a in gradient.pieces(block.track.edges)
-            for part in gradient.by_fits(partial(self._smoothed, block, first, a, norms))
+            for fits, runs in gradient.by_fits(partial(self._smoothed, block, first, a, norms))
         ]
         return Runs.joined(parts, len(norms))
 

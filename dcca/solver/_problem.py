@@ -130,7 +130,7 @@ class Problem:
             if signs := [r.signs[k] for r in replicates if r.signs is not None and k in flipping]:
                 sampling = replace(sampling, signs=np.array(signs))
             if signs or (self.adjusts and sampling.order is not None):
-                sampling = replace(sampling, even=Even.of(sampling, self.variances[k]))
+                sampling = sampling.evened(self.variances[k])
             own = [block] if shared else []
             for at in (
                 slice(lo, lo + TOGETHER) for lo in range(0, 0 if shared else len(replicates), TOGETHER)

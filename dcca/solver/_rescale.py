@@ -69,7 +69,7 @@ class _Neighbours:
 
         distances = lengths[:, 1:] + lengths[:, :-1] - 2 * products * gain[:, 1:] * gain[:, :-1]
         adjacent = (on[1:] == on[:-1]) & varies[:, 1:] & varies[:, :-1]
-        totals = np.sum(distances * adjacent, axis=1, dtype=np.float64)
+        totals = np.asarray(np.sum(distances * adjacent, axis=1, dtype=np.float64))
         ends, each = (
             (varies.argmax(axis=1), len(z) - 1 - varies[:, ::-1].argmax(axis=1)),
             np.arange(len(gain)),

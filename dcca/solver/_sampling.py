@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import qr
 
 _RANK = 1e-9  # a singular value this far below the largest is collinearity
+_TIE = 1e-10  # far above rounding, and far below what matters
 _QUIET = 0.25  # of the median variance: no sample counts as quieter
 
 
@@ -82,11 +83,36 @@ def padded(bases: Sequence[np.ndarray]) -> np.ndarray:
     return out
 
 
-def _through(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Each row times its own QQ', or times the only one."""
-    if len(basis) == 1:
-        return rows @ basis[0] @ basis[0].T
-    return (rows[:, None] @ basis @ basis.transpose(0, 2, 1))[:, 0]
+def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Each row times its own matrix, or times the only one."""
+    return rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]
+
+
+def _through(rows: np.ndarray, basis: np.ndarray, turn: np.ndarray | None = None) -> np.ndarray:
+    """Each row times its QQ', or its Q `turn` Q'."""
+    inside = _times(rows, basis)
+    return _times(inside if turn is None else _times(inside, turn), basis.swapaxes(1, 2))
+
+
+def _whitening(columns: np.ndarray) -> np.ndarray:
+    """The symmetric matrix that makes the columns orthonormal. Those of 0 stay so."""
+    values, vectors = np.linalg.eigh(columns.T @ columns)
+    kept = values > _RANK * values.max(initial=0)
+    return vectors[:, kept] / np.sqrt(values[kept]) @ vectors[:, kept].T
+
+
+def _turn(columns: np.ndarray, noise: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """In the covariates' own terms, the least rotation from their reordered span back to theirs.
+
+    Reordered residuals have lost other directions than the covariates'. To adjust them again, without this
+    rotation, takes out both sets, and leaves shuffled data less room to correlate than the observed.
+    """
+    moved, still = (columns / noise[:, None])[order], columns / noise[order, None]
+    a, b = _whitening(moved), _whitening(still)
+    overlap = a @ moved.T @ still @ b
+    # Where the spans are at right angles either way round is least, and rounding must not choose.
+    left, cosines, right = np.linalg.svd(overlap + _TIE * np.random.default_rng(0).normal(size=overlap.shape))
+    return (a @ left / (1 + cosines) @ right @ b).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +129,7 @@ class Sampling:
     order: np.ndarray | None = None  # rows x samples
     signs: np.ndarray | None = None  # rows x samples
     even: Even | None = None  # where signs act, and orders if there are covariates
+    turn: np.ndarray | None = None  # rows x covariates x covariates: the rotation after such an order
 
     @classmethod
     def of(cls, covariates: np.ndarray, weights: Sequence[np.ndarray]) -> Sampling:
@@ -114,6 +141,15 @@ class Sampling:
     def plain(cls, n: int, order: np.ndarray | None = None) -> Sampling:
         return cls(np.ones((1, n)), np.zeros((1, n, 0)), np.ones((1, n), bool), order)
 
+    def evened(self, variance: np.ndarray) -> Sampling:
+        """With its shuffles acting on samples of one variance."""
+        even = Even.of(self, variance)
+        if self.order is None:
+            return replace(self, even=even)
+        columns = np.broadcast_to(self.root[..., None] * self.basis, (len(self.order), *self.basis.shape[1:]))
+        turns = [_turn(own, even.noise, order) for own, order in zip(columns, self.order, strict=True)]
+        return replace(self, even=even, turn=np.array(turns))
+
     @cached_property
     def root(self) -> np.ndarray:
         return np.sqrt(self.weight)
@@ -124,7 +160,9 @@ class Sampling:
         return self.basis.shape[2] > 1
 
     def take(self, rows: np.ndarray | slice) -> Sampling:
-        arrays = {name: getattr(self, name) for name in ("weight", "basis", "covered", "order", "signs")}
+        arrays = {
+            name: getattr(self, name) for name in ("weight", "basis", "covered", "order", "signs", "turn")
+        }
         parts: dict[str, Any] = {name: x[rows] for name, x in arrays.items() if x is not None and len(x) > 1}
         if self.even is not None and len(self.even.basis) > 1:
             parts["even"] = replace(self.even, basis=self.even.basis[rows])
@@ -143,17 +181,28 @@ class Sampling:
         if (even := self.even) is None:
             return scores if self.order is None else np.take_along_axis(scores, self.order, axis=1)
         if self.order is not None:
-            scores = np.take_along_axis(even.noise * even.residual(scores / even.noise), self.order, axis=1)
+            scaled = even.residual(scores / even.noise)
+            lost = self.root * np.take_along_axis(scaled / even.noise, self.order, axis=1)
+            scores = even.noise * scaled - self.root * _through(lost, self.basis, self.turn)
+            scores = np.take_along_axis(scores, self.order, axis=1)
         elif self.signs is not None:
             scores = even.noise * even.flip(scores / even.noise, self.signs)
         return self._again(scores)
+
+    def _put_back(self, scores: np.ndarray) -> np.ndarray:
+        assert self.order is not None
+        np.put_along_axis(own := np.empty_like(scores), self.order, scores, axis=1)
+        return own
 
     def unshuffle(self, scores: np.ndarray) -> np.ndarray:
         """The transpose of `shuffle`."""
         scores = scores if (even := self.even) is None else self._again(scores)
         if self.order is not None:
-            np.put_along_axis(own := np.empty_like(scores), self.order, scores, axis=1)
-            return own if even is None else even.residual(own * even.noise) / even.noise
+            own = self._put_back(scores)
+            if even is None or self.turn is None:
+                return own
+            lost = self._put_back(self.root * _through(own * self.root, self.basis, self.turn.swapaxes(1, 2)))
+            return even.residual(own * even.noise - lost / even.noise) / even.noise
         if even is None or self.signs is None:
             return scores
         return even.flip(scores * even.noise, self.signs) / even.noise

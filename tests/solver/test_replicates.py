@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import polar
 from statsmodels.duration.hazard_regression import PHReg
 
 from dcca import Fused, Lasso
@@ -51,10 +52,12 @@ def residual(x, c):
 
 
 def shuffled(x, c, order):
-    """The residuals of a fit that weights each sample by its precision, reordered and adjusted again."""
+    """The residuals of a fit that weights each sample by its precision, reordered and rotated back."""
     variance = np.sum(x**2, axis=1) / np.diag(residual(np.eye(N), c))
     noise = np.sqrt(np.maximum(variance / np.median(variance), 0.25))[:, None]
-    return residual((noise * residual(x / noise, c / noise))[order], c)
+    moved, still = (residual(np.eye(N), own) for own in ((c / noise)[order], c / noise[order]))
+    rotation = polar(still @ moved)[0]
+    return residual(noise[order] * (rotation @ residual(x / noise, c / noise)[order]), c)
 
 
 def screening(x, c, response):
@@ -147,6 +150,28 @@ def test_changes_of_sign_keep_the_noise_of_every_sample(adjusted):
     assert np.corrcoef(flipped.diagonal(), signs[1])[0, 1] > 0.6
     assert_allclose(flipped * variance @ flipped.T, left * variance @ left, atol=1e-9)
     assert_allclose(flip.back(np.eye(N)), flipped, atol=1e-12)
+
+
+@pytest.mark.parametrize("rare", [0, 6])
+def test_a_shuffle_leaves_residuals_as_much_room_as_they_had(rare):
+    """Categories of one sample put the reordered covariates at right angles to the real ones."""
+    xs, chromosome, c = study(False, True)
+    c, orders = np.c_[c, np.eye(N)[:, :rare]], [shuffle(0, 1, k, np.zeros(N)) for k in range(2)]
+    left = residual(np.eye(N), c)
+
+    def moved(variance):
+        problem = replace(engine(xs, chromosome, c), variances=[variance] * 2)
+        sampling = problem.batch([Replicate(orders=orders)]).samplings[0].take(np.zeros(N, int))
+        sampling = replace(sampling, order=sampling.order.repeat(N, axis=0))
+        assert_allclose(sampling.back(np.eye(N)), sampling.shuffle(left).T, atol=1e-9)
+        return sampling.shuffle(left).T
+
+    even = moved(np.ones(N))
+    assert_allclose(even @ even.T, left, atol=1e-8)
+    variance = np.random.default_rng(0).uniform(1, 4, N)
+    uneven = moved(variance)
+    assert_allclose(uneven * variance @ uneven.T, left * variance[orders[0]] @ left, atol=1e-7)
+    assert_allclose(moved(variance * (1 + 1e-7 * np.arange(N) / N)), uneven, atol=1e-4)
 
 
 def test_fits_that_converge_together_equal_each_alone():

@@ -86,7 +86,7 @@ def test(now: Round) -> Test:
         moved = np.isin(np.array(cohort.names)[now.members], settings.shuffle or cohort.names)[None]
     grid, work = tested_grid(cohort)[:, now.members], settings.works(cohort)[0]
     search, flip = now.search(work, grid, settings.sweeps), _flips(cohort)
-    series = [Shuffles(now.run.seed, cohort.groups, blocks.tolist(), flip, (now.number,)) for blocks in moved]
+    series = [Shuffles.of(now.run.seed, cohort, blocks.tolist(), flip, (now.number,)) for blocks in moved]
     factors = _factors(now)
     stages = [
         now.stage(search, "test", _correlations, (own, factors), work.replicates, own.moved) for own in series
