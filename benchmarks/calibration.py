@@ -36,7 +36,13 @@ def independent(factors: int, random: np.random.Generator, seed: int, **options:
 
 
 def confounded(
-    noise: str, random: np.random.Generator, seed: int, count: int = 2, discover: bool = False, **options: Any
+    noise: str,
+    random: np.random.Generator,
+    seed: int,
+    count: int = 2,
+    discover: bool = False,
+    ranks: bool = False,
+    **options: Any,
 ) -> float:
     """Six batches and `count` numeric covariates move every feature."""
     batch, numbers, blocks = np.arange(N) % 6, random.normal(size=(N, count)), {}
@@ -48,6 +54,8 @@ def confounded(
         "covariates": {"batch": batch, **{f"c{i}": x for i, x in enumerate(numbers.T)}},
         "factors": "batch",
     }
+    if ranks:
+        blocks = {p: dcca.rank_normalize(x) for p, x in blocks.items()}
     if discover:
         return dcca.discover(blocks, components=1, permutations=19, halves=0, seed=seed, **options)[
             "p_value"
@@ -120,6 +128,7 @@ TESTS = {
     "tune, 10 numeric covariates, heavy tails": partial(confounded, "heavy", count=10),
     "discover, covariates, heavy tails": partial(confounded, "heavy", discover=True),
     "discover, 10 numeric covariates, heavy tails": partial(confounded, "heavy", count=10, discover=True),
+    "tune on ranks, 10 numeric covariates, heavy tails": partial(confounded, "heavy", count=10, ranks=True),
 }
 
 if __name__ == "__main__":
