@@ -15,6 +15,7 @@ from weakref import WeakKeyDictionary
 
 from dcca._errors import DccaError
 from dcca.cluster._blas import single_threaded
+from dcca.cluster._parcel import Parcel
 from dcca.cluster._workers import wait_for_workers
 from dcca.solver._shares import Job
 
@@ -24,22 +25,15 @@ _BULKY = 4 << 20  # bytes of arguments that the scheduler should pass on, and no
 _LOSING = "The cluster keeps losing the work. Check that it still runs."
 
 
-class _Parcel:
-    """Keeps Dask from looking inside what it carries."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _call(function: Callable[..., Any], arguments: _Parcel, _kept: Any, *inputs: _Parcel) -> _Parcel:
+def _call(function: Callable[..., Any], arguments: Parcel, _kept: Any, *inputs: Parcel) -> Parcel:
     for parcel in inputs:
         if isinstance(parcel.content, DccaError):
             return parcel
     try:
         with single_threaded():
-            return _Parcel(function(*(parcel.content for parcel in inputs), *arguments.content))
+            return Parcel(function(*(parcel.content for parcel in inputs), *arguments.content))
     except DccaError as error:  # the user's mistake: the driver reports it, with no worker traceback
-        return _Parcel(error)
+        return Parcel(error)
 
 
 def _on(worker: str | None) -> dict[str, Any]:
@@ -91,7 +85,7 @@ class Dispatcher:
         for _ in range(_ATTEMPTS):
             with suppress(OSError, KeyError):  # the worker has gone, or died while it was receiving
                 where = {} if worker is None else {"workers": [worker], "timeout": _GLANCE}
-                return self._client.scatter([_Parcel(value)], hash=False, **where)[0]
+                return self._client.scatter([Parcel(value)], hash=False, **where)[0]
             self.look()
             worker = None
         raise DccaError(_LOSING)
@@ -102,7 +96,7 @@ class Dispatcher:
             return None
         if worker not in self._anchors:
             key = f"dcca-kept-{uuid.uuid4().hex}"
-            self._anchors[worker] = self._client.submit(_Parcel, self.kept, key=key, **_on(worker))
+            self._anchors[worker] = self._client.submit(Parcel, self.kept, key=key, **_on(worker))
         return self._anchors[worker]
 
     def _submit(self, job: Job, worker: str | None) -> Any:
@@ -110,7 +104,7 @@ class Dispatcher:
             return self._scatter(job.arguments[0], worker)
         inputs = [self._input(other) for other in job.inputs]
         bulky = sum(getattr(argument, "nbytes", 0) for argument in job.arguments) > _BULKY
-        arguments = self._scatter(job.arguments, worker) if bulky else _Parcel(job.arguments)
+        arguments = self._scatter(job.arguments, worker) if bulky else Parcel(job.arguments)
         key = f"dcca-{job.function.__name__.strip('_')}-{uuid.uuid4().hex}"
         return self._client.submit(
             _call, job.function, arguments, self._anchor(worker), *inputs, key=key, **_on(worker)
