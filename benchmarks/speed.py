@@ -301,7 +301,11 @@ def cold() -> None:
 
 def cold_memory() -> None:
     for name, path in larger().items():
-        within_1gb(f"tune, lasso and lasso, 10 x {name}", job("tune", path, "lasso", "1GB"))
+        work = f"tune, lasso and lasso, 10 x {name}"
+        try:
+            within_1gb(work, job("tune", path, "lasso", "1GB"))
+        except RuntimeError:  # its own message is above
+            print(f"| {work}, 1 GB | | | did not run | < 1 GB | MISSED |", flush=True)
 
 
 PARTS: dict[str, Callable[[], Any]] = {

@@ -25,6 +25,8 @@ _GAIN = 3  # how much wider streaming must make a batch to pay for its extra pas
 _TINY = 3e9  # multiplications that take less time than starting a cluster
 _USUAL_SWEEPS, _SHORT_SWEEPS = 60, 3  # of a fit to convergence and of a trial, in judging that
 
+_UNTRIMMED = 15e6  # bytes that a thread's allocator keeps between batches
+
 # Bytes for each feature.
 _LABELS = 40  # the data's centre, scale, row, count and chromosome, and the block's number and gain
 _THRESHOLD = 4  # the copy of a gradient's sample, and the running sums of smoothing
@@ -78,6 +80,7 @@ class Planner:
             np.array([source.shape[0]]) if chromosome is None else np.bincount(chromosome)
             for source, chromosome in zip(cohort.sources, cohort.chromosomes, strict=True)
         ]
+        self._rough = [1.0] * len(self._sizes)
         self._streams, self._components, self._starts = True, components, 1 + cohort.robust
         self._tries = self._starts * (1 + any(penalty.sign for penalty in cohort.penalties))
         self._columns = cohort.covariates.matrix.shape[1] + more
@@ -90,6 +93,7 @@ class Planner:
 
     def measured(self, blocks: Sequence[Block], data: float) -> None:
         self._sizes = [np.array([b.p]) if b.track is None else np.diff(b.track.edges) for b in blocks]
+        self._rough = [1 if b.track is None else np.sqrt(np.sum(b.track.noise**2) / b.size) for b in blocks]
         self._streams, self.data = all(block.count is None for block in blocks), data
 
     @property
@@ -132,8 +136,8 @@ class Planner:
         return _SCORES * self._n * (len(self._sizes) + 1)
 
     def _per_fit(self, *, lean: bool = False) -> float:
-        pairs = zip(self._penalties, self._sizes, strict=True)
-        return max(penalty.bytes_per_fit(sizes, lean=lean) for penalty, sizes in pairs) + self._scores
+        each = zip(self._penalties, self._sizes, self._rough, strict=True)
+        return max(p.bytes_per_fit(sizes, lean=lean, rough=rough) for p, sizes, rough in each) + self._scores
 
     def _own(self, work: Work, replicates: int, width: int) -> float:
         """A batch of replicates with their own scales."""
@@ -168,7 +172,7 @@ class Planner:
     @property
     def free(self) -> float:
         """For batches and the cache."""
-        return self._runner.budget.bytes - self.fixed - self.threads_need
+        return self._runner.budget.bytes - self.fixed - self.threads_need - _UNTRIMMED * self._runner.threads
 
     def cache(self, batches: float = 0) -> float:
         setting_out = max(self._starting(_WIDEST), self.gram * self._gram_work) * self._runner.threads

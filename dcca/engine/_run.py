@@ -184,6 +184,11 @@ class Run:
         self.planner.measured(largest.blocks, sum(part.nbytes for part in data))
         plan = self._sharding.plan(self.planner, work, largest, data) or self.planner.plan(work)
         self.cache.resize(plan.cache)
+        release_freed()  # or the batches come on top of the chunks that made way for them
+        if work.replicates <= plan.batch and (spare := self.pool.budget.spare()):
+            # A lone batch runs on this thread, which cannot reuse what the others still hold.
+            held = self.planner.free + self.planner.threads_need - self.cache.used - spare
+            self.cache.resize(max(plan.cache - max(held, 0), 0))
         return plan
 
     def make_room(self) -> None:

@@ -21,7 +21,7 @@ from dcca.solver._weights import Dense, Runs, Weights, counts, uncounted
 SIGNS = {None: 0, "positive": 1, "negative": -1}
 _VALUE = 4  # bytes of a float32 entry of the gradient
 _RUN = 12  # of a run's length and value, as smoothing gives them
-_SORTED_RUN = 56  # of those, and their copies, ends and sizes in order of fit and under the threshold
+_JOINED_RUN = 36  # of those, and their copies and ends in order of fit
 
 
 def limits(bounds: np.ndarray, size: int | np.ndarray) -> np.ndarray:
@@ -68,8 +68,11 @@ class Penalty:
         """A value for each feature, as this penalty would rank them."""
         return scores
 
-    def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False) -> float:
-        """What `step` holds, given each chromosome's number of features. `lean` may cost more passes."""
+    def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False, rough: float = 1) -> float:
+        """What `step` holds, given each chromosome's number of features. `lean` may cost more passes.
+
+        `rough` is how much neighbouring features differ, which is 1 for noise.
+        """
         return float(_VALUE * sizes.sum())
 
 
@@ -95,7 +98,7 @@ class Lasso(Penalty):
     def unshrunk(self, gradient: Gradient) -> Dense:
         return Dense(gradient.whole(), *uncounted(len(gradient.s)))
 
-    def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False) -> float:
+    def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False, rough: float = 1) -> float:
         whole = super().bytes_per_fit(sizes)
         return min(whole, _streamed.bytes_per_fit(sizes.sum())) if lean else whole
 
@@ -146,7 +149,9 @@ class Fused(Penalty):
         _, (_, lengths, values) = self._smoothed(block, 0, scores[None], np.ones(1), slice(None))
         return np.repeat(values, lengths)
 
-    def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False) -> float:
+    def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False, rough: float = 1) -> float:
         # Smoothed noise has about 1 / smoothness² runs on a chromosome of any length; signal adds some.
-        runs = np.minimum(sizes, 2 / max(self.smoothness, 1e-6) ** 2 + 2 * np.sqrt(sizes)).sum()
-        return float(max(_VALUE * sizes.max() + _RUN * runs, _SORTED_RUN * runs))
+        # Segmented data are smoothed less: at a roughness of 0.04, tumours have 4 times as many.
+        usual = 2 / max(self.smoothness, 1e-6) ** 2 + 2 * np.sqrt(sizes)
+        runs = np.minimum(sizes, usual / np.sqrt(np.clip(rough, 1e-6, 1))).sum()
+        return float(max(_VALUE * sizes.max() + _RUN * runs, _JOINED_RUN * runs))
