@@ -83,15 +83,15 @@ def padded(bases: Sequence[np.ndarray]) -> np.ndarray:
     return out
 
 
-def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+def by_row(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Each row times its own matrix, or times the only one."""
     return rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]
 
 
 def _through(rows: np.ndarray, basis: np.ndarray, turn: np.ndarray | None = None) -> np.ndarray:
     """Each row times its QQ', or its Q `turn` Q'."""
-    inside = _times(rows, basis)
-    return _times(inside if turn is None else _times(inside, turn), basis.swapaxes(1, 2))
+    inside = by_row(rows, basis)
+    return by_row(inside if turn is None else by_row(inside, turn), basis.swapaxes(1, 2))
 
 
 def _whitening(columns: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dcca.solver._cross import CrossProducts
+from dcca.solver._sampling import by_row
 
 _MOST_STEPS = 200
 _CHECK_EVERY = 4
@@ -60,8 +61,7 @@ def lanczos(
 
 
 def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
-    rows = rows.astype(matrices.dtype)
-    return (rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]).astype(np.float64)
+    return by_row(rows.astype(matrices.dtype), matrices).astype(np.float64)
 
 
 def _starts(
