@@ -12,7 +12,7 @@ from dcca.inputs._blocks import as_assay
 _VALUES = 1 << 17  # ranked at a time, since ranking takes several float64 copies
 
 
-def _normal_scores(values: np.ndarray) -> np.ndarray:
+def normal_scores(values: np.ndarray) -> np.ndarray:
     from scipy.stats import rankdata
 
     out, step = np.empty_like(values), max(_VALUES // max(values.shape[1], 1), 1)
@@ -35,5 +35,5 @@ def rank_normalize(assay: Any) -> xr.DataArray:
     matrix = as_assay("the assay", assay).lazy()
     data = matrix.data if matrix.data.numblocks[1] == 1 else matrix.data.rechunk({0: "auto", 1: -1})
     return xr.DataArray(
-        data.map_blocks(_normal_scores, meta=data._meta), matrix.coords, matrix.dims, "X", build_attrs(matrix)
+        data.map_blocks(normal_scores, meta=data._meta), matrix.coords, matrix.dims, "X", build_attrs(matrix)
     )

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcca.analysis.cross._places import Places
 from dcca.analysis.cross._tiles import Side, cut, part
+from dcca.inputs._places import Places
 
 _TOGETHER = 256  # the most held features that share a window
 _NARROWEST = 64  # streamed features in a window, below which the calls cost more than the products

@@ -14,11 +14,11 @@ from scipy.special import stdtrit
 from dcca._checks import share, whole
 from dcca._errors import DccaError
 from dcca.analysis.cross import _tiles
-from dcca.analysis.cross._places import FURTHEST, STRIDE, Layout, Places
 from dcca.analysis.cross._tiles import Side, cut
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
+from dcca.inputs._places import FURTHEST, STRIDE, Layout, Places
 from dcca.io._maps import Maps
 from dcca.kernels._peaks import cell_peaks
 

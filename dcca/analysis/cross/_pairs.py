@@ -13,13 +13,13 @@ from dcca._checks import choice, known_blocks, whole
 from dcca.analysis.cross import _tiles
 from dcca.analysis.cross._band import Band, band_size
 from dcca.analysis.cross._null import Null, strongest
-from dcca.analysis.cross._places import FURTHEST, STRIDE, Layout
 from dcca.analysis.cross._search import FOUND, Search, look
 from dcca.analysis.cross._tiles import Reader, Side
 from dcca.cluster._runner import Stage
 from dcca.engine._provenance import attributes, digest
 from dcca.engine._run import Path, Run
 from dcca.inputs._cohort import Cohort
+from dcca.inputs._places import FURTHEST, STRIDE, Layout
 from dcca.kernels._peaks import column_peaks
 
 _ROUNDING = 1e-5  # a shuffle that changes nothing must count as reaching the observed value

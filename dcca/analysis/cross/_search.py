@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from dcca.analysis.cross._band import Band
-from dcca.analysis.cross._places import Places
 from dcca.analysis.cross._tiles import PART, Reader, cut, panel, shifted, tiles
+from dcca.inputs._places import Places
 from dcca.kernels._peaks import column_peaks
 
 FOUND = np.dtype([("row", np.int32), ("column", np.int32), ("correlation", np.float32)])

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcca.analysis.cross._places import Places
 from dcca.engine._plan import Work
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
+from dcca.inputs._places import Places
 from dcca.solver._block import Block
 
 SIDE = 1024  # features along each side of a tile

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from dcca._errors import DccaError
+from dcca.analysis._clinical import clinical_of, unadjusted_columns, with_strata
 from dcca.analysis.discovery import _doubts
 from dcca.analysis.discovery._component import Component, next_component
 from dcca.analysis.discovery._result import ROOT_NAMES, nodes_of
@@ -20,22 +21,10 @@ from dcca.engine._run import Path, Run
 from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties
 from dcca.inputs._cohort import Cohort
-from dcca.inputs._columns import table
 from dcca.inputs._outcomes import Outcome
 from dcca.solver._problem import Problem
 
 _KEPT = 48  # bytes of a component's variables, for each feature
-
-
-def _with_strata(covariates: Any, strata: Any) -> dict[str, Any]:
-    """Strata are adjusted for too, or the differences between them would lead every fit and list."""
-    columns = table("covariate", covariates)
-    if strata is None or strata is False or isinstance(strata, str):
-        return {"covariates": columns, "strata": strata}
-    name = str(getattr(strata, "name", None) or "strata")
-    while name in columns and not np.array_equal(np.asarray(columns[name], str), np.asarray(strata, str)):
-        name += " strata"
-    return {"covariates": columns | {name: strata}, "strata": name}
 
 
 def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> Iterator[Component]:
@@ -126,7 +115,7 @@ def discover(
         start="robust",
         pairwise=pairwise,
         spikes=False,
-        **_with_strata(covariates, strata),
+        **with_strata(covariates, strata),
     )
     if taken := sorted(ROOT_NAMES.intersection(cohort.names)):
         raise DccaError(f"The block name {taken[0]!r} is in use in a result. Give the block another name.")
@@ -134,7 +123,7 @@ def discover(
     settings = Settings.of(
         cohort, alpha, fdr, min_loading, shuffle, sweeps=sweeps, max_sweeps=max_sweeps, **counts
     )
-    columns = _doubts.unadjusted_columns(cohort, _doubts.clinical_of(blocks, clinical))
+    columns = unadjusted_columns(cohort, clinical_of(blocks, clinical))
     with Run(client, memory, progress, seed, checkpoint) as run:
         more = min(len(cohort.names) * (components - 1), len(cohort))
         run.admit(cohort, *settings.works(cohort), more=more)

@@ -5,58 +5,18 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
-from scipy.special import betainc
 
 from dcca._checks import some
-from dcca._errors import DccaError
+from dcca.analysis._clinical import explains
 from dcca.engine._fitted import Nodes
 from dcca.inputs._cohort import Cohort
-from dcca.inputs._columns import by_sample, is_known, table
-from dcca.inputs._covariates import like_codes
 from dcca.solver._block import Block
 
 _DOMINANT, _OUTLYING = 0.1, 4  # share of a score's variance, and deviations out, at which one sample rules it
-_FOLLOWS, _SURELY = 0.2, 1e-3  # the share of a score that a clinical column explains, and its p-value
+_FOLLOWS = 0.2  # the share of a score that a clinical column must explain
 _SEGMENTED, _FAINT, _LASTING = 0.5, 0.02, 0.8  # neighbours' correlations, and the share that lasts
 _MANY, _DENSE = 50, 70_000  # features; the second is more than there are genes
 _NAMED = re.compile(r"a?cgh|cn[av]?|copy.?numbers?|gistic", re.IGNORECASE)
-
-
-def clinical_of(blocks: Mapping[Any, Any], clinical: Any) -> Any:
-    """By default, the clinical table of the study whose nodes the blocks are."""
-    if clinical is None:
-        studies = (block.root for block in blocks.values() if isinstance(block, xr.DataTree))
-        return next((study["clinical"] for study in studies if "clinical" in study.children), None)
-    return None if clinical is False else clinical
-
-
-def unadjusted_columns(cohort: Cohort, clinical: Any) -> dict[str, np.ndarray]:
-    """In the order of a result's samples."""
-    used = {c["name"] for c in cohort.covariates.coding} | set(getattr(cohort.outcome, "_names", ()))
-    samples, found = cohort.samples.only(np.ones(len(cohort), bool)), {}
-    for name, column in table("clinical", clinical).items():
-        try:
-            (values,) = by_sample({name: column}, samples).values()
-        except DccaError:  # dates, or no sample in common: a check must not stop the analysis
-            continue
-        if name not in used:
-            found[name] = values[cohort.samples.shown]
-    return found
-
-
-def _explains(values: np.ndarray, score: np.ndarray) -> float:
-    """The adjusted R² of a score on a column, or 0 if that could be chance."""
-    known = is_known(values) & ~np.isnan(score)
-    x, y = values[known], score[known]
-    levels, codes = np.unique(x, return_inverse=True)
-    terms = len(levels) - 1 if x.dtype == object or like_codes(x) else 1
-    if len(levels) < 2 or len(y) < 3 * (terms + 1) or not np.ptp(y):
-        return 0.0
-    fitted = (np.bincount(codes, y) / np.bincount(codes))[codes] if terms == len(levels) - 1 else x
-    left = 1 - np.corrcoef(fitted, y)[0, 1] ** 2 if np.ptp(fitted) else 1
-    chance = betainc((len(y) - terms - 1) / 2, terms / 2, left)
-    return float(1 - left * (len(y) - 1) / (len(y) - terms - 1)) if chance < _SURELY else 0.0
 
 
 def _like_copy_number(cohort: Cohort, k: int, block: Block) -> bool:
@@ -95,7 +55,7 @@ def followed(cohort: Cohort, nodes: Nodes, columns: Mapping[str, np.ndarray]) ->
     for c in np.flatnonzero(nodes["/"]["significant"].values).tolist():
         scores = _scores(cohort, nodes, c).values()
         shares: list[Any] = [
-            [key, max((_explains(x, s) for s in scores), default=0)] for key, x in columns.items()
+            [key, max((explains(x, s) for s in scores), default=0)] for key, x in columns.items()
         ]
         found[str(c + 1)] = sorted((pair for pair in shares if pair[1]), key=lambda pair: -pair[1])
     return found

@@ -55,20 +55,24 @@ def _numbered(assay: Assay) -> xr.DataArray:
     )
 
 
+def has_places(matrix: xr.DataArray) -> bool:
+    """Whether any feature has a chromosome and a position."""
+    if not {"chromosome", "position"} <= set(matrix.coords):
+        return False
+    codes, labels = factorize(matrix["chromosome"].values)
+    return bool((np.array(labels, dtype=bool)[codes] & matrix["position"].notnull().values).any())
+
+
 def _in_order(assay: Assay, use: str | None, labels: Sequence[str]) -> tuple[Assay, Places]:
     matrix = assay.matrix
-    known = {"chromosome", "position"} <= set(matrix.coords)
-    if known:
-        codes, own = factorize(matrix["chromosome"].values)
-        known = (np.array(own, dtype=bool)[codes] & matrix["position"].notnull().values).any()
-    if not known:
+    if not has_places(matrix):
         if use is not None:
             raise DccaError(
                 f"{use} needs each feature's chromosome and position, and {assay.name!r} has none. "
                 "Ingest it with them (or with --annotation), or leave it out."
             )
         return assay, Places(*np.zeros((2, 0), np.int64))
-    placed = assay.along_genome(use or "")[0]
+    placed, (codes, own) = assay.along_genome(use or "")[0], factorize(matrix["chromosome"].values)
     offset = np.array([labels.index(label) for label in own], np.int64)[codes[placed]] * STRIDE
     start = matrix["position"].values[placed]
     end = np.fmax(matrix["end"].values[placed], start) if "end" in matrix.coords else start
@@ -87,8 +91,8 @@ def _in_order(assay: Assay, use: str | None, labels: Sequence[str]) -> tuple[Ass
 class Layout:
     """The blocks, cut to their regions and in genome order. If a `use` needs places, only placed features."""
 
-    def __init__(self, blocks: Any, regions: Any, use: str | None) -> None:
-        assays = as_assays(blocks)
+    def __init__(self, blocks: Any, regions: Any, use: str | None, *, least: int = 2) -> None:
+        assays = as_assays(blocks, least=least)
         names = [assay.name for assay in assays]
         asked = regions if isinstance(regions, Mapping) else dict.fromkeys(names, regions)
         known_blocks("regions", asked, names)
