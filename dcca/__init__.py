@@ -9,8 +9,8 @@ from dcca._version import __version__ as __version__
 _HOMES = {
     "DccaError": "_errors",
     "DccaWarning": "_errors",
-    "Fused": "solver._penalties",
-    "Lasso": "solver._penalties",
+    "Fused": "solver.penalties._penalties",
+    "Lasso": "solver.penalties._penalties",
     "Multiclass": "inputs._outcomes",
     "Quantitative": "inputs._outcomes",
     "Survival": "inputs._outcomes",

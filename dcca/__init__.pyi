@@ -35,5 +35,5 @@ from dcca.results._anndata import add_to_anndata as add_to_anndata
 from dcca.results._features import features as features
 from dcca.results._regions import regions as regions
 from dcca.results._transform import transform as transform
-from dcca.solver._penalties import Fused as Fused
-from dcca.solver._penalties import Lasso as Lasso
+from dcca.solver.penalties._penalties import Fused as Fused
+from dcca.solver.penalties._penalties import Lasso as Lasso

@@ -13,7 +13,7 @@ import pandas as pd
 from dcca._errors import DccaError
 from dcca.analysis._fit import fit
 from dcca.results._transform import transform
-from dcca.solver._penalties import Lasso, Penalty
+from dcca.solver.penalties._penalties import Lasso, Penalty
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin

@@ -15,11 +15,11 @@ from dcca._errors import DccaWarning
 from dcca.inputs._blocks import as_assays
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._samples import join
-from dcca.solver._cache import Cache
-from dcca.solver._rescale import rescale
-from dcca.solver._sampling import Sampling
-from dcca.solver._source import Source
-from dcca.solver._standardize import standardize
+from dcca.solver.blocks._cache import Cache
+from dcca.solver.blocks._rescale import rescale
+from dcca.solver.blocks._source import Source
+from dcca.solver.blocks._standardize import standardize
+from dcca.solver.replicates._sampling import Sampling
 
 _SIDE = 2048  # features along each side of a chunk, which then takes 32 MB
 

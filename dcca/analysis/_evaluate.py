@@ -17,10 +17,10 @@ from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties, bounds_of, with_default
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._outcomes import Outcome
-from dcca.solver._pool import Pool
-from dcca.solver._problem import Problem, Replicate
-from dcca.solver._response import Response
-from dcca.solver._sweeps import over_pairs
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.fitting._sweeps import over_pairs
+from dcca.solver.replicates._response import Response
 from dcca.stats._association import FLAGS, NOT_TESTABLE, associate
 from dcca.stats._random import Stream, balance, draw_share, generator
 

@@ -19,7 +19,7 @@ from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties, with_default
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._outcomes import Outcome
-from dcca.solver._response import Response
+from dcca.solver.replicates._response import Response
 from dcca.stats._association import associate
 from dcca.stats._permutation import q_values
 

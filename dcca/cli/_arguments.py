@@ -140,7 +140,7 @@ class Blocks:
         return blocks, penalty
 
     def _penalties(self) -> dict[str, Any]:
-        from dcca.solver._penalties import Fused, Lasso
+        from dcca.solver.penalties._penalties import Fused, Lasso
 
         typed = [("--lasso", text) for text in self.lasso] + [("--fused", text) for text in self.fused]
         if not typed:

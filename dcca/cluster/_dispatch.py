@@ -17,7 +17,7 @@ from dcca._errors import DccaError
 from dcca.cluster._blas import single_threaded
 from dcca.cluster._parcel import Parcel
 from dcca.cluster._workers import wait_for_workers
-from dcca.solver._shares import Job
+from dcca.solver.blocks._shares import Job
 
 _ATTEMPTS = 5
 _GLANCE = 2  # seconds between looks at the workers

@@ -21,8 +21,8 @@ from dcca.cluster._checkpoint import Checkpoint
 from dcca.cluster._dispatch import Dispatcher
 from dcca.cluster._embedded import embedded
 from dcca.cluster._workers import check_workers
-from dcca.solver._pool import Pool, Threads
-from dcca.solver._shares import Job, Layout
+from dcca.solver.blocks._pool import Pool, Threads
+from dcca.solver.blocks._shares import Job, Layout
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from dcca.genome._bands import build_attrs
 from dcca.inputs._bounds import describe
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._covariates import terms
-from dcca.solver._batch import Solution, TooManyComponents
-from dcca.solver._block import Block
-from dcca.solver._pool import Pool
-from dcca.solver._problem import Problem, Replicate
-from dcca.solver._screen import screening_scores
-from dcca.solver._sweeps import over_pairs
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._screen import screening_scores
+from dcca.solver.fitting._batch import Solution, TooManyComponents
+from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.fitting._sweeps import over_pairs
 
 Nodes = dict[str, xr.Dataset]
 _OWN = {

@@ -12,7 +12,7 @@ from dcca.engine._provenance import digest
 from dcca.engine._run import Run
 from dcca.engine._search import Search, Shuffles, permute
 from dcca.inputs._cohort import Cohort
-from dcca.solver._problem import Problem
+from dcca.solver.fitting._problem import Problem
 from dcca.stats._permutation import permutation_test
 
 LEVEL, _FLIPS = 0.05, 19

@@ -9,10 +9,10 @@ import numpy as np
 
 from dcca.cluster._runner import Runner
 from dcca.inputs._cohort import Cohort
-from dcca.solver._block import Block
-from dcca.solver._data import tile_rows
-from dcca.solver._problem import TOGETHER
-from dcca.solver._start import BASIS_BYTES, USUAL_STEPS
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._data import tile_rows
+from dcca.solver.fitting._problem import TOGETHER
+from dcca.solver.fitting._start import BASIS_BYTES, USUAL_STEPS
 
 # When a batch is wide enough.
 _WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait longer

@@ -9,9 +9,9 @@ import numpy as np
 from dcca._version import versions
 from dcca.inputs import _outcomes
 from dcca.inputs._cohort import Cohort
-from dcca.solver._pool import Pool
-from dcca.solver._shares import divide
-from dcca.solver._source import Source
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._shares import divide
+from dcca.solver.blocks._source import Source
 
 
 def attributes(

@@ -18,12 +18,12 @@ from dcca.engine._plan import Plan, Planner, Work
 from dcca.engine._provenance import identity
 from dcca.engine._sharding import Sharding
 from dcca.inputs._cohort import Cohort
-from dcca.solver._block import Block
-from dcca.solver._cache import Cache
-from dcca.solver._penalties import Penalty
-from dcca.solver._problem import Problem, Replicate
-from dcca.solver._source import Source
-from dcca.solver._standardize import Tally, standardize
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._cache import Cache
+from dcca.solver.blocks._source import Source
+from dcca.solver.blocks._standardize import Tally, standardize
+from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.penalties._penalties import Penalty
 
 Path = str | os.PathLike[str] | None
 _PARTS_SHARE = 0.5  # of what the data leave, for the chromosomes in hand; the rest is for their batches

@@ -11,11 +11,11 @@ from dcca._errors import DccaError
 from dcca.cluster._runner import Stage
 from dcca.engine._plan import Plan
 from dcca.inputs._cohort import Cohort
-from dcca.solver._batch import Solution
-from dcca.solver._pool import Pool
-from dcca.solver._problem import Problem, Replicate
-from dcca.solver._response import Response
-from dcca.solver._sweeps import over_pairs
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.fitting._batch import Solution
+from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.fitting._sweeps import over_pairs
+from dcca.solver.replicates._response import Response
 from dcca.stats._random import Stream, balance, draw_folds, generator, shuffle, signs
 
 _HELD_OUT = 3  # samples in a fold that a correlation needs

@@ -13,11 +13,11 @@ from dcca._errors import DccaError
 from dcca.cluster._runner import Runner
 from dcca.engine._plan import Plan, Planner, Work
 from dcca.inputs._cohort import Cohort
-from dcca.solver._cache import Cache
-from dcca.solver._data import Data
-from dcca.solver._problem import Problem
-from dcca.solver._shares import Layout
-from dcca.solver._source import Source
+from dcca.solver.blocks._cache import Cache
+from dcca.solver.blocks._data import Data
+from dcca.solver.blocks._shares import Layout
+from dcca.solver.blocks._source import Source
+from dcca.solver.fitting._problem import Problem
 
 _KEY = "dcca.shard"
 _SETTINGS = {"auto": None, "true": True, "false": False}

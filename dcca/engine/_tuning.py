@@ -27,8 +27,8 @@ from dcca.engine._search import (
 )
 from dcca.inputs._bounds import grid_of
 from dcca.inputs._cohort import Cohort
-from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._problem import Problem
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.fitting._problem import Problem
 from dcca.stats._permutation import permutation_test
 
 

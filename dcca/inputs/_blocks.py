@@ -17,7 +17,7 @@ from dcca.inputs._anndata import as_array, is_anndata, is_mudata, scale_doubts
 from dcca.inputs._columnwise import by_features
 from dcca.io._matrix import chunk_rows
 from dcca.io._node import check_name
-from dcca.solver._source import Source
+from dcca.solver.blocks._source import Source
 
 _RESERVED = {
     *("block", "candidate", "component", "converged", "correlation", "covariance", "feature"),

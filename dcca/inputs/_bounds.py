@@ -7,7 +7,7 @@ import numpy as np
 
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
-from dcca.solver._penalties import Fused, Lasso, Penalty
+from dcca.solver.penalties._penalties import Fused, Lasso, Penalty
 
 Penalties = Penalty | Mapping[Any, Penalty] | None
 _FIT_BOUND = 0.3

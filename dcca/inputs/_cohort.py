@@ -19,7 +19,7 @@ from dcca.inputs._blocks import Assay
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._design import as_design
 from dcca.inputs._samples import Samples, join
-from dcca.solver._source import Source
+from dcca.solver.blocks._source import Source
 
 _ALONE = 0.1  # share of the samples that may be alone in their stratum without a warning
 _PAIR = 5  # samples that each linked pair of blocks must share

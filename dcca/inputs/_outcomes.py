@@ -9,7 +9,7 @@ from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.inputs._columns import Column, ordered_levels
 from dcca.inputs._samples import Samples
-from dcca.solver._response import Response
+from dcca.solver.replicates._response import Response
 
 _YES = {"1", "true", "t", "yes", "y", "dead", "deceased", "died", "death", "event"}
 _NO = {"0", "false", "f", "no", "n", "alive", "living", "censored"}

@@ -22,14 +22,14 @@ from dcca.pma._shared import (
     shuffles,
     z_statistic,
 )
-from dcca.solver._block import Block
-from dcca.solver._cross import CrossProducts, Step
-from dcca.solver._penalties import SIGNS, Lasso
-from dcca.solver._pool import Pool
-from dcca.solver._response import Response
-from dcca.solver._sampling import Sampling
-from dcca.solver._screen import screening_scores
-from dcca.solver._sweeps import State, correlations, solve
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._screen import screening_scores
+from dcca.solver.fitting._cross import CrossProducts, Step
+from dcca.solver.fitting._sweeps import State, correlations, solve
+from dcca.solver.penalties._penalties import SIGNS, Lasso
+from dcca.solver.replicates._response import Response
+from dcca.solver.replicates._sampling import Sampling
 
 
 def _step(name: str, kind: str, chrom: Any, positive: bool, negative: bool, p: int) -> Step:

@@ -19,11 +19,11 @@ from dcca.pma._shared import (
     shuffles,
     z_statistic,
 )
-from dcca.solver._block import Block
-from dcca.solver._cross import CrossProducts, Step
-from dcca.solver._penalties import Lasso
-from dcca.solver._pool import Pool
-from dcca.solver._sweeps import State, correlations, over_pairs, solve
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.fitting._cross import CrossProducts, Step
+from dcca.solver.fitting._sweeps import State, correlations, over_pairs, solve
+from dcca.solver.penalties._penalties import Lasso
 
 _LAPACK_VALUES = 5_000_000
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcca.kernels._tv import tv
-from dcca.solver._gradient import Gradient
-from dcca.solver._weights import Dense, Weights
+from dcca.solver.blocks._gradient import Gradient
+from dcca.solver.blocks._weights import Dense, Weights
 
 
 def _soft(a: np.ndarray, t: float) -> np.ndarray:

@@ -10,13 +10,13 @@ from dcca._checks import some, whole
 from dcca._errors import DccaError
 from dcca.cluster._runner import Runner, Stage
 from dcca.pma._ordered import unit
-from dcca.solver._block import Block
-from dcca.solver._cross import CrossProducts
-from dcca.solver._gram import proxies
-from dcca.solver._pool import Pool
-from dcca.solver._source import Source
-from dcca.solver._standardize import standardize as standardized
-from dcca.solver._start import starts
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._gram import proxies
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._source import Source
+from dcca.solver.blocks._standardize import standardize as standardized
+from dcca.solver.fitting._cross import CrossProducts
+from dcca.solver.fitting._start import starts
 from dcca.stats._random import shuffle
 
 TYPES = ["standard", "ordered"]

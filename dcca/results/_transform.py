@@ -16,8 +16,8 @@ from dcca.inputs._covariates import Coding, complete, encode
 from dcca.inputs._samples import Samples, as_text
 from dcca.kernels._raw import moments
 from dcca.results._nodes import blocks_in, single_fit, spurious
-from dcca.solver._sampling import span
-from dcca.solver._source import Source
+from dcca.solver.blocks._source import Source
+from dcca.solver.replicates._sampling import span
 
 _SHIFTED = 3  # training deviations between the cohorts' means that suggest other units
 

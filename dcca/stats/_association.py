@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from dcca.solver._response import Response
+from dcca.solver.replicates._response import Response
 from dcca.stats._models import SEPARATED, UNCONVERGED, independent_columns, regress
 
 NOT_TESTABLE = "too few samples, classes or events"

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dcca.solver._response import Response
+from dcca.solver.replicates._response import Response
 
 SEPARATED = "perfect separation"
 UNCONVERGED = "did not converge"

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from dcca.solver._response import Response
+from dcca.solver.replicates._response import Response
 
 
 class Stream(IntEnum):

@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 import dcca
 from dcca import DccaError, DccaWarning, Multiclass, Quantitative, Survival
 from dcca.analysis.prevalidation._error import Loss, bootstrapped, plus_632
-from dcca.solver._response import Response
+from dcca.solver.replicates._response import Response
 from dcca.stats._random import Stream, generator
 from tests.helpers import near_five_percent, planted
 

@@ -21,7 +21,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
 
 def test_a_discovery_opens_whole_and_its_checkpoint_gives_it_again(tmp_path):
     stored = dcca.open(STORED / "result.zarr")
-    for path, node in xr.open_datatree(STORED / "result.zarr", engine="zarr").subtree_with_keys:
+    for path, node in xr.open_datatree(
+        STORED / "result.zarr", engine="zarr", consolidated=False
+    ).subtree_with_keys:
         assert set(node.variables) == set(stored[path].variables)
     assert set(dcca.regions(stored)["chromosome"]) == {"1", "2"}
     assert len(dcca.features(stored))

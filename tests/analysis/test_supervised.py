@@ -9,7 +9,7 @@ from scipy import stats
 
 import dcca
 from dcca import DccaError, Fused, Lasso, Multiclass, Quantitative, Survival
-from dcca.solver._response import Response
+from dcca.solver.replicates._response import Response
 from dcca.stats._association import associate
 from dcca.stats._random import Stream, draw_share, generator, shuffle
 from tests import dense

@@ -11,11 +11,11 @@ from scipy.linalg import polar
 from statsmodels.duration.hazard_regression import PHReg
 
 from dcca import Fused, Lasso
-from dcca.solver._pool import Threads
-from dcca.solver._problem import Problem, Replicate
-from dcca.solver._response import Response
-from dcca.solver._source import Source
-from dcca.solver._standardize import standardize
+from dcca.solver.blocks._pool import Threads
+from dcca.solver.blocks._source import Source
+from dcca.solver.blocks._standardize import standardize
+from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.replicates._response import Response
 from dcca.stats._random import shuffle
 from tests import dense
 from tests.helpers import planted

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dcca.solver import _streamed
-from dcca.solver._gradient import Gradient
-from dcca.solver._penalties import SIGNS, Lasso
-from dcca.solver._pool import Threads
-from dcca.solver._source import Source
-from dcca.solver._standardize import standardize
+from dcca.solver.blocks._gradient import Gradient
+from dcca.solver.blocks._pool import Threads
+from dcca.solver.blocks._source import Source
+from dcca.solver.blocks._standardize import standardize
+from dcca.solver.penalties import _streamed
+from dcca.solver.penalties._penalties import SIGNS, Lasso
 from tests import dense
 
 BOUNDS = np.array([0.001, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.75, 1.0])

@@ -9,7 +9,7 @@ import numpy as np
 
 from dcca.analysis.cross._band import Band
 from dcca.analysis.cross._tiles import SIDE, Reader, Side, cut, panel, part, product, shifted
-from dcca.solver._pool import Pool
+from dcca.solver.blocks._pool import Pool
 from dcca.stats._random import shuffle
 
 _TINY = 1e-12  # a squared length that is rounding error

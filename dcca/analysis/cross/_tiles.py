@@ -11,7 +11,7 @@ from dcca.engine._plan import Work
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Places
-from dcca.solver._block import Block
+from dcca.solver.blocks._block import Block
 
 SIDE = 1024  # features along each side of a tile
 PART = 8 * SIDE  # features that one task streams past its panel

@@ -11,9 +11,9 @@ from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._select import loadings, stability
 from dcca.analysis.discovery._test import test
 from dcca.engine._fitted import by_feature
-from dcca.solver._batch import Batch, Solution
-from dcca.solver._problem import Replicate
-from dcca.solver._stack import Stack
+from dcca.solver.blocks._stack import Stack
+from dcca.solver.fitting._batch import Batch, Solution
+from dcca.solver.fitting._problem import Replicate
 
 _TAIL = 0.01  # the weight of a score's skewness in choosing its sign
 

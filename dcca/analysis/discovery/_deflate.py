@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dcca.solver._gram import own_factors
-from dcca.solver._problem import Problem
-from dcca.solver._sampling import span
+from dcca.solver.blocks._gram import own_factors
+from dcca.solver.fitting._problem import Problem
+from dcca.solver.replicates._sampling import span
 
 _STEPS = 2  # the first cleans each score, and the second refits it to the others' clean ones
 

@@ -22,7 +22,7 @@ from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._outcomes import Outcome
-from dcca.solver._problem import Problem
+from dcca.solver.fitting._problem import Problem
 
 _KEPT = 48  # bytes of a component's variables, for each feature
 

@@ -10,7 +10,7 @@ from dcca._checks import some
 from dcca.analysis._clinical import explains
 from dcca.engine._fitted import Nodes
 from dcca.inputs._cohort import Cohort
-from dcca.solver._block import Block
+from dcca.solver.blocks._block import Block
 
 _DOMINANT, _OUTLYING = 0.1, 4  # share of a score's variance, and deviations out, at which one sample rules it
 _FOLLOWS = 0.2  # the share of a score that a clinical column must explain

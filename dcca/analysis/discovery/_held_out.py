@@ -10,10 +10,10 @@ from dcca.engine._plan import Work
 from dcca.engine._search import Search, folds_of
 from dcca.engine._tuning import first_best
 from dcca.inputs._bounds import grid_of
-from dcca.solver._batch import Batch
-from dcca.solver._pool import Pool
-from dcca.solver._problem import Replicate
-from dcca.solver._sweeps import over_pairs
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.fitting._batch import Batch
+from dcca.solver.fitting._problem import Replicate
+from dcca.solver.fitting._sweeps import over_pairs
 
 REFIT_SWEEPS = 25  # by then a refit's scores have settled, though its smallest weights may not have
 _MOST_SEARCHED = 6  # with more blocks than this, those cut from one assay share a bound

@@ -11,9 +11,9 @@ from dcca.engine._fitted import Nodes, adjustment, block_node, by_sample, root_n
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._covariates import terms
-from dcca.solver._problem import Problem
-from dcca.solver._stack import Stack
-from dcca.solver._sweeps import correlations, over_pairs
+from dcca.solver.blocks._stack import Stack
+from dcca.solver.fitting._problem import Problem
+from dcca.solver.fitting._sweeps import correlations, over_pairs
 
 ROOT_NAMES = {"significant", "held_out_correlation", "pair_p_value", "pair_held_out_correlation", "linked"}
 ROOT_NAMES |= {"rank", "term"}  # dimensions of the blocks

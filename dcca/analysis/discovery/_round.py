@@ -14,7 +14,7 @@ from dcca.engine._provenance import digest
 from dcca.engine._run import Run
 from dcca.engine._search import Search
 from dcca.inputs._cohort import Cohort
-from dcca.solver._problem import Problem
+from dcca.solver.fitting._problem import Problem
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from dcca.analysis.discovery._settings import own_share, shuffles_for
 from dcca.engine._fitted import by_feature
 from dcca.engine._plan import Work
 from dcca.engine._search import Search
-from dcca.solver._block import Block
-from dcca.solver._penalties import SIGNS
-from dcca.solver._pool import Pool
-from dcca.solver._problem import Replicate
-from dcca.solver._rescale import rescale
-from dcca.solver._sampling import Sampling
-from dcca.solver._stack import Stack
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._rescale import rescale
+from dcca.solver.blocks._stack import Stack
+from dcca.solver.fitting._problem import Replicate
+from dcca.solver.penalties._penalties import SIGNS
+from dcca.solver.replicates._sampling import Sampling
 from dcca.stats._permutation import q_values
 from dcca.stats._random import Stream, balance, dealt, draw_share, generator
 

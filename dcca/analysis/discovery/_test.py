@@ -11,10 +11,10 @@ from dcca.analysis.discovery._settings import Settings, tested_grid
 from dcca.engine._noisy import check_noise
 from dcca.engine._search import Search, Shuffles, null_hypothesis
 from dcca.inputs._cohort import Cohort
-from dcca.solver._batch import Batch
-from dcca.solver._gram import leading
-from dcca.solver._pool import Pool
-from dcca.solver._sampling import padded
+from dcca.solver.blocks._gram import leading
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.fitting._batch import Batch
+from dcca.solver.replicates._sampling import padded
 from dcca.stats._permutation import fisher, share_reaching, z_scores
 
 

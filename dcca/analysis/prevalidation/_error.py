@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from dcca.analysis.prevalidation._rules import cumulative_hazard
-from dcca.solver._response import Response
+from dcca.solver.replicates._response import Response
 from dcca.stats._models import regress
 
 _CONTRASTS = np.array([[1, 0], [0, 1], [-1, 1]])  # clinical, combined, and their difference

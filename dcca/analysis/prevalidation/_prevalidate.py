@@ -25,9 +25,9 @@ from dcca.inputs._cohort import Cohort
 from dcca.inputs._columns import Column, is_known, ordered_levels
 from dcca.inputs._outcomes import Outcome
 from dcca.inputs._samples import join
-from dcca.solver._block import Block
-from dcca.solver._problem import TOGETHER
-from dcca.solver._response import Response
+from dcca.solver.blocks._block import Block
+from dcca.solver.fitting._problem import TOGETHER
+from dcca.solver.replicates._response import Response
 from dcca.stats._random import Stream, balance, draw_folds, generator
 
 RULES = ["centroid", "least_squares", "ridge", "cca"]

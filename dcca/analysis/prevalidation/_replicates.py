@@ -12,8 +12,8 @@ from scipy.special import expit
 
 from dcca.analysis.prevalidation._error import Loss
 from dcca.analysis.prevalidation._rules import Job, Ridge, Rule
-from dcca.solver._pool import Pool
-from dcca.solver._response import Response
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.replicates._response import Response
 from dcca.stats._models import regress
 from dcca.stats._random import Stream, generator, shuffle
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from dcca.solver._block import Block
-from dcca.solver._gram import proxies
-from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._problem import Problem, Replicate
-from dcca.solver._rescale import rescale
-from dcca.solver._response import Response
-from dcca.solver._sampling import Sampling
-from dcca.solver._screen import screening_scores
-from dcca.solver._source import Source
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._gram import proxies
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.blocks._rescale import rescale
+from dcca.solver.blocks._screen import screening_scores
+from dcca.solver.blocks._source import Source
+from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.replicates._response import Response
+from dcca.solver.replicates._sampling import Sampling
 
 REMEMBERED_BYTES = 40e6
 

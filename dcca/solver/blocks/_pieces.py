@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dcca.solver._block import Block
-from dcca.solver._pool import Threads
-from dcca.solver._shares import Cluster, Job
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._pool import Threads
+from dcca.solver.blocks._shares import Cluster, Job
 
 
 def _project(piece: Any, which: np.ndarray, scores: np.ndarray, pool: Threads) -> np.ndarray:

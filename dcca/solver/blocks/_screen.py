@@ -6,11 +6,11 @@ import numpy as np
 
 from dcca.kernels._cox import risk_set_squares
 from dcca.kernels._threshold import TIE
-from dcca.solver._data import Data
-from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._response import Response
-from dcca.solver._sampling import Sampling, padded, span
-from dcca.solver._sums import Sums, Tiles, joined, precisely, times, weighted
+from dcca.solver.blocks._data import Data
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.blocks._sums import Sums, Tiles, joined, precisely, times, weighted
+from dcca.solver.replicates._response import Response
+from dcca.solver.replicates._sampling import Sampling, padded, span
 
 Scorer = Callable[[np.ndarray, slice], Sums]  # of a tile and some replicates; the scores come last
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcca.solver._cross import CrossProducts
-from dcca.solver._sampling import by_row
+from dcca.solver.fitting._cross import CrossProducts
+from dcca.solver.replicates._sampling import by_row
 
 _MOST_STEPS = 200
 _CHECK_EVERY = 4

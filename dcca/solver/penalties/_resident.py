@@ -14,14 +14,14 @@ import numpy as np
 
 from dcca.kernels._sketch import BINS, MOST, NUMBER, sketch
 from dcca.kernels._threshold import LEVEL, TIED, apply_rules, find_rule
-from dcca.solver._block import Block
-from dcca.solver._gradient import Gradient
-from dcca.solver._penalties import SIGNS, Penalty, limits
-from dcca.solver._pieces import Pieces, score_piece
-from dcca.solver._pool import Threads
-from dcca.solver._shares import Job
-from dcca.solver._stack import Stack
-from dcca.solver._weights import Dense, Runs
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._gradient import Gradient
+from dcca.solver.blocks._pieces import Pieces, score_piece
+from dcca.solver.blocks._pool import Threads
+from dcca.solver.blocks._shares import Job
+from dcca.solver.blocks._stack import Stack
+from dcca.solver.blocks._weights import Dense, Runs
+from dcca.solver.penalties._penalties import SIGNS, Penalty, limits
 
 _ROUNDING = 1e-8  # share of the weights' sum that the bins around the threshold may leave in doubt
 _MOST_ROUNDS = 12  # each about squares the error

@@ -8,16 +8,16 @@ from typing import Protocol
 
 import numpy as np
 
-from dcca.solver._block import Block
-from dcca.solver._gradient import Gradient, make_way
-from dcca.solver._penalties import Penalty
-from dcca.solver._pieces import Pieces
-from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._resident import Resident
-from dcca.solver._sampling import Sampling
-from dcca.solver._shares import cluster_of
-from dcca.solver._stack import Stack
-from dcca.solver._weights import Weights
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._gradient import Gradient, make_way
+from dcca.solver.blocks._pieces import Pieces
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.blocks._shares import cluster_of
+from dcca.solver.blocks._stack import Stack
+from dcca.solver.blocks._weights import Weights
+from dcca.solver.penalties._penalties import Penalty
+from dcca.solver.penalties._resident import Resident
+from dcca.solver.replicates._sampling import Sampling
 
 GATHERED = 1 << 20  # values in a gradient that travels sooner than its threshold is agreed on from afar
 

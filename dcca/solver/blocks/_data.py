@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from dcca.kernels._raw import standardize
-from dcca.solver._cache import Cache
-from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._shares import cluster_of, divide
-from dcca.solver._source import Source
+from dcca.solver.blocks._cache import Cache
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.blocks._shares import cluster_of, divide
+from dcca.solver.blocks._source import Source
 
 _TILE_VALUES = 1 << 18  # a tile stays in the processor's cache while a batch uses it
 

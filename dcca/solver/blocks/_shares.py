@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dcca.solver._pool import Pool, Threads, shares
-from dcca.solver._source import Source
+from dcca.solver.blocks._pool import Pool, Threads, shares
+from dcca.solver.blocks._source import Source
 
 
 @dataclass(frozen=True, eq=False)

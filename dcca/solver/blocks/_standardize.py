@@ -8,14 +8,14 @@ import numpy as np
 
 from dcca.kernels._raw import furthest, moments, repeats
 from dcca.kernels._tiles import jumps
-from dcca.solver._block import Block
-from dcca.solver._cache import Cache
-from dcca.solver._data import Chunk, Data
-from dcca.solver._gram import Gram, factor
-from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._shares import divide
-from dcca.solver._source import Source
-from dcca.solver._track import Jumps, Track
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._cache import Cache
+from dcca.solver.blocks._data import Chunk, Data
+from dcca.solver.blocks._gram import Gram, factor
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.blocks._shares import divide
+from dcca.solver.blocks._source import Source
+from dcca.solver.blocks._track import Jumps, Track
 
 _REPEATED = 0.2  # share of a chunk's rows that must repeat their neighbour for counts to pay their way
 _OUTLYING, _DOMINANT = (

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dcca.solver._batch import Batch
-from dcca.solver._block import Block
-from dcca.solver._gram import flattened, proxies, variances
-from dcca.solver._penalties import Penalty
-from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._rescale import rescale
-from dcca.solver._response import Response
-from dcca.solver._sampling import Even, Sampling, deviations
-from dcca.solver._screen import screening_scores, strongest
-from dcca.solver._stack import Stack
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._gram import flattened, proxies, variances
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.blocks._rescale import rescale
+from dcca.solver.blocks._screen import screening_scores, strongest
+from dcca.solver.blocks._stack import Stack
+from dcca.solver.fitting._batch import Batch
+from dcca.solver.penalties._penalties import Penalty
+from dcca.solver.replicates._response import Response
+from dcca.solver.replicates._sampling import Even, Sampling, deviations
 
 TOGETHER = 12  # replicates whose scales one pass finds; more would hold more than they save
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dcca.solver._cross import CrossProducts, Step
-from dcca.solver._resident import Resident
+from dcca.solver.fitting._cross import CrossProducts, Step
+from dcca.solver.penalties._resident import Resident
 
 _SETTLED = 5e-5  # movement of a unit weight vector in one sweep
 _NONE = partial(np.zeros, 0)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dcca._memory import release_freed
-from dcca.solver._block import Block
-from dcca.solver._pool import SERIAL, Pool, shares
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._pool import SERIAL, Pool, shares
 
 _MAPPED = 1 << 23  # an array of more values gets fresh memory, on top of what the last step freed
 

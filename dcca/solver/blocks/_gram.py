@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from dcca.kernels._tiles import centered
-from dcca.solver._block import Block
-from dcca.solver._data import tile_rows
-from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._sampling import Even, Sampling
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._data import tile_rows
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.replicates._sampling import Even, Sampling
 
 _FLAT = 0.9  # the quantile at which a flattened proxy's eigenvalues are capped
 _LEFT = 0.01  # of a sample that the covariates explain wholly, as when it is alone in a batch

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from dcca.kernels._tiles import squared
-from dcca.solver._data import Data, tile_rows
+from dcca.solver.blocks._data import Data, tile_rows
 
 _CANCELLED = 1 / 16  # a variance that is less of its mean square has too few of float32's digits left
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from dcca.kernels._listed import project_listed, score_each
-from dcca.solver._block import Block
-from dcca.solver._data import tile_rows
-from dcca.solver._gradient import Gradient
-from dcca.solver._pieces import Pieces
-from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._shares import cluster_of
-from dcca.solver._weights import Dense, Weights, uncounted
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._data import tile_rows
+from dcca.solver.blocks._gradient import Gradient
+from dcca.solver.blocks._pieces import Pieces
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.blocks._shares import cluster_of
+from dcca.solver.blocks._weights import Dense, Weights, uncounted
 
 # A matrix product for every row of a chunk, against a dot product for each listed row.
 _PACKING = 10  # fits' worth of work that it spends in rearranging the chunk

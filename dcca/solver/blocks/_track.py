@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dcca.solver._data import Data
+from dcca.solver.blocks._data import Data
 
 End = tuple[int, np.ndarray]  # a feature's chromosome and standardised values
 

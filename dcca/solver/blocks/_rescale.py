@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from dcca.solver._block import Block
-from dcca.solver._data import Data
-from dcca.solver._pool import SERIAL, Pool
-from dcca.solver._sampling import Sampling
-from dcca.solver._sums import Sums, Tiles, joined, precisely, times, weighted
-from dcca.solver._track import Jumps, Track
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._data import Data
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.blocks._sums import Sums, Tiles, joined, precisely, times, weighted
+from dcca.solver.blocks._track import Jumps, Track
+from dcca.solver.replicates._sampling import Sampling
 
 _CONSTANT = 1e-11  # a variance this far below the mean square is rounding error
 _EXPLAINED = 1e-6  # and one that the covariates cut this far is beyond float32 products

@@ -24,9 +24,9 @@ from dcca.kernels._threshold import (
     sift,
 )
 from dcca.kernels._tiles import score_listed
-from dcca.solver._block import Block
-from dcca.solver._gradient import Gradient
-from dcca.solver._weights import SPARSE, Dense, counts
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._gradient import Gradient
+from dcca.solver.blocks._weights import SPARSE, Dense, counts
 
 _MARGIN = np.array([2.5, -2.5])  # five standard errors of a sample's L1 / L2 ratio, whatever its size
 _BAND = 12  # over a usual grid, such a bracket holds under this many times √(SAMPLED p) entries

@@ -13,10 +13,10 @@ from dcca._checks import choice, non_negative, share
 from dcca._errors import DccaError
 from dcca.kernels._threshold import shrink_rows, shrink_runs
 from dcca.kernels._tv import tv_rows
-from dcca.solver import _streamed
-from dcca.solver._block import Block
-from dcca.solver._gradient import Gradient
-from dcca.solver._weights import Dense, Runs, Weights, counts, uncounted
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._gradient import Gradient
+from dcca.solver.blocks._weights import Dense, Runs, Weights, counts, uncounted
+from dcca.solver.penalties import _streamed
 
 SIGNS = {None: 0, "positive": 1, "negative": -1}
 _VALUE = 4  # bytes of a float32 entry of the gradient

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from dcca.solver._block import Block
-from dcca.solver._cross import CrossProducts
-from dcca.solver._penalties import Penalty
-from dcca.solver._pool import Pool
-from dcca.solver._sampling import Sampling
-from dcca.solver._stack import Stack
-from dcca.solver._start import Proxies, starts
-from dcca.solver._sweeps import State, converge, correlations, over_pairs, solve
+from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._stack import Stack
+from dcca.solver.fitting._cross import CrossProducts
+from dcca.solver.fitting._start import Proxies, starts
+from dcca.solver.fitting._sweeps import State, converge, correlations, over_pairs, solve
+from dcca.solver.penalties._penalties import Penalty
+from dcca.solver.replicates._sampling import Sampling
 
 _EMPTY = 1e-5  # an eigenvalue this far below the first is rounding error
 _BETTER = 1e-5  # by how much a later start must win, so that rounding does not choose

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from dcca.kernels._tiles import gather
-from dcca.solver._data import Chunk, Data, tile_rows
-from dcca.solver._pool import SERIAL, Pool, shares
-from dcca.solver._track import Track
-from dcca.solver._weights import Dense, Weights
+from dcca.solver.blocks._data import Chunk, Data, tile_rows
+from dcca.solver.blocks._pool import SERIAL, Pool, shares
+from dcca.solver.blocks._track import Track
+from dcca.solver.blocks._weights import Dense, Weights
 
 
 @dataclass(frozen=True, eq=False)

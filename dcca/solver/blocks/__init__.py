@@ -1,0 +1,1 @@
+"""Standardised data, and the two products that a fit needs of them."""

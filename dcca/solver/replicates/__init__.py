@@ -1,0 +1,1 @@
+"""What a replicate does to the samples: weights, covariates, shuffles and screening."""
