@@ -13,7 +13,7 @@ from dcca._errors import DccaError
 _LATE = 190_000_000  # Numba's compiler, the scheduler and the allocator's slack, which arrive after planning
 _SLACK = 65_000_000  # the same without the compiler
 _WORKER = 300_000_000  # a worker process with dcca's libraries loaded
-_WORKER_SHARE = 0.7  # Dask pauses a worker at 80% of its limit
+_WORKER_SHARE = 0.6  # Dask spills from 60% of a worker's limit in results, or 70% in all
 _UNLIMITED = 4_000_000_000
 
 
@@ -40,13 +40,19 @@ def release_freed() -> None:
 
 
 class Budget:
-    """`bytes` is what one process may allocate for data and workspace."""
+    """`bytes` is what one process may allocate for data and workspace.
 
-    def __init__(self, cap: str | int | None, worker_limit: int | None = None, *, late: int = _LATE) -> None:
+    On a worker, `among` analyses may run at once, and each gets an equal part.
+    """
+
+    def __init__(
+        self, cap: str | int | None, worker_limit: int | None = None, *, late: int = _LATE, among: int = 1
+    ) -> None:
+        self._among = among
         self._cap, self._worker_limit, self._measured = cap, worker_limit, False
         self._used = psutil.Process().memory_info().rss + late
         if worker_limit is not None:
-            self.bytes = int(worker_limit * _WORKER_SHARE - _WORKER) if worker_limit else _UNLIMITED
+            self.bytes = int(worker_limit * _WORKER_SHARE - _WORKER if worker_limit else _UNLIMITED) // among
             if cap is not None:
                 parse_size(cap)
         elif cap is not None:
@@ -76,7 +82,7 @@ class Budget:
         if needed <= self.bytes:
             return
         if self._worker_limit is not None:
-            enough = _megabytes((needed + _WORKER) / _WORKER_SHARE)
+            enough = _megabytes((needed * self._among + _WORKER) / _WORKER_SHARE)
             raise DccaError(
                 f"The workers have too little memory for this. Give each at least {enough}, or fewer threads."
             )

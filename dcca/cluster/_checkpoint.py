@@ -84,22 +84,30 @@ class Checkpoint:
         self._file = Place.at(path)
         self._parts = Place(self._file.fs, f"{self._file.path}.parts")
         self._done: dict[str, dict[int, np.ndarray]] = {}
-        exists = self._file.exists()
-        if exists and not self._file.fs.isfile(self._file.path):
+        kind = self._file.kind()
+        if kind == "directory":
             raise DccaError(f"The checkpoint {self._file} is a folder. Give a file name, such as run.ckpt.")
-        if not (exists and self._load(json.loads(json.dumps(dict(identity))))):
+        if not (kind and self._load(json.loads(json.dumps(dict(identity))))):
             first = _line({"dcca_checkpoint": _FORMAT, "written_by": __version__, "identity": dict(identity)})
             self._mark = _mark(first)
             for part in self._own_parts():  # whoever deleted the file wanted to start afresh
-                part.fs.rm_file(part.path)
+                part.delete()
             self._file.publish(first)
 
     def _own_parts(self) -> list[Place]:
-        names = self._parts.names() if self._parts.fs.isdir(self._parts.path) else []
+        names = self._parts.names()
         return [self._parts / x for x in names if re.fullmatch(_PART, x) and x.startswith(self._mark)]
 
     def _load(self, identity: Mapping[str, Any]) -> bool:
         """False if the file holds no more than the beginning of a header."""
+        if not self._file.ask(self._load_file, identity):
+            return False
+        with ThreadPoolExecutor(8) as threads:
+            for rows in threads.map(lambda part: list(_rows(part.read().splitlines())), self._own_parts()):
+                self._keep(rows)
+        return True
+
+    def _load_file(self, identity: Mapping[str, Any]) -> bool:
         with self._file.fs.open(self._file.path, "rb") as file:
             start = file.read(9 + len(_OPENING))  # someone's own file may be one huge line
             ours = _OPENING.startswith(start[9:]) and not start[:8].strip(b"0123456789abcdef")
@@ -109,9 +117,6 @@ class Checkpoint:
             self._check(_record(first), identity)
             self._mark = _mark(first)
             self._keep(_rows(file if self._file.local else file.read().splitlines()))
-        with ThreadPoolExecutor(8) as threads:
-            for rows in threads.map(lambda part: list(_rows(part.read().splitlines())), self._own_parts()):
-                self._keep(rows)
         return True
 
     def _check(self, header: Any, identity: Mapping[str, Any]) -> None:
@@ -138,7 +143,10 @@ class Checkpoint:
     def add(self, stage: str, rows: Rows) -> None:
         if not self._file.local:
             (self._parts / f"{self._mark}-{uuid.uuid4().hex}").publish(b"".join(_lines(stage, rows)))
-            return
+        else:
+            self._file.ask(self._append, stage, rows)
+
+    def _append(self, stage: str, rows: Rows) -> None:
         with open(self._file.path, "ab+") as file:
             file.seek(-1, os.SEEK_END)
             if file.read(1) != b"\n":

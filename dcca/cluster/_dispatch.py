@@ -14,15 +14,30 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from dcca._errors import DccaError
+from dcca._retry import may_pass
 from dcca.cluster._blas import single_threaded
+from dcca.cluster._demand import Backlog
 from dcca.cluster._parcel import Parcel
 from dcca.cluster._workers import wait_for_workers
 from dcca.solver.blocks._shares import Job
 
 _ATTEMPTS = 5
+_FAILURES = 3  # attempts at a task whose own reading fails
 _GLANCE = 2  # seconds between looks at the workers
 _BULKY = 4 << 20  # bytes of arguments that the scheduler should pass on, and not keep in its graph
 _LOSING = "The cluster keeps losing the work. Check that it still runs."
+
+
+def _keep(key: Parcel, kept: Parcel) -> None:
+    """Hold a value for as long as this task's future lives. As the task's result it could be spilled."""
+    from distributed import get_worker
+
+    _hold(get_worker(), key.content, kept)
+
+
+def _hold(worker: Any, key: str, kept: Parcel) -> None:
+    if key in worker.state.tasks:
+        worker.loop.add_callback(worker.loop.call_later, 0.2, _hold, worker, key, kept)
 
 
 def _call(function: Callable[..., Any], arguments: Parcel, _kept: Any, *inputs: Parcel) -> Parcel:
@@ -31,9 +46,13 @@ def _call(function: Callable[..., Any], arguments: Parcel, _kept: Any, *inputs: 
             return parcel
     try:
         with single_threaded():
-            return Parcel(function(*(parcel.content for parcel in inputs), *arguments.content))
+            return Parcel(function(*(parcel.content for parcel in inputs), *arguments.content), inputs)
     except DccaError as error:  # the user's mistake: the driver reports it, with no worker traceback
         return Parcel(error)
+
+
+def _name(job: Job) -> str:
+    return f"dcca-{getattr(job.function, '__name__', 'value').strip('_')}"
 
 
 def _on(worker: str | None) -> dict[str, Any]:
@@ -96,7 +115,9 @@ class Dispatcher:
             return None
         if worker not in self._anchors:
             key = f"dcca-kept-{uuid.uuid4().hex}"
-            self._anchors[worker] = self._client.submit(Parcel, self.kept, key=key, **_on(worker))
+            self._anchors[worker] = self._client.submit(
+                _keep, Parcel(key), Parcel(self.kept), key=key, **_on(worker)
+            )
         return self._anchors[worker]
 
     def _submit(self, job: Job, worker: str | None) -> Any:
@@ -105,7 +126,7 @@ class Dispatcher:
         inputs = [self._input(other) for other in job.inputs]
         bulky = sum(getattr(argument, "nbytes", 0) for argument in job.arguments) > _BULKY
         arguments = self._scatter(job.arguments, worker) if bulky else Parcel(job.arguments)
-        key = f"dcca-{job.function.__name__.strip('_')}-{uuid.uuid4().hex}"
+        key = f"{_name(job)}-{uuid.uuid4().hex}"
         return self._client.submit(
             _call, job.function, arguments, self._anchor(worker), *inputs, key=key, **_on(worker)
         )
@@ -124,10 +145,34 @@ class Dispatcher:
             self._futures.pop(other, None)
             self._forget(other)
 
-    def gather(self, jobs: Iterable[Job], window: Callable[[], int]) -> Iterator[tuple[int, Any]]:
-        """Each job's place and value as it arrives. `window()` run at a time, so the driver stays small."""
+    def _answer(self, future: Any, attempt: int) -> Parcel | None:
+        """What a finished future holds, or None if its job should run again."""
         from distributed import KilledWorker
 
+        try:
+            return future.result(timeout=60)
+        except KilledWorker as error:
+            raise DccaError(
+                f"Workers keep dying on one task, last {error.last_worker.address}. "
+                "Most often they lack memory: give each more, or fewer threads."
+            ) from None
+        except (CancelledError, OSError) as error:
+            if isinstance(error, OSError) and future.status == "error":  # the task's own, and no lost input
+                if attempt >= _FAILURES or not may_pass(error):
+                    raise
+                time.sleep(attempt / 2)
+            elif attempt == _ATTEMPTS or self._client.status != "running":
+                raise DccaError(_LOSING) from error
+        return None
+
+    def gather(
+        self, jobs: Iterable[Job], window: Callable[[], int], movable: int = 0
+    ) -> Iterator[tuple[int, Any]]:
+        """Each job's place and value as it arrives. `window()` run at a time, so the driver stays small.
+
+        `movable` is the number of jobs that any worker could take, for which an adaptive cluster may grow.
+        """
+        backlog, started = Backlog(self._client), time.monotonic()
         waiting = enumerate(jobs)
         running: dict[Any, tuple[int, Job, int, str | None]] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -149,31 +194,27 @@ class Dispatcher:
                     self.look()
                 for place, job in islice(waiting, max(0, window() - len(running))):
                     submit(place, job, 1)
+                    movable, name = max(0, movable - (job.home is None)), _name(job)
+                    backlog.shrink(movable)
                 if not running:
                     return
+                if time.monotonic() > started + _GLANCE:  # a short pass would end before a worker came
+                    backlog.grow(name, movable)
                 try:
                     future = finished.get(timeout=_GLANCE)
                 except queue.Empty:
                     continue
                 place, job, attempt, _ = running.pop(future)
-                try:
-                    answer = future.result(timeout=60).content
-                except KilledWorker as error:
-                    raise DccaError(
-                        f"Workers keep dying on one task, last {error.last_worker.address}. "
-                        "Most often they lack memory: give each more, or fewer threads."
-                    ) from None
-                except (CancelledError, TimeoutError):  # an input went with its worker
-                    if attempt == _ATTEMPTS or self._client.status != "running":
-                        raise DccaError(_LOSING) from None
+                if (answer := self._answer(future, attempt)) is None:
                     self.look()
                     if attempt > 1:
                         self._forget(job)
                     submit(place, job, attempt + 1)
                     continue
-                if isinstance(answer, DccaError):
-                    raise answer
-                yield place, answer
+                if isinstance(answer.content, DccaError):
+                    raise answer.content
+                yield place, answer.content
         finally:
+            backlog.shrink(0)
             if running and self._client.status == "running":
                 self._client.cancel(list(running))

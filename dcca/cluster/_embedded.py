@@ -1,7 +1,7 @@
 """The cluster that dcca starts for itself.
 
 It lives in this process. Kernels and BLAS release the GIL, so threads are as fast as processes, and they
-share one copy of the libraries and the cached data. Nothing is spawned, and the scheduler has no port.
+share one copy of the libraries and the cached data. Nothing is spawned, and no port is opened.
 """
 
 import logging
@@ -13,7 +13,6 @@ from typing import Any
 
 import dask
 
-LOOPBACK = "127.0.0.1:0"
 _QUIET = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -24,24 +23,32 @@ _QUIET = {
 }
 
 
+class _Portless:
+    """Dask's scheduler and workers serve HTTP even without a dashboard, and no setting turns that off."""
+
+    def start_http_server(self, *_: Any, **__: Any) -> None:
+        pass
+
+
 @contextmanager
 def embedded(threads: int) -> Iterator[Any]:
-    from distributed import Client, LocalCluster
+    from distributed import Client, Scheduler, SpecCluster, Worker
+
+    class PortlessScheduler(_Portless, Scheduler):
+        pass
+
+    class PortlessWorker(_Portless, Worker):
+        pass
+
+    quiet = {"protocol": "inproc://", "dashboard": False}
+    worker = {"cls": PortlessWorker, "options": {**quiet, "nthreads": threads, "memory_limit": 0}}
 
     with ExitStack() as stack:
         scratch = stack.enter_context(TemporaryDirectory(prefix="dcca-"))
         with dask.config.set({**_QUIET, "temporary-directory": scratch}), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Couldn't detect a suitable IP")  # used only as a name
-            cluster = LocalCluster(
-                n_workers=1,
-                threads_per_worker=threads,
-                processes=False,
-                protocol="inproc://",
-                memory_limit=0,
-                dashboard_address=LOOPBACK,
-                worker_dashboard_address=LOOPBACK,
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
+            cluster = SpecCluster(
+                {0: worker}, {"cls": PortlessScheduler, "options": quiet}, silence_logs=logging.CRITICAL
             )
             stack.enter_context(cluster)
             client = Client(cluster, set_as_default=False)

@@ -9,9 +9,9 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from dcca._errors import DccaError
-from dcca.cluster._embedded import LOOPBACK
 from dcca.cluster._profile import Profile
 
+LOOPBACK = "127.0.0.1:0"
 _FRAMES = (" ", "Traceback", "The above exception", "During handling")
 
 

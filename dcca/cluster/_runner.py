@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ from dcca.cluster._blas import single_threaded
 from dcca.cluster._checkpoint import Checkpoint
 from dcca.cluster._dispatch import Dispatcher
 from dcca.cluster._embedded import embedded
+from dcca.cluster._guest import current_client, free_slot, host_worker
 from dcca.cluster._workers import check_workers
 from dcca.solver.blocks._pool import Pool, Threads
 from dcca.solver.blocks._shares import Job, Layout
@@ -49,17 +49,10 @@ def _jobs(stages: Sequence[Stage], tasks: Sequence[tuple[int, list[int]]], team:
         yield from (Job(stages[place].function, inputs, (numbers, Threads(team))) for _, numbers in own)
 
 
-def _current_client() -> Any:
-    if "distributed" not in sys.modules:
-        return None
-    try:
-        return sys.modules["distributed"].Client.current()
-    except ValueError:
-        return None
-
-
 class Runner:
     """Runs on `client`, else the current client, else an embedded cluster that starts when first needed.
+
+    Inside a Dask task and without `client`, it runs on the task's thread, in that thread's share of memory.
 
     `threads` is the number of tasks that share one process's `budget`, and `slots` the number in all.
     """
@@ -68,19 +61,27 @@ class Runner:
         self, client: Any = None, memory: str | int | None = None, progress: bool = False, kept: Any = None
     ) -> None:
         """The workers hold on to their copies of `kept` until the end."""
-        self._client = client or _current_client()
-        self.local, self.tiny = self._client is None, False
+        self._host = host_worker()
+        self._client = client or (None if self._host else current_client())
+        self.local = self._client is None
+        self.tiny = self.local and self._host is not None
         self.sharded = False  # whether replicates run here, and send each pass to the workers' shares
         self.progress = Progress(progress)
         self._stack = ExitStack()
         self._dispatcher: Dispatcher | None = None
         self._checked = False
-        if self.local:
+        if self.local and self._host is not None:
+            limit = self._host.memory_manager.memory_limit or 0
+            self.budget = Budget(memory) if memory else Budget(None, limit, among=self._host.state.nthreads)
+            self.threads = 1
+        elif self.local:
             self.budget = Budget(memory)
             self.threads = CPU_COUNT
         elif not hasattr(self._client, "scheduler_info"):
             raise DccaError("client= takes a distributed.Client, such as the one from dcca.cluster.connect.")
         else:
+            if self._host is not None:
+                free_slot(self._stack)
             self._dispatch.kept, workers = kept, self._dispatch.workers.values()
             self.threads = max(worker["nthreads"] for worker in workers)
             self.budget = Budget(memory, min(worker["memory_limit"] or 0 for worker in workers))
@@ -114,7 +115,7 @@ class Runner:
         A `tiny` problem is not worth a cluster's start.
         """
         if self.local:
-            self.tiny = tiny
+            self.tiny = tiny = tiny or self._host is not None
             self.threads = 1 if tiny else max(1, min(CPU_COUNT, int((self.budget.bytes - fixed) // each)))
         self.budget.require(fixed + each * self.threads)
 
@@ -132,8 +133,9 @@ class Runner:
     def fetch(self, jobs: Sequence[Job]) -> Iterator[Any]:
         """Their values, in order."""
         early, due = {}, 0
+        movable = 0 if self.local else sum(job.home is None for job in jobs)
         for place, answer in self._dispatch.gather(
-            jobs, lambda: max(self.slots, self.layout.workers * self.threads)
+            jobs, lambda: max(self.slots, self.layout.workers * self.threads), movable
         ):
             early[place] = answer
             while due in early:
@@ -169,7 +171,9 @@ class Runner:
                 )
             else:
                 answers = self._dispatch.gather(
-                    _jobs(stages, tasks, team), lambda: max(1, self.slots // team)
+                    _jobs(stages, tasks, team),
+                    lambda: max(1, self.slots // team),
+                    0 if self.local else len(tasks),
                 )
             for task, answer in answers:
                 place, numbers = tasks[task]

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from dcca._errors import DccaError
 from dcca._version import __version__
+from dcca.cluster._demand import call_for_worker
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,11 @@ _STRAGGLERS = 5  # seconds that the other workers get, once the first has come
 
 
 def _described(client: Any) -> dict[str, Any]:
-    try:
-        if client.status == "running":
-            return client.scheduler_info(n_workers=-1)["workers"]
-    except OSError:
-        pass
+    """Not by `scheduler_info`: in some releases it gives a cache, which a timer refills with five workers."""
+    for _ in range(2):
+        with suppress(OSError):
+            if client.status == "running":
+                return client.sync(client.scheduler.identity, n_workers=-1)["workers"]
     raise DccaError(
         "The connection to the scheduler is closed. Start the cluster again; "
         "a checkpoint keeps finished work."
@@ -42,11 +44,14 @@ def wait_for_workers(client: Any, *, whole: bool, hopeless: Callable[[], str] = 
     """
     patience = PATIENCE.get(client, Patience())
     deadline = time.monotonic() + patience.seconds
+    call = None
     while len(workers := _described(client)) < (patience.expected if whole else 1):
         if workers:
             deadline = min(deadline, time.monotonic() + _STRAGGLERS)
         elif verdict := hopeless():
             raise DccaError(verdict)
+        elif call is None:
+            call = call_for_worker(client)
         if time.monotonic() > deadline:
             break
         time.sleep(0.1)

@@ -4,6 +4,9 @@ A folder counts as whole when it holds its marker, `zarr.json`. To replace NAME,
 `.NAME.dcca/new`, moves NAME to `.NAME.dcca/old`, moves `new` to NAME, and deletes `.NAME.dcca`.
 A reader that finds no marker in NAME reads `old`. On a disk, or over SFTP, a move is one rename. In an
 object store it copies the marker last and deletes it first.
+
+fsspec's `exists`, `isfile`, `isdir` and `find` take any failure for absence, so they decide nothing here.
+Only "not found" means absent. Any other failure is tried again, and then raised before anything is deleted.
 """
 
 from __future__ import annotations
@@ -16,7 +19,7 @@ import re
 import sys
 import threading
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -25,12 +28,15 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from dcca._errors import DccaError
+from dcca._retry import patiently
 from dcca._urls import without_password
 
 MARKER = "zarr.json"
 _WORK = ".dcca"
 _EXTRAS = {"s3": "s3", "s3a": "s3", "sftp": "sftp", "ssh": "sftp"}  # by protocol
-_SFTP_TURN = threading.Lock()  # paramiko hangs when two threads use one connection at once
+_SFTP_TURN = threading.RLock()  # paramiko hangs when two threads use one connection at once
+_FLAT_LISTS = {"s3", "gs"}  # whose `find` is one listing, which fails aloud
+_ABSENT = (FileNotFoundError, NotADirectoryError)
 PathLike = str | os.PathLike[str]
 
 
@@ -91,28 +97,59 @@ class Place:
 
     @property
     def whole(self) -> bool:
-        return self.fs.isfile((self / MARKER).path)
+        return (self / MARKER).kind() == "file"
 
     @property
     def work(self) -> Place:
         parent, name = posixpath.split(self.path)
         return Place(self.fs, posixpath.join(parent, f".{name}{_WORK}"))
 
+    def ask(self, request: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """The answer to a request that is safe to repeat."""
+
+        def attempt() -> Any:
+            with _SFTP_TURN if self._sftp else nullcontext():
+                return request(*arguments, **options)
+
+        return patiently(attempt)
+
+    def kind(self) -> str | None:
+        """What is here, such as "file" or "directory". None if nothing is."""
+        try:
+            return self.ask(self.fs.info, self.path)["type"]
+        except _ABSENT:
+            return None
+
     def exists(self) -> bool:
-        return self.fs.exists(self.path)
+        return self.kind() is not None
+
+    def entries(self) -> dict[str, dict[str, Any]]:
+        """fsspec's description of each thing inside, by name."""
+        try:
+            listed = self.ask(self.fs.ls, self.path, detail=True)
+        except _ABSENT:
+            return {}
+        paths = {entry["name"].rstrip("/"): entry for entry in listed}
+        return {posixpath.basename(path): paths[path] for path in sorted(paths) if path != self.path}
 
     def names(self) -> list[str]:
-        try:
-            paths = [path.rstrip("/") for path in self.fs.ls(self.path, detail=False)]
-        except FileNotFoundError:
-            return []
-        return sorted(posixpath.basename(path) for path in paths if path != self.path)
+        return list(self.entries())
+
+    def walk(self, *, folders: bool = False) -> list[Place]:
+        """The files at any depth; and with `folders`, each folder after its contents. A link is a file."""
+        if _FLAT_LISTS.intersection(self.fs.protocol):
+            return [Place(self.fs, path) for path in self.ask(self.fs.find, self.path)]
+        found = []
+        for name, entry in self.entries().items():
+            folder = entry["type"] == "directory" and not entry.get("islink")
+            found += (self / name).walk(folders=folders) if folder else []
+            found += [self / name] if folders or not folder else []
+        return found
 
     def folders(self) -> list[str]:
         """The visible folders inside, with any whose replacement was cut short."""
         found = set()
-        for entry in self.fs.ls(self.path, detail=True):
-            name = posixpath.basename(entry["name"].rstrip("/"))
+        for name, entry in self.entries().items():
             if name.startswith(".") and name.endswith(_WORK) and (self / name / "old").whole:
                 found.add(name[1 : -len(_WORK)])
             elif name[:1] != "." and (entry["type"] == "directory" or entry.get("islink")):
@@ -124,26 +161,35 @@ class Place:
         return self if self.whole or not (self.work / "old").whole else self.work / "old"
 
     def read(self) -> bytes:
+        return self.ask(self._read)
+
+    def _read(self) -> bytes:
         if not self._sftp:
             return self.fs.cat_file(self.path)
-        with _SFTP_TURN, self.fs.open(self.path, "rb") as file:
+        with self.fs.open(self.path, "rb") as file:
             file.prefetch()  # or each 32 kB waits for a round trip
             return file.read()
 
     def write(self, data: bytes) -> None:
-        with _SFTP_TURN if self._sftp else nullcontext():
-            if self.has_folders:
-                self.fs.makedirs(posixpath.dirname(self.path), exist_ok=True)
-            self.fs.pipe_file(self.path, data)
+        self.ask(self._write, data)
+
+    def _write(self, data: bytes) -> None:
+        if self.has_folders:
+            self.fs.makedirs(posixpath.dirname(self.path), exist_ok=True)
+        self.fs.pipe_file(self.path, data)
 
     def publish(self, data: bytes) -> None:
         """Write a single file for the user. Until it is whole, readers find the one that was there."""
         parent, name = posixpath.split(self.path)
         partial = Place(self.fs, posixpath.join(parent, f".{name}.{uuid.uuid4().hex[:8]}"))
+
+        def write_and_rename() -> None:
+            partial._write(data)
+            (os.replace if self.local else self.fs.mv)(partial.path, self.path)
+
         try:
             if self.has_folders:
-                partial.write(data)
-                (os.replace if self.local else self.fs.mv)(partial.path, self.path)
+                self.ask(write_and_rename)
             else:  # an object appears whole or not at all
                 self.write(data)
         except Exception as error:  # each file system passes on its own client's
@@ -156,13 +202,13 @@ class Place:
         finally:
             if self.has_folders:
                 with suppress(OSError):
-                    self.fs.rm_file(partial.path)
+                    partial.delete()
 
     def metadata(self) -> dict[str, Any]:
         """The marker's contents; empty if there is none."""
         try:
             found = json.loads((self / MARKER).read())
-        except (FileNotFoundError, NotADirectoryError):
+        except _ABSENT:
             return {}
         except ValueError:
             found = None
@@ -170,22 +216,30 @@ class Place:
             raise DccaError(f"{self / MARKER} is damaged. Restore it from a copy, or write the store again.")
         return found
 
+    def delete(self) -> None:
+        """One file, or an empty folder."""
+        with suppress(*_ABSENT):
+            self.ask(self.fs.rm_file, self.path)
+
     def remove(self) -> None:
-        with suppress(FileNotFoundError):
-            if self.whole:
-                self.fs.rm_file((self / MARKER).path)
-            if self.local:
-                self.fs.rm(self.path, recursive=True)
-            else:  # one by one, since `rm` reads brackets as a pattern, and each folder after its contents
-                for path in sorted(self.fs.find(self.path, withdirs=self.has_folders), reverse=True):
-                    self.fs.rm_file(path)
+        """The folder and all inside, beginning with the marker."""
+        if self.whole:
+            (self / MARKER).delete()
+        if self.local:
+            with suppress(FileNotFoundError):
+                self.ask(self.fs.rm, self.path, recursive=True)
+            return
+        for place in self.walk(folders=self.has_folders):  # one by one: `rm` reads brackets as a pattern
+            place.delete()
+        if self.has_folders:
+            self.delete()
 
     def move(self, target: Place) -> None:
         if self.has_folders:
             (os.rename if self.local else self.fs.mv)(self.path, target.path)
             return
-        for path in sorted(self.fs.find(self.path), key=lambda path: path == (self / MARKER).path):
-            self.fs.cp_file(path, target.path + path[len(self.path) :])
+        for file in sorted(self.walk(), key=lambda file: file == self / MARKER):
+            self.ask(self.fs.cp_file, file.path, target.path + file.path[len(self.path) :])
         self.remove()
 
 

@@ -60,7 +60,7 @@ def open(path: PathLike, *, storage_options: Options = None) -> xr.DataTree:
 def _vacant(place: Place) -> bool:
     if place.current().whole:
         return False
-    return interrupted(place) or not (place.names() or place.fs.isfile(place.path))
+    return interrupted(place) or not (place.names() or place.kind() == "file")
 
 
 def _check(place: Place, force: bool) -> None:

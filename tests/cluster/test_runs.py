@@ -162,7 +162,7 @@ from dcca.cluster._embedded import embedded
 study = dcca.open(sys.argv[1])
 before = dict(os.environ)
 with embedded(2):
-    assert {c.laddr.ip for c in psutil.Process().net_connections() if c.status == "LISTEN"} <= {"127.0.0.1"}
+    assert not psutil.Process().net_connections()
 dcca.tune({"expr": study["expr"], "cgh": study["cgh"]}, permutations=120)
 assert dict(os.environ) == before
 assert not psutil.Process().children() and not psutil.Process().net_connections()
