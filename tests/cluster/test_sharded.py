@@ -84,7 +84,7 @@ def metered(assays, tmp_path):
 
 def locally(monkeypatch):
     """From here on, analyses pass over the cluster."""
-    monkeypatch.setattr("dcca.cluster._runner._current_client", lambda: None)
+    monkeypatch.setattr("dcca.cluster._runner.current_client", lambda: None)
 
 
 def midway(monkeypatch, action):

@@ -90,7 +90,8 @@ def test_a_full_disk_leaves_the_earlier_assay(store, tmp_path):
 
     (tmp_path / "big").write_text("id\ta\tb\n" + "".join(f"g{i}\t5\t6\n" for i in range(9000)))
     done = subprocess.run(
-        [*DCCA, "ingest", tmp_path / "big", store, "--name", "x", "--force"],
+        # Without -B, Python would leave bytecode files that the limit has cut short.
+        [DCCA[0], "-B", *DCCA[1:], "ingest", tmp_path / "big", store, "--name", "x", "--force"],
         preexec_fn=limit,
         capture_output=True,
         text=True,
