@@ -16,7 +16,7 @@ from dcca.cluster._embedded import embedded
 from dcca.cluster._parcel import Parcel
 from dcca.cluster._runner import Runner, Stage
 from dcca.cluster._workers import wait_for_workers
-from dcca.solver._cache import Cache
+from dcca.solver.blocks._cache import Cache
 from tests.cluster.support import until
 from tests.helpers import assert_same_fit
 
@@ -139,7 +139,7 @@ def test_a_cache_outlives_a_spill_and_not_its_run():
         gc.collect()
 
     def caches():
-        from dcca.solver._cache import _CACHES
+        from dcca.solver.blocks._cache import _CACHES
 
         return len(_CACHES)
 
