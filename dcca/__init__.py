@@ -27,6 +27,7 @@ _HOMES = {
     "from_anndata": "inputs._anndata",
     "info": "io._info",
     "ingest": "io._ingest",
+    "loci": "analysis.loci._loci",
     "open": "io._store",
     "prevalidate": "analysis.prevalidation._prevalidate",
     "rank_normalize": "prepare._rank",

@@ -15,6 +15,7 @@ from dcca.analysis._tune import tune as tune
 from dcca.analysis.cross._map import cross_map as cross_map
 from dcca.analysis.cross._pairs import top_pairs as top_pairs
 from dcca.analysis.discovery._discover import discover as discover
+from dcca.analysis.loci._loci import loci as loci
 from dcca.analysis.prevalidation._prevalidate import prevalidate as prevalidate
 from dcca.genome._select import by_chromosome as by_chromosome
 from dcca.genome._select import select as select

@@ -11,6 +11,24 @@ from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 
+def _focal(probes: Any, loci: Any) -> dict[str, str]:
+    """The planted focal gain, beside the locus that covers it."""
+    planted = probes["focal"].values != 0
+    if not planted.any():
+        return {"planted": "300 kb between two probes", "as": "focal gain", "found": "missed"}
+    chromosome, (start, end) = (
+        probes["chromosome"].values[planted][0],
+        probes["position"].values[planted][[0, -1]],
+    )
+    found = dcca.regions(loci).query("chromosome == @chromosome and start <= @end and end >= @start")
+    spans = [f"{chromosome}:{row.start:,}-{row.end:,}" for row in found.itertuples()]
+    return {
+        "planted": f"{chromosome}:{start:,}-{end:,}",
+        "as": "focal gain",
+        "found": ", ".join(spans) or "missed",
+    }
+
+
 @click.command()
 @click.option(
     "--out",
@@ -40,7 +58,7 @@ def command(out: str, seed: int, permutations: int, force: bool, run: arguments.
         f"Simulating {size['samples']:,} samples x ({size['probes']:,} probes + {size['genes']:,} genes)",
         err=True,
     )
-    study = dcca.simulate(study_path, seed=seed, force=force, **size)
+    study = dcca.simulate(study_path, focal=1, seed=seed, force=force, **size)
     blocks = {"expr": study["expr"], "cgh": study["cgh"]}
     penalty = {"cgh": dcca.Fused()}
     with run.start() as where:
@@ -48,6 +66,7 @@ def command(out: str, seed: int, permutations: int, force: bool, run: arguments.
             blocks,
             penalty=penalty,
             components=1,
+            loci=True,
             clinical=False,
             permutations=permutations,
             seed=seed,
@@ -69,6 +88,7 @@ def command(out: str, seed: int, permutations: int, force: bool, run: arguments.
                 "found": span,
             }
         )
+    rows.append(_focal(study["cgh"], result["loci"]))
     genes = result.children["expr"].dataset
     selected, planted = genes["selected"].values[:, 0], genes["planted"].values != 0
     click.echo(f"\nPlanted regions\n{as_table(pd.DataFrame(rows))}")

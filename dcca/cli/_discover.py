@@ -11,10 +11,6 @@ from dcca.cli import _options as options
 from dcca.cli._report import color_option, colors, write
 
 
-def _level(flag: str, default: float, text: str) -> options.Decorator:
-    return click.option(flag, type=float, default=default, show_default=True, metavar="VALUE", help=text)
-
-
 @click.command()
 @options.store_argument
 @options.block_options
@@ -22,13 +18,14 @@ def _level(flag: str, default: float, text: str) -> options.Decorator:
 @adjusting.design_options
 @options.outcome_options
 @options.count_option("--components", 5, "Most components to look for.")
-@_level("--alpha", 0.05, "The p-value up to which a component is significant.")
-@_level("--fdr", 0.05, "Error rate of the lists of features and regions.")
-@_level("--min-loading", 0.3, "Least correlation with the held-out score that selection needs.")
+@options.level_option("--alpha", 0.05, "The p-value up to which a component is significant.")
+@options.level_option("--fdr", 0.05, "Error rate of the lists of features and regions.")
+@options.level_option("--min-loading", 0.3, "Least correlation with the held-out score that selection needs.")
 @options.count_option("--halves", 20, "Fits to random halves, behind stability.", least=0)
 @options.permutations_option
 @options.trial_options
-@click.option("--report", metavar="FILE", help="Also write an HTML report to this file or URL.")
+@click.option("--no-loci", is_flag=True, help="Do not search the fused block for focal loci.")
+@options.report_option
 @color_option
 @options.output_options
 @options.run_options
@@ -41,15 +38,18 @@ def command(
     run: arguments.Run,
     report: str | None,
     color: str | None,
+    no_loci: bool,
     **settings: Any,
 ) -> None:
     """Find what the blocks share: tested components, and lists of regions and genes with error control.
 
-    Use --fused for copy number and --lasso for the rest. Name plates, sites and purity as covariates.
+    Use --fused for copy number and --lasso for the rest. Name plates, sites and purity as covariates. With a
+    fused block and another that has positions, it also finds the focal loci, as `dcca loci` does.
 
     \b
       dcca discover study.zarr --lasso expr --fused cgh --covariate purity --report found.html -o found.zarr
     """
+    from dcca.analysis.loci._search import blocks_for_loci
     from dcca.reporting._files import check_file
 
     output.check(store)
@@ -58,6 +58,7 @@ def command(
     study = arguments.open_study(store)
     (data, penalty), outcome, coloured = blocks.load(study), outcomes.one(study), colors(study, color)
     settings |= adjustment.load(study) | {"clinical": study.children.get("clinical")}
+    settings["loci"] = not no_loci and bool(blocks_for_loci(data, penalty))
     with run.start() as where:
         result = dcca.discover(data, penalty=penalty, outcome=outcome, **settings, **where)
     output.deliver(result)

@@ -30,6 +30,7 @@ _SECTIONS = {
     },
     "Analyse": {
         "discover": "Find tested components, with lists of regions and genes. Start here.",
+        "loci": "Find the focal gains and losses that recur, and the genes that they move.",
         "fit": "Fit sparse CCA with fixed bounds.",
         "tune": "Choose the bounds, and test by permutation.",
         "scan": "Tune against each chromosome in turn.",

@@ -47,6 +47,11 @@ def count_option(flag: str, default: int, text: str, *, least: int = 1) -> Decor
     )
 
 
+def level_option(flag: str, default: float, text: str) -> Decorator:
+    """An error rate or a threshold."""
+    return click.option(flag, type=float, default=default, show_default=True, metavar="VALUE", help=text)
+
+
 store_argument = click.argument("store")
 force_option = click.option("--force", is_flag=True, help="Replace what is already there.")
 quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress bars.")
@@ -142,5 +147,11 @@ derived_options = _together(
     click.option("--name", required=True, metavar="NAME", help="Name of the new assay."),
     force_option,
     run_options,
+)
+report_option = click.option(
+    "--report", metavar="FILE", help="Also write an HTML report to this file or URL."
+)
+loci_option = click.option(
+    "--loci", is_flag=True, help="Of a discovery, use its loci and not its components."
 )
 fit_option = click.option("--fit", metavar="CHROMOSOME", help="Of a scan, use only this chromosome's fit.")

@@ -11,6 +11,7 @@ from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 _SHOWN = 30
+_NARROWING = ("what", "block", "component")
 
 
 @click.command()
@@ -31,12 +32,21 @@ _SHOWN = 30
 )
 @click.option("--block", metavar="BLOCK", help="Only this block, or the blocks cut from this assay.")
 @click.option("--component", type=int, metavar="N", help="Only this component.")
+@options.loci_option
+@click.option("--locus", type=int, metavar="N", help="Only this locus.")
 @options.fit_option
 @click.option("--zeros", is_flag=True, help="List the weights that are 0 too.")
 @click.option("--out", "-o", metavar="FILE", help="Write here instead of to standard output.")
 @options.force_option
 def command(
-    result: str, regions: tuple[str, ...], fit: str | None, out: str | None, force: bool, **choices: Any
+    result: str,
+    regions: tuple[str, ...],
+    fit: str | None,
+    loci: bool,
+    locus: int | None,
+    out: str | None,
+    force: bool,
+    **choices: Any,
 ) -> None:
     """List or export what RESULT holds, in all the genome or in some REGIONs.
 
@@ -45,6 +55,7 @@ def command(
     Without --what, a fit's table shows its regions and largest weights, bed has its regions, and the other
     formats have its weights. A discovery gives its selected features in place of weights. Other results give
     their own table. bedgraph holds one block and component: by default the first fused block and component 1.
+    Of loci, bed has their limits, and tsv and json their genes.
 
     \b
       dcca query found.zarr 8q24
@@ -52,8 +63,19 @@ def command(
       dcca query tuned.zarr --what scores --format tsv > scores.tsv
       dcca query tuned.zarr --format bedgraph > weights.bedgraph
     """
+    from dcca.cli._query_loci import answer_of_loci
+    from dcca.results._loci import has_loci, loci_in
+
     tree = arguments.open_result(result, fit)
-    text = _answer(dcca.select(tree, *regions) if regions else tree, **choices)
+    if loci or locus is not None:
+        tree = loci_in(tree)
+    tree = dcca.select(tree, *regions) if regions else tree
+    if tree.attrs["kind"] == "loci":
+        text = answer_of_loci(tree, locus, **choices)
+    else:
+        text = _answer(tree, **choices)
+        if has_loci(tree) and choices["form"] == "table" and not any(choices[key] for key in _NARROWING):
+            text = f"{answer_of_loci(loci_in(tree), None, **choices)}\n\n{text}"
     text += "\n" * bool(text)
     if out is None:
         click.echo(text, nl=False)

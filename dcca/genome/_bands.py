@@ -44,6 +44,12 @@ def lengths(genome: str) -> dict[str, int]:
     return {label: int(rows["end"].iloc[-1]) for label, rows in _chromosomes(genome).items()}
 
 
+def centromeres(genome: str) -> dict[str, tuple[int, int]]:
+    """The first base of each chromosome's `acen` bands, and the first after them."""
+    middles = {label: rows[rows["stain"] == "acen"] for label, rows in _chromosomes(genome).items()}
+    return {k: (int(x["start"].min()), int(x["end"].max()) + 1) for k, x in middles.items() if len(x)}
+
+
 @cache
 def _arrays(genome: str, chromosome: object) -> tuple[str, np.ndarray, np.ndarray]:
     """A chromosome's usual label, and its bands' ends and names."""

@@ -10,6 +10,7 @@ import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca.genome import _loci
 from dcca.genome._bands import band_span
 from dcca.genome._labels import SEX, factorize, natural_order
 from dcca.genome._reconcile import Extent, numbers_are_sex, placed
@@ -158,6 +159,12 @@ def _masks(region: object, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
     raise DccaError(f"{absent} The chromosomes are: {some(known, 60)}.")
 
 
+def _union(nodes: dict[str, _Node], answers: Sequence[dict[_Node, np.ndarray]]) -> dict[str, np.ndarray]:
+    """By path, for the nodes that any answer speaks of."""
+    masks = {path: [answer[node] for answer in answers if node in answer] for path, node in nodes.items()}
+    return {path: np.any(own, axis=0) for path, own in masks.items() if own}
+
+
 def _flatten(regions: Iterable[Any]) -> list[Any]:
     nested = (np.asarray(item, dtype=object).ravel() if np.iterable(item) else [item] for item in regions)
     return [region for group in nested for region in group]
@@ -171,6 +178,8 @@ def select(data: Labelled, *regions: Any) -> Labelled:
     1-based and include both ends; a feature with an ``end`` is inside when it overlaps. Bands need the
     `genome` given at ingest. A gene is found by id or ``symbol``, and brings the probes that lie over it in
     the other nodes. Nodes without chromosomes are left whole, and the `feature` dimension is never dropped.
+
+    Of `loci`, those stay that overlap a region, move one of its features in cis, or move a gene that is named.
     """
     if not isinstance(data, xr.DataArray | xr.Dataset | xr.DataTree):
         raise DccaError(f"select takes a study, node, array or result, but got a {type(data).__name__}.")
@@ -182,13 +191,20 @@ def select(data: Labelled, *regions: Any) -> Labelled:
     nodes: dict[str, Any] = {".": data}
     if tree is not None:
         nodes = {path: node.to_dataset(inherit=node is tree) for path, node in tree.subtree_with_keys}
-    extents = {path: Extent.of(node) for path, node in nodes.items()}
+    views = nodes | _loci.placed_views(nodes)
+    extents = {path: Extent.of(node) for path, node in views.items()}
     same = SEX if numbers_are_sex(list(extents.values())) else {}
-    labelled = {path: _Node(node, extents[path], same) for path, node in nodes.items()}
-    answers, cut = [_masks(region, list(labelled.values())) for region in wanted], dict(nodes)
-    for path, node in labelled.items():
-        if masks := [answer[node] for answer in answers if node in answer]:
-            cut[path] = node.data.isel({node.dimension: _indexer(np.any(masks, axis=0))})
+    labelled = {path: _Node(node, extents[path], same) for path, node in views.items()}
+    answers = [_masks(region, list(labelled.values())) for region in wanted]
+    inside, cut = _union(labelled, answers), dict(nodes)
+    for path, mask in inside.items():
+        if views[path] is nodes[path]:
+            cut[path] = nodes[path].isel({labelled[path].dimension: _indexer(mask)})
+    known = natural_order(label for extent in extents.values() for label in extent.reach)
+    of_genes = [
+        x for region, x in zip(wanted, answers, strict=True) if isinstance(parse(region, known), Gene)
+    ]
+    cut |= _loci.narrowed(cut, inside, _union(labelled, of_genes))
     return cut["."] if tree is None else xr.DataTree.from_dict(cut, name=tree.name)  # type: ignore[return-value]
 
 

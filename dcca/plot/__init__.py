@@ -3,16 +3,21 @@
 from dcca.plot._cross_map import cross_map
 from dcca.plot._discovery import heatmap, loadings, stability
 from dcca.plot._genome import extremes, weights
+from dcca.plot._loci import loci
+from dcca.plot._locus import dosage, locus
 from dcca.plot._maps import pairs, scan
 from dcca.plot._scores import scores, scores_by_class
 from dcca.plot._tests import evaluation, prevalidation, tuning
 
 __all__ = [
     "cross_map",
+    "dosage",
     "evaluation",
     "extremes",
     "heatmap",
     "loadings",
+    "loci",
+    "locus",
     "pairs",
     "prevalidation",
     "scan",

@@ -28,8 +28,7 @@ from dcca.plot._style import (
     short,
     ticks,
 )
-from dcca.results._nodes import blocks_in, fit_at, genome_in
-from dcca.results._regions import names
+from dcca.results._nodes import blocks_in, fit_at, genome_in, names
 
 _FAINT = "#C8C8C8"
 _STAINS = {"gneg": "#FFFFFF", "gpos25": "#CCCCCC", "gpos50": "#999999", "gpos75": "#666666"}

@@ -13,8 +13,8 @@ from dcca.genome._labels import natural_order
 from dcca.genome._select import select
 from dcca.inputs._blocks import as_assay
 from dcca.plot._style import GAIN, GREY, LOSS, WIDE, axes, flag, label, legend, short, ticks
-from dcca.results._nodes import fit_at, genome_blocks
-from dcca.results._regions import names, places
+from dcca.results._nodes import fit_at, genome_blocks, names
+from dcca.results._regions import places
 
 _COLUMNS = 1500  # about a screen's width
 

@@ -11,7 +11,7 @@ from dcca.results._nodes import Result, kind_of, spurious
 # Okabe and Ito's colour-blind-safe palette
 GAIN, LOSS, GREY = "#D55E00", "#0072B2", "#777777"
 PALETTE = [LOSS, GAIN, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
-WIDE, SQUARE, MAP = (10.0, 3.4), (6.0, 4.4), (7.0, 6.2)
+WIDE, GENOME, SQUARE, MAP = (10.0, 3.4), (10.0, 4.3), (6.0, 4.4), (7.0, 6.2)
 
 
 def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:

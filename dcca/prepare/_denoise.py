@@ -10,9 +10,8 @@ import xarray as xr
 from dcca._checks import infinite, non_negative
 from dcca.genome._bands import build_attrs
 from dcca.inputs._blocks import as_assay
+from dcca.kernels._segments import MEDIAN_STEP
 from dcca.kernels._tv import tv
-
-_MEDIAN_STEP = 0.9539  # of |x[j] - x[j-1]|, for normal noise of deviation 1
 
 
 def _chromosome(smoothness: float, sparsity: float, values: np.ndarray) -> np.ndarray:
@@ -23,7 +22,7 @@ def _chromosome(smoothness: float, sparsity: float, values: np.ndarray) -> np.nd
         known = ~np.isnan(profile)
         if (count := int(known.sum())) > 1:
             y = profile[known]
-            noise = np.median(np.abs(np.diff(y))) / _MEDIAN_STEP
+            noise = np.median(np.abs(np.diff(y))) / MEDIAN_STEP
             smooth = tv(y, smoothness * noise * np.sqrt(2 * np.log(count))) if noise * smoothness else y
             profile[known] = np.sign(smooth) * np.maximum(np.abs(smooth) - sparsity * noise, 0)
     return profiles.T

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from dcca._checks import whole
+from dcca._errors import DccaError
 from dcca.io._matrix import chunk_rows
 from dcca.io._place import PathLike
 from dcca.io._store import Options, check_target, save
@@ -45,6 +46,17 @@ _MEGABASES = [
 _EDGES = np.cumsum([0, *_MEGABASES]) * 1_000_000  # the chromosomes laid end to end
 PLANTED = (("8", 110_000_000, 130_000_000, 1), ("13", 40_000_000, 58_000_000, -1))
 _CARRIERS, _EVENTS, _EVENT_LENGTH, _PROBE_NOISE, _DOSAGE_SHARE, _DOSAGE = 0.3, 15, 15e6, 0.35, 0.6, 3.0
+_FOCAL = (
+    ("17", 38),
+    ("9", 22),
+    ("7", 55),
+    ("10", 90),
+    ("12", 69),
+    ("3", 60),
+    ("11", 69),
+    ("5", 112),
+)  # in Mb
+_CORE, _SHOULDER, _FOCAL_CARRIERS = 300_000, 150_000, 0.2
 
 
 @dataclass(frozen=True)
@@ -83,6 +95,30 @@ def _events(random: np.random.Generator, carrier: np.ndarray) -> _Events:
             (who, np.full(len(who), lo), np.full(len(who), hi), sign * random.uniform(0.3, 0.6, len(who)))
         )
     return _Events(len(carrier), *(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _drivers(count: int, gene_sites: np.ndarray, dosage: np.ndarray) -> np.ndarray:
+    """The sites of genes that follow their copy number, one for each focal event."""
+    if count > len(_FOCAL):
+        raise DccaError(f"focal must be at most {len(_FOCAL)}, but is {count}.")
+    following = gene_sites[dosage > 0] if dosage.any() else gene_sites
+    wanted = [_EDGES[list(_NAMES).index(name)] + megabase * 1_000_000 for name, megabase in _FOCAL[:count]]
+    return np.array([following[abs(following - site).argmin()] for site in wanted], np.int64)
+
+
+def _with_focal(random: np.random.Generator, events: _Events, drivers: np.ndarray) -> _Events:
+    """Gains and losses in turn. Every carrier's event holds the core, and has shoulders of its own."""
+    parts = [(events.sample, events.start, events.end, events.height)]
+    for number, site in enumerate(drivers):
+        who = np.flatnonzero(random.permutation(events.samples) < round(_FOCAL_CARRIERS * events.samples))
+        left, right = _CORE / 2 + random.exponential(_SHOULDER, (2, len(who)))
+        parts.append((who, site - left, site + right, (-1) ** number * random.uniform(0.8, 1.6, len(who))))
+    return _Events(events.samples, *(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _marked(assay: xr.Dataset, sites: np.ndarray, drivers: np.ndarray) -> xr.Dataset:
+    signs = (abs(sites[:, None] - drivers) <= _CORE / 2) @ (-1) ** np.arange(len(drivers))
+    return assay.assign_coords(focal=("feature", signs.astype(np.int8))) if len(drivers) else assay
 
 
 def _values(
@@ -145,6 +181,7 @@ def simulate(
     samples: int = 203,
     probes: int = 386_165,
     genes: int = 17_350,
+    focal: int = 0,
     seed: int = 0,
     force: bool = False,
     storage_options: Options = None,
@@ -155,6 +192,9 @@ def simulate(
     a loss of 13:40-58Mb. 60% of genes follow their copy number. The coordinate `planted` is +1 or -1 for
     the probes and the following genes in those regions. The clinical columns `subtype`, `time` with
     `event`, and `size` depend on `carrier`.
+
+    `focal` plants up to 8 events of about 300 kb, gains and losses in turn, each on a gene that follows it and
+    in a fifth of the samples. The coordinate `focal` is then +1 or -1 for the features in them.
     """
     samples, probes, genes = whole("samples", samples, 3), whole("probes", probes), whole("genes", genes)
     check_target(store, force=force, storage_options=storage_options)
@@ -164,9 +204,13 @@ def simulate(
     probe_sites = ((np.arange(probes) + 0.5) * (_EDGES[-1] / probes)).astype(np.int64)
     gene_sites = ((np.arange(genes) + random.random(genes)) * (_EDGES[-1] / genes)).astype(np.int64)
     dosage = _DOSAGE * (random.random(genes) < _DOSAGE_SHARE)
+    drivers = _drivers(whole("focal", focal, 0), gene_sites, dosage)
+    events = _with_focal(random, events, drivers)  # drawn last, so that the rest stays as it is
+    cgh = _assay(events, (seed, 0), "probe", probe_sites, np.ones(probes), _PROBE_NOISE)
+    expr = _assay(events, (seed, 1), "gene", gene_sites, dosage, 1.0)
     nodes = {
-        "cgh": _assay(events, (seed, 0), "probe", probe_sites, np.ones(probes), _PROBE_NOISE),
-        "expr": _assay(events, (seed, 1), "gene", gene_sites, dosage, 1.0),
+        "cgh": _marked(cgh, probe_sites, drivers),
+        "expr": _marked(expr, gene_sites, drivers),
         "clinical": clinical,
     }
     save(xr.DataTree.from_dict(nodes), store, force=force, storage_options=storage_options)

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from dcca._checks import some
+from dcca.reporting._loci import loci_summary
 from dcca.reporting._words import FEW_BLOCKS, Summary, counted, named, p_phrase
 from dcca.results._features import features
+from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result, blocks_in
 from dcca.results._regions import regions
 
@@ -125,6 +127,23 @@ def _finding(result: Result) -> list[str]:
     return [f"{start} {counted(count, 'significant component')}. {end}".strip()]
 
 
+def _set_aside(result: Result) -> list[str]:
+    counts = [
+        f"{count:,} of {name} ({count / node.sizes['feature']:.0%})"
+        for name, node in blocks_in(result)
+        if (count := node.attrs["set_aside"]) and node.sizes["feature"]
+    ]
+    if not counts:
+        return []
+    where = "The search for loci uses them all." if has_loci(result) else "dcca loci finds focal events."
+    return [
+        f"Features that a single sample rules were set aside from the components: {some(counts, FEW_BLOCKS)}. "
+        "In each, one sample lies over 5 standard deviations out and holds over a quarter of the variance, so "
+        "a correlation would rest on that patient alone. That is usual for a gene that is expressed in one "
+        "tumour, and for copy number that is flat but for a rare amplicon or deep deletion. " + where
+    ]
+
+
 def discovery(result: Result) -> Summary:
     summary, (found, listed) = Summary("What the blocks share", _finding(result)), lists(result)
     if "outcome" in result.attrs:
@@ -132,10 +151,12 @@ def discovery(result: Result) -> Summary:
             f"Features were screened against {result.attrs['outcome']['name']}, so test the scores against "
             f"it only on held-out samples (see evaluate). Null hypothesis tested: {result.attrs['null']}"
         )
-    aside = {name: n for name, node in blocks_in(result) if (n := node.attrs["set_aside"])}
-    if aside:
-        counts = some((f"{n:,} of {name}" for name, n in aside.items()), FEW_BLOCKS)
-        summary.finding.append(f"Features that a single sample rules were set aside: {counts}.")
+    summary.notes += _set_aside(result)
+    if has_loci(result):
+        focal = loci_summary(loci_in(result))
+        summary.finding.insert(0, focal.finding[0])
+        summary.tables |= focal.tables
+        summary.notes += focal.finding[1:] + focal.notes
     overview = []
     for number in result["component"].values:
         own = found[found["component"] == number], listed[listed["component"] == number]

@@ -16,7 +16,7 @@ from dcca import plot
 from dcca._errors import DccaError
 from dcca.inputs._columns import Column, ordered_levels, table
 from dcca.plot._scores import MOST_CLASSES
-from dcca.plot._style import MAP, SQUARE, WIDE
+from dcca.plot._style import GENOME, MAP, SQUARE, WIDE
 from dcca.reporting._cross import map_plots
 from dcca.results._nodes import Result, blocks_in, kind_of
 
@@ -72,6 +72,16 @@ def component_plots(result: Result, component: int, regions: pd.DataFrame, color
         (WIDE[0], 5.2),
         partial(plot.heatmap, result, component=component),
     )
+
+
+def loci_plot(result: Result) -> Plot:
+    broad = ", and between them the broad regions of the components" * (kind_of(result) == "discover")
+    return f"Focal gains above and losses below{broad}", GENOME, partial(plot.loci, result)
+
+
+def locus_plots(found: Result, locus: int) -> Iterator[Plot]:
+    yield "The carriers' events, over the genes", SQUARE, partial(plot.locus, found, locus)
+    yield "The leading gene against dosage", SQUARE, partial(plot.dosage, found, locus)
 
 
 def plots(result: Result, color: Any) -> Iterator[Plot]:

@@ -8,8 +8,8 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.reporting._cross import map_cells
-from dcca.results._features import described
-from dcca.results._nodes import FITS, Result, blocks_in, fits_in, flagged, kind_of
+from dcca.results._loci import table_of
+from dcca.results._nodes import FITS, Result, blocks_in, described, fits_in, flagged, kind_of
 
 
 def _over_blocks(result: Result, frame: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
@@ -48,8 +48,10 @@ def weights(result: Result, *, zeros: bool = False) -> pd.DataFrame:
 def scores(result: Result) -> pd.DataFrame:
     def frame(node: xr.Dataset) -> pd.DataFrame:
         names = [name for name in ("score", "held_out_score") if name in node.data_vars]
-        return node[names].to_dataframe(["component", "sample"])[names].reset_index()
+        return node[names].to_dataframe(node["score"].dims[::-1])[names].reset_index()
 
+    if kind_of(result) == "loci":
+        return long(result.children[result.attrs["along"]], ["score", "arm_level", "carrier"])
     return _over_blocks(result, frame)
 
 
@@ -109,6 +111,8 @@ def main_table(result: Result) -> pd.DataFrame:
         )
     if kind == "transform":
         return scores(result)
+    if kind == "loci":
+        return table_of(result)
     if kind == "map":
         return map_cells(result)
     if kind not in FITS:

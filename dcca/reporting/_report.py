@@ -14,19 +14,21 @@ import pandas as pd
 import xarray as xr
 
 from dcca.genome._labels import natural_order
-from dcca.reporting import _discovery, _frames
+from dcca.reporting import _discovery, _frames, _loci
 from dcca.reporting._cross import map_plots
 from dcca.reporting._export import cells, is_number
-from dcca.reporting._figures import component_plots, drawn, plots
+from dcca.reporting._figures import component_plots, drawn, loci_plot, locus_plots, plots
 from dcca.reporting._files import Options, write_text
 from dcca.reporting._methods import methods
 from dcca.reporting._summary import left_out, summarize
 from dcca.reporting._words import Summary
+from dcca.results._loci import genes, has_loci, loci_in
 from dcca.results._nodes import fits_in, kind_of
 from dcca.results._regions import regions
 
 _MOST_CELLS = 80_000  # in each kind of long table, which keeps the file small and the search quick
 _MOST_DRAWN = 6  # components of a discovery with plots, for the same reason
+_MOST_LOCI = 12  # with plots
 
 
 def _table(
@@ -89,6 +91,7 @@ def _components(result: xr.DataTree, summary: Summary, color: Any) -> list[dict[
             {
                 "number": number,
                 "summary": part,
+                "place": next(iter(found["band"].fillna("")), "") if "band" in found else "",
                 "warnings": [x for x in result.attrs["warnings"] if x.startswith(f"Component {number}:")],
                 "plots": drawn(
                     component_plots(result, number, found, color) if number <= _MOST_DRAWN else ()
@@ -98,6 +101,28 @@ def _components(result: xr.DataTree, summary: Summary, color: Any) -> list[dict[
             }
         )
     return sections
+
+
+def _loci_section(result: xr.DataTree) -> dict[str, Any] | None:
+    if not has_loci(result):
+        return None
+    found = loci_in(result)
+    numbers = found["locus"].values.tolist()
+    listed = _discovery.columns(genes(found), _loci.GENE_COLUMNS)
+    listed = listed.sort_values("cis", ascending=False, kind="stable")  # a long table loses only trans rows
+    return {
+        "picture": drawn([loci_plot(result)]),
+        "each": [
+            {
+                "number": number,
+                "summary": _loci.locus_summary(found, number),
+                "plots": drawn(locus_plots(found, number) if rank < _MOST_LOCI else ()),
+            }
+            for rank, number in enumerate(numbers)
+        ],
+        "finder": _finder([_table("Genes that the loci move", listed, most=_MOST_CELLS // 2)]),
+        "methods": _loci.methods(found),
+    }
 
 
 def report(
@@ -134,7 +159,8 @@ def report(
         tables=[_table(title, table) for title, table in summary.tables.items()],
         finder=_finder(_weighted(result)),
         components=_components(result, summary, color),
-        discovery=attrs["kind"] == "discover",
+        loci=_loci_section(result),
+        tables_first=attrs["kind"] in ("discover", "loci"),
         methods=methods(result) if attrs["kind"] == "discover" and not summary.parts else "",
         left_out=left_out(result),
         warnings=attrs["warnings"],

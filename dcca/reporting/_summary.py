@@ -10,6 +10,7 @@ from dcca.reporting import _frames
 from dcca.reporting._cross import map_summary
 from dcca.reporting._discovery import discovery
 from dcca.reporting._export import as_table, printable
+from dcca.reporting._loci import loci_summary
 from dcca.reporting._words import FEW_BLOCKS, Summary, named, p_phrase
 from dcca.results._nodes import Result, blocks_in, kind_of, spurious
 from dcca.results._regions import regions
@@ -246,6 +247,8 @@ def _transform(result: Result) -> Summary:
 def summarize(result: Result) -> Summary:
     if kind_of(result) == "discover":
         return discovery(result)
+    if kind_of(result) == "loci":
+        return loci_summary(result)
     if kind_of(result) == "map":
         return Summary(*map_summary(result))
     makers = {"scan": _scan, "evaluate": _evaluate, "prevalidate": _prevalidate, "transform": _transform}
@@ -283,7 +286,7 @@ def _tables(summary: Summary) -> list[str]:
 
 def as_text(result: Result) -> str:
     summary = summarize(result)
-    parts = [_wrapped(summary.finding), *_tables(summary)]
+    parts = [_wrapped(summary.finding), *_tables(summary), _wrapped(summary.notes)]
     for part in summary.parts.values():
         parts += [_wrapped([f"== {part.title} ==", *part.finding]), *_tables(part)]
     notes = [f"{len(labels):,} samples {why}: {some(labels)}." for why, labels in left_out(result).items()]

@@ -15,6 +15,7 @@ class Summary:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     highlights: dict[str, pd.DataFrame] = field(default_factory=dict)  # the report has these tables whole
     parts: dict[int, "Summary"] = field(default_factory=dict)  # by component
+    notes: list[str] = field(default_factory=list)  # on what was done, which follow the tables
 
 
 def named(blocks: list[str]) -> str:

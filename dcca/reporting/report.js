@@ -39,3 +39,12 @@ function sortBy(header) {
 for (const button of document.querySelectorAll("th button")) {
   button.addEventListener("click", () => sortBy(button.parentElement));
 }
+
+// A link to a folded locus or component opens it.
+function unfold(hash) {
+  const target = document.getElementById(hash.slice(1));
+  if (target instanceof HTMLDetailsElement) target.open = true;
+}
+
+unfold(location.hash);
+for (const link of document.querySelectorAll("nav a")) link.addEventListener("click", () => unfold(link.hash));

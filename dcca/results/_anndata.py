@@ -9,11 +9,14 @@ import xarray as xr
 from dcca._checks import known_blocks, some
 from dcca._errors import DccaError
 from dcca.inputs._anndata import is_anndata, is_mudata
+from dcca.results._loci import copy_number, gene_blocks
 from dcca.results._nodes import blocks_in, kind_of, single_fit
 
 # What a feature that was not analysed gets.
 _BY_FEATURE = {"weight": 0.0, "loading": np.nan, "selected": False, "q_value": np.nan, "stability": np.nan}
+_BY_FEATURE |= {"effect": np.nan, "correlation": np.nan, "cis": False}
 _BY_COMPONENT = ("correlation", "held_out_correlation", "p_value", "significant")
+_BY_LOCUS = ("chromosome", "start", "end", "band", "direction", "recurrence_p_value", "q_value", "genes")
 
 
 def _rows(node: xr.Dataset, along: str, names: pd.Index) -> np.ndarray:
@@ -29,7 +32,7 @@ def _rows(node: xr.Dataset, along: str, names: pd.Index) -> np.ndarray:
 
 
 def _spread(values: xr.DataArray, along: str, rows: np.ndarray, fill: Any) -> np.ndarray:
-    return np.where(rows[:, None] >= 0, values.transpose(along, "component").values[rows], fill)
+    return np.where(rows[:, None] >= 0, values.transpose(along, ...).values[rows], fill)
 
 
 def _entries(name: str, node: xr.Dataset, data: Any, key: str) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -48,12 +51,26 @@ def _entries(name: str, node: xr.Dataset, data: Any, key: str) -> tuple[dict[str
     return {f"X_{key}": _spread(node["score"], "sample", rows["sample"], np.nan)}, varm
 
 
+def _nodes(result: xr.DataTree) -> dict[str, xr.Dataset]:
+    """Each block's scores, and its variables by feature. Loci give every block the one set of scores."""
+    if kind_of(result) != "loci":
+        return dict(blocks_in(result if kind_of(result) == "transform" else single_fit(result)))
+    copies = copy_number(result)
+    nodes = {result.attrs["along"]: copies[["score"]]}
+    for name, node in gene_blocks(result).items():
+        nodes[name] = copies[["score"]].assign_coords(feature=node["feature"].values).assign_attrs(node.attrs)
+        at = node["link_feature"].values, node.indexes["locus"].get_indexer(node["link_locus"].values)
+        for key in (key for key in _BY_FEATURE if f"link_{key}" in node):
+            values = np.full((node.sizes["feature"], node.sizes["locus"]), _BY_FEATURE[key])
+            values[at] = node[f"link_{key}"].values
+            nodes[name][key] = ("feature", "locus"), values
+    return nodes
+
+
 def _own_block(nodes: dict[str, xr.Dataset], data: Any) -> str:
-    fitting = [
-        k
-        for k, x in nodes.items()
-        if "feature" not in x.dims or x.indexes["feature"].isin(data.var_names).any()
-    ]
+    named = {k: x.indexes["feature"] for k, x in nodes.items() if "feature" in x.dims}
+    fitting = [k for k, ids in named.items() if ids.isin(data.var_names).any()]
+    fitting = fitting or [k for k in nodes if k not in named]
     if len(fitting) != 1:
         raise DccaError(
             f"{len(fitting)} blocks could be this AnnData, by their features. "
@@ -68,12 +85,14 @@ def add_to_anndata(result: xr.DataTree, data: Any, *, block: str | None = None, 
     ``obsm["X_dcca"]`` gets the scores, with NaN for samples that were left out. ``varm["dcca_weight"]`` gets
     the weights, and ``dcca_loading``, ``dcca_selected``, ``dcca_q_value`` and ``dcca_stability`` what a
     discovery has. Each has a column for every component. ``uns["dcca"]`` gets the correlations and p-values.
+    Of `loci`, there is a column for every locus, and ``varm`` gets ``dcca_effect``, ``dcca_correlation``,
+    ``dcca_q_value``, ``dcca_cis`` and ``dcca_selected``.
     `key` replaces ``dcca`` in these names; what an earlier result left under it is replaced.
 
     `block` says which block an AnnData is, if its features do not. A modality takes the block of its name,
     or those cut from it, whose names are then added to the key.
     """
-    nodes = dict(blocks_in(result if kind_of(result) == "transform" else single_fit(result)))
+    nodes = _nodes(result)
     if block is not None:
         known_blocks("block", [block], list(nodes))
         nodes = {str(block): nodes[str(block)]}
@@ -94,7 +113,8 @@ def add_to_anndata(result: xr.DataTree, data: Any, *, block: str | None = None, 
             f"add_to_anndata takes a result, then an AnnData or a MuData, not a {type(data).__name__}."
         )
     entries = {k: _entries(k, nodes[k], *target) for k, target in targets.items()}  # all or nothing
-    figures = {name: np.asarray(result[name]) for name in _BY_COMPONENT if name in result.data_vars}
+    kept = _BY_LOCUS if kind_of(result) == "loci" else _BY_COMPONENT
+    figures = {name: np.asarray(result[name]) for name in kept if name in result.data_vars}
     for name, (part, own) in targets.items():
         for stale in {f"{own}_{x}" for x in _BY_FEATURE} & set(part.varm):
             del part.varm[stale]

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.genome._bands import bands_at
-from dcca.results._nodes import Result, blocks_in, genome_in, kind_of
+from dcca.results import _loci
+from dcca.results._nodes import Result, blocks_in, described, genome_in, kind_of
 from dcca.results._regions import regions
 
 CIS = 1_000_000  # base pairs from a region within which a feature is in cis
@@ -22,17 +22,6 @@ _FIRST = [
     "weight",
     "cis",
 ]
-
-
-def described(node: xr.Dataset, at: np.ndarray) -> pd.DataFrame:
-    """The ids, places and annotations of some features. An unplaced one has no position."""
-    table = pd.DataFrame({str(k): v.values[at] for k, v in node.coords.items() if v.dims == ("feature",)})
-    table = table.astype(
-        {name: "Int64" for name in table if table[name].dtype.kind == "i" and name != "feature"}
-    )  # allows gaps
-    for name in {"position", "end"} & set(table) if "chromosome" in table else ():
-        table[name] = table[name].mask(table["chromosome"] == "")
-    return table
 
 
 def _placed(table: pd.DataFrame, genome: str | None, found: pd.DataFrame) -> dict[str, object]:
@@ -56,8 +45,13 @@ def features(result: Result) -> pd.DataFrame:
     `loading` is a feature's correlation with the other blocks' held-out score. `stability` is the share of
     fits to random halves that gave it weight. `cis` marks those within 1 Mb of a region that the same
     component selected in another, fused block.
+
+    Of a result of `loci`, they are each locus's genes: first those in `cis`, with those `inside` its limits
+    leading, and each kind by the size of its `effect`.
     """
-    if (kind := kind_of(result)) != "discover":
+    if (kind := kind_of(result)) == "loci":
+        return _loci.genes(result)
+    if kind != "discover":
         raise DccaError(
             f"A result of {kind} has no list with error control. Use dcca.discover (dcca discover); a fit's "
             "weights are in result[block]['weight']."

@@ -67,6 +67,26 @@ def genome_in(fit: Result, node: xr.Dataset) -> str | None:
     return node.attrs.get("genome") or (builds.pop() if len(builds) == 1 else None)
 
 
+def described(node: xr.Dataset, at: np.ndarray) -> pd.DataFrame:
+    """The ids, places and annotations of some features. An unplaced one has no position."""
+    table = pd.DataFrame({str(k): v.values[at] for k, v in node.coords.items() if v.dims == ("feature",)})
+    table = table.astype(
+        {name: "Int64" for name in table if table[name].dtype.kind == "i" and name != "feature"}
+    )  # allows gaps
+    for name in {"position", "end"} & set(table) if "chromosome" in table else ():
+        table[name] = table[name].mask(table["chromosome"] == "")
+    return table
+
+
+def names(node: xr.Dataset) -> np.ndarray:
+    """What people call the features: their symbols where they have them."""
+    ids = node["feature"].values
+    if "symbol" not in node.coords:
+        return ids
+    symbols = node["symbol"].values
+    return np.where(pd.isna(symbols) | (symbols == ""), ids, symbols)
+
+
 def shown(node: xr.Dataset) -> tuple[str, np.ndarray]:
     """What stands for a block's features, with 0 for those outside a component: a discovery's selected
     loadings, or a fit's weights."""

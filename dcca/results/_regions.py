@@ -8,22 +8,14 @@ import xarray as xr
 
 from dcca.genome._bands import band_name
 from dcca.genome._labels import factorize, genome_order
-from dcca.results._nodes import Result, blocks_in, fits_in, flagged, genome_in, shown
+from dcca.results import _loci
+from dcca.results._nodes import Result, blocks_in, fits_in, flagged, genome_in, kind_of, names, shown
 
 _COLUMNS = [
     *("block", "component", "chromosome", "start", "end", "features"),
     *("mean_weight", "peak_weight", "peak_feature", "share"),
 ]
 _DISCOVERED = ["mean_loading", "peak_loading", "q_value", "stability"]
-
-
-def names(node: xr.Dataset) -> np.ndarray:
-    """What people call the features: their symbols where they have them."""
-    ids = node["feature"].values
-    if "symbol" not in node.coords:
-        return ids
-    symbols = node["symbol"].values
-    return np.where(pd.isna(symbols) | (symbols == ""), ids, symbols)
 
 
 def places(node: xr.Dataset) -> pd.DataFrame | None:
@@ -134,7 +126,11 @@ def regions(result: xr.DataTree) -> pd.DataFrame:
     `start` and `end` are 1-based and inclusive. `share` is the run's part of the block's squared weight.
     `band` is there if the genome build is known, and `genes` lists what the other blocks have inside.
     Blocks without positions have no regions. For a scan, a first column `fit` names the chromosome scanned.
+
+    Of a result of `loci`, they are the loci, strongest first. Those that move no gene come last.
     """
+    if kind_of(result) == "loci":
+        return _loci.table_of(result)
     fits, parts = fits_in(result), []
     discovered = result.attrs["kind"] == "discover"
     for label, fit in fits.items():

@@ -15,9 +15,10 @@ from dcca.inputs._columns import by_sample, table
 from dcca.inputs._covariates import Coding, complete, encode
 from dcca.inputs._samples import Samples, as_text
 from dcca.kernels._raw import moments
-from dcca.results._nodes import blocks_in, single_fit, spurious
 from dcca.solver.blocks._source import Source
 from dcca.solver.replicates._sampling import span
+from dcca.results._locus_scores import transform_loci
+from dcca.results._nodes import blocks_in, kind_of, single_fit, spurious
 
 _SHIFTED = 3  # training deviations between the cohorts' means that suggest other units
 
@@ -171,7 +172,12 @@ def transform(
 
     A fit with covariates needs the new samples' `covariates`, which a study's clinical table supplies. It
     applies the adjustment that it stored, or under `restandardize` the new cohort's own.
+
+    With a result of `loci`, each sample gets its copy number at each locus, less that of its arm. Probes are
+    matched by place, so they may be other ones.
     """
+    if kind_of(result) == "loci":
+        return transform_loci(result, blocks)
     nodes = dict(blocks_in(single_fit(result)))
     if isinstance(blocks, xr.DataTree):
         study, wanted = blocks.children, {name: node.attrs["assay"] for name, node in nodes.items()}

@@ -1,0 +1,1 @@
+"""Private: focal loci, and the genes that they move."""

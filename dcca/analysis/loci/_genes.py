@@ -1,0 +1,188 @@
+"""The genes that each locus moves, nearby (cis) and elsewhere (trans)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dcca._checks import infinite
+from dcca.analysis.loci._peaks import Locus
+from dcca.engine._run import Run
+from dcca.inputs._places import Places
+from dcca.prepare._rank import normal_scores
+from dcca.segments._segments import Segments
+from dcca.solver.blocks._source import Source
+from dcca.stats._families import families
+from dcca.stats._partial import Partial
+
+_SLAB = 1 << 18  # values that are tested at a time
+_SLAB_BYTES = 100  # for each: the values, ranks and copy numbers in float64, and their temporaries
+_SAMPLES_PER_LOCUS = 6  # in the model of trans effects, where a locus takes two columns
+_LINK = {"locus": int, "row": int, "correlation": float, "p_value": float, "effect": float}
+
+
+@dataclass(frozen=True)
+class Genes:
+    """A block of placed features."""
+
+    name: str
+    source: Source
+    places: Places
+    two_sided: bool
+
+    def task_bytes(self) -> int:
+        return _SLAB_BYTES * max(_SLAB, self.source.shape[1]) + 3 * self.source.chunk_bytes
+
+    def near(self, locus: Locus, distance: int) -> np.ndarray:
+        rows = np.arange(*self.places.within(locus.start - distance, locus.end + distance))
+        return rows[self.places.end[rows] >= locus.start - distance]
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    """One task: some rows of one chunk of a block."""
+
+    name: str
+    source: Source
+    first: int  # the chunk's first row in the block
+    rows: np.ndarray
+
+    def slabs(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Rows, their normal scores, and their centred values. A missing value counts as the mean."""
+        chunk, step = self.source.chunk(0), max(_SLAB // self.source.shape[1], 1)
+        for rows in np.split(self.rows, range(step, len(self.rows), step)):
+            values = chunk[rows - self.first].astype(np.float64)
+            if np.isinf(values).any():
+                raise infinite(f"The block {self.name!r}")
+            means = np.nansum(values, axis=1) / np.maximum(np.sum(~np.isnan(values), axis=1), 1)
+            yield rows, np.nan_to_num(normal_scores(values)), np.nan_to_num(values - means[:, None])
+
+
+def _chunks(genes: Genes, rows: np.ndarray) -> list[_Chunk]:
+    edges = genes.source.edges
+    number = np.searchsorted(edges, rows, "right") - 1
+    return [
+        _Chunk(genes.name, genes.source.cut(range(i, i + 1)), int(edges[i]), rows[number == i])
+        for i in np.unique(number).tolist()
+    ]
+
+
+def _table(*columns: np.ndarray | int) -> pd.DataFrame:
+    return pd.DataFrame(dict(zip(_LINK, columns, strict=True)))
+
+
+def _links(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    empty = pd.DataFrame(columns=list(_LINK)).astype(_LINK)
+    return pd.concat([empty, *parts], ignore_index=True).dropna(subset="p_value", ignore_index=True)
+
+
+@dataclass(frozen=True)
+class _Cis:
+    models: Sequence[Partial]  # one for each locus
+    near: Sequence[np.ndarray]  # each locus's rows
+    two_sided: bool
+
+
+def _test_cis(cis: _Cis, chunk: _Chunk) -> pd.DataFrame:
+    parts = []
+    for rows, ranks, values in chunk.slabs():
+        for locus, (model, near) in enumerate(zip(cis.models, cis.near, strict=True)):
+            if (own := np.isin(rows, near)).any():
+                found = model.test(ranks[own], values[own], np.zeros_like(ranks[own]), cis.two_sided)
+                parts.append(_table(locus, rows[own], *(x[:, 0] for x in found)))
+    return _links(parts)
+
+
+@dataclass(frozen=True)
+class _Trans:
+    model: Partial  # of all the loci together
+    near: Sequence[np.ndarray]  # each locus's rows in cis, which are skipped
+    segments: Segments
+    probes: np.ndarray  # the one at each gene
+    fdr: float
+
+
+def _test_trans(trans: _Trans, chunk: _Chunk) -> tuple[pd.DataFrame, np.ndarray]:
+    """The links that could pass, and each locus's number of tests."""
+    parts, tests = [], np.zeros(len(trans.near), int)
+    for rows, ranks, values in chunk.slabs():
+        copies = np.nan_to_num(trans.segments.at(trans.probes[rows]).T)
+        r, p, effect = trans.model.test(ranks, values, copies, two_sided=True)
+        p[np.column_stack([np.isin(rows, near) for near in trans.near])] = np.nan
+        tests += np.sum(~np.isnan(p), axis=0)
+        at = gene, locus = np.nonzero(p <= trans.fdr)
+        parts.append(_table(locus, rows[gene], r[at], p[at], effect[at]))
+    return _links(parts), tests
+
+
+@dataclass(frozen=True)
+class Tests:
+    """All that the tests of genes share. Their tables have a row for each link of a locus to a feature."""
+
+    run: Run
+    blocks: Sequence[Genes]
+    segments: Segments
+    loci: Sequence[Locus]
+    covariates: np.ndarray
+    distance: int
+    fdr: float
+
+    def _model(self, numbers: Sequence[int]) -> Partial:
+        """Of these loci, given the covariates and the levels of their arms."""
+        peaks = np.array([self.loci[number].peak for number in numbers])
+        arms = np.nan_to_num(self.segments.arm_level[:, np.unique(self.segments.arm_of(peaks))])
+        return Partial.of(np.hstack([self.covariates, arms]), np.nan_to_num(self.segments.focal_at(peaks)))
+
+    def cis(self) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+        """Every link that was tested; and each locus's p-value and q-value."""
+        models = [self._model([number]) for number in range(len(self.loci))]
+        parts = [_links([]).assign(block=0, inside=False, at_peak=0.0)]
+        for k, genes in enumerate(self.blocks if self.loci else ()):
+            near = [genes.near(locus, self.distance) for locus in self.loci]
+            chunks = _chunks(genes, np.unique(np.concatenate(near)))
+            found = _links(list(self.run.pool.spread(_test_cis, _Cis(models, near, genes.two_sided), chunks)))
+            for number, links in found.groupby("locus"):
+                locus, at = self.loci[number], genes.places.of(links["row"].to_numpy())
+                inside = (at.start <= locus.end) & (at.end >= locus.start)
+                parts.append(links.assign(block=k, inside=inside, at_peak=locus.at_peak(at)))
+        links = pd.concat(parts, ignore_index=True)
+        family = links["locus"].to_numpy()
+        sizes = np.bincount(family, minlength=len(self.loci))
+        p, q, link_q = families(links["p_value"].to_numpy(), family, sizes, self.fdr)
+        return links.assign(cis=True, q_value=link_q), p, q
+
+    def room_in_trans(self) -> int:
+        """The number of loci that one model can hold."""
+        return max(len(self.covariates) - self.covariates.shape[1], 0) // _SAMPLES_PER_LOCUS
+
+    def trans(self, numbers: np.ndarray) -> pd.DataFrame:
+        """The links of these loci that pass. Each is given the others, and the gene's own copy number, so
+        that events which are gained together do not borrow each other's genes."""
+        parts, sizes = [_links([]).assign(block=0)], np.zeros(len(numbers), int)
+        for k, genes in enumerate(self.blocks if len(numbers) else ()):
+            near = [genes.near(self.loci[number], self.distance) for number in numbers]
+            probes = self.segments.nearest((genes.places.start + genes.places.end) // 2)
+            shared = _Trans(self._model(numbers.tolist()), near, self.segments, probes, self.fdr)
+            chunks = _chunks(genes, np.flatnonzero(probes >= 0))
+            with self.run.progress.bar(f"{genes.name} in trans", len(chunks)) as advance:
+                for found, tests in self.run.pool.spread(_test_trans, shared, chunks):
+                    parts.append(found.assign(block=k))
+                    sizes += tests
+                    advance(1)
+        links = pd.concat(parts, ignore_index=True)
+        q = families(links["p_value"].to_numpy(), links["locus"].to_numpy(), sizes, self.fdr)[2]
+        links = links.assign(locus=numbers[links["locus"]], cis=False, inside=False, at_peak=0.0, q_value=q)
+        return links[q <= self.fdr]
+
+
+def _read_rows(_: None, chunk: _Chunk) -> np.ndarray:
+    return chunk.source.chunk(0)[chunk.rows - chunk.first]
+
+
+def values_of(run: Run, genes: Genes, rows: np.ndarray) -> np.ndarray:
+    """Rows x samples, as they are stored."""
+    wanted, back = np.unique(rows, return_inverse=True)
+    return np.vstack(list(run.pool.spread(_read_rows, None, _chunks(genes, wanted))))[back]

@@ -1,0 +1,183 @@
+"""The labelled result of `loci`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dcca.analysis._clinical import explains
+from dcca.analysis.loci._events import SIGNS
+from dcca.analysis.loci._genes import values_of
+from dcca.analysis.loci._search import Found, Search
+from dcca.engine._provenance import attributes
+from dcca.engine._run import Run
+from dcca.genome._bands import band_name
+from dcca.inputs._places import STRIDE, Places
+from dcca.prepare._rank import normal_scores
+from dcca.results._nodes import names
+from dcca.stats._association import associate
+from dcca.stats._permutation import q_values
+
+_LINKS = ["cis", "inside", "at_peak", "effect", "correlation", "p_value", "q_value", "selected"]
+
+
+def _text(values: Any) -> np.ndarray:
+    return np.array(list(values), dtype=object)
+
+
+def _placed(search: Search, places: Places) -> dict[str, np.ndarray]:
+    chromosome = _text(search.layout.labels)[places.chromosome]
+    return {"chromosome": chromosome, "start": places.start % STRIDE, "end": places.end % STRIDE}
+
+
+def _along(dimension: str, columns: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    return {prefix + name: (dimension, np.asarray(values)) for name, values in columns.items()}
+
+
+def _described(search: Search, name: str) -> xr.Dataset:
+    """A block's features, with their places and annotations."""
+    described = search.cohort.assays[search.cohort.names.index(name)].coordinates()
+    return xr.Dataset(
+        coords={f"{key}_annotation" if key == "locus" else key: x for key, x in described.items()}
+    )
+
+
+def _outcome(search: Search, score: np.ndarray, arm_level: np.ndarray) -> dict[str, np.ndarray]:
+    if (response := search.cohort.response) is None:
+        return {}
+    tests = [
+        associate(own[:, None], response, np.column_stack([search.cohort.covariates.matrix, arm]))
+        for own, arm in zip(np.nan_to_num(score.T), np.nan_to_num(arm_level.T), strict=True)
+    ]
+    p = np.array([p for p, _ in tests], float)
+    return {"outcome_p_value": p, "outcome_q_value": q_values(p), "outcome_flag": _text(x for _, x in tests)}
+
+
+def _listed(search: Search, found: Found) -> dict[str, np.ndarray]:
+    """What each locus moves, in short. This stays true when `select` cuts the features."""
+    links, numbers = found.links[found.links["selected"]].assign(name=""), range(len(found.loci))
+    for k, genes in enumerate(search.blocks):
+        own = links["block"] == k
+        links.loc[own, "name"] = names(_described(search, genes.name))[links["row"][own]].astype(str)
+    cis = [links[links["cis"] & (links["locus"] == number)] for number in numbers]
+    return {
+        "genes": _text(", ".join(dict.fromkeys(own["name"])) for own in cis),
+        "genes_inside": _text(", ".join(dict.fromkeys(own["name"][own["inside"]])) for own in cis),
+        "leading_block": _text(search.blocks[own["block"].iloc[0]].name if len(own) else "" for own in cis),
+        "leading_feature": _text(own["name"].iloc[0] if len(own) else "" for own in cis),
+        "in_cis": np.array([len(own) for own in cis], int),
+        "in_trans": np.bincount(links["locus"][~links["cis"]], minlength=len(numbers)),
+    }
+
+
+def _root(search: Search, found: Found, peaks: np.ndarray, carrier: np.ndarray) -> dict[str, np.ndarray]:
+    loci, probes = found.loci, found.segments.probes
+    limits = np.array([(locus.start, locus.end) for locus in loci], np.int64).reshape(-1, 2)
+    place = _placed(search, Places(*limits.T))
+    spans = zip(*place.values(), strict=True)
+    return place | {
+        "peak": (probes.start[peaks] + probes.end[peaks]) // 2 % STRIDE,
+        "band": _text(band_name(search.genome, *span) if search.genome else "" for span in spans),
+        "direction": _text(locus.kind for locus in loci),
+        "carriers": carrier.sum(axis=0),
+        "frequency": carrier.mean(axis=0),
+        "height": np.array([locus.height for locus in loci]),
+        "recurrence_p_value": np.array([locus.p_value for locus in loci]),
+        **{str(name): column.to_numpy() for name, column in found.figures.items()},
+        "flag": _text(locus.flag for locus in loci),
+    }
+
+
+def _track(search: Search, found: Found) -> dict[str, Any]:
+    """The mean gain and loss along the genome, in steps."""
+    probes = found.segments.probes
+    steps = {kind: events.steps(found.ring.weight) for kind, events in found.ring.events.items()}
+    edges = np.unique(np.concatenate([found.segments.arm_edges, *(cuts for cuts, _ in steps.values())]))
+    columns = _placed(search, Places(probes.start[edges[:-1]], probes.end[edges[1:] - 1]))
+    for kind, (cuts, scores) in steps.items():
+        columns[kind] = np.r_[0, scores, 0][np.searchsorted(cuts, edges[:-1], "right")].astype(np.float32)
+    return _along("step", columns, "step_")
+
+
+def _carried(search: Search, found: Found) -> dict[str, Any]:
+    """The runs of each locus's carriers."""
+    probes, shown = found.segments.probes, np.argsort(search.cohort.samples.shown)
+
+    def joined(name: str, dtype: Any = int) -> np.ndarray:
+        return np.concatenate([np.zeros(0, dtype), *(getattr(locus.events, name) for locus in found.loci)])
+
+    counts = [len(locus.events.start) for locus in found.loci]
+    columns = {
+        "locus": np.repeat(np.arange(1, len(counts) + 1), counts),
+        "sample": shown[joined("sample")],
+        "start": probes.start[joined("start")] % STRIDE,
+        "end": probes.end[joined("stop") - 1] % STRIDE,
+        "height": joined("height", float).astype(np.float32),
+    }
+    return _along("event", columns, "event_")
+
+
+def _leading(run: Run, search: Search, found: Found) -> np.ndarray:
+    """Samples x loci: the values of each locus's first feature."""
+    values = np.full((len(search.cohort), len(found.loci)), np.nan, np.float32)
+    first = found.links[found.links["selected"]].drop_duplicates("locus")
+    for k, links in first.groupby("block"):
+        values[:, links["locus"]] = values_of(run, search.blocks[k], links["row"].to_numpy()).T
+    return values
+
+
+def _block_attributes(search: Search, name: str) -> dict[str, Any]:
+    assay = search.cohort.assays[search.cohort.names.index(name)]
+    attrs = {"assay": str(assay.matrix.attrs.get("assay", name)), "unplaced": search.layout.unplaced[name]}
+    return attrs | ({"genome": search.genome} if search.genome else {})
+
+
+def _genes(search: Search, found: Found, k: int) -> xr.Dataset:
+    genes, links = search.blocks[k], found.links[found.links["block"] == k]
+    columns = {"locus": links["locus"] + 1, "feature": links["row"], **{key: links[key] for key in _LINKS}}
+    attrs = _block_attributes(search, genes.name) | {"two_sided": genes.two_sided, "order": k}
+    return _described(search, genes.name).assign(_along("link", columns, "link_")).assign_attrs(attrs)
+
+
+def _follows(search: Search, scores: Sequence[np.ndarray]) -> dict[str, list[Any]]:
+    """On ranks, or the few samples with an amplicon would make any small class stand out."""
+    found = {}
+    for number, score in enumerate(normal_scores(np.array(scores)), 1):
+        shares: list[Any] = [[name, explains(column, score)] for name, column in search.columns.items()]
+        found[str(number)] = sorted((pair for pair in shares if pair[1]), key=lambda pair: -pair[1])
+    return found
+
+
+def nodes_of(run: Run, search: Search, found: Found) -> dict[str, xr.Dataset]:
+    cohort, segments, along = search.cohort, found.segments, search.cohort.names[search.k]
+    peaks, shown = np.array([locus.peak for locus in found.loci], int), cohort.samples.shown
+    score, arm_level = segments.focal_at(peaks), segments.arm_level[:, segments.arm_of(peaks)]
+    carrier = np.zeros(score.shape, bool)
+    for number, locus in enumerate(found.loci):
+        carrier[locus.events.sample, number] = True
+    by_sample = {"score": score, "arm_level": arm_level, "carrier": carrier}
+    by_sample["leading_value"] = _leading(run, search, found)
+    passing = int(search.settings.alpha / 2 * (1 + len(found.null)) + 1e-9)  # the rank of the threshold
+    nodes = {genes.name: _genes(search, found, k) for k, genes in enumerate(search.blocks)}
+    nodes[along] = xr.Dataset(
+        {name: (("sample", "locus"), values[shown]) for name, values in by_sample.items()}
+        | _track(search, found)
+        | _carried(search, found),
+        {"sample": cohort.samples.labels[shown]},
+        _block_attributes(search, along)
+        | {
+            "probes": len(segments.probes),
+            "denoised": int(np.count_nonzero(segments.noise > 0)),
+            "linear": segments.linear,
+            "threshold": dict(zip(SIGNS, np.sort(found.null, axis=0)[-passing].tolist(), strict=True)),
+        },
+    )
+    attrs = attributes("loci", cohort, vars(search.settings), run.seed)
+    attrs["settings"] = {key: x for key, x in attrs["settings"].items() if key not in ("penalty", "keep")}
+    attrs |= {"along": along, "follows": _follows(search, list(score[shown].T)) if found.loci else {}}
+    columns = (
+        _root(search, found, peaks, carrier) | _listed(search, found) | _outcome(search, score, arm_level)
+    )
+    nodes["/"] = xr.Dataset(_along("locus", columns), {"locus": np.arange(1, len(peaks) + 1)}, attrs)
+    return nodes

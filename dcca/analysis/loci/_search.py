@@ -1,0 +1,169 @@
+"""A search for loci: its input, checked, and its steps in order."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dcca._checks import known_blocks, non_negative, share, whole
+from dcca._errors import DccaError
+from dcca.analysis._clinical import unadjusted_columns, with_strata
+from dcca.analysis.loci._events import SIGNS, Events, Ring, null_peaks
+from dcca.analysis.loci._genes import Genes, Tests
+from dcca.analysis.loci._peaks import Locus, recurrent
+from dcca.cluster._runner import Stage
+from dcca.engine._provenance import digest
+from dcca.engine._run import Run
+from dcca.genome._bands import genome_of
+from dcca.inputs._blocks import as_assays
+from dcca.inputs._bounds import Penalties, for_blocks
+from dcca.inputs._cohort import Cohort
+from dcca.inputs._places import FURTHEST, Layout, has_places
+from dcca.segments._read import admit, arms_of, read_segments
+from dcca.segments._segments import Segments
+
+_METHYLATION = re.compile(r"meth|dnam|cpg|beta|450k|27k|epic|rrbs|wgbs", re.IGNORECASE)
+_AWAY = 0.5  # so a gene that is always under the peak counts three times as much as one that never is
+_BATCH = 25  # null replicates in a future
+_RING_BYTES = 16  # for each probe: a replicate's jumps, and their running sum
+
+
+@dataclass(frozen=True)
+class Settings:
+    alpha: float = 0.05
+    fdr: float = 0.05
+    min_change: float = 0.1
+    distance: int = 1_000_000
+    permutations: int = 199
+
+    @classmethod
+    def of(cls, alpha: Any, fdr: Any, min_change: Any, distance: Any, permutations: Any) -> Settings:
+        settings = cls(
+            share("alpha", alpha),
+            share("fdr", fdr),
+            non_negative("min_change", min_change),
+            min(whole("distance", distance, 0), FURTHEST // 2),
+            whole("permutations", permutations),
+        )
+        if (needed := settings.enough().permutations) > permutations:
+            raise DccaError(
+                f"Gains and losses get half of alpha each, so {permutations} permutations cannot give a "
+                f"p-value of {alpha}. Use at least {needed}."
+            )
+        return settings
+
+    def enough(self) -> Settings:
+        """With the permutations that `alpha` needs."""
+        return replace(self, permutations=max(self.permutations, int(np.ceil(2 / self.alpha - 1e-9)) - 1))
+
+
+@dataclass(frozen=True)
+class Found:
+    """The loci, strongest first. `links` pairs them with features, in the order in which they are listed."""
+
+    segments: Segments
+    ring: Ring
+    null: np.ndarray
+    loci: list[Locus]
+    links: pd.DataFrame
+    figures: pd.DataFrame  # for each locus: p_value, q_value, effect and tested_in_trans
+
+
+class Search:
+    """`given` holds the covariates, factors, strata and outcome."""
+
+    def __init__(
+        self,
+        blocks: Mapping[Any, Any],
+        along: str,
+        settings: Settings,
+        two_sided: str | Sequence[str] | None,
+        clinical: Any,
+        **given: Any,
+    ) -> None:
+        self.settings, self.layout = settings, Layout(blocks, None, "A search for loci", least=1)
+        given |= with_strata(given["covariates"], given["strata"])
+        self.cohort = cohort = Cohort(self.layout.assays, **given)
+        named = [two_sided] if isinstance(two_sided, str) else two_sided
+        known_blocks("along", [along], cohort.names)
+        known_blocks("two_sided", named or (), cohort.names)
+        self.k, self.columns = cohort.names.index(str(along)), unadjusted_columns(cohort, clinical)
+        builds = [genome_of(assay.matrix) for assay in (cohort.assays[self.k], *cohort.assays)]
+        self.genome = next(filter(None, builds), None)
+        if named is None:
+            titles = {a.name: f"{a.name} {a.matrix.attrs.get('assay')}" for a in cohort.assays}
+            named = [name for name, title in titles.items() if _METHYLATION.search(title)]
+        others = [
+            Genes(name, cohort.sources[k], self.layout.places[k], name in map(str, named))
+            for k, name in enumerate(cohort.names)
+            if k != self.k
+        ]
+        self.blocks = sorted(others, key=lambda genes: genes.two_sided)  # dosage leads the lists
+
+    def identity(self) -> dict[str, Any]:
+        """What the null replicates depend on, besides the cohort and the seed."""
+        return {
+            "along": self.cohort.names[self.k],
+            "min_change": self.settings.min_change,
+            "genome": self.genome,
+            "places": digest(self.layout.places[self.k].start),
+        }
+
+    def admit(self, run: Run) -> None:
+        ring = _RING_BYTES * self.cohort.sources[self.k].shape[0]
+        admit(run, self.cohort.sources, self.k, max([ring, *(genes.task_bytes() for genes in self.blocks)]))
+
+    def _recurrent(self, run: Run) -> tuple[Segments, Ring, np.ndarray, list[Locus]]:
+        cohort, places, settings = self.cohort, self.layout.places[self.k], self.settings
+        arms = arms_of(places, self.layout.labels, self.genome)
+        segments = read_segments(run, cohort.names[self.k], cohort.sources[self.k], places, arms)
+        events = {kind: Events.of(segments, kind, settings.min_change) for kind in SIGNS}
+        ring = Ring(events, np.full(len(cohort), 1 / len(cohort)), len(segments.probes), run.seed)
+        # A discovery's checkpoint does not know the probes' places, so the stage's name does.
+        name = f"loci {digest(segments.arm_edges, segments.probes.start)[-12:]}"
+        stage = Stage(name, null_peaks, ring, settings.permutations, _BATCH, label="Recurrence")
+        null = np.array(run.replicates(stage)[0])
+        return segments, ring, null, list(recurrent(segments, ring, null, settings.alpha))
+
+    def find(self, run: Run) -> Found:
+        segments, ring, null, loci = self._recurrent(run)
+        fdr, covariates = self.settings.fdr, self.cohort.covariates.matrix
+        tests = Tests(run, self.blocks, segments, loci, covariates, self.settings.distance, fdr)
+        cis, p, q = tests.cis()
+
+        # Blocks differ in their units, so a locus's effect is taken in the first block that it moves.
+        moved = cis[cis["q_value"] <= fdr].assign(size=lambda links: links["effect"].abs())
+        strongest = moved.sort_values(["block", "size"], ascending=[True, False]).drop_duplicates("locus")
+        silent = sorted(set(range(len(loci))) - set(strongest["locus"]), key=lambda i: -loci[i].height)
+        order = np.array([*strongest["locus"], *silent], int)
+        in_trans = strongest["locus"].to_numpy()[: tests.room_in_trans()]
+        figures = pd.DataFrame({"p_value": p, "q_value": q}).assign(
+            effect=strongest.set_index("locus")["size"], tested_in_trans=np.isin(range(len(loci)), in_trans)
+        )
+
+        links = pd.concat([cis, tests.trans(in_trans)], ignore_index=True)
+        links = links.assign(locus=np.argsort(order)[links["locus"]], selected=links["q_value"] <= fdr)
+        merit = links["effect"].abs() * (_AWAY + links["at_peak"])
+        keys = [links["locus"], ~links["cis"], links["block"], ~links["inside"], -merit]
+        links = links.iloc[np.lexsort(keys[::-1])].reset_index(drop=True)
+        return Found(segments, ring, null, [loci[i] for i in order], links, figures.iloc[order])
+
+
+def blocks_for_loci(blocks: Mapping[Any, Any], penalty: Penalties) -> dict[str, Any]:
+    """A discovery's first fused block, and then its placed blocks that are not fused.
+
+    Empty if it lacks either, or if that assay was cut into several blocks.
+    """
+    assays = as_assays(blocks)
+    penalties = for_blocks(penalty, [assay.name for assay in assays])
+    placed = [(a, own.ordered) for a, own in zip(assays, penalties, strict=True) if has_places(a.matrix)]
+    fused, others = ([a for a, ordered in placed if ordered == wanted] for wanted in (True, False))
+    stored = [a.matrix.attrs.get("assay", a.name) for a in fused]
+    if not fused or not others or stored.count(stored[0]) > 1 or "loci" in map(str, blocks):
+        return {}
+    return {a.name: a.matrix for a in (fused[0], *others)}

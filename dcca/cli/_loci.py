@@ -1,0 +1,78 @@
+"""`dcca loci`."""
+
+from typing import Any
+
+import click
+
+import dcca
+from dcca.cli import _adjustment as adjusting
+from dcca.cli import _arguments as arguments
+from dcca.cli import _options as options
+from dcca.cli._report import write
+
+
+def _others(study: Any, along: str) -> list[str]:
+    """The study's other assay with positions, if that leaves no choice."""
+    from dcca.inputs._places import has_places
+
+    placed = [x for x in arguments.assays(study) if x != along and has_places(arguments.assay(study, x))]
+    if len(placed) > 1:
+        raise dcca.DccaError(
+            f"Name the assays of genes after the study. These have positions: {', '.join(placed)}."
+        )
+    return placed
+
+
+@click.command()
+@options.store_argument
+@click.argument("assays", metavar="[ASSAY]...", nargs=-1)
+@click.option("--along", required=True, metavar="ASSAY", help="The assay of copy number.")
+@click.option(
+    "--two-sided",
+    metavar="ASSAY",
+    multiple=True,
+    help="An assay that may fall with a gain nearby.  [default: those named like methylation]",
+)
+@adjusting.covariate_options
+@options.outcome_options
+@options.level_option("--alpha", 0.05, "The chance of any false locus.")
+@options.level_option("--fdr", 0.05, "False discovery rate of the lists of genes.")
+@options.level_option("--min-change", 0.1, "Least log ratio that counts as a gain or a loss.")
+@options.count_option("--distance", 1_000_000, "Base pairs within which a gene is in cis.", least=0)
+@options.count_option("--permutations", 199, "Random turns of the genomes, behind recurrence.")
+@options.replicate_options
+@options.report_option
+@options.output_options
+@options.run_options
+def command(
+    store: str,
+    assays: tuple[str, ...],
+    along: str,
+    two_sided: tuple[str, ...],
+    adjustment: adjusting.Adjustment,
+    outcomes: arguments.Outcomes,
+    output: arguments.Output,
+    run: arguments.Run,
+    report: str | None,
+    **settings: Any,
+) -> None:
+    """Find the focal gains and losses that recur, and the genes of each ASSAY that they move.
+
+    \b
+      dcca loci study.zarr expr --along cn --covariate purity --report loci.html -o loci.zarr
+    """
+    from dcca.reporting._files import check_file
+
+    output.check(store)
+    if report is not None:
+        check_file(report, force=output.force)
+    study = arguments.open_study(store)
+    arguments.assay(study, along)
+    blocks = {name: arguments.assay(study, name) for name in (*(assays or _others(study, along)), along)}
+    settings |= adjustment.load(study) | {"clinical": study.children.get("clinical")}
+    settings |= {"outcome": outcomes.one(study), "two_sided": two_sided or None}
+    with run.start() as where:
+        result = dcca.loci(blocks, along=along, **settings, **where)
+    output.deliver(result)
+    if report is not None:
+        write(result, report, force=output.force)

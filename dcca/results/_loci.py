@@ -1,0 +1,88 @@
+"""A result of `loci` as tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dcca._checks import some
+from dcca._errors import DccaError
+from dcca.genome._bands import bands_at
+from dcca.results._nodes import Result, blocks_in, described, kind_of
+
+_LINKS = ["cis", "inside", "at_peak", "effect", "correlation", "p_value", "q_value"]
+_FIRST = ["locus", "block", "feature", "symbol", "place", *_LINKS]
+_REGIONS = ["locus", "chromosome", "start", "end", "band", "kind", "carriers", "recurrence_p_value"]
+_REGIONS += ["p_value", "q_value", "effect", "genes", "in_cis", "in_trans", "peak", "height", "follows"]
+_REGIONS += ["outcome_p_value", "outcome_q_value", "outcome_flag", "flag"]
+
+
+def has_loci(result: Result) -> bool:
+    if kind_of(result) == "discover":
+        return "loci" in result.children and "loci" not in result.attrs["blocks"]
+    return kind_of(result) == "loci"
+
+
+def loci_in(result: Result) -> Result:
+    """A result of `loci`, or the one inside a discovery."""
+    if not has_loci(result):
+        raise DccaError(
+            f"This result of {kind_of(result)} has no loci. Use dcca.loci (dcca loci), or discover with "
+            "loci=True."
+        )
+    return result if kind_of(result) == "loci" else result["loci"]
+
+
+def copy_number(found: Result) -> xr.Dataset:
+    return found.children[found.attrs["along"]].to_dataset()
+
+
+def gene_blocks(found: Result) -> dict[str, xr.Dataset]:
+    """In the order of the lists."""
+    nodes = [(name, node) for name, node in blocks_in(found) if name != found.attrs["along"]]
+    return dict(sorted(nodes, key=lambda pair: pair[1].attrs["order"]))
+
+
+def _links(name: str, node: xr.Dataset) -> pd.DataFrame:
+    chosen = node["link_selected"].values
+    rows = node["link_feature"].values[chosen]
+    table = described(node, rows).assign(block=name)
+    table = table.assign(**{key: node[f"link_{key}"].values[chosen] for key in ("locus", *_LINKS)})
+    chromosome = table["chromosome"].astype(str)
+    table["place"] = (chromosome + ":" + table["position"].astype(str)).astype(object)
+    if genome := node.attrs.get("genome"):
+        table["band"] = bands_at(genome, chromosome.to_numpy(object), table["position"].to_numpy(float))
+    return table
+
+
+def genes(found: Result) -> pd.DataFrame:
+    """A row for each feature that a locus moves."""
+    parts = [_links(name, node) for name, node in gene_blocks(found).items()]
+    if not parts:
+        return pd.DataFrame(columns=[x for x in _FIRST if x != "symbol"]).astype({"cis": bool})
+    table = pd.concat(parts, ignore_index=True)
+    table = table.iloc[np.lexsort((~table["cis"], table["locus"]))].reset_index(drop=True)
+    return table[[*(x for x in _FIRST if x in table), *(x for x in table if x not in _FIRST)]]
+
+
+def table_of(found: Result) -> pd.DataFrame:
+    """A row for each locus."""
+    table = pd.DataFrame({str(k): x.values for k, x in found.variables.items() if x.dims == ("locus",)})
+    follows = (found.attrs["follows"][str(number)] for number in table["locus"])
+    table = table.assign(
+        kind=table["direction"],
+        in_trans=table["in_trans"].astype("Int64").where(table["tested_in_trans"]),
+        follows=[", ".join(f"{name} ({share:.0%})" for name, share in own) for own in follows],
+    )
+    return table[[name for name in _REGIONS if name in table]]
+
+
+def one_locus(found: Result, number: int) -> dict[str, Any]:
+    """Its figures, with its `place` in a word."""
+    if number not in found["locus"].values:
+        raise DccaError(
+            f"There is no locus {number}. This result has: {some(found['locus'].values) or 'none'}."
+        )
+    own = {str(name): x.item() for name, x in found.to_dataset().sel(locus=number).items()}
+    return own | {"place": own["band"] or f"{own['chromosome']}:{own['peak'] / 1e6:.1f} Mb"}

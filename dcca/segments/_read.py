@@ -1,0 +1,141 @@
+"""One pass over an assay of copy number, which leaves only its segments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from dcca._checks import infinite
+from dcca._errors import DccaError
+from dcca.engine._run import Run
+from dcca.genome._bands import centromeres
+from dcca.genome._labels import SEX
+from dcca.inputs._places import STRIDE, Places
+from dcca.kernels._segments import segment
+from dcca.segments._segments import Segments
+from dcca.solver.blocks._source import Source
+
+_WINDOW = 8192  # probes in a task. It is fixed, so that a sample's segments do not depend on the run
+_USUAL_RUNS = 400  # in a tumour's genome
+_RUN_BYTES = 100  # a run's sample, start, stop, key and value, and their copies while it is sorted
+_PROBE_BYTES = 32  # a kept probe's row, start, end and chromosome
+_TINY = 32 << 20  # bytes that are read sooner than a cluster starts
+
+
+@dataclass(frozen=True)
+class _Window:
+    """Neighbouring probes of one arm."""
+
+    name: str
+    source: Source  # just the chunks that hold them
+    rows: range  # of that source
+
+    def profiles(self) -> np.ndarray:
+        """Samples x probes."""
+        values = np.empty((self.source.shape[1], len(self.rows)), np.float32)
+        for number, (first, last) in enumerate(pairwise(self.source.edges)):
+            lo, hi = max(first, self.rows.start), min(last, self.rows.stop)
+            part = self.source.chunk(number)[lo - first : hi - first]
+            if np.isinf(part).any():
+                raise infinite(f"The block {self.name!r}")
+            values[:, lo - self.rows.start : hi - self.rows.start] = part.T
+        return values
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """Of a window. `start` counts the probes that were `kept`."""
+
+    kept: np.ndarray
+    sample: np.ndarray
+    start: np.ndarray
+    value: np.ndarray
+    noise: np.ndarray
+
+
+def _segment_window(_: None, window: _Window) -> _Runs:
+    profiles = window.profiles()
+    kept = sum(np.isnan(profile).astype(np.int32) for profile in profiles) * 2 < len(profiles)
+    starts, values, noise = zip(*(segment(x if np.all(kept) else x[kept]) for x in profiles), strict=True)
+    sample = np.repeat(np.arange(len(profiles), dtype=np.int32), [len(x) for x in starts])
+    return _Runs(np.asarray(kept), sample, np.concatenate(starts), np.concatenate(values), np.array(noise))
+
+
+def arms_of(places: Places, labels: Sequence[str], genome: str | None) -> list[range]:
+    """The probes of each arm, without the centromere's. With no build, a chromosome stands for its arms."""
+    arms, middles = [], centromeres(genome) if genome else {}
+    for code in np.unique(places.chromosome).tolist():
+        first, last = np.searchsorted(places.start, [code * STRIDE, (code + 1) * STRIDE])
+        if (middle := middles.get(SEX.get(labels[code], labels[code]))) is None:
+            arms.append(range(first, last))
+        else:
+            lo, hi = np.searchsorted(places.start, code * STRIDE + np.array(middle))
+            arms += [range(first, lo), range(hi, last)]
+    return [arm for arm in arms if arm]
+
+
+def _windows(arm: range) -> list[range]:
+    cuts = np.linspace(arm.start, arm.stop, -(-len(arm) // _WINDOW) + 1).astype(int)
+    return [range(lo, hi) for lo, hi in pairwise(cuts)]
+
+
+def _cut(name: str, source: Source, rows: range) -> _Window:
+    first, last = np.searchsorted(source.edges, [rows.start, rows.stop - 1], "right") - 1
+    offset = source.edges[first]
+    return _Window(name, source.cut(range(first, last + 1)), range(rows.start - offset, rows.stop - offset))
+
+
+def _load_kernels() -> None:
+    segment(np.arange(4, dtype=np.float32))
+
+
+def _first_chunk(source: Source) -> None:
+    source.chunk(0)
+
+
+def admit(run: Run, sources: Sequence[Source], k: int, task: float) -> None:
+    """Refuse too little memory to segment block k, or for a later `task` of so many bytes on each thread."""
+    source = sources[k]
+    probes, samples = source.shape
+    window = 4 * samples * min(_WINDOW, probes) + 3 * source.chunk_bytes
+    runs = samples * min(probes, _USUAL_RUNS + probes // _WINDOW)
+    kept = _RUN_BYTES * runs + _PROBE_BYTES * probes
+    run.pool.budget.after(_load_kernels)
+    run.pool.fit_within(kept, max(window, task), tiny=source.nbytes < _TINY)
+    run.pool.check([partial(_first_chunk, own) for own in sources if own.stored])
+
+
+def read_segments(run: Run, name: str, source: Source, places: Places, arms: Sequence[range]) -> Segments:
+    """Log ratios, denoised if they were raw. Probes that half the samples lack are left out."""
+    wanted = [(number, rows) for number, arm in enumerate(arms) for rows in _windows(arm)]
+    found = run.pool.spread(_segment_window, None, [_cut(name, source, rows) for _, rows in wanted])
+    parts, probes, arm_sizes = [], [], np.zeros(len(arms), int)
+    with run.progress.bar(f"Segments of {name}", len(wanted)) as advance:
+        for (arm, rows), runs in zip(wanted, found, strict=True):
+            if runs.kept.any():
+                parts.append(runs)
+                probes.append(rows.start + np.flatnonzero(runs.kept))
+                arm_sizes[arm] += runs.kept.sum()
+            advance(1)
+    if not parts:
+        raise DccaError(
+            f"No probe of {name!r} outside the centromeres has values in over half of the samples. Give an "
+            "assay that covers them, or segments that include the unchanged stretches."
+        )
+    offsets = np.cumsum([0, *map(len, probes)])
+    sample = np.concatenate([runs.sample for runs in parts])
+    order = np.argsort(sample, kind="stable")
+    noise = np.ma.median(np.ma.masked_invalid([runs.noise for runs in parts]), axis=0)
+    return Segments(
+        probes=places.of(np.concatenate(probes)),
+        arm_edges=np.unique(np.r_[0, np.cumsum(arm_sizes)]),
+        samples=source.shape[1],
+        sample=sample[order],
+        start=np.concatenate([runs.start + lo for runs, lo in zip(parts, offsets, strict=False)])[order],
+        value=np.concatenate([runs.value for runs in parts])[order],
+        noise=noise.filled(np.nan),
+    ).as_log_ratios()
