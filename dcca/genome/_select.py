@@ -179,7 +179,7 @@ def select(data: Labelled, *regions: Any) -> Labelled:
     `genome` given at ingest. A gene is found by id or ``symbol``, and brings the probes that lie over it in
     the other nodes. Nodes without chromosomes are left whole, and the `feature` dimension is never dropped.
 
-    Of `loci`, those stay that overlap a region, move one of its features in cis, or move a gene that is named.
+    Of `loci`, those stay that overlap a region, move one of its features in cis, or move a named gene.
     """
     if not isinstance(data, xr.DataArray | xr.Dataset | xr.DataTree):
         raise DccaError(f"select takes a study, node, array or result, but got a {type(data).__name__}.")

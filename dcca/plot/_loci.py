@@ -116,7 +116,8 @@ def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         [one_locus(found, x) for x in found["locus"].values],
     )
     every = [own for own in every if own["in_cis"]] or every
-    reach, ticks = {}, {}
+    reach: dict[str, float] = {}
+    ticks: dict[float, str] = {}
     for kind, (sign, _) in _SIDES.items():
         _profile(canvas, steps, kind)
         threshold, highest = node.attrs["threshold"][kind], steps[kind].max()

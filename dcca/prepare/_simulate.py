@@ -193,8 +193,8 @@ def simulate(
     the probes and the following genes in those regions. The clinical columns `subtype`, `time` with
     `event`, and `size` depend on `carrier`.
 
-    `focal` plants up to 8 events of about 300 kb, gains and losses in turn, each on a gene that follows it and
-    in a fifth of the samples. The coordinate `focal` is then +1 or -1 for the features in them.
+    `focal` plants up to 8 events of about 300 kb, gains and losses in turn, each on a gene that follows it
+    and in a fifth of the samples. The coordinate `focal` is then +1 or -1 for the features in them.
     """
     samples, probes, genes = whole("samples", samples, 3), whole("probes", probes), whole("genes", genes)
     check_target(store, force=force, storage_options=storage_options)

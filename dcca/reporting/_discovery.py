@@ -137,10 +137,11 @@ def _set_aside(result: Result) -> list[str]:
         return []
     where = "The search for loci uses them all." if has_loci(result) else "dcca loci finds focal events."
     return [
-        f"Features that a single sample rules were set aside from the components: {some(counts, FEW_BLOCKS)}. "
-        "In each, one sample lies over 5 standard deviations out and holds over a quarter of the variance, so "
-        "a correlation would rest on that patient alone. That is usual for a gene that is expressed in one "
-        "tumour, and for copy number that is flat but for a rare amplicon or deep deletion. " + where
+        "Features that a single sample rules were set aside from the components: "
+        f"{some(counts, FEW_BLOCKS)}. In each, one sample lies over 5 standard deviations out and holds over "
+        "a quarter of the variance, so a correlation would rest on that patient alone. That is usual for a "
+        "gene that is expressed in one tumour, and for copy number that is flat but for a rare amplicon or "
+        f"deep deletion. {where}"
     ]
 
 

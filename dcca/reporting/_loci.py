@@ -130,12 +130,12 @@ def methods(found: Result) -> str:
     given = some([*settings.get("covariates", ()), "the arm's level"], 20)
     return (
         f"Focal loci were sought with dcca {found.attrs['versions']['dcca']} among "
-        f"{copy_number(found).attrs['probes']:,} probes of {found.attrs['along']}. A gain or loss had to differ "
-        f"by a log ratio of {settings['min_change']:g} from both the arm's median and the genome's. Peaks of "
-        f"the mean change were compared with the highest in {settings['permutations']:,} random circular shifts "
-        f"of each genome, at a family-wise level of {settings['alpha']:g}, and their limits are 95% bootstrap "
-        f"intervals. Features within {settings['distance']:,} bases were correlated with each locus by the normal "
-        f"scores of their ranks, given {given}. Features elsewhere were tested given also their own copy number "
-        f"and the other loci. False discovery rates were held at {settings['fdr']:g} over loci (Simes; "
-        "Benjamini-Hochberg) and within them (Benjamini-Bogomolov)."
+        f"{copy_number(found).attrs['probes']:,} probes of {found.attrs['along']}. A gain or loss had to "
+        f"differ by a log ratio of {settings['min_change']:g} from both the arm's median and the genome's. "
+        f"Peaks of the mean change were compared with the highest in {settings['permutations']:,} random "
+        f"circular shifts of each genome, at a family-wise level of {settings['alpha']:g}, and their limits "
+        f"are 95% bootstrap intervals. Features within {settings['distance']:,} bases were correlated with "
+        f"each locus by the normal scores of their ranks, given {given}. Features elsewhere were tested "
+        "given also their own copy number and the other loci. False discovery rates were held at "
+        f"{settings['fdr']:g} over loci (Simes; Benjamini-Hochberg) and within them (Benjamini-Bogomolov)."
     )

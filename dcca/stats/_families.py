@@ -21,5 +21,5 @@ def families(
         within[own] = np.minimum.accumulate(scaled[::-1])[::-1].clip(max=1)
         simes[number] = within[own[0]]
     q = q_values(simes)
-    chosen_share = max(np.count_nonzero(q <= fdr), 1) / max(np.count_nonzero(sizes), 1)
+    chosen_share = max(int(np.sum(q <= fdr)), 1) / max(int(np.sum(sizes > 0)), 1)
     return simes, q, np.maximum(within / chosen_share, q[family]).clip(max=1)

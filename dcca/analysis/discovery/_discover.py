@@ -16,6 +16,8 @@ from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._select import SPARE
 from dcca.analysis.discovery._settings import Settings
 from dcca.analysis.discovery._test import null_in_words
+from dcca.analysis.loci._result import loci_nodes
+from dcca.analysis.loci._search import for_discovery
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
 from dcca.inputs._blocks import as_assays
@@ -71,6 +73,7 @@ def discover(
     halves: int = 20,
     sweeps: int = 3,
     max_sweeps: int = 100,
+    loci: bool = False,
     clinical: Any = None,
     seed: int = 0,
     checkpoint: Path = None,
@@ -101,6 +104,8 @@ def discover(
         With an outcome, each block is by default shuffled alone, and every such test must reject.
     halves
         Fits to random halves of the samples, behind `stability`.
+    loci
+        Also search the fused block for focal loci, as `dcca.loci` does. They are the node ``result["loci"]``.
     clinical
         Columns to check the scores against, with a warning if a score follows one. By default the table of
         the study whose nodes are the blocks; False for none.
@@ -123,11 +128,18 @@ def discover(
     settings = Settings.of(
         cohort, alpha, fdr, min_loading, shuffle, sweeps=sweeps, max_sweeps=max_sweeps, **counts
     )
-    columns = unadjusted_columns(cohort, clinical_of(blocks, clinical))
+    columns = unadjusted_columns(cohort, clinical := clinical_of(blocks, clinical))
+    given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
+    search = for_discovery(blocks, penalty, alpha, fdr, clinical, **given) if loci else None
     with Run(client, memory, progress, seed, checkpoint) as run:
         more = min(len(cohort.names) * (components - 1), len(cohort))
         run.admit(cohort, *settings.works(cohort), more=more)
         run.resume("discover", cohort, settings.identity)
+        focal = {}
+        if search is not None:
+            search.admit(run)
+            focal = loci_nodes(run, search, search.find(run), under="loci")
+            run.admit(cohort, *settings.works(cohort), more=more)
         base, found = run.problem(cohort), []
         for doubt in _doubts.about_blocks(cohort, base.blocks):
             cohort.warn(doubt)
@@ -140,4 +152,4 @@ def discover(
         cohort.warn(doubt)
     nodes["/"].attrs = attributes("discover", cohort, vars(settings), run.seed)
     nodes["/"].attrs |= {"null": null_in_words(cohort, settings), "follows": follows}
-    return xr.DataTree.from_dict(nodes)
+    return xr.DataTree.from_dict(nodes | focal)

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from dcca.analysis._clinical import clinical_of
-from dcca.analysis.loci._result import nodes_of
+from dcca.analysis.loci._result import loci_nodes
 from dcca.analysis.loci._search import Search, Settings
 from dcca.engine._run import Path, Run
 from dcca.inputs._outcomes import Outcome
@@ -64,4 +64,4 @@ def loci(
     with Run(client, memory, progress, seed, checkpoint) as run:
         search.admit(run)
         run.resume("loci", search.cohort, search.identity())
-        return xr.DataTree.from_dict(nodes_of(run, search, search.find(run)))
+        return xr.DataTree.from_dict(loci_nodes(run, search, search.find(run)))

@@ -149,7 +149,8 @@ def _follows(search: Search, scores: Sequence[np.ndarray]) -> dict[str, list[Any
     return found
 
 
-def nodes_of(run: Run, search: Search, found: Found) -> dict[str, xr.Dataset]:
+def loci_nodes(run: Run, search: Search, found: Found, under: str = "") -> dict[str, xr.Dataset]:
+    """The result's nodes by path, with its root `under` that name."""
     cohort, segments, along = search.cohort, found.segments, search.cohort.names[search.k]
     peaks, shown = np.array([locus.peak for locus in found.loci], int), cohort.samples.shown
     score, arm_level = segments.focal_at(peaks), segments.arm_level[:, segments.arm_of(peaks)]
@@ -179,5 +180,5 @@ def nodes_of(run: Run, search: Search, found: Found) -> dict[str, xr.Dataset]:
     columns = (
         _root(search, found, peaks, carrier) | _listed(search, found) | _outcome(search, score, arm_level)
     )
-    nodes["/"] = xr.Dataset(_along("locus", columns), {"locus": np.arange(1, len(peaks) + 1)}, attrs)
-    return nodes
+    root = xr.Dataset(_along("locus", columns), {"locus": np.arange(1, len(peaks) + 1)}, attrs)
+    return {under or "/": root} | {f"{under}/{name}": node for name, node in nodes.items()}

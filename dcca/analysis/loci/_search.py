@@ -167,3 +167,14 @@ def blocks_for_loci(blocks: Mapping[Any, Any], penalty: Penalties) -> dict[str, 
     if not fused or not others or stored.count(stored[0]) > 1 or "loci" in map(str, blocks):
         return {}
     return {a.name: a.matrix for a in (fused[0], *others)}
+
+
+def for_discovery(
+    blocks: Mapping[Any, Any], penalty: Penalties, alpha: float, fdr: float, clinical: Any, **given: Any
+) -> Search:
+    if not (chosen := blocks_for_loci(blocks, penalty)):
+        raise DccaError(
+            "loci=True needs a whole assay of copy number under Fused, and a block that is not fused, both "
+            "with positions; and no block may be called 'loci'. Give those, or leave loci= out."
+        )
+    return Search(chosen, next(iter(chosen)), Settings(alpha, fdr).enough(), None, clinical, **given)
