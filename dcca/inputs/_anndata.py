@@ -46,9 +46,9 @@ def as_array(data: Any, what: str, layer: str | None = None, genome: str | None 
     from dcca.io.readers._array import described_by_var
     from dcca.io.readers._model import Options
 
-    matrix, options = _matrix(data, what, layer), Options()
+    matrix, options = _matrix(data, what, layer), Options(sex_chromosomes=genome is not None)
     features = described_by_var(data, what, options)
-    arranged = arrange(features, options, average=False, sex_chromosomes=genome is not None)
+    arranged = arrange(features, options, average=False)
     return xr.DataArray(
         by_features(matrix, np.argsort(arranged.destination)),
         {**arranged.coordinates, "sample": data.obs_names.to_numpy(dtype=object)},

@@ -1,6 +1,7 @@
 """`ingest`: from a file or a table to a node of a study."""
 
 import codecs
+import os
 import re
 import warnings
 from collections.abc import Sequence
@@ -14,11 +15,13 @@ from dcca._checks import choice, non_negative, some, whole
 from dcca._errors import DccaError, DccaWarning
 from dcca._memory import Budget
 from dcca._progress import Progress
+from dcca._urls import without_password
 from dcca.genome._bands import GENOMES, genome_of
 from dcca.io import _store
 from dcca.io._info import Text
 from dcca.io._job import Job
 from dcca.io._place import PathLike
+from dcca.io._remote import options_for
 from dcca.io.readers._columns import UNITS
 from dcca.io.readers._files import File
 from dcca.io.readers._model import Options
@@ -104,6 +107,9 @@ def ingest(
         More spellings of a missing value, and what is otherwise worked out from the file.
     force
         Replace a node of that name. The old one stays whole until the new one is.
+    storage_options
+        For fsspec. They go to the first URL among the store and the inputs, and to the others of that
+        service. For several services, give them by protocol: ``{"s3": {...}, "sftp": {...}}``.
     """
     choice("position_unit", position_unit := str(position_unit).lower(), list(UNITS))  # type: ignore[assignment]
     genome_stated = genome is not None
@@ -122,6 +128,8 @@ def ingest(
     budget.require(
         150_000_000 + (5 * lazy.itemsize * np.prod(lazy.chunksize) if hasattr(lazy, "dask") else 0)
     )
+    given = [store, *(source if isinstance(source, list | tuple) else [source]), annotation, sample_sheet]
+    paths = [os.fspath(path) for path in given if isinstance(path, str | os.PathLike)]
     options = Options(
         samples_in_rows,
         id_column,
@@ -139,6 +147,8 @@ def ingest(
         threads=max(1, min(CPU_COUNT, 8, budget.bytes // (3 * _PER_THREAD))),
         value_column=value_column,
         genome=genome,
+        sex_chromosomes=sex_chromosomes or genome is not None,
+        storage_options=lambda url: options_for(url, paths, storage_options),
     )
     job = Job(
         store,
@@ -151,12 +161,11 @@ def ingest(
         sample_pattern,
         tcga,
         average=repeated == "average",
-        sex_chromosomes=sex_chromosomes or genome is not None,
         genome_stated=genome_stated,
         log2_offset=non_negative("log2_offset", log2_offset) if log2 else None,
         bars=Progress(progress),
     )
-    nodes = _nodes(source, name)
+    nodes = _nodes(source, name, options)
     for key, _, _ in nodes[1:]:  # a name that is taken should not stop the work half way
         _store.check_node(store, key, force=force, storage_options=storage_options)
     summaries = [job.add(part, key, title) for key, part, title in nodes]
@@ -165,13 +174,19 @@ def ingest(
     return Text("\n".join(summaries))
 
 
-def _nodes(source: Any, name: str | None) -> list[tuple[str, Any, str]]:
+def _nodes(source: Any, name: str | None, options: Options) -> list[tuple[str, Any, str]]:
     """Each node to make: its name, its source, and what messages call that."""
     if isinstance(source, list | tuple) and len(source) == 1:
         (source,) = source
-    file = File.of(source)
-    several = isinstance(source, list | tuple) and all(map(File.of, source))
-    title = file.name if file else some(source, 2) if several else f"The {type(source).__name__}"
+    file = File.of(source, options)
+    several = isinstance(source, list | tuple) and all(isinstance(path, str | os.PathLike) for path in source)
+    title = (
+        file.name
+        if file
+        else some(map(without_password, source), 2)
+        if several
+        else f"The {type(source).__name__}"
+    )
     if (parts := open_modalities(source, file and file.place, title)) is None:
         if name is None:
             raise DccaError(

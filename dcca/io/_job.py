@@ -38,7 +38,6 @@ class Job:
     sample_pattern: str | None
     tcga: bool
     average: bool
-    sex_chromosomes: bool
     genome_stated: bool  # by the user, and not carried over from the source
     log2_offset: float | None
     bars: Progress
@@ -107,7 +106,7 @@ class Job:
                 options.notes.append(f"Values are log2(x + {self.log2_offset:g}).")
             samples, kept = samples_of(reading, options)
             features = reading.features if second is None else annotate(reading.features, second)
-            arranged = arrange(features, options, average=self.average, sex_chromosomes=self.sex_chromosomes)
+            arranged = arrange(features, options, average=self.average)
             with self.bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
                 tally = write_sorted(spill, arranged.destination, kept, place / "X", build, advance)
         options.notes.extend(tally.notes(samples))

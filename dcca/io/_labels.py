@@ -114,9 +114,7 @@ def _objects(column: pa.ChunkedArray) -> np.ndarray:
     return values
 
 
-def _places(
-    features: pa.Table, sex_chromosomes: bool, options: Options
-) -> tuple[dict[str, np.ndarray], list[str]]:
+def _places(features: pa.Table, options: Options) -> tuple[dict[str, np.ndarray], list[str]]:
     """The chromosome's number, and whole 1-based positions.
 
     An unplaced feature has chromosome "" and position 0.
@@ -129,7 +127,7 @@ def _places(
         return {}, []
     encoded = features["chromosome"].combine_chunks().dictionary_encode()
     codes, labels = factorize(np.array([*encoded.dictionary.to_pylist(), ""], dtype=object))
-    if sex_chromosomes and SEX.keys() & labels:
+    if options.sex_chromosomes and SEX.keys() & labels:
         options.notes.append("Chromosomes 23 and 24 are stored as X and Y.")
         renamed, labels = factorize(np.array([SEX.get(label, label) for label in labels], dtype=object))
         codes = renamed[codes]
@@ -194,9 +192,9 @@ def _with_symbols(features: pa.Table) -> pa.Table:
     return features.append_column("symbol", pa.array(tidy, pa.string()).take(encoded.indices))
 
 
-def arrange(features: pa.Table, options: Options, *, average: bool, sex_chromosomes: bool) -> Arrangement:
+def arrange(features: pa.Table, options: Options, *, average: bool) -> Arrangement:
     pa.default_memory_pool().release_unused()
-    places, labels = _places(features, sex_chromosomes, options)
+    places, labels = _places(features, options)
     named_by = dict(places)
     if GRID_END in features.column_names:
         named_by["end"] = features[GRID_END].to_numpy().astype(np.int64)

@@ -12,50 +12,31 @@ Only "not found" means absent. Any other failure is tried again, and then raised
 from __future__ import annotations
 
 import errno
+import io
 import json
 import os
 import posixpath
-import re
 import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
-import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from dcca._errors import DccaError
 from dcca._retry import patiently
-from dcca._urls import without_password
+from dcca.io._ranges import Ranges
+from dcca.io._remote import connect
 
 MARKER = "zarr.json"
 _WORK = ".dcca"
-_EXTRAS = {"s3": "s3", "s3a": "s3", "sftp": "sftp", "ssh": "sftp"}  # by protocol
 _SFTP_TURN = threading.RLock()  # paramiko hangs when two threads use one connection at once
 _FLAT_LISTS = {"s3", "gs"}  # whose `find` is one listing, which fails aloud
 _ABSENT = (FileNotFoundError, NotADirectoryError)
 PathLike = str | os.PathLike[str]
-
-
-def _connect(url: str, storage_options: Mapping[str, Any]) -> tuple[Any, str]:
-    """The file system of `url`, which must not answer from old listings, and the path inside it."""
-    protocol = re.split("::|://", url)[0]
-    try:
-        # Object stores take this option. Others hand what they do not know to their client, which fails.
-        fresh = {"use_listings_cache": False} if fsspec.get_filesystem_class(protocol).async_impl else {}
-        fs, inner = fsspec.url_to_fs(url, **{**fresh, **storage_options})
-    except Exception as error:  # each file system passes on its own client's
-        hint = "Check the URL and its credentials."
-        if isinstance(error, ImportError):
-            extra = _EXTRAS.get(protocol)
-            hint = f'Install it from the checkout: pip install ".[{extra}]"' if extra else ""
-        message = f"Cannot open {url}: {str(error).rstrip('.')}. {hint}"
-        raise DccaError(without_password(message).strip()) from None
-    fs.invalidate_cache()
-    return fs, inner
 
 
 @dataclass(frozen=True)
@@ -71,11 +52,11 @@ class Place:
         text = os.fspath(path)
         if "://" not in text:
             return cls(LocalFileSystem(), os.path.realpath(os.path.expanduser(text)))
-        fs, inner = _connect(text, storage_options or {})
+        fs, inner = connect(text, storage_options or {})
         return cls(fs, inner.rstrip("/"))
 
     def __truediv__(self, name: str) -> Place:
-        return Place(self.fs, f"{self.path}/{name}")
+        return Place(self.fs, f"{self.path.removesuffix('/')}/{name}")
 
     def __str__(self) -> str:
         if self._sftp:
@@ -169,6 +150,20 @@ class Place:
         with self.fs.open(self.path, "rb") as file:
             file.prefetch()  # or each 32 kB waits for a round trip
             return file.read()
+
+    def size(self) -> int:
+        return self.ask(self.fs.size, self.path)
+
+    def open(self) -> IO[bytes]:
+        """For reading in parts, on any thread."""
+        if not self._sftp:
+            return self.ask(self.fs.open, self.path, "rb")
+
+        def fetch(start: int, count: int) -> bytes:
+            with self.fs.open(self.path, "rb") as file:
+                return b"".join(file.readv([(start, count)]))
+
+        return io.BufferedReader(Ranges(lambda *span: self.ask(fetch, *span), self.size()), 1 << 18)
 
     def write(self, data: bytes) -> None:
         self.ask(self._write, data)

@@ -7,6 +7,8 @@ from typing import Any
 import xarray as xr
 
 from dcca._errors import DccaError
+from dcca._urls import without_password
+from dcca.io._foreign import foreign, unlike_zarr
 from dcca.io._maps import Maps
 from dcca.io._node import check_name, contents, read_node, write_node
 from dcca.io._place import MARKER, PathLike, Place, interrupted, replacing
@@ -44,7 +46,7 @@ def open(path: PathLike, *, storage_options: Options = None) -> xr.DataTree:
 
     `path` is a folder or an fsspec URL such as ``s3://bucket/study.zarr``; `storage_options` go to fsspec.
     """
-    place = Place.at(path, storage_options).current()
+    place, path = Place.at(path, storage_options).current(), without_password(path)
     if not place.exists():
         raise DccaError(f"There is no store at {path}. Check the path, or make a study with `dcca ingest`.")
     if contents(place) is None:
@@ -63,10 +65,17 @@ def _vacant(place: Place) -> bool:
     return interrupted(place) or not (place.names() or place.kind() == "file")
 
 
+def _spare(found: Iterator[Place]) -> None:
+    if (first := next(found, None)) is not None:
+        raise DccaError(f"{first} was not written by dcca, and would be deleted. Move it out first.")
+
+
 def _check(place: Place, force: bool) -> None:
+    if interrupted(place):
+        _spare(unlike_zarr(place))
     if _vacant(place):
         return
-    if (own := contents(place.current())) is None:
+    if contents(place.current()) is None:
         raise DccaError(
             f"{place} exists and is not a dcca store, so dcca will not replace it. Choose another path."
         )
@@ -74,13 +83,7 @@ def _check(place: Place, force: bool) -> None:
         raise DccaError(
             f"{place} already exists. Replace it with --force (force=True), or choose another name."
         )
-    known = {MARKER, *own["variables"], *own["children"]}
-    here = place.current()
-    for name in here.names():
-        if name not in known and not name.startswith(".") and contents(here / name) is None:
-            raise DccaError(
-                f"{here / name} was not written by dcca, and would be deleted. Move it out first."
-            )
+    _spare(foreign(place.current()))
 
 
 def check_target(path: PathLike, *, force: bool, storage_options: Options = None) -> None:
@@ -120,7 +123,7 @@ def save(tree: xr.DataTree, path: PathLike, *, force: bool = False, storage_opti
 @contextmanager
 def new_node(store: PathLike, name: str, *, force: bool, storage_options: Options = None) -> Iterator[Place]:
     """Yield the folder to write a study's node in. It joins the study if the block ends well."""
-    study = Place.at(store, storage_options)
+    study, store = Place.at(store, storage_options), without_password(store)
     check_name(name, "an assay")
     if fresh := _vacant(study):
         with replacing(study) as new:
@@ -136,6 +139,7 @@ def new_node(store: PathLike, name: str, *, force: bool, storage_options: Option
     try:
         with replacing(study / name) as new:
             yield new
+            _spare(foreign(study / name))  # reading may have taken hours
     finally:
         if fresh and study.names() == [MARKER]:  # a failed first ingest leaves no empty study
             study.remove()

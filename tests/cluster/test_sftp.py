@@ -1,8 +1,11 @@
 """Stores, checkpoints and reports on a server that has real folders and one connection."""
 
 import asyncio
+import gzip
+import tarfile
 import threading
 
+import numpy as np
 import pytest
 
 import dcca
@@ -57,6 +60,40 @@ def test_a_whole_run_over_sftp(url, toy, tuned, tmp_path):
     assert_same_fit(dcca.open(f"{url}/lab/r.zarr"), tuned)
     assert (tmp_path / "lab/new/regions.txt").read_text() == run("query", tmp_path / "lab/r.zarr").stdout
     assert list(tmp_path.rglob(".*")) == []
+
+
+def test_inputs_over_sftp(url, tmp_path, monkeypatch):
+    monkeypatch.setattr("dcca.io._ingest.CPU_COUNT", 6)
+    values = np.random.default_rng(0).normal(size=(3000, 12)).round(3)
+    (tmp_path / "in").mkdir()
+    for k, column in enumerate(values.T):
+        text = "".join(f"g{i:04}\t{x}\n" for i, x in enumerate(column)).encode()
+        (tmp_path / f"in/s{k:02}.txt{'.gz' * (k % 2)}").write_bytes(gzip.compress(text) if k % 2 else text)
+    with tarfile.open(tmp_path / "in.tar", "w") as archive:
+        archive.add(tmp_path / "in", "in")
+    (tmp_path / "genes.txt").write_text("id\tsymbol\ng0000\tGA\n")
+    (tmp_path / "sheet.csv").write_text("file,sample\n" + "".join(f"s{k:02},P{k}\n" for k in range(12)))
+
+    bare, login = url.replace("me:sesame@", ""), {"username": "me", "password": "sesame"}
+    beside = {"annotation": f"{bare}/genes.txt", "sample_sheet": f"{bare}/sheet.csv"}
+    ways = [
+        (f"{url}/in", {}),
+        (f"{url}/i?/s*", {}),
+        (f"{url}/in.tar", {}),
+        ([f"{url}/in/s0*", f"{url}/in/s1*"], {}),
+        (f"{bare}/in", {"storage_options": {"sftp": login, "s3": {"anon": True}}}),
+        (f"{bare}/in/*", {"storage_options": login, **beside}),
+    ]
+    for source, options in ways:
+        assert "sesame" not in dcca.ingest(source, tmp_path / "s", name="x", force=True, **options)
+        np.testing.assert_allclose((node := dcca.open(tmp_path / "s")["x"])["X"], values, atol=1e-6)
+    assert (node["symbol"].values[0], node["sample"].values[11]) == ("GA", "P11")
+    for attempt in (
+        lambda: dcca.ingest(f"{url}/no*", tmp_path / "s", name="y"),
+        lambda: dcca.open(f"{url}/no"),
+    ):
+        with pytest.raises(dcca.DccaError, match=r"There is no \w+ (at )?sftp://me@127"):
+            attempt()
 
 
 def test_a_wrong_password_is_named_and_not_shown(url):

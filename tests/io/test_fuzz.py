@@ -61,7 +61,7 @@ def read_every_way(path):
 
     def labels(reading):
         list(reading.batches)
-        arrange(reading.features, options, average=False, sex_chromosomes=False)
+        arrange(reading.features, options, average=False)
         return reading.features
 
     for way in (

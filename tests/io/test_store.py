@@ -156,6 +156,28 @@ def test_nothing_is_replaced_without_force_and_only_stores_with_it(store, tuned,
     assert (len(list(tmp_path.rglob("thesis.txt"))), first_value(store)) == (2, 1)
 
 
+@pytest.mark.parametrize(
+    "path", [".git/HEAD", ".notes", "x/notes", "x/.git/HEAD", "x/X/c/0/notes", "x/sample/a"]
+)
+def test_force_spares_what_dcca_did_not_write_at_any_depth(path, store):
+    (store / path).parent.mkdir(exist_ok=True)
+    (store / path).write_text("years")
+    with pytest.raises(DccaError, match="was not written by dcca"):
+        dcca.save(dcca.open(store), store, force=True)
+    if path.startswith("x/"):
+        with pytest.raises(DccaError, match="was not written by dcca"):
+            dcca.ingest(NEW, store, name="x", force=True)
+    assert (store / path).read_text() == "years"
+
+
+def test_force_mends_a_damaged_node_and_minds_no_file_browser(store):
+    dcca.save(tree := dcca.open(store).compute(), store, force=True)
+    (store / "x/zarr.json").write_text("{")
+    (store / ".DS_Store").touch()
+    dcca.save(tree, store, force=True)
+    assert first_value(store) == 1
+
+
 @pytest.mark.parametrize("name", ["../out", "/abs", "a/b", "..", ".hidden", "", "zarr.json", "a\\b", "a\nb"])
 def test_names_cannot_escape_the_store(name, tmp_path):
     with pytest.raises(DccaError, match="cannot name"):

@@ -15,7 +15,7 @@ from dcca.io.readers._table import Row, Table
 
 def is_workbook(place: Place, name: str) -> bool:
     try:
-        with place.fs.open(place.path, "rb") as file, zipfile.ZipFile(file) as archive:
+        with place.open() as file, zipfile.ZipFile(file) as archive:
             return "xl/workbook.xml" in archive.namelist()
     except zipfile.BadZipFile:
         raise DccaError(f"{name} is cut off or damaged. Download or copy it again.") from None
@@ -50,7 +50,7 @@ class Workbook(Table):
     def _open(self, *, values: bool = True) -> Iterator[Any]:
         import openpyxl
 
-        with self._place.fs.open(self._place.path, "rb") as file:
+        with self._place.open() as file:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)  # about styles, which do not matter here
                 book = openpyxl.load_workbook(file, read_only=True, data_only=values)

@@ -2,37 +2,37 @@
 
 import os
 import re
-import shutil
-import tarfile
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from fnmatch import fnmatch
-from pathlib import Path
-from tempfile import mkdtemp
+from fnmatch import fnmatch, fnmatchcase
 from typing import Any, NamedTuple
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca._urls import without_password
 from dcca.io._place import MARKER, Place
 from dcca.io.readers._model import Options
-from dcca.io.readers._stream import DAMAGE, unpacked
+from dcca.io.readers._tar import extract, is_tar
 
 _NOT_DATA = re.compile(
     r"(^|/)(\.[^/.][^/]*|__MACOSX|logs)(/|$)|\.(parcel|json|log|summary|md5|pdf|png|html|tbi|idat(\.gz)?)$"
     r"|(^|/)(MANIFEST\.txt|annotations\.txt|filelist\.txt|README[^/]*|Thumbs\.db|gdc_(sample_sheet|manifest)[^/]*)$"
 )
 _AMONG_OTHERS = ("quant.sf", "abundance.tsv")  # Salmon and kallisto fill a folder for each sample
+_WILD = re.compile(r"[*?[]")
 _DEEPEST = 8  # links can lead in a circle
 
 
 class File(NamedTuple):
     place: Place
-    name: str  # the path as the user would know it
+    name: str  # the path as the user would know it, without a password
 
     @classmethod
-    def of(cls, source: Any) -> "File | None":
+    def of(cls, source: Any, options: Options | None = None) -> "File | None":
         if isinstance(source, str | os.PathLike):
-            return cls(Place.at(source), os.fspath(source))
+            path = os.fspath(source)
+            return cls(
+                Place.at(path, options.storage_options(path) if options else None), without_password(path)
+            )
         return source if isinstance(source, cls) else None
 
     @property
@@ -40,19 +40,40 @@ class File(NamedTuple):
         return self.name.replace("\\", "/").split("/")
 
 
-def _is_tar(place: Place) -> bool:
-    with suppress(*DAMAGE, OSError, DccaError), unpacked(place) as file:  # the reader will say what is wrong
-        return file.read(262)[257:] == b"ustar"
-    return False
+def _is_folder(place: Place, entry: dict[str, Any]) -> bool:
+    linked = entry.get("islink") or entry["type"] == "link"
+    return (place.kind() if linked else entry["type"]) == "directory"
 
 
 def _walk(folder: Place, name: str, depth: int = 0) -> Iterator[File]:
-    entries = folder.names()
-    for entry in entries if MARKER not in entries and depth < _DEEPEST else ():
-        if not folder.fs.isdir((inner := folder / entry).path):
-            yield File(inner, f"{name}/{entry}")
-        elif not entry.startswith("."):
-            yield from _walk(inner, f"{name}/{entry}", depth + 1)
+    entries = folder.entries()
+    for key, entry in entries.items() if MARKER not in entries and depth < _DEEPEST else ():
+        if not _is_folder(folder / key, entry):
+            yield File(folder / key, f"{name}/{key}")
+        elif not key.startswith("."):
+            yield from _walk(folder / key, f"{name}/{key}", depth + 1)
+
+
+def _glob(folder: Place, parts: Sequence[str], depth: int = 0) -> Iterator[Place]:
+    """fsspec's own would pass over a folder whose listing fails, and with it some samples."""
+    part, *rest = parts
+    if part == "**" and rest:
+        yield from _glob(folder, rest, depth)
+    for key, entry in folder.entries().items():
+        if part == "**" and rest:
+            if depth < _DEEPEST and _is_folder(folder / key, entry):
+                yield from _glob(folder / key, parts, depth + 1)
+        elif fnmatchcase(key, part) and not rest:
+            yield folder / key
+        elif fnmatchcase(key, part) and _is_folder(folder / key, entry):
+            yield from _glob(folder / key, rest, depth)
+
+
+def _globbed(pattern: Place) -> list[Place]:
+    parts = pattern.path.split("/")
+    fixed = next((i for i, part in enumerate(parts) if _WILD.search(part)), None)
+    found = [] if fixed is None else _glob(Place(pattern.fs, "/".join(parts[:fixed]) or "/"), parts[fixed:])
+    return sorted(found, key=lambda place: place.path)
 
 
 def _matches(name: str, include: str | None) -> bool:
@@ -61,28 +82,6 @@ def _matches(name: str, include: str | None) -> bool:
 
 def _is_manifest(name: str) -> bool:
     return name.endswith("/MANIFEST.txt")
-
-
-def _extract(place: Place, name: str, include: str | None, scratch: str) -> Iterator[File]:
-    """Members are stored under numbers, so that no name in the archive can lead elsewhere."""
-    folder, inner = Path(mkdtemp(dir=scratch)), name
-    try:
-        with unpacked(place) as file, tarfile.open(fileobj=file, mode="r|") as archive:
-            for number, member in enumerate(archive):
-                inner = f"{name}/{member.name.removeprefix('./')}"
-                if member.isdir() or not (_matches(inner, include) or _is_manifest(inner)):
-                    continue
-                if not member.isfile():
-                    raise DccaError(f"{inner} is a link. Unpack the archive, and ingest the folder.")
-                with archive.extractfile(member) as content, (folder / str(number)).open("wb") as copy:  # type: ignore[union-attr]
-                    shutil.copyfileobj(content, copy, 1 << 20)
-                yield File(Place.at(folder / str(number)), inner)
-            while file.read(1 << 20):  # the checksum of compressed data comes last
-                pass
-    except (*DAMAGE, tarfile.TarError) as error:
-        raise DccaError(
-            f"{name} is cut off or damaged, at or after {inner} ({error}). Download or copy it again."
-        ) from None
 
 
 def _check_sizes(manifest: File, files: Sequence[File], include: str | None, options: Options) -> None:
@@ -98,7 +97,7 @@ def _check_sizes(manifest: File, files: Sequence[File], include: str | None, opt
             continue
         if name not in found:
             absent += [name] * (f"{name}.gz" not in found and name.removesuffix(".gz") not in found)
-        elif (size := found[name].fs.size(found[name].path)) < int(row["size"]):
+        elif (size := found[name].size()) < int(row["size"]):
             raise DccaError(
                 f"{name} is cut off: it has {size:,} bytes, and {manifest.name} lists {int(row['size']):,}. "
                 "Download it again. If you changed it on purpose, delete the manifest."
@@ -107,20 +106,24 @@ def _check_sizes(manifest: File, files: Sequence[File], include: str | None, opt
         options.warnings.append(f"{manifest.name} lists files that are not there: {some(absent, 3)}.")
 
 
-def _expand(name: str, include: str | None, scratch: str) -> Iterator[tuple[File, str]]:
+def _expand(given: File, include: str | None, scratch: str) -> Iterator[tuple[File, str]]:
     """Each file, with the part of its path that says whether it is data."""
-    place = Place.at(name)
-    if place.fs.isdir(place.path) or (place.fs.isfile(place.path) and _is_tar(place)):
-        name = name.rstrip("/")
-        inner = _walk(place, name) if place.fs.isdir(place.path) else _extract(place, name, include, scratch)
-        yield from ((file, file.name.removeprefix(name)) for file in sorted(inner, key=lambda x: x.name))
-    elif place.exists():
-        yield File(place, name), os.path.basename(name)
-    elif paths := sorted(place.fs.glob(place.path)) if re.search(r"[*?[]", name) else []:
-        for path in paths:
-            yield from _expand(str(Place(place.fs, path)), include, scratch)
+    place, name, kind = given.place, given.name.rstrip("/"), given.place.kind()
+    if kind == "directory":
+        inner = list(_walk(place, name))
+    elif kind == "file" and is_tar(place):
+        members = extract(place, name, lambda x: _matches(x, include) or _is_manifest(x), scratch)
+        inner = [File(*member) for member in members]
+    elif kind is not None:
+        yield given, os.path.basename(name)
+        return
+    elif matches := _globbed(place):
+        for match in matches:
+            yield from _expand(File(match, str(match)), include, scratch)
+        return
     else:
-        raise DccaError(f"There is no file {name}. Check the path.")
+        raise DccaError(f"There is no file {given.name}. Check the path.")
+    yield from ((file, file.name.removeprefix(name)) for file in sorted(inner, key=lambda x: x.name))
 
 
 def list_files(source: Any, include: str | None, scratch: str, options: Options) -> list[File] | None:
@@ -128,7 +131,8 @@ def list_files(source: Any, include: str | None, scratch: str, options: Options)
     paths = source if isinstance(source, list | tuple) else [source]
     if not all(isinstance(path, str | os.PathLike) for path in paths):
         return None
-    found = dict(pair for path in paths for pair in _expand(os.fspath(path), include, scratch))
+    given = [file for path in paths if (file := File.of(path, options))]
+    found = dict(pair for file in given for pair in _expand(file, include, scratch))
     for manifest in (file for file in found if _is_manifest(file.name)):
         _check_sizes(manifest, list(found), include, options)
     files = [file for file in found if _matches(file.name, include)]
@@ -137,7 +141,9 @@ def list_files(source: Any, include: str | None, scratch: str, options: Options)
         data = [file for file in data if file.parts[-1].removesuffix(".gz") in _AMONG_OTHERS] or data
     if not data:
         which = "data file" if include is None else f"file that matches --include {include!r}"
-        raise DccaError(f"There is no {which} in {some(paths) or 'the empty list'}. Check the path.")
+        raise DccaError(
+            f"There is no {which} in {some(file.name for file in given) or 'the empty list'}. Check the path."
+        )
     if passed := sorted({file.parts[-1] for file in set(files) - set(data)}):
         options.notes.append(f"Passed over as not data: {some(passed)}.")
     return data

@@ -101,7 +101,7 @@ def from_parquet(place: Place, name: str, options: Options) -> Table:
 
     def parts() -> Iterator[pd.DataFrame]:
         try:
-            with place.fs.open(place.path, "rb") as file:
+            with place.open() as file:
                 parquet = pyarrow.parquet.ParquetFile(file, buffer_size=1 << 16, pre_buffer=False)
                 counted = [
                     x

@@ -1,6 +1,6 @@
 """What readers are told, and what they hand to the writer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,8 +38,11 @@ class Options:
     threads: int = 1
     value_column: str | None = None
     genome: str | None = None
+    sex_chromosomes: bool = False
+    storage_options: Callable[[str], Mapping[str, Any]] = field(default=lambda url: {})
     opening_rows: int | None = 2000  # by which a table is recognised; None for all
     notes: list[str] = field(default_factory=list)  # how the file was understood
+    marks_met: set[str] = field(default_factory=set)  # those of `missing` that some cell has matched
     warnings: list[str] = field(default_factory=list)  # what may not be what the user meant
 
 

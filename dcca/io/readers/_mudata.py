@@ -38,9 +38,9 @@ def open_modalities(source: Any, place: Place | None, name: str) -> dict[str, An
             if isinstance(getattr(source, "mod", None), Mapping)
             else None
         )
-    if not place.local or not place.fs.isfile(place.path):
+    if not place.local or place.kind() != "file":
         return None
-    with place.fs.open(place.path, "rb") as file:
+    with place.open() as file:
         if not file.read(8).startswith((b"MuData", b"\x89HDF")):
             return None
     io = anndata_module(name).io

@@ -34,13 +34,11 @@ _GLANCE = 40  # rows enough to know one of many small files by
 
 def _open_file(file: File, options: Options) -> Any:
     place, name = file
-    if not place.fs.isfile(place.path):
+    if (kind := place.kind()) != "file":
         raise DccaError(
-            f"{name} is not a regular file."
-            if place.exists()
-            else f"There is no file {name}. Check the path."
+            f"{name} is not a regular file." if kind else f"There is no file {name}. Check the path."
         )
-    with place.fs.open(place.path, "rb") as stream:
+    with place.open() as stream:
         magic = stream.read(8)
     if magic.startswith(b"PAR1"):
         return from_parquet(place, name, options)
@@ -62,7 +60,7 @@ def _open(source: Any, options: Options) -> Any:
         return source["X"] if "X" in source.data_vars else xr.Dataset(dict(source.data_vars))
     if isinstance(source, xr.DataArray) or hasattr(source, "obs_names"):
         return source
-    if (file := File.of(source)) is None:
+    if (file := File.of(source, options)) is None:
         raise DccaError(
             "ingest takes files, a DataFrame, a DataArray, an AnnData or a MuData, "
             f"but got a {type(source).__name__}."
@@ -131,8 +129,13 @@ def open_files(files: Sequence[File], sheet: Any, options: Options) -> Reading:
     if sheet is None:
         names = _names.file_samples([file.name for file in files])
     else:
-        plainly = Options(opening_rows=None, notes=options.notes, warnings=options.warnings)
-        itself = getattr(File.of(sheet), "place", None)
+        plainly = Options(
+            storage_options=options.storage_options,
+            opening_rows=None,
+            notes=options.notes,
+            warnings=options.warnings,
+        )
+        itself = getattr(File.of(sheet, options), "place", None)
         table = open_table(sheet, plainly, "A sample sheet")
         named = name_samples(table, [file for file in files if file.place != itself] or files)
         files, names = list(named), list(named.values())

@@ -35,7 +35,7 @@ _MARKS = {
 @contextmanager
 def unpacked(place: Place) -> Iterator[IO[bytes]]:
     with ExitStack() as stack:
-        file = stack.enter_context(place.fs.open(place.path, "rb"))
+        file = stack.enter_context(place.open())
         magic = file.read(8)
         file.seek(0)
         if magic.startswith(b"PK\x03\x04"):
