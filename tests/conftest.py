@@ -70,3 +70,14 @@ def found(blocks):
     """What `dcca discover` gives for helpers.DISCOVER."""
     penalty = {"expr": dcca.Lasso([0.08, 0.2]), "cgh": dcca.Fused([0.12, 0.3])}
     return dcca.discover(blocks, penalty=penalty, permutations=19, components=1, halves=8, clinical=False)
+
+
+@pytest.fixture(scope="session")
+def gbm(shared, tmp_path_factory):
+    """TCGA's glioblastomas, in 50 kb bins."""
+    path, files = tmp_path_factory.mktemp("gbm") / "gbm.zarr", shared / "data/tcga_gbm"
+    genes = files / "genes_hg19.tsv.gz"
+    dcca.ingest(files / "expression.tsv.gz", path, name="expr", annotation=genes, genome="hg19")
+    dcca.ingest(files / "copy_number_hg19.seg.gz", path, name="cn", bin_width=50_000, genome="hg19")
+    dcca.ingest(files / "clinical.tsv", path, name="clinical")
+    return dcca.open(path)

@@ -60,8 +60,8 @@ def _profile(canvas: _Canvas, steps: pd.DataFrame, kind: str) -> None:
     canvas.ax.vlines(x, sign * canvas.gap, sign * canvas.y(highest), color=colour, linewidth=0.9)
 
 
-def _name(canvas: _Canvas, named: list[dict[str, Any]], kind: str) -> float:
-    """In a row beyond the peaks, moved apart as little as need be. Gives the height that this side takes."""
+def _name(canvas: _Canvas, named: list[dict[str, Any]], kind: str) -> tuple[float, float]:
+    """In a row beyond the peaks, moved apart as little as need be. Gives the row's y, and its points."""
     (sign, colour), ax = _SIDES[kind], canvas.ax
     peaks = sorted((canvas.x(own["chromosome"], own["peak"])[0], i) for i, own in enumerate(named))
     row, left = canvas.y(max(own["height"] for own in named)) + 0.14, ax.get_xlim()[0]
@@ -75,15 +75,16 @@ def _name(canvas: _Canvas, named: list[dict[str, Any]], kind: str) -> float:
         genes = [
             short(gene, 11) for gene in (own["genes_inside"] or own["leading_feature"]).split(", ") if gene
         ]
-        texts = [*genes[:_GENES], *["…"] * (len(genes) > _GENES)]
         style: dict[str, Any] = {"ha": "center", "va": "bottom" if sign > 0 else "top", "parse_math": False}
         tip = sign * canvas.y(own["height"])
         ax.plot([x, x, at], [tip, sign * (row - 0.11), sign * (row - 0.01)], color=GREY, linewidth=0.5)
         ax.text(at, sign * row, short(own["place"], 14), fontsize=7, color=GREY, **style)
         style |= {"fontsize": 8, "fontweight": "bold", "color": colour, "textcoords": "offset points"}
-        ax.annotate("\n".join(texts), (at, sign * row), (0, sign * 9), **style)
-        lines = max(lines, len(texts))
-    return row + 0.12 * (lines + 1.3)
+        ax.annotate(
+            "\n".join(genes[:_GENES]) + "…" * (len(genes) > _GENES), (at, sign * row), (0, sign * 9), **style
+        )
+        lines = max(lines, len(genes[:_GENES]))
+    return row, 13 + 10 * lines
 
 
 def _components(canvas: _Canvas, broad: pd.DataFrame) -> None:
@@ -116,14 +117,15 @@ def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         [one_locus(found, x) for x in found["locus"].values],
     )
     every = [own for own in every if own["in_cis"]] or every
-    reach: dict[str, float] = {}
+    reach, points = {}, {}
     ticks: dict[float, str] = {}
     for kind, (sign, _) in _SIDES.items():
         _profile(canvas, steps, kind)
         threshold, highest = node.attrs["threshold"][kind], steps[kind].max()
         ax.axhline(sign * canvas.y(threshold), color=GREY, linewidth=0.6, linestyle="--")
         named = [own for own in every if own["direction"] == kind][:_LABELS]
-        reach[kind] = max(_name(canvas, named, kind) if named else 0, canvas.y(max(highest, threshold)) + 0.1)
+        row, points[kind] = _name(canvas, named, kind) if named else (0, 10)
+        reach[kind] = max(row, canvas.y(max(highest, threshold)))
         ticks |= {sign * canvas.y(x): f"{sign * x:g}" for x in _TICKS if canvas.top / 40 < x <= highest}
     marks: list[Any] = [Patch(color=GAIN), Patch(color=LOSS), Line2D([], [], color=GREY, ls="--", lw=0.6)]
     texts = ["Focal gain", "Focal loss", "Reached by chance"]
@@ -131,7 +133,9 @@ def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         _components(canvas, broad)
         marks += [Patch(color=colour, alpha=0.3, lw=0) for colour in (GAIN, LOSS)]
         texts += ["Broad gain, by component", "Broad loss"]
-    ax.set_ylim(-reach["loss"], reach["gain"])
+    tall = ax.get_position().height * ax.figure.bbox.height * 72 / ax.figure.dpi
+    per_point = sum(reach.values()) / max(tall - sum(points.values()), 50)
+    ax.set_ylim(*(_SIDES[x][0] * (reach[x] + points[x] * per_point) for x in ("loss", "gain")))
     ax.set_yticks(list(ticks), list(ticks.values()), fontsize="small")
     legend(ax, marks, texts)
     label(ax, canvas.title, "Mean focal log ratio")

@@ -62,7 +62,7 @@ def locus(result: xr.DataTree, locus: int = 1, *, ax: Axes | None = None) -> Axe
     margin = max(_MARGIN, (own["end"] - own["start"]) / 2)
     ax.set_xlim(max(own["start"] - margin, 0) / 1e6, (own["end"] + margin) / 1e6)
     shades = ScalarMappable(
-        Normalize(0, runs["height"].max()), LinearSegmentedColormap.from_list("", ["#EEEEEE", colour])
+        Normalize(0, runs["height"].quantile(0.9)), LinearSegmentedColormap.from_list("", ["#EEEEEE", colour])
     )
     length = np.maximum((runs["end"] - runs["start"]) / 1e6, np.ptp(ax.get_xlim()) / 300)  # clones are points
     tall, colours = 1 / len(widths), shades.to_rgba(runs["height"].to_numpy())
@@ -72,7 +72,9 @@ def locus(result: xr.DataTree, locus: int = 1, *, ax: Axes | None = None) -> Axe
     ax.set_ylim(-0.1 * _LANES - 0.1, 1.01)
     ax.set_yticks([0.5, -0.25], [f"{len(widths)} carriers", "Genes"], rotation=90, va="center")
     ax.tick_params(axis="y", length=0)
-    ax.figure.colorbar(shades, ax=ax, label=f"Size of the {own['direction']} (log ratio)", shrink=0.6)
+    ax.figure.colorbar(
+        shades, ax=ax, label=f"Size of the {own['direction']} (log ratio)", shrink=0.6, extend="max"
+    )
     label(ax, f"Chromosome {own['chromosome']} (Mb); the limits are dashed", "")
     return ax
 

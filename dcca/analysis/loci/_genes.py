@@ -10,7 +10,9 @@ import pandas as pd
 
 from dcca._checks import infinite
 from dcca.analysis.loci._peaks import Locus
+from dcca.analysis.loci._settings import Settings
 from dcca.engine._run import Run
+from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Places
 from dcca.prepare._rank import normal_scores
 from dcca.segments._segments import Segments
@@ -126,22 +128,23 @@ class Tests:
     blocks: Sequence[Genes]
     segments: Segments
     loci: Sequence[Locus]
-    covariates: np.ndarray
-    distance: int
-    fdr: float
+    cohort: Cohort
+    settings: Settings
 
     def _model(self, numbers: Sequence[int]) -> Partial:
         """Of these loci, given the covariates and the levels of their arms."""
         peaks = np.array([self.loci[number].peak for number in numbers])
         arms = np.nan_to_num(self.segments.arm_level[:, np.unique(self.segments.arm_of(peaks))])
-        return Partial.of(np.hstack([self.covariates, arms]), np.nan_to_num(self.segments.focal_at(peaks)))
+        return Partial.of(
+            np.hstack([self.cohort.covariates.matrix, arms]), np.nan_to_num(self.segments.focal_at(peaks))
+        )
 
     def cis(self) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """Every link that was tested; and each locus's p-value and q-value."""
         models = [self._model([number]) for number in range(len(self.loci))]
         parts = [_links([]).assign(block=0, inside=False, at_peak=0.0)]
         for k, genes in enumerate(self.blocks if self.loci else ()):
-            near = [genes.near(locus, self.distance) for locus in self.loci]
+            near = [genes.near(locus, self.settings.distance) for locus in self.loci]
             chunks = _chunks(genes, np.unique(np.concatenate(near)))
             found = _links(list(self.run.pool.spread(_test_cis, _Cis(models, near, genes.two_sided), chunks)))
             for number, links in found.groupby("locus"):
@@ -151,21 +154,21 @@ class Tests:
         links = pd.concat(parts, ignore_index=True)
         family = links["locus"].to_numpy()
         sizes = np.bincount(family, minlength=len(self.loci))
-        p, q, link_q = families(links["p_value"].to_numpy(), family, sizes, self.fdr)
+        p, q, link_q = families(links["p_value"].to_numpy(), family, sizes, self.settings.fdr)
         return links.assign(cis=True, q_value=link_q), p, q
 
     def room_in_trans(self) -> int:
         """The number of loci that one model can hold."""
-        return max(len(self.covariates) - self.covariates.shape[1], 0) // _SAMPLES_PER_LOCUS
+        return max(len(self.cohort) - self.cohort.covariates.matrix.shape[1], 0) // _SAMPLES_PER_LOCUS
 
     def trans(self, numbers: np.ndarray) -> pd.DataFrame:
         """The links of these loci that pass. Each is given the others, and the gene's own copy number, so
         that events which are gained together do not borrow each other's genes."""
         parts, sizes = [_links([]).assign(block=0)], np.zeros(len(numbers), int)
         for k, genes in enumerate(self.blocks if len(numbers) else ()):
-            near = [genes.near(self.loci[number], self.distance) for number in numbers]
+            near = [genes.near(self.loci[number], self.settings.distance) for number in numbers]
             probes = self.segments.nearest((genes.places.start + genes.places.end) // 2)
-            shared = _Trans(self._model(numbers.tolist()), near, self.segments, probes, self.fdr)
+            shared = _Trans(self._model(numbers.tolist()), near, self.segments, probes, self.settings.fdr)
             chunks = _chunks(genes, np.flatnonzero(probes >= 0))
             with self.run.progress.bar(f"{genes.name} in trans", len(chunks)) as advance:
                 for found, tests in self.run.pool.spread(_test_trans, shared, chunks):
@@ -173,9 +176,9 @@ class Tests:
                     sizes += tests
                     advance(1)
         links = pd.concat(parts, ignore_index=True)
-        q = families(links["p_value"].to_numpy(), links["locus"].to_numpy(), sizes, self.fdr)[2]
+        q = families(links["p_value"].to_numpy(), links["locus"].to_numpy(), sizes, self.settings.fdr)[2]
         links = links.assign(locus=numbers[links["locus"]], cis=False, inside=False, at_peak=0.0, q_value=q)
-        return links[q <= self.fdr]
+        return links[q <= self.settings.fdr]
 
 
 def _read_rows(_: None, chunk: _Chunk) -> np.ndarray:

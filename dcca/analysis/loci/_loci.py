@@ -9,7 +9,8 @@ import xarray as xr
 
 from dcca.analysis._clinical import clinical_of
 from dcca.analysis.loci._result import loci_nodes
-from dcca.analysis.loci._search import Search, Settings
+from dcca.analysis.loci._search import Search
+from dcca.analysis.loci._settings import Settings
 from dcca.engine._run import Path, Run
 from dcca.inputs._outcomes import Outcome
 

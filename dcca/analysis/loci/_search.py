@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dcca._checks import known_blocks, non_negative, share, whole
+from dcca._checks import known_blocks
 from dcca._errors import DccaError
 from dcca.analysis._clinical import unadjusted_columns, with_strata
 from dcca.analysis.loci._events import SIGNS, Events, Ring, null_peaks
 from dcca.analysis.loci._genes import Genes, Tests
 from dcca.analysis.loci._peaks import Locus, recurrent
+from dcca.analysis.loci._settings import Settings
 from dcca.cluster._runner import Stage
 from dcca.engine._provenance import digest
 from dcca.engine._run import Run
@@ -23,7 +24,7 @@ from dcca.genome._bands import genome_of
 from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties, for_blocks
 from dcca.inputs._cohort import Cohort
-from dcca.inputs._places import FURTHEST, Layout, has_places
+from dcca.inputs._places import Layout, has_places
 from dcca.segments._read import admit, arms_of, read_segments
 from dcca.segments._segments import Segments
 
@@ -31,35 +32,6 @@ _METHYLATION = re.compile(r"meth|dnam|cpg|beta|450k|27k|epic|rrbs|wgbs", re.IGNO
 _AWAY = 0.5  # so a gene that is always under the peak counts three times as much as one that never is
 _BATCH = 25  # null replicates in a future
 _RING_BYTES = 16  # for each probe: a replicate's jumps, and their running sum
-
-
-@dataclass(frozen=True)
-class Settings:
-    alpha: float = 0.05
-    fdr: float = 0.05
-    min_change: float = 0.1
-    distance: int = 1_000_000
-    permutations: int = 199
-
-    @classmethod
-    def of(cls, alpha: Any, fdr: Any, min_change: Any, distance: Any, permutations: Any) -> Settings:
-        settings = cls(
-            share("alpha", alpha),
-            share("fdr", fdr),
-            non_negative("min_change", min_change),
-            min(whole("distance", distance, 0), FURTHEST // 2),
-            whole("permutations", permutations),
-        )
-        if (needed := settings.enough().permutations) > permutations:
-            raise DccaError(
-                f"Gains and losses get half of alpha each, so {permutations} permutations cannot give a "
-                f"p-value of {alpha}. Use at least {needed}."
-            )
-        return settings
-
-    def enough(self) -> Settings:
-        """With the permutations that `alpha` needs."""
-        return replace(self, permutations=max(self.permutations, int(np.ceil(2 / self.alpha - 1e-9)) - 1))
 
 
 @dataclass(frozen=True)
@@ -132,8 +104,7 @@ class Search:
 
     def find(self, run: Run) -> Found:
         segments, ring, null, loci = self._recurrent(run)
-        fdr, covariates = self.settings.fdr, self.cohort.covariates.matrix
-        tests = Tests(run, self.blocks, segments, loci, covariates, self.settings.distance, fdr)
+        fdr, tests = self.settings.fdr, Tests(run, self.blocks, segments, loci, self.cohort, self.settings)
         cis, p, q = tests.cis()
 
         # Blocks differ in their units, so a locus's effect is taken in the first block that it moves.

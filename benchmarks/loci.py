@@ -1,0 +1,177 @@
+"""The error rates of `loci`, its drivers in real cohorts, and its cost.
+
+python benchmarks/loci.py errors [DATA_SETS]
+python benchmarks/loci.py drivers FOLDER
+python benchmarks/loci.py speed FOLDER [EARLIER_CHECKOUT]
+
+The real cohorts are read from ../shared/data. `speed` compares with one component of `discover`, which is
+taken from the earlier checkout if one is given.
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import measure
+import numpy as np
+import pandas as pd
+
+import dcca
+
+sys.path.append(str(Path(__file__).parents[1]))  # for the tests' cohorts
+SHARED = Path(__file__).parents[2] / "shared/data"
+KNOWN = {"gbm": "EGFR CDKN2A CDK4 MDM2 PDGFRA MDM4", "brca": "ERBB2 ZNF703 CCND1 CCNE1"}
+
+
+def tcga(folder: Path, cohort: str) -> Path:
+    """A study with `expr`, `clinical`, and copy number in 8 kb (`cn`) and 50 kb bins (`cn50`)."""
+    store, files = folder / f"{cohort}.zarr", SHARED / f"tcga_{cohort}"
+    if not store.exists():
+        genes = files / "genes_hg19.tsv.gz"
+        dcca.ingest(files / "expression.tsv.gz", store, name="expr", annotation=genes, genome="hg19")
+        dcca.ingest(files / "clinical.tsv", store, name="clinical")
+        for name, width in (("cn", 8000), ("cn50", 50_000)):
+            dcca.ingest(files / "copy_number_hg19.seg.gz", store, name=name, bin_width=width, genome="hg19")
+    return store
+
+
+def planted(seed: int, **options: Any) -> dict[str, float]:
+    from tests.focal import cohort
+
+    truth = cohort(seed, **options)
+    found = dcca.loci(truth.blocks, along="cn", seed=seed)
+    table, genes = dcca.regions(found), dcca.features(found)
+    driver_of, covered = {}, []
+    for k, (chromosome, site) in enumerate(truth.drivers):
+        if len(own := table[table["chromosome"] == chromosome]):
+            best = own.loc[(own["peak"] - site).abs().idxmin()]
+            driver_of[best["locus"]] = k
+            covered.append(best["start"] <= site <= best["end"])
+    rows, cis = genes["feature"].str[1:].astype(int).to_numpy(), genes["cis"].to_numpy()
+    target = truth.target_of[rows] == genes["locus"].map(driver_of).to_numpy()
+    return {
+        "drivers found": len(covered) / len(truth.drivers),
+        "drivers inside the limits": np.sum(covered) / len(truth.drivers),
+        "false in cis": np.sum(cis & ~truth.follows[rows]) / max(cis.sum(), 1),
+        "false in trans": np.sum(~cis & ~target) / max(np.sum(~cis), 1),
+        "found in trans": np.sum(~cis & target) / np.sum(truth.target_of >= 0),
+    }
+
+
+def mismatched(store: Path, count: int) -> float:
+    """The loci do not depend on the genes, so they are found once. Only a locus with a gene in cis goes on to
+    those in trans."""
+    from dcca.analysis.loci._genes import Tests
+    from dcca.analysis.loci._search import Search
+    from dcca.analysis.loci._settings import Settings
+    from dcca.engine._run import Run
+
+    study = dcca.open(store)
+    blocks = {"expr": study["expr"]["X"].compute(), "cn": study["cn50"]}
+    search, called = Search(blocks, "cn", Settings(), None, None, covariates=None, strata=None), []
+    with Run() as run:
+        search.admit(run)
+        found, (genes,) = search.find(run), search.blocks
+        values = search.cohort.assays[0].matrix.values
+        for seed in range(count):
+            order = np.random.default_rng(seed).permutation(values.shape[1])
+            shuffled = replace(genes, source=type(genes.source)(values, order))
+            tests = Tests(run, [shuffled], found.segments, found.loci, search.cohort, search.settings)
+            called.append((tests.cis()[0]["q_value"] <= 0.05).any())
+    return float(np.mean(called))
+
+
+def errors(count: int = 400) -> None:
+    import tempfile
+
+    from tests.focal import cohort
+
+    for name, noise in (("segments", 0), ("raw probes", 0.25)):
+        nulls = (cohort(seed, drivers=0, noise=noise, genes=1).blocks["cn"] for seed in range(count))
+        called = [dcca.loci({"cn": x}, along="cn", seed=i).sizes["locus"] > 0 for i, x in enumerate(nulls)]
+        print(f"Events at random, {name}: a locus in {np.mean(called):.1%}", flush=True)
+    for name, options in (
+        ("segments", {}),
+        ("raw probes, often gained together", {"noise": 0.25, "together": True}),
+    ):
+        means = pd.DataFrame([planted(seed, **options) for seed in range(count)]).mean()
+        print(f"Planted, {name}: " + "; ".join(f"{key} {x:.1%}" for key, x in means.items()), flush=True)
+    if SHARED.exists():
+        with tempfile.TemporaryDirectory() as folder:
+            print(
+                f"tcga_gbm, patients mismatched: a gene in {mismatched(tcga(Path(folder), 'gbm'), count):.1%}"
+            )
+
+
+def drivers(folder: Path) -> None:
+    import dask.array as da
+
+    cases = [("gbm", cn, noise) for noise in (0, 0.25) for cn in ("cn", "cn50")]
+    for cohort, cn, noise in [*cases, ("brca", "cn", 0), ("brca", "cn50", 0)]:
+        study = dcca.open(tcga(folder, cohort))
+        x = study[cn]["X"]
+        added = da.random.default_rng(0).standard_normal(x.shape, chunks=x.chunks, dtype=np.float32)
+        x = x.copy(data=x.data + noise * added) if noise else x
+        table = dcca.regions(dcca.loci({"expr": study["expr"], "cn": x}, along="cn"))
+        said = []
+        for gene in KNOWN[cohort].split():
+            rows = [row for row in table.itertuples() if gene in row.genes.split(", ")]
+            said += [
+                f"{gene} is gene {row.genes.split(', ').index(gene) + 1} of locus {row.locus} "
+                f"({(row.end - row.start + 1) / 1e3:.0f} kb)"
+                for row in rows
+            ] or [f"{gene} is MISSED"]
+        print(f"{cohort} {cn}, noise {noise}: {len(table)} loci, {np.sum(table['in_cis'] > 0)} with genes.")
+        print("  " + "; ".join(said), flush=True)
+
+
+def job(analysis: str, store: str, along: str) -> None:
+    def work(path: Any, name: str) -> None:
+        study = dcca.open(path)
+        blocks = {"expr": study["expr"], name: study[name]}
+        if analysis == "loci":
+            dcca.loci(blocks, along=name, clinical=False, memory="1GB")
+        else:
+            dcca.discover(blocks, penalty={name: dcca.Fused()}, components=1, clinical=False, memory="2GB")
+
+    work(Path(store).with_name("warm.zarr"), "cgh")  # loads the libraries and kernels
+    measure.timed(lambda: work(store, along))
+
+
+def speed(folder: Path, earlier: Path | None = None) -> None:
+    def simulated(name: str, **size: int) -> Path:
+        if not (store := folder / f"{name}.zarr").exists():
+            dcca.simulate(store, **size)
+        return store
+
+    def cost(analysis: str, store: Path, along: str = "cgh") -> measure.Cost:
+        checkout = earlier if analysis == "discover" else None
+        return measure.run([sys.executable, __file__, "job", analysis, store, along], checkout)
+
+    simulated("warm", samples=40, probes=2000, genes=500)
+    measure.header()
+    studies = [("the paper's size, raw probes", simulated("sim"), "cgh")]
+    studies += [("tcga_brca, 8 kb bins", tcga(folder, "brca"), "cn")] if SHARED.exists() else []
+    costs = []
+    for name, store, along in studies:
+        measure.row(f"discover, {name}", yardstick := cost("discover", store, along))
+        costs.append(own := cost("loci", store, along))
+        met = own.seconds <= yardstick.seconds and own.megabytes <= 1000
+        measure.row(
+            f"loci, {name}", own, f"{own.seconds / yardstick.seconds:.2f} x discover", "1, in 1 GB", met
+        )
+    for name, size in (("probes", 3_861_650), ("samples", 2030)):
+        own = cost("loci", simulated(name, **{name: size}))
+        ratio = own.seconds / costs[0].seconds
+        measure.row(f"loci, 10 x the {name}", own, f"{ratio:.1f} x the time", "12", ratio <= 12)
+
+
+if __name__ == "__main__":
+    what, *words = sys.argv[1:]
+    if what == "job":
+        job(*words)
+    elif what == "errors":
+        errors(*map(int, words))
+    else:
+        {"drivers": drivers, "speed": speed}[what](*(Path(word).resolve() for word in words))
