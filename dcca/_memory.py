@@ -10,6 +10,7 @@ from dask.utils import parse_bytes
 
 from dcca._errors import DccaError
 
+UNTRIMMED_BYTES = 15e6  # that a thread's allocator keeps between batches
 _LATE = 190_000_000  # Numba's compiler, the scheduler and the allocator's slack, which arrive after planning
 _SLACK = 65_000_000  # the same without the compiler
 _WORKER = 300_000_000  # a worker process with dcca's libraries loaded

@@ -15,9 +15,9 @@ from dcca._errors import DccaWarning
 from dcca.inputs._blocks import as_assays
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._samples import join
+from dcca.inputs._source import Source
 from dcca.solver.blocks._cache import Cache
 from dcca.solver.blocks._rescale import rescale
-from dcca.solver.blocks._source import Source
 from dcca.solver.blocks._standardize import standardize
 from dcca.solver.replicates._sampling import Sampling
 
@@ -25,14 +25,14 @@ _SIDE = 2048  # features along each side of a chunk, which then takes 32 MB
 
 
 def _standardized(name: str, columns: np.ndarray, sampling: Sampling, chunk: np.ndarray) -> np.ndarray:
-    block, _ = standardize(Source(chunk, columns), dtype=np.float64, cache=Cache(np.inf))
-    if not np.isfinite(block.data.scale).all():
+    view, _ = standardize(Source(chunk, columns), dtype=np.float64, cache=Cache(np.inf))
+    if not np.isfinite(view.data.scale).all():
         raise infinite(f"The block {name!r}")
     if sampling.adjusts:
-        (block,) = rescale(block.data, sampling, count_gaps=True)
+        (view,) = rescale(view.data, sampling, count_gaps=True)
     out = np.zeros((len(chunk), len(columns)))
-    for offset, tile in block.tiles():
-        out[block.data.rows[block.features[offset : offset + len(tile)]]] = sampling.adjust(tile)
+    for offset, tile in view.tiles():
+        out[view.data.rows[view.features[offset : offset + len(tile)]]] = sampling.adjust(tile)
     return out
 
 

@@ -1,5 +1,6 @@
 """`evaluate`: supervised against unsupervised fits, judged on samples that they never saw."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import xarray as xr
 
 from dcca._checks import share, whole
 from dcca._errors import DccaError
-from dcca.cluster._runner import Stage
+from dcca.cluster._stage import Named, Stage
 from dcca.engine._plan import Work
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
@@ -18,14 +19,21 @@ from dcca.inputs._bounds import Penalties, bounds_of, with_default
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._outcomes import Outcome
 from dcca.solver.blocks._pool import Pool
-from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._sweeps import over_pairs
 from dcca.solver.replicates._response import Response
+from dcca.solver.replicates._sampling import Replicate
 from dcca.stats._association import FLAGS, NOT_TESTABLE, associate
-from dcca.stats._random import Stream, balance, draw_share, generator
+from dcca.stats._random import Stream
 
 _APPROACHES = np.array(["unsupervised", "supervised"], dtype=object)
-_UNTESTED = [np.nan, np.nan, FLAGS.index(NOT_TESTABLE), 1]
+_UNTESTED = {
+    "held_out_correlation": np.nan,
+    "p_value": np.nan,
+    "flag": FLAGS.index(NOT_TESTABLE),
+    "converged": 1,
+}
+_FIELDS = {f"{approach} {name}": () for approach in _APPROACHES for name in _UNTESTED}
 
 
 @dataclass(frozen=True)
@@ -37,21 +45,26 @@ class _Splits:
     max_sweeps: int
 
 
-def _split(splits: _Splits, numbers: list[int], pool: Pool) -> np.ndarray:
-    """For each approach: the held-out correlation, the p-value, its flag, and whether the fit converged."""
-    problem, rows = splits.problem, []
+def _split(splits: _Splits, numbers: list[int], pool: Pool) -> Named:
+    problem, fields = splits.problem, defaultdict(list)
     replicates = [Replicate(~splits.tests[i], response=r) for i in numbers for r in (None, splits.response)]
     batch = problem.batch(replicates, pool)
     found = batch.fit(splits.bounds, splits.max_sweeps)
-    for i, test in enumerate(splits.tests[numbers].repeat(2, axis=0) & batch.samplings[0].covered):
-        if not all(batch.block(k, i).p for k in range(len(problem.blocks))):
-            rows.append(_UNTESTED)
-            continue
-        p_value, flag = associate(
-            found.scores[i].T[test], splits.response.take(test), problem.covariates[test]
-        )
-        rows.append([float(over_pairs(found.held_out[i])), p_value, FLAGS.index(flag), found.converged[i]])
-    return np.reshape(rows, (len(numbers), -1))
+    for i, test in enumerate(splits.tests[numbers].repeat(2, axis=0) & batch.cross.samplings[0].covered):
+        judged = _UNTESTED
+        if all(batch.view(k, i).p for k in range(len(problem.members))):
+            p_value, flag = associate(
+                found.scores[i].T[test], splits.response.take(test), problem.covariates[test]
+            )
+            judged = {
+                "held_out_correlation": float(over_pairs(found.held_out[i])),
+                "p_value": p_value,
+                "flag": FLAGS.index(flag),
+                "converged": found.converged[i],
+            }
+        for name, value in judged.items():
+            fields[f"{_APPROACHES[i % 2]} {name}"].append(value)
+    return fields
 
 
 def evaluate(
@@ -104,60 +117,63 @@ def evaluate(
         "max_sweeps": whole("max_sweeps", max_sweeps),
     }
     cohort.covariates.require(n - held, "training samples")
-    response, work = cohort.response, Work(2 * splits, own=1, converge=True)
-    rows: dict[str, np.ndarray] = {}
+    response, work = cohort.response, Work(2 * splits, scaled=1, converge=True)
+    found: dict[str, Named | None] = {}
     assert response is not None
     with Run(client, memory, progress, seed, checkpoint) as run:
-        groups = balance(response, cohort.groups)
-        tests = np.array([draw_share(generator(seed, Stream.SPLIT, i), groups, held) for i in range(splits)])
+        tests = np.array([cohort.draws(run.seed).subset(Stream.SPLIT, i, held) for i in range(splits)])
         if along is None:
             run.admit(cohort, work)
         waves = None if along is None else run.by_chromosome(cohort, along, work, starts=False)
         run.resume("evaluate", cohort, settings)
         for wave in waves or [{"": (cohort, run.problem(cohort, starts=False))}]:
             problems = {label: problem for label, (_, problem) in wave.items() if problem}
-            rows |= dict.fromkeys(wave, np.tile(_UNTESTED, (splits, 2)))
+            found |= dict.fromkeys(wave)
             if problems:
-                batch = max(1, run.plan(work, *problems.values()).batch // 2)
+                plan = run.plan(work, *problems.values())
                 stages = [
                     Stage(
                         f"chromosome {label} splits" if label else "splits",
                         _split,
                         _Splits(problem, response, bounds, tests, max_sweeps),
                         splits,
-                        batch,
+                        _FIELDS,
+                        max(1, plan.batch // 2),
                         label="Splits",
+                        shares=plan.shares,
                     )
                     for label, problem in problems.items()
                 ]
-                rows |= dict(zip(problems, map(np.array, run.replicates(*stages)), strict=True))
-    nodes = _nodes(np.reshape(list(rows.values()), (len(rows), splits, 2, 4)), list(rows))
+                found |= dict(zip(problems, run.replicates(*stages), strict=True))
+    nodes = _nodes(found, splits)
     if along is None:
         nodes = {path: node.isel(chromosome=0, drop=True) for path, node in nodes.items()}
     if unsettled := int((~nodes["splits"]["converged"]).sum()):
         cohort.notes.append(
-            f"{unsettled} of {len(rows) * splits * 2} fits did not converge in {max_sweeps} sweeps."
+            f"{unsettled} of {len(found) * splits * 2} fits did not converge in {max_sweeps} sweeps."
         )
     root = xr.Dataset(attrs=attributes("evaluate", cohort, {**settings, "splits": splits}, seed))
     return xr.DataTree.from_dict({"/": root, **nodes})
 
 
-def _nodes(rows: np.ndarray, chromosomes: list[str]) -> dict[str, xr.Dataset]:
-    dims, flags = ("chromosome", "split", "approach"), np.array(FLAGS, dtype=object)[rows[..., 2].astype(int)]
-    columns = {
-        "held_out_correlation": rows[..., 0],
-        "p_value": rows[..., 1],
-        "flag": flags,
-        "converged": rows[..., 3] == 1,
-    }
+def _nodes(found: Mapping[str, Named | None], count: int) -> dict[str, xr.Dataset]:
+    """From each chromosome's `count` splits, or None where there was nothing to fit."""
+    dims = ("chromosome", "split", "approach")
+    columns = {name: np.full((len(found), count, 2), float(fill)) for name, fill in _UNTESTED.items()}
+    for i, fields in enumerate(found.values()):
+        if fields is not None:
+            for name, values in columns.items():
+                values[i] = np.transpose([fields[f"{approach} {name}"] for approach in _APPROACHES])
+    columns["flag"] = flags = np.array(FLAGS, dtype=object)[columns["flag"].astype(int)]
+    columns["converged"] = columns["converged"] == 1
     labels = {
-        "chromosome": np.array(chromosomes, dtype=object),
-        "split": np.arange(1, rows.shape[1] + 1),
+        "chromosome": np.array(list(found), dtype=object),
+        "split": np.arange(1, count + 1),
         "approach": _APPROACHES,
     }
     splits = xr.Dataset({name: (dims, values) for name, values in columns.items()}, labels)
-    mean = np.ma.masked_invalid(rows[..., 0]).mean(axis=1).filled(np.nan)
-    median = np.ma.median(np.ma.masked_invalid(rows[..., 1]), axis=1).filled(np.nan)
+    mean = np.ma.masked_invalid(columns["held_out_correlation"]).mean(axis=1).filled(np.nan)
+    median = np.ma.median(np.ma.masked_invalid(columns["p_value"]), axis=1).filled(np.nan)
     raised = [["; ".join(sorted(set(column) - {""})) for column in part.T] for part in flags]
     summary = {"held_out_correlation": mean, "p_value": median, "flag": np.array(raised, dtype=object)}
     table = xr.Dataset(

@@ -22,6 +22,7 @@ import numpy as np
 
 from dcca._errors import DccaError
 from dcca._version import __version__
+from dcca.cluster._stage import Named, Stage, packed, unpacked
 from dcca.io._place import PathLike, Place
 
 _FORMAT = 1
@@ -136,6 +137,13 @@ class Checkpoint:
     def _keep(self, rows: Iterable[tuple[str, int, np.ndarray]]) -> None:
         for stage, number, row in rows:
             self._done.setdefault(stage, {})[number] = row
+
+    def finished(self, stage: Stage) -> dict[int, Named]:
+        """The stage's replicates by number."""
+        return {number: unpacked(stage.fields, row) for number, row in self.done(stage.name).items()}
+
+    def record(self, stage: Stage, replicates: Mapping[int, Named]) -> None:
+        self.add(stage.name, {number: packed(stage.fields, x) for number, x in replicates.items()})
 
     def done(self, stage: str) -> dict[int, np.ndarray]:
         return self._done.pop(stage, {})

@@ -17,9 +17,9 @@ from dcca._errors import DccaError
 from dcca._retry import may_pass
 from dcca.cluster._blas import single_threaded
 from dcca.cluster._demand import Backlog
+from dcca.cluster._job import Job
 from dcca.cluster._parcel import Parcel
 from dcca.cluster._workers import wait_for_workers
-from dcca.solver.blocks._shares import Job
 
 _ATTEMPTS = 5
 _FAILURES = 3  # attempts at a task whose own reading fails

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, nullcontext
-from dataclasses import dataclass
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
@@ -20,33 +19,19 @@ from dcca.cluster._checkpoint import Checkpoint
 from dcca.cluster._dispatch import Dispatcher
 from dcca.cluster._embedded import embedded
 from dcca.cluster._guest import current_client, free_slot, host_worker
+from dcca.cluster._job import Job
+from dcca.cluster._stage import Named, Stage
 from dcca.cluster._workers import check_workers
+from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._sharded import ClusterPool
 from dcca.solver.blocks._pool import Pool, Threads
-from dcca.solver.blocks._shares import Job, Layout
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Replicates 0 to count - 1, in independent futures of at most `batch` each.
-
-    `function(shared, numbers, pool)` gives a short vector for each number, which must depend on nothing else.
-    On this machine the pool has `team` threads, and fewer futures then run at once.
-    """
-
-    name: str  # in a checkpoint
-    function: Callable[[Any, list[int], Pool], Sequence[np.ndarray] | np.ndarray]
-    shared: Any
-    count: int
-    batch: int = 1
-    team: int = 1
-    label: str = ""  # of the progress bar, if not the name
 
 
 def _jobs(stages: Sequence[Stage], tasks: Sequence[tuple[int, list[int]]], team: int) -> Iterator[Job]:
     """Made as they are needed, so that the workers drop what a finished stage shared."""
-    for place, own in groupby(tasks, itemgetter(0)):
+    for place, batches in groupby(tasks, itemgetter(0)):
         inputs = [Job.given(stages[place].shared)]
-        yield from (Job(stages[place].function, inputs, (numbers, Threads(team))) for _, numbers in own)
+        yield from (Job(stages[place].function, inputs, (numbers, Threads(team))) for _, numbers in batches)
 
 
 class Runner:
@@ -65,7 +50,6 @@ class Runner:
         self._client = client or (None if self._host else current_client())
         self.local = self._client is None
         self.tiny = self.local and self._host is not None
-        self.sharded = False  # whether replicates run here, and send each pass to the workers' shares
         self.progress = Progress(progress)
         self._stack = ExitStack()
         self._dispatcher: Dispatcher | None = None
@@ -85,7 +69,6 @@ class Runner:
             self._dispatch.kept, workers = kept, self._dispatch.workers.values()
             self.threads = max(worker["nthreads"] for worker in workers)
             self.budget = Budget(memory, min(worker["memory_limit"] or 0 for worker in workers))
-        self.layout, self.near = Layout(self.workers), 0.0
 
     @property
     def _dispatch(self) -> Dispatcher:
@@ -134,28 +117,30 @@ class Runner:
         """Their values, in order."""
         early, due = {}, 0
         movable = 0 if self.local else sum(job.home is None for job in jobs)
-        for place, answer in self._dispatch.gather(
-            jobs, lambda: max(self.slots, self.layout.workers * self.threads), movable
-        ):
+        at_home = len({job.home for job in jobs} - {None}) * self.threads
+        for place, answer in self._dispatch.gather(jobs, lambda: max(self.slots, at_home), movable):
             early[place] = answer
             while due in early:
                 yield early.pop(due)
                 due += 1
 
-    def spread(self, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> Iterable[Any]:
-        """`function(shared, item)` for each item, in order."""
+    def pool(self, layout: Layout | None = None) -> Pool:
+        """For single passes. On a cluster they go to the shares of `layout`, or without one stay here."""
         if self.local:  # a fit is hundreds of short passes, and a scheduler's round trips would outlast them
-            return Threads(self.slots).spread(function, shared, items)
-        inputs = [Job.given(shared)]
-        return self.fetch([Job(function, inputs, (item,)) for item in items])
+            return Threads(self.threads)
+        return Threads(1) if layout is None else ClusterPool(self.fetch, layout, self.threads, self.slots)
 
     def replicates(
         self, stages: Sequence[Stage], checkpoint: Checkpoint | None = None
-    ) -> list[list[np.ndarray]]:
-        """Each stage's rows. The stages are independent, and their futures share the cluster."""
-        done = [{} if checkpoint is None else checkpoint.done(stage.name) for stage in stages]
+    ) -> list[dict[str, Any]]:
+        """Each stage's fields, with its replicates along the first axis.
+
+        The stages are independent, and their futures share the cluster.
+        """
+        done = [{} if checkpoint is None else checkpoint.finished(stage) for stage in stages]
+        shares = stages[0].shares
         team = max(stage.team for stage in stages)
-        slots, tasks = 1 if self.sharded else max(1, self.slots // team), []
+        slots, tasks = 1 if shares else max(1, self.slots // team), []
         for place, stage in enumerate(stages):
             if todo := [number for number in range(stage.count) if number not in done[place]]:
                 even = slots if len(stages) < 2 * slots else 1  # every slot ends together
@@ -165,9 +150,10 @@ class Runner:
         left = sum(len(numbers) for _, numbers in tasks)
         label = stages[0].label or stages[0].name.capitalize()
         with self.progress.bar(label, total, total - left) if tasks else nullcontext() as advance:
-            if self.tiny or self.sharded or (self.local and len(tasks) < 2):
+            if self.tiny or shares or (self.local and len(tasks) < 2):
                 answers: Iterable[tuple[int, Any]] = enumerate(
-                    stages[place].function(stages[place].shared, numbers, self) for place, numbers in tasks
+                    stages[place].function(stages[place].shared, numbers, self.pool(shares))
+                    for place, numbers in tasks
                 )
             else:
                 answers = self._dispatch.gather(
@@ -177,12 +163,13 @@ class Runner:
                 )
             for task, answer in answers:
                 place, numbers = tasks[task]
-                rows = {n: np.asarray(row, dtype=np.float64) for n, row in zip(numbers, answer, strict=True)}
+                found: dict[int, Named] = {
+                    number: {name: answer[name][i] for name in stages[place].fields}
+                    for i, number in enumerate(numbers)
+                }
                 if checkpoint is not None:
-                    checkpoint.add(stages[place].name, rows)
-                done[place].update(rows)
+                    checkpoint.record(stages[place], found)
+                done[place].update(found)
                 if advance is not None:
-                    advance(len(rows))
-        return [
-            [rows[number] for number in range(stage.count)] for stage, rows in zip(stages, done, strict=True)
-        ]
+                    advance(len(found))
+        return [s.stacked([found[i] for i in range(s.count)]) for s, found in zip(stages, done, strict=True)]

@@ -11,12 +11,13 @@ from dcca.genome._bands import build_attrs
 from dcca.inputs._bounds import describe
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._covariates import terms
-from dcca.solver.blocks._block import Block
 from dcca.solver.blocks._pool import Pool
-from dcca.solver.blocks._screen import screening_scores
+from dcca.solver.blocks._training import screening_scores
+from dcca.solver.blocks._view import View
 from dcca.solver.fitting._batch import Solution, TooManyComponents
-from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._sweeps import over_pairs
+from dcca.solver.replicates._sampling import Replicate
 
 Nodes = dict[str, xr.Dataset]
 _OWN = {
@@ -25,9 +26,9 @@ _OWN = {
 }
 
 
-def by_feature(cohort: Cohort, k: int, block: Block, values: np.ndarray, fill: Any) -> np.ndarray:
-    """From the block's features (first axis) to all those of the assay."""
-    rows, values = block.data.expand(block.features, values)
+def by_feature(cohort: Cohort, k: int, view: View, values: np.ndarray, fill: Any) -> np.ndarray:
+    """From the view's features (first axis) to all those of the assay."""
+    rows, values = view.data.expand(view.features, values)
     return _spread(cohort, k, values, fill, rows)
 
 
@@ -44,7 +45,7 @@ def by_sample(cohort: Cohort, k: int, scores: np.ndarray) -> tuple[tuple[str, st
 
 
 def block_node(
-    run: Run, cohort: Cohort, k: int, scaled: Block, variables: dict[str, Any], adjusted_for: list[str]
+    run: Run, cohort: Cohort, k: int, scaled: View, variables: dict[str, Any], adjusted_for: list[str]
 ) -> xr.Dataset:
     """With `variables`, and what says how the block was standardised."""
     assay, data, tally = cohort.assays[k], scaled.data, run.standardized(cohort, k)[1]
@@ -142,22 +143,22 @@ def last_fit(
             f"{components} components were asked for, but the data hold only {held.args[0]}. Ask for no more."
         ) from None
     found = []
-    for k, scaled in enumerate(problem.blocks):
-        block, weights = batch.block(k), solution.weights[k]
+    for k, scaled in enumerate(problem.views):
+        view, weights = batch.view(k), solution.weights[k]
         variables = {
-            "weight": (("feature", "component"), by_feature(cohort, k, block, weights.T[: block.p], 0.0)),
+            "weight": (("feature", "component"), by_feature(cohort, k, view, weights.T[: view.p], 0.0)),
             "score": by_sample(cohort, k, solution.scores[:, k]),
             "tied": ("component", solution.tied[:, k]),
             "bound": bounds[k],
         }
         if problem.adjusts:
-            coefficients = adjustment(cohort, k, problem.covariates, batch.unadjusted(k, weights))
+            coefficients = adjustment(cohort, k, problem.covariates, batch.few.blocks[k].score(weights))
             variables["adjustment"] = (("term", "component"), coefficients)
         if cohort.response is not None:
             (scores,) = screening_scores(scaled.data, problem.sampling(k), [cohort.response], pool)
             scores = problem.screening(k, scaled, scores)[0]
             variables["screening_score"] = ("feature", by_feature(cohort, k, scaled, scores, np.nan))
-            variables["kept"] = ("feature", by_feature(cohort, k, block, np.ones(block.p, bool), False))
+            variables["kept"] = ("feature", by_feature(cohort, k, view, np.ones(view.p, bool), False))
         found.append(variables)
     return solution, found
 
@@ -182,6 +183,6 @@ def labelled(
         )
     for k, name in enumerate(cohort.names):
         nodes[name] = block_node(
-            run, cohort, k, problem.blocks[k], variables[k], terms(cohort.covariates.coding)
+            run, cohort, k, problem.views[k], variables[k], terms(cohort.covariates.coding)
         )
     return nodes

@@ -10,20 +10,21 @@ from dcca._checks import some
 from dcca.engine._plan import Work
 from dcca.engine._provenance import digest
 from dcca.engine._run import Run
-from dcca.engine._search import Search, Shuffles, permute
+from dcca.engine._search import Search, Shuffles, permutation_stage
 from dcca.inputs._cohort import Cohort
 from dcca.solver.fitting._problem import Problem
+from dcca.solver.replicates._shuffles import Kind
 from dcca.stats._permutation import permutation_test
 
 LEVEL, _FLIPS = 0.05, 19
 _EXCESS, _SURE = 0.02, 2  # how far, and by how many standard errors, spreads must agree to matter
 
 
-def _unusual(problem: Problem, groups: np.ndarray) -> np.ndarray:
+def _unusual(problem: Problem, strata: np.ndarray) -> np.ndarray:
     """Each sample's part in the agreement of the blocks' spreads; all 0 if that is slight."""
     spreads, parts = [], np.zeros(problem.n)
-    for variance in problem.variances:
-        mean = (np.bincount(groups, variance) / np.bincount(groups))[groups]
+    for variance in (member.variance for member in problem.members):
+        mean = (np.bincount(strata, variance) / np.bincount(strata))[strata]
         spreads.append(np.divide(variance, mean, where=mean > 0, out=np.ones(problem.n)) - 1)
     for i, j in combinations(range(len(spreads)), 2):
         products, chance = spreads[i] * spreads[j], spreads[i].std() * spreads[j].std() / np.sqrt(problem.n)
@@ -37,17 +38,16 @@ def check_noise(
 ) -> None:
     """Warn if a significant search fails against changes of sign, which leave each sample in place. The
     whole grid is tried again: its best candidate alone would pass too often."""
-    if not (parts := _unusual(problem, cohort.groups)).any():
+    if not (parts := _unusual(problem, cohort.strata)).any():
         return
     work = Work(_FLIPS + 1, len(grid), cohort.keep * (cohort.response is not None))
     search = Search(problem, grid, sweeps, cohort.response, run.plan(work, problem))
     names = (f"signs {digest(grid, [cohort.context], s.moved, s.key)[-12:]}" for s in shuffles)
     stages = (
-        search.stage(name, permute, replace(own, flip=True), work.replicates, "Noisy samples")
-        for name, own in zip(names, shuffles, strict=True)
+        permutation_stage(search, name, replace(series, kind=Kind.SIGNS), work.replicates, "Noisy samples")
+        for name, series in zip(names, shuffles, strict=True)
     )
-    series = (np.array([row[: len(grid)] for row in rows]) for rows in run.replicates(*stages))
-    if any(permutation_test(rows, grid.shape[1])[2] > LEVEL for rows in series):
+    if any(permutation_test(x["correlation"], grid.shape[1])[2] > LEVEL for x in run.replicates(*stages)):
         order = np.argsort(-parts, kind="stable")
         worst = order[: np.searchsorted(np.cumsum(parts[order].clip(0)), 0.8 * parts.clip(0).sum()) + 1]
         cohort.warn(

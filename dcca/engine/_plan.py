@@ -1,4 +1,7 @@
-"""Dividing the memory budget between batches of fits and the cache of chunks."""
+"""Dividing the memory budget between batches of fits and the cache of chunks.
+
+What an array costs is stated in the module that allocates it. This one only adds up.
+"""
 
 from __future__ import annotations
 
@@ -7,47 +10,35 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcca._memory import UNTRIMMED_BYTES
 from dcca.cluster._runner import Runner
+from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._resident import RESIDENT_BYTES, SCORED_BYTES
+from dcca.engine._memory import WORK, Memory
 from dcca.inputs._cohort import Cohort
-from dcca.solver.blocks._block import Block
-from dcca.solver.blocks._data import tile_rows
+from dcca.solver.blocks._data import LABEL_BYTES, READING_CHUNKS, tile_rows
+from dcca.solver.blocks._gram import GRAM_BYTES
+from dcca.solver.blocks._listed import LISTED_BYTES
+from dcca.solver.blocks._proxy import PROXY_BYTES
+from dcca.solver.blocks._rescale import SCALING_BYTES, SCALING_CHUNKS
+from dcca.solver.blocks._view import View, tile_bytes
+from dcca.solver.fitting._batch import COMPONENT_BYTES
 from dcca.solver.fitting._problem import TOGETHER
-from dcca.solver.fitting._start import BASIS_BYTES, USUAL_STEPS
+from dcca.solver.fitting._start import USUAL_STEPS, start_bytes
+from dcca.solver.fitting._sweeps import SCORE_BYTES, SETTLING_BYTES
+from dcca.solver.penalties._penalties import THRESHOLD_BYTES
+from dcca.solver.replicates._screen import KEPT_TIES
 
 # When a batch is wide enough.
 _WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait longer
 _ENOUGH = 130  # fits that make rereading the data cheap beside multiplying it
-_MOST_OWN = 55  # replicates with their own scales in a batch; each costs far more than a fit,
-_ENOUGH_OWN = 8  # and so this many hide the reading
+_MOST_SCALED = 55  # replicates with their own scales in a batch; each costs far more than a fit,
+_ENOUGH_SCALED = 8  # and so this many hide the reading
 _SHAREABLE = 64e6  # bytes of data in one step that are worth dividing among threads
 _LARGEST_TEAM = 4  # threads on one batch; more would wait on its serial parts
 _GAIN = 3  # how much wider streaming must make a batch to pay for its extra passes
 _TINY = 3e9  # multiplications that take less time than starting a cluster
 _USUAL_SWEEPS, _SHORT_SWEEPS = 60, 3  # of a fit to convergence and of a trial, in judging that
-
-_UNTRIMMED = 15e6  # bytes that a thread's allocator keeps between batches
-
-# Bytes for each feature.
-_LABELS = 40  # the data's centre, scale, row, count and chromosome, and the block's number and gain
-_THRESHOLD = 4  # the copy of a gradient's sample, and the running sums of smoothing
-_LISTED = 24  # a replicate's number, gain and fill, as found and again in the stack
-_SCALING = 16  # a replicate's gain, fill and float64 screening score, until its features are chosen
-_SETTLING = 16  # a converging fit's weights before and after a sweep, its gradient, and the result
-_RESIDENT = 8  # a fit's part of a gradient that stays on a worker, and the weights made from it
-_STORED = 24  # a component's weights: fitted, deflated in float64, and labelled in float64
-
-# Bytes for each sample or pair of samples.
-_SCORES = 72  # a fit's score in one block: before, after, adjusted, its order, and temporaries
-_SCORED = 24  # on a worker, a fit's score as it came, as a thread sums it, and as it goes back
-_PROXY = 4  # an entry of a proxy
-_GRAM = 16  # an entry of XX' in float64, with the float32 product and panel that add to it
-_TILES = 16  # a value of a tile: itself, its running sums in float64, and a product's part
-
-# Multiples of a chunk.
-_READING = 3  # the bytes read, the samples in use, and their standardised values
-_EXACT = 2  # its products with a batch's scores; or in finding scales, tiles and their squares
-_GROWTH = 1.2  # the Lanczos basis passes its usual size
-_TIED = 1.25  # screening keeps ties beyond its share
 
 
 @dataclass(frozen=True)
@@ -56,7 +47,7 @@ class Work:
 
     replicates: int = 0
     fits: int = 1
-    own: float = 0  # if each has its own scales, the share of the features that it keeps
+    scaled: float = 0  # if each has its own scales, the share of the features that it keeps
     converge: bool = False
     besides: float = 0  # bytes that each thread needs for work of its own
 
@@ -65,36 +56,40 @@ class Work:
 class Plan:
     batch: int  # replicates in one future
     width: int  # fits in one pass
-    cache: float  # bytes
+    memory: float  # bytes for the batches
     team: int = 1  # threads that work on one batch together
     room: float = np.inf  # bytes for a batch's weights; beyond it they are streamed
+    shares: Layout | None = None  # that the replicates go to; None if each reads all the data
 
 
 class Planner:
     """For one cohort. Its figures hold for the raw blocks, and tighten once they are `measured`."""
 
-    def __init__(self, runner: Runner, cohort: Cohort, components: int = 1, more: int = 0) -> None:
-        """`more` covariates will join the cohort's."""
-        self._runner, self._penalties, self._n = runner, cohort.penalties, len(cohort)
-        self._sizes = [
-            np.array([source.shape[0]]) if chromosome is None else np.bincount(chromosome)
-            for source, chromosome in zip(cohort.sources, cohort.chromosomes, strict=True)
+    def __init__(self, runner: Runner, memory: Memory, cohort: Cohort, components: int, columns: int) -> None:
+        """`columns` is the most covariates that there will be."""
+        self._runner, self._memory, self._penalties, self._n = runner, memory, cohort.penalties, len(cohort)
+        self._sizes = [  # of each block's chromosomes
+            np.array([source.shape[0]]) if source.chromosome is None else np.bincount(source.chromosome)
+            for source in cohort.sources
         ]
-        self._rough = [1.0] * len(self._sizes)
-        self._streams, self._components, self._starts = True, components, 1 + cohort.robust
+        self._rough, self._streams = [1.0] * len(self._sizes), True
+        self._components, self._columns, self._starts = components, columns, 1 + cohort.robust
         self._tries = self._starts * (1 + any(penalty.sign for penalty in cohort.penalties))
-        self._columns = cohort.covariates.matrix.shape[1] + more
         self._chunk = max(source.chunk_bytes for source in cohort.sources)
         self._raw = int(self._features.sum())
-        self.data = float(self._raw * 4 * (self._n + 1))
+        self.data = float(self._raw * 4 * (self._n + 1))  # what the cache would hold
         roomy = max(runner.budget.bytes / 2, 8 * USUAL_STEPS * self._raw)
         self.gram = cohort.robust or self._gram_work * runner.threads + self._proxies <= roomy
-        self.held = 0.0  # bytes that the analysis keeps besides
 
-    def measured(self, blocks: Sequence[Block], data: float) -> None:
-        self._sizes = [np.array([b.p]) if b.track is None else np.diff(b.track.edges) for b in blocks]
-        self._rough = [1 if b.track is None else np.sqrt(np.sum(b.track.noise**2) / b.size) for b in blocks]
-        self._streams, self.data = all(block.count is None for block in blocks), data
+    def measured(self, views: Sequence[View], data: float) -> None:
+        self._sizes = [np.array([v.p]) if v.track is None else np.diff(v.track.edges) for v in views]
+        self._rough = [1 if v.track is None else np.sqrt(np.sum(v.track.noise**2) / v.size) for v in views]
+        self._streams, self.data = all(view.count is None for view in views), data
+        self._reserve()
+
+    def _reserve(self) -> None:
+        self._memory.reserve("problem", self.fixed)
+        self._memory.reserve("threads", self.threads_need + UNTRIMMED_BYTES * self._runner.threads)
 
     @property
     def _features(self) -> np.ndarray:
@@ -102,132 +97,145 @@ class Planner:
 
     @property
     def _proxies(self) -> float:
-        return float(_PROXY * self._n * np.minimum(self._features, self._n).sum() * self._starts)
+        return float(PROXY_BYTES * self._n * np.minimum(self._features, self._n).sum() * self._starts)
 
     @property
     def _gram_work(self) -> float:
-        return float(_GRAM * self._n * min(self._features.max(), self._n))
+        return float(GRAM_BYTES * self._n * min(self._features.max(), self._n))
 
     @property
     def fixed(self) -> float:
-        """What one process holds throughout."""
+        """What one process holds of a problem throughout."""
         kept = 2 - 1 / self._starts  # a flattened proxy is kept in two forms
-        return _LABELS * self._raw + self.gram * kept * self._proxies + self.held
+        return LABEL_BYTES * self._raw + self.gram * kept * self._proxies
 
     @property
     def _task(self) -> float:
         """What each thread needs, whatever its batch."""
-        widest = self._features.max()
-        tiles = _TILES * self._n * min(tile_rows(self._n), widest)
-        return float((_READING + _EXACT * (self._columns > 1)) * self._chunk + tiles + _THRESHOLD * widest)
-
-    def _starting(self, replicates: int) -> float:
-        basis = 8 * USUAL_STEPS * (np.minimum(self._features, self._n) if self.gram else self._features).sum()
-        return float(_GROWTH * max(basis, min(BASIS_BYTES, basis * replicates)))
-
-    @property
-    def last_fit(self) -> float:
-        """The fit to convergence whose weights are the result."""
-        each = _LISTED + _SETTLING * self._tries + _STORED * self._components
-        return float(self._features.sum() * each + self._starting(1))
-
-    @property
-    def _scores(self) -> float:
-        return _SCORES * self._n * (len(self._sizes) + 1)
-
-    def _per_fit(self, *, lean: bool = False) -> float:
-        each = zip(self._penalties, self._sizes, self._rough, strict=True)
-        return max(p.bytes_per_fit(sizes, lean=lean, rough=rough) for p, sizes, rough in each) + self._scores
-
-    def _own(self, work: Work, replicates: int, width: int) -> float:
-        """A batch of replicates with their own scales."""
-        kept = self._features * min(1, work.own * _TIED)
-        lists = _LISTED * kept.sum() + 2 * self.gram * self._proxies
-        scaling = min(replicates, TOGETHER) * (_SCALING * self._features.max() + self.gram * self._gram_work)
-        fit = (_SETTLING * kept.sum() if work.converge else 4 * kept.max()) + self._scores
-        fit += 8 * (self._n + self._columns) * self._columns * len(kept)  # its covariates' basis and turn
-        stepping = min(width, work.fits * self._tries) * (self._per_fit() + 8 * kept.max())
-        fitting = max(self._starting(replicates), width * fit + stepping)
-        return float(work.besides + replicates * lists + max(scaling + _EXACT * self._chunk, fitting))
-
-    def admit(self, works: Sequence[Work]) -> None:
-        """Choose the number of threads, or refuse a budget that cannot work."""
-        least = max(
-            self._starting(1),
-            self.gram * self._gram_work,
-            *(
-                self._own(work, 1, self._tries) if work.own else self._per_fit() * self._tries + work.besides
-                for work in works
-                if work.replicates
-            ),
-        )
-        sweeps = sum(w.replicates * w.fits * (_USUAL_SWEEPS if w.converge else _SHORT_SWEEPS) for w in works)
-        tiny = max(sweeps * self._tries, _USUAL_SWEEPS) * self._n * self._raw < _TINY
-        self._runner.fit_within(self.fixed + max(self.last_fit - least, 0), self._task + least, tiny=tiny)
+        widest, chunks = self._features.max(), READING_CHUNKS + SCALING_CHUNKS * (self._columns > 1)
+        return float(chunks * self._chunk + tile_bytes(self._n, widest) + THRESHOLD_BYTES * widest)
 
     @property
     def threads_need(self) -> float:
         return self._task * self._runner.threads
 
+    def _starting(self, replicates: int) -> float:
+        return start_bytes(
+            (np.minimum(self._features, self._n) if self.gram else self._features).sum(), replicates
+        )
+
     @property
-    def free(self) -> float:
-        """For batches and the cache."""
-        return self._runner.budget.bytes - self.fixed - self.threads_need - _UNTRIMMED * self._runner.threads
+    def last_fit(self) -> float:
+        """The fit to convergence whose weights are the result."""
+        each = LISTED_BYTES + SETTLING_BYTES * self._tries + COMPONENT_BYTES * self._components
+        return float(self._features.sum() * each + self._starting(1))
 
-    def cache(self, batches: float = 0) -> float:
+    @property
+    def _scores(self) -> float:
+        return SCORE_BYTES * self._n * (len(self._sizes) + 1)
+
+    def _per_fit(self, *, lean: bool = False) -> float:
+        each = zip(self._penalties, self._sizes, self._rough, strict=True)
+        return max(p.bytes_per_fit(sizes, lean=lean, rough=rough) for p, sizes, rough in each) + self._scores
+
+    def _scaled(self, work: Work, replicates: int, width: int) -> float:
+        """A batch of replicates with their own scales."""
+        kept = self._features * min(1, work.scaled * KEPT_TIES)
+        lists = LISTED_BYTES * kept.sum() + 2 * self.gram * self._proxies
+        scaling = SCALING_BYTES * self._features.max() + self.gram * self._gram_work
+        scaling = min(replicates, TOGETHER) * scaling + SCALING_CHUNKS * self._chunk
+        fit = (SETTLING_BYTES * kept.sum() if work.converge else 4 * kept.max()) + self._scores
+        fit += 8 * (self._n + self._columns) * self._columns * len(kept)  # its covariates' basis and turn
+        stepping = min(width, work.fits * self._tries) * (self._per_fit() + 8 * kept.max())
+        fitting = max(self._starting(replicates), width * fit + stepping)
+        return float(work.besides + replicates * lists + max(scaling, fitting))
+
+    def working(self, batches: float = 0) -> float:
+        """What to reserve for a step whose batches take so much."""
         setting_out = max(self._starting(_WIDEST), self.gram * self._gram_work) * self._runner.threads
-        return max(self.free - max(batches, setting_out, self.last_fit), 0)
+        return max(batches, setting_out, self.last_fit)
 
-    def _plan_own(self, work: Work) -> Plan:
-        threads, each = self._runner.threads, work.fits * self._tries
-        wanted = max(1, min(_MOST_OWN, _WIDEST // each, -(-work.replicates // self._runner.slots)))
+    def admit(self, works: Sequence[Work]) -> None:
+        """Choose the number of threads, or refuse a budget that cannot work."""
+        one_replicate = [
+            self._scaled(work, 1, self._tries)
+            if work.scaled
+            else self._per_fit() * self._tries + work.besides
+            for work in works
+            if work.replicates
+        ]
+        least = max(self._starting(1), self.gram * self._gram_work, *one_replicate)
+        sweeps = sum(w.replicates * w.fits * (_USUAL_SWEEPS if w.converge else _SHORT_SWEEPS) for w in works)
+        tiny = max(sweeps * self._tries, _USUAL_SWEEPS) * self._n * self._raw < _TINY
+        fixed = self.fixed + self._memory.reserved("problem", "threads", WORK) + max(self.last_fit - least, 0)
+        self._runner.fit_within(fixed, self._task + least, tiny=tiny)
+        self._reserve()
+        self._memory.reserve(WORK, self.working())
+
+    def _plan_scaled(self, work: Work) -> Plan:
+        threads, free, each = self._runner.threads, self._memory.free, work.fits * self._tries
+        wanted = max(1, min(_MOST_SCALED, _WIDEST // each, -(-work.replicates // self._runner.slots)))
 
         def most(room: float) -> int:
             return next(
-                (r for r in range(wanted, 0, -1) if self._own(work, r, r * each) * threads <= room), 0
+                (r for r in range(wanted, 0, -1) if self._scaled(work, r, r * each) * threads <= room), 0
             )
 
-        if (batch := most(self.free - self.data)) < min(wanted, _ENOUGH_OWN):
-            batch = min(most(self.free), _ENOUGH_OWN)
-        fitting = (w for w in range(each, 0, -1) if self._own(work, 1, w) * threads <= self.free)
+        if (batch := most(free - self.data)) < min(wanted, _ENOUGH_SCALED):
+            batch = min(most(free), _ENOUGH_SCALED)
+        fitting = (w for w in range(each, 0, -1) if self._scaled(work, 1, w) * threads <= free)
         width = batch * each or max(next(fitting, 0), self._tries)
-        return Plan(max(batch, 1), width, self.cache(self._own(work, max(batch, 1), width) * threads))
+        return Plan(max(batch, 1), width, self.working(self._scaled(work, max(batch, 1), width) * threads))
 
     def _on_worker(self, work: Work, replicates: int, width: int, widths: np.ndarray) -> float:
         """A batch on a worker that holds so many of each block's features."""
-        kept = widths * min(1, work.own * _TIED or 1)
-        held = kept.sum() + kept.max() if work.converge else kept.max()  # the last sweep's, to see what moved
+        kept = widths * min(1, work.scaled * KEPT_TIES or 1)
+        held = 2 * kept.sum() if work.converge else kept.max()  # the last sweep's too, to see what moved
         stepping = (self._per_fit() - self._scores) * widths.max() / self._features.max()
-        fitting = width * (_RESIDENT * held + stepping + _SCORED * self._n * self._runner.threads)
-        if not work.own:
+        fitting = width * (RESIDENT_BYTES * held + stepping + SCORED_BYTES * self._n * self._runner.threads)
+        if not work.scaled:
             return float(fitting)
-        each = _SCALING * self._features.max() + self.gram * self._gram_work * self._runner.threads
-        scaling = min(replicates, TOGETHER) * each + _EXACT * self._chunk
-        return float(replicates * _LISTED * kept.sum() + max(scaling, fitting))
+        each = SCALING_BYTES * self._features.max() + self.gram * self._gram_work * self._runner.threads
+        scaling = min(replicates, TOGETHER) * each + SCALING_CHUNKS * self._chunk
+        return float(replicates * LISTED_BYTES * kept.sum() + max(scaling, fitting))
 
-    def plan_sharded(self, work: Work, share: float, widths: np.ndarray, gathered: bool) -> Plan:
+    def plan_sharded(
+        self, work: Work, layout: Layout, share: float, widths: np.ndarray, gathered: bool
+    ) -> Plan:
         """For one batch at a time. A worker holds `share` bytes, and up to `widths` of the blocks' features.
 
         The driver is taken to have a worker's memory. It holds whole gradients if any are `gathered`.
         """
-        each, share = work.fits * self._tries, min(share, self.cache())
-        per_fit = self._per_fit() + _RESIDENT * self._features.max() if gathered else self._scores
+        each, free = work.fits * self._tries, self._memory.free
+        beside_share = free - min(share, self._memory.room(self.working()))
+        per_fit = self._per_fit() + RESIDENT_BYTES * self._features.max() if gathered else self._scores
 
-        def needs(width: int) -> tuple[float, float]:
-            """On a worker and on the driver."""
-            count = max(1, width // each)
-            driver = self._own(work, count, width) if work.own else width * per_fit
-            return self._on_worker(work, count, width, widths), driver
+        def on_worker(width: int) -> float:
+            return self._on_worker(work, max(1, width // each), width, widths)
 
-        wanted = each * max(1, min(_WIDEST // each, _MOST_OWN if work.own else _WIDEST, work.replicates))
-        room, tried = (self.free - share, self.free), [*range(wanted, each, -each), *range(each, 0, -1)]
-        width = max(next((w for w in tried if np.less_equal(needs(w), room).all()), 0), self._tries)
-        return Plan(max(1, width // each), width, max(share, self.cache(needs(width)[0])))
+        def on_driver(width: int) -> float:
+            return self._scaled(work, max(1, width // each), width) if work.scaled else width * per_fit
+
+        wanted = each * max(
+            1, min(_WIDEST // each, _MOST_SCALED if work.scaled else _WIDEST, work.replicates)
+        )
+        tried = [*range(wanted, each, -each), *range(each, 0, -1)]
+        width = max(
+            next((w for w in tried if on_worker(w) <= beside_share and on_driver(w) <= free), 0), self._tries
+        )
+        return Plan(
+            max(1, width // each), width, min(beside_share, self.working(on_worker(width))), shares=layout
+        )
 
     def plan(self, work: Work) -> Plan:
-        if work.own:
-            return self._plan_own(work)
-        runner, free, per_fit, each = self._runner, self.free, self._per_fit(), work.fits * self._tries
+        if work.scaled:
+            return self._plan_scaled(work)
+        runner, free, per_fit, each = (
+            self._runner,
+            self._memory.free,
+            self._per_fit(),
+            work.fits * self._tries,
+        )
         wanted = min(_WIDEST, -(-work.replicates // runner.slots) * each)
         team, room, beside_data = 1, np.inf, (free - self.data) // (per_fit * runner.threads)
         if beside_data >= min(wanted, _ENOUGH):  # the cache comes first where it leaves room for a fair batch
@@ -244,4 +252,4 @@ class Planner:
             if self._streams and width < min(wanted, _ENOUGH) and wider >= _GAIN * width:
                 width, room, batches = wider, share - wider * (self._scores + scratch), free
         width = max(int(width), self._tries)
-        return Plan(max(1, width // each), width, self.cache(batches), team, float(room))
+        return Plan(max(1, width // each), width, self.working(batches), team, float(room))

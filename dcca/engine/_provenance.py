@@ -9,9 +9,8 @@ import numpy as np
 from dcca._version import versions
 from dcca.inputs import _outcomes
 from dcca.inputs._cohort import Cohort
+from dcca.solver.blocks._chunked import Chunked
 from dcca.solver.blocks._pool import Pool
-from dcca.solver.blocks._shares import divide
-from dcca.solver.blocks._source import Source
 
 
 def attributes(
@@ -46,7 +45,7 @@ def digest(*parts: Any) -> str:
     return f"sha256:{hashed.hexdigest()}"
 
 
-def _row_sums(source: Source, chunks: range) -> np.ndarray:
+def _row_sums(source: Chunked, chunks: range) -> np.ndarray:
     """An integer for each feature that changes with any of its values, and is exact on every machine."""
     mixers = np.frombuffer(hashlib.shake_128(b"dcca").digest(16 * source.shape[1]), "<u8") | np.uint64(1)
     words = (source.chunk(number).view(np.uint32) for number in chunks)
@@ -56,10 +55,11 @@ def _row_sums(source: Source, chunks: range) -> np.ndarray:
 def identity(kind: str, cohort: Cohort, pool: Pool, responses: Sequence[Any] = ()) -> dict[str, Any]:
     """All of a cohort that a checkpoint's replicates depend on."""
     data = {}
-    for name, source, chromosome in zip(cohort.names, cohort.sources, cohort.chromosomes, strict=True):
-        readers, parts = divide(source, chromosome, pool)
-        sums = np.concatenate(list(readers.spread(_row_sums, source, parts)))
-        data[name] = digest(sums.astype("<u8").view("<u4"), [] if chromosome is None else chromosome)
+    for name, source in zip(cohort.names, cohort.sources, strict=True):
+        sums = np.concatenate(list(pool.over(_row_sums, source, source)))
+        data[name] = digest(
+            sums.astype("<u8").view("<u4"), [] if source.chromosome is None else source.chromosome
+        )
     known, covariates = [r for r in (cohort.response, *responses) if r is not None], cohort.covariates
     return {
         "analysis": kind,

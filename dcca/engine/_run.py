@@ -13,17 +13,21 @@ from dcca._checks import infinite, whole
 from dcca._errors import DccaError
 from dcca._memory import release_freed
 from dcca.cluster._checkpoint import Checkpoint
-from dcca.cluster._runner import Runner, Stage
+from dcca.cluster._runner import Runner
+from dcca.cluster._stage import Stage
+from dcca.engine._memory import WORK, Memory
 from dcca.engine._plan import Plan, Planner, Work
 from dcca.engine._provenance import identity
 from dcca.engine._sharding import Sharding
 from dcca.inputs._cohort import Cohort
-from dcca.solver.blocks._block import Block
+from dcca.inputs._source import Source
 from dcca.solver.blocks._cache import Cache
-from dcca.solver.blocks._source import Source
+from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._standardize import Tally, standardize
-from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.blocks._view import View
+from dcca.solver.fitting._problem import Member, Problem
 from dcca.solver.penalties._penalties import Penalty
+from dcca.solver.replicates._sampling import Replicate
 
 Path = str | os.PathLike[str] | None
 _PARTS_SHARE = 0.5  # of what the data leave, for the chromosomes in hand; the rest is for their batches
@@ -45,13 +49,14 @@ class ConstantBlock(DccaError):
 
 def _rehearse(penalties: Sequence[Penalty], resampled: bool) -> None:
     """Solve a tiny problem with the same kinds of penalty, so that their kernels are loaded."""
-    source = Source(np.random.default_rng(0).random((5, 4), np.float32))
-    kinds = list({type(penalty): penalty for penalty in penalties}.values()) * 2
-    blocks = [standardize(source, chromosome=np.zeros(5, np.int32) if p.ordered else None)[0] for p in kinds]
-    problem = Problem(blocks, kinds, np.ones((4, 1)), 1 - np.eye(len(kinds))).prepared()
+    values = np.random.default_rng(0).random((5, 4), np.float32)
+    distinct = list({type(penalty): penalty for penalty in penalties}.values()) * 2
+    sources = [Source(values, chromosome=np.zeros(5, np.int32) if p.ordered else None) for p in distinct]
+    members = [Member.of(standardize(s)[0], p) for s, p in zip(sources, distinct, strict=True)]
+    problem = Problem(members, np.ones((4, 1)), 1 - np.eye(len(members))).prepared()
     batch = problem.batch([Replicate(np.ones(4) if resampled else None)])
-    batch.try_grid(np.ones((1, len(kinds))), 1, 1)
-    batch.fit(np.ones(len(kinds)), 1)
+    batch.try_grid(np.ones((1, len(members))), 1, 1)
+    batch.fit(np.ones(len(members)), 1)
 
 
 def _first_value(source: Source) -> None:
@@ -72,31 +77,40 @@ class Run:
         checkpoint: Path = None,
     ) -> None:
         self.seed, self._path = whole("seed", seed, 0), checkpoint
-        self.cache = Cache()
-        self.pool = Runner(client, memory, progress, self.cache)
-        self.progress, self._sharding = self.pool.progress, Sharding(self.pool, self.cache)
+        self._cache = Cache()
+        self.runner = Runner(client, memory, progress, self._cache)
+        self.progress, self.memory = self.runner.progress, Memory(self.runner.budget, self._cache)
+        self._sharding = Sharding(self.runner, self.memory, self._cache)
         self._checkpoint: Checkpoint | None = None
-        self._read: dict[Source, tuple[Block, Tally]] = {}
+        self._read: dict[Source, tuple[View, Tally]] = {}
 
     def __enter__(self) -> Run:
-        self.pool.__enter__()
+        self.runner.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.cache.resize(0)
-        self.pool.__exit__()
+        self.memory.reserve(WORK, np.inf)
+        self.runner.__exit__()
+
+    @property
+    def pool(self) -> Pool:
+        """For single passes over the data."""
+        return self.runner.pool(self._sharding.layout)
 
     def admit(
-        self, cohort: Cohort, *works: Work, components: int = 1, more: int = 0, held: float = 0
+        self, cohort: Cohort, *works: Work, components: int = 1, later_covariates: int = 0, held: float = 0
     ) -> None:
-        """Before any work, refuse too little memory, and workers that cannot read the cohort."""
-        self.pool.budget.after(partial(_rehearse, cohort.penalties, any(work.own for work in works)))
-        self.planner = Planner(self.pool, cohort, components, more)
-        self.planner.held = held
+        """Before any work, refuse too little memory, and workers that cannot read the cohort.
+
+        The analysis will hold `held` bytes of its own.
+        """
+        self.runner.budget.after(partial(_rehearse, cohort.penalties, any(work.scaled for work in works)))
+        columns = cohort.covariates.matrix.shape[1] + later_covariates
+        self.planner = Planner(self.runner, self.memory, cohort, components, columns)
+        self.memory.reserve("results", held)
         self.planner.admit(works)
-        self.cache.resize(self.planner.cache())
-        self._sharding.admit(self.planner, cohort)
-        self.pool.check([partial(_first_value, source) for source in cohort.sources if source.stored])
+        self._sharding.lay_out(self.planner, cohort.sources)
+        self.runner.check([partial(_first_value, source) for source in cohort.sources if source.stored])
 
     def resume(self, kind: str, cohort: Cohort, settings: Mapping[str, Any], *responses: Any) -> None:
         """Open any checkpoint. `settings` holds what each replicate depends on, and so not their number."""
@@ -106,39 +120,37 @@ class Run:
 
     def standardized(
         self, cohort: Cohort, k: int, *, gram: bool = False, dtype: Any = np.float32, runs: bool = True
-    ) -> tuple[Block, Tally]:
+    ) -> tuple[View, Tally]:
         """Block k, read once however many cohorts share it."""
         if (source := cohort.sources[k]) not in self._read:
-            block, _ = self._read[source] = standardize(
+            view, _ = self._read[source] = standardize(
                 source,
-                chromosome=cohort.chromosomes[k],
                 runs=runs and cohort.penalties[k].counted,
                 spikes=cohort.spikes,
                 gram=gram,
                 dtype=dtype,
-                cache=self.cache,
+                cache=self._cache,
                 pool=self.pool,
             )
-            if (bad := ~np.isfinite(block.data.scale)).any():
+            if (bad := ~np.isfinite(view.data.scale)).any():
                 features = cohort.assays[k].coordinates()["feature"].values[cohort.used[k]][bad]
                 raise infinite(f"The block {cohort.names[k]!r}", features)
         if not self._read[source][0].p:
             raise ConstantBlock(cohort.names[k])
         return self._read[source]
 
-    def problem(self, cohort: Cohort, *, starts: bool = True, adjusted: bool = True) -> Problem:
-        """The cohort, standardised. `starts` if any fit is on all the samples and features; and unless
-        `adjusted`, the caller has it `prepared`."""
+    def problem(self, cohort: Cohort, *, starts: bool = True) -> Problem:
+        """The cohort, standardised and adjusted. Fits to all the samples and features need `starts`."""
         gram, covariates = self.planner.gram, cohort.covariates.matrix
         with self.progress.bar("Standardising"):
-            at_once = gram and starts and adjusted and covariates.shape[1] == 1
-            blocks = [self.standardized(cohort, k, gram=at_once)[0] for k in range(len(cohort.names))]
-            problem = Problem(
-                blocks, cohort.penalties, covariates, cohort.design, gram, cohort.robust, cohort.keep
-            )
-            problem = problem.prepared(self.pool, starts=starts) if adjusted else problem
-        for name, block in zip(cohort.names, problem.blocks, strict=True):
-            if not block.p:
+            members = []
+            for k, penalty in enumerate(cohort.penalties):
+                view, tally = self.standardized(cohort, k, gram=gram and starts and covariates.shape[1] == 1)
+                members.append(Member.of(view, penalty, tally.proxy))
+            problem = Problem(members, covariates, cohort.design, gram, cohort.robust, cohort.keep)
+            problem = problem.prepared(self.pool, starts=starts)
+        for name, view in zip(cohort.names, problem.views, strict=True):
+            if not view.p:
                 raise ConstantBlock(name)
         release_freed()
         return problem
@@ -153,9 +165,9 @@ class Run:
         self.admit(largest, *works)
         each = self.planner.fixed + self.planner.last_fit
         whole_study = sum(source.nbytes for source in cohort.sources)
-        fitting = int((self.planner.free - whole_study) * _PARTS_SHARE // each)
+        fitting = int((self.memory.free - whole_study) * _PARTS_SHARE // each)
         together = min(max(fitting, 1), len(parts))
-        self.planner.held = each * (together - 1)
+        self.memory.reserve("other chromosomes", each * (together - 1))
         return self._waves(parts, str(along), together, starts)
 
     def _waves(
@@ -163,7 +175,7 @@ class Run:
     ) -> Iterator[dict[str, tuple[Cohort, Problem | None]]]:
         for wave in np.array_split(list(parts), -(-len(parts) // together)):
             found: dict[str, tuple[Cohort, Problem | None]] = {}
-            self.cache.resize(self.planner.cache())
+            self.memory.reserve(WORK, self.planner.working())
             with self.progress.bar(f"Chromosomes {wave[0]} to {wave[-1]}", len(wave)) as advance:
                 for label in wave.tolist():
                     try:
@@ -175,26 +187,31 @@ class Run:
                     advance(1)
             yield found
             self._read.clear()
-            self.cache.clear()
+            self._cache.clear()
 
     def plan(self, work: Work, *problems: Problem) -> Plan:
         """For replicates of these problems. The cache gives way to the batches."""
-        largest = max(problems, key=lambda problem: sum(block.p for block in problem.blocks))
-        data = {block.data for problem in problems for block in problem.blocks}
-        self.planner.measured(largest.blocks, sum(part.nbytes for part in data))
+        largest = max(problems, key=lambda problem: sum(view.p for view in problem.views))
+        data = {view.data for problem in problems for view in problem.views}
+        self.planner.measured(largest.views, sum(part.nbytes for part in data))
         plan = self._sharding.plan(self.planner, work, largest, data) or self.planner.plan(work)
-        self.cache.resize(plan.cache)
+        self.memory.reserve(WORK, plan.memory)
         release_freed()  # or the batches come on top of the chunks that made way for them
-        if work.replicates <= plan.batch and (spare := self.pool.budget.spare()):
-            # A lone batch runs on this thread, which cannot reuse what the others still hold.
-            held = self.planner.free + self.planner.threads_need - self.cache.used - spare
-            self.cache.resize(max(plan.cache - max(held, 0), 0))
+        if work.replicates <= plan.batch and (stranded := self._stranded()):
+            self.memory.reserve(WORK, plan.memory + max(stranded, 0))  # a lone batch runs on this thread
         return plan
+
+    def _stranded(self) -> float:
+        """Under a cap, what the plan counts as free, but other threads' allocators still hold."""
+        spare = self.runner.budget.spare()
+        return spare and self.memory.free + self.planner.threads_need - self._cache.used - spare
 
     def make_room(self) -> None:
         """For the last fit: the batches no longer need their share."""
-        spare = self.cache.used + self.pool.budget.spare() - self.planner.last_fit - self.planner.threads_need
-        self.cache.resize(max(self.cache.limit, spare))
+        if stranded := self._stranded():
+            self.memory.reserve(
+                WORK, min(self.memory.free - self._cache.limit, self.planner.last_fit + stranded)
+            )
 
-    def replicates(self, *stages: Stage) -> list[list[np.ndarray]]:
-        return self.pool.replicates(stages, self._checkpoint)
+    def replicates(self, *stages: Stage) -> list[dict[str, Any]]:
+        return self.runner.replicates(stages, self._checkpoint)

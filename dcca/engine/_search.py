@@ -8,15 +8,17 @@ import numpy as np
 
 from dcca._checks import known_blocks, some
 from dcca._errors import DccaError
-from dcca.cluster._runner import Stage
+from dcca.cluster._stage import Fields, Named, Stage
 from dcca.engine._plan import Plan
 from dcca.inputs._cohort import Cohort
 from dcca.solver.blocks._pool import Pool
-from dcca.solver.fitting._batch import Solution
-from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.fitting._batch import Batch, Solution
+from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._sweeps import over_pairs
 from dcca.solver.replicates._response import Response
-from dcca.stats._random import Stream, balance, draw_folds, generator, shuffle, signs
+from dcca.solver.replicates._sampling import Replicate
+from dcca.solver.replicates._shuffles import Kind, Shuffle
+from dcca.stats._random import Draws
 
 _HELD_OUT = 3  # samples in a fold that a correlation needs
 
@@ -53,7 +55,7 @@ def folds_of(cohort: Cohort, folds: int, seed: int) -> np.ndarray:
             f"are {len(cohort)} in all. Use fewer folds, or the permutation criterion."
         )
     cohort.covariates.require(len(cohort) * (folds - 1) // folds, "training samples in each fold")
-    return draw_folds(generator(seed, Stream.FOLDS), balance(cohort.response, cohort.groups), folds)
+    return cohort.draws(seed).folds(folds)
 
 
 @dataclass(frozen=True)
@@ -66,52 +68,67 @@ class Search:
     response: Response | None
     plan: Plan
 
-    def tried(self, replicates: Sequence[Replicate], pool: Pool) -> Solution:
-        batch = self.problem.batch(replicates, pool)
-        return batch.try_grid(self.grid, self.sweeps, self.plan.width, self.plan.room)
+    def tried(self, batch: Batch, start: np.ndarray | None = None) -> Solution:
+        return batch.try_grid(self.grid, self.sweeps, self.plan.width, self.plan.room, start)
 
-    def stage(self, name: str, function: Any, draws: Any, count: int, label: str = "") -> Stage:
-        return Stage(name, function, (self, draws), count, self.plan.batch, self.plan.team, label)
+    def stage(self, name: str, function: Any, draws: Any, count: int, fields: Fields, label: str) -> Stage:
+        """`function` is handed this search and the `draws`."""
+        plan = self.plan
+        return Stage(name, function, (self, draws), count, fields, plan.batch, plan.team, label, plan.shares)
 
 
 @dataclass(frozen=True)
 class Shuffles:
-    seed: int
-    groups: np.ndarray  # a sample stays within its own
+    """A numbered series of them. Number 0 is the observed data."""
+
+    draws: Draws
     moved: Sequence[bool]  # for each block
-    flip: bool = False  # whether samples stay in place, and change sign instead
+    kind: Kind = Kind.ORDER
     key: tuple[int, ...] = ()  # tells this series from others with the same seed
 
     @classmethod
     def of(
-        cls, seed: int, cohort: Cohort, moved: Sequence[bool], flip: bool = False, key: tuple[int, ...] = ()
+        cls,
+        seed: int,
+        cohort: Cohort,
+        moved: Sequence[bool],
+        kind: Kind = Kind.ORDER,
+        key: tuple[int, ...] = (),
     ) -> "Shuffles":
         """Covariates blur a moved block's outliers, so one block stays where the null is the same for it."""
         if all(moved) and cohort.response is None and cohort.covariates.matrix.shape[1] > 1:
             moved = [False, *moved[1:]]
-        return cls(seed, cohort.groups, moved, flip, key)
+        return cls(cohort.draws(seed), moved, kind, key)
 
-    def replicate(self, number: int, response: Response | None = None) -> Replicate:
-        blocks = [(number * moved, k) for k, moved in enumerate(self.moved)]
-        if self.flip:
-            n = len(self.groups)
-            return Replicate(signs=[signs(self.seed, *at, n, *self.key) for at in blocks], response=response)
-        return Replicate(
-            orders=[shuffle(self.seed, *at, self.groups, *self.key) for at in blocks], response=response
-        )
+    def batch(self, search: Search, numbers: list[int], pool: Pool) -> Batch:
+        draw = self.draws.signs if self.kind is Kind.SIGNS else self.draws.shuffle
+        drawn = ([draw(i * moved, k, *self.key) for k, moved in enumerate(self.moved)] for i in numbers)
+        replicates = [Replicate(shuffle=Shuffle(self.kind, x), response=search.response) for x in drawn]
+        return search.problem.batch(replicates, pool)
 
 
-def permute(shared: tuple[Search, Shuffles], numbers: list[int], pool: Pool) -> list[np.ndarray]:
-    """Each candidate's correlation. Number 0 is the observed data, and adds the non-zero counts."""
+def _permute(shared: tuple[Search, Shuffles], numbers: list[int], pool: Pool) -> Named:
     search, shuffles = shared
-    found = search.tried([shuffles.replicate(i, search.response) for i in numbers], pool)
-    rows = over_pairs(found.pair_correlation, search.problem.design).reshape(len(numbers), -1)
-    counts = found.nonzero[: len(search.grid)].ravel()
-    return [row if i else np.r_[row, counts] for i, row in zip(numbers, rows, strict=True)]
+    found = search.tried(shuffles.batch(search, numbers, pool))
+    return {
+        "correlation": over_pairs(found.pair_correlation, search.problem.design).reshape(len(numbers), -1),
+        "nonzero": found.nonzero.reshape(len(numbers), *search.grid.shape),
+    }
 
 
-def hold_out(shared: tuple[Search, np.ndarray], numbers: list[int], pool: Pool) -> np.ndarray:
-    """Each candidate's correlation on a fold, from a fit that never saw it."""
+def permutation_stage(search: Search, name: str, shuffles: Shuffles, count: int, label: str) -> Stage:
+    """Each candidate's `correlation`, and its `nonzero` weights in each block."""
+    fields = {"correlation": search.grid.shape[:1], "nonzero": search.grid.shape}
+    return search.stage(name, _permute, shuffles, count, fields, label)
+
+
+def _hold_out(shared: tuple[Search, np.ndarray], numbers: list[int], pool: Pool) -> Named:
     search, fold = shared
-    found = search.tried([Replicate(fold != i, response=search.response) for i in numbers], pool)
-    return over_pairs(found.held_out, search.problem.design).reshape(len(numbers), -1)
+    batch = search.problem.batch([Replicate(fold != i, response=search.response) for i in numbers], pool)
+    held_out = over_pairs(search.tried(batch).held_out, search.problem.design)
+    return {"held_out": held_out.reshape(len(numbers), -1)}
+
+
+def fold_stage(search: Search, name: str, fold: np.ndarray, count: int, label: str) -> Stage:
+    """Each candidate's `held_out` correlation on a fold, from a fit that never saw it."""
+    return search.stage(name, _hold_out, fold, count, {"held_out": search.grid.shape[:1]}, label)

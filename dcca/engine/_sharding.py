@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import dask
 import numpy as np
@@ -11,17 +11,18 @@ from dask.utils import format_bytes
 
 from dcca._errors import DccaError
 from dcca.cluster._runner import Runner
+from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._sharded import stays
+from dcca.engine._memory import Memory
 from dcca.engine._plan import Plan, Planner, Work
-from dcca.inputs._cohort import Cohort
 from dcca.solver.blocks._cache import Cache
+from dcca.solver.blocks._chunked import Chunked
 from dcca.solver.blocks._data import Data
-from dcca.solver.blocks._shares import Layout
-from dcca.solver.blocks._source import Source
 from dcca.solver.fitting._problem import Problem
 
 _KEY = "dcca.shard"
 _SETTINGS = {"auto": None, "true": True, "false": False}
-_NEAR_BYTES = 32 << 20  # a pass over less than this is quicker than a trip to the workers
+_SMALL_BYTES = 32 << 20  # a pass over less than this is quicker than a trip to the workers
 _LOG = logging.getLogger("dcca")
 
 
@@ -37,66 +38,71 @@ def _asked() -> bool | None:
 class Sharding:
     """Lays the data out among a runner's workers, and chooses for each plan."""
 
-    def __init__(self, runner: Runner, cache: Cache) -> None:
-        self._runner, self._cache, self._asked, self._said = runner, cache, _asked(), ""
+    def __init__(self, runner: Runner, memory: Memory, cache: Cache) -> None:
+        self._runner, self._memory, self._cache, self._asked = runner, memory, cache, _asked()
+        self.layout, self._said = Layout(runner.workers), ""
+        self._read_whole: set[str] = set()  # the names of the data that every worker has been caching
 
-    def _lay_out(self, planner: Planner, sources: Sequence[tuple[Source, np.ndarray | None]]) -> None:
-        """Whole chromosomes make uneven shares, so they are used only if replicates will come to them."""
-        runner, fits = self._runner, planner.data <= planner.cache()
-        layout = Layout(runner.workers, aligned=True)
-        for source, chromosome in sources:
-            layout.of(source, chromosome)
+    def lay_out(self, planner: Planner, sources: Sequence[Chunked]) -> None:
+        """Whole chromosomes make uneven shares, so they are used only if one worker will not do."""
+        if self._runner.local:
+            return
+        workers, room = self._runner.workers, self._memory.room(planner.working())
+        aligned, fits = Layout(workers, aligned=True), planner.data <= room
+        for source in sources:
+            aligned.of(source)
         wanted = not fits if self._asked is None else self._asked
-        aligned = wanted and layout.bytes.max() <= planner.cache()
-        runner.layout = layout if aligned else Layout(runner.workers)
-        runner.near = _NEAR_BYTES if fits and not wanted else 0
-
-    def admit(self, planner: Planner, cohort: Cohort) -> None:
-        if not self._runner.local:
-            self._lay_out(planner, list(zip(cohort.sources, cohort.chromosomes, strict=True)))
+        if wanted and aligned.bytes.max() <= room:
+            self.layout = aligned
+        else:
+            self.layout = Layout(workers, small=_SMALL_BYTES if fits and not wanted else 0)
 
     def _held(self, data: Data, by_chunk: np.ndarray) -> np.ndarray:
         """The total in each home."""
-        layout = self._runner.layout
-        total = np.zeros(layout.workers, np.int64)
-        for share in layout.of(data.source, data.chromosome):
+        total = np.zeros(self.layout.workers, np.int64)
+        for share in self.layout.of(data.source):
             total[share.home] = by_chunk[share.chunks].sum()
         return total
 
-    def _share(self, every: Collection[Data]) -> float:
+    def _share(self, every: set[Data]) -> float:
         """The most bytes in one home."""
         return float(np.max(sum(self._held(data, data.chunk_bytes) for data in every)))
 
-    def plan(self, planner: Planner, work: Work, problem: Problem, every: Collection[Data]) -> Plan | None:
+    def plan(self, planner: Planner, work: Work, problem: Problem, every: set[Data]) -> Plan | None:
         """None for independent replicates. `every` has the data of all the problems in hand."""
-        if (runner := self._runner).local:
+        if self._runner.local:
             return None
-        room, independent = planner.cache(), bool(self._said) and not runner.sharded
-        if self._asked is not False and self._share(every) > room and runner.workers > runner.layout.workers:
+        room, names = self._memory.room(planner.working()), {data.name for data in every}
+        if (
+            self._asked is not False
+            and self._share(every) > room
+            and self._runner.workers > self.layout.workers
+        ):
             ordered = sorted(every, key=lambda data: -data.nbytes)  # more workers have come since
-            self._lay_out(planner, [(data.source, data.chromosome) for data in ordered])
+            self.lay_out(planner, [data.source for data in ordered])
             self._cache.clear()
         share = self._share(every)
-        runner.sharded = share <= room < planner.data if self._asked is None else self._asked
-        self._say(planner.data, share, room)
-        if not runner.sharded:
+        sharded = share <= room < planner.data if self._asked is None else self._asked
+        self._say(sharded, planner.data, share, room)
+        if not sharded:
+            self._read_whole |= names
             return None
-        if independent:  # the caches are full of other workers' shares
+        if names <= self._read_whole:  # the caches are full of other workers' shares
             self._cache.clear()
-        whole = runner.layout.aligned
-        gathered = not all(p.divisible and (whole or not p.ordered) for p in problem.penalties)
-        widths = [int(self._held(block.data, np.diff(block.data.edges)).max()) for block in problem.blocks]
-        return planner.plan_sharded(work, share, np.array(widths), gathered)
+            self._read_whole.clear()
+        gathered = not all(stays(member.penalty, self.layout) for member in problem.members)
+        widths = [int(self._held(view.data, np.diff(view.data.edges)).max()) for view in problem.views]
+        return planner.plan_sharded(work, self.layout, share, np.array(widths), gathered)
 
-    def _say(self, data: float, share: float, room: float) -> None:
-        if self._runner.sharded:
-            choice = f"Each of {self._runner.layout.workers} workers keeps a share of the features"
+    def _say(self, sharded: bool, *sizes: float) -> None:
+        if sharded:
+            choice = f"Each of {self.layout.workers} workers keeps a share of the features"
         else:
-            choice = "Replicates run independently, and each worker reads the whole study"
+            choice = "Replicates run independently, and each worker reads all their data"
         if choice == self._said:
             return
-        self._said, (data_, share_, room_) = choice, (format_bytes(int(x)) for x in (data, share, room))
-        reason = f"the data take {data_}, the largest share {share_}, and a worker can cache {room_}"
+        self._said, (data, share, room) = choice, (format_bytes(int(size)) for size in sizes)
+        reason = f"the data take {data}, the largest share {share}, and a worker can cache {room}"
         text = f"{choice}{'' if self._asked is None else f', as {_KEY} asks'}: {reason}."
         _LOG.info(text)
         self._runner.progress.note(text)

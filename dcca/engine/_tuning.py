@@ -11,7 +11,9 @@ import xarray as xr
 
 from dcca._checks import choice, whole
 from dcca._errors import DccaError
+from dcca.cluster._stage import Named
 from dcca.engine._fitted import Nodes, labelled, last_fit
+from dcca.engine._memory import WORK
 from dcca.engine._noisy import LEVEL, check_noise
 from dcca.engine._plan import Work
 from dcca.engine._provenance import attributes
@@ -19,10 +21,10 @@ from dcca.engine._run import Run
 from dcca.engine._search import (
     Search,
     Shuffles,
+    fold_stage,
     folds_of,
-    hold_out,
     null_hypothesis,
-    permute,
+    permutation_stage,
     shuffled_blocks,
 )
 from dcca.inputs._bounds import grid_of
@@ -76,25 +78,22 @@ class Tuning:
             Work(self.folds * (self.criterion == "cv"), candidates, cohort.keep if supervised else 1),
         )
 
-    def _table(self, grid: np.ndarray, rows: list[np.ndarray], held_out: Any) -> tuple[xr.Dataset, float]:
-        correlation = np.array([row[: len(grid)] for row in rows])
+    def _table(self, grid: np.ndarray, permuted: Named, folded: Named | None) -> tuple[xr.Dataset, float]:
+        correlation = permuted["correlation"]
         z, p_values, p_value = permutation_test(correlation, grid.shape[1])
         table = xr.Dataset(
             {
                 "bound": (("candidate", "block"), grid),
-                "nonzero": (
-                    ("candidate", "block"),
-                    rows[0][len(grid) :].reshape(grid.shape).astype(np.int64),
-                ),
+                "nonzero": (("candidate", "block"), permuted["nonzero"][0].astype(np.int64)),
                 "correlation": ("candidate", correlation[0]),
                 "z": ("candidate", z),
                 "p_value": ("candidate", p_values),
                 "null_correlation": (("candidate", "permutation"), correlation[1:].T),
             },
-            {"candidate": np.arange(1, len(grid) + 1), "permutation": np.arange(1, len(rows))},
+            {"candidate": np.arange(1, len(grid) + 1), "permutation": np.arange(1, len(correlation))},
         )
-        merit = z if held_out is None else np.mean(held_out, axis=0)
-        if held_out is not None:
+        merit = z if folded is None else folded["held_out"].mean(axis=0)
+        if folded is not None:
             table["held_out_correlation"] = ("candidate", merit)
         table["chosen"] = ("candidate", np.arange(len(grid)) == first_best(merit))
         return table, p_value
@@ -106,25 +105,27 @@ class Tuning:
         cohort = cohorts[0]
         grid = grid_of(cohort.penalties, cohort.names)
 
-        def replicates(work: Work, name: str, function: Any, draws: Any) -> list[list[np.ndarray]]:
+        def replicates(work: Work, name: str, stage: Any, draws: Any) -> list[Any]:
             plan = run.plan(work, *problems)
             searches = (Search(problem, grid, self.sweeps, cohort.response, plan) for problem in problems)
             pairs = zip(parts, searches, strict=True)
             return run.replicates(
-                *(s.stage(key + name, function, draws, work.replicates, name.title()) for key, s in pairs)
+                *(stage(s, key + name, draws, work.replicates, name.title()) for key, s in pairs)
             )
 
         shuffling, folding = self.works(cohort)
         shuffles = Shuffles.of(run.seed, cohort, [name in self.shuffle for name in cohort.names])
-        rows = replicates(shuffling, "permutations", permute, shuffles)
-        held_out: list[Any] = [None] * len(parts)
+        permuted, folded = (
+            replicates(shuffling, "permutations", permutation_stage, shuffles),
+            [None] * len(parts),
+        )
         if folding.replicates:
-            held_out = replicates(folding, "folds", hold_out, folds_of(cohort, self.folds, run.seed))
-        tables = [self._table(grid, *found) for found in zip(rows, held_out, strict=True)]
+            folded = replicates(folding, "folds", fold_stage, folds_of(cohort, self.folds, run.seed))
+        tables = [self._table(grid, *found) for found in zip(permuted, folded, strict=True)]
         for part, problem, (_, p_value) in zip(cohorts, problems, tables, strict=True):
             if p_value <= LEVEL:
                 check_noise(run, part, problem, grid, self.sweeps, [shuffles])
-        side_by_side = len(parts) > 1 and run.pool.local
+        side_by_side = len(parts) > 1 and run.runner.local
 
         def fit(pool: Pool, i: int) -> Any:
             bounds = grid[tables[i][0]["chosen"].values][0]
@@ -134,7 +135,7 @@ class Tuning:
         with run.progress.bar("Fitting"):
             outer, inner = (run.pool, SERIAL) if side_by_side else (SERIAL, run.pool)
             fits = list(outer.spread(fit, inner, range(len(parts))))
-        run.cache.resize(0)
+        run.memory.reserve(WORK, np.inf)  # the labels take the cache's place
         results = []
         for part, problem, found, (table, p_value) in zip(cohorts, problems, fits, tables, strict=True):
             nodes = labelled(run, part, problem, found, self.max_sweeps)

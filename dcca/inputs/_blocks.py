@@ -15,9 +15,9 @@ from dcca.genome._labels import factorize, genome_order
 from dcca.genome._reconcile import reconcile
 from dcca.inputs._anndata import as_array, is_anndata, is_mudata, scale_doubts
 from dcca.inputs._columnwise import by_features
+from dcca.inputs._source import Source
 from dcca.io._matrix import chunk_rows
 from dcca.io._node import check_name
-from dcca.solver.blocks._source import Source
 
 _RESERVED = {
     *("block", "candidate", "component", "converged", "correlation", "covariance", "feature"),

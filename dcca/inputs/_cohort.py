@@ -19,7 +19,8 @@ from dcca.inputs._blocks import Assay
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._design import as_design
 from dcca.inputs._samples import Samples, join
-from dcca.solver.blocks._source import Source
+from dcca.inputs._source import Source
+from dcca.stats._random import Draws
 
 _ALONE = 0.1  # share of the samples that may be alone in their stratum without a warning
 _PAIR = 5  # samples that each linked pair of blocks must share
@@ -58,21 +59,19 @@ class Cohort:
         self.context = ""
         self.present = np.array([at >= 0 for at in self.samples.columns])
         # A shuffle within these keeps the strata, and each block's pattern of absence.
-        self.groups = np.unique(
+        self.strata = np.unique(
             np.vstack([self.covariates.strata, self.present]), axis=1, return_inverse=True
         )[1].ravel()
         self._check_pairs()
-        self.used, self.chromosomes, self.sources = map(
-            list, zip(*map(self._placed, range(len(assays))), strict=True)
-        )
+        self.used, self.sources = map(list, zip(*map(self._placed, range(len(assays))), strict=True))
         self.voice_doubts()
 
-    def _placed(self, k: int) -> tuple[slice | np.ndarray, np.ndarray | None, Source]:
+    def _placed(self, k: int) -> tuple[slice | np.ndarray, Source]:
         assay, penalty = self.assays[k], self.penalties[k]
         used, chromosome = (
             assay.along_genome(type(penalty).__name__) if penalty.ordered else (slice(None), None)
         )
-        return used, chromosome, Source(assay.matrix.data[used], self.samples.columns[k])
+        return used, Source(assay.matrix.data[used], self.samples.columns[k], chromosome)
 
     def _check_pairs(self) -> None:
         for i, j in self.pairs if self.pairwise else ():
@@ -92,6 +91,10 @@ class Cohort:
         """Those that the design links."""
         return [pair for pair in combinations(range(len(self.names)), 2) if self.design[pair]]
 
+    def draws(self, seed: int) -> Draws:
+        """The source of every shuffle, fold, split and half of these samples."""
+        return Draws(seed, self.strata, self.response)
+
     def warn(self, note: str) -> None:
         self.notes.append(note := self.context + note)
         warnings.warn(note, DccaWarning, stacklevel=4)
@@ -103,7 +106,7 @@ class Cohort:
                 self.warn(doubt)
 
     def check_shuffles(self, permutations: int) -> None:
-        sizes = np.bincount(self.groups)
+        sizes = np.bincount(self.strata)
         if not permutations or len(sizes) == 1:
             return
         within = (
@@ -126,14 +129,14 @@ class Cohort:
         k = self.names.index(str(along))
         for label, matrix in by_chromosome(self.assays[k].matrix).items():
             part = copy.copy(self)
-            for name in ("assays", "used", "chromosomes", "sources"):
+            for name in ("assays", "used", "sources"):
                 setattr(part, name, list(getattr(self, name)))
             part.assays[k], part.notes, part.context = (
                 Assay(self.names[k], matrix),
                 [],
                 f"Chromosome {label}: ",
             )
-            part.used[k], part.chromosomes[k], part.sources[k] = part._placed(k)
+            part.used[k], part.sources[k] = part._placed(k)
             yield label, part
 
     def settings(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.inputs._columns import by_sample, is_known, ordered_levels, table
 from dcca.inputs._samples import Samples
-from dcca.solver.replicates._sampling import span
+from dcca.solver.replicates._span import span
 
 _SPARE = 3  # samples beyond the covariates' columns that a correlation needs
 _FEW_VALUES = 30  # whole numbers with no more values than this, and five samples to each, may be codes

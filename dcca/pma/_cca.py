@@ -9,6 +9,7 @@ import pandas as pd
 
 from dcca._checks import choice, non_negative, share, whole
 from dcca._errors import DccaError
+from dcca.cluster._stage import Named
 from dcca.inputs._outcomes import Multiclass, Quantitative, Survival, align
 from dcca.inputs._samples import Samples
 from dcca.pma._ordered import OrderedStep, default_lambda, fused_lasso
@@ -22,10 +23,11 @@ from dcca.pma._shared import (
     shuffles,
     z_statistic,
 )
-from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._block import Step, Tiled
 from dcca.solver.blocks._pool import Pool
-from dcca.solver.blocks._screen import screening_scores
-from dcca.solver.fitting._cross import CrossProducts, Step
+from dcca.solver.blocks._training import screening_scores
+from dcca.solver.blocks._view import View
+from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.fitting._sweeps import State, correlations, solve
 from dcca.solver.penalties._penalties import SIGNS, Lasso
 from dcca.solver.replicates._response import Response
@@ -61,7 +63,7 @@ def _response(outcome: str | None, y: Any, cens: Any, n: int) -> Response | None
     return align(given, Samples(rows, [], rows, {}, False, rows, n))
 
 
-def pma_scores(block: Block, response: Response) -> np.ndarray:
+def pma_scores(block: View, response: Response) -> np.ndarray:
     """dcca's screening scores, but for a constant factor on the class score."""
     (scores,) = screening_scores(block.data, Sampling.plain(block.n), [response])
     if response.kind != "multiclass":
@@ -70,7 +72,7 @@ def pma_scores(block: Block, response: Response) -> np.ndarray:
     return scores * np.sqrt((len(sizes) - 1) * sizes.sum() / (sizes.prod() * np.sum(1 / sizes)))
 
 
-def _screened(block: Block, step: Step, response: Response | None) -> Block:
+def _screened(block: View, step: Step, response: Response | None) -> View:
     """A standard block loses the weak columns. An ordered one keeps them as zeros."""
     if response is None:
         return block
@@ -85,7 +87,7 @@ def _screened(block: Block, step: Step, response: Response | None) -> Block:
     return replace(block, gain=1.0 * (strong(scores) if kept.all() else kept))
 
 
-def _widened(rows: np.ndarray, block: Block) -> np.ndarray:
+def _widened(rows: np.ndarray, block: View) -> np.ndarray:
     """A screened block's vectors, with zeros for the columns that it lost."""
     full = np.zeros((block.data.source.shape[0], *rows.shape[1:]))
     full[block.features] = rows
@@ -93,13 +95,18 @@ def _widened(rows: np.ndarray, block: Block) -> np.ndarray:
 
 
 def _start(
-    cross: CrossProducts, blocks: Sequence[Block], steps: Sequence[Step], v: np.ndarray, *, weights: bool
+    cross: CrossProducts, blocks: Sequence[View], steps: Sequence[Step], v: np.ndarray, *, weights: bool
 ) -> State:
     v = -v if SIGNS[getattr(steps[1], "sign", None)] * v.sum() < 0 else v
-    fits, (x, z) = len(cross.which), blocks
+    fits, (x, z) = cross.fits, blocks
     row = v[None, z.features]
-    scores = np.array([np.zeros((fits, x.n)), cross.samplings[1].shuffle(z.score(row).repeat(fits, axis=0))])
-    return State(scores, [np.zeros((1, x.p)), row] if weights else ())
+    scores = np.array(
+        [
+            np.zeros((fits, x.n)),
+            cross.samplings[1].shuffling.apply(Tiled.of([z]).score(row).repeat(fits, axis=0)),
+        ]
+    )
+    return State.at(scores, [np.zeros((1, x.p)), row] if weights else ())
 
 
 def _v_settled(before: State, after: State) -> bool:
@@ -188,12 +195,13 @@ class _Trial(Permuted):
     response: Response | None
 
 
-def _permute(trial: _Trial, numbers: list[int], pool: Pool) -> np.ndarray:
-    """For each replicate, 3 x candidates: the correlations, and the non-zero counts of u and of v."""
+def _permute(trial: _Trial, numbers: list[int], pool: Pool) -> Named:
+    """Replicates x candidates: the correlations, and the non-zero counts of u and of v."""
     blocks = trial.blocks
     if trial.response is not None:
         if len(numbers) > 1:
-            return np.concatenate([_permute(trial, [number], pool) for number in numbers])
+            each = [_permute(trial, [number], pool) for number in numbers]
+            return {name: np.concatenate([one[name] for one in each]) for name in each[0]}
         responses = [trial.response.take(np.argsort(order)) for order in trial.orders[numbers[0]]]
         blocks = list(map(_screened, blocks, trial.steps, responses))
     orders, bounds = trial.batch(numbers)
@@ -201,8 +209,8 @@ def _permute(trial: _Trial, numbers: list[int], pool: Pool) -> np.ndarray:
     state = solve(
         cross, trial.steps, bounds, _start(cross, blocks, trial.steps, trial.v, weights=False), trial.niter
     )
-    found = np.vstack([correlations(state.scores)[:, 0, 1], np.asarray(state.nonzero)])
-    return found.reshape(3, len(numbers), -1).transpose(1, 0, 2)
+    found = {"cors": correlations(state.scores)[:, 0, 1], "us": state.nonzero[0], "vs": state.nonzero[1]}
+    return {name: values.reshape(len(numbers), -1) for name, values in found.items()}
 
 
 def cca_permute(
@@ -244,7 +252,7 @@ def cca_permute(
     ]
     start, raw = (
         as_start("v", v, blocks[1].p, 1),
-        [Block.as_given(b.data) for b in blocks],
+        [View.as_given(b.data) for b in blocks],
     )
     if penaltyxs is None and typex == "ordered":
         penaltyxs = default_lambda(right_vectors(raw[1], raw[0], 1)[:, 0])
@@ -274,7 +282,7 @@ def cca_permute(
         whole("niter", niter),
         _response(outcome, y, cens, blocks[0].n),
     )
-    cors, us, vs = trial.run(_permute, trace).transpose(1, 0, 2)
+    cors, us, vs = trial.run(_permute, dict.fromkeys(("cors", "us", "vs"), (len(grid),)), trace).values()
     fisher = np.arctanh(np.clip(cors, 1e-15 - 1, 1 - 1e-15))
     zstats = z_statistic(fisher)
     best = int(np.argmax(zstats))

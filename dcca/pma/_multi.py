@@ -8,6 +8,7 @@ import numpy as np
 
 from dcca._checks import choice, whole
 from dcca._errors import DccaError
+from dcca.cluster._stage import Named
 from dcca.pma._ordered import OrderedStep, default_lambda
 from dcca.pma._shared import (
     TYPES,
@@ -19,16 +20,17 @@ from dcca.pma._shared import (
     shuffles,
     z_statistic,
 )
-from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._block import Step, Tiled
 from dcca.solver.blocks._pool import Pool
-from dcca.solver.fitting._cross import CrossProducts, Step
+from dcca.solver.blocks._view import View
+from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.fitting._sweeps import State, correlations, over_pairs, solve
 from dcca.solver.penalties._penalties import Lasso
 
 _LAPACK_VALUES = 5_000_000
 
 
-def _own_vectors(block: Block, count: int) -> np.ndarray:
+def _own_vectors(block: View, count: int) -> np.ndarray:
     if block.n * block.p > _LAPACK_VALUES or count > min(block.n, block.p):
         return right_vectors(block, block, count)
     # The answer can depend on the starts' signs, and LAPACK gives R's.
@@ -38,7 +40,7 @@ def _own_vectors(block: Block, count: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Inputs:
-    blocks: Sequence[Block]
+    blocks: Sequence[View]
     types: list[str]
     starts: list[np.ndarray]
 
@@ -86,11 +88,11 @@ class _Inputs:
     def start(self, cross: CrossProducts, component: int, *, weights: bool) -> State:
         rows = [start[None, :, component] for start in self.starts]
         scores = [
-            block.score(row).repeat(len(cross.which), axis=0)
+            Tiled.of([block]).score(row).repeat(cross.fits, axis=0)
             for block, row in zip(self.blocks, rows, strict=True)
         ]
-        return State(
-            np.array([cross.samplings[k].shuffle(score) for k, score in enumerate(scores)]),
+        return State.at(
+            np.array([cross.samplings[k].shuffling.apply(score) for k, score in enumerate(scores)]),
             rows if weights else (),
         )
 
@@ -150,13 +152,13 @@ class _Trial(Permuted):
     niter: int
 
 
-def _permute(trial: _Trial, numbers: list[int], _: Pool) -> np.ndarray:
+def _permute(trial: _Trial, numbers: list[int], _: Pool) -> Named:
     orders, bounds = trial.batch(numbers)
     cross = CrossProducts.of(trial.blocks, orders)
     start = trial.inputs.start(cross, 0, weights=False)
     stop = _Stop(start)
     solve(cross, trial.inputs.steps, bounds, start, trial.niter, settled=stop)
-    return over_pairs(correlations(stop.scores)).reshape(len(numbers), -1)
+    return {"cors": over_pairs(correlations(stop.scores)).reshape(len(numbers), -1)}
 
 
 def multi_cca_permute(
@@ -188,9 +190,8 @@ def multi_cca_permute(
     if penalties.ndim < 2:
         penalties = np.tile(penalties, (len(blocks), 1))
     orders = shuffles(row_orders, nperms, len(blocks), blocks[0].n, seed)
-    cors = _Trial(blocks, inputs.bounds(penalties), orders, inputs, whole("niter", niter)).run(
-        _permute, trace
-    )
+    trial = _Trial(blocks, inputs.bounds(penalties), orders, inputs, whole("niter", niter))
+    cors = trial.run(_permute, {"cors": (len(trial.grid),)}, trace)["cors"]
     zstat = z_statistic(cors)
     return Result(
         zstat=zstat,

@@ -8,16 +8,17 @@ import numpy as np
 
 from dcca._checks import some, whole
 from dcca._errors import DccaError
-from dcca.cluster._runner import Runner, Stage
+from dcca.cluster._runner import Runner
+from dcca.cluster._stage import Fields, Named, Stage
+from dcca.inputs._source import Source
 from dcca.pma._ordered import unit
-from dcca.solver.blocks._block import Block
-from dcca.solver.blocks._gram import proxies
+from dcca.solver.blocks._gram import gram_factors
 from dcca.solver.blocks._pool import Pool
-from dcca.solver.blocks._source import Source
 from dcca.solver.blocks._standardize import standardize as standardized
+from dcca.solver.blocks._view import View
 from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.fitting._start import starts
-from dcca.stats._random import shuffle
+from dcca.stats._random import Draws
 
 TYPES = ["standard", "ordered"]
 _GRAM_SAMPLES = 4000
@@ -38,7 +39,7 @@ class Result(dict[str, Any]):
         return list(self)
 
 
-def as_blocks(arrays: dict[str, Any], standardize: bool) -> list[Block]:
+def as_blocks(arrays: dict[str, Any], standardize: bool) -> list[View]:
     blocks = []
     frames = [array.index for array in arrays.values() if hasattr(array, "columns")]
     if any(not index.equals(frames[0]) and index.isin(frames[0]).any() for index in frames):
@@ -65,24 +66,24 @@ def as_blocks(arrays: dict[str, Any], standardize: bool) -> list[Block]:
                 f"{name} has constant columns ({constant}), which cannot be standardised. "
                 "Drop them, or use dcca.fit."
             )
-        blocks.append(block if standardize else Block.as_given(block.data))
+        blocks.append(block if standardize else View.as_given(block.data))
     if len({block.n for block in blocks}) > 1:
         sizes = ", ".join(f"{name} has {block.n}" for name, block in zip(arrays, blocks, strict=True))
         raise DccaError(f"Every matrix needs the same samples in its rows, but {sizes}.")
     return blocks
 
 
-def right_vectors(left: Block, right: Block, count: int) -> np.ndarray:
+def right_vectors(left: View, right: View, count: int) -> np.ndarray:
     """The leading right singular vectors of left'right, in columns."""
     if count > min(left.p, right.p, left.n):
         raise DccaError(
             f"{count} components were asked for, but the data hold at most {min(left.p, right.p, left.n)}."
         )
     cross = CrossProducts.of([left, right])
-    small = [proxies([b], cross.samplings[0])[0][None] for b in (left, right) if b.n <= _GRAM_SAMPLES]
+    small = [gram_factors([b], cross.samplings[0])[0][None] for b in (left, right) if b.n <= _GRAM_SAMPLES]
     scores = starts(cross, small or None, count)[1][:, 0, 0]
     vectors = np.zeros((right.p, count))
-    vectors[:, : len(scores)] = np.transpose([unit(v) for v in right.project(scores)])
+    vectors[:, : len(scores)] = np.transpose([unit(v) for v in cross.blocks[1].project(scores)])
     return vectors * np.where(vectors[np.abs(vectors).argmax(axis=0), np.arange(count)] < 0, -1, 1)
 
 
@@ -102,9 +103,9 @@ def as_start(name: str, given: Any, p: int, count: int) -> np.ndarray | None:
 def shuffles(row_orders: Any, nperms: int, blocks: int, n: int, seed: int) -> np.ndarray:
     """Replicates x blocks x samples; replicate 0 is the observed data."""
     if row_orders is None:
-        nperms, seed = whole("nperms", nperms), whole("seed", seed, 0)
+        draws = Draws(whole("seed", seed, 0), np.zeros(n))
         return np.array(
-            [[shuffle(seed, i, k, np.zeros(n)) for k in range(blocks)] for i in range(nperms + 1)]
+            [[draws.shuffle(i, k) for k in range(blocks)] for i in range(whole("nperms", nperms) + 1)]
         )
     orders = np.asarray(row_orders)
     if orders.shape[1:] != (blocks, n) or not (np.sort(orders) == np.arange(n)).all():
@@ -118,7 +119,7 @@ def shuffles(row_orders: Any, nperms: int, blocks: int, n: int, seed: int) -> np
 class Permuted:
     """Every candidate, a row of `grid`, under the shuffles `orders`."""
 
-    blocks: Sequence[Block]
+    blocks: Sequence[View]
     grid: np.ndarray
     orders: np.ndarray
 
@@ -127,7 +128,7 @@ class Permuted:
         index = self.orders[np.repeat(numbers, len(self.grid))]
         return index, np.tile(self.grid, (len(numbers), 1))
 
-    def run(self, function: Callable[[Any, list[int], Pool], Any], trace: bool) -> np.ndarray:
+    def run(self, function: Callable[[Any, list[int], Pool], Named], fields: Fields, trace: bool) -> Named:
         p, n = sum(block.p for block in self.blocks), self.blocks[0].n
         batch = max(1, int(_BATCH_BYTES // (8 * p * len(self.grid))))
         with Runner(progress=trace) as runner:
@@ -136,9 +137,9 @@ class Permuted:
                 8 * p * len(self.grid) * batch,
                 tiny=3.0 * p * n * len(self.grid) * len(self.orders) < _TINY,
             )
-            return np.array(
-                runner.replicates([Stage("permutations", function, self, len(self.orders), batch)])[0]
-            )
+            return runner.replicates(
+                [Stage("permutations", function, self, len(self.orders), fields, batch)]
+            )[0]
 
 
 def z_statistic(f: np.ndarray) -> np.ndarray:

@@ -14,11 +14,11 @@ from dcca.inputs._blocks import Assay, as_assay, as_assays
 from dcca.inputs._columns import by_sample, table
 from dcca.inputs._covariates import Coding, complete, encode
 from dcca.inputs._samples import Samples, as_text
+from dcca.inputs._source import Source
 from dcca.kernels._raw import moments
 from dcca.results._locus_scores import transform_loci
 from dcca.results._nodes import blocks_in, kind_of, single_fit, spurious
-from dcca.solver.blocks._source import Source
-from dcca.solver.replicates._sampling import span
+from dcca.solver.replicates._span import span
 
 _SHIFTED = 3  # training deviations between the cohorts' means that suggest other units
 

@@ -21,6 +21,11 @@ def share_reaching(values: np.ndarray) -> np.ndarray:
     return np.mean(values >= values[0] - _ROUNDING, axis=0)
 
 
+def p_values(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
+    """Of each observed statistic, against the same shuffled ones."""
+    return (1 + np.sum(null[:, None] >= observed - _ROUNDING, axis=0)) / (1 + len(null))
+
+
 def permutation_test(correlation: np.ndarray, blocks: int) -> tuple[np.ndarray, np.ndarray, float]:
     """Each candidate's z and p-value, and the p-value that pays for the search over them."""
     if len(correlation) == 1:

@@ -1,5 +1,6 @@
 """Shuffles, folds and splits. Each depends on the seed and its own number alone."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -25,44 +26,62 @@ def generator(seed: int, stream: Stream, *numbers: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), *numbers)))
 
 
-def shuffle(seed: int, replicate: int, block: int, groups: np.ndarray, *more: int) -> np.ndarray:
-    """An order in which each sample stays in its group. Replicate 0 is the observed data."""
-    order = np.arange(len(groups))
-    if replicate:
-        random = generator(seed, Stream.SHUFFLE, replicate, block, *more)
-        order[np.argsort(groups, kind="stable")] = dealt(random, groups)
-    return order
+def _dealt(random: np.random.Generator, cells: np.ndarray) -> np.ndarray:
+    """A random order that keeps each cell together, so that dealing from it spreads every cell evenly."""
+    order = random.permutation(len(cells))
+    return order[np.argsort(cells[order], kind="stable")]
 
 
-def signs(seed: int, replicate: int, block: int, count: int, *more: int) -> np.ndarray:
-    """Random changes of sign. Replicate 0 is the observed data."""
-    random = generator(seed, Stream.SIGNS, replicate, block, *more)
-    return random.choice([-1, 1], count) if replicate else np.ones(count, int)
+@dataclass(frozen=True)
+class Draws:
+    """All that is drawn of the samples. A `key` tells one series from others with the same seed."""
 
+    seed: int
+    strata: np.ndarray  # a number for each sample
+    response: Response | None = None
 
-def balance(response: Response | None, groups: np.ndarray) -> np.ndarray:
-    """What folds and splits keep in proportion: the groups, and within them the classes or the events."""
-    if response is None:
-        return groups
-    kinds = response.y if response.kind == "multiclass" else response.event
-    kinds = np.where(response.known, 0 if kinds is None else kinds, -1)
-    return groups * (kinds.max() + 2) + kinds
+    @property
+    def balanced(self) -> np.ndarray:
+        """What folds and splits keep in proportion: the strata, and within them the classes or the events."""
+        if (response := self.response) is None:
+            return self.strata
+        levels = response.y if response.kind == "multiclass" else response.event
+        levels = np.where(response.known, 0 if levels is None else levels, -1)
+        return self.strata * (levels.max() + 2) + levels
 
+    def order(self, stream: Stream, *key: int) -> np.ndarray:
+        """An order in which each sample stays in its stratum."""
+        order = np.empty(len(self.strata), np.int64)
+        order[np.argsort(self.strata, kind="stable")] = _dealt(
+            generator(self.seed, stream, *key), self.strata
+        )
+        return order
 
-def dealt(random: np.random.Generator, groups: np.ndarray) -> np.ndarray:
-    """A random order that keeps each group together, so that dealing from it spreads every group evenly."""
-    order = random.permutation(len(groups))
-    return order[np.argsort(groups[order], kind="stable")]
+    def shuffle(self, replicate: int, block: int, *key: int) -> np.ndarray:
+        """A block's `order`. Replicate 0 is the observed data."""
+        return (
+            self.order(Stream.SHUFFLE, replicate, block, *key) if replicate else np.arange(len(self.strata))
+        )
 
+    def signs(self, replicate: int, block: int, *key: int) -> np.ndarray:
+        """A block's changes of sign. Replicate 0 is the observed data."""
+        random = generator(self.seed, Stream.SIGNS, replicate, block, *key)
+        return random.choice([-1, 1], len(self.strata)) if replicate else np.ones(len(self.strata), int)
 
-def draw_folds(random: np.random.Generator, groups: np.ndarray, folds: int) -> np.ndarray:
-    fold = np.empty(len(groups), np.int64)
-    fold[dealt(random, groups)] = np.arange(len(groups)) % folds
-    return fold
+    def folds(self, count: int, *key: int) -> np.ndarray:
+        """Each sample's fold."""
+        fold = np.empty(len(self.strata), np.int64)
+        fold[_dealt(generator(self.seed, Stream.FOLDS, *key), self.balanced)] = np.arange(len(fold)) % count
+        return fold
 
+    def subset(self, stream: Stream, number: int, size: int) -> np.ndarray:
+        """Marks so many samples, for a test set or a half."""
+        random, n = generator(self.seed, stream, number), len(self.strata)
+        order, chosen = _dealt(random, self.balanced), np.zeros(n, bool)
+        chosen[order[((np.arange(size) + random.random()) * n / size).astype(int)]] = True
+        return chosen
 
-def draw_share(random: np.random.Generator, groups: np.ndarray, count: int) -> np.ndarray:
-    """Marks `count` samples, with every group in proportion."""
-    order, chosen = dealt(random, groups), np.zeros(len(groups), bool)
-    chosen[order[((np.arange(count) + random.random()) * len(groups) / count).astype(int)]] = True
-    return chosen
+    def bootstrap(self, number: int) -> np.ndarray:
+        """The samples drawn, in order and with repeats."""
+        n = len(self.strata)
+        return np.sort(generator(self.seed, Stream.BOOTSTRAP, number).integers(n, size=n))

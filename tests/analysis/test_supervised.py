@@ -11,7 +11,7 @@ import dcca
 from dcca import DccaError, Fused, Lasso, Multiclass, Quantitative, Survival
 from dcca.solver.replicates._response import Response
 from dcca.stats._association import associate
-from dcca.stats._random import Stream, draw_share, generator, shuffle
+from dcca.stats._random import Draws, Stream
 from tests import dense
 from tests.helpers import assert_same_fit, labelled, near_five_percent, planted
 
@@ -39,7 +39,8 @@ def test_equals_dense_numpy():
 
     def expected(replicate, sweeps):
         x, z = (
-            dense.standardize(block)[shuffle(0, replicate, k, np.zeros(40))] for k, block in enumerate(raw)
+            dense.standardize(block)[Draws(0, np.zeros(40)).shuffle(replicate, k)]
+            for k, block in enumerate(raw)
         )
         smooth = dense.smoother(z, CHROMOSOME)
         kept = top(t_statistics(x[3:], y[3:]), 0.4), top(smooth(t_statistics(z[3:], y[3:])), 0.4)
@@ -168,7 +169,7 @@ def test_evaluate_finds_nothing_in_a_noise_outcome():
 def test_evaluate_equals_fitting_the_training_rows(blocks, toy):
     size, penalty = toy["clinical"]["size"], {"expr": Lasso(0.2), "cgh": Fused(0.2)}
     result = dcca.evaluate(blocks, outcome=Quantitative(size), penalty=penalty, splits=1, seed=3)
-    held = draw_share(generator(3, Stream.SPLIT, 0), np.zeros(160), 40)
+    held = Draws(3, np.zeros(160)).subset(Stream.SPLIT, 0, 40)
     train, test = np.flatnonzero(~held), np.flatnonzero(held)
     assert (len(train), len(test)) == (120, 40)
     for approach, outcome in (("unsupervised", None), ("supervised", Quantitative(size))):

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import dcca
 from dcca import DccaError, Fused, Lasso
 from dcca.engine._plan import Plan, Planner
-from dcca.stats._random import Stream, draw_folds, generator, shuffle
+from dcca.stats._random import Draws
 from tests import dense
 from tests.helpers import assert_same_fit, labelled, near_five_percent, planted
 
@@ -28,7 +28,8 @@ def test_equals_dense_numpy(sizes, sign):
         )
 
     sets = [
-        [dense.standardize(x)[shuffle(5, b, k, np.zeros(40))] for k, x in enumerate(raw)] for b in range(8)
+        [dense.standardize(x)[Draws(5, np.zeros(40)).shuffle(b, k)] for k, x in enumerate(raw)]
+        for b in range(8)
     ]
     cors = np.array([[dense.correlation(xs, weights(xs, bound)) for bound in GRID] for xs in sets])
     f = np.arctanh(cors) if len(raw) == 2 else cors
@@ -45,7 +46,7 @@ def test_equals_dense_numpy(sizes, sign):
     assert result["p_value"] == (1 + np.sum(z[1:].max(axis=1) >= z[0].max())) / 8
     assert tuning["nonzero"][0].values.tolist() == [np.count_nonzero(w) for w in weights(sets[0], GRID[0])]
 
-    fold, held_out = draw_folds(generator(5, Stream.FOLDS), np.zeros(40), 4), []
+    fold, held_out = Draws(5, np.zeros(40)).folds(4), []
     for k in range(4):
         train = [dense.standardize(x[fold != k]) for x in raw]
         test = [(x[fold == k] - x[fold != k].mean(axis=0)) / x[fold != k].std(axis=0, ddof=1) for x in raw]
@@ -56,8 +57,8 @@ def test_equals_dense_numpy(sizes, sign):
 
 def test_shuffles_never_change():
     """Checkpoints from earlier releases hold replicates made with these."""
-    assert shuffle(0, 1, 0, np.zeros(8)).tolist() == [0, 6, 4, 2, 1, 7, 5, 3]
-    assert draw_folds(generator(0, Stream.FOLDS), np.zeros(8), 3).tolist() == [2, 0, 1, 1, 2, 1, 0, 0]
+    assert Draws(0, np.zeros(8)).shuffle(1, 0).tolist() == [0, 6, 4, 2, 1, 7, 5, 3]
+    assert Draws(0, np.zeros(8)).folds(3).tolist() == [2, 0, 1, 1, 2, 1, 0, 0]
 
 
 @pytest.mark.parametrize("factors", [0, 3])
@@ -95,10 +96,10 @@ def test_genome_wide_mcca_finds_the_planted_pair(tmp_path):
 @pytest.mark.parametrize(
     ("squeezed", "gram"),
     [
-        (Plan(1, 1, 0), True),
-        (Plan(3, 7, 0), False),
-        (Plan(4, 9, 0, team=2), True),
-        (Plan(20, 40, 0, team=2, room=50_000), True),
+        (Plan(1, 1, np.inf), True),
+        (Plan(3, 7, np.inf), False),
+        (Plan(4, 9, np.inf, team=2), True),
+        (Plan(20, 40, np.inf, team=2, room=50_000), True),
     ],
 )
 def test_any_memory_plan_gives_the_same_answer(squeezed, gram, blocks, tuned, monkeypatch):

@@ -14,8 +14,10 @@ import dcca
 from dcca._memory import Budget
 from dcca.cluster._embedded import embedded
 from dcca.cluster._parcel import Parcel
-from dcca.cluster._runner import Runner, Stage
+from dcca.cluster._runner import Runner
+from dcca.cluster._stage import Stage
 from dcca.cluster._workers import wait_for_workers
+from dcca.cluster.shares._layout import Layout
 from dcca.solver.blocks._cache import Cache
 from tests.cluster.support import until
 from tests.helpers import assert_same_fit
@@ -71,7 +73,7 @@ def test_an_adaptive_cluster_starts_from_nothing_and_grows():
 
     def nap(_shared, numbers, _pool):
         time.sleep(0.5)
-        return [[os.getpid()] for _ in numbers]
+        return {"pid": [os.getpid()] * len(numbers)}
 
     with (
         distributed.LocalCluster(
@@ -82,8 +84,8 @@ def test_an_adaptive_cluster_starts_from_nothing_and_grows():
         cluster.adapt(minimum=0, maximum=2, interval="200ms", wait_count=10)
         assert_same_fit(dcca.tune(blocks, permutations=9), expected)
         with Runner(client) as runner:
-            (rows,) = runner.replicates([Stage("naps", nap, None, 50)])
-        assert len(np.unique(rows)) > 1
+            (found,) = runner.replicates([Stage("naps", nap, None, 50, {"pid": ()})])
+        assert len(np.unique(found["pid"])) > 1
         until(lambda: not cluster.scheduler.tasks and not cluster.scheduler.workers, 60)
 
 
@@ -109,16 +111,16 @@ def test_a_passing_failure_is_retried_and_a_lasting_one_keeps_its_cause(
 
     with Runner(client) as runner:
         if failures < attempts:
-            assert list(runner.spread(read, None, [7])) == [7]
+            assert list(runner.pool(Layout(1)).spread(read, None, [7])) == [7]
         else:
             with pytest.raises(error, match="the store faltered"):
-                list(runner.spread(read, None, [7]))
+                list(runner.pool(Layout(1)).spread(read, None, [7]))
     assert len((tmp_path / "log").read_text()) == attempts
 
 
 def test_dask_knows_a_parcels_size_and_counts_a_shared_array_once():
     values = np.zeros(10_000_000)
-    first = Parcel({"deep": [Stage("", len, values, 0)]})
+    first = Parcel({"deep": [Stage("", len, values, 0, {})]})
     assert sizeof(first) == pytest.approx(values.nbytes, rel=0.001)
     assert sizeof(Parcel([values, np.ones(100_000)], [first])) == pytest.approx(800_000, rel=0.01)
 
@@ -146,10 +148,10 @@ def test_a_cache_outlives_a_spill_and_not_its_run():
     cache = Cache(1000)
     with distributed.Client(n_workers=1, threads_per_worker=1, memory_limit="2GB", **LOOPBACK) as client:
         with Runner(client, kept=cache) as runner:
-            assert list(runner.spread(fill, cache, [9])) == [72]
+            assert list(runner.pool(Layout(1)).spread(fill, cache, [9])) == [72]
             client.run(spill)
             time.sleep(0.5)
-            assert list(runner.spread(fill, cache, [1])) == [72]
+            assert list(runner.pool(Layout(1)).spread(fill, cache, [1])) == [72]
         until(lambda: not any(client.run(caches).values()), 5)
 
 

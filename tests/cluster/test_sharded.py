@@ -14,9 +14,9 @@ import pytest
 import dcca
 from dcca import DccaError, Fused, Lasso, Quantitative
 from dcca.cluster._runner import Runner
-from dcca.engine._plan import Planner
+from dcca.cluster.shares import _resident
+from dcca.engine._memory import Memory
 from dcca.engine._run import Run
-from dcca.solver.penalties import _resident
 from tests.cluster.support import started, until
 from tests.helpers import assert_same_fit, labelled, planted
 
@@ -28,7 +28,7 @@ SHARDED, INDEPENDENT = "workers keeps a share", "Replicates run independently"
 @pytest.fixture(autouse=True)
 def _as_if_large(monkeypatch, caplog):
     """A batch's gradient stays with the workers, and a single fit's is gathered."""
-    monkeypatch.setattr("dcca.solver.fitting._cross.GATHERED", 50_000)
+    monkeypatch.setattr("dcca.cluster.shares._sharded.GATHERED", 50_000)
     caplog.set_level(logging.INFO, "dcca")
 
 
@@ -65,7 +65,7 @@ def client(cluster):
 def caching(assays, monkeypatch):
     """Sets the share of the store that a worker can cache."""
     store = sum(x.nbytes for x in assays.values())
-    return lambda share: monkeypatch.setattr(Planner, "cache", lambda *_: share * store)
+    return lambda share: monkeypatch.setattr(Memory, "room", lambda *_: share * store)
 
 
 @pytest.fixture
@@ -102,8 +102,8 @@ def midway(monkeypatch, action):
 
 
 def test_shares_give_the_local_answer(monkeypatch, caplog, capsys):
-    monkeypatch.setattr("dcca.solver.blocks._source._CHUNK_BYTES", 2000)
-    monkeypatch.setattr("dcca.solver.fitting._cross.GATHERED", 0)
+    monkeypatch.setattr("dcca.inputs._source._CHUNK_BYTES", 2000)
+    monkeypatch.setattr("dcca.cluster.shares._sharded.GATHERED", 0)
     x, z = planted(0, sizes=(60, 90))
     blocks = {"expr": labelled(x), "cgh": labelled(z, chromosome=np.repeat([1, 2, 3], [40, 31, 19]))}
     settings = {"penalty": {"expr": Lasso([0.1, 0.4]), "cgh": Fused(0.4)}, "permutations": 5}
@@ -224,8 +224,8 @@ VARIANTS = {
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_kind_of_replicate(variant, client, monkeypatch, caplog):
-    monkeypatch.setattr("dcca.solver.blocks._source._CHUNK_BYTES", 16_000)
-    monkeypatch.setattr("dcca.solver.fitting._cross.GATHERED", 0)
+    monkeypatch.setattr("dcca.inputs._source._CHUNK_BYTES", 16_000)
+    monkeypatch.setattr("dcca.cluster.shares._sharded.GATHERED", 0)
     with dask.config.set({"dcca.shard": True}):
         found = VARIANTS[variant](awkward())
     assert SHARDED in caplog.text

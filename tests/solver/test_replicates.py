@@ -11,12 +11,14 @@ from scipy.linalg import polar
 from statsmodels.duration.hazard_regression import PHReg
 
 from dcca import Fused, Lasso
+from dcca.inputs._source import Source
 from dcca.solver.blocks._pool import Threads
-from dcca.solver.blocks._source import Source
 from dcca.solver.blocks._standardize import standardize
-from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.fitting._problem import Member, Problem
 from dcca.solver.replicates._response import Response
-from dcca.stats._random import shuffle
+from dcca.solver.replicates._sampling import Replicate
+from dcca.solver.replicates._shuffles import Kind, Shuffle
+from dcca.stats._random import Draws
 from tests import dense
 from tests.helpers import planted
 
@@ -85,7 +87,7 @@ def copied(xs, chromosome, c, replicate, sweeps):
             x = x - c @ np.linalg.lstsq(c[rows], x[rows])[0]
             x = x / x[rows].std(axis=0, ddof=1)
         smooth = dense.smoother(x[rows], chromosome[varies]) if k else lambda a, kept=None: a
-        train, kept = x[rows] if replicate.orders is None else shuffled(x, c, replicate.orders[k]), None
+        train, kept = shuffled(x, c, orders[k]) if (orders := replicate.shuffle.by_block) else x[rows], None
         if replicate.response is not None:
             size = abs(smooth(screening(train, c[rows], replicate.response.take(rows))))
             kept = np.flatnonzero(size >= np.sort(size)[-int(np.ceil(KEEP * len(size)))] * (1 - 1e-5))
@@ -99,18 +101,27 @@ def copied(xs, chromosome, c, replicate, sweeps):
 
 
 def engine(xs, chromosome, c, gram=True):
-    sources = [Source(da.from_array(x.T, (17, -1))) for x in xs]
-    blocks = [
-        standardize(s, chromosome=on, runs=True)[0] for s, on in zip(sources, (None, chromosome), strict=True)
+    sources = [
+        Source(da.from_array(x.T, (17, -1)), None, on) for x, on in zip(xs, (None, chromosome), strict=True)
     ]
-    return Problem(blocks, [Lasso(), Fused()], c, 1 - np.eye(2), gram, keep=KEEP).prepared()
+    views = [standardize(source, runs=True)[0] for source in sources]
+    return Problem(
+        list(map(Member.of, views, [Lasso(), Fused()])), c, 1 - np.eye(2), gram, keep=KEEP
+    ).prepared()
+
+
+def with_variance(problem, variance):
+    return replace(problem, members=[replace(member, variance=variance) for member in problem.members])
 
 
 def replicates(response):
-    orders = [[shuffle(0, i, k, BATCH) for k in range(2)] for i in (1, 2)]
+    orders = [[Draws(0, BATCH).shuffle(i, k) for k in range(2)] for i in (1, 2)]
     drawn = np.bincount(np.random.default_rng(1).integers(N, size=N), minlength=N)
     return {
-        "shuffles": [Replicate(response=response), *(Replicate(orders=o, response=response) for o in orders)],
+        "shuffles": [
+            Replicate(response=response),
+            *(Replicate(shuffle=Shuffle(Kind.ORDER, o), response=response) for o in orders),
+        ],
         "weights": [
             Replicate(w, response=response) for w in (np.arange(N) % 5 > 0, np.arange(N) > 17, drawn)
         ],
@@ -122,7 +133,7 @@ def replicates(response):
 def test_replicates_equal_copied_rows(kind, awkward, adjusted):
     xs, chromosome, c = study(awkward, adjusted)
     problem = engine(xs, chromosome, c, gram=awkward != adjusted or kind is None)
-    assert (problem.blocks[1].p < problem.blocks[1].size) == awkward
+    assert (problem.views[1].p < problem.views[1].size) == awkward
     groups = replicates(outcome(kind, xs))
     expected = {name: [copied(xs, chromosome, c, r, 3) for r in group] for name, group in groups.items()}
     groups["mixed"] = groups["weights"] + groups["shuffles"]
@@ -142,11 +153,13 @@ def test_changes_of_sign_keep_the_noise_of_every_sample(adjusted):
     """If samples differ only in their variance, the residuals have the same covariance after a flip."""
     xs, chromosome, c = study(False, adjusted)
     random, left = np.random.default_rng(0), residual(np.eye(N), c)
-    problem = replace(engine(xs, chromosome, c), variances=[variance := random.uniform(1, 4, N)] * 2)
+    problem = with_variance(engine(xs, chromosome, c), variance := random.uniform(1, 4, N))
     signs = [np.ones(N), random.choice([-1, 1], N)]
-    same, flip = (problem.batch([Replicate(signs=signs)]).samplings[k] for k in (0, 1))
-    flipped = flip.shuffle(left).T
-    assert_allclose(same.shuffle(left), left, atol=1e-12)
+    same, flip = (
+        problem.batch([Replicate(shuffle=Shuffle(Kind.SIGNS, signs))]).cross.samplings[k] for k in (0, 1)
+    )
+    flipped = flip.paired(left).T
+    assert_allclose(same.paired(left), left, atol=1e-12)
     assert np.corrcoef(flipped.diagonal(), signs[1])[0, 1] > 0.6
     assert_allclose(flipped * variance @ flipped.T, left * variance @ left, atol=1e-9)
     assert_allclose(flip.back(np.eye(N)), flipped, atol=1e-12)
@@ -156,15 +169,14 @@ def test_changes_of_sign_keep_the_noise_of_every_sample(adjusted):
 def test_a_shuffle_leaves_residuals_as_much_room_as_they_had(rare):
     """Categories of one sample put the reordered covariates at right angles to the real ones."""
     xs, chromosome, c = study(False, True)
-    c, orders = np.c_[c, np.eye(N)[:, :rare]], [shuffle(0, 1, k, np.zeros(N)) for k in range(2)]
+    c, orders = np.c_[c, np.eye(N)[:, :rare]], [Draws(0, np.zeros(N)).shuffle(1, k) for k in range(2)]
     left = residual(np.eye(N), c)
 
     def moved(variance):
-        problem = replace(engine(xs, chromosome, c), variances=[variance] * 2)
-        sampling = problem.batch([Replicate(orders=orders)]).samplings[0].take(np.zeros(N, int))
-        sampling = replace(sampling, order=sampling.order.repeat(N, axis=0))
-        assert_allclose(sampling.back(np.eye(N)), sampling.shuffle(left).T, atol=1e-9)
-        return sampling.shuffle(left).T
+        problem = with_variance(engine(xs, chromosome, c), variance)
+        sampling = problem.batch([Replicate(shuffle=Shuffle(Kind.ORDER, orders))] * N).cross.samplings[0]
+        assert_allclose(sampling.back(np.eye(N)), sampling.paired(left).T, atol=1e-9)
+        return sampling.paired(left).T
 
     even = moved(np.ones(N))
     assert_allclose(even @ even.T, left, atol=1e-8)

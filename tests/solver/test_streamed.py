@@ -3,9 +3,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from dcca.inputs._source import Source
+from dcca.solver.blocks._block import Tiled
 from dcca.solver.blocks._gradient import Gradient
 from dcca.solver.blocks._pool import Threads
-from dcca.solver.blocks._source import Source
 from dcca.solver.blocks._standardize import standardize
 from dcca.solver.penalties import _streamed
 from dcca.solver.penalties._penalties import SIGNS, Lasso
@@ -49,7 +50,7 @@ def test_streamed_weights_equal_dense_ones(kind, sign, threads, room):
     expected = np.array([dense.lasso(z @ row, bound, sign) for row, bound in zip(s, BOUNDS, strict=True)])
     assert isinstance(found, _streamed.Streamed)
     assert_allclose(found.dense(), expected, atol=1e-6)
-    assert_allclose(block.score(found), expected @ z, atol=1e-5)
+    assert_allclose(Tiled.of([block]).scores_of(found), expected @ z, atol=1e-5)
     assert found.nonzero.tolist() == np.count_nonzero(found.dense(), axis=1).tolist()
 
 

@@ -44,7 +44,7 @@ class Band:
 
     def windows(self, columns: slice) -> Iterator[tuple[slice, list[slice]]]:
         """A few held features at a time, with the streamed ones that cover their part of the band."""
-        held, step = self.held.places, part(self.held.block.n)
+        held, step = self.held.places, part(self.held.view.n)
         first, last = self.streamed.places.within(
             held.start[columns] - self.distance, held.end[columns] + self.distance
         )

@@ -74,7 +74,7 @@ def _map(run: Run, one: _Axis, other: _Axis, threshold: float, advance: Any) -> 
     shape = (len(streamed.first), len(held.first))
     fullest = int(np.bincount(held.cell).max()) * int(np.bincount(streamed.cell).max())
     peak, count = np.zeros(shape, np.float32), np.zeros(shape, np.int32 if fullest < 2**31 else np.int64)
-    items = [(j, i) for i in streamed.parts(_tiles.PART) for j in held.parts(_tiles.panel(held.side.block.n))]
+    items = [(j, i) for i in streamed.parts(_tiles.PART) for j in held.parts(_tiles.panel(held.side.view.n))]
     answers = run.pool.spread(_reduce, (held, streamed, threshold), items)
     for (columns, rows), (peaks, counts) in zip(items, answers, strict=True):
         at = streamed.cells(rows), held.cells(columns)
@@ -86,7 +86,7 @@ def _map(run: Run, one: _Axis, other: _Axis, threshold: float, advance: Any) -> 
 
 def _by_chance(pairs: int, sides: Sequence[Side]) -> float:
     """The correlation that one of so many pairs would reach, were all features normal and independent."""
-    freedom = sides[0].block.n - 1 - (1 if sides[0].basis is None else sides[0].basis.shape[1])
+    freedom = sides[0].view.n - 1 - (1 if sides[0].basis is None else sides[0].basis.shape[1])
     t = -stdtrit(freedom, min(1 / pairs, 0.05) / 2)
     return float(t / np.hypot(t, np.sqrt(freedom)))
 
@@ -129,7 +129,7 @@ def cross_map(
     cell_peaks(np.zeros((1, 1), np.float32), one, one, np.float32(1), *(np.zeros((1, 1), k) for k in "fq"))
     nodes = {}
     with Run(client, memory, progress) as run:
-        if _CELL_BYTES * cells > max(run.pool.budget.bytes, 1e9):
+        if _CELL_BYTES * cells > max(run.runner.budget.bytes, 1e9):
             raise DccaError(
                 f"The maps would have {cells:,.0f} cells, and take {_CELL_BYTES * cells / 1e9:.1f} GB. "
                 "Choose wider cells with width= (--width), or regions, or allow more memory."
@@ -150,7 +150,7 @@ def cross_map(
                     axes[a].coordinates(a, layout.labels, width)
                     | axes[b].coordinates(b, layout.labels, width),
                 )
-                run.pool.release()
+                run.runner.release()
     attrs = attributes("map", cohort, {"width": width, "threshold": threshold, "regions": layout.regions})
     del attrs["settings"]["penalty"]
     return Maps.from_dict({"/": xr.Dataset(attrs=attrs | {"unplaced": layout.unplaced}), **nodes})

@@ -9,8 +9,9 @@ import numpy as np
 
 from dcca.analysis.cross._band import Band
 from dcca.analysis.cross._tiles import SIDE, Reader, Side, cut, panel, part, product, shifted
+from dcca.cluster._stage import Named
 from dcca.solver.blocks._pool import Pool
-from dcca.stats._random import shuffle
+from dcca.stats._random import Draws
 
 _TINY = 1e-12  # a squared length that is rounding error
 
@@ -19,16 +20,15 @@ _TINY = 1e-12  # a squared length that is rounding error
 class Null:
     bands: Mapping[tuple[int, int], Band]  # by the numbers of the held and the streamed block
     where: str
-    seed: int
-    groups: np.ndarray
+    draws: Draws
 
     def orders(self, pair: tuple[int, int], numbers: list[int]) -> np.ndarray:
         """Every block has its own shuffle. These move the held one as far as the two differ."""
-        own, theirs = (np.array([shuffle(self.seed, i + 1, k, self.groups) for i in numbers]) for k in pair)
+        own, theirs = (np.array([self.draws.shuffle(i + 1, k) for i in numbers]) for k in pair)
         return np.take_along_axis(own, np.argsort(theirs), axis=1)
 
     def windows(self, band: Band) -> Iterator[tuple[slice, list[slice]]]:
-        n, whole = band.held.block.n, slice(0, band.streamed.p)
+        n, whole = band.held.view.n, slice(0, band.streamed.p)
         if self.where == "cis":
             return band.windows(slice(0, band.held.p))
         return ((columns, list(cut(whole, part(n)))) for columns in cut(slice(0, band.held.p), panel(n)))
@@ -66,7 +66,7 @@ def _maxima(null: Null, band: Band, orders: np.ndarray) -> np.ndarray:
     return most
 
 
-def strongest(null: Null, numbers: list[int], _: Pool) -> np.ndarray:
+def strongest(null: Null, numbers: list[int], _: Pool) -> Named:
     """For each shuffle, the largest correlation in size over all the pairs that the search covers."""
     found = [_maxima(null, band, null.orders(pair, numbers)) for pair, band in null.bands.items()]
-    return np.max(found, axis=0)[:, None]
+    return {"strongest": np.max(found, axis=0)}

@@ -13,9 +13,9 @@ from dcca._checks import choice, known_blocks, whole
 from dcca.analysis.cross import _tiles
 from dcca.analysis.cross._band import Band, band_size
 from dcca.analysis.cross._null import Null, strongest
-from dcca.analysis.cross._search import FOUND, Search, look
+from dcca.analysis.cross._search import FOUND, PairSearch, look
 from dcca.analysis.cross._tiles import Reader, Side
-from dcca.cluster._runner import Stage
+from dcca.cluster._stage import Stage
 from dcca.engine._provenance import attributes, digest
 from dcca.engine._run import Path, Run
 from dcca.inputs._cohort import Cohort
@@ -61,13 +61,13 @@ def _described(layout: Layout, k: int, side: Side, features: np.ndarray, prefix:
     return {prefix + key: column for key, column in columns.items()}
 
 
-def _listed(run: Run, layout: Layout, pair: tuple[int, int], search: Search) -> pd.DataFrame:
+def _listed(run: Run, layout: Layout, pair: tuple[int, int], search: PairSearch) -> pd.DataFrame:
     found, tasks = np.empty(0, FOUND), list(search.tasks())
     with run.progress.bar(" and ".join(layout.assays[k].name for k in sorted(pair)), len(tasks)) as advance:
         for more in run.pool.spread(look, search, tasks):
             found = search.prune(np.concatenate([found, more]))
             advance(1)
-    run.pool.release()
+    run.runner.release()
     band = search.band
     ends = {pair[0]: (band.held, found["column"]), pair[1]: (band.streamed, found["row"])}
     first, second = sorted(pair)
@@ -152,7 +152,7 @@ def top_pairs(
         table = None
         for pair, both in roles.items():
             more = _listed(
-                run, layout, pair, Search(bands[pair], where, per, count, both and per == "chromosome")
+                run, layout, pair, PairSearch(bands[pair], where, per, count, both and per == "chromosome")
             )
             table = pd.concat([table, more]).sort_values("correlation", key=lambda r: -abs(r), kind="stable")
             table = table.head(count).reset_index(drop=True)
@@ -160,9 +160,11 @@ def top_pairs(
         table["p_value"] = np.nan
         if permutations:
             batch = int(np.clip(_FUTURE / (max(pairs, 1) * len(cohort)), 1, _MOST))
-            null = Null(bands, where, run.seed, cohort.groups)
-            (rows,) = run.replicates(Stage("permutations", strongest, null, permutations, batch))
-            weaker = np.searchsorted(np.sort(np.ravel(rows)), abs(table["correlation"]) - _ROUNDING)
+            null = Null(bands, where, cohort.draws(run.seed))
+            (found,) = run.replicates(
+                Stage("permutations", strongest, null, permutations, {"strongest": ()}, batch)
+            )
+            weaker = np.searchsorted(np.sort(found["strongest"]), abs(table["correlation"]) - _ROUNDING)
             table["p_value"] = (1 + permutations - weaker) / (1 + permutations)
     settings |= {"count": count, "per": per, "regions": layout.regions, "permutations": permutations}
     table = table.drop(columns=[name for name in ("symbol", "other_symbol") if (table[name] == "").all()])

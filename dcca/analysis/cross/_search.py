@@ -39,7 +39,7 @@ def _first_of_each(found: np.ndarray, *keys: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Search:
+class PairSearch:
     """A held feature lists one partner `per` chromosome, or one in all. With `both`, its own chromosome
     does."""
 
@@ -62,7 +62,7 @@ class Search:
                 streamed.p,
             ]
             for rows in (rows for ends in pairwise(edges) for rows in cut(slice(*ends), PART)):
-                yield from ((columns, rows) for columns in cut(slice(0, held.p), panel(held.block.n)))
+                yield from ((columns, rows) for columns in cut(slice(0, held.p), panel(held.view.n)))
 
     def in_cis(self, found: np.ndarray) -> np.ndarray:
         row, column = found["row"], found["column"]
@@ -115,7 +115,7 @@ class Search:
         return self.prune(_found(at, np.arange(columns.start, columns.stop), peak)[peak != 0])
 
 
-def look(search: Search, task: Task) -> np.ndarray:
+def look(search: PairSearch, task: Task) -> np.ndarray:
     """The pairs of one task that may be on the list."""
     columns, rows = task
     unplaced = rows is not None and rows.start >= len(search.band.streamed.places)

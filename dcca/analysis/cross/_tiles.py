@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcca.engine._memory import WORK
 from dcca.engine._plan import Work
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Places
-from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._view import View
 
 SIDE = 1024  # features along each side of a tile
 PART = 8 * SIDE  # features that one task streams past its panel
@@ -38,18 +39,18 @@ def part(samples: int) -> int:
 class Side:
     """A block's varying features, as residuals whose products are correlations."""
 
-    block: Block
+    view: View
     basis: np.ndarray | None  # of the covariates, if there are any
     places: Places
 
     @property
     def p(self) -> int:
-        return self.block.p
+        return self.view.p
 
     @property
     def rows(self) -> np.ndarray:
         """Each feature's row in the assay."""
-        return self.block.data.rows[self.block.features]
+        return self.view.data.rows[self.view.features]
 
     def adjust(self, values: np.ndarray) -> None:
         if self.basis is not None:
@@ -67,20 +68,20 @@ class Reader:
         if number not in self._chunks:
             if len(self._chunks) == 2:
                 del self._chunks[next(iter(self._chunks))]
-            block = self._side.block
-            first, last = block.starts[number : number + 2]
-            values = self._chunks[number] = np.empty((last - first, block.n), np.float32)
-            for offset, tile in block.tiles([number]):
+            view = self._side.view
+            first, last = view.starts[number : number + 2]
+            values = self._chunks[number] = np.empty((last - first, view.n), np.float32)
+            for offset, tile in view.tiles([number]):
                 out = values[offset - first :][: len(tile)]
-                self._side.adjust(np.multiply(tile, np.float32((block.n - 1) ** -0.5), out=out))
+                self._side.adjust(np.multiply(tile, np.float32((view.n - 1) ** -0.5), out=out))
         return self._chunks[number]
 
     def __getitem__(self, span: slice) -> np.ndarray:
-        starts = self._side.block.starts
+        starts = self._side.view.starts
         first, last = np.searchsorted(starts, [span.start, span.stop - 1], "right") - 1
         if first == last:
             return self._chunk(int(first))[span.start - starts[first] : span.stop - starts[first]]
-        out = np.empty((span.stop - span.start, self._side.block.n), np.float32)
+        out = np.empty((span.stop - span.start, self._side.view.n), np.float32)
         for number in range(first, last + 1):
             lo, hi = max(span.start, starts[number]), min(span.stop, starts[number + 1])
             if hi > lo:
@@ -97,7 +98,7 @@ def tiles(
 ) -> Iterator[tuple[slice, slice, np.ndarray]]:
     """The rows and columns of each tile, and its correlations. The next overwrites the last."""
     values, reader, room = Reader(held)[columns], Reader(streamed), np.empty(SIDE * SIDE, np.float32)
-    for down in cut(rows, part(held.block.n)):
+    for down in cut(rows, part(held.view.n)):
         passing = reader[down]
         for across in cut(columns, SIDE):
             yield down, across, product(passing, values[shifted(across, columns)], room)
@@ -116,7 +117,7 @@ def admit(run: Run, cohort: Cohort, pairs: float, kept: float) -> None:
     besides = 4 * n * features + _TILE_BYTES * SIDE * SIDE
     work = Work(1, int(pairs / (_SWEEPS * sum(sizes))) + 1, besides=besides)
     run.admit(cohort, work, held=kept)
-    run.cache.resize(run.planner.cache(besides * run.pool.threads))
+    run.memory.reserve(WORK, run.planner.working(besides * run.runner.threads))
 
 
 def sides_of(run: Run, cohort: Cohort, places: Sequence[Places]) -> list[Side]:
@@ -125,5 +126,5 @@ def sides_of(run: Run, cohort: Cohort, places: Sequence[Places]) -> list[Side]:
             run.standardized(cohort, k, runs=False)
     problem = run.problem(cohort, starts=False)
     basis = problem.sampling(0).basis[0].astype(np.float32) if problem.adjusts else None
-    pairs = zip(problem.blocks, places, strict=True)
-    return [Side(block, basis, at.of(block.data.rows[block.features])) for block, at in pairs]
+    pairs = zip(problem.views, places, strict=True)
+    return [Side(view, basis, at.of(view.data.rows[view.features])) for view, at in pairs]

@@ -11,9 +11,9 @@ from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._select import loadings, stability
 from dcca.analysis.discovery._test import test
 from dcca.engine._fitted import by_feature
-from dcca.solver.blocks._stack import Stack
+from dcca.solver.blocks._listed import Listed
 from dcca.solver.fitting._batch import Batch, Solution
-from dcca.solver.fitting._problem import Replicate
+from dcca.solver.replicates._sampling import Replicate
 
 _TAIL = 0.01  # the weight of a score's skewness in choosing its sign
 
@@ -33,9 +33,9 @@ class Component:
     factors: np.ndarray  # linked blocks x samples: what later components are adjusted for
 
 
-def _over_all(now: Round, pairs: np.ndarray, fill: float) -> np.ndarray:
-    every = np.full(now.cohort.design.shape, fill)
-    every[np.ix_(now.members, now.members)] = pairs
+def _over_all(round_: Round, pairs: np.ndarray, fill: float) -> np.ndarray:
+    every = np.full(round_.cohort.design.shape, fill)
+    every[np.ix_(round_.indices, round_.indices)] = pairs
     return every
 
 
@@ -50,9 +50,9 @@ def _direction(batch: Batch, fit: Solution) -> int:
         return 1
     offset = 0.0
     for k in ordered:
-        block, score = batch.block(k), fit.scores[0, k]
-        data, weight = block.data, fit.weights[k][0, : block.p] * (1 if block.gain is None else block.gain)
-        rows, weight = data.expand(block.features, weight)
+        view, score = batch.view(k), fit.scores[0, k]
+        data, weight = view.data, fit.weights[k][0, : view.p] * (1 if view.gain is None else view.gain)
+        rows, weight = data.expand(view.features, weight)
         usual = np.median(data.center[data.scale > 0])
         spread = np.std(score) or np.inf
         offset += weight @ ((data.center[rows] - usual) / data.scale[rows]) / spread
@@ -60,43 +60,43 @@ def _direction(batch: Batch, fit: Solution) -> int:
     return -1 if offset < 0 else 1
 
 
-def next_component(now: Round, floor: float) -> tuple[Round, Component]:
-    """Its p-value is at least `floor`. Its weights are for the features as `now.base` scales them."""
-    run, settings, tested = now.run, now.settings, test(now)
-    pair_p_value = np.maximum(_over_all(now, tested.p_value, np.nan), floor)
+def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
+    """Its p-value is at least `floor`. Its weights are for the features as `round_.base` scales them."""
+    run, settings, tested = round_.run, round_.settings, test(round_)
+    pair_p_value = np.maximum(_over_all(round_, tested.p_value, np.nan), floor)
     p_value = float(np.nanmin(pair_p_value))
     if significant := p_value <= settings.alpha:
-        now = now.linked(tested.strongest(now.problem.design, settings.alpha))
-    folds = Folds(now)
+        round_ = round_.linked(tested.strongest(round_.problem.design, settings.alpha))
+    folds = Folds(round_)
     bounds = folds.best() if significant else folds.middle()
-    now = now.after(bounds)
+    round_ = round_.after(bounds)
     run.make_room()
-    with run.progress.bar(f"Component {now.number}: fit"):
-        batch = now.problem.batch([Replicate(response=now.cohort.response)], run.pool)
+    with run.progress.bar(f"Component {round_.number}: fit"):
+        batch = round_.problem.batch([Replicate(response=round_.cohort.response)], run.pool)
         fit = batch.fit(bounds, settings.max_sweeps)
     if _direction(batch, fit) < 0:
         fit = replace(fit, weights=[0.0 - weights for weights in fit.weights], scores=-fit.scores)
     held_out, pooled = folds.refit(bounds, fit.scores[0] if significant else None)
-    stable = stability(now, bounds, fit.scores[0]) if significant else [{} for _ in now.members]
-    variables, unadjusted = {}, np.zeros(now.cohort.present.shape)
-    for i, k in enumerate(now.members.tolist()):
-        block, first = batch.block(i), now.base.blocks[k]
-        weight = np.zeros(block.data.p)
-        weight[block.features] = fit.weights[i][0, : block.p] * (1 if block.gain is None else block.gain)
-        weight = weight[first.features] / (1 if first.gain is None else first.gain)
-        weight /= np.sqrt(np.sum(weight**2 * (1 if first.count is None else first.count))) or 1
-        unadjusted[k] = Stack([first]).score(np.zeros(1, int), weight[None], run.pool)[0]
+    stable = stability(round_, bounds, fit.scores[0]) if significant else [{} for _ in round_.indices]
+    variables, unadjusted = {}, np.zeros(round_.cohort.present.shape)
+    for i, k in enumerate(round_.indices.tolist()):
+        view, base = batch.view(i), round_.base.views[k]
+        weight = np.zeros(view.data.p)
+        weight[view.features] = fit.weights[i][0, : view.p] * (1 if view.gain is None else view.gain)
+        weight = weight[base.features] / (1 if base.gain is None else base.gain)
+        weight /= np.sqrt(np.sum(weight**2 * (1 if base.count is None else base.count))) or 1
+        unadjusted[k] = run.pool.place(Listed.of([base])).score(weight[None])[0]
         variables[k] = {
-            "weight": by_feature(now.cohort, k, first, weight, 0.0),
+            "weight": by_feature(round_.cohort, k, base, weight, 0.0),
             "bound": bounds[i],
             "tied": fit.tied[0, i],
-            "held_out_score": pooled[i, now.cohort.samples.shown],
-            **loadings(now, i, pooled, significant),
+            "held_out_score": pooled[i, round_.cohort.samples.shown],
+            **loadings(round_, i, pooled, significant),
             **stable[i],
         }
-    design, held_out = _over_all(now, now.problem.design, 0.0), _over_all(now, held_out, np.nan)
+    design, held_out = _over_all(round_, round_.problem.design, 0.0), _over_all(round_, held_out, np.nan)
     converged = bool(fit.converged[0])
-    return now, Component(
+    return round_, Component(
         p_value,
         significant,
         converged,
@@ -105,5 +105,5 @@ def next_component(now: Round, floor: float) -> tuple[Round, Component]:
         held_out,
         variables,
         unadjusted,
-        cleaned(now.problem, fit.scores[0]),
+        cleaned(round_.problem, fit.scores[0]),
     )

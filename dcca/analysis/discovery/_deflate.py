@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from dcca.solver.blocks._gram import own_factors
 from dcca.solver.fitting._problem import Problem
-from dcca.solver.replicates._sampling import span
+from dcca.solver.replicates._span import span
 
 _STEPS = 2  # the first cleans each score, and the second refits it to the others' clean ones
 
@@ -16,12 +15,11 @@ def cleaned(problem: Problem, scores: np.ndarray) -> np.ndarray:
     to the other's, and the next test would find that tie.
     """
     spans = []
-    for block, score in zip(problem.blocks, scores, strict=True):
-        assert block.proxy is not None
-        present = block.data.source.present
-        columns = np.column_stack([score * present, own_factors(block.proxy)])
+    for member, score in zip(problem.members, scores, strict=True):
+        assert member.proxy is not None
+        columns = np.column_stack([score * member.view.data.source.present, member.proxy.own_factors()])
         spans.append(span(columns, np.ones(len(score)))[0])
-    scores = scores * [block.data.source.present for block in problem.blocks]
+    scores = scores * [view.data.source.present for view in problem.views]
     for _ in range(_STEPS):
         unit = scores / np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-300)
         scores = np.array([q @ (s @ q) for q, s in zip(spans, problem.design @ unit, strict=True)])

@@ -31,25 +31,25 @@ _KEPT = 48  # bytes of a component's variables, for each feature
 
 def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> Iterator[Component]:
     every, p_value = np.arange(len(cohort.names)), 0.0
-    now = Round(run, cohort, settings, base, base, every)
+    round_ = Round(run, cohort, settings, base, base, every)
     while True:
-        now, found = next_component(now, p_value)
+        round_, found = next_component(round_, p_value)
         yield found
-        if not found.significant or now.number == settings.components:
+        if not found.significant or round_.number == settings.components:
             return
-        covariates, p_value = np.hstack([now.problem.covariates, found.factors.T]), found.p_value
+        covariates, p_value = np.hstack([round_.problem.covariates, found.factors.T]), found.p_value
         training = cohort.present.sum(axis=1).min() * (settings.folds - 1) // settings.folds
         if training < np.linalg.matrix_rank(covariates) + SPARE:
-            cohort.notes.append(f"There are too few samples to look beyond component {now.number}.")
+            cohort.notes.append(f"There are too few samples to look beyond component {round_.number}.")
             return
-        run.pool.release()
-        with run.progress.bar(f"Component {now.number + 1}: adjust"):
+        run.runner.release()
+        with run.progress.bar(f"Component {round_.number + 1}: adjust"):
             problem = replace(base, covariates=covariates).prepared(run.pool)
-        left = np.array([block.p > 0 for block in problem.blocks])
+        left = np.array([view.p > 0 for view in problem.views])
         if not (design := cohort.design * np.outer(left, left)).any():
-            cohort.notes.append(f"The blocks have too few features to look beyond component {now.number}.")
+            cohort.notes.append(f"The blocks have too few features to look beyond component {round_.number}.")
             return
-        now = replace(now, problem=problem, members=every, number=now.number + 1).linked(design)
+        round_ = replace(round_, problem=problem, indices=every, number=round_.number + 1).linked(design)
 
 
 def discover(
@@ -132,8 +132,8 @@ def discover(
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
     search = for_discovery(blocks, penalty, alpha, fdr, clinical, **given) if loci else None
     with Run(client, memory, progress, seed, checkpoint) as run:
-        more = min(len(cohort.names) * (components - 1), len(cohort))
-        run.admit(cohort, *settings.works(cohort), more=more)
+        scores = min(len(cohort.names) * (components - 1), len(cohort))
+        run.admit(cohort, *settings.works(cohort), later_covariates=scores)
         run.resume("discover", cohort, settings.identity)
         focal = {}
         if search is not None:
@@ -141,11 +141,13 @@ def discover(
             focal = loci_nodes(run, search, search.find(run), under="loci")
             run.admit(cohort, *settings.works(cohort), more=more)
         base, found = run.problem(cohort), []
-        for doubt in _doubts.about_blocks(cohort, base.blocks):
+        for doubt in _doubts.about_blocks(cohort, base.views):
             cohort.warn(doubt)
         for component in _components(run, cohort, settings, base):
             found.append(component)
-            run.planner.held += _KEPT * sum(len(assay.matrix) for assay in cohort.assays)
+            run.memory.reserve(
+                "results", _KEPT * len(found) * sum(len(assay.matrix) for assay in cohort.assays)
+            )
         nodes = nodes_of(run, cohort, base, found)
     follows = _doubts.followed(cohort, nodes, columns)
     for doubt in _doubts.about_components(cohort, nodes, follows):

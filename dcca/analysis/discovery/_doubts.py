@@ -1,7 +1,7 @@
 """Reasons to doubt a component, however significant."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from dcca._checks import some
 from dcca.analysis._clinical import explains
 from dcca.engine._fitted import Nodes
 from dcca.inputs._cohort import Cohort
-from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._view import View
 
 _DOMINANT, _OUTLYING = 0.1, 4  # share of a score's variance, and deviations out, at which one sample rules it
 _FOLLOWS = 0.2  # the share of a score that a clinical column must explain
@@ -19,10 +19,10 @@ _MANY, _DENSE = 50, 70_000  # features; the second is more than there are genes
 _NAMED = re.compile(r"a?cgh|cn[av]?|copy.?numbers?|gistic", re.IGNORECASE)
 
 
-def _like_copy_number(cohort: Cohort, k: int, block: Block) -> bool:
+def _like_copy_number(cohort: Cohort, k: int, view: View) -> bool:
     """By name, or since neighbours agree far more than distant features do. On a dense and noisy array they
     agree only faintly, but just as much a few probes on."""
-    data, assay = block.data, cohort.assays[k]
+    data, assay = view.data, cohort.assays[k]
     if "position" not in assay.matrix.coords or data.p < _MANY:
         return False
     if _NAMED.fullmatch(assay.matrix.attrs.get("assay", assay.name)):
@@ -34,9 +34,9 @@ def _like_copy_number(cohort: Cohort, k: int, block: Block) -> bool:
     return bool(near > _SEGMENTED or (data.p > _DENSE and further > max(_FAINT, _LASTING * near)))
 
 
-def about_blocks(cohort: Cohort, blocks: Any) -> Iterator[str]:
+def about_blocks(cohort: Cohort, views: Sequence[View]) -> Iterator[str]:
     lasso = [k for k, penalty in enumerate(cohort.penalties) if not penalty.ordered]
-    if like := [cohort.names[k] for k in lasso if _like_copy_number(cohort, k, blocks[k])]:
+    if like := [cohort.names[k] for k in lasso if _like_copy_number(cohort, k, views[k])]:
         yield (
             f"{some(like)} look{'s' * (len(like) == 1)} like copy number: neighbouring features move "
             "together. Lasso counts each as a finding of its own; Fused (--fused) finds regions and "

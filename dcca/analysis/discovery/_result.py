@@ -11,7 +11,7 @@ from dcca.engine._fitted import Nodes, adjustment, block_node, by_sample, root_n
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._covariates import terms
-from dcca.solver.blocks._stack import Stack
+from dcca.solver.blocks._listed import Listed
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._sweeps import correlations, over_pairs
 
@@ -60,10 +60,10 @@ def _scores(cohort: Cohort, k: int, base: Problem, unadjusted: np.ndarray) -> tu
 
 def _explained(run: Run, base: Problem, k: int, scores: np.ndarray) -> np.ndarray:
     """The share of the block's variance, beyond the covariates, that each score accounts for."""
-    block = base.blocks[k]
+    view = base.views[k]
     unit = scores / np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-300)
-    squares = Stack([block]).project(np.zeros(len(unit), int), unit, run.pool) ** 2
-    return np.average(squares, axis=1, weights=block.count) / (block.data.source.present.sum() - 1)
+    squares = run.pool.place(Listed.of([view])).project(unit) ** 2
+    return np.average(squares, axis=1, weights=view.count) / (view.data.source.present.sum() - 1)
 
 
 def _top(loading: np.ndarray, selected: np.ndarray, smoothed: bool) -> np.ndarray:
@@ -75,18 +75,18 @@ def _top(loading: np.ndarray, selected: np.ndarray, smoothed: bool) -> np.ndarra
 
 
 def _top_values(run: Run, cohort: Cohort, k: int, base: Problem, variables: dict[str, Any]) -> dict[str, Any]:
-    loading, selected, block = variables["loading"][1], variables["selected"][1], base.blocks[k]
+    loading, selected, view = variables["loading"][1], variables["selected"][1], base.views[k]
     ids = cohort.assays[k].coordinates()["feature"].values
     places = np.full((_TOP, loading.shape[1]), "", object)
     values = np.full((_TOP, len(cohort), loading.shape[1]), np.nan, np.float32)
     row = np.zeros(len(loading), int)
-    row[cohort.used[k]] = np.arange(len(block.data.scale))
+    row[cohort.used[k]] = np.arange(len(view.data.scale))
     for c in np.flatnonzero(selected.any(axis=0)):
         top = _top(loading[:, c], selected[:, c], cohort.penalties[k].ordered)
-        own = np.searchsorted(block.data.rows[block.features], row[top], side="right") - 1
-        wanted, back = np.unique(own, return_inverse=True)
-        x = Stack([block.keep(wanted)]).score(np.zeros(len(wanted), int), np.eye(len(wanted)), run.pool)
-        x = x if block.count is None else x / block.count[wanted, None]
+        features = np.searchsorted(view.data.rows[view.features], row[top], side="right") - 1
+        wanted, back = np.unique(features, return_inverse=True)
+        x = run.pool.place(Listed.of([view.keep(wanted)])).score(np.eye(len(wanted)))
+        x = x if view.count is None else x / view.count[wanted, None]
         places[: len(top), c] = list(map(str, ids[top]))
         values[: len(top), :, c] = by_sample(cohort, k, base.sampling(k).adjust(x))[1].T[back]
     return {
@@ -105,7 +105,7 @@ def nodes_of(run: Run, cohort: Cohort, base: Problem, components: Sequence[Compo
         variables["score"] = by_sample(cohort, k, scores[:, k])
         variables["adjustment"] = ("term", "component"), coefficients
         variables["variance_explained"] = "component", _explained(run, base, k, scores[:, k])
-        nodes[name] = block_node(run, cohort, k, base.blocks[k], variables, names)
+        nodes[name] = block_node(run, cohort, k, base.views[k], variables, names)
         nodes[name].attrs["deflated"] = len(components) - 1
 
     def each(name: str) -> np.ndarray:

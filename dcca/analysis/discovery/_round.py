@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcca.analysis.discovery._settings import Settings
-from dcca.cluster._runner import Stage
+from dcca.cluster._stage import Fields, Named, Stage
 from dcca.engine._plan import Work
 from dcca.engine._provenance import digest
 from dcca.engine._run import Run
 from dcca.engine._search import Search
 from dcca.inputs._cohort import Cohort
 from dcca.solver.fitting._problem import Problem
+
+
+class Task(NamedTuple):
+    """What a stage runs, as in `Search.stage`."""
+
+    name: str
+    function: Any
+    draws: Any
+    fields: Fields
 
 
 @dataclass(frozen=True)
@@ -24,7 +33,7 @@ class Round:
     settings: Settings
     base: Problem  # of the first round: all the blocks, adjusted for the covariates alone
     problem: Problem
-    members: np.ndarray  # the cohort's number for each of the problem's blocks
+    indices: np.ndarray  # of the problem's members among the cohort's blocks
     number: int = 1
     history: str = ""  # of the choices so far, so that a checkpoint serves only a run that made the same
 
@@ -33,24 +42,18 @@ class Round:
 
     def linked(self, design: np.ndarray) -> Round:
         """With this design, and without the blocks that it leaves alone."""
-        kept, problem = np.flatnonzero(design.any(axis=0)), self.problem
-        parts: dict[str, Any] = {
-            name: [values[k] for k in kept]
-            for name in ("blocks", "penalties", "flat", "flat_even", "variances")
-            if (values := getattr(problem, name))
-        }
-        problem = replace(problem, design=design[np.ix_(kept, kept)], **parts)
-        return replace(self, problem=problem, members=self.members[kept]).after(design)
+        kept = np.flatnonzero(design.any(axis=0))
+        members = [self.problem.members[k] for k in kept.tolist()]
+        problem = replace(self.problem, members=members, design=design[np.ix_(kept, kept)])
+        return replace(self, problem=problem, indices=self.indices[kept]).after(design)
 
     def search(self, work: Work, grid: np.ndarray, sweeps: int) -> Search:
         return Search(self.problem, grid, sweeps, self.cohort.response, self.run.plan(work, self.base))
 
-    def stage(self, search: Search, what: str, function: Any, draws: Any, count: int, *key: Any) -> Stage:
-        name = f"{what} {self.number} {self.after(search.grid, *key).history}"
-        return search.stage(name, function, draws, count, f"Component {self.number}: {what}")
+    def stage(self, search: Search, task: Task, count: int, *key: Any) -> Stage:
+        name = f"{task.name} {self.number} {self.after(search.grid, *key).history}"
+        label = f"Component {self.number}: {task.name}"
+        return search.stage(name, task.function, task.draws, count, task.fields, label)
 
-    def replicates(
-        self, what: str, work: Work, grid: np.ndarray, sweeps: int, function: Any, draws: Any
-    ) -> list[np.ndarray]:
-        search = self.search(work, grid, sweeps)
-        return self.run.replicates(self.stage(search, what, function, draws, work.replicates))[0]
+    def replicates(self, task: Task, work: Work, grid: np.ndarray, sweeps: int) -> Named:
+        return self.run.replicates(self.stage(self.search(work, grid, sweeps), task, work.replicates))[0]

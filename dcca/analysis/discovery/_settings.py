@@ -62,8 +62,8 @@ class Settings:
         tested, every = len(tested_grid(cohort)), len(grid_of(cohort.penalties, cohort.names))
         return [
             Work(self.permutations + 1, tested, cohort.keep * (cohort.response is not None)),
-            Work(self.folds, every, own_share(cohort)),
-            Work(self.folds + self.halves, 1, own_share(cohort), converge=True),
+            Work(self.folds, every, scaled_share(cohort)),
+            Work(self.folds + self.halves, 1, scaled_share(cohort), converge=True),
         ]
 
 
@@ -72,7 +72,7 @@ def shuffles_for(level: float) -> int:
     return int(np.ceil(1 / level - 1 - 1e-9))
 
 
-def own_share(cohort: Cohort) -> float:
+def scaled_share(cohort: Cohort) -> float:
     """Of the features, in a fold or a half."""
     return 1 if cohort.response is None else cohort.keep
 

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from dcca.analysis.discovery._round import Round
+from dcca.analysis.discovery._round import Round, Task
 from dcca.analysis.discovery._settings import Settings, tested_grid
+from dcca.cluster._stage import Named
 from dcca.engine._noisy import check_noise
 from dcca.engine._search import Search, Shuffles, null_hypothesis
 from dcca.inputs._cohort import Cohort
-from dcca.solver.blocks._gram import leading
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.fitting._batch import Batch
-from dcca.solver.replicates._sampling import padded
-from dcca.stats._permutation import fisher, share_reaching, z_scores
+from dcca.solver.replicates._shuffles import Kind
+from dcca.solver.replicates._span import padded
+from dcca.stats._permutation import fisher, p_values, z_scores
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,12 @@ def _apart(cohort: Cohort, settings: Settings) -> bool:
     return cohort.response is not None and settings.shuffle is None
 
 
-def _flips(cohort: Cohort) -> bool:
-    """Whether samples change sign in place, which keeps one that is noisy in every block paired with itself.
+def _kind(cohort: Cohort) -> Kind:
+    """A change of sign keeps a sample that is noisy in every block paired with itself.
 
     Screening against an outcome needs the samples to move instead.
     """
-    return cohort.response is None
+    return Kind.SIGNS if cohort.response is None else Kind.ORDER
 
 
 def null_in_words(cohort: Cohort, settings: Settings) -> str:
@@ -54,58 +55,80 @@ def null_in_words(cohort: Cohort, settings: Settings) -> str:
 
 def _between(batch: Batch, replicate: int, factors: Sequence[np.ndarray]) -> np.ndarray:
     """Each linked pair's first canonical correlation, on the blocks' leading principal components."""
-    own = (sampling.take(slice(replicate, replicate + 1)) for sampling in batch.samplings)
-    bases = padded([np.linalg.qr(s.shuffle(x).T)[0] for s, x in zip(own, factors, strict=True)])
-    i, j = np.nonzero(np.triu(batch.design))
+    shufflings = (
+        sampling.shuffling.take(slice(replicate, replicate + 1)) for sampling in batch.cross.samplings
+    )
+    bases = padded([np.linalg.qr(s.apply(x).T)[0] for s, x in zip(shufflings, factors, strict=True)])
+    i, j = np.nonzero(np.triu(batch.cross.design))
     return np.linalg.svdvals(bases[i].swapaxes(1, 2) @ bases[j])[:, 0]
 
 
 def _correlations(
     shared: tuple[Search, tuple[Shuffles, Sequence[np.ndarray]]], numbers: list[int], pool: Pool
-) -> np.ndarray:
-    """For each candidate, that of each linked pair; and last, any that the blocks' factors give."""
+) -> Named:
+    """Replicates x candidates x linked pairs. Any `factors` of the blocks are one more candidate."""
     search, (shuffles, factors) = shared
-    batch = search.problem.batch([shuffles.replicate(i, search.response) for i in numbers], pool)
-    found = batch.try_grid(search.grid, search.sweeps, search.plan.width, search.plan.room)
-    rows = found.pair_correlation[:, np.triu(batch.design) > 0].reshape(len(numbers), -1)
-    return np.hstack([rows, [_between(batch, i, factors) for i in range(len(rows))]]) if factors else rows
+    batch, linked = shuffles.batch(search, numbers, pool), np.triu(search.problem.design) > 0
+    found = search.tried(batch).pair_correlation[:, linked].reshape(len(numbers), len(search.grid), -1)
+    if factors:
+        found = np.hstack([found, [_between(batch, i, factors)[None] for i in range(len(numbers))]])
+    return {"correlation": found}
 
 
-def _factors(now: Round) -> list[np.ndarray]:
+def _factors(round_: Round) -> list[np.ndarray]:
     """In a fit to many blocks the others can drown a single pair, so each pair is also compared alone."""
-    if len(now.members) == 2 or now.cohort.response is not None:
+    if len(round_.indices) == 2 or round_.cohort.response is not None:
         return []
-    return [leading(block.proxy) for block in now.problem.blocks if block.proxy is not None]
+    return [member.proxy.leading() for member in round_.problem.members if member.proxy is not None]
 
 
-def test(now: Round) -> Test:
-    """Each linked pair's largest z over the candidates, against the null's largest over pairs too."""
-    cohort, settings, count = now.cohort, now.settings, len(now.members)
-    moved = np.eye(count, dtype=bool)
-    if not _apart(cohort, settings):
-        moved = np.isin(np.array(cohort.names)[now.members], settings.shuffle or cohort.names)[None]
-    grid, work = tested_grid(cohort)[:, now.members], settings.works(cohort)[0]
-    search, flip = now.search(work, grid, settings.sweeps), _flips(cohort)
-    series = [Shuffles.of(now.run.seed, cohort, blocks.tolist(), flip, (now.number,)) for blocks in moved]
-    factors = _factors(now)
-    stages = [
-        now.stage(search, "test", _correlations, (own, factors), work.replicates, own.moved) for own in series
-    ]
-    i, j = np.nonzero(np.triu(now.problem.design))
-    rows = np.array(now.run.replicates(*stages)).reshape(len(moved), work.replicates, -1, len(i))
-    z = np.array([z_scores(fisher(row)) for row in rows]).max(axis=2)  # tests x replicates x pairs
-    broken = moved[:, i] | moved[:, j]
-    null = np.where(broken[:, None], z, -np.inf).max(axis=2)
-    null = null if count == 2 else np.tile(null.max(axis=0), (len(moved), 1))
-    p_values = np.array(
-        [
-            share_reaching(np.vstack([own[0], np.tile(most[1:, None], len(i))]))
-            for own, most in zip(z, null, strict=True)
-        ]
+def _series(round_: Round) -> list[Shuffles]:
+    """One for each block if they are tested apart, and otherwise one in all."""
+    cohort, names = round_.cohort, [round_.cohort.names[k] for k in round_.indices]
+    moving = (
+        [[name] for name in names] if _apart(cohort, round_.settings) else [round_.settings.shuffle or names]
     )
-    found = np.full((2, count, count), np.nan)
-    found[0, i, j] = found[0, j, i] = np.fmax.reduce(np.where(broken, p_values, np.nan))
-    found[1, i, j] = found[1, j, i] = np.fmin.reduce(np.where(broken, z[:, 0], np.nan))
-    if not flip and np.nanmin(found[0]) <= settings.alpha:
-        check_noise(now.run, cohort, now.problem, grid, settings.sweeps, series)
-    return Test(*found)
+    moved = ([name in some for name in names] for some in moving)
+    return [Shuffles.of(round_.run.seed, cohort, blocks, _kind(cohort), (round_.number,)) for blocks in moved]
+
+
+def pair_tests(correlation: np.ndarray, broken: np.ndarray, *, pooled: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's p-value and z, by the maximum statistic (docs/method.md, Discover, step 1).
+
+    `correlation` is series x replicates x candidates x pairs, and replicate 0 is the observed data. `broken`
+    is series x pairs: those that a series parts, and so tests. If `pooled`, the series share one null.
+    """
+    # A pair's statistic is its largest z over the candidates.
+    z = np.array(
+        [z_scores(fisher(series)).max(axis=1) for series in correlation]
+    )  # series x replicates x pairs
+    observed, shuffled = z[:, 0], z[:, 1:]
+    # A shuffle's is the largest over the pairs that it parts, which pays for testing them all.
+    null = np.where(broken[:, None], shuffled, -np.inf).max(axis=2)  # series x shuffles
+    if pooled:
+        null = np.broadcast_to(null.max(axis=0), null.shape)
+    p_value = np.array([p_values(*series) for series in zip(observed, null, strict=True)])  # series x pairs
+    # Every series that parts a pair must reject, so the weakest speaks for it.
+    return np.fmax.reduce(np.where(broken, p_value, np.nan)), np.fmin.reduce(
+        np.where(broken, observed, np.nan)
+    )
+
+
+def test(round_: Round) -> Test:
+    cohort, settings, count = round_.cohort, round_.settings, len(round_.indices)
+    grid, work = tested_grid(cohort)[:, round_.indices], settings.works(cohort)[0]
+    search, series, factors = round_.search(work, grid, settings.sweeps), _series(round_), _factors(round_)
+    i, j = np.nonzero(np.triu(round_.problem.design))
+    fields = {"correlation": (len(grid) + bool(factors), len(i))}
+    stages = [
+        round_.stage(search, Task("test", _correlations, (s, factors), fields), work.replicates, s.moved)
+        for s in series
+    ]
+    correlation = np.array([found["correlation"] for found in round_.run.replicates(*stages)])
+    moved = np.array([shuffles.moved for shuffles in series])
+    p_value, z = np.full((2, count, count), np.nan)
+    p_value[i, j], z[i, j] = pair_tests(correlation, moved[:, i] | moved[:, j], pooled=count > 2)
+    p_value[j, i], z[j, i] = p_value[i, j], z[i, j]
+    if _kind(cohort) is Kind.ORDER and np.nanmin(p_value) <= settings.alpha:
+        check_noise(round_.run, cohort, round_.problem, grid, settings.sweeps, series)
+    return Test(p_value, z)

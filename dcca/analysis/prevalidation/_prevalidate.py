@@ -15,7 +15,8 @@ from dcca.analysis.prevalidation._design import Design, predictors
 from dcca.analysis.prevalidation._error import Loss
 from dcca.analysis.prevalidation._replicates import Experiment
 from dcca.analysis.prevalidation._tables import tables
-from dcca.engine._plan import Work
+from dcca.engine._memory import WORK
+from dcca.engine._plan import Plan, Work
 from dcca.engine._provenance import attributes, digest
 from dcca.engine._run import Path, Run
 from dcca.inputs import _outcomes
@@ -25,10 +26,10 @@ from dcca.inputs._cohort import Cohort
 from dcca.inputs._columns import Column, is_known, ordered_levels
 from dcca.inputs._outcomes import Outcome
 from dcca.inputs._samples import join
-from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._view import View
 from dcca.solver.fitting._problem import TOGETHER
 from dcca.solver.replicates._response import Response
-from dcca.stats._random import Stream, balance, draw_folds, generator
+from dcca.stats._random import Draws
 
 RULES = ["centroid", "least_squares", "ridge", "cca"]
 _MODELS = {"multiclass": "logistic", "quantitative": "linear", "survival": "cox"}
@@ -111,7 +112,8 @@ def prevalidate(
     response = _binary(cohort, positive)
     columns = {name: values[kept] for name, values in columns.items()}
     design = Design.of(columns, len(response.y), intercept=intercept, cox=response.kind == "survival")
-    splits = _splits(cohort, response, folds, whole("repeats", repeats), whole("seed", seed, 0))
+    draws = replace(cohort.draws(whole("seed", seed, 0)), response=response)
+    splits = _splits(cohort, response, folds, whole("repeats", repeats), draws)
     counts = {
         "permutations": whole("permutations", permutations, 0),
         "bootstraps": whole("bootstraps", bootstraps, 0),
@@ -122,11 +124,11 @@ def prevalidate(
         trainings = (splits.max() + 2) * (
             repeats + permutations + 2 * bootstraps + cross_validate * splits.max()
         )
-        made, settings = _rule(cohort, run, rule, int(trainings), genes, misses, alpha, intercept)
+        made, plan, settings = _rule(cohort, run, rule, int(trainings), genes, misses, alpha, intercept)
         settings |= {"intercept": intercept, "clinical": list(columns), "folds": int(splits.max() + 1)}
         identity = {**settings, "clinical values": digest(design.matrix), "split": digest(splits[0])}
         run.resume("prevalidate", cohort, identity, response)
-        experiment = Experiment(made, response, design.matrix, splits, Loss.of(response), seed)
+        experiment = Experiment(made, response, design.matrix, splits, Loss.of(response), draws, plan.shares)
         nodes = tables(cohort, experiment, design, run, cross_validate=cross_validate, **counts)
     attrs = attributes("prevalidate", cohort, {**settings, **counts, "repeats": repeats}, seed)
     if settings["rule"] != "cca":
@@ -162,18 +164,13 @@ def _binary(cohort: Cohort, positive: Any) -> Response:
     )
 
 
-def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, seed: int) -> np.ndarray:
+def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, draws: Draws) -> np.ndarray:
     """Each sample's fold from 0, for each repeat."""
     n = len(response.y)
     if np.ndim(folds) == 0:
         if whole("folds", folds, 2) > n:
             raise DccaError(f"{n} samples cannot make {folds} folds. Use at most {n}.")
-        splits = np.array(
-            [
-                draw_folds(generator(seed, Stream.FOLDS, i), balance(response, cohort.groups), folds)
-                for i in range(repeats)
-            ]
-        )
+        splits = np.array([draws.folds(folds, i) for i in range(repeats)])
     else:
         column = Column.of(folds, "folds")
         labels = column.place(column.text(), cohort.samples, "")
@@ -182,7 +179,7 @@ def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, seed: 
                 "Your own folds need a label for every sample, at least two different labels, and repeats=1."
             )
         splits = np.array([[levels.index(label) for label in labels]])
-    groups, pure = balance(response, cohort.groups), 0
+    balanced, pure = draws.balanced, 0
     for k in range(splits.max() + 1):
         held = splits[0] == k
         rest, lacks = (
@@ -194,7 +191,7 @@ def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, seed: 
                 f"Without fold {k + 1}, the other samples hold {lacks}, so no rule can be trained. "
                 "Use other folds."
             )
-        pure += response.kind == "multiclass" and held.sum() > 1 and np.ptp(groups[held]) == 0
+        pure += response.kind == "multiclass" and held.sum() > 1 and np.ptp(balanced[held]) == 0
     if pure:
         cohort.warn(
             f"{pure} of {splits.max() + 1} folds hold one class only, which biases the predictor downwards. "
@@ -212,8 +209,8 @@ def _rule(
     misses: int | None,
     alpha: float | None,
     intercept: bool,
-) -> tuple[_rules.Rule, dict[str, Any]]:
-    """The rule, ready to train, and its settings."""
+) -> tuple[_rules.Rule, Plan, dict[str, Any]]:
+    """The rule, ready to train, with its plan and its settings."""
     n, p = len(cohort), sum(source.shape[0] for source in cohort.sources)
     blocks = range(len(cohort.names))
     if not isinstance(rule, str):
@@ -224,35 +221,48 @@ def _rule(
         parameters = rule.get_params() if hasattr(rule, "get_params") else getattr(rule, "__dict__", {})
         shown = {key: re.sub(" at 0x[0-9a-f]+", "", repr(value)) for key, value in parameters.items()}
         run.admit(cohort, Work(trainings, besides=_ESTIMATOR * n * p))
-        run.cache.resize(0)
+        run.memory.reserve(WORK, np.inf)
         for k in blocks:  # names infinities and constant blocks
             run.standardized(cohort, k)
-        return _rules.Estimator(cohort.sources, rule, run.seed), {
-            "rule": type(rule).__name__,
-            "parameters": shown,
-        }
+        return (
+            _rules.Estimator(cohort.sources, rule, run.seed),
+            Plan(1, 1, np.inf),
+            {
+                "rule": type(rule).__name__,
+                "parameters": shown,
+            },
+        )
     choice("rule", rule := rule.replace("-", "_"), RULES)
     if rule == "cca":
-        run.admit(cohort, work := Work(trainings, own=cohort.keep, converge=True))
+        run.admit(cohort, work := Work(trainings, scaled=cohort.keep, converge=True))
         problem, bounds = run.problem(cohort, starts=False), bounds_of(cohort.penalties, cohort.names)
-        return _rules.SupervisedCca(problem, bounds, run.plan(work, problem).batch), {"rule": rule}
+        plan = run.plan(work, problem)
+        return _rules.SupervisedCca(problem, bounds, plan.batch), plan, {"rule": rule}
     centroid = rule == "centroid"
     if centroid and (cohort.response is None or cohort.response.kind != "multiclass" or p < 2):
         raise DccaError(
             'The centroid rule needs an outcome of two classes and at least two features. Use rule="ridge".'
         )
     besides = 0 if centroid else _RIDGE * n * min(n, p) + _rules.REMEMBERED_BYTES
-    run.admit(cohort, work := Work(trainings, own=0.01 if centroid else 1, besides=besides))
+    run.admit(cohort, work := Work(trainings, scaled=0.01 if centroid else 1, besides=besides))
     plan = run.planner.plan(work)
-    run.cache.resize(plan.cache)
+    run.memory.reserve(WORK, plan.memory)
     exact = [run.standardized(cohort, k, dtype=np.float64, runs=False)[0] for k in blocks]
     if centroid:
         counts = whole("genes", genes, 2), None if misses is None else whole("misses", misses, 0)
-        return _rules.Centroid(exact, *counts, min(plan.batch, TOGETHER)), {
-            "rule": rule,
-            "genes": genes,
-            "misses": misses,
-        }
+        return (
+            _rules.Centroid(exact, *counts, min(plan.batch, TOGETHER)),
+            plan,
+            {
+                "rule": rule,
+                "genes": genes,
+                "misses": misses,
+            },
+        )
     alpha = 0.0 if rule == "least_squares" else non_negative("alpha", p if alpha is None else alpha)
-    exact = exact if intercept else [Block.as_given(block.data) for block in exact]
-    return _rules.Ridge(exact, alpha, intercept, min(plan.batch, TOGETHER)), {"rule": rule, "alpha": alpha}
+    exact = exact if intercept else [View.as_given(view.data) for view in exact]
+    return (
+        _rules.Ridge(exact, alpha, intercept, min(plan.batch, TOGETHER)),
+        plan,
+        {"rule": rule, "alpha": alpha},
+    )

@@ -1,7 +1,7 @@
 """The replicates of a pre-validation, as a worker runs them.
 
-Each takes one replicate number, yields the jobs that it needs of the rule, and is sent their predictors. So
-the jobs of many replicates can travel in one batch.
+Each takes one replicate number, yields the trainings that it needs of the rule, and is sent their predictors.
+So the trainings of many replicates can travel in one batch.
 """
 
 from collections.abc import Callable, Generator
@@ -11,13 +11,15 @@ import numpy as np
 from scipy.special import expit
 
 from dcca.analysis.prevalidation._error import Loss
-from dcca.analysis.prevalidation._rules import Job, Ridge, Rule
+from dcca.analysis.prevalidation._rules import Ridge, Rule, Training
+from dcca.cluster._stage import Named
+from dcca.cluster.shares._layout import Layout
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.replicates._response import Response
 from dcca.stats._models import regress
-from dcca.stats._random import Stream, generator, shuffle
+from dcca.stats._random import Draws, Stream, generator
 
-Asking = Generator[list[Job], np.ndarray, np.ndarray]
+Asking = Generator[list[Training], np.ndarray, Named]
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,8 @@ class Experiment:
     clinical: np.ndarray
     splits: np.ndarray  # repeats x samples; everything but the repeats uses the first
     loss: Loss
-    seed: int
+    draws: Draws
+    shares: Layout | None = None  # that the rule's passes go to, as its plan says
     mean: np.ndarray | None = None  # of the fitted model that new outcomes are drawn from
     variance: np.ndarray | None = None
     matrices: tuple[np.ndarray, ...] = ()  # see `rule_matrices`
@@ -38,22 +41,22 @@ class Experiment:
 
     def predictors(
         self, rows: np.ndarray, response: Response, fold: np.ndarray, *, whole: bool = True
-    ) -> Generator[list[Job], np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    ) -> Generator[list[Training], np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """The pre-validated predictor of `rows`, and every sample's from the rule trained on them all,
         if the `whole` is asked for."""
         labels, fold = np.unique(fold, return_inverse=True)
-        jobs = (
-            [Job(rows[fold != k], response.take(fold != k)) for k in range(len(labels))]
+        trainings = (
+            [Training(rows[fold != k], response.take(fold != k)) for k in range(len(labels))]
             if len(labels) > 1
             else []
         )
-        found = yield [*jobs, Job(rows, response)] if whole or not jobs else jobs
+        found = yield [*trainings, Training(rows, response)] if whole or not trainings else trainings
         return found[fold, rows], found[-1]
 
     def with_omics(self, z: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         return np.column_stack([self.clinical[rows], z])
 
-    def losses(self, train: np.ndarray) -> Asking:
+    def losses(self, train: np.ndarray) -> Generator[list[Training], np.ndarray, np.ndarray]:
         """Refit both stages on `train`. The clinical and the combined model's losses, NaN on `train`."""
         response = self.response.take(train)
         # Copies of a sample keep its fold, so none predicts another.
@@ -66,38 +69,37 @@ class Experiment:
 
 
 def repeat(experiment: Experiment, number: int) -> Asking:
-    found = yield from experiment.predictors(
+    prevalidated, reused = yield from experiment.predictors(
         experiment.everyone, experiment.response, experiment.splits[number]
     )
-    return np.array(found)
+    return {"prevalidated": prevalidated, "reused": reused}
 
 
 def outer_fold(experiment: Experiment, number: int) -> Asking:
     held = experiment.splits[0] == number
-    return (yield from experiment.losses(np.flatnonzero(~held)))[:, held]
+    return {"losses": (yield from experiment.losses(np.flatnonzero(~held)))[:, held]}
 
 
 def bootstrap(experiment: Experiment, number: int) -> Asking:
-    n = len(experiment.clinical)
-    rows = np.sort(generator(experiment.seed, Stream.BOOTSTRAP, number).integers(n, size=n))
-    return (yield from experiment.losses(rows))
+    return {"losses": (yield from experiment.losses(experiment.draws.bootstrap(number)))}
 
 
 def permutation(experiment: Experiment, number: int) -> Asking:
     """The coefficient with the omics rows shuffled; 0 if the predictor is constant."""
-    rows = shuffle(experiment.seed, number + 1, 0, np.zeros(len(experiment.clinical)))
+    rows = experiment.draws.shuffle(number + 1, 0)
     prevalidated, _ = yield from experiment.predictors(
         rows, experiment.response, experiment.splits[0], whole=False
     )
-    return np.nan_to_num(regress(experiment.response, experiment.with_omics(prevalidated)).coefficient[-1:])
+    model = regress(experiment.response, experiment.with_omics(prevalidated))
+    return {"coefficient": np.nan_to_num(model.coefficient[-1])}
 
 
 def new_outcome(experiment: Experiment, number: int) -> Asking:
-    """One draw's part in Σ cov(ŷ, y) / variance, by re-use and pre-validated; then any exact values."""
+    """One draw's part in Σ cov(ŷ, y) / variance, by re-use and pre-validated, and any exact values."""
     mean, variance, classes = experiment.mean, experiment.variance, experiment.response.kind == "multiclass"
     assert mean is not None
     assert variance is not None
-    random = generator(experiment.seed, Stream.OUTCOME, number)
+    random = generator(experiment.draws.seed, Stream.OUTCOME, number)
     y = (
         (random.random(len(mean)) < mean).astype(np.float64)
         if classes
@@ -107,9 +109,8 @@ def new_outcome(experiment: Experiment, number: int) -> Asking:
     for z in (yield from experiment.predictors(experiment.everyone, response, experiment.splits[0]))[::-1]:
         linear = regress(response, experiment.with_omics(z)).linear(experiment.with_omics(z))
         found.append(np.sum(((expit(linear) if classes else linear) - mean) * (y - mean) / variance))
-    return np.array(
-        found + ([exact_df(a, experiment.clinical, y) for a in experiment.matrices] or [np.nan, np.nan])
-    )
+    exact = [exact_df(a, experiment.clinical, y) for a in experiment.matrices] or [np.nan, np.nan]
+    return {"covariance": found, "exact": exact}
 
 
 def rule_matrices(rule: Ridge, fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -133,14 +134,14 @@ def exact_df(a: np.ndarray, clinical: np.ndarray, y: np.ndarray) -> float:
 
 def run_each(
     task: tuple[Callable[[Experiment, int], Asking], Experiment], numbers: list[int], pool: Pool
-) -> list[np.ndarray]:
+) -> Named:
     function, experiment = task
     replicates, rows = [function(experiment, number) for number in numbers], []
     asked = [next(replicate) for replicate in replicates]
-    found = experiment.rule.predict([job for jobs in asked for job in jobs], pool)
+    found = experiment.rule.predict([training for trainings in asked for training in trainings], pool)
     for replicate, own in zip(replicates, np.split(found, np.cumsum(list(map(len, asked)))), strict=False):
         try:
             replicate.send(own)
         except StopIteration as done:
-            rows.append(done.value.ravel())
-    return rows
+            rows.append(done.value)
+    return {name: [row[name] for row in rows] for name in rows[0]}

@@ -1,4 +1,4 @@
-"""Rules: how a predictor is learnt from omics data. A rule sees only its job's samples and outcomes."""
+"""Rules: how a predictor is learnt from omics data. A rule sees only its training's samples and outcomes."""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -7,20 +7,20 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from dcca.solver.blocks._block import Block
-from dcca.solver.blocks._gram import proxies
+from dcca.inputs._source import Source
+from dcca.solver.blocks._gram import gram_factors
 from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._rescale import rescale
-from dcca.solver.blocks._screen import screening_scores
-from dcca.solver.blocks._source import Source
-from dcca.solver.fitting._problem import Problem, Replicate
+from dcca.solver.blocks._training import screening_scores
+from dcca.solver.blocks._view import View
+from dcca.solver.fitting._problem import Problem
 from dcca.solver.replicates._response import Response
-from dcca.solver.replicates._sampling import Sampling
+from dcca.solver.replicates._sampling import Replicate, Sampling
 
 REMEMBERED_BYTES = 40e6
 
 
-class Job(NamedTuple):
+class Training(NamedTuple):
     rows: np.ndarray  # the training samples, perhaps with repeats
     response: Response  # their outcomes
 
@@ -32,8 +32,8 @@ class Job(NamedTuple):
 
 
 class Rule(Protocol):
-    def predict(self, jobs: Sequence[Job], pool: Pool) -> np.ndarray:
-        """For each job, the predictor of every sample: jobs x samples.
+    def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
+        """For each training, the predictor of every sample: trainings x samples.
 
         Higher means higher outcome or risk.
         """
@@ -55,9 +55,9 @@ def as_numbers(response: Response) -> np.ndarray:
     return response.event - cumulative_hazard(response, np.ones(len(response.y)), response.y)
 
 
-def _groups(jobs: Sequence[Job], size: int) -> Iterator[Sequence[Job]]:
-    parts = np.array_split(np.arange(len(jobs)), -(-len(jobs) // size))
-    return (jobs[part[0] : part[-1] + 1] for part in parts)
+def _groups(trainings: Sequence[Training], size: int) -> Iterator[Sequence[Training]]:
+    parts = np.array_split(np.arange(len(trainings)), -(-len(trainings) // size))
+    return (trainings[part[0] : part[-1] + 1] for part in parts)
 
 
 def _imputed(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -68,11 +68,11 @@ def _imputed(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.where(gaps, mean[:, None], values)
 
 
-def _raw(block: Block, features: Sequence[np.ndarray]) -> list[np.ndarray]:
+def _raw(view: View, features: Sequence[np.ndarray]) -> list[np.ndarray]:
     """The values of each list of features as they were given, from one pass."""
-    data, wanted = block.data, np.unique(np.concatenate(features))
+    data, wanted = view.data, np.unique(np.concatenate(features))
     parts = [np.zeros((0, data.n))]
-    marked = Block(data, wanted, fill=np.full(len(wanted), np.nan, data.dtype))
+    marked = View(data, wanted, fill=np.full(len(wanted), np.nan, data.dtype))
     parts += [tile for _, tile in marked.tiles()]
     values = (
         np.concatenate(parts) * data.scale[data.rows[wanted], None] + data.center[data.rows[wanted], None]
@@ -87,34 +87,34 @@ class Centroid:
     The cut-off misses `misses` positive training cases. With None, the predictor is minus the correlation.
     """
 
-    blocks: Sequence[Block]
+    views: Sequence[View]
     genes: int
     misses: int | None
     together: int
 
-    def _strongest(self, jobs: Sequence[Job], pool: Pool) -> list[np.ndarray]:
-        """Each job's genes x samples."""
-        n = self.blocks[0].n
-        replicates = [job.replicate(n) for job in jobs]
+    def _strongest(self, trainings: Sequence[Training], pool: Pool) -> list[np.ndarray]:
+        """Each training's genes x samples."""
+        n = self.views[0].n
+        replicates = [training.replicate(n) for training in trainings]
         sampling = Sampling.of(np.ones((n, 1)), [r.weight for r in replicates if r.weight is not None])
         responses = [r.response for r in replicates if r.response is not None]
-        scores = zip(*(screening_scores(b.data, sampling, responses, pool) for b in self.blocks), strict=True)
-        cuts, chosen = np.cumsum([0, *(block.p for block in self.blocks)]), []
+        scores = zip(*(screening_scores(b.data, sampling, responses, pool) for b in self.views), strict=True)
+        cuts, chosen = np.cumsum([0, *(view.p for view in self.views)]), []
         for merit in map(np.concatenate, scores):
             least = np.partition(merit, -self.genes)[-self.genes] if len(merit) > self.genes else 0
             top = np.flatnonzero((merit >= least) & (merit > 0))
             chosen.append(top[np.argsort(-merit[top], kind="stable")[: self.genes]])
         values = [
-            _raw(block, [top[(top >= lo) & (top < hi)] - lo for top in chosen])
-            for block, lo, hi in zip(self.blocks, cuts, cuts[1:], strict=False)
+            _raw(view, [top[(top >= lo) & (top < hi)] - lo for top in chosen])
+            for view, lo, hi in zip(self.views, cuts, cuts[1:], strict=False)
         ]
         return [np.concatenate(parts) for parts in zip(*values, strict=True)]
 
-    def _classify(self, job: Job, values: np.ndarray) -> np.ndarray:
-        negative, positive = job.rows[job.response.y == 0], job.rows[job.response.y == 1]
+    def _classify(self, training: Training, values: np.ndarray) -> np.ndarray:
+        negative, positive = training.rows[training.response.y == 0], training.rows[training.response.y == 1]
         if len(values) < 2 or not (len(negative) and len(positive)):
             return np.zeros(values.shape[1])
-        values = _imputed(values, job.rows)
+        values = _imputed(values, training.rows)
         values = values - values.mean(axis=0)
         centroid = values[:, negative].mean(axis=1)
         likeness = (
@@ -126,9 +126,10 @@ class Centroid:
             np.float64
         )
 
-    def predict(self, jobs: Sequence[Job], pool: Pool) -> np.ndarray:
+    def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
         groups = (
-            zip(group, self._strongest(group, pool), strict=True) for group in _groups(jobs, self.together)
+            zip(group, self._strongest(group, pool), strict=True)
+            for group in _groups(trainings, self.together)
         )
         return np.array([self._classify(*pair) for group in groups for pair in group])
 
@@ -137,7 +138,7 @@ class Centroid:
 class Ridge:
     """Ridge regression on standardised features. With `alpha` 0, least squares of minimum norm."""
 
-    blocks: Sequence[Block]
+    views: Sequence[View]
     alpha: float
     intercept: bool
     together: int
@@ -145,12 +146,14 @@ class Ridge:
 
     def _factors(self, trainings: Sequence[np.ndarray], pool: Pool) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each set of rows, U and V such that the predictions are U V y."""
-        n, found = self.blocks[0].n, dict(self._remembered)
+        n, found = self.views[0].n, dict(self._remembered)
         if new := {rows.tobytes(): rows for rows in trainings if rows.tobytes() not in found}:
             weights = [np.bincount(rows, minlength=n) for rows in new.values()]
             sampling = Sampling.of(np.ones((n, int(self.intercept))), weights)
-            scaled = (rescale(block.data, sampling, pool, count_gaps=True) for block in self.blocks)
-            parts = zip(*(proxies(own, sampling, pool, everyone=True) for own in scaled), strict=True)
+            scaled = (rescale(view.data, sampling, pool, count_gaps=True) for view in self.views)
+            parts = zip(
+                *(gram_factors(views, sampling, pool, everyone=True) for views in scaled), strict=True
+            )
             for (key, rows), part in zip(new.items(), parts, strict=True):
                 left = np.concatenate(part).T  # as good as the features: it has the same XX'
                 square = left[rows].T @ left[rows] + self.alpha * np.eye(left.shape[1])
@@ -167,12 +170,14 @@ class Ridge:
         """Linear in y, so the identity gives the rule's matrix."""
         return self._applied(self._factors([rows], SERIAL)[0], y)
 
-    def predict(self, jobs: Sequence[Job], pool: Pool) -> np.ndarray:
+    def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
         return np.array(
             [
-                self._applied(factors, as_numbers(job.response))
-                for group in _groups(jobs, self.together)
-                for job, factors in zip(group, self._factors([job.rows for job in group], pool), strict=True)
+                self._applied(factors, as_numbers(training.response))
+                for group in _groups(trainings, self.together)
+                for training, factors in zip(
+                    group, self._factors([training.rows for training in group], pool), strict=True
+                )
             ]
         )
 
@@ -185,14 +190,19 @@ class SupervisedCca:
     bounds: np.ndarray
     together: int
 
-    def predict(self, jobs: Sequence[Job], pool: Pool) -> np.ndarray:
+    def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
         found, n = [], self.problem.n
-        for group in _groups(jobs, self.together):
-            batch = self.problem.batch([job.replicate(n) for job in group], pool)
-            for i, (job, scores) in enumerate(zip(group, batch.fit(self.bounds, 100).scores, strict=True)):
+        for group in _groups(trainings, self.together):
+            batch = self.problem.batch([training.replicate(n) for training in group], pool)
+            for i, (training, scores) in enumerate(
+                zip(group, batch.fit(self.bounds, 100).scores, strict=True)
+            ):
                 design = np.column_stack([np.ones(n), scores.T])
-                fitted = design @ np.linalg.lstsq(design[job.rows], as_numbers(job.response), rcond=1e-6)[0]
-                found.append(fitted * all(batch.block(k, i).p for k in range(len(scores))))
+                fitted = (
+                    design
+                    @ np.linalg.lstsq(design[training.rows], as_numbers(training.response), rcond=1e-6)[0]
+                )
+                found.append(fitted * all(batch.view(k, i).p for k in range(len(scores))))
             del batch
         return np.array(found)
 
@@ -214,22 +224,22 @@ class Estimator:
         ]
         return model.set_params(**dict.fromkeys(unseeded, self.seed))
 
-    def _one(self, job: Job, values: np.ndarray) -> np.ndarray:
+    def _one(self, training: Training, values: np.ndarray) -> np.ndarray:
         x, y, classes = (
-            _imputed(values, job.rows).T,
-            as_numbers(job.response),
-            job.response.kind == "multiclass",
+            _imputed(values, training.rows).T,
+            as_numbers(training.response),
+            training.response.kind == "multiclass",
         )
         if np.ptp(y) == 0:
             return np.full(len(x), y[0])
         model = self._fresh()
-        model.fit(x[job.rows], y.astype(np.int64) if classes else y)
+        model.fit(x[training.rows], y.astype(np.int64) if classes else y)
         if classes and hasattr(model, "predict_proba"):
             return model.predict_proba(x)[:, 1]
         return np.ravel(
             (model.decision_function if classes and hasattr(model, "decision_function") else model.predict)(x)
         )
 
-    def predict(self, jobs: Sequence[Job], pool: Pool) -> np.ndarray:
+    def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
         values = np.concatenate([s.chunk(i) for s in self.sources for i in range(len(s))], dtype=np.float64)
-        return np.array([self._one(job, values) for job in jobs], dtype=np.float64)
+        return np.array([self._one(training, values) for training in trainings], dtype=np.float64)

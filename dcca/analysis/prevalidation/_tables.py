@@ -13,7 +13,7 @@ from dcca.analysis.prevalidation._design import INTERCEPT, OMICS, Design
 from dcca.analysis.prevalidation._error import bootstrapped, grouped
 from dcca.analysis.prevalidation._replicates import Asking, Experiment
 from dcca.analysis.prevalidation._rules import Ridge
-from dcca.cluster._runner import Stage
+from dcca.cluster._stage import Fields, Named, Stage
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.stats._models import regress
@@ -29,10 +29,18 @@ _EXACT_SAMPLES = 2000  # the exact formula needs n x n matrices
 _BATCH = 10
 
 
-def _rows(
-    run: Run, stage: str, task: Callable[[Experiment, int], Asking], experiment: Experiment, count: int
-) -> list[np.ndarray]:
-    return run.replicates(Stage(stage, _replicates.run_each, (task, experiment), count, _BATCH))[0]
+def _run(
+    run: Run,
+    name: str,
+    task: Callable[[Experiment, int], Asking],
+    experiment: Experiment,
+    count: int,
+    fields: Fields,
+) -> Named:
+    stage = Stage(
+        name, _replicates.run_each, (task, experiment), count, fields, _BATCH, shares=experiment.shares
+    )
+    return run.replicates(stage)[0]
 
 
 def _labels(*names: str) -> np.ndarray:
@@ -96,15 +104,16 @@ def _errors(
     found = {"apparent": grouped(apparent, np.arange(n))}
     if cross_validate and fold.max() >= 2:  # the folds that remain must still be able to pre-validate
         losses = np.empty((2, n))
-        for k, row in enumerate(
-            _rows(run, "cross-validation", _replicates.outer_fold, experiment, fold.max() + 1)
-        ):
-            losses[:, fold == k] = row.reshape(2, -1)
+        outer = _run(
+            run, "cross-validation", _replicates.outer_fold, experiment, fold.max() + 1, {"losses": (2, -1)}
+        )
+        for k, held in enumerate(outer["losses"]):
+            losses[:, fold == k] = held
         found["cross_validation"] = grouped(losses, fold)
     if bootstraps:
-        losses = np.reshape(
-            _rows(run, "bootstraps", _replicates.bootstrap, experiment, bootstraps), (-1, 2, n)
-        )
+        losses = _run(run, "bootstraps", _replicates.bootstrap, experiment, bootstraps, {"losses": (2, n)})[
+            "losses"
+        ]
         uninformed = np.array([loss.uninformed(prediction) for prediction in predictions])
         found["zero_bootstrap"], found["632_plus"] = bootstrapped(
             losses.transpose(1, 0, 2), apparent, uninformed
@@ -137,11 +146,12 @@ def _freedom(experiment: Experiment, z: np.ndarray, run: Run, bootstraps: int) -
                 np.full(len(z), max(model.fit / (len(z) - model.rank), 1e-300)),
             )
         experiment = replace(experiment, mean=mean, variance=variance)
-        draws = np.array(_rows(run, "degrees of freedom", _replicates.new_outcome, experiment, bootstraps))
-        found["bootstrap"] = draws[:, :2].mean(axis=0)
-        found["standard_error"] = draws[:, :2].std(axis=0) / np.sqrt(max(bootstraps - 1, 1))
+        fields = {"covariance": (2,), "exact": (2,)}
+        draws = _run(run, "degrees of freedom", _replicates.new_outcome, experiment, bootstraps, fields)
+        found["bootstrap"] = draws["covariance"].mean(axis=0)
+        found["standard_error"] = draws["covariance"].std(axis=0) / np.sqrt(max(bootstraps - 1, 1))
         if experiment.matrices:
-            found["exact_over_draws"] = draws[:, 2:].mean(axis=0)
+            found["exact_over_draws"] = draws["exact"].mean(axis=0)
     return xr.Dataset(
         {name: ("approach", values) for name, values in found.items()}, attrs={"nominal": design.shape[1]}
     )
@@ -159,10 +169,9 @@ def tables(
 ) -> dict[str, xr.Dataset]:
     """The result's nodes by path."""
     splits, shown = experiment.splits, cohort.samples.shown
-    repeats = np.reshape(
-        _rows(run, "pre-validation", _replicates.repeat, experiment, len(splits)), (len(splits), 2, -1)
-    )
-    predictors = repeats[0, ::-1]
+    fields = {"prevalidated": splits.shape[1:], "reused": splits.shape[1:]}
+    repeats = _run(run, "pre-validation", _replicates.repeat, experiment, len(splits), fields)
+    predictors = np.array([repeats["reused"][0], repeats["prevalidated"][0]])
     rows = [
         {**_fitted(experiment, z), "error_increase": _error_increase(experiment, z, [*design.origin, OMICS])}
         for z in predictors
@@ -175,13 +184,15 @@ def tables(
             note = f"The {name} model is flagged: {row['flag']}. Do not trust its coefficients."
             (cohort.notes.append if name == "re-use" else cohort.warn)(note)
 
-    null = np.ravel(_rows(run, "permutations", _replicates.permutation, experiment, permutations))
+    null = _run(run, "permutations", _replicates.permutation, experiment, permutations, {"coefficient": ()})[
+        "coefficient"
+    ]
     observed = np.nan_to_num(rows[1]["coefficient"][-1])
     reached = share_reaching(np.r_[observed, null] / (abs(observed) or 1))
     root["permutation_p_value"] = float(reached) if permutations else np.nan
     root["null_coefficient"] = xr.DataArray(null, {"permutation": np.arange(1, permutations + 1)})
 
-    spread = _stacked([_fitted(experiment, z) for z in repeats[:, 0]], "repeat")
+    spread = _stacked([_fitted(experiment, z) for z in repeats["prevalidated"]], "repeat")
     by_sample = {
         "predictor": (("sample", "approach"), predictors.T[shown]),
         "fold": ("sample", splits[0][shown] + 1),

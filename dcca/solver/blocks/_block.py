@@ -1,145 +1,137 @@
-"""A replicate's view of the data, as the two products that the solver needs: X's and Xw."""
+"""The one interface to a block's data: project scores, and score weights."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import pairwise
+from typing import Protocol, Self
 
 import numpy as np
 
-from dcca.kernels._tiles import gather
-from dcca.solver.blocks._data import Chunk, Data, tile_rows
-from dcca.solver.blocks._pool import SERIAL, Pool, shares
-from dcca.solver.blocks._track import Track
-from dcca.solver.blocks._weights import Dense, Weights
+from dcca.solver.blocks._gradient import Gradient, project
+from dcca.solver.blocks._pool import SERIAL, Threads
+from dcca.solver.blocks._view import View
+from dcca.solver.blocks._weights import EVERY, Dense, Weights, uncounted
+
+Rule = Callable[[Gradient, slice], Weights]  # from the gradient of some fits, and which they are
+
+
+class Step(Protocol):
+    """All that a block knows of a penalty."""
+
+    def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights: ...
+
+
+@dataclass(frozen=True)
+class Pull:
+    """What the other blocks ask of this one, with a row for each fit."""
+
+    scores: np.ndarray  # what the data are multiplied by
+    norms: np.ndarray  # of the other blocks' summed score
+    deflation: np.ndarray | None = None  # along the features: what earlier components take off the gradient
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """Some `features` of the data, each times its `gain`, with `fill` in place of its missing values.
+class Block(ABC):
+    """The matrices X of a batch of fits. Scores are fits x samples, and weights are fits x features.
 
-    None means a gain of 1, and a fill of 0. Fits are the rows of every batch: scores are fits x samples, and
-    weights are fits x features. `proxy` has the same XX' in at most n rows, which makes starts cheap.
+    Fit f has views[which[f]], or the only view. Its weights follow that view's features, and are padded with
+    0 to `p`. Fits of one view lie side by side.
     """
 
-    data: Data
-    features: np.ndarray
-    gain: np.ndarray | None = None
-    fill: np.ndarray | None = None
-    track: Track | None = None
-    proxy: np.ndarray | None = None
+    views: Sequence[View]
+    which: np.ndarray
+    threads: Threads = SERIAL
+    room: float = np.inf  # bytes for the weights. With less than they take, a step may stream them
 
     @classmethod
-    def as_given(cls, data: Data) -> Block:
-        """Every row of the data's source, neither centred nor scaled."""
-        every = np.arange(len(data.center))
-        center, scale, name = np.zeros(len(every)), np.ones(len(every)), f"{data.name} as given"
-        return cls(
-            replace(data, center=center, scale=scale, rows=every, count=None, name=name),
-            every.astype(np.int32),
-        )
-
-    @property
-    def n(self) -> int:
-        return self.data.n
+    def of(cls, views: Sequence[View]) -> Self:
+        """With one fit for each view."""
+        return cls(views, np.arange(len(views)))
 
     @property
     def p(self) -> int:
-        return len(self.features)
-
-    @cached_property
-    def count(self) -> np.ndarray | None:
-        """How many identical features each stands for; None if one."""
-        return None if self.data.count is None else self.data.count[self.features]
-
-    @cached_property
-    def reach(self) -> np.ndarray | None:
-        """The running total of `count`, from 0."""
-        return None if self.count is None else np.r_[0.0, np.cumsum(self.count)]
+        return self.views[0].p
 
     @property
-    def size(self) -> int:
-        """The features that it stands for."""
-        return self.p if self.count is None else int(self.count.sum())
+    def key(self) -> Hashable:
+        """The same for all blocks that were taken from one."""
+        return self.views[0]
 
-    @cached_property
-    def starts(self) -> np.ndarray:
-        """Chunk i holds its features starts[i] to starts[i + 1]."""
-        return np.searchsorted(self.features, self.data.edges.astype(self.features.dtype))
+    def take(self, fits: np.ndarray) -> Self:
+        return self if len(self.views) == 1 else replace(self, which=self.which[fits])
 
-    def keep(self, which: np.ndarray | slice) -> Block:
-        """A slice loses its track."""
-        return replace(
-            self,
-            features=self.features[which],
-            gain=None if self.gain is None else self.gain[which],
-            fill=None if self.fill is None else self.fill[which],
-            track=None if self.track is None or isinstance(which, slice) else self.track.keep(which),
-            proxy=None,
-        )
+    def view_numbers(self, fits: int) -> np.ndarray:
+        return np.zeros(fits, int) if len(self.views) == 1 else self.which
 
-    def shares(self, pool: Pool) -> list[range]:
-        """The chunks that hold the features, divided among the pool."""
-        held = np.flatnonzero(np.diff(self.starts))
-        return [range(held[part[0]], held[part[-1]] + 1) for part in shares(len(held), pool)]
+    def counted(self, weights: np.ndarray, fits: int | slice = EVERY) -> np.ndarray:
+        """Each weight times the number of features that share it, as inner products need."""
+        count = self.views[0].count
+        return weights if count is None else weights * count
 
-    def tiles_of(
-        self, number: int, chunk: Chunk, times: np.ndarray | None = None
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """The tiles (features x samples) of one chunk, each with its offset.
+    @abstractmethod
+    def project(self, scores: np.ndarray) -> np.ndarray:
+        """X's for each row s."""
 
-        `times` is a further factor for each feature.
-        """
-        (start, stop), step, dtype = (
-            self.starts[number : number + 2].tolist(),
-            tile_rows(self.n),
-            self.data.dtype,
-        )
-        plain = self.gain is None and self.fill is None and times is None
-        for at in (slice(lo, min(lo + step, stop)) for lo in range(start, stop, step)):
-            rows = self.features[at] - self.data.edges[number]
-            if plain and rows[-1] - rows[0] == len(rows) - 1:
-                yield at.start, chunk.values[rows[0] : rows[-1] + 1]
-                continue
-            gain = np.ones(len(rows), dtype) if self.gain is None else self.gain[at]
-            gain = gain if times is None else gain * times[at].astype(dtype)
-            fill, tile = (
-                gain[:0] if self.fill is None else self.fill[at],
-                np.empty((len(rows), self.n), dtype),
-            )
-            gather(chunk.values, chunk.gaps, rows, gain, fill, tile)
-            yield at.start, tile
+    @abstractmethod
+    def score(self, weights: np.ndarray) -> np.ndarray:
+        """Xw for each row w, in float64."""
 
-    def tiles(
-        self, chunks: Iterable[int] | None = None, times: np.ndarray | None = None
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        for number in range(len(self.data.source)) if chunks is None else chunks:
-            if self.starts[number + 1] > self.starts[number]:
-                yield from self.tiles_of(number, self.data.chunk(number), times)
+    def scores_of(self, weights: Weights) -> np.ndarray:
+        """`score` for weights in any form."""
+        return self.score(weights.dense())
 
-    def project(self, scores: np.ndarray, pool: Pool = SERIAL, out: np.ndarray | None = None) -> np.ndarray:
-        """X's for each row s, written to `out` if that is given. The pool must be local."""
-        result = np.empty((len(scores), self.p), self.data.dtype) if out is None else out
-        scores = scores.astype(self.data.dtype)
+    def weigh(self, rule: Rule, pull: Pull) -> Weights:
+        """The weights that `rule` makes of each view's gradient."""
+        a = self.project(pull.scores)
+        if pull.deflation is not None:
+            a -= pull.deflation
+        found, numbers = Dense(a, *uncounted(len(a))), self.view_numbers(len(a))
+        groups = [slice(*ends) for ends in pairwise([0, *np.flatnonzero(np.diff(numbers)) + 1, len(a)])]
+        threads = self.threads if len(groups) == 1 else SERIAL
 
-        def multiply(_: None, chunks: range) -> None:
-            for offset, tile in self.tiles(chunks):
-                np.matmul(scores, tile.T, out=result[:, offset : offset + len(tile)])
+        def overwrite(_: None, fits: slice) -> None:
+            if (view := self.views[numbers[fits.start]]).p:
+                known = np.ascontiguousarray(a[fits, : view.p])
+                weights = rule(
+                    Gradient(view, pull.scores[fits], pull.norms[fits], threads, known=known), fits
+                )
+                a[fits, : view.p] = weights.dense()
+                found.nonzero[fits], found.tied[fits] = weights.nonzero, weights.tied
 
-        list(pool.spread(multiply, None, self.shares(pool)))
-        return result
+        list(self.threads.spread(overwrite, None, groups))
+        return found
 
-    def score(self, weights: Weights | np.ndarray, pool: Pool = SERIAL) -> np.ndarray:
-        """Xw for each row w, in float64. The pool must be local."""
-        if isinstance(weights, np.ndarray):
-            weights = Dense.of(np.ascontiguousarray(weights, self.data.dtype))
-        shape, add_scores = (len(weights.tied), self.n), weights.add_scores
+    def step(self, penalty: Step, pull: Pull, bounds: np.ndarray) -> tuple[Weights, np.ndarray]:
+        """Each fit's new weights under its bound, and their scores."""
+        weights = self.weigh(lambda gradient, fits: penalty.step(gradient, bounds[fits]), pull)
+        return weights, self.scores_of(weights)
+
+
+class Tiled(Block):
+    """Many fits of one view, by matrix products with its tiles. The gradient need not be held whole."""
+
+    def project(self, scores: np.ndarray) -> np.ndarray:
+        return project(self.views[0], scores, self.threads)
+
+    def score(self, weights: np.ndarray) -> np.ndarray:
+        return self.scores_of(Dense.of(np.ascontiguousarray(weights, self.views[0].data.dtype)))
+
+    def scores_of(self, weights: Weights) -> np.ndarray:
+        (view,) = self.views
+        shape = len(weights.tied), view.n
 
         def multiply(_: None, chunks: range) -> np.ndarray:
             out = np.zeros(shape)
-            for offset, tile in self.tiles(chunks, self.count):
-                add_scores(tile, offset, out)
+            for offset, tile in view.tiles(chunks, view.count):
+                weights.add_scores(tile, offset, out)
             return out
 
-        return sum(pool.spread(multiply, None, self.shares(pool)), np.zeros(shape))
+        return sum(self.threads.spread(multiply, None, view.parts(self.threads.slots)), np.zeros(shape))
+
+    def weigh(self, rule: Rule, pull: Pull) -> Weights:
+        if pull.deflation is not None:
+            return super().weigh(rule, pull)
+        return rule(Gradient(self.views[0], pull.scores, pull.norms, self.threads, self.room), EVERY)

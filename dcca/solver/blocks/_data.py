@@ -10,10 +10,10 @@ import numpy as np
 
 from dcca.kernels._raw import standardize
 from dcca.solver.blocks._cache import Cache
-from dcca.solver.blocks._pool import SERIAL, Pool
-from dcca.solver.blocks._shares import cluster_of, divide
-from dcca.solver.blocks._source import Source
+from dcca.solver.blocks._chunked import Chunked
 
+LABEL_BYTES = 40  # a row's centre, scale, number, count and chromosome, and its number and gain in a view
+READING_CHUNKS = 3  # that a thread holds: the bytes read, the samples in use, and their standardised values
 _TILE_VALUES = 1 << 18  # a tile stays in the processor's cache while a batch uses it
 
 
@@ -57,15 +57,14 @@ class Chunk:
 class Data:
     """Feature j is the source's row rows[j], and stands for the count[j] identical rows from there on.
 
-    Constant rows have no feature. `center`, `scale` and `chromosome` describe the source's rows.
+    Constant rows have no feature. `center` and `scale` describe the source's rows.
     """
 
-    source: Source
+    source: Chunked
     center: np.ndarray
     scale: np.ndarray
     rows: np.ndarray
     count: np.ndarray | None  # None where each stands for one
-    chromosome: np.ndarray | None
     gappy: np.ndarray  # how many missing values each chunk has
     dtype: Any
     cache: Cache
@@ -99,13 +98,13 @@ class Data:
         return slice(self.edges[number], self.edges[number + 1])
 
     def chromosomes(self, features: np.ndarray | slice) -> np.ndarray:
-        assert self.chromosome is not None
-        return self.chromosome[self.rows[features]]
+        assert self.source.chromosome is not None
+        return self.source.chromosome[self.rows[features]]
 
     def chunk(self, number: int) -> Chunk:
         key = self.name, self.first + number
         if (chunk := self.cache.get(key)) is None:
-            at, present = slice(*self.source.edges[number : number + 2]), self.source.present
+            at, present = self.source.rows(number), self.source.present
             chunk = Chunk.of(
                 self.source.chunk(number),
                 self.rows[self.span(number)] - at.start,
@@ -116,11 +115,6 @@ class Data:
             )
             self.cache.offer(key, chunk)
         return chunk
-
-    def divide(self, pool: Pool) -> tuple[Pool, list[range]]:
-        """Who makes a pass, and the chunks of each part."""
-        here = pool if pool.local else SERIAL
-        return divide(self.source, self.chromosome, cluster_of(pool, self.source) or here)
 
     def cut(self, chunks: range) -> Data:
         """Only these chunks, with their rows and features numbered from 0."""
@@ -133,7 +127,6 @@ class Data:
             scale=self.scale[rows],
             rows=self.rows[features] - int(rows.start),
             count=None if self.count is None else self.count[features],
-            chromosome=None if self.chromosome is None else self.chromosome[rows],
             gappy=self.gappy[chunks.start : chunks.stop],
             first=self.first + chunks.start,
         )

@@ -1,4 +1,4 @@
-"""What a penalty is handed: a = X's for a batch of fits that share one block."""
+"""What a penalty is handed: a = X's, for fits that share one view."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,53 +7,67 @@ from typing import Any
 import numpy as np
 
 from dcca._memory import release_freed
-from dcca.solver.blocks._block import Block
-from dcca.solver.blocks._pool import SERIAL, Pool, shares
+from dcca.solver.blocks._pool import SERIAL, Threads, even_parts
+from dcca.solver.blocks._view import View
 
 _MAPPED = 1 << 23  # an array of more values gets fresh memory, on top of what the last step freed
 
 
-def make_way(values: int) -> None:
-    if values > _MAPPED:
+def fresh(fits: int, p: int, dtype: Any) -> np.ndarray:
+    """Zeros for a gradient."""
+    if fits * p > _MAPPED:
         release_freed()
+    return np.zeros((fits, p), dtype)
+
+
+def project(view: View, scores: np.ndarray, threads: Threads, out: np.ndarray | None = None) -> np.ndarray:
+    """X's for each row s, written to `out` if that is given."""
+    result = fresh(len(scores), view.p, view.data.dtype) if out is None else out
+    scores = scores.astype(view.data.dtype)
+
+    def multiply(_: None, chunks: range) -> None:
+        for offset, tile in view.tiles(chunks):
+            np.matmul(scores, tile.T, out=result[:, offset : offset + len(tile)])
+
+    list(threads.spread(multiply, None, view.parts(threads.slots)))
+    return result
 
 
 @dataclass(frozen=True)
 class Gradient:
     """It is computed when the penalty asks, unless it is `known` already. The penalty may overwrite it."""
 
-    block: Block
-    s: np.ndarray  # in the block's own order of samples
-    norms: np.ndarray  # of each s where the blocks meet
-    pool: Pool = SERIAL
+    view: View
+    s: np.ndarray  # fits x samples
+    norms: np.ndarray  # of the other blocks' summed score, in each fit
+    threads: Threads = SERIAL
     room: float = np.inf  # bytes for the batch's weights
     known: np.ndarray | None = None
 
     def whole(self) -> np.ndarray:
         """Fits x features."""
-        if self.known is not None:
-            return self.known
-        make_way(len(self.s) * self.block.p)
-        return self.block.project(self.s, self.pool)
+        return project(self.view, self.s, self.threads) if self.known is None else self.known
 
-    def pieces(self, edges: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    def stretches(self, edges: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """The columns of `a` for some consecutive intervals between `edges`, each with its first feature.
 
-        Only as much as the widest interval is held, and each piece overwrites the last.
+        Only as much as the widest interval is held, and each stretch overwrites the last.
         """
         if self.known is not None:
             yield 0, self.known
             return
         fits, widest, first = len(self.s), np.diff(edges).max(), 0
-        make_way(fits * widest)
-        scratch = np.empty(fits * widest, self.block.data.dtype)
+        scratch = fresh(fits, widest, self.view.data.dtype).ravel()
         while first < len(edges) - 1:
             last = int(np.searchsorted(edges, edges[first] + widest, side="right")) - 1
-            part = self.block.keep(slice(edges[first], edges[last]))
-            yield edges[first], part.project(self.s, self.pool, scratch[: fits * part.p].reshape(fits, -1))
+            part = self.view.keep(slice(edges[first], edges[last]))
+            yield (
+                edges[first],
+                project(part, self.s, self.threads, scratch[: fits * part.p].reshape(fits, -1)),
+            )
             first = last
 
     def by_fits(self, function: Callable[[slice], Any]) -> list[Any]:
-        """`function` on each thread's share of the fits."""
-        parts = [slice(part.start, part.stop) for part in shares(len(self.s), self.pool)]
-        return list(self.pool.spread(lambda _, fits: function(fits), None, parts))
+        """`function` on each thread's part of the fits."""
+        parts = [slice(part.start, part.stop) for part in even_parts(len(self.s), self.threads.slots)]
+        return list(self.threads.spread(lambda _, fits: function(fits), None, parts))

@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from dcca.solver.blocks._block import Block
 from dcca.solver.blocks._data import Data
 from dcca.solver.blocks._pool import SERIAL, Pool
-from dcca.solver.blocks._sums import Sums, Tiles, joined, precisely, times, weighted
 from dcca.solver.blocks._track import Jumps, Track
+from dcca.solver.blocks._training import joined, training_tiles
+from dcca.solver.blocks._view import View
 from dcca.solver.replicates._sampling import Sampling
+from dcca.solver.replicates._sums import Squares, Sums, precisely, times, weighted
 
+SCALING_BYTES = 16  # a feature's gain, fill and screening score in one replicate, until it is kept or not
+SCALING_CHUNKS = 2  # that a thread holds in tiles and their squares
 _CONSTANT = 1e-11  # a variance this far below the mean square is rounding error
 _EXPLAINED = 1e-6  # and one that the covariates cut this far is beyond float32 products
 
@@ -20,18 +23,18 @@ def _part(shared: tuple[Data, Sampling, bool], chunks: range) -> tuple[np.ndarra
     first, count = data.edges[chunks.start], len(sampling.weight)
     gains = np.zeros((count, data.edges[chunks.stop] - first), data.dtype)
     fills = np.zeros(gains.shape if data.gappy.any() else (count, 0), data.dtype)
-    tiles, neighbours, weight = Tiles(data, sampling.weight), _Neighbours(sampling), sampling.weight
+    squares_of, neighbours, weight = Squares(), _Neighbours(sampling), sampling.weight
     columns, trained = weighted(sampling.basis, weight), weight.sum(axis=1)[:, None]
 
     def measure(z: np.ndarray, rows: slice) -> Sums:
-        fitted, raw = times(columns[rows], z), tiles.squares(z, weight[rows])
+        fitted, raw = times(columns[rows], z), squares_of(z, weight[rows])
         squares = raw - np.einsum("rqj,rqj->rj", fitted, fitted)
-        if data.chromosome is None:
+        if data.source.chromosome is None:
             return squares, raw
         explained = np.einsum("rqj,rqj->rj", fitted[..., 1:], fitted[..., :-1])
-        return squares, raw, tiles.squares(z, weight[rows], 1) - explained
+        return squares, raw, squares_of(z, weight[rows], 1) - explained
 
-    for features, rows, z, fill, known in tiles.of(chunks):
+    for features, rows, z, fill, known in training_tiles(data, weight, chunks):
         at = slice(features.start - first, features.stop - first)
         squares, raw, *products = precisely(measure, z, rows)
         varies = squares > _CONSTANT * raw
@@ -76,9 +79,9 @@ class _Neighbours:
         )
         firsts, lasts = (values(group, at, gain[each, at]) for at in ends)
         for i in np.flatnonzero(~varies.all(axis=1)):  # neighbours across features that are constant there
-            kept, own = np.flatnonzero(varies[i]), group.take(slice(i, i + 1))
+            kept, one = np.flatnonzero(varies[i]), group.take(slice(i, i + 1))
             apart = np.flatnonzero((np.diff(kept) > 1) & (np.diff(on[kept]) == 0))
-            before, after = (values(own, at, gain[i, at]) for at in (kept[apart], kept[apart + 1]))
+            before, after = (values(one, at, gain[i, at]) for at in (kept[apart], kept[apart + 1]))
             totals[i] += np.sum((before - after) ** 2)
         for i in np.flatnonzero(varies.any(axis=1)):
             self.jumps[rows.start + i].add(
@@ -86,14 +89,13 @@ class _Neighbours:
             )
 
 
-def rescale(data: Data, sampling: Sampling, pool: Pool = SERIAL, *, count_gaps: bool = False) -> list[Block]:
-    """For each row of `sampling`, the block whose adjusted features have variance 1 on its training samples.
+def rescale(data: Data, sampling: Sampling, pool: Pool = SERIAL, *, count_gaps: bool = False) -> list[View]:
+    """For each row of `sampling`, the view whose adjusted features have variance 1 on its training samples.
 
     Features that do not vary there are left out. A variance is over the known values, unless `count_gaps`.
     """
-    pool, parts = data.divide(pool)
-    gains, fills, jumps = zip(*pool.spread(_part, (data, sampling, count_gaps), parts), strict=True)
-    blocks, every = [], np.arange(data.p, dtype=np.int32)
+    gains, fills, jumps = zip(*pool.over(_part, (data, sampling, count_gaps), data.source), strict=True)
+    views, every = [], np.arange(data.p, dtype=np.int32)
     for i, weight in enumerate(sampling.weight):
         gain, total = joined(gains, i), Jumps()
         for part in jumps:
@@ -101,5 +103,5 @@ def rescale(data: Data, sampling: Sampling, pool: Pool = SERIAL, *, count_gaps: 
         varies: Any = slice(None) if gain.all() else gain > 0
         fill = joined(fills, i)[varies] if data.gappy.any() else None
         track = Track.of(data, every[varies], total.total / weight.sum())
-        blocks.append(Block(data, every[varies], gain[varies], fill, track))
-    return blocks
+        views.append(View(data, every[varies], gain[varies], fill, track))
+    return views

@@ -8,35 +8,33 @@ import numpy as np
 
 from dcca.kernels._raw import furthest, moments, repeats
 from dcca.kernels._tiles import jumps
-from dcca.solver.blocks._block import Block
 from dcca.solver.blocks._cache import Cache
+from dcca.solver.blocks._chunked import Chunked
 from dcca.solver.blocks._data import Chunk, Data
 from dcca.solver.blocks._gram import Gram, factor
 from dcca.solver.blocks._pool import SERIAL, Pool
-from dcca.solver.blocks._shares import divide
-from dcca.solver.blocks._source import Source
+from dcca.solver.blocks._proxy import Proxy
 from dcca.solver.blocks._track import Jumps, Track
+from dcca.solver.blocks._view import View
 
 _REPEATED = 0.2  # share of a chunk's rows that must repeat their neighbour for counts to pay their way
-_OUTLYING, _DOMINANT = (
-    5,
-    0.25,
-)  # deviations out, and share of the variance, at which one sample rules a feature
+_OUTLYING = 5  # deviations out, and
+_DOMINANT = 0.25  # share of the variance, at which one sample rules a feature
 
 
 @dataclass(frozen=True)
 class Tally:
-    """What the pass saw besides the block."""
+    """What the pass saw besides the view."""
 
     empty: np.ndarray  # the source's rows that have no value
     spiked: np.ndarray  # those that were set aside
     missing: np.ndarray  # how many values each sample lacks
+    proxy: Proxy | None  # if it was asked for, and the block is wide
 
 
 @dataclass(frozen=True)
 class _Request:
-    source: Source
-    chromosome: np.ndarray | None
+    source: Chunked
     runs: bool
     spikes: bool
     gram: bool
@@ -69,14 +67,14 @@ def _read(request: _Request, chunks: range) -> _Part:
     source, n = request.source, request.source.shape[1]
     part, gram = _Part(np.zeros(n, np.int64), np.zeros(n)), Gram(n, request.dtype) if request.gram else None
     for number in chunks:
-        raw, at = source.chunk(number), slice(*source.edges[number : number + 2])
+        raw, at = source.chunk(number), source.rows(number)
         center, scale, missing = moments(raw)
         varying, spiked = (scale > 0) & np.isfinite(scale), np.zeros(len(raw), bool)
         if not request.spikes:
             most = np.maximum(_OUTLYING**2, _DOMINANT * (n - missing - 1))
             spiked = varying & (furthest(raw, center) ** 2 > most * scale**2)
         rows, count = np.flatnonzero(varying & ~spiked), np.zeros(0, np.int32)
-        chromosome = None if request.chromosome is None else request.chromosome[at]
+        chromosome = None if source.chromosome is None else source.chromosome[at]
         if request.runs:
             rows, count = _heads(raw, rows, chromosome)
         if gappy := missing.max(initial=0) > n - source.present.sum():
@@ -101,27 +99,24 @@ def _read(request: _Request, chunks: range) -> _Part:
 
 
 def standardize(
-    source: Source,
+    source: Chunked,
     *,
-    chromosome: np.ndarray | None = None,
     runs: bool = False,
     spikes: bool = True,
     gram: bool = False,
     dtype: Any = np.float32,
     cache: Cache | None = None,
     pool: Pool = SERIAL,
-) -> tuple[Block, Tally]:
-    """The block of all features that vary and are finite.
+) -> tuple[View, Tally]:
+    """The view of all features that vary and are finite.
 
-    `chromosome` numbers the rows, which are then in genome order. With `runs`, identical neighbours may be
-    held as one feature. Without `spikes`, features that one sample rules are set aside.
-    With `gram`, a wide block gets its proxy from the same read.
+    With `runs`, identical neighbours may be held as one feature. Without `spikes`, features that one sample
+    rules are set aside. With `gram`, a wide block gets its proxy from the same read.
     """
     gram, cache = gram and source.shape[0] > source.shape[1], cache or Cache()
-    request = _Request(source, chromosome, runs, spikes, gram, dtype, cache, uuid.uuid4().hex)
+    request = _Request(source, runs, spikes, gram, dtype, cache, uuid.uuid4().hex)
     whole = _Part(np.zeros(source.shape[1], np.int64), np.zeros(source.shape[1]))
-    pool, parts = divide(source, chromosome, pool)
-    for part in pool.spread(_read, request, parts):
+    for part in pool.over(_read, request, source):
         whole.chunks += part.chunks
         whole.missing += part.missing
         whole.squares += part.squares
@@ -134,24 +129,8 @@ def standardize(
         count = np.concatenate([c if len(c) else np.ones(len(rows), np.int32) for c, rows in pairs])
     center, scale, empty, spiked, rows = map(np.concatenate, columns)
     spread = whole.squares / max(len(rows) if count is None else count.sum(), 1)
-    data = Data(
-        source,
-        center,
-        scale,
-        rows,
-        count,
-        chromosome,
-        np.concatenate(gappy),
-        dtype,
-        cache,
-        request.name,
-        spread,
-    )
+    data = Data(source, center, scale, rows, count, np.concatenate(gappy), dtype, cache, request.name, spread)
     features = np.arange(data.p, dtype=np.int32)
-    block = Block(
-        data,
-        features,
-        track=Track.of(data, features, whole.jumps.total / source.present.sum()),
-        proxy=None if whole.gram is None or not data.p else factor(whole.gram, dtype),
-    )
-    return block, Tally(empty, spiked, whole.missing)
+    track = Track.of(data, features, whole.jumps.total / source.present.sum())
+    proxy = None if whole.gram is None or not data.p else Proxy(factor(whole.gram, dtype))
+    return View(data, features, track=track), Tally(empty, spiked, whole.missing, proxy)

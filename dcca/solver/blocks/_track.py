@@ -42,7 +42,7 @@ class Track:
     @classmethod
     def of(cls, data: Data, features: np.ndarray, jumps: float) -> Track | None:
         """`jumps` is their total for each sample."""
-        if data.chromosome is None or not len(features):
+        if data.source.chromosome is None or not len(features):
             return None
         edges = np.r_[0, np.flatnonzero(np.diff(data.chromosomes(features))) + 1, len(features)]
         sizes = np.diff(edges) if data.count is None else np.add.reduceat(data.count[features], edges[:-1])

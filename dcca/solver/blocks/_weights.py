@@ -1,31 +1,41 @@
 """The weights of one block in a batch of fits: one row for each fit."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from dcca.kernels._runs import append_runs, spans
-from dcca.kernels._threshold import NONZERO, TIED
+from dcca.kernels._threshold import NONZERO, TIED, apply_rules
 from dcca.kernels._tiles import score_runs, score_sparse
+from dcca.solver.blocks._view import View
 
 SPARSE = 0.14  # below this share of non-zero weights, skipping zeros beats a matrix product
+Fits = np.ndarray | slice
+EVERY = slice(None)
 
 
-class Weights(Protocol):
-    @property
-    def nonzero(self) -> np.ndarray: ...
+class Weights(ABC):
+    nonzero: np.ndarray
+    tied: np.ndarray  # the fits in which a tie kept the weights from meeting their bound
 
-    @property
-    def tied(self) -> np.ndarray:
-        """The fits in which a tie kept the weights from meeting their bound."""
-
-    def dense(self) -> np.ndarray: ...
+    @abstractmethod
+    def dense(self, fits: Fits = EVERY) -> np.ndarray:
+        """Fits x features."""
 
     def add_scores(self, tile: np.ndarray, offset: int, out: np.ndarray) -> None:
         """out += WX, on a standardised tile whose first feature is number `offset`."""
+        out += self.dense()[:, offset : offset + len(tile)] @ tile
+
+    def moved(self, before: Weights, rows: np.ndarray, counted: Callable[..., np.ndarray]) -> np.ndarray:
+        """The squared distance of each fit i from row rows[i] of `before`. `counted` is the block's."""
+        earlier = before.dense()
+        changes = (row - earlier[at] for row, at in zip(self.dense(), rows, strict=True))
+        return np.array([np.vdot(counted(change, fit), change) for fit, change in enumerate(changes)])
 
 
 def counts(rules: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -39,17 +49,26 @@ def uncounted(fits: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Dense:
+class Dense(Weights):
     values: np.ndarray
     nonzero: np.ndarray
     tied: np.ndarray
 
     @classmethod
-    def of(cls, values: np.ndarray) -> "Dense":
+    def of(cls, values: np.ndarray) -> Dense:
         return cls(values, np.count_nonzero(values, axis=1), np.zeros(len(values), bool))
 
-    def dense(self) -> np.ndarray:
-        return self.values
+    def dense(self, fits: Fits = EVERY) -> np.ndarray:
+        return self.values[fits]
+
+    def entries(self, fit: int, view: View) -> tuple[np.ndarray, np.ndarray | None]:
+        """A fit's values, and the features that each stands for."""
+        return self.values[fit, : view.p], view.count
+
+    def shrunk(self, rules: np.ndarray, sign: int) -> Dense:
+        """A copy, thresholded by each fit's rule."""
+        apply_rules(values := self.values.copy(), rules, sign)
+        return Dense.of(values)
 
     @cached_property
     def _by_density(self) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +82,7 @@ class Dense:
 
 
 @dataclass(frozen=True)
-class Runs:
+class Runs(Weights):
     """Piecewise constant weights. Fit i has the runs rows[i] to rows[i + 1], which cover the block."""
 
     rows: np.ndarray
@@ -74,7 +93,7 @@ class Runs:
     tied: np.ndarray
 
     @classmethod
-    def joined(cls, parts: Sequence[tuple[int, slice, tuple[np.ndarray, ...]]], fits: int) -> "Runs":
+    def joined(cls, parts: Sequence[tuple[int, slice, tuple[np.ndarray, ...]]], fits: int) -> Runs:
         """From parts in genome order, each with its first feature, its fits, and their `tv_rows`."""
         rows = np.zeros(fits + 1, np.int64)
         for _, some, part in parts:
@@ -85,13 +104,23 @@ class Runs:
             append_runs(part, first, free[some], out)
         return cls(rows, out[0], out[1], out[2], *uncounted(fits))
 
-    def sizes(self, reach: np.ndarray | None, at: slice = slice(None)) -> np.ndarray:
-        """The features that some runs stand for, given their block's `reach`."""
+    def sizes(self, reach: np.ndarray | None, at: slice = EVERY) -> np.ndarray:
+        """The features that some runs stand for, given their view's `reach`."""
         lengths, ends = self.lengths[at], self.ends[at]
         return lengths if reach is None else spans(lengths, ends, reach)
 
-    def dense(self) -> np.ndarray:
-        return np.repeat(self.values, self.lengths).reshape(len(self.tied), -1)
+    def dense(self, fits: Fits = EVERY) -> np.ndarray:
+        return np.repeat(self.values, self.lengths).reshape(len(self.tied), -1)[fits]
+
+    def entries(self, fit: int, view: View) -> tuple[np.ndarray, np.ndarray | None]:
+        at = slice(*self.rows[fit : fit + 2])
+        return self.values[at], self.sizes(view.reach, at)
+
+    def shrunk(self, rules: np.ndarray, sign: int) -> Runs:
+        values = self.values.copy()
+        for fit, row in enumerate(np.split(values, self.rows[1:-1])):
+            apply_rules(row[None], rules[fit : fit + 1], sign)
+        return replace(self, values=values)
 
     def add_scores(self, tile: np.ndarray, offset: int, out: np.ndarray) -> None:
         score_runs(tile, offset, self.rows, self.ends, self.values, out)

@@ -4,138 +4,86 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from dcca.solver.blocks._block import Block
-from dcca.solver.blocks._gradient import Gradient, make_way
-from dcca.solver.blocks._pieces import Pieces
-from dcca.solver.blocks._pool import SERIAL, Pool
-from dcca.solver.blocks._shares import cluster_of
-from dcca.solver.blocks._stack import Stack
+from dcca.solver.blocks._block import Block, Pull, Step, Tiled
+from dcca.solver.blocks._view import View
 from dcca.solver.blocks._weights import Weights
-from dcca.solver.penalties._penalties import Penalty
-from dcca.solver.penalties._resident import Resident
 from dcca.solver.replicates._sampling import Sampling
 
-GATHERED = 1 << 20  # values in a gradient that travels sooner than its threshold is agreed on from afar
 
+class Removed(NamedTuple):
+    """An earlier component."""
 
-class Step(Protocol):
-    def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights: ...
+    between: np.ndarray  # blocks x blocks: its wi'(Xi'Xj)wj
+    weights: Sequence[np.ndarray]
 
 
 @dataclass(frozen=True)
 class CrossProducts:
-    """design[i, j] (Xi'Xj - Σc d[c][i, j] w[c][i] w[c][j]') for every pair of blocks, never formed.
+    """design[i, j] (Xi'Xj - Σc between[c][i, j] w[c][i] w[c][j]') for every pair of blocks, never formed."""
 
-    Fit f is of replicate which[f], and each sampling has a row for each fit, or one for all. Fits of one
-    replicate lie side by side.
-    """
-
-    blocks: Sequence[Block | Stack]
+    blocks: Sequence[Block]
     samplings: Sequence[Sampling]
-    which: np.ndarray
+    fits: int
     design: np.ndarray
-    pool: Pool = SERIAL
-    room: float = np.inf  # bytes for one block's weights. With less than they take, a step may stream them
-    removed: tuple[tuple[np.ndarray, Sequence[np.ndarray]], ...] = ()  # (d, w) of each earlier component
+    removed: tuple[Removed, ...] = ()
 
     @classmethod
-    def of(cls, blocks: Sequence[Block], orders: np.ndarray | None = None) -> CrossProducts:
-        """Of blocks as they stand: one fit, or one for each of the fits x blocks x samples `orders`."""
-        samplings = [
-            Sampling.plain(b.n, None if orders is None else orders[:, k]) for k, b in enumerate(blocks)
-        ]
+    def of(cls, views: Sequence[View], orders: np.ndarray | None = None) -> CrossProducts:
+        """Of views as they stand: one fit, or one for each of the fits x blocks x samples `orders`."""
+        blocks, design = [Tiled.of([view]) for view in views], 1 - np.eye(len(views))
+        if orders is None:
+            return cls(blocks, [Sampling.plain(view.n) for view in views], 1, design)
         return cls(
-            blocks, samplings, np.zeros(1 if orders is None else len(orders), int), 1 - np.eye(len(blocks))
+            blocks, [Sampling.plain(v.n, orders[:, k]) for k, v in enumerate(views)], len(orders), design
         )
 
     def take(self, fits: np.ndarray) -> CrossProducts:
-        return replace(self, samplings=[s.take(fits) for s in self.samplings], which=self.which[fits])
+        blocks, samplings = [b.take(fits) for b in self.blocks], [s.take(fits) for s in self.samplings]
+        return replace(self, blocks=blocks, samplings=samplings, fits=len(fits))
 
-    def _rows(self, block: Block | Stack) -> np.ndarray:
-        return self.which if isinstance(block, Stack) and len(block) > 1 else np.zeros_like(self.which)
+    def project(self, k: int, paired: np.ndarray) -> np.ndarray:
+        """Xk's."""
+        return self.blocks[k].project(self.samplings[k].back(paired))
 
-    def _pieces(self, k: int) -> Pieces | None:
-        """Block k's, if the workers hold it."""
-        cluster = cluster_of(self.pool, self.blocks[k].data.source)
-        return Pieces.of(self.blocks[k], cluster) if cluster else None
+    def score(self, k: int, weights: np.ndarray) -> np.ndarray:
+        """Xk w, paired."""
+        return self.samplings[k].paired(self.samplings[k].adjust(self.blocks[k].score(weights)))
 
-    @property
-    def _here(self) -> Pool:
-        return self.pool if self.pool.local else SERIAL
+    def _overlaps(self, weights: Sequence[np.ndarray], earlier: Removed) -> np.ndarray:
+        """Fits x blocks: the inner products with an earlier component's weights."""
+        each = zip(self.blocks, weights, earlier.weights, strict=True)
+        return np.transpose([block.counted(w) @ before for block, w, before in each])
 
-    def counted(self, k: int, weights: np.ndarray, fits: int | slice = slice(None)) -> np.ndarray:
-        """Each weight times the number of features that share it, as inner products need."""
-        block = self.blocks[k]
-        count = block.count if isinstance(block, Block) else block.count(self._rows(block)[fits])
-        return weights if count is None else weights * count
-
-    def project(self, k: int, s: np.ndarray) -> np.ndarray:
-        """Xk's, for scores in the order in which the blocks meet."""
-        block, s = self.blocks[k], self.samplings[k].back(s)
-        make_way(len(s) * block.p)
-        if pieces := self._pieces(k):
-            return pieces.project(self._rows(block), s)
-        if isinstance(block, Block):
-            return block.project(s, self._here)
-        return block.project(self._rows(block), s, self._here)
-
-    def _score(self, k: int, weights: Weights | Resident | np.ndarray) -> np.ndarray:
-        if isinstance(weights, Resident):
-            return weights.scores
-        block, pieces = self.blocks[k], self._pieces(k)
-        if isinstance(block, Block) and not pieces:
-            return block.score(weights, self._here)
-        values = weights if isinstance(weights, np.ndarray) else weights.dense()
-        if pieces:
-            return pieces.score(self._rows(block), values)
-        assert isinstance(block, Stack)
-        return block.score(self._rows(block), values, self._here)
-
-    def adjusted(self, k: int, weights: Weights | Resident | np.ndarray) -> np.ndarray:
-        """Xk wk for every sample, held-out ones too, in the block's own order."""
-        return self.samplings[k].adjust(self._score(k, weights))
+    def _deflation(self, k: int, weights: Sequence[Weights]) -> np.ndarray | None:
+        if not self.removed:
+            return None
+        dense = [w.dense() for w in weights]
+        pulls = [self._overlaps(dense, c) @ (self.design[k] * c.between[k]) for c in self.removed]
+        return np.transpose(pulls) @ np.array([c.weights[k] for c in self.removed])
 
     def step(
-        self, k: int, penalty: Step, s: np.ndarray, bounds: np.ndarray, weights: Sequence[np.ndarray]
-    ) -> Weights | Resident:
-        """Block k's new weights, where s = Σj design[k, j] Xj wj. Only deflation needs `weights`."""
-        block, pieces, norms = self.blocks[k], self._pieces(k), np.linalg.norm(s, axis=1)
-        if pieces and not self.removed and isinstance(penalty, Penalty) and penalty.divisible:
-            if pieces.whole_chromosomes and pieces.jobs and len(s) * block.p > GATHERED:
-                own = self.samplings[k].back(s)
-                return Resident.step(pieces, penalty, self._rows(block), own, norms, bounds)
-        elif isinstance(block, Block) and not pieces and not self.removed:
-            return penalty.step(
-                Gradient(block, self.samplings[k].back(s), norms, self._here, self.room), bounds
-            )
-        a = self.project(k, s)
-        for d, earlier in self.removed:
-            pull = (
-                self.design[k, j] * d[k, j] * self._overlap(j, weights[j], w)
-                for j, w in enumerate(earlier)
-                if j != k
-            )
-            a -= np.outer(sum(pull), earlier[k])
-        if isinstance(block, Block):
-            return penalty.step(Gradient(block, s, norms, known=a), bounds)
-        return block.each(
-            self._rows(block), a, s, norms, lambda g, fits: penalty.step(g, bounds[fits]), self.pool
-        )
+        self, k: int, penalty: Step, scores: np.ndarray, bounds: np.ndarray, weights: Sequence[Weights]
+    ) -> tuple[Weights, np.ndarray]:
+        """Block k's new weights and their adjusted scores, from all the blocks' paired `scores`.
 
-    def _overlap(self, k: int, weights: np.ndarray, earlier: np.ndarray) -> np.ndarray:
-        return self.counted(k, weights) @ earlier
+        Only deflation needs `weights`.
+        """
+        others, sampling = np.tensordot(self.design[k], scores, 1), self.samplings[k]
+        pull = Pull(sampling.back(others), np.linalg.norm(others, axis=1), self._deflation(k, weights))
+        found, unadjusted = self.blocks[k].step(penalty, pull, bounds)
+        return found, sampling.adjust(unadjusted)
 
     def between(self, scores: np.ndarray, weights: Sequence[np.ndarray]) -> np.ndarray:
         """wi'(Xi'Xj)wj as fits x blocks x blocks, with a zero diagonal."""
         products = scores.transpose(1, 0, 2) @ scores.transpose(1, 2, 0)
-        for d, earlier in self.removed:
-            overlap = np.array([self._overlap(k, weights[k], w) for k, w in enumerate(earlier)]).T
-            products = products - d * overlap[:, :, None] * overlap[:, None, :]
+        for earlier in self.removed:
+            overlap = self._overlaps(weights, earlier)
+            products = products - earlier.between * overlap[:, :, None] * overlap[:, None, :]
         return products * (1 - np.eye(len(self.blocks)))
 
-    def deflate(self, d: np.ndarray, weights: Sequence[np.ndarray]) -> CrossProducts:
-        return replace(self, removed=(*self.removed, (d, weights)))
+    def deflate(self, between: np.ndarray, weights: Sequence[np.ndarray]) -> CrossProducts:
+        return replace(self, removed=(*self.removed, Removed(between, weights)))

@@ -1,19 +1,25 @@
 """Starts: leading eigenvectors of the matrix of all cross-products, with zero diagonal blocks."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from dcca.solver.fitting._cross import CrossProducts
-from dcca.solver.replicates._sampling import by_row
+from dcca.solver.replicates._span import by_row, some_rows
 
 _MOST_STEPS = 200
 _CHECK_EVERY = 4
 USUAL_STEPS = 64
-BASIS_BYTES = 24 << 20  # Lanczos vectors held at once, unless a single fit needs more
+_BASIS_BYTES = 24 << 20  # Lanczos vectors held at once, unless a single fit needs more
+_GROWTH = 1.2  # the basis passes its usual size
 
 Proxies = Sequence[np.ndarray] | None  # for each block, rows x rank x samples: a row for each fit, or one
+
+
+def start_bytes(size: int, fits: int) -> float:
+    """What `starts` holds, for blocks or proxies with `size` rows in all."""
+    basis = 8 * USUAL_STEPS * size
+    return _GROWTH * max(basis, min(_BASIS_BYTES, basis * fits))
 
 
 def lanczos(
@@ -68,30 +74,28 @@ def _starts(
     cross: CrossProducts, proxies: Proxies, cuts: np.ndarray, count: int, noise: Sequence[np.ndarray]
 ) -> tuple[np.ndarray, ...]:
     blocks = range(len(cross.blocks))
-    spreads = [
-        1 if not noise else noise[k] if s.order is None else noise[k][s.order]
-        for k, s in enumerate(cross.samplings)
-    ]
+    shufflings = [sampling.shuffling for sampling in cross.samplings]
+    spreads = [shufflings[k].carry(noise[k]) if noise else 1 for k in blocks]
     # A feature that stands for c counts √c times, which keeps the matrix symmetric.
-    roots = [np.sqrt(cross.counted(k, np.ones(1))) if proxies is None else 1 for k in blocks]
+    roots = [np.sqrt(block.counted(np.ones(1))) if proxies is None else 1 for block in cross.blocks]
 
     def score(vectors: np.ndarray) -> np.ndarray:
-        parts = zip(blocks, cross.samplings, np.split(vectors, cuts[:-1], axis=1), strict=True)
+        parts = enumerate(np.split(vectors, cuts[:-1], axis=1))
         if proxies is None:
-            return np.array([sampling.meet(cross.adjusted(k, v / roots[k])) for k, sampling, v in parts])
-        return np.array([sampling.shuffle(_times(v, proxies[k])) / spreads[k] for k, sampling, v in parts])
+            return np.array([cross.score(k, v / roots[k]) for k, v in parts])
+        return np.array([shufflings[k].apply(_times(v, proxies[k])) / spreads[k] for k, v in parts])
 
     def project(k: int, s: np.ndarray) -> np.ndarray:
         if proxies is None:
             return cross.project(k, s) * roots[k]
-        return _times(cross.samplings[k].unshuffle(s / spreads[k]), proxies[k].transpose(0, 2, 1))
+        return _times(shufflings[k].transpose(s / spreads[k]), proxies[k].transpose(0, 2, 1))
 
     def multiply(vectors: np.ndarray) -> np.ndarray:
         others = np.tensordot(cross.design, score(vectors), 1)
         return np.concatenate([project(k, others[k]) for k in blocks], axis=1, dtype=np.float64)
 
-    tolerance = 1e-6 if cross.blocks[0].data.dtype == np.float32 else 1e-11
-    values, vectors = lanczos(multiply, int(cuts[-1]), len(cross.which), count, tolerance)
+    tolerance = 1e-6 if cross.blocks[0].views[0].data.dtype == np.float32 else 1e-11
+    values, vectors = lanczos(multiply, int(cuts[-1]), cross.fits, count, tolerance)
     return values, np.array([score(vectors[:, j]) for j in range(values.shape[1])])
 
 
@@ -101,18 +105,14 @@ def starts(
     """The leading eigenvalues (fits x count), and their vectors' scores (count x blocks x fits x samples).
 
     Without proxies it iterates over the data. Block k's part of an eigenvector is
-    Xk' (Σj design[k, j] score j) / eigenvalue. The proxies' samples meet divided by their `noise`, if given.
+    Xk' (Σj design[k, j] score j) / eigenvalue. Any `noise` divides the proxies' paired scores.
     """
     cuts = np.cumsum(
         [block.p for block in cross.blocks] if proxies is None else [x.shape[1] for x in proxies]
     )
-    together, cross, found = (
-        max(1, BASIS_BYTES // (8 * USUAL_STEPS * cuts[-1])),
-        replace(cross, removed=()),
-        [],
-    )
-    for fits in np.array_split(np.arange(len(cross.which)), -(-len(cross.which) // together)):
-        own = proxies and [x[fits[0] : fits[-1] + 1] if len(x) > 1 else x for x in proxies]
-        found.append(_starts(cross.take(fits), own, cuts, count, noise))
+    together, found = max(1, _BASIS_BYTES // (8 * USUAL_STEPS * cuts[-1])), []
+    for fits in np.array_split(np.arange(cross.fits), -(-cross.fits // together)):
+        theirs = proxies and [some_rows(x, slice(fits[0], fits[-1] + 1)) for x in proxies]
+        found.append(_starts(cross.take(fits), theirs, cuts, count, noise))
     values, scores = zip(*found, strict=True)
     return np.concatenate(values), np.concatenate(scores, axis=2)

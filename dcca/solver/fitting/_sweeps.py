@@ -1,52 +1,57 @@
 """The one solver: update each block in turn, for a batch of fits at once."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from dcca.solver.fitting._cross import CrossProducts, Step
-from dcca.solver.penalties._resident import Resident
+from dcca.solver.blocks._block import Step
+from dcca.solver.blocks._weights import Dense, Weights, uncounted
+from dcca.solver.fitting._cross import CrossProducts
 
+SCORE_BYTES = 72  # a sample of one fit and block: before, after, adjusted, its order, and temporaries
+SETTLING_BYTES = 16  # a feature of a converging fit: before and after a sweep, its gradient, and the result
 _SETTLED = 5e-5  # movement of a unit weight vector in one sweep
-_NONE = partial(np.zeros, 0)
 
 
 @dataclass(frozen=True)
 class State:
-    """A batch of fits. `weights` is empty when they were not asked for; a start may have only scores."""
+    """A batch of fits. The arrays are blocks x fits, and the scores have a last axis of samples."""
 
-    scores: np.ndarray  # blocks x fits x samples, as the blocks meet
-    weights: Sequence[np.ndarray] = ()  # for each block, fits x features
-    adjusted: np.ndarray = field(
-        default_factory=_NONE
-    )  # the scores of all samples, held-out ones too, in their own order
-    nonzero: np.ndarray = field(default_factory=_NONE)  # blocks x fits
-    tied: np.ndarray = field(default_factory=_NONE)  # blocks x fits
+    scores: np.ndarray  # paired
+    adjusted: np.ndarray  # the scores of all samples, held-out ones too, in the block's own order
+    nonzero: np.ndarray
+    tied: np.ndarray
+    held: list[Weights]  # of each block, or empty if they were not asked for
+
+    @classmethod
+    def at(cls, scores: np.ndarray, weights: Sequence[np.ndarray] = ()) -> State:
+        """A start. Only deflation needs its weights."""
+        nonzero, tied = np.zeros(scores.shape[:2], np.int64), np.zeros(scores.shape[:2], bool)
+        held: list[Weights] = [Dense(w, *uncounted(len(w))) for w in weights]
+        return cls(scores.copy(), np.zeros(scores.shape), nonzero, tied, held)
+
+    @property
+    def weights(self) -> list[np.ndarray]:
+        """For each block, fits x features."""
+        return [weights.dense() for weights in self.held]
 
 
 def _sweep(
-    cross: CrossProducts,
-    penalties: Sequence[Step],
-    bounds: np.ndarray,
-    before: State,
-    keep: Callable[[int, Any], np.ndarray] | None,
+    cross: CrossProducts, penalties: Sequence[Step], bounds: np.ndarray, before: State, *, hold: bool
 ) -> State:
-    """`keep(k, weights)` gives what the state holds of each block's new weights."""
-    scores, adjusted, shape = before.scores.copy(), np.empty(before.scores.shape), before.scores.shape[:2]
-    held = list(before.weights) or [np.empty(0)] * len(penalties)
-    nonzero, tied = np.zeros(shape, np.int64), np.zeros(shape, bool)
+    after = State.at(before.scores)
+    after.held.extend(before.held)
     for k, penalty in enumerate(penalties):
-        others = np.tensordot(cross.design[k], scores, 1)
-        found = cross.step(k, penalty, others, np.ascontiguousarray(bounds[:, k]), held)
-        adjusted[k], nonzero[k], tied[k] = cross.adjusted(k, found), found.nonzero, found.tied
-        scores[k] = cross.samplings[k].meet(adjusted[k])
-        if keep is not None:
-            held[k] = keep(k, found)
-        del found
-    return State(scores, () if keep is None else held, adjusted, nonzero, tied)
+        weights, adjusted = cross.step(k, penalty, after.scores, bounds[:, k].copy(), after.held)
+        after.scores[k], after.adjusted[k] = cross.samplings[k].paired(adjusted), adjusted
+        after.nonzero[k], after.tied[k] = weights.nonzero, weights.tied
+        if hold:
+            after.held[k : k + 1] = [weights]
+        del weights
+    return after
 
 
 def solve(
@@ -61,70 +66,45 @@ def solve(
 ) -> State:
     """Run `sweeps` sweeps, or stop once `settled(before, after)`. `bounds` is fits x blocks.
 
-    Without `weights`, only one block's weights exist at a time. Deflation needs those of the start.
+    Without `weights`, only one block's weights exist at a time.
     """
-    state, keep = start, (lambda _, found: found.dense()) if weights else None
+    state = start
     for _ in range(sweeps):
-        before, state = state, _sweep(cross, penalties, bounds, state, keep)
+        before, state = state, _sweep(cross, penalties, bounds, state, hold=weights)
         if settled is not None and settled(before, state):
             break
     return state
 
 
-class _Trail:
-    """Every fit's latest weights, and how far they moved. Those on the workers come when a fit ends."""
-
-    def __init__(self, cross: CrossProducts, weights: Sequence[np.ndarray]) -> None:
-        self._cross, self._weights, self.moved = cross, weights, np.zeros(len(cross.which))
-        self._away: dict[int, tuple[np.ndarray, Resident]] = {}
-
-    def collect(self, k: int, going: np.ndarray | Sequence[int] = ()) -> None:
-        """Fetch block k's weights, but for the fits that are still `going`."""
-        if k in self._away:
-            fits, found = self._away.pop(k)
-            if len(ended := np.flatnonzero(~np.isin(fits, going))):
-                self._weights[k][fits[ended]] = found.dense(ended)
-
-    def follow(self, going: np.ndarray, k: int, found: Any) -> np.ndarray:
-        """Note the step of the fits `going`, and give its weights if they are here."""
-        if isinstance(found, Resident):  # never under deflation, so the first weights follow zeros
-            fits, before = self._away.get(k, (going, None))
-            moved = found.nonzero > 0 if before is None else found.moved(before, np.searchsorted(fits, going))
-            self.moved[going] = np.maximum(self.moved[going], moved)
-            self.collect(k, going)
-            self._away[k] = going, found
-            return np.empty(0)
-        self.collect(k)
-        values = found.dense()
-        for row, fit in zip(values, going.tolist(), strict=True):
-            change = row - self._weights[k][fit]
-            self.moved[fit] = max(self.moved[fit], np.vdot(self._cross.counted(k, change, fit), change))
-            self._weights[k][fit] = row
-        return values if self._cross.removed else np.empty(0)
+def _settled(cross: CrossProducts, before: State, rows: np.ndarray, after: State) -> np.ndarray:
+    """Whether each fit's weights are still those of its row in `before`."""
+    if not before.held:
+        return after.nonzero.sum(axis=0) == 0
+    each = zip(after.held, before.held, cross.blocks, strict=True)
+    return np.max([new.moved(old, rows, block.counted) for new, old, block in each], axis=0) <= _SETTLED**2
 
 
 def converge(
     cross: CrossProducts, penalties: Sequence[Step], bounds: np.ndarray, start: State, sweeps: int
 ) -> tuple[State, np.ndarray]:
     """Sweep each fit until its weights settle, and say which did. A fit that has settled leaves the batch."""
-    shape, going = start.scores.shape, np.arange(start.scores.shape[1])
-    weights = start.weights or [np.zeros((shape[1], block.p), block.data.dtype) for block in cross.blocks]
-    state = State(
-        start.scores.copy(), weights, np.zeros(shape), *(np.zeros(shape[:2], t) for t in (int, bool))
-    )
-    trail = _Trail(cross, weights)
-    for _ in range(sweeps):
-        before = State(state.scores[:, going], [w[going] for w in weights] if cross.removed else ())
-        trail.moved[:] = 0
-        after = _sweep(cross.take(going), penalties, bounds[going], before, partial(trail.follow, going))
-        for name in ("scores", "adjusted", "nonzero", "tied"):
-            getattr(state, name)[:, going] = getattr(after, name)
-        del after
-        if not len(going := np.flatnonzero(trail.moved > _SETTLED**2)):
+    weights = [np.zeros((cross.fits, block.p), block.views[0].data.dtype) for block in cross.blocks]
+    result, before = State.at(start.scores, weights), start
+    going = rows = np.arange(cross.fits)  # the fits in the batch, and their rows in `before`
+    for sweep in range(1, sweeps + 1):
+        batch = cross.take(going)
+        begun = State.at(before.scores[:, rows], [w.dense(rows) for w in before.held if cross.removed])
+        after = _sweep(batch, penalties, bounds[going], begun, hold=True)
+        settled = _settled(batch, before, rows, after)
+        if len(ended := np.flatnonzero(settled | (sweep == sweeps))):
+            for name in ("scores", "adjusted", "nonzero", "tied"):
+                getattr(result, name)[:, going[ended]] = getattr(after, name)[:, ended]
+            for k, found in enumerate(after.held):
+                weights[k][going[ended]] = found.dense(ended)
+        before, rows, going = after, np.flatnonzero(~settled), going[~settled]
+        if not len(going):
             break
-    for k in range(len(weights)):
-        trail.collect(k)
-    return state, ~np.isin(np.arange(shape[1]), going)
+    return result, ~np.isin(np.arange(cross.fits), going)
 
 
 def correlations(scores: np.ndarray, root: np.ndarray | None = None) -> np.ndarray:

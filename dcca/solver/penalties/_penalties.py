@@ -13,12 +13,13 @@ from dcca._checks import choice, non_negative, share
 from dcca._errors import DccaError
 from dcca.kernels._threshold import shrink_rows, shrink_runs
 from dcca.kernels._tv import tv_rows
-from dcca.solver.blocks._block import Block
 from dcca.solver.blocks._gradient import Gradient
+from dcca.solver.blocks._view import View
 from dcca.solver.blocks._weights import Dense, Runs, Weights, counts, uncounted
 from dcca.solver.penalties import _streamed
 
 SIGNS = {None: 0, "positive": 1, "negative": -1}
+THRESHOLD_BYTES = 4  # for each feature, in a thread: the copy of a gradient's sample, and smoothing's sums
 _VALUE = 4  # bytes of a float32 entry of the gradient
 _RUN = 12  # of a run's length and value, as smoothing gives them
 _JOINED_RUN = 36  # of those, and their copies and ends in order of fit
@@ -37,8 +38,8 @@ class Penalty:
     _: KW_ONLY
     sign: Literal["positive", "negative"] | None = None
 
-    ordered: ClassVar[bool] = False  # whether it needs placed features in genome order, and a `Block.track`
-    counted: ClassVar[bool] = False  # whether `step` heeds `Block.count`, so that runs can be held as one
+    ordered: ClassVar[bool] = False  # whether it needs placed features in genome order, and a `View.track`
+    counted: ClassVar[bool] = False  # whether `step` heeds `View.count`, so that runs can be held as one
 
     def __post_init__(self) -> None:
         choice("sign", self.sign, list(SIGNS))
@@ -64,7 +65,7 @@ class Penalty:
         """Whether it gives `unshrunk`. One that a new `step` merely inherits does not describe that step."""
         return "unshrunk" in next(vars(kind) for kind in type(self).__mro__ if "step" in vars(kind))
 
-    def smooth(self, scores: np.ndarray, block: Block) -> np.ndarray:
+    def smooth(self, scores: np.ndarray, view: View) -> np.ndarray:
         """A value for each feature, as this penalty would rank them."""
         return scores
 
@@ -87,12 +88,12 @@ class Lasso(Penalty):
     counted = True
 
     def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
-        block, sign = gradient.block, SIGNS[self.sign]
-        most = limits(bounds, block.size)
-        if _VALUE * len(bounds) * block.p > gradient.room and block.count is None:
+        view, sign = gradient.view, SIGNS[self.sign]
+        most = limits(bounds, view.size)
+        if _VALUE * len(bounds) * view.p > gradient.room and view.count is None:
             return _streamed.streamed(gradient, most, sign)
         a = gradient.whole()
-        rules = gradient.by_fits(lambda fits: shrink_rows(a[fits], block.count, most[fits], sign))
+        rules = gradient.by_fits(lambda fits: shrink_rows(a[fits], view.count, most[fits], sign))
         return Dense(a, *counts(np.concatenate(rules)))
 
     def unshrunk(self, gradient: Gradient) -> Dense:
@@ -120,33 +121,33 @@ class Fused(Penalty):
         object.__setattr__(self, "smoothness", non_negative("smoothness", self.smoothness))
 
     def _smoothed(
-        self, block: Block, first: int, a: np.ndarray, scales: np.ndarray, fits: slice
+        self, view: View, first: int, a: np.ndarray, scales: np.ndarray, fits: slice
     ) -> tuple[slice, tuple[np.ndarray, ...]]:
         """The fits, and their `tv_rows` in the chromosomes that `a` holds from feature `first`."""
-        assert block.track is not None
-        breaks, noise = block.track.within(first, first + a.shape[1])
-        x = None if block.reach is None else block.reach[first:]
+        assert view.track is not None
+        breaks, noise = view.track.within(first, first + a.shape[1])
+        x = None if view.reach is None else view.reach[first:]
         return fits, tv_rows(a[fits], x, self.smoothness * noise, scales[fits], breaks)
 
     def unshrunk(self, gradient: Gradient) -> Runs:
         """The smoothed a / ||s||, up to scale."""
-        block, norms = gradient.block, gradient.norms
-        assert block.track is not None
+        view, norms = gradient.view, gradient.norms
+        assert view.track is not None
         parts = [  # TV(a / c, t) is TV(a, ct) / c
             (int(first), fits, runs)
-            for first, a in gradient.pieces(block.track.edges)
-            for fits, runs in gradient.by_fits(partial(self._smoothed, block, first, a, norms))
+            for first, a in gradient.stretches(view.track.edges)
+            for fits, runs in gradient.by_fits(partial(self._smoothed, view, first, a, norms))
         ]
         return Runs.joined(parts, len(norms))
 
     def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
-        runs, block = self.unshrunk(gradient), gradient.block
-        most = limits(bounds, block.size)
-        rules = shrink_runs(runs.values, runs.sizes(block.reach), runs.rows, most, SIGNS[self.sign])
+        runs, view = self.unshrunk(gradient), gradient.view
+        most = limits(bounds, view.size)
+        rules = shrink_runs(runs.values, runs.sizes(view.reach), runs.rows, most, SIGNS[self.sign])
         return Runs(runs.rows, runs.lengths, runs.ends, runs.values, *counts(rules))
 
-    def smooth(self, scores: np.ndarray, block: Block) -> np.ndarray:
-        _, (_, lengths, values) = self._smoothed(block, 0, scores[None], np.ones(1), slice(None))
+    def smooth(self, scores: np.ndarray, view: View) -> np.ndarray:
+        _, (_, lengths, values) = self._smoothed(view, 0, scores[None], np.ones(1), slice(None))
         return np.repeat(values, lengths)
 
     def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False, rough: float = 1) -> float:

@@ -10,23 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcca.kernels._threshold import (
-    LEVEL,
-    NONZERO,
-    OPEN,
-    SAMPLED,
-    SCALE,
-    TIE,
-    TIED,
-    apply_rules,
-    find_rule,
-    shrink_rows,
-    sift,
-)
+from dcca.kernels._threshold import LEVEL, OPEN, SAMPLED, TIED, apply_rules, shrink_rows, sift
 from dcca.kernels._tiles import score_listed
-from dcca.solver.blocks._block import Block
-from dcca.solver.blocks._gradient import Gradient
-from dcca.solver.blocks._weights import SPARSE, Dense, counts
+from dcca.solver.blocks._gradient import Gradient, project
+from dcca.solver.blocks._view import View
+from dcca.solver.blocks._weights import EVERY, SPARSE, Dense, Fits, Weights, counts
+from dcca.solver.penalties._threshold import Summary
 
 _MARGIN = np.array([2.5, -2.5])  # five standard errors of a sample's L1 / L2 ratio, whatever its size
 _BAND = 12  # over a usual grid, such a bracket holds under this many times √(SAMPLED p) entries
@@ -39,7 +28,7 @@ def bytes_per_fit(p: int) -> float:
 
 
 @dataclass(frozen=True)
-class _Lists:
+class _Entries:
     """Entries of the gradients. Those of a fit, in one part of the block, lie at spans[part, fit]."""
 
     spans: np.ndarray
@@ -51,29 +40,29 @@ class _Lists:
 
 
 @dataclass(frozen=True)
-class Streamed:
+class Streamed(Weights):
     """Weights that can score only the block that they came from."""
 
     gradient: Gradient
     sign: int
     rules: np.ndarray
-    lists: _Lists  # weights; empty for the fits in `again`
+    lists: _Entries  # weights; empty for the fits in `again`
     firsts: list[int]  # each part's first feature
     again: np.ndarray
     nonzero: np.ndarray
     tied: np.ndarray
 
-    def dense(self) -> np.ndarray:
+    def dense(self, fits: Fits = EVERY) -> np.ndarray:
         a = self.gradient.whole()
         apply_rules(a, self.rules, self.sign)
-        return a
+        return a[fits]
 
     def add_scores(self, tile: np.ndarray, offset: int, out: np.ndarray) -> None:
         part = np.searchsorted(self.firsts, offset, side="right") - 1
         score_listed(tile, offset, self.lists.spans[part], self.lists.where, self.lists.values, out)
         a, scores = self.gradient.s[self.again].astype(tile.dtype) @ tile.T, out[self.again]
         apply_rules(a, self.rules[self.again], self.sign)
-        nonzero = self.nonzero[self.again] * len(tile) / self.gradient.block.p
+        nonzero = self.nonzero[self.again] * len(tile) / self.gradient.view.p
         Dense(a, nonzero, self.tied[self.again]).add_scores(tile, 0, scores)
         out[self.again] = scores
 
@@ -82,10 +71,10 @@ def _brackets(
     gradient: Gradient, limits: np.ndarray, sign: int, firsts: list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each fit's bracket, and the entries to allow for it, as parts x fits."""
-    block, allowed = gradient.block, _LISTED * gradient.room / _ENTRY
-    sample = block.keep(slice(None, None, SAMPLED)).project(gradient.s, gradient.pool)
+    view, allowed = gradient.view, _LISTED * gradient.room / _ENTRY
+    sample = project(view.keep(slice(None, None, SAMPLED)), gradient.s, gradient.threads)
     brackets, larger = np.empty((len(limits), 2)), np.empty((2, len(firsts), len(limits)))
-    for i, limit in enumerate(limits * np.sqrt(sample.shape[1] / block.p)):
+    for i, limit in enumerate(limits * np.sqrt(sample.shape[1] / view.p)):
         brackets[i] = shrink_rows(sample[[i, i]], None, np.maximum(limit + _MARGIN, 1), sign)[:, LEVEL]
         parts = np.split(sample[i] * sign if sign else abs(sample[i]), np.array(firsts[1:], int) // SAMPLED)
         larger[:, :, i] = [
@@ -103,45 +92,33 @@ def _brackets(
 
 def _digest(
     gradient: Gradient, parts: list[range], brackets: np.ndarray, sizes: np.ndarray, sign: int
-) -> tuple[np.ndarray, _Lists, np.ndarray]:
-    """The sums above each bracket, the entries inside it, and whether they all found a place."""
-    block, s = gradient.block, gradient.s.astype(gradient.block.data.dtype)
+) -> tuple[np.ndarray, _Entries, np.ndarray]:
+    """Each part's sums above each bracket, the entries inside it, and whether they all found a place."""
+    view, s = gradient.view, gradient.s.astype(gradient.view.data.dtype)
     stops = np.cumsum(sizes).reshape(sizes.shape)
     cursors, above = np.stack([stops - sizes, stops], axis=-1), np.zeros((len(parts), len(s), 3))
-    where, values = np.empty(sizes.sum(), np.uint32), np.empty(sizes.sum(), block.data.dtype)
+    where, values = np.empty(sizes.sum(), np.uint32), np.empty(sizes.sum(), view.data.dtype)
 
-    def read(block: Block, part: int) -> None:
-        for offset, tile in block.tiles(parts[part]):
+    def read(view: View, part: int) -> None:
+        for offset, tile in view.tiles(parts[part]):
             sift(s @ tile.T, offset, brackets, sign, above[part], cursors[part], where, values)
 
-    list(gradient.pool.spread(read, block, range(len(parts))))
-    lists = _Lists(np.stack([stops - sizes, cursors[..., 0]], axis=-1), where, values)
-    return above.sum(axis=0), lists, np.max(cursors[..., 0] - stops, axis=0) <= 0
-
-
-def _settle(
-    above: np.ndarray, inside: np.ndarray, bracket: np.ndarray, limit: float, rule: np.ndarray
-) -> bool:
-    """Fill in the rule from a digest. False if it lies outside the bracket, or the sums may hide a tie."""
-    (k, first, second), (low, high) = above, bracket
-    entries, count = np.r_[inside, np.zeros(2)], np.ones(len(inside) + 2)
-    if k:  # two weighted entries with the same number, sum and sum of squares as all the larger ones
-        entries[-2:], count[-2:] = (high, high + second / first), (k - first**2 / second, first**2 / second)
-    find_rule(entries, count, limit, 0, rule)
-    rule[NONZERO] = k + np.count_nonzero(abs(inside) > rule[LEVEL])
-    tie = k and 2 * TIE * rule[LEVEL] * rule[SCALE] >= 1 / np.sqrt(rule[NONZERO])
-    return low <= rule[LEVEL] <= high and not tie
+    list(gradient.threads.spread(read, view, range(len(parts))))
+    lists = _Entries(np.stack([stops - sizes, cursors[..., 0]], axis=-1), where, values)
+    return above, lists, np.max(cursors[..., 0] - stops, axis=0) <= 0
 
 
 def streamed(gradient: Gradient, limits: np.ndarray, sign: int) -> Streamed:
     """The gradient must not be known yet, and its block must have no counts."""
-    block, rules = gradient.block, np.empty((len(limits), TIED + 1))
-    parts = block.shares(gradient.pool)
-    firsts = [int(block.starts[part.start]) for part in parts]
+    view, rules = gradient.view, np.empty((len(limits), TIED + 1))
+    parts = view.parts(gradient.threads.slots)
+    firsts = [int(view.starts[part.start]) for part in parts]
     brackets, sizes = _brackets(gradient, limits, sign, firsts)
     above, lists, settled = _digest(gradient, parts, brackets, sizes, sign)
     for i in np.flatnonzero(settled).tolist():
-        settled[i] = _settle(above[i], np.concatenate(lists.of(i)), brackets[i], limits[i], rules[i])
+        (low, high), each = brackets[i], zip(lists.of(i), above[:, i], strict=True)
+        summaries = [Summary(abs(inside), np.r_[sums, high, OPEN][None], low) for inside, sums in each]
+        rules[i], settled[i] = Summary.merged(summaries).rule(limits[i])
     listed = settled & (brackets[:, 1] == OPEN)
     lists.spans[:, ~listed] = 0
     for i in np.flatnonzero(listed).tolist():
@@ -149,7 +126,7 @@ def streamed(gradient: Gradient, limits: np.ndarray, sign: int) -> Streamed:
             apply_rules(values[None], rules[i : i + 1], sign)
     # The sample misleads where a few features dominate. Those fits are held whole, some at a time.
     missed = np.flatnonzero(~settled)
-    together = max(1, int((gradient.room - _ENTRY * len(lists.where)) // (4 * block.p)))
+    together = max(1, int((gradient.room - _ENTRY * len(lists.where)) // (4 * view.p)))
     for fits in (missed[lo : lo + together] for lo in range(0, len(missed), together)):
-        rules[fits] = shrink_rows(block.project(gradient.s[fits], gradient.pool), None, limits[fits], sign)
+        rules[fits] = shrink_rows(project(view, gradient.s[fits], gradient.threads), None, limits[fits], sign)
     return Streamed(gradient, sign, rules, lists, firsts, np.flatnonzero(~listed), *counts(rules))

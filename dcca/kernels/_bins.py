@@ -7,13 +7,14 @@ from dcca.kernels._threshold import OPEN, TIE
 
 OCTAVES = 20  # bins on each side; each is half as wide as the one beyond it
 BINS = 2 * OCTAVES + 1  # the last holds the sizes that tie for the largest
-NUMBER, FIRST, SECOND, LEAST, MOST = range(5)  # a bin's columns; all but the first are about the centre
+NUMBER, FIRST, SECOND, LEAST, MOST = range(5)  # a bin's columns
 _MANTISSA = 52  # bits
 
 
 @finite_kernel
-def sketch(a: np.ndarray, count: np.ndarray | None, sign: int, center: float, top: float) -> np.ndarray:
-    """Bins x columns. `top` is the largest size in the whole gradient, of which `a` may be a part."""
+def binned(a: np.ndarray, count: np.ndarray | None, sign: int, center: float, top: float) -> np.ndarray:
+    """Bins x columns, with sums of the excess over LEAST. `top` is the largest size in the whole gradient, of
+    which `a` may be a part."""
     bins = np.zeros((BINS, MOST + 1))
     bins[:, LEAST], bins[:, MOST] = OPEN, -OPEN
     near, highest = top * (1 - TIE), np.float64(top).view(np.int64) >> _MANTISSA
@@ -27,5 +28,10 @@ def sketch(a: np.ndarray, count: np.ndarray | None, sign: int, center: float, to
             bins[i, NUMBER] += times
             bins[i, FIRST] += times * gap
             bins[i, SECOND] += times * gap * gap
-            bins[i, LEAST], bins[i, MOST] = min(bins[i, LEAST], gap), max(bins[i, MOST], gap)
+            bins[i, LEAST], bins[i, MOST] = min(bins[i, LEAST], size), max(bins[i, MOST], size)
+    for row in bins:  # so far the sums are about the centre
+        if row[NUMBER] > 0:
+            shift = row[LEAST] - center
+            row[SECOND] += shift * (row[NUMBER] * shift - 2 * row[FIRST])
+            row[FIRST] -= row[NUMBER] * shift
     return bins

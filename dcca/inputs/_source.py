@@ -14,6 +14,8 @@ import dask.core
 import numpy as np
 from dask.optimization import cull
 
+from dcca.solver.blocks._chunked import Chunked
+
 _CHUNK_BYTES = 4 << 20
 
 
@@ -50,15 +52,17 @@ def _readers(array: da.Array, futures: list[Any]) -> list[Callable[[], Any]]:
     return [_reader(cull(graph, [key])[0], key, keys) for key in chunks]
 
 
-class Source:
+class Source(Chunked):
     """A features x samples array, in memory or lazy, restricted to the samples `columns`.
 
     A column of -1 is a sample that the array lacks. It pickles as a recipe: a worker reads a lazy array's
     chunks itself.
     """
 
-    def __init__(self, array: Any, columns: np.ndarray | None = None) -> None:
-        p, n = array.shape
+    def __init__(
+        self, array: Any, columns: np.ndarray | None = None, chromosome: np.ndarray | None = None
+    ) -> None:
+        (p, n), self.chromosome = array.shape, chromosome
         self._columns = None if columns is None or np.array_equal(columns, np.arange(n)) else columns
         self._array: np.ndarray | None = None
         self.stored = False  # whether its chunks come from outside the cluster
@@ -78,14 +82,11 @@ class Source:
         self.nbytes = p * width
         self.chunk_bytes = int(np.diff(self.edges).max(initial=0)) * width
 
-    def __len__(self) -> int:
-        return len(self.edges) - 1
-
     def cut(self, chunks: range) -> Source:
-        """Only these chunks, with their rows numbered from 0."""
         part, edges = copy.copy(self), self.edges[chunks.start : chunks.stop + 1]
         part.edges, part.shape = edges - edges[0], (int(edges[-1] - edges[0]), self.shape[1])
         part.nbytes = self.nbytes // self.shape[0] * part.shape[0]
+        part.chromosome = None if self.chromosome is None else self.chromosome[edges[0] : edges[-1]]
         if self._array is None:
             part._readers = self._readers[chunks.start : chunks.stop]
         else:
@@ -93,11 +94,7 @@ class Source:
         return part
 
     def chunk(self, number: int) -> np.ndarray:
-        """Features edges[number] to edges[number + 1], in one of the two forms that the kernels take."""
-        if self._array is None:
-            raw = np.asarray(self._readers[number]())
-        else:
-            raw = self._array[self.edges[number] : self.edges[number + 1]]
+        raw = np.asarray(self._readers[number]()) if self._array is None else self._array[self.rows(number)]
         raw = raw if self._columns is None else np.take(raw, self._columns, axis=1)
         raw = np.ascontiguousarray(raw, dtype=np.float32 if raw.dtype == np.float32 else np.float64).view()
         if not self.present.all():

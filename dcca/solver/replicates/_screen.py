@@ -1,23 +1,21 @@
-"""Screening: each feature's score against an outcome, for a whole batch from one pass."""
+"""Screening: each feature's score against an outcome, for a whole batch of replicates."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from dcca.kernels._cox import risk_set_squares
 from dcca.kernels._threshold import TIE
-from dcca.solver.blocks._data import Data
-from dcca.solver.blocks._pool import SERIAL, Pool
-from dcca.solver.blocks._sums import Sums, Tiles, joined, precisely, times, weighted
 from dcca.solver.replicates._response import Response
-from dcca.solver.replicates._sampling import Sampling, padded, span
+from dcca.solver.replicates._sampling import Sampling
+from dcca.solver.replicates._span import padded, span
+from dcca.solver.replicates._sums import Squares, Sums, precisely, times, weighted
 
+KEPT_TIES = 1.25  # in planning memory, how far ties take the kept features beyond their share
 Scorer = Callable[[np.ndarray, slice], Sums]  # of a tile and some replicates; the scores come last
 
 
-def _linear(
-    tiles: Tiles, responses: Sequence[Response], weight: np.ndarray, covariates: np.ndarray
-) -> Scorer:
+def _linear(responses: Sequence[Response], weight: np.ndarray, covariates: np.ndarray) -> Scorer:
     """The regression t statistic, or the square root of the one-way F statistic, given the covariates."""
     givens, designs, signed = [], [], responses[0].kind == "quantitative"
     for response, w, others in zip(responses, weight, covariates, strict=True):
@@ -31,11 +29,11 @@ def _linear(
         designs.append(rest / np.sqrt(w @ rest**2) if signed else span(rest, w)[0])
     terms = np.array([[design.shape[1]] for design in designs])
     degrees = np.maximum(weight.sum(axis=1, keepdims=True) - terms - [[g.shape[1]] for g in givens], 1)
-    cut = max(given.shape[1] for given in givens)
+    cut, squares_of = max(given.shape[1] for given in givens), Squares()
     columns = weighted(np.concatenate([padded(givens), padded(designs)], axis=2), weight)
 
     def score(z: np.ndarray, rows: slice) -> Sums:
-        fitted, squares = times(columns[rows], z), tiles.squares(z, weight[rows])
+        fitted, squares = times(columns[rows], z), squares_of(z, weight[rows])
         total, explained = (
             squares - np.sum(fitted[:, :cut] ** 2, axis=1),
             np.sum(fitted[:, cut:] ** 2, axis=1),
@@ -47,11 +45,11 @@ def _linear(
     return score
 
 
-def _cox(tiles: Tiles, responses: Sequence[Response], weight: np.ndarray) -> Scorer:
+def _cox(responses: Sequence[Response], weight: np.ndarray) -> Scorer:
     """U / √V at β = 0, with Breslow's ties."""
     order = np.array([np.argsort(-np.nan_to_num(response.y), kind="stable") for response in responses])
     in_order = np.take_along_axis(weight, order, axis=1)
-    share, hazard, residual = np.zeros((3, *weight.shape))
+    (share, hazard, residual), squares_of = np.zeros((3, *weight.shape)), Squares()
     for r, (response, at, w) in enumerate(zip(responses, order, in_order, strict=True)):
         assert response.event is not None
         last = np.flatnonzero(np.r_[np.diff(np.nan_to_num(response.y[at])) != 0, True])
@@ -61,7 +59,7 @@ def _cox(tiles: Tiles, responses: Sequence[Response], weight: np.ndarray) -> Sco
         residual[r] = weight[r] * response.event - hazard[r]
 
     def score(z: np.ndarray, rows: slice) -> Sums:
-        squares = tiles.squares(z, hazard[rows])
+        squares = squares_of(z, hazard[rows])
         risk_sets = order[rows], in_order[rows].astype(z.dtype), share[rows].astype(z.dtype)
         variance = squares - risk_set_squares(z, *risk_sets)
         spread = np.sqrt(np.where(variance > 1e-10 * squares, variance, np.inf))
@@ -70,40 +68,30 @@ def _cox(tiles: Tiles, responses: Sequence[Response], weight: np.ndarray) -> Sco
     return score
 
 
-def _part(shared: tuple[Data, Sampling, Sequence[Response]], chunks: range) -> np.ndarray:
-    data, sampling, responses = shared
-    shape, first = (len(responses), data.n), data.edges[chunks.start]
-    direct = not sampling.adjusts and sampling.signs is None
-    if sampling.order is not None and direct:  # to shuffle the outcome back copies no data
-        orders = np.broadcast_to(np.argsort(sampling.order), shape)
+def screener(sampling: Sampling, responses: Sequence[Response]) -> Callable[[np.ndarray, slice], np.ndarray]:
+    """A function from a tile and some of the replicates to their scores, as replicates x features."""
+    shape = len(responses), sampling.weight.shape[1]
+    if direct := sampling.shuffling.only_reorders and not sampling.adjusts:
+        # To shuffle the outcome back copies no data.
+        orders = sampling.shuffling.transpose(np.tile(np.arange(shape[1]), (shape[0], 1)))
         responses = [response.take(order) for response, order in zip(responses, orders, strict=True)]
-    training = np.broadcast_to(sampling.weight, shape)
-    weight, tiles = training * [response.known for response in responses], Tiles(data, training)
+    weight = sampling.weight * [response.known for response in responses]
     if responses[0].kind == "survival":
-        score = _cox(tiles, responses, weight)
+        scorer = _cox(responses, weight)
     else:
         covariates = sampling.basis if sampling.adjusts else sampling.basis[..., :0]
-        score = _linear(tiles, responses, weight, np.broadcast_to(covariates, (*shape, covariates.shape[2])))
-    out = np.empty((len(responses), data.edges[chunks.stop] - first))
-    for features, rows, z, *_ in tiles.of(chunks):
-        at = slice(features.start - first, features.stop - first)
+        scorer = _linear(responses, weight, np.broadcast_to(covariates, (*shape, covariates.shape[2])))
+
+    def of_one(z: np.ndarray, row: slice) -> np.ndarray:
+        one = sampling.take(row)
+        return scorer(one.paired(one.adjust(z)) / np.where(one.root > 0, one.root, 1), row)[-1]
+
+    def score(z: np.ndarray, rows: slice) -> np.ndarray:
         if direct:
-            out[rows, at] = precisely(score, z, rows)[-1]
-            continue
-        for one in (slice(r, r + 1) for r in range(rows.start, rows.stop)):
-            own = sampling.take(one)
-            x = own.meet(own.adjust(z)) / np.where(own.root > 0, own.root, 1)
-            out[one, at] = score(x, one)[-1]
-    return out
+            return precisely(scorer, z, rows)[-1]
+        return np.concatenate([of_one(z, slice(row, row + 1)) for row in range(rows.start, rows.stop)])
 
-
-def screening_scores(
-    data: Data, sampling: Sampling, responses: Sequence[Response], pool: Pool = SERIAL
-) -> Iterator[np.ndarray]:
-    """Of all features, for each response with its row of `sampling`, over the samples where it is known."""
-    pool, parts = data.divide(pool)
-    found = list(pool.spread(_part, (data, sampling, responses), parts))
-    return (joined(found, i) for i in range(len(responses)))
+    return score
 
 
 def strongest(scores: np.ndarray, count: np.ndarray | None, share: float) -> np.ndarray:

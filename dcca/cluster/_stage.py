@@ -1,0 +1,84 @@
+"""A stage of replicates, the named arrays that each gives, and how those become a checkpoint's row."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dcca.cluster.shares._layout import Layout
+from dcca.solver.blocks._pool import Pool
+
+Named = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Bits:
+    """A field of so many booleans."""
+
+    count: int
+
+
+Fields = Mapping[str, tuple[int, ...] | Bits]
+_WORD = 32  # bits that share one float64
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Replicates 0 to count - 1, in independent futures of at most `batch` each.
+
+    `function(shared, numbers, pool)` gives an array for each of the `fields`, with the numbers along its
+    first axis. A number's values must depend on nothing else. On this machine the pool has `team` threads,
+    and fewer futures then run at once. With `shares`, the function runs on the driver, and its passes go to
+    the workers.
+
+    `fields` has the shape of one replicate's values, which are floats. A -1 in the last shape is a length
+    that varies, and that field is then a list. Checkpoints rely on the fields' order: add new ones last.
+    """
+
+    name: str  # in a checkpoint
+    function: Callable[[Any, list[int], Pool], Named]
+    shared: Any
+    count: int
+    fields: Fields
+    batch: int = 1
+    team: int = 1
+    label: str = ""  # of the progress bar, if not the name
+    shares: Layout | None = None
+
+    def stacked(self, replicates: list[Named]) -> dict[str, Any]:
+        """Each field of all the replicates."""
+        found: dict[str, Any] = {}
+        for name, shape in self.fields.items():
+            values = [replicate[name] for replicate in replicates]
+            if isinstance(shape, Bits):
+                found[name] = np.array(values, bool).reshape(-1, shape.count)
+            else:
+                found[name] = values if -1 in shape else np.array(values, float).reshape(len(values), *shape)
+        return found
+
+
+def packed(fields: Fields, values: Named) -> np.ndarray:
+    """One replicate's fields, end to end."""
+    parts = []
+    for name, shape in fields.items():
+        part = np.ravel(values[name])
+        if isinstance(shape, Bits):
+            part = np.packbits(np.pad(part, (0, -len(part) % _WORD))).view("<u4")
+        parts.append(part.astype(np.float64))
+    return np.concatenate(parts)
+
+
+def unpacked(fields: Fields, row: np.ndarray) -> Named:
+    """The inverse of `packed`. A field that was added since the row was written is NaN."""
+    values = {}
+    for name, shape in fields.items():
+        if isinstance(shape, Bits):
+            words, row = np.split(row, [-(-shape.count // _WORD)])
+            values[name] = np.unpackbits(words.astype("<u4").view(np.uint8), count=shape.count).astype(bool)
+        else:
+            part, row = np.split(row, [len(row) if -1 in shape else int(np.prod(shape))])
+            values[name] = part.reshape(shape) if len(part) or -1 in shape else np.full(shape, np.nan)
+    return values

@@ -1,0 +1,1 @@
+"""Shares: each worker keeps a part of the features, and the solver's products go to it."""

@@ -1,0 +1,50 @@
+"""Bases of the covariates, and projections on them. A first axis of length 1 serves every row."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+RANK = 1e-9  # a singular value this far below the largest is collinearity
+
+
+def span(columns: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A basis of the columns that is orthonormal under the samples' weights, and the samples that it covers.
+
+    The basis extends to samples of weight 0, unless they have a category that the others lack.
+    """
+    weighted = columns * np.sqrt(weight)[:, None]
+    norms = np.linalg.norm(weighted, axis=0)
+    norms = np.where(norms > 0, norms, 1)
+    _, values, vectors = np.linalg.svd(weighted / norms, full_matrices=False)
+    kept, scaled = values > RANK * values.max(initial=0), columns / norms
+    inside = scaled @ vectors[kept].T
+    outside = np.linalg.norm(scaled - inside @ vectors[kept], axis=1)
+    return inside / values[kept], outside <= 1e-6 * np.linalg.norm(scaled, axis=1)
+
+
+def padded(bases: Sequence[np.ndarray]) -> np.ndarray:
+    """Bases side by side in one array, with columns of 0 where one has fewer."""
+    out = np.zeros((len(bases), len(bases[0]), max(basis.shape[1] for basis in bases)))
+    for place, basis in zip(out, bases, strict=True):
+        place[:, : basis.shape[1]] = basis
+    return out
+
+
+def some_rows(values: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
+    return values if len(values) == 1 else values[rows]
+
+
+def by_row(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Each row times its own matrix."""
+    return rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]
+
+
+def through(rows: np.ndarray, basis: np.ndarray, turn: np.ndarray | None = None) -> np.ndarray:
+    """Each row times its QQ', or its Q `turn` Q'."""
+    inside = by_row(rows, basis)
+    return by_row(inside if turn is None else by_row(inside, turn), basis.swapaxes(1, 2))
+
+
+def residual(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Each row times its I - QQ'."""
+    return rows - through(rows, basis)
