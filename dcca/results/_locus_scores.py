@@ -14,11 +14,11 @@ from dcca.genome._labels import SEX
 from dcca.genome._reconcile import Extent
 from dcca.inputs._places import STRIDE, Layout
 from dcca.inputs._samples import as_text
+from dcca.inputs._source import Source
 from dcca.results._loci import copy_number
 from dcca.results._nodes import Result
 from dcca.segments._read import admit, arms_of, read_segments
 from dcca.segments._segments import Segments
-from dcca.solver.blocks._source import Source
 
 _REACH = 1_000_000  # base pairs from a locus's limits within which a probe can stand for it
 

@@ -15,9 +15,9 @@ from dcca.engine._run import Run
 from dcca.genome._bands import centromeres
 from dcca.genome._labels import SEX
 from dcca.inputs._places import STRIDE, Places
+from dcca.inputs._source import Source
 from dcca.kernels._segments import segment
 from dcca.segments._segments import Segments
-from dcca.solver.blocks._source import Source
 
 _WINDOW = 8192  # probes in a task. It is fixed, so that a sample's segments do not depend on the run
 _USUAL_RUNS = 400  # in a tumour's genome
@@ -104,9 +104,9 @@ def admit(run: Run, sources: Sequence[Source], k: int, task: float) -> None:
     window = 4 * samples * min(_WINDOW, probes) + 3 * source.chunk_bytes
     runs = samples * min(probes, _USUAL_RUNS + probes // _WINDOW)
     kept = _RUN_BYTES * runs + _PROBE_BYTES * probes
-    run.pool.budget.after(_load_kernels)
-    run.pool.fit_within(kept, max(window, task), tiny=source.nbytes < _TINY)
-    run.pool.check([partial(_first_chunk, own) for own in sources if own.stored])
+    run.runner.budget.after(_load_kernels)
+    run.runner.fit_within(kept, max(window, task), tiny=source.nbytes < _TINY)
+    run.runner.check([partial(_first_chunk, own) for own in sources if own.stored])
 
 
 def read_segments(run: Run, name: str, source: Source, places: Places, arms: Sequence[range]) -> Segments:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincc, stdtr
 
-from dcca.solver.replicates._sampling import span
+from dcca.solver.replicates._span import span
 
 _NOTHING = 1e-8  # the share of a sum of squares that is only rounding
 _SYMMETRIC = 1e-3

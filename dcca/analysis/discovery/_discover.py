@@ -139,7 +139,7 @@ def discover(
         if search is not None:
             search.admit(run)
             focal = loci_nodes(run, search, search.find(run), under="loci")
-            run.admit(cohort, *settings.works(cohort), more=more)
+            run.admit(cohort, *settings.works(cohort), later_covariates=scores)
         base, found = run.problem(cohort), []
         for doubt in _doubts.about_blocks(cohort, base.views):
             cohort.warn(doubt)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcca.cluster._stage import Named
 from dcca.segments._segments import Segments
 from dcca.solver.blocks._pool import Pool
 from dcca.stats._random import Stream, generator
@@ -61,8 +62,8 @@ class Ring:
         return float(wrapped + np.cumsum(jumps, out=jumps).max()) if len(size) else 0.0
 
 
-def null_peaks(ring: Ring, numbers: list[int], _: Pool) -> np.ndarray:
+def null_peaks(ring: Ring, numbers: list[int], _: Pool) -> Named:
     """Replicates x kinds: the highest score of each."""
     randoms = (generator(ring.seed, Stream.SHUFFLE, number) for number in numbers)
     turns = (random.integers(ring.probes, size=len(ring.weight)) for random in randoms)
-    return np.array([[ring.highest(events, turn) for events in ring.events.values()] for turn in turns])
+    return {"peak": [[ring.highest(events, turn) for events in ring.events.values()] for turn in turns]}

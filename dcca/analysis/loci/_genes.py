@@ -14,9 +14,9 @@ from dcca.analysis.loci._settings import Settings
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Places
+from dcca.inputs._source import Source
 from dcca.prepare._rank import normal_scores
 from dcca.segments._segments import Segments
-from dcca.solver.blocks._source import Source
 from dcca.stats._families import families
 from dcca.stats._partial import Partial
 

@@ -17,7 +17,7 @@ from dcca.analysis.loci._events import SIGNS, Events, Ring, null_peaks
 from dcca.analysis.loci._genes import Genes, Tests
 from dcca.analysis.loci._peaks import Locus, recurrent
 from dcca.analysis.loci._settings import Settings
-from dcca.cluster._runner import Stage
+from dcca.cluster._stage import Stage
 from dcca.engine._provenance import digest
 from dcca.engine._run import Run
 from dcca.genome._bands import genome_of
@@ -98,8 +98,16 @@ class Search:
         ring = Ring(events, np.full(len(cohort), 1 / len(cohort)), len(segments.probes), run.seed)
         # A discovery's checkpoint does not know the probes' places, so the stage's name does.
         name = f"loci {digest(segments.arm_edges, segments.probes.start)[-12:]}"
-        stage = Stage(name, null_peaks, ring, settings.permutations, _BATCH, label="Recurrence")
-        null = np.array(run.replicates(stage)[0])
+        stage = Stage(
+            name,
+            null_peaks,
+            ring,
+            settings.permutations,
+            {"peak": (len(events),)},
+            _BATCH,
+            label="Recurrence",
+        )
+        null = run.replicates(stage)[0]["peak"]
         return segments, ring, null, list(recurrent(segments, ring, null, settings.alpha))
 
     def find(self, run: Run) -> Found:
