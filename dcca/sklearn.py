@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Integral
@@ -17,6 +18,7 @@ from dcca.solver.penalties._penalties import Lasso, Penalty
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.exceptions import UndefinedMetricWarning
     from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
@@ -69,6 +71,13 @@ class _Model(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def _correlation(self, blocks: dict[str, Any]) -> float:
         """The mean over the pairs of blocks and the components. A constant score counts as 0."""
         scores = np.array(self._scores(blocks))
+        if scores.shape[1] < 2:
+            warnings.warn(
+                "One sample has no correlation, so the score is NaN. Use larger folds.",
+                UndefinedMetricWarning,
+                stacklevel=3,
+            )
+            return np.nan
         scores -= scores.mean(axis=1, keepdims=True)
         norms = np.linalg.norm(scores, axis=1, keepdims=True)
         scores /= np.where(norms > 1e-12, norms, np.inf)

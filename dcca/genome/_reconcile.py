@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
@@ -71,6 +71,22 @@ def numbers_are_sex(extents: Sequence[Extent]) -> bool | None:
     return any(one.highest == 22 and {"20", "21", "X"} <= set(one.reach) for one in extents) or None
 
 
+def _numbered_x(lettered: Extent, numbered: Extent) -> str | None:
+    """The number that one assay seems to have for the other's X, as 20 is in mice. 23 is judged above."""
+    last = lettered.highest
+    if (
+        "X" not in lettered.reach
+        or "X" in numbered.reach
+        or last in (21, 22)
+        or lettered.genome
+        or numbered.genome
+    ):
+        return None
+    complete = last >= 3 and all(str(number) in lettered.reach for number in range(1, last + 1))
+    follows = str(last + 1) in numbered.reach and numbered.highest <= last + 2  # and perhaps Y
+    return str(last + 1) if complete and follows else None
+
+
 def _moved(one: Any, other: Any) -> float:
     """The share of the features that both name, and place far apart on one chromosome."""
     if not all(placed(x) and "position" in x.coords and "feature" in x.indexes for x in (one, other)):
@@ -126,6 +142,13 @@ def compare(blocks: Mapping[str, Any]) -> tuple[list[str], dict[tuple[str, str],
         one, other = (parts[assay] for assay in pair)
         if doubt := _build_doubt(pair, extents, _moved(*one, *other) if len(one + other) == 2 else 0):
             doubts[pair] = doubt
+    for lettering, numbering in permutations(assays, 2):
+        if number := _numbered_x(extents[lettering], extents[numbering]):
+            doubt = (
+                f"{numbering} has a chromosome {number} and no X, and {lettering} has X and no {number}; "
+                f"they are kept apart. If they are the same, ingest {numbering} again with X for {number}."
+            )
+            doubts[numbering, lettering] = f"{doubts.get((numbering, lettering), '')} {doubt}".lstrip()
     numbered = [assay for assay in assays if SEX.keys() & extents[assay].reach]
     lettered = [x for x in assays if x not in numbered and {*SEX.values()} & extents[x].reach.keys()]
     same = bool(numbered and lettered) and numbers_are_sex(list(extents.values()))

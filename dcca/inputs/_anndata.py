@@ -11,6 +11,7 @@ from dcca._errors import DccaError
 from dcca.genome._bands import GENOMES
 from dcca.inputs._columnwise import by_features
 from dcca.io._tally import Tally
+from dcca.io.readers._views import matrix_of
 
 
 def is_mudata(data: Any) -> bool:
@@ -21,14 +22,11 @@ def is_anndata(data: Any) -> bool:
     return hasattr(type(data), "obs_names") and not is_mudata(data)
 
 
-def _matrix(data: Any, what: str, layer: str | None) -> Any:
-    layers = [name for name in data.layers if name is not None]
+def _matrix(data: Any, what: str, layer: str | None) -> tuple[Any, Any, Any]:
+    layers = [name for name in getattr(data, "layers", ()) if name is not None]  # raw has none
     if layer is not None and layer not in layers:
         raise DccaError(f"{what} has no layer {layer!r}. Its layers are: {some(layers, 20) or 'none'}.")
-    try:
-        matrix = data.X if layer is None else data.layers[layer]
-    except KeyError:  # a backed file without X
-        matrix = None
+    matrix, rows, columns = matrix_of(data, layer)
     if matrix is None or 0 in data.shape:
         raise DccaError(
             f"{what} has no values in X. Choose a layer with dcca.from_anndata(data, layer=...). "
@@ -36,7 +34,7 @@ def _matrix(data: Any, what: str, layer: str | None) -> Any:
         )
     if matrix.dtype.kind not in "biuf":
         raise DccaError(f"{what} must hold real numbers, but holds {matrix.dtype}.")
-    return matrix
+    return matrix, rows, columns
 
 
 def as_array(data: Any, what: str, layer: str | None = None, genome: str | None = None) -> xr.DataArray:
@@ -46,11 +44,13 @@ def as_array(data: Any, what: str, layer: str | None = None, genome: str | None 
     from dcca.io.readers._array import described_by_var
     from dcca.io.readers._model import Options
 
-    matrix, options = _matrix(data, what, layer), Options(sex_chromosomes=genome is not None)
+    matrix, rows, columns = _matrix(data, what, layer)
+    options = Options(sex_chromosomes=genome is not None)
     features = described_by_var(data, what, options)
     arranged = arrange(features, options, average=False)
+    order = np.argsort(arranged.destination)
     return xr.DataArray(
-        by_features(matrix, np.argsort(arranged.destination)),
+        by_features(matrix, order if columns is None else columns[order], rows),
         {**arranged.coordinates, "sample": data.obs_names.to_numpy(dtype=object)},
         ("feature", "sample"),
         "X",

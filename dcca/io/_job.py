@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dcca._checks import some
 from dcca._errors import DccaError
 from dcca._progress import Progress
 from dcca.io import _store
 from dcca.io._compare import check_build, compare_with_study
 from dcca.io._info import describe_node
-from dcca.io._labels import arrange, sample_ids, variable_name
+from dcca.io._labels import arrange, sample_ids, suspect_transposed, variable_name
 from dcca.io._node import write_node
 from dcca.io._place import PathLike, Place
 from dcca.io._writer import Spill, turned, write_sorted
@@ -45,7 +46,7 @@ class Job:
 
     def add(self, source: Any, name: str, title: str) -> str:
         """Write one node, and return its summary."""
-        options = replace(self.options, notes=[], warnings=[])
+        options = replace(self.options, notes=[], warnings=[], marks_met=set())
         with ExitStack() as stack:
             place = stack.enter_context(
                 _store.new_node(self.store, name, force=self.force, storage_options=self.storage_options)
@@ -61,6 +62,8 @@ class Job:
                 write_node(place, node)
             else:
                 node, understood = self._assay(source, files, title, place, scratch, options)
+        if unmet := [repr(mark) for mark in options.missing if mark not in options.marks_met]:
+            options.notes.append(f"No value matched --missing {some(unmet)}.")
         if self.genome_stated:
             check_build(name, node, options)
         compare_with_study(Place.at(self.store, self.storage_options).current(), name, node, options)
@@ -105,11 +108,14 @@ class Job:
             if self.log2_offset is not None:
                 options.notes.append(f"Values are log2(x + {self.log2_offset:g}).")
             samples, kept = samples_of(reading, options)
+            if options.samples_in_rows is None and not reading.samples_in_rows:
+                suspect_transposed(reading.samples, reading.features, options)
             features = reading.features if second is None else annotate(reading.features, second)
             arranged = arrange(features, options, average=self.average)
             with self.bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
                 tally = write_sorted(spill, arranged.destination, kept, place / "X", build, advance)
         options.notes.extend(tally.notes(samples))
+        options.warnings.extend(tally.warnings())
         gaps = int(tally.missing.sum())
         node = xr.Dataset(coords={"sample": samples, **arranged.coordinates}, attrs={"missing": gaps})
         write_node(place, node, matrix_written=True)

@@ -19,6 +19,9 @@ from dcca.io.readers._model import GRID_END, Options
 _TAKEN = {"X", "sample", "feature", "zarr.json"}
 _STEP = 100_000
 _NO_SYMBOL = {"", ".", "-", "---", "?", "NA", "Antitarget", "Background"}
+_BRACKETED = r"\S+ \((\d+|ENSG\d+)\)$"  # DepMap's TP53 (7157)
+_FEATURE_LIKE = rf"{_BRACKETED}|ENS[A-Z]*[GT]\d{{11}}|rs\d+(_|$)|cg\d{{8}}|ILMN_\d|\w+_at$|hsa-|\S+\|\d+$"
+_SAMPLE_LIKE = r"TCGA[-.]\w\w[-.]|ACH[-.]\d{6}|GSM\d+|GTEX[-.]|[SED]RR\d{6}|C3[LN]-\d"
 _UNNAMED = "unnamed"
 _SUMMARIES = ["total", "totals", "grand total", "sum", "mean", "average", "median"]
 
@@ -28,6 +31,21 @@ def _suspect_summaries(ids: pa.Array, what: str, options: Options) -> None:
         options.warnings.append(
             f"{found[0].as_py()!r} was read as a {what}. "
             "If it sums up the others, delete it and ingest again."
+        )
+
+
+def _mostly(pattern: str, ids: Sequence[str]) -> bool:
+    return 2 * sum(bool(re.match(pattern, label)) for label in ids) > len(ids)
+
+
+def suspect_transposed(samples: Sequence[str], features: pa.Table, options: Options) -> None:
+    """For a table whose orientation the user did not state."""
+    ids = features[0][:50].to_pylist() if features.column_names[0] == "feature" else []
+    swapped = _mostly(_FEATURE_LIKE, samples[:50]) or _mostly(_SAMPLE_LIKE, ids)
+    if swapped and ids and not any("--samples-in-rows" in warning for warning in options.warnings):
+        options.warnings.append(
+            f"The table looks transposed: it has samples like {samples[0]!r} and features like {ids[0]!r}. "
+            "If so, ingest again with --samples-in-rows --force."
         )
 
 
@@ -183,6 +201,8 @@ def _with_symbols(features: pa.Table) -> pa.Table:
             features = features.remove_column(at)
     elif names[0] == "feature" and all(re.fullmatch(r"[^|]+\|\d+", x) for x in features[0][:50].to_pylist()):
         column = pc.replace_substring_regex(features[0], r"\|.*", "")  # Firehose's TP53|7157
+    elif names[0] == "feature" and _mostly(_BRACKETED, features[0][:50].to_pylist()):
+        column = pc.replace_substring_regex(features[0], r" \(.*", "")
     else:
         return features
     encoded = column.combine_chunks().dictionary_encode()

@@ -39,6 +39,11 @@ def _rank(code: dict[str, str]) -> tuple[Any, ...]:
     )
 
 
+def standing(label: str) -> str:
+    """The same for samples between which only their order decides."""
+    return str((code["site"], code["patient"], _rank(code))) if (code := _parsed(label)) else label
+
+
 def primary_tumours(ids: Sequence[str], source: str, options: Options) -> dict[int, str]:
     """The numbers of the samples to keep, each with its patient's id."""
     candidates, patients, dropped = defaultdict(list), set(), []

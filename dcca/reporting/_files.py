@@ -15,7 +15,7 @@ def check_file(path: PathLike, *, force: bool, storage_options: Options = None) 
     """Raise what `write_text` would, before the work is done."""
     place = Place.at(path, storage_options)
     if place.exists():
-        if not place.fs.isfile(place.path):
+        if place.kind() != "file":
             raise DccaError(f"{place} is not a plain file. Give a file name.")
         if not force:
             raise DccaError(

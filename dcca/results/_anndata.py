@@ -23,7 +23,7 @@ def _rows(node: xr.Dataset, along: str, names: pd.Index) -> np.ndarray:
     """Where the node holds each of the names; -1 where it does not."""
     ours = pd.Index([str(x).strip() for x in node[along].values])
     theirs = pd.Index([str(x).strip() for x in names])
-    if len(repeated := ours[ours.duplicated()].union(theirs[theirs.duplicated()])):
+    if len(repeated := ours[ours.duplicated()].union(theirs[theirs.duplicated() & theirs.isin(ours)])):
         raise DccaError(
             f"The {along}s {some(repeated)} are repeated, so they cannot be matched by name. Use "
             f"{'obs' if along == 'sample' else 'var'}_names_make_unique(), and run the analysis again."
@@ -106,7 +106,7 @@ def add_to_anndata(result: xr.DataTree, data: Any, *, block: str | None = None, 
                 f"No block ({some(nodes, 30)}) is named after a modality ({some(data.mod, 30)}). "
                 "Give each modality by itself, with block=."
             )
-    elif is_anndata(data):
+    elif is_anndata(data) and hasattr(data, "obsm"):
         targets = {_own_block(nodes, data) if block is None else str(block): (data, key)}
     else:
         raise DccaError(

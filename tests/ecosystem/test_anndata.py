@@ -148,3 +148,54 @@ def test_peaks_are_placed_by_their_names_and_an_empty_modality_is_named(data, tm
         assert block["chromosome"].values.tolist() == ["2", "2", "X"]
         assert block["position"].values.tolist() == [80, 7_000_000, 5]
         np.testing.assert_array_equal(block, X.T[[2, 1, 0]])
+
+
+def test_coded_batches_stay_categories_in_a_study(tmp_path):
+    random, batch = np.random.default_rng(0), np.arange(90) % 3
+    obs = pd.DataFrame({"batch": pd.Categorical((batch + 1).astype(str))}, [f"s{i}" for i in range(90)])
+    obs["site"] = pd.Categorical([None, *batch[1:]])
+    parts = {x: anndata.AnnData(random.normal(size=(90, 3)) + 9 * (batch == 1)[:, None], obs) for x in "ab"}
+    parts["a"].write_h5ad(tmp_path / "a.h5ad")
+    dcca.ingest(tmp_path / "a.h5ad", tmp_path / "s", name="clinical")
+    dcca.ingest(dcca.open(tmp_path / "s")["clinical"], tmp_path / "copy", name="clinical")
+    clinical = dcca.open(tmp_path / "copy")["clinical"]
+    assert clinical["site"].values[:4].tolist() == ["", "1", "2", "0"]
+    assert dcca.fit(parts, covariates=clinical["batch"])["correlation"].item() < 0.4
+
+
+@pytest.mark.parametrize("view", [False, True])
+def test_a_mask_is_missing(view, tmp_path):
+    data = anndata.AnnData(np.ma.masked_equal([[1, 7], [2, 3], [7, 4]], 7))
+    data, expected = (
+        (data[[2, 1]], [[np.nan, 2], [4, 3]]) if view else (data, [[1, 2, np.nan], [np.nan, 3, 4]])
+    )
+    dcca.ingest(data, tmp_path / "s", name="x")
+    for block in (dcca.from_anndata(data), dcca.open(tmp_path / "s")["x"]["X"]):
+        np.testing.assert_array_equal(block, expected)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
+def test_a_backed_view_stays_in_its_file_wherever_a_worker_starts(form, tmp_path, monkeypatch):
+    values = np.random.default_rng(0).random((200, 500), np.float32)
+    monkeypatch.chdir(tmp_path)
+    anndata.AnnData(form(values), var=pd.DataFrame(index=[f"g{j:03}" for j in range(500)])).write_h5ad(
+        "a.h5ad"
+    )
+    rows = [9, 3, *range(20, 200)]
+    view = anndata.read_h5ad("a.h5ad", backed="r")[rows, 5:]
+    monkeypatch.chdir("/")
+    travelling = pickle.dumps(dcca.from_anndata(view).data)
+    assert len(travelling) < values.nbytes / 10
+    np.testing.assert_array_equal(pickle.loads(travelling), values[rows, 5:].T)
+    dcca.ingest(view, tmp_path / "s", name="x")
+    np.testing.assert_array_equal(dcca.open(tmp_path / "s")["x"]["X"], values[rows, 5:].T)
+
+
+@pytest.mark.filterwarnings("ignore:Variable names are not unique")
+def test_raw_is_a_block_and_repeated_names_matter_only_if_analysed():
+    data = anndata.AnnData(X, OBS, pd.DataFrame(index=[*(f"g{j}" for j in range(28)), "twin", "twin"]))
+    data.raw = data[:, :28].copy()
+    result = dcca.fit({"rna": data.raw, "cgh": ARRAYS["cgh"]})
+    dcca.add_to_anndata(result, data)
+    weights = result["rna"]["weight"].sel(feature=data.var_names[:28]).values.ravel()
+    np.testing.assert_array_equal(data.varm["dcca_weight"].ravel(), [*weights, 0, 0])

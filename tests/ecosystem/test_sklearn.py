@@ -58,3 +58,9 @@ def test_what_would_be_mispaired_is_refused():
         SparseMultiCCA([20, 10]).fit(x)
     with pytest.raises(dcca.DccaError, match="one for each"):
         SparseMultiCCA([10, 20], penalty=[0.1, 0.2]).fit(x)
+
+
+def test_one_sample_has_no_score():
+    x, y = np.random.default_rng(0).normal(size=(2, 20, 4))
+    with pytest.warns(UserWarning, match="One sample has no correlation"):
+        assert np.isnan(SparseCCA().fit(x, y).score(x[:1], y[:1]))

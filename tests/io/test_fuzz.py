@@ -1,9 +1,10 @@
-"""Whatever is done to a file, reading it gives a result or a DccaError."""
+"""Whatever is done to a file, reading it gives a DccaError, or numbers that are in it."""
 
 import random
 import re
 from contextlib import suppress
 
+import numpy as np
 import pytest
 
 from dcca import DccaError
@@ -55,20 +56,47 @@ def damaged(text, chance):
     return text
 
 
+def assert_from(text, values, kind=""):
+    """Each value is a whole run of digits and marks in the text, read in one of the decimal conventions."""
+    found = set()
+    for cell in re.split(r"""[\s;|"=:]""", text.replace("\u2212", "-")):
+        spellings = [cell.replace(",", ""), cell.replace(".", "").replace(",", "."), *cell.split(",")]
+        for spelling in spellings:
+            with suppress(ValueError):
+                found.add(float(spelling))
+    values, found = np.unique(values[~np.isnan(values)]), np.array([x for x in found if np.isfinite(x)])
+    if kind == "MAF":
+        assert set(values) <= {0, 1}
+    elif kind == "segments":  # a bin is a mean of what covers it
+        assert ((found.min() - 1e-6 <= values) & (values <= found.max() * 1.000001 + 1e-6)).all()
+    else:
+        assert np.isclose(values[:, None], found, rtol=1e-6, atol=0).any(axis=1).all(), (text, values)
+
+
 def read_every_way(path):
     """All of an ingest but the writing, which would take most of the time."""
+    own, theirs = path.read_text(encoding="utf-8"), (CASES / "ensembl.tsv").read_text()
     options, genes = Options(bin_width=10**6), File.of(CASES / "ensembl.tsv")
 
-    def labels(reading):
-        list(reading.batches)
+    def clinical(table):
+        for _, values in read_clinical(table)[2]:
+            if values.dtype != object:
+                assert_from(own, values.astype(float))
+
+    def labels(reading, text=own):
+        for values in reading.batches:
+            assert_from(text, values, reading.format)
         arrange(reading.features, options, average=False)
         return reading.features
 
     for way in (
         lambda: labels(_job.open_assay(path, "", options)),
+        lambda: labels(_job.open_assay(path, "", Options(samples_in_rows=True))),
         lambda: labels(_job.open_files([File.of(path)] * 2, None, options)),
-        lambda: read_clinical(_job.open_clinical(path, options)),
-        lambda: annotate(labels(_job.open_assay(genes, "", options)), _job.open_table(path, options, "")),
+        lambda: clinical(_job.open_clinical(path, options)),
+        lambda: annotate(
+            labels(_job.open_assay(genes, "", options), theirs), _job.open_table(path, options, "")
+        ),
         lambda: _job.open_files([genes], path, options),
     ):
         with suppress(DccaError):
@@ -76,7 +104,7 @@ def read_every_way(path):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_damage_gives_a_result_or_a_message(name, tmp_path):
+def test_damage_gives_its_own_numbers_or_a_message(name, tmp_path):
     chance = random.Random(name)
     for _ in range(3):
         (tmp_path / name).write_text(damaged(SAMPLES[name], chance), encoding="utf-8")

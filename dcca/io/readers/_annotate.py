@@ -24,16 +24,21 @@ def _exact(ids: Any) -> pa.Array:
 
 
 def _loose(ids: Any) -> pa.Array:
-    """Without a version, or the further names that follow a bar."""
-    first = pc.replace_substring_regex(_exact(ids), r"\|.*", "")
+    """Without a version, or the further names that follow a bar or stand in brackets."""
+    first = pc.replace_substring_regex(_exact(ids), r"\|.*| \(\w+\)$", "")
     return pc.replace_substring_regex(first, _VERSION, r"\1\2")
+
+
+def _bracketed(ids: Any) -> pa.Array:
+    """The Entrez id of DepMap's TP53 (7157), or of Firehose's TP53|7157."""
+    return pc.replace_substring_regex(_exact(ids), r"^\S+ \((\w+)\)$|^[^|]+\|(\d+)$", r"\1\2")
 
 
 def _best_match(known: pd.DataFrame, ids: np.ndarray, name: str) -> tuple[str, np.ndarray, np.ndarray]:
     """The way that finds most features, and both sides' keys in it."""
     keys = [key for key in known if key not in _PLACES and _names.plain(key) not in ("strand", "cytoband")]
     best: tuple[Any, ...] = (0,)
-    for form, said in ((_exact, ""), (_loose, ", without versions")):
+    for form, said in ((_exact, ""), (_loose, ", without versions"), (_bracketed, ", the second name")):
         ours = form(ids)
         for key in keys if best[0] < len(ids) else ():
             theirs = form(known[key])
@@ -43,7 +48,8 @@ def _best_match(known: pd.DataFrame, ids: np.ndarray, name: str) -> tuple[str, n
     if not best[0]:
         raise DccaError(
             f"No feature is in {name}: the assay has ids like {ids[0]!r}, and it has ids like "
-            f"{next(iter(known['feature']), '')!r}. Use an annotation for the same platform."
+            f"{next(iter(known['feature']), '')!r}. Use an annotation for the same platform. "
+            "If the assay's ids are samples, add --samples-in-rows."
         )
     return best[1], np.asarray(best[2], dtype=object), np.asarray(best[3], dtype=object)
 

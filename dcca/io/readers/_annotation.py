@@ -5,11 +5,13 @@ import pandas as pd
 import pyarrow as pa
 
 from dcca._errors import DccaError
-from dcca.genome._labels import factorize
+from dcca.genome._labels import SEX, factorize
 from dcca.io.readers import _names
-from dcca.io.readers._columns import Places, base_pairs, id_column, number_style
+from dcca.io.readers._columns import Places, base_pairs, number_style
 from dcca.io.readers._gtf import is_gtf, read_gtf
 from dcca.io.readers._header import find_header, set_header
+from dcca.io.readers._ids import id_column
+from dcca.io.readers._soft import SOFT, is_soft, platform_places, soft_platform
 from dcca.io.readers._table import Table, filled
 
 _BED = ["chrom", "chromStart", "chromEnd", "name"]
@@ -39,6 +41,9 @@ def _lay_out_manifest(table: Table) -> bool:
 def _lay_out(table: Table) -> None:
     if table.header or _lay_out_manifest(table):
         return
+    if is_soft(table):
+        soft_platform(table)
+        return
     rows = [row for row in table.opening if not row.cells[0].startswith(("#", "track", "browser"))]
     cells = rows[0].cells if rows else []
     spans = len(cells) >= 3 and all(map(str.isdecimal, cells[1:3])) and float(cells[1]) <= float(cells[2])
@@ -60,6 +65,8 @@ def _read_table(table: Table) -> pd.DataFrame:
     head, places, header = table.head(), Places.of(table), table.header
     identifier = id_column(table, head, _names.FEATURE_ID, list(places.named().values()))
     placing = places.chromosome is not None and places.position is not None
+    if table.stop and not placing:  # a platform may name chromosomes and no positions
+        places = Places(None, None, None)
     if identifier is None or not (placing or (not places.named() and _names.find(header, _names.SYMBOL))):
         raise DccaError(
             f"{table.name} needs columns for id, chromosome and position, but has: {', '.join(header[:10])}. "
@@ -73,6 +80,8 @@ def _read_table(table: Table) -> pd.DataFrame:
     }
     if _names.plain(header[identifier]) in _names.SYMBOL and _names.find(list(wanted), _names.SYMBOL) is None:
         wanted["symbol"] = identifier
+    if not placing and (described := _names.find(header, ["chromosomeannotation"])) is not None:
+        wanted["place"] = described
     numbers, parts = number_style(table, head, [], places.numeric), []
     unit = "bp" if table.zero_based else None
     for batch in table.batches(list(wanted.values()), [], numbers):
@@ -82,6 +91,8 @@ def _read_table(table: Table) -> pd.DataFrame:
         ]
         parts.append(pa.table(columns, list(wanted)))
     found = pa.concat_tables(parts).to_pandas()
+    if "place" in found:
+        found = found.join(platform_places(table, found.pop("place")))
     if table.zero_based and placing:
         found["position"] += 1
     if table.stop and placing:  # Illumina's chromosome 0 is none, and XY is the part that X and Y share
@@ -95,5 +106,8 @@ def read_annotation(table: Table) -> pd.DataFrame:
     if "chromosome" not in found:
         return found
     codes, labels = factorize(found["chromosome"].to_numpy(dtype=object))
+    labels = [SEX.get(label, label) for label in labels] if table.options.sex_chromosomes else labels
     found["chromosome"] = np.array(labels, dtype=object)[codes]
-    return found[(found["chromosome"] != "") & found["position"].notna()]
+    placed = (found["chromosome"] != "") & found["position"].notna()
+    found.loc[~placed, ["chromosome", "position"]] = "", np.nan  # such a row may still give a symbol
+    return found if table.format == SOFT else found[placed]

@@ -18,6 +18,7 @@ from dcca.io.readers._frame import as_cells
 from dcca.io.readers._model import BATCH_VALUES, Options, Reading
 from dcca.io.readers._names import CHROMOSOME, find
 from dcca.io.readers._table import Table
+from dcca.io.readers._views import Part, dense, matrix_of
 
 
 def _text(values: Any) -> pa.Array:
@@ -50,8 +51,9 @@ def _features(name: str, ids: Any, described: Mapping[str, Any], options: Option
     return pa.table(columns)
 
 
-def _batches(name: str, matrix: Any, rows: Any, columns: Any, dtype: str) -> Iterator[np.ndarray]:
-    step = max(1, BATCH_VALUES // matrix.shape[1])
+def _batches(name: str, matrix: Any, rows: Any, columns: Any, options: Options) -> Iterator[np.ndarray]:
+    dtype, marks = options.dtype, Numbers(extra_missing=options.missing, met=options.marks_met)
+    step = max(1, BATCH_VALUES // getattr(matrix, "whole_width", matrix.shape[1]))
     edges = (
         np.cumsum([0, *matrix.chunks[0]])
         if hasattr(matrix, "dask")
@@ -59,8 +61,9 @@ def _batches(name: str, matrix: Any, rows: Any, columns: Any, dtype: str) -> Ite
     )
     for lo, hi in itertools.pairwise(edges):
         part = matrix[lo:hi]
+        part = part.compute() if hasattr(part, "dask") else part
         with np.errstate(over="ignore"):
-            values = np.asarray(part.toarray() if hasattr(part, "toarray") else part).astype(dtype)
+            values = marks.unmarked(dense(part)).astype(dtype)
         if np.isinf(values).any():
             i, j = np.argwhere(np.isinf(values))[0]
             raise DccaError(
@@ -88,7 +91,7 @@ def from_array(array: xr.DataArray, options: Options) -> Reading:
         for key, value in array.coords.items()
         if value.dims == ("feature",) and key != "feature"
     }
-    batches = _batches(name, array.data, ids, samples, options.dtype)
+    batches = _batches(name, array.data, ids, samples, options)
     return Reading(
         "DataArray",
         False,
@@ -127,7 +130,7 @@ class _Columns:
     def __init__(self, matrix: Any) -> None:
         self._matrix, self.shape = matrix, matrix.shape[::-1]
 
-    def __getitem__(self, columns: slice) -> Any:
+    def __getitem__(self, columns: slice | np.ndarray) -> Any:
         return self._matrix[:, columns].T
 
 
@@ -151,10 +154,7 @@ def described_by_var(data: Any, name: str, options: Options) -> pa.Table:
 
 
 def from_anndata(data: Any, name: str, options: Options) -> Reading:
-    try:
-        matrix = data.X
-    except KeyError:
-        matrix = None
+    matrix, rows, columns = matrix_of(data)
     if matrix is None or 0 in data.shape:
         raise DccaError(
             f"The matrix X of {name} is empty. Put the layer that you want into X, or ingest "
@@ -162,8 +162,10 @@ def from_anndata(data: Any, name: str, options: Options) -> Reading:
         )
     ids, samples = data.var_names.to_numpy(), as_cells(data.obs_names)
     features, shape = described_by_var(data, name, options), "samples in rows"
-    if by_sample := getattr(matrix, "format", None) != "csc":
-        batches = _batches(name, matrix, samples, ids, options.dtype)
-    else:
-        batches = _batches(name, _Columns(matrix), ids, samples, options.dtype)
+    if not (by_sample := getattr(matrix, "format", None) != "csc"):
+        matrix, rows, columns = _Columns(matrix), columns, rows
+    if rows is not None and columns is not None:
+        matrix = Part(matrix, rows, columns)
+    down, across = (samples, ids) if by_sample else (ids, samples)
+    batches = _batches(name, matrix, down, across, options)
     return Reading("AnnData", by_sample, batches, samples, features, lambda k: f"row {k + 1}", shape)

@@ -15,18 +15,19 @@ from dcca.io.readers._cells import Numbers, looks_numeric, trimmed
 from dcca.io.readers._columns import (
     Places,
     base_pairs,
-    id_column,
-    is_row_number,
     named_columns,
     number_style,
     text_columns,
 )
+from dcca.io.readers._ids import id_column, row_numbers
 from dcca.io.readers._model import Reading
 from dcca.io.readers._names import alike, plain
+from dcca.io.readers._statistics import keep_samples
 from dcca.io.readers._table import Listed, Row, Table
 
 _LONGEST_NAME = 30  # no usual name is longer, which spares simplifying every id of a wide table
 _DESCRIBING = {*_names.SYMBOL, "geneid", "genetype", "mirnaid"}  # what is kept beside one sample's values
+_CLINICAL = _names.words_of("sex gender age batch phenotype purity")
 _TALLIES = pa.array(_names.TALLIES)
 
 
@@ -80,6 +81,7 @@ def _suspect_counts(table: Table, head: Sequence[Row], samples: Sequence[int]) -
     others = [row.cells[i] for row in head[:50] for i in samples[1:20]]
     if (
         len(head) >= 3
+        and not any(repr(table.header[samples[0]]) in warning for warning in table.options.warnings)
         and large_whole(samples[0])
         and 2 * sum(cell.isdigit() for cell in others) < len(others)
     ):
@@ -97,17 +99,10 @@ def _long(table: Table, sample: int) -> DccaError:
     )
 
 
-def _refuse_misreading(table: Table, head: Sequence[Row], samples: Sequence[int]) -> None:
-    """Tables whose columns of numbers are something else than samples."""
-    header, names = table.header, [table.header[i] for i in samples[:40]]
+def _refuse_long(table: Table, head: Sequence[Row], samples: Sequence[int]) -> None:
+    header = table.header
     if table.options.samples_in_rows is not None or len(samples) > 20:
         return
-    measures = [name for name in names if plain(name) in _names.MEASURE]
-    if len(measures) > 1 and 2 * len(measures) >= len(names):
-        raise DccaError(
-            f"The columns of {table.name} look like measures of one sample, and not like samples: "
-            f"{some(names, 10)}. Choose one with --value-column, or say --samples-in-columns."
-        )
     sample = _names.find(header, _names.SURELY_SAMPLE)
     if sample is None or sample in samples or _names.find(header, _names.FEATURE_ID) is None:
         return
@@ -132,7 +127,9 @@ def _sample_columns(
         wordy |= {i for i in blank if header[i].isupper() and not re.search(r"\d", header[i])}
     if not (samples := [i for i in named if i not in wordy]):
         raise _no_samples(table)
-    _refuse_misreading(table, head, samples)
+    _check_header(table, head, samples)  # a first row of data may have words in it too
+    _refuse_long(table, head, samples)
+    samples = keep_samples(table, head, samples, numbers)
     _suspect_counts(table, head, samples)
     if plain(header[0]) in set(_names.SAMPLE_ID) - {"id", "sample"} and table.options.samples_in_rows is None:
         table.options.warnings.append(
@@ -163,7 +160,7 @@ def features_in_rows(table: Table, *, labels: bool = True) -> Reading:
         own = {"feature": identifier, **own}
     elif places.chromosome is None or places.position is None:
         raise DccaError(f"{table.name} has no column of feature ids. Add one, or name it with --id-column.")
-    taken = {*own.values(), *table.ignored, *([0] if is_row_number(table, head) else [])}
+    taken = {*own.values(), *table.ignored, *range(row_numbers(table, head))}
     rest = [i for i in range(len(header)) if i not in taken]
     if table.value is None:
         samples, wordy, numbers = _sample_columns(table, head, rest, places)
@@ -192,12 +189,15 @@ def features_in_rows(table: Table, *, labels: bool = True) -> Reading:
 
     def batches() -> Iterator[np.ndarray]:
         parts: list[list[pa.Array]] = [[] for _ in text]
-        rows = 0
+        rows = decoys = 0
         for batch in table.batches(text, samples, numbers):
             cells, lines, values, rows = list(batch.text), batch.lines, batch.values, rows + len(batch.lines)
             if (tally := np.asarray(pc.is_in(cells[0], _TALLIES))).any():
                 table.tallies += cells[0].filter(tally).to_pylist()
                 cells, lines, values = [x.filter(~tally) for x in cells], lines[~tally], values[~tally]
+            if table.decoys and (decoy := np.asarray(pc.match_substring_regex(cells[0], table.decoys))).any():
+                decoys += int(decoy.sum())
+                cells, lines, values = [x.filter(~decoy) for x in cells], lines[~decoy], values[~decoy]
             if table.exons and len(own) == 4:
                 cells[1:4] = _span_of_exons(*cells[1:4])
             for part, column, found in zip(parts, text, cells, strict=True):
@@ -209,6 +209,8 @@ def features_in_rows(table: Table, *, labels: bool = True) -> Reading:
         if not any(map(len, parts[0])):
             raise table.empty()
         table.check_whole(rows)
+        if decoys:
+            table.options.notes.append(f"Left out {decoys:,} decoys and contaminants.")
         if table.tallies:
             table.options.notes.append(f"Left out, as totals and not features: {some(table.tallies)}.")
         columns = {column: pa.chunked_array(part) for column, part in zip(text, parts, strict=True)}
@@ -242,7 +244,9 @@ def samples_in_rows(table: Table) -> Reading:
         table.start = described[-1].line + 1
     if not head:
         raise table.empty()
-    rest = [i for i in range(len(header)) if i != identifier and (i or not is_row_number(table, head))]
+    rest = [
+        i for i in range(row_numbers(table, head), len(header)) if i != identifier and i not in table.ignored
+    ]
     named = _check_header(table, head, rest)
     numbers = number_style(table, head, named)
     dropped = {
@@ -257,6 +261,13 @@ def samples_in_rows(table: Table) -> Reading:
         listed = ", ".join(header[i] for i in sorted(dropped)[:10])
         options.warnings.append(
             f"Columns that describe the samples were left out: {listed}. They belong in the clinical table."
+        )
+
+    ends = dict.fromkeys(header[i] for i in features[:20] + features[-20:])
+    if 0 < 4 * len(clinical := [name for name in ends if plain(name) in _CLINICAL]) <= len(features):
+        options.warnings.append(
+            f"Read as features, though they seem to describe the samples: {some(clinical)}. To leave one "
+            f"out, ingest again with --annotation-column {clinical[0]!r} --force."
         )
 
     side = Listed(table, [row.cells[identifier] for row in described], [])

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,14 +43,36 @@ class Numbers:
     decimal: str = "."
     extra_missing: Sequence[str] = ()
     grouped: bool = False
+    met: set[str] = field(default_factory=set, compare=False)  # gains each of `extra_missing` that is seen
 
     @property
     def missing(self) -> list[str]:
         return [*MISSING, *_NO_NUMBER, *self.extra_missing]
 
+    @cached_property
+    def numeric_marks(self) -> dict[str, float]:
+        """Those of `extra_missing` that are numbers. They match by value, so -999 is also -999.0."""
+        spelled = {mark: mark.replace(self.decimal, ".") for mark in self.extra_missing}
+        return {mark: float(text) for mark, text in spelled.items() if re.fullmatch(_NUMBER, text)}
+
+    def unmarked(self, values: np.ndarray) -> np.ndarray:
+        """With NaN in place of the numeric marks."""
+        for mark, value in self.numeric_marks.items():
+            with np.errstate(over="ignore"):
+                if (found := values == value).any():
+                    self.met.add(mark)
+                    values = np.where(found, np.nan, values)
+        return values
+
     def parse(self, cells: Any) -> tuple[np.ndarray, np.ndarray]:
         """The values, with NaN for missing and for text, and which cells are text."""
         cells = trimmed(cells)
+        unmet = (mark for mark in self.extra_missing if mark not in self.met)
+        self.met.update([mark for mark in unmet if pc.any(pc.equal(cells, mark)).as_py()])
+        values, text = self._parse(cells)
+        return self.unmarked(values), text
+
+    def _parse(self, cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
         cells = pc.if_else(pc.is_in(cells, pa.array(self.missing)), pa.scalar(None, pa.string()), cells)
         if self.grouped and pc.any(spaced := pc.match_substring_regex(cells, _SPACED)).as_py():
             cells = pc.if_else(spaced, pc.replace_substring_regex(cells, _SPACE, ""), cells)

@@ -12,8 +12,9 @@ from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.io.readers import _names
 from dcca.io.readers._cells import MISSING, Numbers
-from dcca.io.readers._columns import id_column, is_row_number, named_columns, number_style
+from dcca.io.readers._columns import named_columns, number_style
 from dcca.io.readers._excel import Workbook
+from dcca.io.readers._ids import id_column, row_numbers
 from dcca.io.readers._table import Listed, Row, Table
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # 007 and long barcodes are not quantities
@@ -40,6 +41,12 @@ def _spelled_twice(labels: list[str]) -> tuple[str, str] | None:
 def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> np.ndarray:
     cells = [row.cells[column] for row in rows]
     values, text = numbers.parse(cells)
+    if column in table.categories and not text.any() and not np.isnan(values).all():
+        table.options.notes.append(
+            f"The column {table.header[column]!r} is categorical, and is stored as text."
+        )
+        labels = [re.sub(r"^(-?\d+)\.0$", r"\1", cell) for cell in cells]  # pandas has floats beside a gap
+        return np.where(np.isnan(values), "", np.array(labels, dtype=object))
     if text.any() and not (grouped := replace(numbers, grouped=True).parse(cells))[1].any():
         table.options.notes.append(
             f"In the column {table.header[column]!r}, {cells[int(text.argmax())]} was read as "
@@ -93,17 +100,24 @@ def _one_row_each(table: Table, rows: list[Row], identifier: int) -> list[Row]:
         notes.append("Where a diagnosis is marked as the primary disease, it is the one kept.")
     table.missing = ["--"]  # as older downloads, and spreadsheets, have '--
     absent, differing, empty = {*MISSING, *table.missing, *table.options.missing}, [], []
-    for i in range(len(table.header)):
-        seen = [{"" if row.cells[i] in absent else row.cells[i] for row in group} for group in groups]
-        if any(len(values) > 1 for values in seen):
-            differing.append(i)
-        elif all(values == {""} for values in seen):
+    merged = [Row(group[0].line, list(group[0].cells)) for group in groups]
+    for i, name in enumerate(table.header):
+        seen = [{row.cells[i] for row in group} - absent for group in groups]
+        table.options.marks_met.update(x for x in table.options.missing if any(r.cells[i] == x for r in rows))
+        for row, values in zip(merged, seen, strict=True):
+            row.cells[i] = min(values) if len(values) == 1 else ""
+        torn = [patient for patient, values in zip(patients, seen, strict=True) if len(values) > 1]
+        if not any(seen):
             empty.append(i)
+        elif 2 * len(torn) > sum(map(bool, seen)):  # it describes a treatment or a visit, and not the patient
+            differing.append(i)
+        elif torn:
+            notes.append(f"The column {name!r} is missing where a patient's rows disagree: {some(torn, 3)}.")
     for columns, why in ((differing, "differ within a patient"), (empty, "are empty")):
         if names := [table.header[i] for i in columns if table.header[i]]:
             notes.append(f"Columns left out because they {why}: {some(names, 8)}.")
     table.ignored.update(differing, empty)
-    return [group[0] for group in groups]
+    return merged
 
 
 def read_clinical(table: Table) -> tuple[list[str], Callable[[int], str], list[tuple[str, np.ndarray]]]:
@@ -127,7 +141,7 @@ def read_clinical(table: Table) -> tuple[list[str], Callable[[int], str], list[t
     if patient is not None and not of_samples and table.options.id_column in (None, header[patient]):
         rows = _one_row_each(table, rows, identifier := patient)
     table.options.notes.append(f"Sample ids are the column {header[identifier] or 'of row names'!r}.")
-    columns = [i for i in range(len(header)) if i != identifier and (i or not is_row_number(table, rows))]
+    columns = [i for i in range(row_numbers(table, rows), len(header)) if i != identifier]
     if not (columns := named_columns(table, rows, [i for i in columns if i not in table.ignored])):
         raise DccaError(
             f"{table.name} has only one column. If its columns were not told apart, give --delimiter."

@@ -12,9 +12,11 @@ import pyarrow.compute as pc
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca.genome._labels import SEX
 from dcca.io.readers import _names
 from dcca.io.readers._assay import features_in_rows
 from dcca.io.readers._files import File
+from dcca.io.readers._maf import MAF, genes_by_samples, read_mutations
 from dcca.io.readers._model import Options, Reading
 from dcca.io.readers._seg import bin_segments, read_segments
 from dcca.io.readers._seg_columns import SegmentColumns
@@ -26,11 +28,12 @@ _LISTS_KEPT = 20
 
 @dataclass(frozen=True)
 class _Part:
-    """What one file holds: segments, or features and their values."""
+    """What one file holds: segments, mutations, or features and their values."""
 
     table: Table
     kind: str
     segments: pd.DataFrame = None
+    mutations: pd.DataFrame = None
     features: pa.Table = None
     values: np.ndarray = None  # type: ignore[assignment]
 
@@ -39,6 +42,12 @@ def _read(file: File, options: Options, opener: Opener, *, labels: bool) -> _Par
     table, columns = opener(file, replace(options, threads=1, notes=[], warnings=[]))
     if columns is not None:
         return _Part(table, f"segments of {table.header[columns.value]}", read_segments(table, columns))
+    if table.tool == MAF:
+        return _Part(table, "mutations", mutations=read_mutations(table))
+    if table.turned:
+        raise DccaError(
+            f"{file.name} has samples in rows, so it cannot be one of several files. Join them first."
+        )
     reading = features_in_rows(table, labels=labels)
     if len(reading.samples) > 1:
         raise DccaError(
@@ -89,13 +98,15 @@ def _parts(files: Sequence[File], options: Options, opener: Opener, first: _Part
         )
 
 
-def _keys(features: pa.Table) -> pa.Array:
+def _keys(features: pa.Table, options: Options) -> pa.Array:
     if "feature" in features.column_names:
         return features["feature"].combine_chunks()
     places = [
         features[x].cast(pa.string()) for x in ("chromosome", "position", "end") if x in features.schema.names
     ]
     places[0] = pc.replace_substring_regex(places[0], "(?i)^chr", "")
+    for number, letter in SEX.items() if options.sex_chromosomes else ():
+        places[0] = pc.replace_substring_regex(places[0], f"^{number}$", letter)
     return pc.binary_join_element_wise(*places, ":").combine_chunks()
 
 
@@ -165,15 +176,19 @@ class _Union:
             )
 
 
+def _several(table: Table, samples: Sequence[str]) -> DccaError:
+    return DccaError(
+        f"{table.name} holds several samples ({some(samples, 3)}), so the sheet cannot name it. "
+        "Leave out --sample-sheet."
+    )
+
+
 def _join_segments(parts: Iterator[_Part], names: Sequence[str], renamed: bool, options: Options) -> Reading:
     frames, samples, files, covered = [], list[str](), list[str](), []
     for part, name in zip(parts, names, strict=True):
         codes, inner = pd.factorize(part.segments["sample"])
         if renamed and len(inner) > 1:
-            raise DccaError(
-                f"{part.table.name} holds several samples ({some(inner, 3)}), so the sheet cannot name it. "
-                "Leave out --sample-sheet."
-            )
+            raise _several(part.table, inner)
         frames.append(part.segments.assign(sample=codes + len(samples)))
         samples += [name] if renamed or not part.table.names_samples else list(inner)
         files += [part.table.name] * len(inner)
@@ -189,6 +204,19 @@ def _join_segments(parts: Iterator[_Part], names: Sequence[str], renamed: bool, 
     return reading
 
 
+def _join_mutations(parts: Iterator[_Part], names: Sequence[str], renamed: bool, options: Options) -> Reading:
+    """A sample may have several files. One whose file is empty has no mutations."""
+    frames, samples = [], list[str]()
+    for part, name in zip(parts, names, strict=True):
+        inner = list(part.mutations["sample"].unique())
+        if renamed and len(inner) > 1:
+            raise _several(part.table, inner)
+        frames += [part.mutations.assign(sample=name) if renamed else part.mutations] if inner else []
+        samples += [name] if renamed or not inner else inner
+    mutations = pd.concat(frames or [part.mutations], ignore_index=True)
+    return genes_by_samples(mutations, list(dict.fromkeys(samples)), "The set of MAF files", options)
+
+
 def join_files(
     files: Sequence[File], names: Sequence[str], options: Options, opener: Opener, *, renamed: bool
 ) -> Reading:
@@ -197,6 +225,8 @@ def join_files(
     parts, union = _parts(files, options, opener, first), _Union()
     if first.segments is not None:
         return _join_segments(parts, names, renamed, options)
+    if first.mutations is not None:
+        return _join_mutations(parts, names, renamed, options)
 
     def batches() -> Iterator[np.ndarray]:
         for part, file in zip(parts, files, strict=True):
@@ -204,7 +234,7 @@ def join_files(
             def labels(part: _Part = part, file: File = file) -> pa.Table:
                 return (part if part is first else _read(file, options, opener, labels=True)).features
 
-            at = union.place(file.name, _keys(part.features), labels)
+            at = union.place(file.name, _keys(part.features, options), labels)
             row = np.full((1, len(union.keys)), np.nan, options.dtype)
             row[0, at] = part.values
             yield row

@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from dcca._errors import DccaError
 from dcca.io.readers import _names
-from dcca.io.readers._cells import MISSING, Numbers, decimal_mark, grouping_mark, looks_numeric
-from dcca.io.readers._names import find, plain
+from dcca.io.readers._cells import Numbers, decimal_mark, grouping_mark, looks_numeric
+from dcca.io.readers._names import find
 from dcca.io.readers._table import Row, Table
 
 _DRESSING = re.compile(r"[\s'<>%()]")  # as in "<0.1" and "1 487", which are mistyped numbers and not words
@@ -24,6 +24,10 @@ def number_style(
     table: Table, head: Sequence[Row], columns: Sequence[int], places: Sequence[int] = ()
 ) -> Numbers:
     """`places` are columns of positions, which may show a decimal mark that whole-number data do not."""
+    return replace(_style(table, head, columns, places), met=table.options.marks_met)
+
+
+def _style(table: Table, head: Sequence[Row], columns: Sequence[int], places: Sequence[int]) -> Numbers:
     options, missing = table.options, [*table.options.missing, *table.missing]
     cells = [row.cells[i] for row in head for i in columns[:2000]]
     grouping = grouping_mark(cells)
@@ -107,51 +111,6 @@ def named_columns(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> 
                 "Name it in the header, or delete it."
             )
     return [i for i in columns if table.header[i]]
-
-
-def is_row_number(table: Table, head: Sequence[Row]) -> bool:
-    """Whether the first column only counts the rows, as pandas and R write it."""
-    name, cells = plain(table.header[0]), [row.cells[0] for row in head]
-    return name in ("", "unnamed0", "x") and all(cell.isdigit() and str(int(cell)) == cell for cell in cells)
-
-
-def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequence[int] = ()) -> int | None:
-    """The first column, unless it is something else and another has a usual name."""
-    if table.options.id_column is not None:
-        return table.column(table.options.id_column)
-    if table.identifier is not None or table.by_place:
-        return table.identifier
-    named = find(table.header, names)
-    first = next((i for i, name in enumerate(table.header) if name or any(row.cells[i] for row in head)), 0)
-    cells = [row.cells[first] for row in head]
-    given = [cell for cell in cells if cell not in MISSING]
-    measured = 2 * sum(looks_numeric(x) and any(mark in x for mark in ".,-") for x in given) > len(given)
-    describes = plain(table.header[first]) in ("strand", "description", "cytoband", "index")
-    if first in taken or (named is not None and (describes or is_row_number(table, head))):
-        return named
-    if measured and plain(table.header[first]) not in (*names, ""):
-        if named is None:
-            raise DccaError(
-                f"{table.where(head[0].line, first)}: the first column holds measurements, not ids. "
-                "Add a column of ids, or name it with --id-column."
-            )
-        return named
-    # Counts look like numeric ids, but for their repeats and for the numbers that follow them.
-    if (
-        named is not None
-        and named > first + 1
-        and plain(table.header[first]) not in (*names, "")
-        and len(set(given)) < len(cells)
-        and all(looks_numeric(x) or x in MISSING for row in head for x in row.cells[first : first + 2])
-        and len({row.cells[named] for row in head}) > len(set(given))
-    ):
-        if names is not _names.SAMPLE_ID:  # sample ids cannot repeat, so there is no doubt of them
-            raise DccaError(
-                f"{table.name}: the ids could be {table.header[first]!r} or {table.header[named]!r}. "
-                "Name their column with --id-column."
-            )
-        return named
-    return first
 
 
 def text_columns(table: Table, head: Sequence[Row], columns: Sequence[int], numbers: Numbers) -> list[int]:

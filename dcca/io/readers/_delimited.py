@@ -23,6 +23,7 @@ _NAMES = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 _ARROW_COLUMNS = 20_000  # past this, Arrow's cost for each column outweighs its speed
 _SNIFFED = 400  # lines
 _QUOTED = re.compile(rb'"[^"]*"')
+_COMMENTS = re.compile(rb"\A(?:#.*\n){20,}(?=#.*\n)")  # so many would leave no rows to judge by
 _WELL_QUOTED = re.compile(r'[^"]*|"[^"]*(?:""[^"]*)*"')
 
 
@@ -37,6 +38,8 @@ def _sniff(lines: Sequence[bytes]) -> str:
 
     A decimal comma, or a semicolon in an annotation, may be in every row, but it is not in the header.
     """
+    if lines[0].startswith(b"^") and not re.search(rb"[;,].*\w", lines[0]):  # GEO's SOFT
+        return "\t"
     body = [line for line in lines if line.strip() and not line.lstrip(b'"').startswith((b"#", b"!"))]
     body = [_QUOTED.sub(b"x", line) for line in body or lines]
     marked = [line for line in body if re.search(rb"[\t;,|]", line)]
@@ -61,7 +64,7 @@ class Delimited(Table):
         self._lines = Lines(place, name, options)
         most, first = min(options.opening_rows or _SNIFFED, _SNIFFED), list[bytes]()
         for _, _, block in islice(self._lines.blocks(), 3):
-            if len(first := first + block.split(b"\n", most)[:-1]) >= most:
+            if len(first := first + _COMMENTS.sub(b"", block).split(b"\n", most)[:-1]) >= most:
                 break
         first = first[:most] or [b""]
         excel = re.fullmatch(rb'"?sep=(.)"?', first[0])
@@ -137,6 +140,7 @@ class Delimited(Table):
         types = dict.fromkeys(names, pa.string()) | dict.fromkeys(
             (names[i] for i in numeric), pa.type_for_alias(self.options.dtype)
         )
+        unmet = set(self.options.missing) - numbers.met  # the careful path notes a mark's first use
         surplus = range(len(self.header), width)
         try:
             table = pyarrow.csv.read_csv(
@@ -146,7 +150,7 @@ class Delimited(Table):
                 pyarrow.csv.ConvertOptions(
                     column_types=types,
                     include_columns=[names[i] for i in sorted({0, *text, *numeric, *surplus})],
-                    null_values=numbers.missing,
+                    null_values=[x for x in numbers.missing if x not in unmet],
                     decimal_point=numbers.decimal,
                     check_utf8=False,
                 ),
@@ -169,6 +173,7 @@ class Delimited(Table):
         if numeric:
             (whole,) = table.select([names[i] for i in numeric]).combine_chunks().to_batches()
             values = np.asarray(whole.to_tensor(null_to_nan=True, memory_pool=pa.system_memory_pool()))
+            values = numbers.unmarked(values)
         return (
             None
             if np.isinf(values).any()

@@ -23,6 +23,12 @@ def as_cells(values: Any) -> list[str]:
     ]
 
 
+def coded(frame: pd.DataFrame) -> pd.DataFrame:
+    """With text that repeats as categories, so that batches called "1" and "2" do not become numbers."""
+    text = [name for name, x in frame.items() if pd.api.types.infer_dtype(x) == "string" and not x.is_unique]
+    return frame.astype(dict.fromkeys(text, "category")) if frame.columns.is_unique else frame
+
+
 class Frames(Table):
     """`parts` gives the table afresh, some rows at a time. An index that only counts rows is dropped."""
 
@@ -42,6 +48,8 @@ class Frames(Table):
         self._indexed = not (index.name is None and pd.api.types.is_integer_dtype(index) and labelled)
         levels = ["" if level is None else str(level) for level in index.names]
         self.header = [*(levels if self._indexed else []), *(str(column).strip() for column in first.columns)]
+        kinds = enumerate(first.dtypes, len(self.header) - first.shape[1])
+        self.categories = {i for i, kind in kinds if isinstance(kind, pd.CategoricalDtype)}
 
     def _frames(self, start: int) -> Iterator[tuple[np.ndarray, pd.DataFrame]]:
         line = 1

@@ -2,6 +2,7 @@
 
 import re
 
+from dcca._checks import some
 from dcca.io.readers import _names
 from dcca.io.readers._cells import MISSING, looks_numeric
 from dcca.io.readers._names import alike, file_samples, plain
@@ -21,6 +22,7 @@ _ONE_SAMPLE = {
     "RSEM genes": "geneid tpm expectedcount effectivelength",
 }
 _ABOVE = re.compile(r"#|sep=|browser |track .*=")
+_PEDIGREE = _names.words_of("fid sid pat mat sex phenotype pheno1")
 _CNVKIT = {"chromosome", "start", "end", "gene", "log2"}
 _FEATURE_COUNTS = ["geneid", "chr", "start", "end", "strand", "length"]
 
@@ -84,6 +86,24 @@ def know_tool(table: Table) -> None:
         table.tool, table.zero_based = "BED", True
         if not any(looks_numeric(row.cells[3]) or row.cells[3] in MISSING for row in table.head()):
             table.identifier = 3
+
+
+def know_plink(table: Table) -> bool:
+    """PLINK's dosages: .raw has a row for each sample, and .traw a column. Pedigrees are no genotypes."""
+    names = [plain(name) for name in table.header[:7]]
+    if "iid" in names[:2] and (names[0] == "fid" or {"pat", "mat", "sex"} <= set(names)):
+        table.tool, table.turned, table.identifier = "PLINK table", True, names.index("iid")
+        table.ignored = {i for i, name in enumerate(names) if name in _PEDIGREE}
+        if table.ignored:
+            table.options.notes.append(
+                f"Columns left out: {some((table.header[i] for i in sorted(table.ignored)), 7)}."
+            )
+    elif names[:6] == ["chr", "snp", "cm", "pos", "counted", "alt"]:
+        table.tool, table.identifier, table.ignored, table.annotations = "PLINK table", 1, {2}, {4, 5}
+        # Samples are FID_IID, and the family is often 0 or the same again.
+        if all(matches := [re.fullmatch(r"0_(.+)|(.+)_\2", name) for name in table.header[6:]]):
+            table.header[6:] = [match[1] or match[2] for match in matches if match]
+    return table.tool == "PLINK table"
 
 
 def _is_bed(table: Table, names: list[str]) -> bool:

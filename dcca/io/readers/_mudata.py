@@ -9,6 +9,7 @@ import pandas as pd
 from dcca._errors import DccaError
 from dcca.io._place import Place
 from dcca.io.readers._array import anndata_module
+from dcca.io.readers._frame import coded
 
 
 class _Stored:
@@ -65,4 +66,4 @@ def _with_clinical(parts: dict[str, Any], shared: pd.DataFrame) -> dict[str, Any
                 table[f"{key}:{column}"] = part.obs[column].reindex(table.index)
     if "clinical" in parts:
         raise DccaError("A modality is called 'clinical', as a study's table of samples is. Rename it.")
-    return parts | ({"clinical": table.rename_axis("sample")} if len(table.columns) else {})
+    return parts | ({"clinical": coded(table).rename_axis("sample")} if len(table.columns) else {})

@@ -17,6 +17,10 @@ def _words(text: str) -> list[str]:
     return text.split()
 
 
+def words_of(text: str) -> set[str]:
+    return set(text.split())
+
+
 # Where a table has several of one kind, the earlier is taken.
 CHROMOSOME = _words(
     "chromosome chrom chr chromosomename chromosomescaffoldname chrname chrm seqnames seqname seqid contig"
@@ -39,7 +43,8 @@ FEATURE_ID = _words(
 )
 SAMPLE_ID = _words(
     "sample sampleid samples samplename tumorsamplebarcode id patientid patient patients bcrpatientbarcode "
-    "casesubmitterid casessubmitterid subject subjectid case caseid barcode gdcaliquot gdcaliquotid aliquot"
+    "casesubmitterid casessubmitterid subject subjectid case caseid barcode gdcaliquot gdcaliquotid aliquot "
+    "modelid depmapid iid"
 )
 SURELY_SAMPLE = [name for name in SAMPLE_ID if name != "id"]
 TRANSCRIPT_ID = _words("transcriptid transcriptstableid transcriptstableidversion ensembltranscriptid")
@@ -70,13 +75,11 @@ ALLELE = _words(
     "nmajor nminor nmaj1a nmin1a majorcopynumber minorcopynumber majorcn minorcn lcn lcnem nmaj nmin baf"
 )
 # What a tool reports of one sample, and nobody calls a sample.
-MEASURE = set(
-    _words(
-        "count counts rawcount rawcounts readcount reads numreads estcounts expectedcount normalizedcount "
-        "scaledestimate tpm fpkm rpkm rpm cpm fpkmconflo fpkmconfhi coverage depth weight log2 log2ratio "
-        "logratio logr baf beta betavalue copynumber signal pvalue pval padj fdr logfc "
-        "log2foldchange basemean"
-    )
+MEASURE = words_of(
+    "count counts rawcount rawcounts readcount reads numreads estcounts expectedcount normalizedcount "
+    "scaledestimate tpm fpkm rpkm rpm cpm fpkmconflo fpkmconfhi coverage depth weight log2 log2ratio "
+    "logratio logr baf beta betavalue copynumber signal pvalue pval padj fdr logfc "
+    "log2foldchange basemean"
 )
 # Rows in which HTSeq and STAR count the reads that belong to no gene.
 _UNASSIGNED = _words("no_feature ambiguous too_low_aQual not_aligned alignment_not_unique")

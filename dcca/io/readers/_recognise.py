@@ -17,16 +17,20 @@ from dcca.io.readers._collection import join_files
 from dcca.io.readers._delimited import Delimited
 from dcca.io.readers._excel import Workbook, is_workbook
 from dcca.io.readers._files import File
-from dcca.io.readers._frame import from_frame, from_parquet
+from dcca.io.readers._frame import coded, from_frame, from_parquet
 from dcca.io.readers._gct import gct_matrix, gct_samples, is_gct
 from dcca.io.readers._geo import geo_matrix, geo_samples, is_geo
 from dcca.io.readers._header import find_header
-from dcca.io.readers._layouts import know_tool, name_bare_columns
+from dcca.io.readers._layouts import know_plink, know_tool, name_bare_columns
+from dcca.io.readers._maf import MAF, genes_by_samples, is_maf, read_mutations
 from dcca.io.readers._measures import choose_measure
 from dcca.io.readers._model import Options, Reading
+from dcca.io.readers._proteins import lay_out_proteins
+from dcca.io.readers._refusals import refuse_known
 from dcca.io.readers._seg import segments_of_one_file
 from dcca.io.readers._seg_columns import SegmentColumns, segment_columns
 from dcca.io.readers._sheet import name_samples
+from dcca.io.readers._soft import is_soft, soft_matrix, soft_samples
 from dcca.io.readers._table import Table
 
 _GLANCE = 40  # rows enough to know one of many small files by
@@ -77,17 +81,26 @@ def open_table(source: Any, options: Options, what: str) -> Table:
 def _lay_out(table: Table) -> SegmentColumns | None:
     """Settle what the table's rows and columns are. Returns those of segments, if it holds segments."""
     options = table.options
+    refuse_known(table)
     if table.header:  # pandas names the axes, and a block's frame has samples in rows
         table.turned = _names.plain(table.header[0]) in _names.SURELY_SAMPLE
+    elif is_soft(table):
+        soft_matrix(table)
+        return None
     elif is_geo(table):
         geo_matrix(table)
     elif is_gct(table):
         gct_matrix(table)
     elif options.samples_in_rows or not name_bare_columns(table):
         find_header(table)
+    if is_maf(table):
+        table.tool = MAF
+        return None
+    if know_plink(table):
+        return None
     if options.samples_in_rows is not None:
         table.turned = options.samples_in_rows
-    if options.samples_in_rows:
+    if options.samples_in_rows or (not table.turned and lay_out_proteins(table)):
         return None
     know_tool(table)
     if table.value is None and (segments := segment_columns(table)):
@@ -107,6 +120,9 @@ def open_assay(source: Any, title: str, options: Options) -> Reading:
         raise DccaError("This Dataset has no matrix X. If it describes the samples, use name='clinical'.")
     if isinstance(table, Table) and (segments := _lay_out(table)):
         return segments_of_one_file(table, segments)
+    if isinstance(table, Table) and table.tool == MAF:
+        mutations = read_mutations(table)
+        return genes_by_samples(mutations, list(mutations["sample"].unique()), table.name, options)
     if isinstance(table, Table) and not table.turned:
         return features_in_rows(table)
     if options.value_column is not None:
@@ -158,10 +174,14 @@ def open_clinical(source: Any, options: Options) -> Table:
     if isinstance(table, xr.Dataset | xr.DataArray):
         if set(table.dims) != {"sample"}:
             raise DccaError("Clinical data must have the one dimension 'sample'. Give an assay another name.")
-        return from_frame(table.to_dataframe(), options, "The Dataset", "xarray")
+        return from_frame(coded(table.to_dataframe()), options, "The Dataset", "xarray")
     if not isinstance(table, Table):
-        return from_frame(table.obs.rename_axis("sample"), options, "The AnnData's obs", "AnnData")
+        if not hasattr(table, "obs"):
+            raise DccaError("An AnnData's raw has no obs. Give the AnnData itself as the clinical table.")
+        return from_frame(coded(table.obs).rename_axis("sample"), options, "The AnnData's obs", "AnnData")
     if not table.header:
+        if is_soft(table):
+            return soft_samples(table)
         if is_geo(table):
             return geo_samples(table)
         if is_gct(table):

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from dcca._errors import DccaError
-from dcca.genome._labels import factorize
+from dcca.genome._labels import SEX, factorize
 from dcca.io.readers._columns import base_pairs, number_style
 from dcca.io.readers._model import BATCH_VALUES, GRID_END, MOST_BINS, Options, Reading, too_many
 from dcca.io.readers._names import file_samples
@@ -54,11 +54,14 @@ def read_segments(table: Table, columns: SegmentColumns) -> pd.DataFrame:
             f"{table.name}: {table.header[columns.value]!r} holds places. Choose another --value-column."
         )
     numbers, table.value = number_style(table, table.head(), [columns.value], places.numeric), columns.value
+    renamed = False
     only = None if "sample" in text else _only_sample(table)
     for batch in table.batches(list(text.values()), [columns.value], numbers):
         cells = dict(zip(text, batch.text, strict=True))
         start, end = (base_pairs(table, cells[x], batch.lines, text[x], numbers) for x in ("position", "end"))
         codes, labels = factorize(np.asarray(cells["chromosome"], dtype=object))
+        if table.options.sex_chromosomes and SEX.keys() & labels:  # before binning, as a file may use both
+            labels, renamed = [SEX.get(label, label) for label in labels], True
         part = {
             "sample": np.asarray(cells["sample"], dtype=object) if only is None else only,
             "chromosome": np.array(labels, dtype=object)[codes],
@@ -73,6 +76,8 @@ def read_segments(table: Table, columns: SegmentColumns) -> pd.DataFrame:
             f"{table.where(segments['line'].iloc[bad.argmax()])}: a segment needs a chromosome, a start and "
             "an end no smaller. Correct the line."
         )
+    if renamed:
+        table.options.notes.append("Chromosomes 23 and 24 are stored as X and Y.")
     _refuse_overlaps(table, segments, np.concatenate(counts))
     table.options.notes.append(f"Values are the column {table.header[columns.value]!r} (see --value-column).")
     return segments
@@ -94,6 +99,13 @@ def bin_segments(segments: pd.DataFrame, samples: Sequence[str], options: Option
     code, labels = factorize(segments["chromosome"].to_numpy(dtype=object))
     sample, means, width = segments["sample"].to_numpy(), segments["value"].to_numpy(), options.bin_width
     start, end = segments["start"].to_numpy(np.int64) - 1, segments["end"].to_numpy(np.int64)
+    if {"23", "X"} <= set(labels):
+        numbered, lettered = (set(sample[code == labels.index(label)]) for label in ("23", "X"))
+        if not numbered & lettered:
+            options.warnings.append(
+                "Some samples have a chromosome 23, and others X; they are kept apart. If they are the same, "
+                "ingest again with --sex-chromosomes --force."
+            )
     last = pd.Series(end).groupby(code).max().to_numpy()
     first = pd.Series(start // width).groupby(code).min().to_numpy()
     sizes = (last - 1) // width - first + 1

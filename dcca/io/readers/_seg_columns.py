@@ -8,7 +8,8 @@ from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.io.readers import _names
 from dcca.io.readers._cells import MISSING, looks_numeric
-from dcca.io.readers._columns import Places, is_row_number
+from dcca.io.readers._columns import Places
+from dcca.io.readers._ids import row_numbers
 from dcca.io.readers._names import find, plain
 from dcca.io.readers._table import Row, Table
 
@@ -39,7 +40,7 @@ def _repeats_as_samples_do(head: Sequence[Row], column: int, places: Places) -> 
     return len(spread) >= 2 * len(ids) or median(_lengths(head, places)) >= _LONG
 
 
-def _value(table: Table, numeric: list[int], by_position: bool) -> int:
+def _value(table: Table, places: Places, numeric: list[int], by_position: bool) -> int:
     if table.options.value_column is not None:
         return table.column(table.options.value_column)
     header, last = table.header, len(table.header) - 1
@@ -52,6 +53,11 @@ def _value(table: Table, numeric: list[int], by_position: bool) -> int:
         return named
     if len(open_to) == 1 and find(header, _names.ALLELE) is None:
         return open_to[0]
+    if median(_lengths(table.head(), places)) <= 1:
+        raise DccaError(
+            f"{table.name} lists single bases, as a table of variants does, and is not a matrix. Convert it "
+            "to MAF, or make a table of features by samples."
+        )
     raise DccaError(
         f"{table.name} looks like segments, but which column holds their values is not clear. "
         f"Name it with --value-column; these hold numbers: "
@@ -66,7 +72,7 @@ def segment_columns(table: Table) -> SegmentColumns | None:
     if len(places.named()) < 3 and (table.suffix != ".seg" or len(header) < 5):
         return None
     head = table.head()
-    first = int(is_row_number(table, head))
+    first = row_numbers(table, head)
     if len(places.named()) < 3:  # IGV ignores the names
         places = Places(first + 1, first + 2, first + 3)
     rest = [i for i in range(first, len(header)) if i not in places.named().values()]
@@ -75,7 +81,9 @@ def segment_columns(table: Table) -> SegmentColumns | None:
     if sample is None and first in rest and (first not in numeric or places.chromosome == first + 1):
         sample = first
 
-    label, few = "" if sample is None else plain(header[sample]), len(header) <= 40
+    label = "" if sample is None else plain(header[sample])
+    # A wide table is a matrix, unless it has several columns that no sample would be named for.
+    few = len(header) <= 40 or len({*map(plain, header[:40])} & {*_names.ALLELE, *_names.MEASURE}) >= 3
     sure = table.suffix == ".seg" or (few and find(header, _names.SEGMENT_VALUE) is not None)
     usual = [*_names.COPY_NUMBER, *_names.ALLELE, *_names.OTHER_SEGMENT_VALUE * (len(numeric) <= 3)]
     valued = few and find(header, usual) is not None
@@ -101,4 +109,6 @@ def segment_columns(table: Table) -> SegmentColumns | None:
         return None
     numeric = [i for i in numeric if i != sample]
     by_position = table.suffix == ".seg" and places.chromosome == first + 1
-    return SegmentColumns(sample, places, _value(table, numeric, by_position), find(header, _names.MARKERS))
+    return SegmentColumns(
+        sample, places, _value(table, places, numeric, by_position), find(header, _names.MARKERS)
+    )

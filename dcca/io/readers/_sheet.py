@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.io._tcga import is_normal
+from dcca.io._tcga import is_normal, standing
 from dcca.io.readers._files import File
 from dcca.io.readers._names import SAMPLE_ID, file_samples, find, plain
 from dcca.io.readers._table import Row, Table, filled
@@ -82,18 +82,21 @@ def _entries(table: Table, files: Sequence[File]) -> list[_Entry]:
 
 
 def _tumour(entry: _Entry, table: Table) -> str:
-    """A file made from a tumour and its normal lists both, in either order."""
+    """A file made from a tumour and its normal lists both, in either order. A pool is named for all."""
     ids, tissues = ([x.strip() for x in text.split(",")] for text in (entry.sample, entry.tissue))
     if len(set(ids)) == 1 or len(entry.keys) == 1:
         return ids[0] if len(set(ids)) == 1 else entry.sample
     normal = [is_normal(name) for name in ids]
     if None in normal:
         normal = ["normal" in tissue.lower() for tissue in tissues if tissue]
-    if len(normal) != len(ids) or all(normal):
+        normal *= len(ids) if len(normal) == 1 else 1
+    if len(normal) != len(ids):
         raise DccaError(
             f"{table.where(entry.line)}: which of {entry.sample} is the tumour is not clear. Keep one there."
         )
-    return "+".join(sorted({name for name, other in zip(ids, normal, strict=True) if not other}))
+    return "+".join(
+        sorted({name for name, other in zip(ids, normal, strict=True) if all(normal) or not other})
+    )
 
 
 def _check_kinds(found: dict[File, _Entry], table: Table) -> None:
@@ -136,10 +139,16 @@ def name_samples(table: Table, files: Sequence[File]) -> dict[File, str]:
     if absent := [x.keys[0] for x in entries if x.kind == kind and x.sample not in taken]:
         table.options.warnings.append(f"{table.name} lists files that were not given: {some(absent, 3)}.")
     names = {file: _tumour(entry, table) for file, entry in found.items()}
-    plainly = (x for x in found.values() if "normal" in x.tissue.lower() and "," not in x.tissue)
-    if normal := [entry.sample for entry in plainly if is_normal(entry.sample) is None]:
+    plainly = (
+        file for file, x in found.items() if all("normal" in kind for kind in x.tissue.lower().split(","))
+    )
+    if normal := [names[file] for file in plainly if is_normal(names[file]) is None]:
         table.options.warnings.append(
             f"These are normal tissue, and were stored as samples: {some(normal)}. "
             "To leave them out, delete their rows from the sheet."
         )
-    return names
+    # Files that --tcga could tell apart only by their order take each other's places, to follow the sheet.
+    rivals = defaultdict(list)
+    for file in sorted(found, key=lambda file: -found[file].line):
+        rivals[standing(names[file])].append(file)
+    return {(file := rivals[standing(name)].pop()): names[file] for name in names.values()}

@@ -53,6 +53,7 @@ class Table:
         self.header_line = 0
         self.start = 1  # the first line of data
         self.annotations: set[int] = set()  # columns that the format says are not samples
+        self.categories: set[int] = set()  # columns that the source says hold labels, whatever they look like
         self.promised: int | None = None  # rows, if the format says how many
         self.closing: str | None = None  # the line that must end the table
         self.closed = False
@@ -67,6 +68,7 @@ class Table:
         self.exons = False  # whether each place is a list, one item for each exon
         self.tallies: list[str] = []  # rows left out because they are totals and not features
         self.names_samples = True  # false of segments whose sample is known only by the file's name
+        self.decoys = ""  # a pattern for the ids of rows that are no real features
         self.missing: list[str] = []  # the format's own marks
 
     @property

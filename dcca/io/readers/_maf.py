@@ -1,0 +1,90 @@
+"""Mutation Annotation Format: a row for each mutation, which becomes a table of genes by samples."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from dcca._checks import some
+from dcca._errors import DccaError
+from dcca.genome._labels import normalize
+from dcca.io.readers._cells import MISSING, Numbers
+from dcca.io.readers._columns import Places, base_pairs
+from dcca.io.readers._model import BATCH_VALUES, Options, Reading
+from dcca.io.readers._names import find, plain, words_of
+from dcca.io.readers._table import Table
+
+MAF = "MAF"
+_COLUMNS = {"gene": "hugosymbol", "sample": "tumorsamplebarcode", "effect": "variantclassification"}
+_CHANGING = words_of(
+    "missensemutation nonsensemutation nonstopmutation frameshiftdel frameshiftins inframedel inframeins "
+    "splicesite translationstartsite startcodonsnp startcodondel startcodonins stopcodondel stopcodonins "
+    "denovostartinframe denovostartoutofframe missense nonsense frameshift"
+)
+_SILENT = words_of("silent intron 3utr 5utr 3flank 5flank igr rna lincrna spliceregion targetedregion")
+
+
+def is_maf(table: Table) -> bool:
+    return set(_COLUMNS.values()) <= set(map(plain, table.header[:300]))
+
+
+def read_mutations(table: Table) -> pd.DataFrame:
+    """The columns gene, sample, effect, and those of chromosome, position and end that the file has."""
+    if table.options.value_column is not None:
+        raise DccaError(f"{table.name} is a MAF file, so --value-column does not apply. Leave it out.")
+    places = Places.of(table)
+    wanted = {key: find(table.header, [name]) or 0 for key, name in _COLUMNS.items()}
+    wanted |= places.named() if None not in (places.chromosome, places.position) else {}
+    parts = [pd.DataFrame(columns=list(_COLUMNS))]
+    for batch in table.batches(list(wanted.values()), [], Numbers()):
+        part = pd.DataFrame(
+            {
+                key: base_pairs(table, cells, batch.lines, i, Numbers()) if i in places.numeric else cells
+                for (key, i), cells in zip(wanted.items(), batch.text, strict=True)
+            }
+        )
+        if (nameless := part["sample"].isin(MISSING)).any():
+            line = batch.lines[nameless.argmax()]
+            raise DccaError(f"{table.where(line, wanted['sample'])}: the mutation has no sample. Name it.")
+        parts.append(part)
+    return pd.concat(parts[1:] or parts, ignore_index=True)
+
+
+def _genes(counted: pd.DataFrame) -> pa.Table:
+    """Each gene spans its mutations, unless they lie on several chromosomes."""
+    columns = {"feature": counted["gene"].unique()}
+    if "chromosome" in counted:
+        groups = counted.assign(chromosome=counted["chromosome"].map(normalize)).groupby("gene", sort=False)
+        columns["chromosome"] = groups["chromosome"].first().where(groups["chromosome"].nunique() == 1, "")
+        columns["position"] = groups["position"].min()
+        columns["end"] = groups["end" if "end" in counted else "position"].max()
+    return pa.table({key: np.asarray(values) for key, values in columns.items()})
+
+
+def genes_by_samples(mutations: pd.DataFrame, samples: Sequence[str], name: str, options: Options) -> Reading:
+    effects = {effect: plain(effect) for effect in mutations["effect"].unique()}
+    if unknown := [repr(effect) for effect, key in effects.items() if key not in _CHANGING | _SILENT]:
+        options.warnings.append(f"Mutations of these unknown classes were not counted: {some(unknown)}.")
+    named = ~mutations["gene"].isin([*MISSING, "Unknown", "."])
+    if (counted := mutations[mutations["effect"].map(effects).isin(_CHANGING) & named]).empty:
+        raise DccaError(
+            f"{name} has no mutation that changes a protein, such as a Missense_Mutation. "
+            "Check its column Variant_Classification."
+        )
+    features = _genes(counted)
+    gene, sample = pd.factorize(counted["gene"])[0], pd.Index(samples).get_indexer(counted["sample"])
+
+    def batches() -> Iterator[np.ndarray]:
+        step = max(1, BATCH_VALUES // len(samples))
+        for lo in range(0, len(features), step):
+            values = np.zeros((min(step, len(features) - lo), len(samples)), options.dtype)
+            inside = (gene >= lo) & (gene < lo + step)
+            values[gene[inside] - lo, sample[inside]] = 1
+            yield values
+
+    options.notes.append(
+        f"Values are 1 where a gene has a mutation that is not silent ({len(counted):,} of "
+        f"{len(mutations):,}), and otherwise 0. A sample without any row is absent, and not 0."
+    )
+    return Reading(MAF, False, batches(), samples, features, samples.__getitem__, "a row for each mutation")
