@@ -19,7 +19,7 @@ import dcca
 
 RATE = 100e6  # bytes a second
 SIZE = {"samples": 800, "probes": 120_000, "genes": 17_350}
-PROFILE = {"kind": "local", "workers": 4, "memory": "730MB"}
+PROFILE = {"kind": "local", "workers": 4, "memory": "850MB"}
 PENALTY = {"expr": dcca.Lasso(), "cgh": dcca.Fused(0.1)}
 
 

@@ -108,6 +108,7 @@ def keep_samples(table: Table, head: Sequence[Row], columns: Sequence[int], numb
         table.options.warnings.append(
             f"The column {doubtful[0]!r} was read as a sample, but is unlike the others in name or values"
             + (f", and so are {some(doubtful[1:])}" if doubtful[1:] else "")
-            + f". If it describes the features, ingest again with --annotation-column {doubtful[0]!r} --force."
+            + ". If it describes the features, ingest again with "
+            + f"--annotation-column {doubtful[0]!r} --force."
         )
     return [i for i in columns if i not in left]
