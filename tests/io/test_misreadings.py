@@ -31,6 +31,20 @@ def test_ids_are_found_beside_row_numbers(counter, column, ids, read):
     assert read(text)["feature"].values.tolist() == sorted(ids)
 
 
+def test_row_numbers_may_have_been_saved_as_decimals(read):
+    assert read(",ModelID,v\n0.0,a,1\n1.0,b,2\n", samples_in_rows=True)["sample"].values.tolist() == [
+        "a",
+        "b",
+    ]
+
+
+@pytest.mark.parametrize(("case", "mark"), [("geno.raw", " "), ("wide_subclones.txt", "\t")])
+def test_a_tools_columns_may_come_in_any_order(case, mark, read):
+    lines = (CASES / case).read_text().splitlines()
+    backwards = "".join(mark.join(line.split(mark)[::-1]) + "\n" for line in lines)
+    assert read(backwards, case).equals(read(CASES / case))
+
+
 def test_numbers_stay_ids_where_there_are_no_others(read):
     assert read(",sex,v\n1,F,1\n2,M,2\n3,F,3\n4,F,4\n", name="clinical")["sample"].values.tolist() == list(
         "1234"

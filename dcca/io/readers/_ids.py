@@ -10,6 +10,7 @@ from dcca.io.readers._names import find, plain
 from dcca.io.readers._table import Row, Table
 
 _COUNTER = re.compile(r"|unnamed\d+|[xv]1?|1|index|level0|row(id|num|number|names?)?")
+_COUNT = re.compile(r"(0|[1-9][0-9]*)([.,]0)?")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|name|barcode|accession)s?$)|[a-z](ID|Id|Name)s?$")
 _SEARCHED = 12  # columns; ids come early
 
@@ -18,7 +19,7 @@ def row_numbers(table: Table, head: Sequence[Row]) -> int:
     """How many leading columns only count the rows. pandas and R add one each time that a table is saved."""
     for i, name in enumerate(table.header):
         cells = [row.cells[i] for row in head]
-        counts = all(cell.isdecimal() and (cell[0] != "0" or cell == "0") for cell in cells)
+        counts = all(map(_COUNT.fullmatch, cells))
         # A sample may be called 1 or V1: after the first column, or as one of a series.
         doubtful = i and not plain(name).startswith(("unnamed", "index", "level")) and plain(name) != "x"
         if doubtful or not (counts and _COUNTER.fullmatch(plain(name))):
@@ -41,7 +42,7 @@ def _beside_row_numbers(table: Table, head: Sequence[Row], taken: Sequence[int])
         elif 2 * numeric < len(cells) and 10 * distinct >= 9 * len(head) and len(head) > 2:
             worded += [i] * (2 * sum(cell.count(" ") > 1 for cell in cells) < len(cells))
     # Large numbers may be ids themselves. Then only a neighbour that is called an id is surer.
-    counting = min(int(row.cells[0][:18]) for row in head) <= max(len(head), 100)
+    counting = min(float(row.cells[0].replace(",", ".")) for row in head) <= max(len(head), 100)
     found = next((i for i in named + worded if counting or (i == 1 and i in named)), None)
     if found is not None:
         table.options.notes.append(
@@ -67,6 +68,8 @@ def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequen
         return named
     if counted and (other := _beside_row_numbers(table, head, taken)) is not None:
         return other
+    if measured and named is not None and names is _names.SAMPLE_ID:
+        return named
     if measured and plain(table.header[first]) not in (*names, ""):
         if named is None:
             raise DccaError(

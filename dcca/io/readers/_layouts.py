@@ -90,15 +90,17 @@ def know_tool(table: Table) -> None:
 
 def know_plink(table: Table) -> bool:
     """PLINK's dosages: .raw has a row for each sample, and .traw a column. Pedigrees are no genotypes."""
-    names = [plain(name) for name in table.header[:7]]
-    if "iid" in names[:2] and (names[0] == "fid" or {"pat", "mat", "sex"} <= set(names)):
-        table.tool, table.turned, table.identifier = "PLINK table", True, names.index("iid")
-        table.ignored = {i for i, name in enumerate(names) if name in _PEDIGREE}
+    header = table.header
+    ends = {plain(header[i]): i for i in (*range(len(header))[-7:], *range(len(header))[:7])}
+    names = [plain(name) for name in header[:6]]
+    if "iid" in ends and ("fid" in ends or {"pat", "mat", "sex"} <= ends.keys()):
+        table.tool, table.turned, table.identifier = "PLINK table", True, ends["iid"]
+        table.ignored = {i for name, i in ends.items() if name in _PEDIGREE}
         if table.ignored:
             table.options.notes.append(
                 f"Columns left out: {some((table.header[i] for i in sorted(table.ignored)), 7)}."
             )
-    elif names[:6] == ["chr", "snp", "cm", "pos", "counted", "alt"]:
+    elif names == ["chr", "snp", "cm", "pos", "counted", "alt"]:
         table.tool, table.identifier, table.ignored, table.annotations = "PLINK table", 1, {2}, {4, 5}
         # Samples are FID_IID, and the family is often 0 or the same again.
         if all(matches := [re.fullmatch(r"0_(.+)|(.+)_\2", name) for name in table.header[6:]]):

@@ -27,7 +27,7 @@ def lay_out_proteins(table: Table) -> bool:
         return False
     identifier, found = find(header, _IDS), {}
     for measure, pattern in _MEASURES.items():
-        matches = enumerate(map(re.compile(pattern).fullmatch, header))
+        matches = enumerate(map(re.compile(pattern, re.IGNORECASE).fullmatch, header))
         if samples := {i: match[match.lastindex or 0] for i, match in matches if match}:
             found[measure] = samples
     if (

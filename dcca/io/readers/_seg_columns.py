@@ -78,12 +78,18 @@ def segment_columns(table: Table) -> SegmentColumns | None:
     rest = [i for i in range(first, len(header)) if i not in places.named().values()]
     numeric = [i for i in rest[:60] if any(looks_numeric(row.cells[i]) for row in head)]
     sample = table.column(options.id_column) if options.id_column else find(header, _names.SAMPLE_ID)
-    if sample is None and first in rest and (first not in numeric or places.chromosome == first + 1):
+    given = any(row.cells[first] not in MISSING for row in head)
+    if (
+        sample is None
+        and given
+        and first in rest
+        and (first not in numeric or places.chromosome == first + 1)
+    ):
         sample = first
 
     label = "" if sample is None else plain(header[sample])
     # A wide table is a matrix, unless it has several columns that no sample would be named for.
-    few = len(header) <= 40 or len({*map(plain, header[:40])} & {*_names.ALLELE, *_names.MEASURE}) >= 3
+    few = len(header) <= 40 or len({*map(plain, header[:200])} & {*_names.ALLELE, *_names.MEASURE}) >= 3
     sure = table.suffix == ".seg" or (few and find(header, _names.SEGMENT_VALUE) is not None)
     usual = [*_names.COPY_NUMBER, *_names.ALLELE, *_names.OTHER_SEGMENT_VALUE * (len(numeric) <= 3)]
     valued = few and find(header, usual) is not None

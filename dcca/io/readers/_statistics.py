@@ -41,7 +41,7 @@ def _words(name: str) -> list[str]:
 
 def _is_series(names: Sequence[str]) -> list[bool]:
     """Which names differ from two others only in their numbered parts."""
-    shapes = [re.sub(r"[^\W\d_]*\d[^\W_]*", "0", name) for name in names]
+    shapes = [re.sub(r"((?<![^\W_])[^\W\d_]{1,2})?\d[^\W_]*", "0", name) for name in names]
     counts = Counter(shapes)
     return [counts[shape] > 2 and "0" in shape for shape in shapes]
 
