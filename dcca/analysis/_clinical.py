@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from scipy.special import betainc
 
 from dcca._errors import DccaError
+from dcca.inputs._blocks import study_table
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._columns import by_sample, is_known, table
 from dcca.inputs._covariates import like_codes
@@ -29,8 +29,7 @@ def with_strata(covariates: Any, strata: Any) -> dict[str, Any]:
 def clinical_of(blocks: Mapping[Any, Any], clinical: Any) -> Any:
     """By default, the clinical table of the study whose nodes the blocks are."""
     if clinical is None:
-        studies = (block.root for block in blocks.values() if isinstance(block, xr.DataTree))
-        return next((study["clinical"] for study in studies if "clinical" in study.children), None)
+        return study_table(blocks)
     return None if clinical is False else clinical
 
 

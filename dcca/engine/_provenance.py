@@ -71,5 +71,6 @@ def identity(kind: str, cohort: Cohort, pool: Pool, responses: Sequence[Any] = (
         "covariate values": digest(covariates.matrix.astype(np.float32), covariates.strata)
         if covariates.settings()
         else None,
+        "group values": digest(cohort.groups.number) if cohort.groups.name else None,
         **cohort.settings(),
     }

@@ -32,6 +32,7 @@ class Assay:
     name: str
     matrix: xr.DataArray
     doubts: tuple[str, ...] = ()  # about all the blocks: their chromosomes, and the scale of their values
+    clinical: Any = None  # the table of the study whose node it is
 
     @property
     def samples(self) -> pd.Index | None:
@@ -152,6 +153,12 @@ def as_assay(name: str, block: Any) -> Assay:
     return Assay(name, block.transpose("feature", "sample"))
 
 
+def study_table(blocks: Mapping[Any, Any]) -> Any:
+    """The clinical table of the study whose nodes the blocks are, if they are."""
+    studies = (block.root for block in blocks.values() if isinstance(block, xr.DataTree))
+    return next((study["clinical"] for study in studies if "clinical" in study.children), None)
+
+
 def as_assays(blocks: Any, *, least: int = 2) -> list[Assay]:
     blocks = blocks.mod if is_mudata(blocks) else blocks
     if isinstance(blocks, xr.DataTree | xr.Dataset) or not isinstance(blocks, Mapping):
@@ -169,4 +176,5 @@ def as_assays(blocks: Any, *, least: int = 2) -> list[Assay]:
     )
     for name, block in zip(names, blocks.values(), strict=True):
         doubts += scale_doubts(name, matrices[name]) if is_anndata(block) else []
-    return [Assay(name, matrix, tuple(doubts)) for name, matrix in matrices.items()]
+    clinical = study_table(blocks)
+    return [Assay(name, matrix, tuple(doubts), clinical) for name, matrix in matrices.items()]

@@ -18,6 +18,8 @@ from dcca.inputs import _bounds, _outcomes
 from dcca.inputs._blocks import Assay
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._design import as_design
+from dcca.inputs._glance import glance, repeat_doubts, tail_doubts
+from dcca.inputs._grouping import Ungrouped, as_groups, id_doubts
 from dcca.inputs._samples import Samples, join
 from dcca.inputs._source import Source
 from dcca.stats._random import Draws
@@ -28,7 +30,10 @@ _PAIR = 5  # samples that each linked pair of blocks must share
 
 class Cohort:
     """`used[k]` picks and orders the features of block k that reach the solver, and `sources[k]` reads
-    them."""
+    them.
+
+    `groups` is a column; or None or `Ungrouped`, to look for signs that one is needed; or False, not to.
+    """
 
     def __init__(
         self,
@@ -40,6 +45,7 @@ class Cohort:
         covariates: Any = None,
         factors: Any = (),
         strata: Any = None,
+        groups: Any = False,
         design: Any = None,
         start: str = "plain",
         pairwise: bool = False,
@@ -53,6 +59,7 @@ class Cohort:
         self.robust, self.pairwise = start == "robust", bool(pairwise)
         joined = samples or join(assays, pairwise=self.pairwise)
         self.covariates, self.samples = Covariates.of(joined, covariates, factors, strata)
+        self.groups = as_groups(groups, self.samples, self.covariates)
         self.outcome, self.spikes = outcome, spikes
         self.response = None if outcome is None else _outcomes.align(outcome, self.samples)
         self.notes: list[str] = []
@@ -64,7 +71,18 @@ class Cohort:
         )[1].ravel()
         self._check_pairs()
         self.used, self.sources = map(list, zip(*map(self._placed, range(len(assays))), strict=True))
+        self._glance(Ungrouped() if groups is None else groups)
         self.voice_doubts()
+
+    def _glance(self, groups: Any) -> None:
+        if groups is False:
+            return
+        glanced, doubts = glance(self.assays, self.sources, self.covariates), self.samples.doubts
+        if isinstance(groups, Ungrouped):
+            clinical = self.assays[0].clinical if groups.clinical is None else groups.clinical
+            doubts.extend(id_doubts(clinical, self.samples, self.covariates))
+            doubts.extend(repeat_doubts(glanced, self.samples.labels))
+        doubts.extend(tail_doubts(glanced, self.covariates))
 
     def _placed(self, k: int) -> tuple[slice | np.ndarray, Source]:
         assay, penalty = self.assays[k], self.penalties[k]
@@ -93,7 +111,7 @@ class Cohort:
 
     def draws(self, seed: int) -> Draws:
         """The source of every shuffle, fold, split and half of these samples."""
-        return Draws(seed, self.strata, self.response)
+        return Draws(seed, self.strata, self.groups, self.response)
 
     def warn(self, note: str) -> None:
         self.notes.append(note := self.context + note)
@@ -106,21 +124,31 @@ class Cohort:
                 self.warn(doubt)
 
     def check_shuffles(self, permutations: int) -> None:
-        sizes = np.bincount(self.strata)
-        if not permutations or len(sizes) == 1:
+        """Refuse samples or groups that can hardly be exchanged, since no shuffle would then be a null."""
+        sizes = np.bincount(self.groups.kinds(self.strata))
+        if not permutations or (len(sizes) == 1 and not self.groups.repeats):
             return
-        within = (
-            f"the strata of {name!r}" if (name := self.covariates.strata_name) else "their pattern of assays"
-        )
+        name, units = self.covariates.strata_name, "samples"
+        within = f"the strata of {name!r}" if name else "their pattern of assays"
         remedy = "Merge small strata, or choose others with strata= (--strata)."
+        if self.groups.repeats:
+            units, within = (
+                f"groups of {self.groups.name!r}",
+                "their size" + f" and {within}" * bool(self.strata.any()),
+            )
+            remedy = (
+                "Only whole groups of one size can be exchanged, or their samples would be parted. Keep as "
+                "many samples of each group (--exclude), or use fewer strata."
+            )
         if (ways := gammaln(sizes + 1).sum()) < np.log(permutations + 1) - 1e-9:
             raise DccaError(
-                f"Within {within}, the {len(self)} samples have only {np.exp(ways):.0f} distinct orders, "
-                f"which is too few for {permutations} permutations. {remedy}"
+                f"Within {within}, the {len(self.groups)} {units} have only {np.exp(ways):.0f} distinct "
+                f"orders, which is too few for {permutations} permutations. {remedy}"
             )
-        if (alone := np.sum(sizes == 1)) > _ALONE * len(self):
+        if (alone := np.sum(sizes == 1)) > _ALONE * len(self.groups):
             self.warn(
-                f"{alone} of {len(self)} samples are alone within {within}, and are never shuffled. {remedy}"
+                f"{alone} of {len(self.groups)} {units} are alone within {within}, and are never shuffled. "
+                f"{remedy}"
             )
 
     def by_chromosome(self, along: Any) -> Iterator[tuple[str, Cohort]]:
@@ -146,6 +174,7 @@ class Cohort:
             "start": self.robust and "robust",
             "design": (self.design + np.eye(len(self.names)) != 1).any() and self.design.tolist(),
             "pairwise": self.pairwise,
+            "groups": self.groups.name,
         }
         return {
             "penalty": {

@@ -72,9 +72,8 @@ def _name(canvas: _Canvas, named: list[dict[str, Any]], kind: str) -> tuple[floa
     lines = 0
     for (x, i), at in zip(peaks, places, strict=True):
         own = named[i]
-        genes = [
-            short(gene, 11) for gene in (own["genes_inside"] or own["leading_feature"]).split(", ") if gene
-        ]
+        labels = own["genes_inside"].split(", ") if own["genes_inside"] else own["genes"].split(", ")[:3]
+        genes = [short(gene, 11) for gene in labels if gene]
         style: dict[str, Any] = {"ha": "center", "va": "bottom" if sign > 0 else "top", "parse_math": False}
         tip = sign * canvas.y(own["height"])
         ax.plot([x, x, at], [tip, sign * (row - 0.11), sign * (row - 0.01)], color=GREY, linewidth=0.5)

@@ -18,6 +18,7 @@ from dcca.solver.blocks._standardize import standardize as standardized
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.fitting._start import starts
+from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
 
 TYPES = ["standard", "ordered"]
@@ -103,7 +104,7 @@ def as_start(name: str, given: Any, p: int, count: int) -> np.ndarray | None:
 def shuffles(row_orders: Any, nperms: int, blocks: int, n: int, seed: int) -> np.ndarray:
     """Replicates x blocks x samples; replicate 0 is the observed data."""
     if row_orders is None:
-        draws = Draws(whole("seed", seed, 0), np.zeros(n))
+        draws = Draws(whole("seed", seed, 0), np.zeros(n), Groups.single(n))
         return np.array(
             [[draws.shuffle(i, k) for k in range(blocks)] for i in range(whole("nperms", nperms) + 1)]
         )

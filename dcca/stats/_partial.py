@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import gammaincc, stdtr
 
 from dcca.solver.replicates._span import span
+from dcca.stats._groups import Groups
 
 _NOTHING = 1e-8  # the share of a sum of squares that is only rounding
 _SYMMETRIC = 1e-3
@@ -19,15 +20,16 @@ def _skewness(rows: np.ndarray) -> np.ndarray:
     return np.mean(squares * centred, axis=1) / np.maximum(squares.mean(axis=1), 1e-100) ** 1.5
 
 
-def _upper_tail(r: np.ndarray, skewness: np.ndarray, freedom: int) -> np.ndarray:
+def _upper_tail(r: np.ndarray, skewness: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     """The t test's p-value, or a gamma law's where shuffles would give a longer tail.
 
     That happens when a gene that is silent in most samples meets a score that few samples carry.
     """
     p = stdtr(freedom, -r * np.sqrt(freedom / np.maximum(1 - r**2, 1e-16)))
+    z = r * np.sqrt(freedom + 1)
     skewed = (skewness > _SYMMETRIC) & (r > 0)
     shape = 4 / skewness[skewed] ** 2
-    p[skewed] = np.maximum(p[skewed], gammaincc(shape, shape + r[skewed] * np.sqrt(shape * (freedom + 1))))
+    p[skewed] = np.maximum(p[skewed], gammaincc(shape, shape + z[skewed] * np.sqrt(shape)))
     return p
 
 
@@ -38,9 +40,10 @@ class Partial:
     basis: np.ndarray  # samples x columns, orthonormal, of the covariates and all the scores
     directions: np.ndarray  # samples x scores: each one's residual on the rest, of length 1 or 0
     lengths: np.ndarray  # of those residuals
+    samples: np.ndarray  # the independent ones that each score is worth
 
     @classmethod
-    def of(cls, covariates: np.ndarray, scores: np.ndarray) -> Partial:
+    def of(cls, covariates: np.ndarray, scores: np.ndarray, groups: Groups) -> Partial:
         """Both have samples in rows. The covariates hold the intercept."""
         design, ones = np.hstack([scores, covariates]), np.ones(len(scores))
         basis = span(design, ones)[0]
@@ -50,7 +53,12 @@ class Partial:
             residuals[:, j] = basis @ (inside[:, j] - rest @ (rest.T @ inside[:, j]))
         lengths = np.linalg.norm(residuals, axis=0)
         lengths[lengths**2 <= _NOTHING * np.sum(scores**2, axis=0)] = 0
-        return cls(basis, residuals / np.where(lengths > 0, lengths, np.inf), lengths)
+        return cls(
+            basis,
+            residuals / np.where(lengths > 0, lengths, np.inf),
+            lengths,
+            len(scores) / groups.inflation(residuals),
+        )
 
     def _products(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Features x scores: each row of x times that of y, given all but that score."""
@@ -75,12 +83,12 @@ class Partial:
         rank_squares = self._products(ranks, ranks) - slope**2 * own_squares
         varies = own_squares > _NOTHING * np.sum(own**2, axis=1, keepdims=True)
         score_squares = (self.lengths > 0) - own_with_score**2 / np.where(varies, own_squares, np.inf)
-        freedom = n - self.basis.shape[1] - int(own.any())
+        freedom = self.samples - self.basis.shape[1] - int(own.any())
         testable = (rank_squares > _NOTHING * n) & (score_squares > _NOTHING) & (freedom > 0)
         r = np.clip(with_score / np.sqrt(np.where(testable, rank_squares * score_squares, np.nan)), -1, 1)
 
-        skewness = np.outer(_skewness(ranks), _skewness(self.directions.T)) / np.sqrt(n)
+        skewness = np.outer(_skewness(ranks), _skewness(self.directions.T)) / np.sqrt(self.samples)
         side = np.sign(r) if two_sided else 1
-        p = np.minimum((1 + two_sided) * _upper_tail(side * r, side * skewness, max(freedom, 1)), 1)
+        p = np.minimum((1 + two_sided) * _upper_tail(side * r, side * skewness, np.maximum(freedom, 1)), 1)
         covariance = values @ self.directions - self._on_own(values, own, own_squares) * own_with_score
         return r, p, covariance * self.lengths / (n - 1)

@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from dcca.solver.replicates._response import Response
+from dcca.stats._groups import Groups
 
 
 class Stream(IntEnum):
@@ -34,10 +35,14 @@ def _dealt(random: np.random.Generator, cells: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Draws:
-    """All that is drawn of the samples. A `key` tells one series from others with the same seed."""
+    """All that is drawn of the samples. A `key` tells one series from others with the same seed.
+
+    Every draw takes whole groups. Where none were named, each sample is one.
+    """
 
     seed: int
     strata: np.ndarray  # a number for each sample
+    groups: Groups
     response: Response | None = None
 
     @property
@@ -50,11 +55,14 @@ class Draws:
         return self.strata * (levels.max() + 2) + levels
 
     def order(self, stream: Stream, *key: int) -> np.ndarray:
-        """An order in which each sample stays in its stratum."""
-        order = np.empty(len(self.strata), np.int64)
-        order[np.argsort(self.strata, kind="stable")] = _dealt(
-            generator(self.seed, stream, *key), self.strata
+        """An order that exchanges groups of one size, and in which each sample stays in its stratum."""
+        kinds, members = self.groups.kinds(self.strata), self.groups.members(self.strata)
+        places, comers = (
+            members[np.argsort(kinds, kind="stable")],
+            members[_dealt(generator(self.seed, stream, *key), kinds)],
         )
+        order = np.empty(len(self.strata), np.int64)
+        order[places[places >= 0]] = comers[comers >= 0]
         return order
 
     def shuffle(self, replicate: int, block: int, *key: int) -> np.ndarray:
@@ -66,22 +74,30 @@ class Draws:
     def signs(self, replicate: int, block: int, *key: int) -> np.ndarray:
         """A block's changes of sign. Replicate 0 is the observed data."""
         random = generator(self.seed, Stream.SIGNS, replicate, block, *key)
-        return random.choice([-1, 1], len(self.strata)) if replicate else np.ones(len(self.strata), int)
+        signs = random.choice([-1, 1], len(self.groups)) if replicate else np.ones(len(self.groups), int)
+        return signs[self.groups.number]
+
+    def turns(self, replicate: int, size: int) -> np.ndarray:
+        """How far each sample's genome is turned, on a ring of this size."""
+        return generator(self.seed, Stream.SHUFFLE, replicate).integers(size, size=len(self.groups))[
+            self.groups.number
+        ]
 
     def folds(self, count: int, *key: int) -> np.ndarray:
         """Each sample's fold."""
-        fold = np.empty(len(self.strata), np.int64)
-        fold[_dealt(generator(self.seed, Stream.FOLDS, *key), self.balanced)] = np.arange(len(fold)) % count
-        return fold
+        order = _dealt(generator(self.seed, Stream.FOLDS, *key), self.groups.kinds(self.balanced))
+        return (np.argsort(order) % count)[self.groups.number]
 
     def subset(self, stream: Stream, number: int, size: int) -> np.ndarray:
-        """Marks so many samples, for a test set or a half."""
-        random, n = generator(self.seed, stream, number), len(self.strata)
-        order, chosen = _dealt(random, self.balanced), np.zeros(n, bool)
-        chosen[order[((np.arange(size) + random.random()) * n / size).astype(int)]] = True
-        return chosen
+        """Marks so many samples, or that share of the groups, for a test set or a half."""
+        random, total = generator(self.seed, stream, number), len(self.groups)
+        count = max(round(size * total / len(self.strata)), 1)
+        order, chosen = _dealt(random, self.groups.kinds(self.balanced)), np.zeros(total, bool)
+        chosen[order[((np.arange(count) + random.random()) * total / count).astype(int)]] = True
+        return chosen[self.groups.number]
 
     def bootstrap(self, number: int) -> np.ndarray:
         """The samples drawn, in order and with repeats."""
-        n = len(self.strata)
-        return np.sort(generator(self.seed, Stream.BOOTSTRAP, number).integers(n, size=n))
+        total = len(self.groups)
+        drawn = generator(self.seed, Stream.BOOTSTRAP, number).integers(total, size=total)
+        return np.repeat(np.arange(len(self.strata)), np.bincount(drawn, minlength=total)[self.groups.number])

@@ -12,6 +12,7 @@ from scipy import stats
 import dcca
 from dcca.kernels._segments import segment
 from dcca.stats._families import families
+from dcca.stats._groups import Groups
 from dcca.stats._partial import Partial
 from dcca.stats._random import Stream, generator
 from tests.focal import WIDTH, cohort
@@ -143,7 +144,9 @@ def test_methylation_may_fall_with_a_gain_and_expression_may_not(truth, loci):
 
 def test_a_gene_seen_in_one_carrier_is_no_finding():
     score, gene = np.r_[np.full(5, 3.0), np.zeros(195)], np.r_[1.0, np.zeros(199)][None]
-    r, p, _ = Partial.of(np.ones((200, 1)), score[:, None]).test(gene, gene, 0 * gene, False)
+    r, p, _ = Partial.of(np.ones((200, 1)), score[:, None], Groups.single(200)).test(
+        gene, gene, 0 * gene, False
+    )
     assert stats.pearsonr(score, gene[0]).pvalue < 1e-9
     assert (r.item(), p.item()) == (pytest.approx(0.443, abs=1e-3), pytest.approx(5 / 200, abs=0.024))
 

@@ -11,6 +11,7 @@ import dcca
 from dcca import DccaError, Fused, Lasso, Multiclass, Quantitative, Survival
 from dcca.solver.replicates._response import Response
 from dcca.stats._association import associate
+from dcca.stats._groups import Groups
 from dcca.stats._random import Draws, Stream
 from tests import dense
 from tests.helpers import assert_same_fit, labelled, near_five_percent, planted
@@ -39,7 +40,7 @@ def test_equals_dense_numpy():
 
     def expected(replicate, sweeps):
         x, z = (
-            dense.standardize(block)[Draws(0, np.zeros(40)).shuffle(replicate, k)]
+            dense.standardize(block)[Draws(0, np.zeros(40), Groups.single(40)).shuffle(replicate, k)]
             for k, block in enumerate(raw)
         )
         smooth = dense.smoother(z, CHROMOSOME)
@@ -169,7 +170,7 @@ def test_evaluate_finds_nothing_in_a_noise_outcome():
 def test_evaluate_equals_fitting_the_training_rows(blocks, toy):
     size, penalty = toy["clinical"]["size"], {"expr": Lasso(0.2), "cgh": Fused(0.2)}
     result = dcca.evaluate(blocks, outcome=Quantitative(size), penalty=penalty, splits=1, seed=3)
-    held = Draws(3, np.zeros(160)).subset(Stream.SPLIT, 0, 40)
+    held = Draws(3, np.zeros(160), Groups.single(160)).subset(Stream.SPLIT, 0, 40)
     train, test = np.flatnonzero(~held), np.flatnonzero(held)
     assert (len(train), len(test)) == (120, 40)
     for approach, outcome in (("unsupervised", None), ("supervised", Quantitative(size))):

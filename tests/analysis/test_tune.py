@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 import dcca
 from dcca import DccaError, Fused, Lasso
 from dcca.engine._plan import Plan, Planner
+from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
 from tests import dense
 from tests.helpers import assert_same_fit, labelled, near_five_percent, planted
@@ -28,7 +29,10 @@ def test_equals_dense_numpy(sizes, sign):
         )
 
     sets = [
-        [dense.standardize(x)[Draws(5, np.zeros(40)).shuffle(b, k)] for k, x in enumerate(raw)]
+        [
+            dense.standardize(x)[Draws(5, np.zeros(40), Groups.single(40)).shuffle(b, k)]
+            for k, x in enumerate(raw)
+        ]
         for b in range(8)
     ]
     cors = np.array([[dense.correlation(xs, weights(xs, bound)) for bound in GRID] for xs in sets])
@@ -46,7 +50,7 @@ def test_equals_dense_numpy(sizes, sign):
     assert result["p_value"] == (1 + np.sum(z[1:].max(axis=1) >= z[0].max())) / 8
     assert tuning["nonzero"][0].values.tolist() == [np.count_nonzero(w) for w in weights(sets[0], GRID[0])]
 
-    fold, held_out = Draws(5, np.zeros(40)).folds(4), []
+    fold, held_out = Draws(5, np.zeros(40), Groups.single(40)).folds(4), []
     for k in range(4):
         train = [dense.standardize(x[fold != k]) for x in raw]
         test = [(x[fold == k] - x[fold != k].mean(axis=0)) / x[fold != k].std(axis=0, ddof=1) for x in raw]
@@ -57,8 +61,8 @@ def test_equals_dense_numpy(sizes, sign):
 
 def test_shuffles_never_change():
     """Checkpoints from earlier releases hold replicates made with these."""
-    assert Draws(0, np.zeros(8)).shuffle(1, 0).tolist() == [0, 6, 4, 2, 1, 7, 5, 3]
-    assert Draws(0, np.zeros(8)).folds(3).tolist() == [2, 0, 1, 1, 2, 1, 0, 0]
+    assert Draws(0, np.zeros(8), Groups.single(8)).shuffle(1, 0).tolist() == [0, 6, 4, 2, 1, 7, 5, 3]
+    assert Draws(0, np.zeros(8), Groups.single(8)).folds(3).tolist() == [2, 0, 1, 1, 2, 1, 0, 0]
 
 
 @pytest.mark.parametrize("factors", [0, 3])

@@ -9,7 +9,7 @@ import numpy as np
 from dcca.cluster._stage import Named
 from dcca.segments._segments import Segments
 from dcca.solver.blocks._pool import Pool
-from dcca.stats._random import Stream, generator
+from dcca.stats._random import Draws
 
 SIGNS = {"gain": 1, "loss": -1}
 
@@ -48,9 +48,14 @@ class Ring:
     """The genome with its ends joined, so that each sample's events can be turned to a random place."""
 
     events: dict[str, Events]
-    weight: np.ndarray  # of each sample
     probes: int
-    seed: int
+    draws: Draws
+
+    @property
+    def weight(self) -> np.ndarray:
+        """Of each sample in a mean, in which a patient counts once."""
+        groups = self.draws.groups
+        return 1 / (len(groups) * groups.sizes[groups.number])
 
     def highest(self, events: Events, turn: np.ndarray) -> float:
         """The highest score anywhere, once each sample is turned by so many probes."""
@@ -64,6 +69,5 @@ class Ring:
 
 def null_peaks(ring: Ring, numbers: list[int], _: Pool) -> Named:
     """Replicates x kinds: the highest score of each."""
-    randoms = (generator(ring.seed, Stream.SHUFFLE, number) for number in numbers)
-    turns = (random.integers(ring.probes, size=len(ring.weight)) for random in randoms)
+    turns = (ring.draws.turns(number, ring.probes) for number in numbers)
     return {"peak": [[ring.highest(events, turn) for events in ring.events.values()] for turn in turns]}

@@ -135,9 +135,8 @@ class Tests:
         """Of these loci, given the covariates and the levels of their arms."""
         peaks = np.array([self.loci[number].peak for number in numbers])
         arms = np.nan_to_num(self.segments.arm_level[:, np.unique(self.segments.arm_of(peaks))])
-        return Partial.of(
-            np.hstack([self.cohort.covariates.matrix, arms]), np.nan_to_num(self.segments.focal_at(peaks))
-        )
+        scores = np.nan_to_num(self.segments.focal_at(peaks))
+        return Partial.of(np.hstack([self.cohort.covariates.matrix, arms]), scores, self.cohort.groups)
 
     def cis(self) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """Every link that was tested; and each locus's p-value and q-value."""
@@ -159,7 +158,7 @@ class Tests:
 
     def room_in_trans(self) -> int:
         """The number of loci that one model can hold."""
-        return max(len(self.cohort) - self.cohort.covariates.matrix.shape[1], 0) // _SAMPLES_PER_LOCUS
+        return max(len(self.cohort.groups) - self.cohort.covariates.matrix.shape[1], 0) // _SAMPLES_PER_LOCUS
 
     def trans(self, numbers: np.ndarray) -> pd.DataFrame:
         """The links of these loci that pass. Each is given the others, and the gene's own copy number, so

@@ -22,6 +22,7 @@ def loci(
     covariates: Any = None,
     factors: str | Sequence[str] = (),
     strata: Any = None,
+    groups: Any = None,
     outcome: Outcome | None = None,
     two_sided: str | Sequence[str] | None = None,
     alpha: float = 0.05,
@@ -46,6 +47,8 @@ def loci(
     ----------
     along
         The block of copy number: segments, raw probes or clones, as log ratios or absolute numbers.
+    groups
+        Each sample's patient, who then counts once in recurrence, among the carriers, and in every test.
     outcome
         Each locus's score is tested against it, given the covariates and the arm.
     two_sided
@@ -61,7 +64,7 @@ def loci(
     """
     settings = Settings.of(alpha, fdr, min_change, distance, permutations)
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
-    search = Search(blocks, along, settings, two_sided, clinical_of(blocks, clinical), **given)
+    search = Search(blocks, along, settings, two_sided, clinical_of(blocks, clinical), groups=groups, **given)
     with Run(client, memory, progress, seed, checkpoint) as run:
         search.admit(run)
         run.resume("loci", search.cohort, search.identity())

@@ -12,7 +12,6 @@ from scipy.sparse import coo_array
 from dcca.analysis.loci._events import Events, Ring
 from dcca.inputs._places import Places
 from dcca.segments._segments import Segments
-from dcca.stats._random import Stream, generator
 
 _ROUNDING = 1e-9  # scores that differ by less are tied
 _RESAMPLES, _TAIL = 200, 0.025
@@ -90,9 +89,10 @@ def _peeled(events: Events, weight: np.ndarray) -> Iterator[tuple[int, float, Ev
 
 def recurrent(segments: Segments, ring: Ring, null: np.ndarray, alpha: float) -> Iterator[Locus]:
     """`null` is replicates x kinds, from `null_peaks`."""
-    count = len(ring.weight)
-    draws = generator(ring.seed, Stream.BOOTSTRAP).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    resampled = draws * ring.weight
+    drawn = (ring.draws.bootstrap(number) for number in range(_RESAMPLES))
+    resampled = (
+        np.array([np.bincount(samples, minlength=segments.samples) for samples in drawn]) * ring.weight
+    )
     for (kind, events), highest in zip(ring.events.items(), null.T, strict=True):
         arm_of_run = segments.arm_of(events.start)
         for number in np.unique(arm_of_run):

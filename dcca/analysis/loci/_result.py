@@ -47,7 +47,12 @@ def _outcome(search: Search, score: np.ndarray, arm_level: np.ndarray) -> dict[s
     if (response := search.cohort.response) is None:
         return {}
     tests = [
-        associate(own[:, None], response, np.column_stack([search.cohort.covariates.matrix, arm]))
+        associate(
+            own[:, None],
+            response,
+            np.column_stack([search.cohort.covariates.matrix, arm]),
+            search.cohort.groups,
+        )
         for own, arm in zip(np.nan_to_num(score.T), np.nan_to_num(arm_level.T), strict=True)
     ]
     p = np.array([p for p, _ in tests], float)
@@ -75,13 +80,14 @@ def _root(search: Search, found: Found, peaks: np.ndarray, carrier: np.ndarray) 
     loci, probes = found.loci, found.segments.probes
     limits = np.array([(locus.start, locus.end) for locus in loci], np.int64).reshape(-1, 2)
     place = _placed(search, Places(*limits.T))
+    patients = search.cohort.groups.sums(carrier) > 0
     spans = zip(*place.values(), strict=True)
     return place | {
         "peak": (probes.start[peaks] + probes.end[peaks]) // 2 % STRIDE,
         "band": _text(band_name(search.genome, *span) if search.genome else "" for span in spans),
         "direction": _text(locus.kind for locus in loci),
-        "carriers": carrier.sum(axis=0),
-        "frequency": carrier.mean(axis=0),
+        "carriers": patients.sum(axis=0),
+        "frequency": patients.mean(axis=0),
         "height": np.array([locus.height for locus in loci]),
         "recurrence_p_value": np.array([locus.p_value for locus in loci]),
         **{str(name): column.to_numpy() for name, column in found.figures.items()},

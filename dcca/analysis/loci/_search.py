@@ -47,7 +47,7 @@ class Found:
 
 
 class Search:
-    """`given` holds the covariates, factors, strata and outcome."""
+    """`given` holds the covariates, factors, strata, groups and outcome."""
 
     def __init__(
         self,
@@ -95,7 +95,7 @@ class Search:
         arms = arms_of(places, self.layout.labels, self.genome)
         segments = read_segments(run, cohort.names[self.k], cohort.sources[self.k], places, arms)
         events = {kind: Events.of(segments, kind, settings.min_change) for kind in SIGNS}
-        ring = Ring(events, np.full(len(cohort), 1 / len(cohort)), len(segments.probes), run.seed)
+        ring = Ring(events, len(segments.probes), cohort.draws(run.seed))
         # A discovery's checkpoint does not know the probes' places, so the stage's name does.
         name = f"loci {digest(segments.arm_edges, segments.probes.start)[-12:]}"
         stage = Stage(

@@ -1,0 +1,97 @@
+"""Pairs of samples that are far more alike than the rest: repeats of one patient, or relatives.
+
+Subtypes make samples alike too. But the large ones are principal components, which are taken out; and in a
+small one, a sample has several close neighbours and not just its own family.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+_NEIGHBOURS = 6  # the last of these is beyond a family of five, and so shows what is usual
+_FEWEST_FEATURES, _FEWEST_SAMPLES = 15, 12
+_TILE = 512
+_USUAL = 1.3  # deviations out that the last neighbour is taken to be, at least
+# A repeat stands out alone: by its correlation, in two blocks or in the only one, and by its ratio.
+_REPEAT, _REPEAT_ALONE, _REPEAT_RATIO = 0.45, 0.8, 2.0
+# Relatives stand out only by their number: this share of the samples have such a pair.
+_RELATIVE_RATIO, _MEAN_RATIO, _RELATED_SHARE = 1.2, 1.7, 0.4
+
+
+@dataclass(frozen=True)
+class Likeness:
+    correlation: float
+    z: float  # robust deviations above the usual pair
+    ratio: float  # to the z of the two samples' last neighbours
+
+
+Pairs = dict[tuple[int, int], dict[str, Likeness]]  # by the samples' numbers, and then by block
+
+
+def less_factors(values: np.ndarray) -> np.ndarray:
+    """Features x samples, without its outstanding principal components: at most 10, or one for 15 samples."""
+    p, n = values.shape
+    if not (most := min(10, n // 15, p // 15)):
+        return values
+    basis = np.random.default_rng(0).standard_normal((n, most + 10), np.float32)
+    for _ in range(4):
+        basis = np.linalg.qr(values.T @ (values @ basis))[0]
+    _, sizes, turn = np.linalg.svd(values @ basis, full_matrices=False)
+    chance = np.vdot(values, values) / n * (1 + np.sqrt(n / p)) ** 2  # the largest square that noise gives
+    factors = basis @ turn[: min(most, np.count_nonzero(sizes**2 > 1.5 * chance))].T
+    return values - values @ factors @ factors.T
+
+
+def _close_pairs(values: np.ndarray) -> dict[tuple[int, int], Likeness]:
+    """Each sample with its nearest neighbours. `values` are standardised features x samples."""
+    rest = less_factors(values)
+    rest = rest / np.maximum(np.linalg.norm(rest, axis=0), 1e-6)
+    n = rest.shape[1]
+    nearest, correlation = np.empty((n, _NEIGHBOURS), int), np.empty((n, _NEIGHBOURS))
+    for rows in np.array_split(np.arange(n), -(-n // _TILE)):
+        tile = rest[:, rows].T @ rest
+        tile[np.arange(len(rows)), rows] = -1
+        nearest[rows] = np.argpartition(tile, -_NEIGHBOURS)[:, -_NEIGHBOURS:]
+        correlation[rows] = np.take_along_axis(tile, nearest[rows], axis=1)
+    usual = np.median(tile)  # one tile has pairs enough
+    z = (correlation - usual) / max(np.median(abs(tile - usual)) / 0.6745, 1e-6)
+    last = np.maximum(z.min(axis=1), _USUAL)
+    ratio = z / ((last[:, None] + last[nearest]) / 2)
+    found = {}
+    for i, k in np.argwhere(ratio > _RELATIVE_RATIO).tolist():
+        j = int(nearest[i, k])
+        found[min(i, j), max(i, j)] = Likeness(correlation[i, k], z[i, k], ratio[i, k])
+    return found
+
+
+def can_compare(values: np.ndarray) -> bool:
+    return len(values) >= _FEWEST_FEATURES and values.shape[1] >= _FEWEST_SAMPLES
+
+
+def alike(blocks: Mapping[str, np.ndarray]) -> Pairs:
+    """The pairs that stand out in two blocks, or in the only one. Blocks are as `_close_pairs` takes them."""
+    close: Pairs = defaultdict(dict)
+    for name, values in (usable := {k: x for k, x in blocks.items() if can_compare(x)}).items():
+        for pair, likeness in _close_pairs(values).items():
+            close[pair][name] = likeness
+    if not close:
+        return {}
+    needed, n = min(len(usable), 2), next(iter(usable.values())).shape[1]
+    searched = n * (n - 1) / 2 * max(len(usable) * (len(usable) - 1) / 2, 1)
+    repeats, relatives = {}, {}
+    for pair, found in close.items():
+        best = dict(sorted(found.items(), key=lambda item: -item[1].ratio)[:needed])
+        if len(best) < needed:
+            continue
+        r, z, ratio = np.array([(x.correlation, x.z, x.ratio) for x in best.values()]).T
+        joint = z.sum() / np.sqrt(needed)
+        high = r.min() > (_REPEAT if needed == 2 else _REPEAT_ALONE)
+        if high and ratio.min() > _REPEAT_RATIO and joint > -ndtri(0.01 / searched):
+            repeats[pair] = best
+        if ratio.mean() > _MEAN_RATIO and joint > -ndtri(0.3 / searched):
+            relatives[pair] = best
+    related = {sample for pair in relatives for sample in pair}
+    return dict(sorted((repeats | relatives if len(related) >= _RELATED_SHARE * n else repeats).items()))
