@@ -11,6 +11,7 @@ import xarray as xr
 import dcca
 from dcca.analysis.cross import _null, _search, _tiles
 from dcca.cluster._embedded import embedded
+from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
 from tests.helpers import labelled
 
@@ -163,7 +164,14 @@ def test_p_values_equal_dense_numpy(where, adjusted):
     found = dcca.top_pairs(blocks, covariates=CLINICAL if adjusted else None, **options)
     groups = np.arange(N) % 3 * adjusted
     null = [
-        searched(every_pair(blocks, adjusted, [Draws(5, groups).shuffle(i, k) for k in range(3)]), where)
+        searched(
+            every_pair(
+                blocks,
+                adjusted,
+                [Draws(5, groups, Groups.single(len(groups))).shuffle(i, k) for k in range(3)],
+            ),
+            where,
+        )
         for i in range(1, 8)
     ]
     most = np.array([t["correlation"].abs().max() for t in null])

@@ -18,6 +18,7 @@ from dcca.solver.fitting._problem import Member, Problem
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._sampling import Replicate
 from dcca.solver.replicates._shuffles import Kind, Shuffle
+from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
 from tests import dense
 from tests.helpers import planted
@@ -115,7 +116,7 @@ def with_variance(problem, variance):
 
 
 def replicates(response):
-    orders = [[Draws(0, BATCH).shuffle(i, k) for k in range(2)] for i in (1, 2)]
+    orders = [[Draws(0, BATCH, Groups.single(N)).shuffle(i, k) for k in range(2)] for i in (1, 2)]
     drawn = np.bincount(np.random.default_rng(1).integers(N, size=N), minlength=N)
     return {
         "shuffles": [
@@ -169,7 +170,10 @@ def test_changes_of_sign_keep_the_noise_of_every_sample(adjusted):
 def test_a_shuffle_leaves_residuals_as_much_room_as_they_had(rare):
     """Categories of one sample put the reordered covariates at right angles to the real ones."""
     xs, chromosome, c = study(False, True)
-    c, orders = np.c_[c, np.eye(N)[:, :rare]], [Draws(0, np.zeros(N)).shuffle(1, k) for k in range(2)]
+    c, orders = (
+        np.c_[c, np.eye(N)[:, :rare]],
+        [Draws(0, np.zeros(N), Groups.single(N)).shuffle(1, k) for k in range(2)],
+    )
     left = residual(np.eye(N), c)
 
     def moved(variance):
