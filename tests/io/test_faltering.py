@@ -2,8 +2,11 @@
 
 import itertools
 import tarfile
+import threading
 import uuid
 from contextlib import suppress
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import fsspec
 import numpy as np
@@ -233,6 +236,25 @@ def test_a_tar_that_is_cut_or_damaged_at_any_header_is_refused(read, tmp_path):
     for data in cut + damaged[:-1]:  # zeros in place of the last member are a whole archive
         with pytest.raises(DccaError, match="cut off or damaged"):
             read(data, "a.tar")
+
+
+def test_a_web_server_gives_files_folders_and_stores(read, tmp_path):
+    pytest.importorskip("aiohttp")
+    (tmp_path / "in").mkdir()
+    for k in range(2):
+        (tmp_path / f"in/s{k}.txt").write_text(f"g1\t{k}\n")
+    with ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        try:
+            url = f"http://127.0.0.1:{server.server_port}"
+            for source in ("in/", "in/s*.txt"):
+                assert read([f"{url}/{source}"])["X"].values.tolist() == [[0, 1]]
+            assert read([f"{url}/in/s1.txt"])["X"].item() == 1
+            assert dcca.open(f"{url}/study0")["assay"]["X"].values.tolist() == [[0, 1]]
+        finally:
+            server.shutdown()
 
 
 def test_credentials_go_only_to_the_service_that_they_are_for():

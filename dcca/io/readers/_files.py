@@ -109,7 +109,8 @@ def _check_sizes(manifest: File, files: Sequence[File], include: str | None, opt
 def _expand(given: File, include: str | None, scratch: str) -> Iterator[tuple[File, str]]:
     """Each file, with the part of its path that says whether it is data."""
     place, name, kind = given.place, given.name.rstrip("/"), given.place.kind()
-    if kind == "directory":
+    listing = "http" in place.fs.protocol and kind and place.fs.isdir(place.path)  # a page of links
+    if kind == "directory" or listing:
         inner = list(_walk(place, name))
     elif kind == "file" and is_tar(place):
         members = extract(place, name, lambda x: _matches(x, include) or _is_manifest(x), scratch)
