@@ -17,6 +17,7 @@ _HOMES = {
     "add_to_anndata": "results._anndata",
     "bin_probes": "prepare._bin",
     "by_chromosome": "genome._select",
+    "check": "analysis.check._check",
     "cross_map": "analysis.cross._map",
     "cross_products": "analysis._cross_products",
     "denoise": "prepare._denoise",

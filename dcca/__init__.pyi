@@ -12,6 +12,7 @@ from dcca.analysis._evaluate import evaluate as evaluate
 from dcca.analysis._fit import fit as fit
 from dcca.analysis._scan import scan as scan
 from dcca.analysis._tune import tune as tune
+from dcca.analysis.check._check import check as check
 from dcca.analysis.cross._map import cross_map as cross_map
 from dcca.analysis.cross._pairs import top_pairs as top_pairs
 from dcca.analysis.discovery._discover import discover as discover

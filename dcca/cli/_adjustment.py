@@ -9,7 +9,7 @@ import click
 
 from dcca._errors import DccaError
 from dcca.cli._arguments import clinical_column
-from dcca.cli._options import _bundle, _repeated, _together
+from dcca.cli._options import _bundle, _repeated, _together, exclude_option
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +35,24 @@ class Adjustment:
         return {"covariates": columns, "factors": self.factor, "strata": strata}
 
 
+def groups_of(study: xr.DataTree, name: str | None) -> Any:
+    """An analysis's `groups`. Without a column, it looks through the clinical table for one that was
+    needed."""
+    from dcca.inputs._grouping import Ungrouped
+
+    return Ungrouped(study.children.get("clinical")) if name is None else clinical_column(study, name)
+
+
+@dataclass(frozen=True)
+class Replicated(Adjustment):
+    """For an analysis with replicates, which has groups too."""
+
+    group: str | None = None
+
+    def load(self, study: xr.DataTree) -> dict[str, Any]:
+        return super().load(study) | {"groups": groups_of(study, self.group)}
+
+
 def _links(_: Any, __: Any, typed: tuple[str, ...]) -> dict[tuple[str, ...], float] | None:
     design = {}
     for text in typed:
@@ -50,12 +68,10 @@ def _links(_: Any, __: Any, typed: tuple[str, ...]) -> dict[tuple[str, ...], flo
 _covariates = _together(
     _repeated("--covariate", "COLUMN", "A clinical column to take out of every feature. Can be repeated."),
     _repeated("--factor", "COLUMN", "A covariate whose numbers are codes, such as plates. Can be repeated."),
+    exclude_option,
 )
 unstratified_options = _bundle("adjustment", Adjustment, _covariates)
-covariate_options = _bundle(
-    "adjustment",
-    Adjustment,
-    _covariates,
+_strata = _together(
     click.option(
         "--strata",
         metavar="COLUMN",
@@ -63,6 +79,13 @@ covariate_options = _bundle(
     ),
     click.option("--no-strata", is_flag=True, help="Shuffle freely, though a covariate is categorical."),
 )
+covariate_options = _bundle("adjustment", Adjustment, _covariates, _strata)
+group_option = click.option(
+    "--group",
+    metavar="COLUMN",
+    help="The clinical column of patients or families, if some have several samples.",
+)
+replicated_options = _bundle("adjustment", Replicated, _covariates, _strata, group_option)
 design_options = _together(
     click.option(
         "--link",

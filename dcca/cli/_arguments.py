@@ -19,12 +19,16 @@ if TYPE_CHECKING:
 
 
 def open_study(store: str) -> xr.DataTree:
-    """Open a store that must be a study."""
+    """Open a store that must be a study, without the samples that --exclude names."""
     from dcca.io._store import open as open_store
 
     study = open_store(store)
     if "blocks" in study.attrs:
         raise DccaError(f"{store} is a result, not a study. Give the store that `dcca ingest` wrote.")
+    if typed := (meta := click.get_current_context().meta).get("exclude"):
+        from dcca.cli._exclude import excluding
+
+        study, meta["excluded"] = excluding(study, typed)
     return study
 
 
@@ -227,7 +231,13 @@ class Output:
         """Save first, so that a closed pipe cannot lose the work, and then print the summary."""
         from dcca.reporting._summary import as_text
 
-        result.attrs["command"] = click.get_current_context().meta["typed"]
+        meta = click.get_current_context().meta
+        result.attrs["command"] = meta["typed"]
+        if meta.get("excluded"):
+            result.attrs["left_out"] = {
+                **result.attrs["left_out"],
+                "being named in --exclude": meta["excluded"],
+            }
         try:
             self.save(result)
         finally:

@@ -33,7 +33,7 @@ def _others(study: Any, along: str) -> list[str]:
     multiple=True,
     help="An assay that may fall with a gain nearby.  [default: those named like methylation]",
 )
-@adjusting.covariate_options
+@adjusting.replicated_options
 @options.outcome_options
 @options.level_option("--alpha", 0.05, "The chance of any false locus.")
 @options.level_option("--fdr", 0.05, "False discovery rate of the lists of genes.")

@@ -24,6 +24,7 @@ _SECTIONS = {
     "Prepare a study": {
         "ingest": "Add a data file to a study.",
         "info": "Describe a study or a result.",
+        "check": "Look for swapped, repeated, noisy and empty samples.",
         "denoise": "Smooth each sample's copy number into a new assay.",
         "bin": "Average neighbouring probes into a new assay.",
         "rank": "Rank-normalise each feature into a new assay.",

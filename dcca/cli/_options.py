@@ -69,6 +69,14 @@ keep_option = click.option(
     help="Share of the features that a supervised fit keeps.",
 )
 
+exclude_option = _repeated(
+    "--exclude",
+    "SAMPLE|FILE",
+    "Leave out these samples: ids, or a file of them such as `dcca check` writes. Can be repeated.",
+    expose_value=False,
+    callback=lambda context, _, typed: context.meta.update(exclude=typed),  # for `open_study`
+)
+
 block_options = _bundle(
     "blocks",
     Blocks,

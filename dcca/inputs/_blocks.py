@@ -1,5 +1,6 @@
 """Whatever a user gives as a block, in one form."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from dcca.inputs._source import Source
 from dcca.io._matrix import chunk_rows
 from dcca.io._node import check_name
 
+NAMED_LIKE_COPIES = re.compile(r"a?cgh|cn[av]?|copy.?numbers?|gistic", re.IGNORECASE)
 _RESERVED = {
     *("block", "candidate", "component", "converged", "correlation", "covariance", "feature"),
     *("other_block", "p_value", "pair_correlation", "sample", "tuning"),

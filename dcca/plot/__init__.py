@@ -6,6 +6,7 @@ from dcca.plot._genome import extremes, weights
 from dcca.plot._loci import loci
 from dcca.plot._locus import dosage, locus
 from dcca.plot._maps import pairs, scan
+from dcca.plot._matches import matches
 from dcca.plot._scores import scores, scores_by_class
 from dcca.plot._tests import evaluation, prevalidation, tuning
 
@@ -18,6 +19,7 @@ __all__ = [
     "loadings",
     "loci",
     "locus",
+    "matches",
     "pairs",
     "prevalidation",
     "scan",

@@ -97,13 +97,16 @@ def _first_chunk(source: Source) -> None:
     source.chunk(0)
 
 
-def admit(run: Run, sources: Sequence[Source], k: int, task: float) -> None:
-    """Refuse too little memory to segment block k, or for a later `task` of so many bytes on each thread."""
+def admit(run: Run, sources: Sequence[Source], k: int, task: float, besides: float = 0) -> None:
+    """Refuse too little memory to segment block k, or for a later `task` of so many bytes on each thread.
+
+    The analysis keeps so many bytes `besides` the segments.
+    """
     source = sources[k]
     probes, samples = source.shape
     window = 4 * samples * min(_WINDOW, probes) + 3 * source.chunk_bytes
     runs = samples * min(probes, _USUAL_RUNS + probes // _WINDOW)
-    kept = _RUN_BYTES * runs + _PROBE_BYTES * probes
+    kept = besides + _RUN_BYTES * runs + _PROBE_BYTES * probes
     run.runner.budget.after(_load_kernels)
     run.runner.fit_within(kept, max(window, task), tiny=source.nbytes < _TINY)
     run.runner.check([partial(_first_chunk, own) for own in sources if own.stored])

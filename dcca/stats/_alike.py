@@ -31,17 +31,23 @@ class Likeness:
 Pairs = dict[tuple[int, int], dict[str, Likeness]]  # by the samples' numbers, and then by block
 
 
+def leading(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of features x samples, the first principal components (samples x count) and singular values."""
+    basis = np.random.default_rng(0).standard_normal((values.shape[1], count + 10), np.float32)
+    for _ in range(4):
+        basis = np.linalg.qr(values.T @ (values @ basis))[0]
+    _, sizes, turn = np.linalg.svd(values @ basis, full_matrices=False)
+    return basis @ turn[:count].T, sizes[:count]
+
+
 def less_factors(values: np.ndarray) -> np.ndarray:
     """Features x samples, without its outstanding principal components: at most 10, or one for 15 samples."""
     p, n = values.shape
     if not (most := min(10, n // 15, p // 15)):
         return values
-    basis = np.random.default_rng(0).standard_normal((n, most + 10), np.float32)
-    for _ in range(4):
-        basis = np.linalg.qr(values.T @ (values @ basis))[0]
-    _, sizes, turn = np.linalg.svd(values @ basis, full_matrices=False)
+    factors, sizes = leading(values, most)
     chance = np.vdot(values, values) / n * (1 + np.sqrt(n / p)) ** 2  # the largest square that noise gives
-    factors = basis @ turn[: min(most, np.count_nonzero(sizes**2 > 1.5 * chance))].T
+    factors = factors[:, sizes**2 > 1.5 * chance]
     return values - values @ factors @ factors.T
 
 

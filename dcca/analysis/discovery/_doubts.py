@@ -1,6 +1,5 @@
 """Reasons to doubt a component, however significant."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from dcca._checks import some
 from dcca.analysis._clinical import explains
 from dcca.engine._fitted import Nodes
+from dcca.inputs._blocks import NAMED_LIKE_COPIES
 from dcca.inputs._cohort import Cohort
 from dcca.solver.blocks._view import View
 
@@ -16,7 +16,6 @@ _DOMINANT, _OUTLYING = 0.1, 4  # share of a score's variance, and deviations out
 _FOLLOWS = 0.2  # the share of a score that a clinical column must explain
 _SEGMENTED, _FAINT, _LASTING = 0.5, 0.02, 0.8  # neighbours' correlations, and the share that lasts
 _MANY, _DENSE = 50, 70_000  # features; the second is more than there are genes
-_NAMED = re.compile(r"a?cgh|cn[av]?|copy.?numbers?|gistic", re.IGNORECASE)
 
 
 def _like_copy_number(cohort: Cohort, k: int, view: View) -> bool:
@@ -25,7 +24,7 @@ def _like_copy_number(cohort: Cohort, k: int, view: View) -> bool:
     data, assay = view.data, cohort.assays[k]
     if "position" not in assay.matrix.coords or data.p < _MANY:
         return False
-    if _NAMED.fullmatch(assay.matrix.attrs.get("assay", assay.name)):
+    if NAMED_LIKE_COPIES.fullmatch(assay.matrix.attrs.get("assay", assay.name)):
         return True
     full = np.flatnonzero(np.diff(data.edges) >= np.diff(data.edges).max() / 2)
     z, other = (data.chunk(int(number)).values for number in full[[0, -1]])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dcca._checks import infinite
+from dcca.analysis._rows import Rows, by_chunk
 from dcca.analysis.loci._peaks import Locus
 from dcca.analysis.loci._settings import Settings
 from dcca.engine._run import Run
@@ -36,40 +36,21 @@ class Genes:
     two_sided: bool
 
     def task_bytes(self) -> int:
-        return _SLAB_BYTES * max(_SLAB, self.source.shape[1]) + 3 * self.source.chunk_bytes
+        return _SLAB_BYTES * max(_SLAB, self.source.shape[1]) + 4 * self.source.chunk_bytes
 
     def near(self, locus: Locus, distance: int) -> np.ndarray:
         rows = np.arange(*self.places.within(locus.start - distance, locus.end + distance))
         return rows[self.places.end[rows] >= locus.start - distance]
 
 
-@dataclass(frozen=True)
-class _Chunk:
-    """One task: some rows of one chunk of a block."""
-
-    name: str
-    source: Source
-    first: int  # the chunk's first row in the block
-    rows: np.ndarray
-
-    def slabs(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Rows, their normal scores, and their centred values. A missing value counts as the mean."""
-        chunk, step = self.source.chunk(0), max(_SLAB // self.source.shape[1], 1)
-        for rows in np.split(self.rows, range(step, len(self.rows), step)):
-            values = chunk[rows - self.first].astype(np.float64)
-            if np.isinf(values).any():
-                raise infinite(f"The block {self.name!r}")
-            means = np.nansum(values, axis=1) / np.maximum(np.sum(~np.isnan(values), axis=1), 1)
-            yield rows, np.nan_to_num(normal_scores(values)), np.nan_to_num(values - means[:, None])
-
-
-def _chunks(genes: Genes, rows: np.ndarray) -> list[_Chunk]:
-    edges = genes.source.edges
-    number = np.searchsorted(edges, rows, "right") - 1
-    return [
-        _Chunk(genes.name, genes.source.cut(range(i, i + 1)), int(edges[i]), rows[number == i])
-        for i in np.unique(number).tolist()
-    ]
+def _slabs(chunk: Rows) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Rows, their normal scores, and their centred values. A missing value counts as the mean."""
+    stored = chunk.read()
+    step = max(_SLAB // stored.shape[1], 1)
+    for part in (slice(lo, lo + step) for lo in range(0, len(stored), step)):
+        values = stored[part].astype(np.float64)
+        means = np.nansum(values, axis=1) / np.maximum(np.sum(~np.isnan(values), axis=1), 1)
+        yield chunk.rows[part], np.nan_to_num(normal_scores(values)), np.nan_to_num(values - means[:, None])
 
 
 def _table(*columns: np.ndarray | int) -> pd.DataFrame:
@@ -88,9 +69,9 @@ class _Cis:
     two_sided: bool
 
 
-def _test_cis(cis: _Cis, chunk: _Chunk) -> pd.DataFrame:
+def _test_cis(cis: _Cis, chunk: Rows) -> pd.DataFrame:
     parts = []
-    for rows, ranks, values in chunk.slabs():
+    for rows, ranks, values in _slabs(chunk):
         for locus, (model, near) in enumerate(zip(cis.models, cis.near, strict=True)):
             if (own := np.isin(rows, near)).any():
                 found = model.test(ranks[own], values[own], np.zeros_like(ranks[own]), cis.two_sided)
@@ -107,10 +88,10 @@ class _Trans:
     fdr: float
 
 
-def _test_trans(trans: _Trans, chunk: _Chunk) -> tuple[pd.DataFrame, np.ndarray]:
+def _test_trans(trans: _Trans, chunk: Rows) -> tuple[pd.DataFrame, np.ndarray]:
     """The links that could pass, and each locus's number of tests."""
     parts, tests = [], np.zeros(len(trans.near), int)
-    for rows, ranks, values in chunk.slabs():
+    for rows, ranks, values in _slabs(chunk):
         copies = np.nan_to_num(trans.segments.at(trans.probes[rows]).T)
         r, p, effect = trans.model.test(ranks, values, copies, two_sided=True)
         p[np.column_stack([np.isin(rows, near) for near in trans.near])] = np.nan
@@ -144,7 +125,7 @@ class Tests:
         parts = [_links([]).assign(block=0, inside=False, at_peak=0.0)]
         for k, genes in enumerate(self.blocks if self.loci else ()):
             near = [genes.near(locus, self.settings.distance) for locus in self.loci]
-            chunks = _chunks(genes, np.unique(np.concatenate(near)))
+            chunks = by_chunk(genes.name, genes.source, np.unique(np.concatenate(near)))
             found = _links(list(self.run.pool.spread(_test_cis, _Cis(models, near, genes.two_sided), chunks)))
             for number, links in found.groupby("locus"):
                 locus, at = self.loci[number], genes.places.of(links["row"].to_numpy())
@@ -168,7 +149,7 @@ class Tests:
             near = [genes.near(self.loci[number], self.settings.distance) for number in numbers]
             probes = self.segments.nearest((genes.places.start + genes.places.end) // 2)
             shared = _Trans(self._model(numbers.tolist()), near, self.segments, probes, self.settings.fdr)
-            chunks = _chunks(genes, np.flatnonzero(probes >= 0))
+            chunks = by_chunk(genes.name, genes.source, np.flatnonzero(probes >= 0))
             with self.run.progress.bar(f"{genes.name} in trans", len(chunks)) as advance:
                 for found, tests in self.run.pool.spread(_test_trans, shared, chunks):
                     parts.append(found.assign(block=k))
@@ -178,13 +159,3 @@ class Tests:
         q = families(links["p_value"].to_numpy(), links["locus"].to_numpy(), sizes, self.settings.fdr)[2]
         links = links.assign(locus=numbers[links["locus"]], cis=False, inside=False, at_peak=0.0, q_value=q)
         return links[q <= self.settings.fdr]
-
-
-def _read_rows(_: None, chunk: _Chunk) -> np.ndarray:
-    return chunk.source.chunk(0)[chunk.rows - chunk.first]
-
-
-def values_of(run: Run, genes: Genes, rows: np.ndarray) -> np.ndarray:
-    """Rows x samples, as they are stored."""
-    wanted, back = np.unique(rows, return_inverse=True)
-    return np.vstack(list(run.pool.spread(_read_rows, None, _chunks(genes, wanted))))[back]

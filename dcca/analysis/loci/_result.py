@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from dcca.analysis._clinical import explains
+from dcca.analysis._rows import read_rows
 from dcca.analysis.loci._events import SIGNS
-from dcca.analysis.loci._genes import values_of
 from dcca.analysis.loci._search import Found, Search
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
@@ -129,7 +129,8 @@ def _leading(run: Run, search: Search, found: Found) -> np.ndarray:
     values = np.full((len(search.cohort), len(found.loci)), np.nan, np.float32)
     first = found.links[found.links["selected"]].drop_duplicates("locus")
     for k, links in first.groupby("block"):
-        values[:, links["locus"]] = values_of(run, search.blocks[k], links["row"].to_numpy()).T
+        genes = search.blocks[k]
+        values[:, links["locus"]] = read_rows(run, genes.name, genes.source, links["row"].to_numpy()).T
     return values
 
 

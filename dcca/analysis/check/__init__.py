@@ -1,0 +1,1 @@
+"""Private: whether the samples are who they claim to be."""

@@ -1,0 +1,184 @@
+"""`check`: whether the samples are who they claim to be, and fit to be analysed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dcca._checks import known_blocks, some
+from dcca.analysis._clinical import clinical_of
+from dcca.analysis.check import _quality, _sex, _swaps
+from dcca.analysis.check._look import KEPT_BYTES, WORK_BYTES, Finding, Look, kept_values
+from dcca.engine._run import Run
+from dcca.genome._bands import genome_of
+from dcca.inputs._blocks import NAMED_LIKE_COPIES
+from dcca.inputs._glance import standardized
+from dcca.inputs._places import Layout
+from dcca.inputs._samples import join
+from dcca.inputs._source import Source
+from dcca.results._checked import COLUMNS, Matrices
+from dcca.segments._read import admit, arms_of, read_segments
+from dcca.segments._segments import Segments
+from dcca.stats._alike import can_compare
+
+_SEGMENTED = 0.5  # the usual correlation of neighbours
+_PAIR_BYTES = 16  # for each pair of samples, while they are matched; and a quarter of that afterwards
+
+
+def _neighbours_agree(source: Source) -> bool:
+    values = standardized(source.chunk(len(source) // 2)[:2000])
+    if len(values) < _swaps.FEWEST_GENES:
+        return False
+    near, far = (
+        np.median(np.mean(values * np.roll(values, lag, 0), axis=1)) for lag in (1, len(values) // 2)
+    )
+    return bool(near - max(far, 0) / 2 > _SEGMENTED)
+
+
+class Check:
+    """`untold` gathers what could not be told, and why."""
+
+    def __init__(self, blocks: Mapping[Any, Any], clinical: Any, along: str | None = None) -> None:
+        self.layout, self.clinical = Layout(blocks, None, None, least=1), clinical
+        assays = self.layout.assays
+        self.names, self.samples = (
+            [a.name for a in assays],
+            join(assays, pairwise=len(assays) > 2, read=False),
+        )
+        self.sources = [Source(a.matrix.data, at) for a, at in zip(assays, self.samples.columns, strict=True)]
+        self.untold: list[str] = []
+        self.matrices = Matrices()
+        known_blocks("along", [along] * (along is not None), self.names)
+        placed = [k for k, places in enumerate(self.layout.places) if len(places)]
+        if along is None:
+            named = [
+                k
+                for k in placed
+                if NAMED_LIKE_COPIES.fullmatch(assays[k].matrix.attrs.get("assay", self.names[k]))
+            ]
+            copies = named or [k for k in placed if _neighbours_agree(self.sources[k])]
+        else:
+            copies = [k for k in placed if self.names[k] == str(along)]
+        self.k = copies[0] if copies else None
+
+    def admit(self, run: Run) -> None:
+        values, pairs = [kept_values(source) for source in self.sources], len(self.samples) ** 2
+        kept = (
+            KEPT_BYTES * sum(values) + WORK_BYTES * max(values) + _PAIR_BYTES * pairs * (1 + len(values) / 4)
+        )
+        admit(run, self.sources, self.k or 0, 3 * max(source.chunk_bytes for source in self.sources), kept)
+
+    def _segments(self, run: Run) -> Segments | None:
+        if self.k is None:
+            self.untold.append(
+                "Swaps: no block was taken for copy number with positions. If one is, name it with along= "
+                "(--along)."
+            )
+            return None
+        places, genome = self.layout.places[self.k], genome_of(self.layout.assays[self.k].matrix)
+        arms = arms_of(places, self.layout.labels, genome)
+        return read_segments(run, self.names[self.k], self.sources[self.k], places, arms)
+
+    def _swaps(self, look: Look, copies: Look, segments: Segments) -> Iterator[Finding]:
+        found, labels = _swaps.matches(look, segments, look.usable & copies.usable), self.samples.labels
+        if found is None:
+            self.untold.append(
+                f"Swaps in {look.name}: that needs {_swaps.FEWEST_GENES} features with positions, and "
+                f"{_swaps.FEWEST_SAMPLES} samples that {copies.name} has too."
+            )
+            return
+        self.matrices.add(look.name, copies.name, found.matrix, labels[found.samples])
+        if not found.distinct:
+            self.untold.append(
+                f"Swaps in {look.name}: its samples match no genome of {copies.name} clearly. Either its "
+                "features hardly follow their copy number, or the two assays are of other patients."
+            )
+            return
+        yield from (swaps := list(_swaps.swaps(found, look.name, copies.name)))
+        named = [sample for swap in swaps for sample in (swap.sample, swap.other_sample or 0)]
+        if len(unsure := np.setdiff1d(found.samples[found.unmatched], named)):
+            self.untold.append(
+                f"Swaps in {look.name}: {len(unsure)} samples match no genome, as a flat or impure tumour "
+                f"does not: {some(labels[unsure], 10)}."
+            )
+
+    def _sex(self, looks: list[Look], linear: bool) -> Iterator[Finding]:
+        calls = {
+            look.name: _sex.from_copies(look, linear) if k == self.k else _sex.from_genes(look)
+            for k, look in enumerate(looks)
+        }
+        if silent := [name for name, own in calls.items() if not own.any()]:
+            self.untold.append(f"Sex in {some(silent, 10)}: the sex chromosomes show no two clear levels.")
+        calls |= dict(_sex.from_clinical(self.clinical, self.samples))
+        if sum(own.any() for own in calls.values()) == 1 and not silent:
+            self.untold.append("Sex: there is no second assay, nor a clinical column of male and female.")
+        return _sex.conflicts(calls, self.names)
+
+    def find(self, run: Run) -> pd.DataFrame:
+        segments, found = self._segments(run), list[Finding]()
+        with run.progress.bar("Checking the samples"):
+            looks = [Look.of(run, self.layout, k, source) for k, source in enumerate(self.sources)]
+            for k, look in enumerate(looks):
+                noise = segments.noise if segments and k == self.k else _quality.scatter(look)
+                found += [*_quality.empty(look), *_quality.noisy(look, noise)]
+                if segments and self.k is not None and k != self.k:
+                    found += self._swaps(look, looks[self.k], segments)
+            found += self._sex(looks, bool(segments and segments.linear))
+            found += _quality.repeats(looks, self.clinical, self.samples)
+        if small := [look.name for look in looks if not can_compare(look.compared)]:
+            self.untold.append(
+                f"Repeats and noise in {some(small, 10)}: there are too few features or samples."
+            )
+        for name, lost in self.samples.left_out.items():
+            self.untold.append(f"Samples of {name} that no other block has were not checked: {some(lost)}.")
+        return self._table(found)
+
+    def _table(self, found: list[Finding]) -> pd.DataFrame:
+        labels, problems = self.samples.labels.astype(str), ["swap", "repeat", "sex", "noisy", "empty"]
+        rows = [
+            (
+                labels[x.sample],
+                x.problem,
+                "" if x.other_sample is None else labels[x.other_sample],
+                x.block,
+                x.evidence,
+            )
+            for x in sorted(found, key=lambda x: (problems.index(x.problem), x.sample))
+        ]
+        table = pd.DataFrame([list(map(str, row)) for row in rows], columns=COLUMNS, dtype=object)
+        untold = [*dict.fromkeys(self.samples.doubts), *self.untold]
+        table.attrs = {"samples": len(labels), "untold": untold, "matches": self.matrices}
+        return table
+
+
+def check(
+    blocks: Mapping[Any, Any],
+    clinical: Any = None,
+    *,
+    along: str | None = None,
+    client: Any = None,
+    memory: str | int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """List the samples that may not be who they claim to be, or are unfit to analyse. Nothing is changed.
+
+    The columns are `sample`, `problem`, `other_sample`, `block` and `evidence`. A problem is ``"swap"``,
+    ``"repeat"``, ``"sex"``, ``"noisy"`` or ``"empty"``. ``attrs["untold"]`` says what could not be told, and
+    `dcca.plot.matches` draws how each sample's genes match each genome.
+
+    Parameters
+    ----------
+    clinical
+        A table with columns of sex or of patients' ids. By default that of the study whose nodes the blocks
+        are.
+    along
+        The block of copy number, which swaps are judged against. By default it is known by its name or
+        values.
+    """
+    checking = Check(blocks, clinical_of(blocks, clinical), along)
+    with Run(client, memory, progress) as run:
+        checking.admit(run)
+        return checking.find(run)

@@ -1,0 +1,66 @@
+"""`dcca check`."""
+
+import io
+
+import click
+
+import dcca
+from dcca.cli import _arguments as arguments
+from dcca.cli import _options as options
+
+
+def _picture(table: object) -> bytes:
+    from matplotlib.figure import Figure
+
+    from dcca.plot._style import MAP
+
+    figure, image = Figure(figsize=MAP, dpi=150, layout="constrained"), io.BytesIO()
+    dcca.plot.matches(table, ax=figure.subplots())
+    figure.savefig(image, format="png")
+    return image.getvalue()
+
+
+@click.command()
+@options.store_argument
+@click.argument("assays", metavar="[ASSAY]...", nargs=-1)
+@click.option(
+    "--along", metavar="ASSAY", help="The assay of copy number.  [default: known by name or values]"
+)
+@click.option("--plot", metavar="FILE", help="Draw the matrix of matches in this PNG file.")
+@click.option("--out", "-o", metavar="FILE", help="Also write the list as TSV, which --exclude can read.")
+@options.exclude_option
+@options.force_option
+@options.run_options
+def command(
+    store: str,
+    assays: tuple[str, ...],
+    along: str | None,
+    plot: str | None,
+    out: str | None,
+    force: bool,
+    run: arguments.Run,
+) -> None:
+    """List swapped labels, repeats, and samples of the wrong sex, noisy or empty. Nothing is changed.
+
+    It looks at every assay, unless some are named. Leave out any that were derived from another.
+
+    \b
+      dcca check study.zarr --plot matches.png --out suspects.tsv
+      dcca discover study.zarr --lasso expr --fused cgh --exclude suspects.tsv
+    """
+    from dcca.reporting._checked import as_text
+    from dcca.reporting._export import as_tsv
+    from dcca.reporting._files import check_file, write_text
+
+    for path in filter(None, (plot, out)):
+        check_file(path, force=force)
+    study = arguments.open_study(store)
+    names = [*(assays or arguments.assays(study)), *filter(None, [along])]
+    blocks = {name: arguments.assay(study, name) for name in names}
+    with run.start() as where:
+        table = dcca.check(blocks, study.children.get("clinical"), along=along, **where)
+    if out is not None:
+        write_text(out, as_tsv(table) + "\n", force=force)
+    click.echo(as_text(table))
+    if plot is not None:
+        check_file(plot, force=force).publish(_picture(table))

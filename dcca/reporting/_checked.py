@@ -1,0 +1,32 @@
+"""The check of the samples, in words."""
+
+import pandas as pd
+
+from dcca.reporting._export import as_table, printable
+from dcca.reporting._words import counted
+
+_PROBLEMS = {
+    "swap": "may be swapped",
+    "repeat": "may repeat another",
+    "sex": "may be of another sex",
+    "noisy": "noisy",
+    "empty": "empty",
+}
+
+
+def verdict(findings: pd.DataFrame) -> str:
+    if findings.empty:
+        return "The check of the samples found no swap, repeat or conflict of sex, and none noisy or empty."
+    counts = findings.groupby("problem", sort=False)["sample"].nunique()
+    listed = ", ".join(f"{count} {_PROBLEMS[str(problem)]}" for problem, count in counts.items())
+    return f"The check of the samples names {counted(findings['sample'].nunique(), 'sample')}: {listed}."
+
+
+def as_text(table: pd.DataFrame) -> str:
+    parts = [f"{verdict(table)} It looked at {table.attrs['samples']:,}."]
+    if len(table):
+        remedy = "Correct the labels, name patients with --group, or leave samples out with --exclude."
+        parts += [as_table(table), remedy]
+    if untold := table.attrs["untold"]:
+        parts.append("\n".join(["It could not tell:", *(f"  {printable(line)}" for line in untold)]))
+    return "\n\n".join(parts)
