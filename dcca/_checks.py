@@ -7,6 +7,11 @@ from typing import Any
 from dcca._errors import DccaError
 
 
+def flag(name: str, value: Any) -> bool:
+    choice(name, value, [True, False])
+    return bool(value)
+
+
 def whole(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DccaError(f"{name} must be a whole number, at least {least}, but is {value!r}.")

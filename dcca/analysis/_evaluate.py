@@ -81,6 +81,7 @@ def evaluate(
     strata: Any = None,
     seed: int = 0,
     checkpoint: Path = None,
+    coarse: bool = True,
     max_sweeps: int = 100,
     client: Any = None,
     memory: str | int | None = None,
@@ -92,6 +93,7 @@ def evaluate(
     `held_out_correlation` and the median association `p_value` of each `approach`; ``result["splits"]`` has
     them for each split. With `along`, that block's chromosomes are taken one at a time, as in `scan`.
     Bounds are fixed, and covariates are as in `fit`; the association is tested beside them.
+    Every fit is a replicate, so `coarse` (as in `tune`) applies to all.
     """
     if outcome is None:
         raise DccaError("evaluate needs an outcome to test the held-out scores against.")
@@ -120,14 +122,14 @@ def evaluate(
     response, work = cohort.response, Work(2 * splits, scaled=1, converge=True)
     found: dict[str, Named | None] = {}
     assert response is not None
-    with Run(client, memory, progress, seed, checkpoint) as run:
+    with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         tests = np.array([cohort.draws(run.seed).subset(Stream.SPLIT, i, held) for i in range(splits)])
         if along is None:
-            run.admit(cohort, work)
-        waves = None if along is None else run.by_chromosome(cohort, along, work, starts=False)
+            run.admit(cohort, work, bounds=bounds)
+        waves = None if along is None else run.by_chromosome(cohort, along, work, starts=False, bounds=bounds)
         run.resume("evaluate", cohort, settings)
         for wave in waves or [{"": (cohort, run.problem(cohort, starts=False))}]:
-            problems = {label: problem for label, (_, problem) in wave.items() if problem}
+            problems = {label: problem.coarse for label, (_, problem) in wave.items() if problem}
             found |= dict.fromkeys(wave)
             if problems:
                 plan = run.plan(work, *problems.values())
@@ -152,7 +154,9 @@ def evaluate(
         cohort.notes.append(
             f"{unsettled} of {len(found) * splits * 2} fits did not converge in {max_sweeps} sweeps."
         )
-    root = xr.Dataset(attrs=attributes("evaluate", cohort, {**settings, "splits": splits}, seed))
+    root = xr.Dataset(
+        attrs=attributes("evaluate", cohort, {**settings, "splits": splits}, seed) | run.approximations()
+    )
     return xr.DataTree.from_dict({"/": root, **nodes})
 
 

@@ -16,7 +16,7 @@ from dcca.engine._tuning import Tuning
 from dcca.genome._labels import factorize, natural_order
 from dcca.inputs import _outcomes
 from dcca.inputs._blocks import as_assays
-from dcca.inputs._bounds import Penalties, with_default
+from dcca.inputs._bounds import Penalties, grid_of, with_default
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._outcomes import Outcome
 from dcca.solver.replicates._response import Response
@@ -39,6 +39,7 @@ def scan(
     shuffle: str | Sequence[str] | None = None,
     seed: int = 0,
     checkpoint: Path = None,
+    coarse: bool = True,
     outcome: Outcome | None = None,
     keep: float = 0.2,
     covariates: Any = None,
@@ -71,8 +72,14 @@ def scan(
     )
     cohort.voice_doubts()
     fits: dict[str, Nodes | None] = {}
-    with Run(client, memory, progress, seed, checkpoint) as run:
-        waves = run.by_chromosome(cohort, along, *tuning.works(cohort), starts=outcome is None)
+    with Run(client, memory, progress, seed, checkpoint, coarse) as run:
+        waves = run.by_chromosome(
+            cohort,
+            along,
+            *tuning.works(cohort),
+            starts=outcome is None,
+            bounds=grid_of(cohort.penalties, cohort.names),
+        )
         run.resume("scan", cohort, {**tuning.identity, "along": str(along)})
         for wave in waves:
             parts = {label: (part, problem) for label, (part, problem) in wave.items() if problem}
@@ -83,6 +90,7 @@ def scan(
             cohort.notes += [note for part, _ in wave.values() for note in part.notes]
     attrs = {
         **attributes("scan", cohort, vars(tuning), seed),
+        **run.approximations(),
         "along": str(along),
         "null": null_hypothesis(cohort, tuning.shuffle),
     }

@@ -8,7 +8,7 @@ import xarray as xr
 from dcca.engine._run import Path, Run
 from dcca.engine._tuning import Tuning
 from dcca.inputs._blocks import as_assays
-from dcca.inputs._bounds import Penalties
+from dcca.inputs._bounds import Penalties, grid_of
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._outcomes import Outcome
 
@@ -24,6 +24,7 @@ def tune(
     shuffle: str | Sequence[str] | None = None,
     seed: int = 0,
     checkpoint: Path = None,
+    coarse: bool = True,
     components: int = 1,
     outcome: Outcome | None = None,
     keep: float = 0.2,
@@ -60,6 +61,9 @@ def tune(
         The same seed gives the same shuffles and folds on any cluster.
     checkpoint
         A file that keeps finished replicates, so that a rerun does only the rest.
+    coarse
+        Whether shuffles and folds may run on the means of neighbouring probes of a large `Fused` block, and
+        starts on a sketch of a block with over 1,000 samples. The reported fit uses every probe either way.
     """
     cohort = Cohort(
         as_assays(blocks),
@@ -75,8 +79,13 @@ def tune(
     )
     counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "max_sweeps": max_sweeps}
     tuning = Tuning.of(cohort, criterion, shuffle, components=components, **counts)
-    with Run(client, memory, progress, seed, checkpoint) as run:
-        run.admit(cohort, *tuning.works(cohort), components=components)
+    with Run(client, memory, progress, seed, checkpoint, coarse) as run:
+        run.admit(
+            cohort,
+            *tuning.works(cohort),
+            components=components,
+            bounds=grid_of(cohort.penalties, cohort.names),
+        )
         run.resume("tune", cohort, tuning.identity)
         (nodes,) = tuning.results(run, {"": (cohort, run.problem(cohort, starts=outcome is None))})
     return xr.DataTree.from_dict(nodes)

@@ -24,6 +24,7 @@ from dcca.cli import _options as options
 )
 @options.keep_option
 @options.max_sweeps_option
+@options.coarse_option
 @options.replicate_options
 @options.output_options
 @options.run_options

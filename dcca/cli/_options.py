@@ -106,6 +106,11 @@ replicate_options = _together(
         help="Keep finished replicates in this file or URL, so that a rerun resumes.",
     ),
 )
+coarse_option = click.option(
+    "--coarse/--no-coarse",
+    default=True,
+    help="Let replicates run on the means of neighbouring probes, and on sketches of many samples.",
+)
 output_options = _bundle(
     "output",
     Output,
@@ -130,6 +135,7 @@ trial_options = _together(
     ),
     keep_option,
     max_sweeps_option,
+    coarse_option,
     replicate_options,
 )
 search_options = _together(

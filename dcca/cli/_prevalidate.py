@@ -47,6 +47,7 @@ from dcca.cli import _options as options
 @click.option("--alpha", type=float, help="Ridge penalty.  [default: the number of features]")
 @options.block_options
 @options.keep_option
+@options.coarse_option
 @options.replicate_options
 @options.output_options
 @options.run_options

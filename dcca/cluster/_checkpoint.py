@@ -78,6 +78,19 @@ def _differences(then: Any, now: Any, name: str = "") -> list[str]:
     return [f"{name} (was {json.dumps(then)}, now {json.dumps(now)})"]
 
 
+def stored_identity(path: PathLike) -> Mapping[str, Any] | None:
+    """That of the checkpoint at `path`, if there is one. `Checkpoint` refuses any other file."""
+    place = Place.at(path)
+
+    def header() -> Any:
+        with place.fs.open(place.path, "rb") as file:
+            start = file.read(9 + len(_OPENING))
+            return _record(start + file.readline()) if start.endswith(_OPENING) else None
+
+    found = place.ask(header) if place.kind() == "file" else None
+    return found and found.get("identity")
+
+
 class Checkpoint:
     """`identity` holds all that the replicates depend on, and must match that of an existing file."""
 

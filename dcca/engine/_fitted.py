@@ -14,10 +14,9 @@ from dcca.inputs._covariates import terms
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._training import screening_scores
 from dcca.solver.blocks._view import View
-from dcca.solver.fitting._batch import Solution, TooManyComponents
-from dcca.solver.fitting._problem import Problem
+from dcca.solver.fitting._batch import Solution
+from dcca.solver.fitting._problem import Problem, TooManyComponents
 from dcca.solver.fitting._sweeps import over_pairs
-from dcca.solver.replicates._sampling import Replicate
 
 Nodes = dict[str, xr.Dataset]
 _OWN = {
@@ -29,10 +28,11 @@ _OWN = {
 def by_feature(cohort: Cohort, k: int, view: View, values: np.ndarray, fill: Any) -> np.ndarray:
     """From the view's features (first axis) to all those of the assay."""
     rows, values = view.data.expand(view.features, values)
-    return _spread(cohort, k, values, fill, rows)
+    return by_row(cohort, k, values, fill, rows)
 
 
-def _spread(cohort: Cohort, k: int, values: np.ndarray, fill: Any, rows: Any = slice(None)) -> np.ndarray:
+def by_row(cohort: Cohort, k: int, values: np.ndarray, fill: Any, rows: Any = slice(None)) -> np.ndarray:
+    """From some rows of the source to all the features of the assay."""
     count = len(cohort.assays[k].matrix)
     every = np.full((count, *values.shape[1:]), fill)
     every[np.arange(count)[cohort.used[k]][rows]] = values
@@ -54,8 +54,8 @@ def block_node(
     scale[rows] = data.scale[rows] / gain
     variables = {
         **variables,
-        "center": ("feature", _spread(cohort, k, np.where(tally.empty, np.nan, data.center), np.nan)),
-        "scale": ("feature", _spread(cohort, k, scale, np.nan)),
+        "center": ("feature", by_row(cohort, k, np.where(tally.empty, np.nan, data.center), np.nan)),
+        "scale": ("feature", by_row(cohort, k, scale, np.nan)),
     }
     taken = {
         *_OWN,
@@ -135,9 +135,8 @@ def last_fit(
     problem: Problem, cohort: Cohort, bounds: np.ndarray, components: int, max_sweeps: int, pool: Pool
 ) -> tuple[Solution, list[dict[str, Any]]]:
     """Fit to convergence. Also gives each block's own variables."""
-    batch = problem.batch([Replicate(response=cohort.response)], pool)
     try:
-        solution = batch.components(bounds, components, max_sweeps)
+        batch, solution = problem.fitted(cohort.response, bounds, components, max_sweeps, pool)
     except TooManyComponents as held:
         raise DccaError(
             f"{components} components were asked for, but the data hold only {held.args[0]}. Ask for no more."

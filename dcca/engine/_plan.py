@@ -14,12 +14,14 @@ from dcca._memory import UNTRIMMED_BYTES
 from dcca.cluster._runner import Runner
 from dcca.cluster.shares._layout import Layout
 from dcca.cluster.shares._resident import RESIDENT_BYTES, SCORED_BYTES
+from dcca.engine._level import Level
 from dcca.engine._memory import WORK, Memory
 from dcca.inputs._cohort import Cohort
+from dcca.solver.blocks._coarse import CELL_BYTES
 from dcca.solver.blocks._data import LABEL_BYTES, READING_CHUNKS, tile_rows
 from dcca.solver.blocks._gram import GRAM_BYTES
 from dcca.solver.blocks._listed import LISTED_BYTES
-from dcca.solver.blocks._proxy import PROXY_BYTES
+from dcca.solver.blocks._proxy import PROXY_BYTES, proxy_rank
 from dcca.solver.blocks._rescale import SCALING_BYTES, SCALING_CHUNKS
 from dcca.solver.blocks._view import View, tile_bytes
 from dcca.solver.fitting._batch import COMPONENT_BYTES
@@ -65,21 +67,24 @@ class Plan:
 class Planner:
     """For one cohort. Its figures hold for the raw blocks, and tighten once they are `measured`."""
 
-    def __init__(self, runner: Runner, memory: Memory, cohort: Cohort, components: int, columns: int) -> None:
+    def __init__(
+        self, runner: Runner, memory: Memory, cohort: Cohort, components: int, columns: int, level: Level
+    ) -> None:
         """`columns` is the most covariates that there will be."""
         self._runner, self._memory, self._penalties, self._n = runner, memory, cohort.penalties, len(cohort)
-        self._sizes = [  # of each block's chromosomes
-            np.array([source.shape[0]]) if source.chromosome is None else np.bincount(source.chromosome)
-            for source in cohort.sources
+        widths, self._sketch = level.widths(cohort), level.sketch
+        self._sizes = [
+            -(-source.sizes // width) for source, width in zip(cohort.sources, widths, strict=True)
         ]
+        self._cells = float(CELL_BYTES * self._n * self._features[np.array(widths) > 1].sum())
         self._rough, self._streams = [1.0] * len(self._sizes), True
         self._components, self._columns, self._starts = components, columns, 1 + cohort.robust
         self._tries = self._starts * (1 + any(penalty.sign for penalty in cohort.penalties))
         self._chunk = max(source.chunk_bytes for source in cohort.sources)
-        self._raw = int(self._features.sum())
+        self._raw = sum(source.shape[0] for source in cohort.sources)
         self.data = float(self._raw * 4 * (self._n + 1))  # what the cache would hold
         roomy = max(runner.budget.bytes / 2, 8 * USUAL_STEPS * self._raw)
-        self.gram = cohort.robust or self._gram_work * runner.threads + self._proxies <= roomy
+        self.gram = cohort.robust or level.sketch or self._gram_work * runner.threads + self._proxies <= roomy
 
     def measured(self, views: Sequence[View], data: float) -> None:
         self._sizes = [np.array([v.p]) if v.track is None else np.diff(v.track.edges) for v in views]
@@ -96,18 +101,22 @@ class Planner:
         return np.array([sizes.sum() for sizes in self._sizes])
 
     @property
+    def _ranks(self) -> np.ndarray:
+        return np.array([proxy_rank(self._n, p, self._sketch) for p in self._features])
+
+    @property
     def _proxies(self) -> float:
-        return float(PROXY_BYTES * self._n * np.minimum(self._features, self._n).sum() * self._starts)
+        return float(PROXY_BYTES * self._n * self._ranks.sum() * self._starts)
 
     @property
     def _gram_work(self) -> float:
-        return float(GRAM_BYTES * self._n * min(self._features.max(), self._n))
+        return float(GRAM_BYTES * self._n * self._ranks.max())
 
     @property
     def fixed(self) -> float:
         """What one process holds of a problem throughout."""
         kept = 2 - 1 / self._starts  # a flattened proxy is kept in two forms
-        return LABEL_BYTES * self._raw + self.gram * kept * self._proxies
+        return LABEL_BYTES * self._raw + self._cells + self.gram * kept * self._proxies
 
     @property
     def _task(self) -> float:
@@ -120,15 +129,13 @@ class Planner:
         return self._task * self._runner.threads
 
     def _starting(self, replicates: int) -> float:
-        return start_bytes(
-            (np.minimum(self._features, self._n) if self.gram else self._features).sum(), replicates
-        )
+        return start_bytes((self._ranks if self.gram else self._features).sum(), replicates)
 
     @property
     def last_fit(self) -> float:
         """The fit to convergence whose weights are the result."""
         each = LISTED_BYTES + SETTLING_BYTES * self._tries + COMPONENT_BYTES * self._components
-        return float(self._features.sum() * each + self._starting(1))
+        return float(self._raw * each + self._starting(1))
 
     @property
     def _scores(self) -> float:
@@ -153,7 +160,7 @@ class Planner:
     def working(self, batches: float = 0) -> float:
         """What to reserve for a step whose batches take so much."""
         setting_out = max(self._starting(_WIDEST), self.gram * self._gram_work) * self._runner.threads
-        return max(batches, setting_out, self.last_fit)
+        return max(batches, setting_out, self._cells, self.last_fit)
 
     def admit(self, works: Sequence[Work]) -> None:
         """Choose the number of threads, or refuse a budget that cannot work."""
@@ -166,8 +173,12 @@ class Planner:
         ]
         least = max(self._starting(1), self.gram * self._gram_work, *one_replicate)
         sweeps = sum(w.replicates * w.fits * (_USUAL_SWEEPS if w.converge else _SHORT_SWEEPS) for w in works)
-        tiny = max(sweeps * self._tries, _USUAL_SWEEPS) * self._n * self._raw < _TINY
-        fixed = self.fixed + self._memory.reserved("problem", "threads", WORK) + max(self.last_fit - least, 0)
+        tiny = max(sweeps * self._tries * self._features.sum(), _USUAL_SWEEPS * self._raw) * self._n < _TINY
+        fixed = (
+            self.fixed
+            + self._memory.reserved("problem", "threads", WORK)
+            + max(self.last_fit - least, self._cells - least, 0)
+        )
         self._runner.fit_within(fixed, self._task + least, tiny=tiny)
         self._reserve()
         self._memory.reserve(WORK, self.working())

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from dcca._checks import infinite, whole
+from dcca._checks import flag, infinite, whole
 from dcca._errors import DccaError
 from dcca._memory import release_freed
-from dcca.cluster._checkpoint import Checkpoint
+from dcca.cluster._checkpoint import Checkpoint, stored_identity
 from dcca.cluster._runner import Runner
 from dcca.cluster._stage import Stage
+from dcca.engine._level import Level
 from dcca.engine._memory import WORK, Memory
 from dcca.engine._plan import Plan, Planner, Work
 from dcca.engine._provenance import identity
@@ -75,7 +76,12 @@ class Run:
         progress: bool = False,
         seed: int = 0,
         checkpoint: Path = None,
+        coarse: bool = False,
     ) -> None:
+        """A checkpoint whose replicates were not `coarse` goes on as it began."""
+        begun = stored_identity(checkpoint) if flag("coarse", coarse) and checkpoint is not None else None
+        self._coarse, self._level = coarse and (begun is None or "coarse" in begun), Level()
+        self._approximate: dict[Cohort, tuple[dict[str, int], set[str]]] = {}
         self.seed, self._path = whole("seed", seed, 0), checkpoint
         self._cache = Cache()
         self.runner = Runner(client, memory, progress, self._cache)
@@ -98,15 +104,23 @@ class Run:
         return self.runner.pool(self._sharding.layout)
 
     def admit(
-        self, cohort: Cohort, *works: Work, components: int = 1, later_covariates: int = 0, held: float = 0
+        self,
+        cohort: Cohort,
+        *works: Work,
+        components: int = 1,
+        later_covariates: int = 0,
+        held: float = 0,
+        bounds: np.ndarray | None = None,
     ) -> None:
         """Before any work, refuse too little memory, and workers that cannot read the cohort.
 
-        The analysis will hold `held` bytes of its own.
+        The analysis will hold `held` bytes of its own. A coarse level is made fine enough for its `bounds`.
         """
         self.runner.budget.after(partial(_rehearse, cohort.penalties, any(work.scaled for work in works)))
         columns = cohort.covariates.matrix.shape[1] + later_covariates
-        self.planner = Planner(self.runner, self.memory, cohort, components, columns)
+        if self._coarse and bounds is not None:
+            self._level = Level.coarse(cohort, np.atleast_2d(bounds), self.runner.budget.bytes)
+        self.planner = Planner(self.runner, self.memory, cohort, components, columns, self._level)
         self.memory.reserve("results", held)
         self.planner.admit(works)
         self._sharding.lay_out(self.planner, cohort.sources)
@@ -116,7 +130,9 @@ class Run:
         """Open any checkpoint. `settings` holds what each replicate depends on, and so not their number."""
         if self._path is not None:
             found = identity(kind, cohort, self.pool, responses)
-            self._checkpoint = Checkpoint(self._path, {**found, **settings, "seed": self.seed})
+            self._checkpoint = Checkpoint(
+                self._path, {**found, **settings, **self._level.identity(cohort), "seed": self.seed}
+            )
 
     def standardized(
         self, cohort: Cohort, k: int, *, gram: bool = False, dtype: Any = np.float32, runs: bool = True
@@ -128,6 +144,7 @@ class Run:
                 runs=runs and cohort.penalties[k].counted,
                 spikes=cohort.spikes,
                 gram=gram,
+                cell_width=self._level.widths(cohort)[k],
                 dtype=dtype,
                 cache=self._cache,
                 pool=self.pool,
@@ -141,28 +158,45 @@ class Run:
 
     def problem(self, cohort: Cohort, *, starts: bool = True) -> Problem:
         """The cohort, standardised and adjusted. Fits to all the samples and features need `starts`."""
-        gram, covariates = self.planner.gram, cohort.covariates.matrix
+        gram, covariates, widths = self.planner.gram, cohort.covariates.matrix, self._level.widths(cohort)
+        at_once = gram and starts and covariates.shape[1] == 1 and not self._level.sketch
         with self.progress.bar("Standardising"):
-            members = []
-            for k, penalty in enumerate(cohort.penalties):
-                view, tally = self.standardized(cohort, k, gram=gram and starts and covariates.shape[1] == 1)
-                members.append(Member.of(view, penalty, tally.proxy))
-            problem = Problem(members, covariates, cohort.design, gram, cohort.robust, cohort.keep)
+            members = {}
+            for k in np.argsort(widths, kind="stable").tolist():  # what replicates read gets the cache first
+                view, tally = self.standardized(cohort, k, gram=at_once and widths[k] == 1)
+                members[k] = Member.of(view, cohort.penalties[k], tally.proxy, tally.cells)
+            options = gram, cohort.robust, cohort.keep, self._level.sketch
+            problem = Problem([members[k] for k in sorted(members)], covariates, cohort.design, *options)
             problem = problem.prepared(self.pool, starts=starts)
+        self._approximate[cohort] = (
+            {name: w for name, w, m in zip(cohort.names, widths, problem.members, strict=True) if m.coarse},
+            {
+                name
+                for name, view in zip(cohort.names, problem.coarse.views, strict=True)
+                if problem.sketches(view)
+            },
+        )
         for name, view in zip(cohort.names, problem.views, strict=True):
             if not view.p:
                 raise ConstantBlock(name)
         release_freed()
         return problem
 
+    def approximations(self, cohort: Cohort | None = None) -> dict[str, Any]:
+        """A result's record of how a cohort's replicates ran, or the coarsest of all the run's."""
+        records = [x for key, x in self._approximate.items() if cohort in (None, key)]
+        widths = sorted((width, name) for coarse, _ in records for name, width in coarse.items())
+        sketched = sorted({name for _, names in records for name in names})
+        return {"coarse": {name: width for width, name in widths}, "sketched": sketched}
+
     def by_chromosome(
-        self, cohort: Cohort, along: str, *works: Work, starts: bool
+        self, cohort: Cohort, along: str, *works: Work, starts: bool, bounds: np.ndarray
     ) -> Iterator[dict[str, tuple[Cohort, Problem | None]]]:
         """The parts of the cohort by label, as many at a time as memory holds. A constant one has no
         problem."""
         parts = dict(cohort.by_chromosome(along))
         largest = max(parts.values(), key=lambda part: sum(source.nbytes for source in part.sources))
-        self.admit(largest, *works)
+        self.admit(largest, *works, bounds=bounds)
         each = self.planner.fixed + self.planner.last_fit
         whole_study = sum(source.nbytes for source in cohort.sources)
         fitting = int((self.memory.free - whole_study) * _PARTS_SHARE // each)

@@ -90,7 +90,7 @@ class Sharding:
         if names <= self._read_whole:  # the caches are full of other workers' shares
             self._cache.clear()
             self._read_whole.clear()
-        gathered = not all(stays(member.penalty, self.layout) for member in problem.members)
+        gathered = not all(stays(m.penalty, self.layout) and m.cells is None for m in problem.members)
         widths = [int(self._held(view.data, np.diff(view.data.edges)).max()) for view in problem.views]
         return planner.plan_sharded(work, self.layout, share, np.array(widths), gathered)
 

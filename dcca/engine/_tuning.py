@@ -102,12 +102,12 @@ class Tuning:
         """The nodes of each part's result. The parts have the same samples and penalties, and a part's key
         tells its stages from the others' in a checkpoint."""
         cohorts, problems = zip(*parts.values(), strict=True)
-        cohort = cohorts[0]
+        cohort, coarse = cohorts[0], [problem.coarse for problem in problems]
         grid = grid_of(cohort.penalties, cohort.names)
 
         def replicates(work: Work, name: str, stage: Any, draws: Any) -> list[Any]:
-            plan = run.plan(work, *problems)
-            searches = (Search(problem, grid, self.sweeps, cohort.response, plan) for problem in problems)
+            plan = run.plan(work, *coarse)
+            searches = (Search(problem, grid, self.sweeps, cohort.response, plan) for problem in coarse)
             pairs = zip(parts, searches, strict=True)
             return run.replicates(
                 *(stage(s, key + name, draws, work.replicates, name.title()) for key, s in pairs)
@@ -122,7 +122,7 @@ class Tuning:
         if folding.replicates:
             folded = replicates(folding, "folds", fold_stage, folds_of(cohort, self.folds, run.seed))
         tables = [self._table(grid, *found) for found in zip(permuted, folded, strict=True)]
-        for part, problem, (_, p_value) in zip(cohorts, problems, tables, strict=True):
+        for part, problem, (_, p_value) in zip(cohorts, coarse, tables, strict=True):
             if p_value <= LEVEL:
                 check_noise(run, part, problem, grid, self.sweeps, [shuffles])
         side_by_side = len(parts) > 1 and run.runner.local
@@ -140,7 +140,7 @@ class Tuning:
         for part, problem, found, (table, p_value) in zip(cohorts, problems, fits, tables, strict=True):
             nodes = labelled(run, part, problem, found, self.max_sweeps)
             nodes["/"]["p_value"] = p_value
-            nodes["/"].attrs = attributes("tune", part, vars(self), run.seed)
+            nodes["/"].attrs = attributes("tune", part, vars(self), run.seed) | run.approximations(part)
             nodes["/"].attrs["null"] = null_hypothesis(part, self.shuffle)
             results.append({**nodes, "tuning": table})
         return results

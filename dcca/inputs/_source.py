@@ -82,6 +82,11 @@ class Source(Chunked):
         self.nbytes = p * width
         self.chunk_bytes = int(np.diff(self.edges).max(initial=0)) * width
 
+    @property
+    def sizes(self) -> np.ndarray:
+        """The rows on each chromosome, or in all."""
+        return np.array([self.shape[0]]) if self.chromosome is None else np.bincount(self.chromosome)
+
     def cut(self, chunks: range) -> Source:
         part, edges = copy.copy(self), self.edges[chunks.start : chunks.stop + 1]
         part.edges, part.shape = edges - edges[0], (int(edges[-1] - edges[0]), self.shape[1])

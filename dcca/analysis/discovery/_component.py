@@ -13,7 +13,6 @@ from dcca.analysis.discovery._test import test
 from dcca.engine._fitted import by_feature
 from dcca.solver.blocks._listed import Listed
 from dcca.solver.fitting._batch import Batch, Solution
-from dcca.solver.replicates._sampling import Replicate
 
 _TAIL = 0.01  # the weight of a score's skewness in choosing its sign
 
@@ -72,8 +71,7 @@ def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
     round_ = round_.after(bounds)
     run.make_room()
     with run.progress.bar(f"Component {round_.number}: fit"):
-        batch = round_.problem.batch([Replicate(response=round_.cohort.response)], run.pool)
-        fit = batch.fit(bounds, settings.max_sweeps)
+        batch, fit = round_.problem.fitted(round_.cohort.response, bounds, 1, settings.max_sweeps, run.pool)
     if _direction(batch, fit) < 0:
         fit = replace(fit, weights=[0.0 - weights for weights in fit.weights], scores=-fit.scores)
     held_out, pooled = folds.refit(bounds, fit.scores[0] if significant else None)
@@ -105,5 +103,5 @@ def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
         held_out,
         variables,
         unadjusted,
-        cleaned(round_.problem, fit.scores[0]),
+        cleaned(round_.problem.coarse, fit.scores[0]),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from dcca.analysis.loci._search import for_discovery
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
 from dcca.inputs._blocks import as_assays
-from dcca.inputs._bounds import Penalties
+from dcca.inputs._bounds import Penalties, grid_of
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._outcomes import Outcome
 from dcca.solver.fitting._problem import Problem
@@ -77,6 +78,7 @@ def discover(
     clinical: Any = None,
     seed: int = 0,
     checkpoint: Path = None,
+    coarse: bool = True,
     client: Any = None,
     memory: str | int | None = None,
     progress: bool = False,
@@ -131,15 +133,17 @@ def discover(
     columns = unadjusted_columns(cohort, clinical := clinical_of(blocks, clinical))
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
     search = for_discovery(blocks, penalty, alpha, fdr, clinical, **given) if loci else None
-    with Run(client, memory, progress, seed, checkpoint) as run:
+    with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         scores = min(len(cohort.names) * (components - 1), len(cohort))
-        run.admit(cohort, *settings.works(cohort), later_covariates=scores)
+        grid = grid_of(cohort.penalties, cohort.names)
+        admit = partial(run.admit, cohort, *settings.works(cohort), later_covariates=scores, bounds=grid)
+        admit()
         run.resume("discover", cohort, settings.identity)
         focal = {}
         if search is not None:
             search.admit(run)
             focal = loci_nodes(run, search, search.find(run), under="loci")
-            run.admit(cohort, *settings.works(cohort), later_covariates=scores)
+            admit()
         base, found = run.problem(cohort), []
         for doubt in _doubts.about_blocks(cohort, base.views):
             cohort.warn(doubt)
@@ -152,6 +156,6 @@ def discover(
     follows = _doubts.followed(cohort, nodes, columns)
     for doubt in _doubts.about_components(cohort, nodes, follows):
         cohort.warn(doubt)
-    nodes["/"].attrs = attributes("discover", cohort, vars(settings), run.seed)
+    nodes["/"].attrs = attributes("discover", cohort, vars(settings), run.seed) | run.approximations()
     nodes["/"].attrs |= {"null": null_in_words(cohort, settings), "follows": follows}
     return xr.DataTree.from_dict(nodes | focal)

@@ -47,13 +47,17 @@ class Round:
         problem = replace(self.problem, members=members, design=design[np.ix_(kept, kept)])
         return replace(self, problem=problem, indices=self.indices[kept]).after(design)
 
-    def search(self, work: Work, grid: np.ndarray, sweeps: int) -> Search:
-        return Search(self.problem, grid, sweeps, self.cohort.response, self.run.plan(work, self.base))
+    def search(self, work: Work, grid: np.ndarray, sweeps: int, *, coarse: bool = True) -> Search:
+        problem, base = (self.problem.coarse, self.base.coarse) if coarse else (self.problem, self.base)
+        return Search(problem, grid, sweeps, self.cohort.response, self.run.plan(work, base))
 
     def stage(self, search: Search, task: Task, count: int, *key: Any) -> Stage:
         name = f"{task.name} {self.number} {self.after(search.grid, *key).history}"
         label = f"Component {self.number}: {task.name}"
         return search.stage(name, task.function, task.draws, count, task.fields, label)
 
-    def replicates(self, task: Task, work: Work, grid: np.ndarray, sweeps: int) -> Named:
-        return self.run.replicates(self.stage(self.search(work, grid, sweeps), task, work.replicates))[0]
+    def replicates(
+        self, task: Task, work: Work, grid: np.ndarray, sweeps: int, *, coarse: bool = True
+    ) -> Named:
+        search = self.search(work, grid, sweeps, coarse=coarse)
+        return self.run.replicates(self.stage(search, task, work.replicates))[0]

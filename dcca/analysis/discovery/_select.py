@@ -9,7 +9,7 @@ from dcca.analysis.discovery._held_out import REFIT_SWEEPS
 from dcca.analysis.discovery._round import Round, Task
 from dcca.analysis.discovery._settings import scaled_share, shuffles_for
 from dcca.cluster._stage import Bits, Named
-from dcca.engine._fitted import by_feature
+from dcca.engine._fitted import by_feature, by_row
 from dcca.engine._plan import Work
 from dcca.engine._search import Search
 from dcca.solver.blocks._listed import Listed
@@ -84,7 +84,9 @@ def loadings(round_: Round, k: int, pooled: np.ndarray, significant: bool) -> di
     if penalty.ordered:
         work = Work(max(_SHUFFLES, shuffles_for(settings.fdr)), scaled=1)
         task = Task("threshold", _peaks, target, {"peak": ()})
-        peaks = np.sort(round_.after(k).replicates(task, work, np.zeros((1, 0)), 0)["peak"]) / root
+        peaks = (
+            np.sort(round_.after(k).replicates(task, work, np.zeros((1, 0)), 0, coarse=False)["peak"]) / root
+        )
         reached = len(peaks) - np.searchsorted(peaks, abs(loading))
         q = np.where(np.isnan(loading), np.nan, (1 + reached) / (1 + len(peaks)))
         cut = np.r_[0, peaks][-int(settings.fdr * (1 + len(peaks)) + 1e-9)]
@@ -116,7 +118,7 @@ def stability(round_: Round, bounds: np.ndarray, full: np.ndarray) -> list[dict[
     cohort, problem, count = round_.cohort, round_.problem, round_.settings.halves
     if not count or problem.n // 2 < np.linalg.matrix_rank(problem.covariates) + SPARE:
         return [{} for _ in round_.indices]
-    draws, edges = cohort.draws(round_.run.seed), np.cumsum([view.data.p for view in problem.views])
+    draws, edges = cohort.draws(round_.run.seed), np.cumsum([view.data.p for view in problem.coarse.views])
     halves = np.array([draws.subset(Stream.HALF, i, problem.n // 2) for i in range(count)])
     task = Task("halves", _nonzero, (halves, full), {"nonzero": Bits(int(edges[-1]))})
     work, sweeps = (
@@ -124,7 +126,10 @@ def stability(round_: Round, bounds: np.ndarray, full: np.ndarray) -> list[dict[
         min(round_.settings.max_sweeps, REFIT_SWEEPS),
     )
     shares = np.split(round_.replicates(task, work, bounds[None], sweeps)["nonzero"].mean(axis=0), edges[:-1])
-    return [
-        {"stability": by_feature(cohort, k, view, share[view.features], np.nan)}
-        for k, view, share in zip(round_.indices, problem.views, shares, strict=True)
-    ]
+    found = []
+    for k, member, share in zip(round_.indices, problem.members, shares, strict=True):
+        rows, features = member.view.data.expand(member.view.features, member.view.features)
+        cells = member.coarse and member.coarse.cells
+        values = share[cells.of_rows(rows) if cells else features]
+        found.append({"stability": by_row(cohort, k, values, np.nan, rows)})
+    return found

@@ -79,7 +79,7 @@ def _factors(round_: Round) -> list[np.ndarray]:
     """In a fit to many blocks the others can drown a single pair, so each pair is also compared alone."""
     if len(round_.indices) == 2 or round_.cohort.response is not None:
         return []
-    return [member.proxy.leading() for member in round_.problem.members if member.proxy is not None]
+    return [member.proxy.leading() for member in round_.problem.coarse.members if member.proxy is not None]
 
 
 def _series(round_: Round) -> list[Shuffles]:
@@ -130,5 +130,5 @@ def test(round_: Round) -> Test:
     p_value[i, j], z[i, j] = pair_tests(correlation, moved[:, i] | moved[:, j], pooled=count > 2)
     p_value[j, i], z[j, i] = p_value[i, j], z[i, j]
     if _kind(cohort) is Kind.ORDER and np.nanmin(p_value) <= settings.alpha:
-        check_noise(round_.run, cohort, round_.problem, grid, settings.sweeps, series)
+        check_noise(round_.run, cohort, search.problem, grid, settings.sweeps, series)
     return Test(p_value, z)

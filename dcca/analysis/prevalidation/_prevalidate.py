@@ -59,6 +59,7 @@ def prevalidate(
     intercept: bool = True,
     seed: int = 0,
     checkpoint: Path = None,
+    coarse: bool = True,
     client: Any = None,
     memory: str | int | None = None,
     progress: bool = False,
@@ -91,8 +92,8 @@ def prevalidate(
         ``misses=None`` leaves the predictor continuous.
     alpha
         The ridge penalty on standardised features; their number by default.
-    penalty, keep
-        For the ``"cca"`` rule, as in `fit`.
+    penalty, keep, coarse
+        For the ``"cca"`` rule, as in `tune`. `coarse` applies to every training of it.
     intercept
         Whether the outer model and the linear rules have one.
     """
@@ -120,7 +121,7 @@ def prevalidate(
     }
     if rule is None:
         rule = "centroid" if response.kind == "multiclass" else "ridge"
-    with Run(client, memory, progress, seed, checkpoint) as run:
+    with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         trainings = (splits.max() + 2) * (
             repeats + permutations + 2 * bootstraps + cross_validate * splits.max()
         )
@@ -139,7 +140,7 @@ def prevalidate(
         **{why: list(map(str, shared.labels[who])) for why, who in lacking.items() if who.any()},
     }
     attrs |= {"model": _MODELS[response.kind], "positive": response.classes[1] if response.classes else None}
-    nodes["/"].attrs.update(attrs)
+    nodes["/"].attrs.update(attrs | run.approximations())
     return xr.DataTree.from_dict(nodes)
 
 
@@ -234,8 +235,9 @@ def _rule(
         )
     choice("rule", rule := rule.replace("-", "_"), RULES)
     if rule == "cca":
-        run.admit(cohort, work := Work(trainings, scaled=cohort.keep, converge=True))
-        problem, bounds = run.problem(cohort, starts=False), bounds_of(cohort.penalties, cohort.names)
+        bounds = bounds_of(cohort.penalties, cohort.names)
+        run.admit(cohort, work := Work(trainings, scaled=cohort.keep, converge=True), bounds=bounds)
+        problem = run.problem(cohort, starts=False).coarse
         plan = run.plan(work, problem)
         return _rules.SupervisedCca(problem, bounds, plan.batch), plan, {"rule": rule}
     centroid = rule == "centroid"

@@ -14,7 +14,7 @@ class Chunked(ABC):
     edges: np.ndarray  # chunk i has the rows edges[i] to edges[i + 1]
     present: np.ndarray  # the samples that the array has; the others read as missing
     chromosome: np.ndarray | None  # each row's number, if the rows are in genome order
-    nbytes: int
+    nbytes: int  # that a pass has to read. What has none is never divided among workers
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -26,6 +26,6 @@ class Chunked(ABC):
     def chunk(self, number: int) -> np.ndarray:
         """Its values in C order, as float32 or float64."""
 
-    @abstractmethod
     def cut(self, chunks: range) -> Chunked:
         """Only these chunks, with their rows numbered from 0."""
+        raise NotImplementedError

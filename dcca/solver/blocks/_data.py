@@ -42,11 +42,15 @@ class Chunk:
         values = np.empty((len(rows), raw.shape[1]), dtype)
         standardize(raw, rows, center[rows], 1 / scale[rows], values)
         if present is None:
-            return cls(values, (np.zeros(len(rows) + 1, np.int32), np.zeros(0, np.int32)))
+            return cls.without_gaps(values)
         row, at = np.nonzero(np.isnan(raw)[rows] & present)
         return cls(
             values, (np.searchsorted(row, np.arange(len(rows) + 1)).astype(np.int32), at.astype(np.int32))
         )
+
+    @classmethod
+    def without_gaps(cls, values: np.ndarray) -> Chunk:
+        return cls(values, (np.zeros(len(values) + 1, np.int32), np.zeros(0, np.int32)))
 
     @property
     def nbytes(self) -> int:

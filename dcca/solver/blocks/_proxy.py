@@ -1,9 +1,12 @@
-"""Proxies: short matrices with the same XX' as a block, on which starts are cheap."""
+"""Proxies: short matrices with the same XX' as a block, on which starts are cheap.
+
+With many samples and features, a sketch of the leading directions stands in for an exact one.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,23 +14,34 @@ from dcca.solver.blocks._gram import gram_factors
 from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._view import View
 from dcca.solver.replicates._sampling import Sampling
-from dcca.solver.replicates._shuffles import Even
+from dcca.solver.replicates._shuffles import Even, Shuffling
 
 PROXY_BYTES = 4  # of an entry
+_EXACT = 1000  # samples or features up to which an exact proxy is cheap
+_SKETCHED, _PASSES = 128, 3  # a sketch's directions, and the passes that find them
 _FLAT = 0.9  # the quantile at which a flattened proxy's eigenvalues are capped
 _CLEAR = 1.5  # times that; the largest eigenvalue of wide noise stays below it
 _LEFT = 0.01  # of a sample that the covariates explain wholly, as when it is alone in a batch
 
 
+def proxy_rank(n: int, p: int, sketch: bool) -> int:
+    """The most rows that a proxy has, if a `sketch` is allowed."""
+    return _SKETCHED if sketch and min(n, p) > _EXACT else min(n, p)
+
+
 @dataclass(frozen=True)
 class Proxy:
-    rows: np.ndarray  # at most n x n
+    rows: np.ndarray  # rank x samples
+    sketched: bool = False
 
     def _spectrum(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues beyond rounding, over their usual largest; and their vectors among the rows."""
         values, vectors = np.linalg.eigh((rows @ rows.T).astype(np.float64))
         real = values > 1e-6 * values[-1]
-        return values[real] / (np.quantile(values[real], _FLAT) if real.any() else 1), vectors[:, real]
+        values, vectors = values[real], vectors[:, real]
+        # A sketch is capped at the same eigenvalue, counting from the top, as the largest exact proxy.
+        quantile = max(1 - (1 - _FLAT) * _EXACT / max(len(values), 1), 0) if self.sketched else _FLAT
+        return values / (np.quantile(values, quantile) if len(values) else 1), vectors
 
     def flattened(self, even: Even | None = None) -> np.ndarray:
         """With the largest eigenvalues capped, so that no factor of the block's own can lead a start.
@@ -55,6 +69,39 @@ def proxies(views: Sequence[View], sampling: Sampling, pool: Pool = SERIAL) -> l
     return [Proxy(rows) for rows in gram_factors(views, sampling, pool)]
 
 
+def _times_gram(shared: tuple[Sequence[View], np.ndarray], chunks: range) -> np.ndarray:
+    """Each view's vectors (views x directions x samples) times its XX' over these chunks."""
+    views, vectors = shared
+    out, roots = np.zeros_like(vectors), [None if v.count is None else np.sqrt(v.count) for v in views]
+    for number in chunks:
+        chunk = views[0].data.chunk(number)
+        for i, view in enumerate(views):
+            for _, tile in view.tiles_of(number, chunk, roots[i]):
+                out[i] += vectors[i] @ tile.T @ tile
+    return out
+
+
+def sketches(views: Sequence[View], sampling: Sampling, seed: int, pool: Pool = SERIAL) -> list[Proxy]:
+    """`proxies` of low rank, by subspace iteration and the Nyström form Y'(YB')⁻¹Y, where Y = BXX'.
+
+    Each block needs its own `seed`, or the sketches of unshuffled blocks would have directions in common.
+    """
+    data, still = views[0].data, replace(sampling, shuffling=Shuffling())
+    each = [still.take(slice(i, i + 1)) for i in range(len(views))]
+    images = [np.random.default_rng(seed).standard_normal((_SKETCHED, data.n))] * len(views)
+    for _ in range(_PASSES):
+        bases = [np.linalg.qr(image.T)[0].T for image in images]
+        vectors = np.array([s.back(basis) for s, basis in zip(each, bases, strict=True)], data.dtype)
+        products = np.sum(list(pool.over(_times_gram, (views, vectors), data.source)), axis=0)
+        images = [s.paired(s.adjust(product)) for s, product in zip(each, products, strict=True)]
+    found = []
+    for basis, image in zip(bases, images, strict=True):
+        values, mix = np.linalg.eigh(image @ basis.T)
+        root = np.sqrt(np.where(values > 1e-6 * max(values[-1], 0), values, np.inf))
+        found.append(Proxy(((mix / root).T @ image).astype(data.dtype), sketched=True))
+    return found
+
+
 def _squares(shared: tuple[View, Sampling], chunks: range) -> np.ndarray:
     view, sampling = shared
     tiles = view.tiles(chunks, None if view.count is None else np.sqrt(view.count))
@@ -65,7 +112,7 @@ def variances(view: View, proxy: Proxy | None, sampling: Sampling, pool: Pool = 
     """Each sample's, beyond the covariates and up to a common factor."""
     if not sampling.adjusts:
         return view.data.spread
-    if proxy is None:
+    if proxy is None or proxy.sketched:
         squares = sum(pool.over(_squares, (view, sampling), view.data.source), np.zeros(view.n))
     else:
         squares = np.sum(proxy.rows**2, axis=0, dtype=np.float64)

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from dcca.kernels._raw import furthest, moments, repeats
+from dcca.kernels._runs import cell_sums
 from dcca.kernels._tiles import jumps
 from dcca.solver.blocks._cache import Cache
 from dcca.solver.blocks._chunked import Chunked
+from dcca.solver.blocks._coarse import Cells, cell_starts
 from dcca.solver.blocks._data import Chunk, Data
 from dcca.solver.blocks._gram import Gram, factor
 from dcca.solver.blocks._pool import SERIAL, Pool
@@ -30,6 +32,7 @@ class Tally:
     spiked: np.ndarray  # those that were set aside
     missing: np.ndarray  # how many values each sample lacks
     proxy: Proxy | None  # if it was asked for, and the block is wide
+    cells: Cells | None  # if they were asked for, and are fewer than the features
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class _Request:
     runs: bool
     spikes: bool
     gram: bool
+    cell_starts: np.ndarray | None
     dtype: Any
     cache: Cache
     name: str
@@ -48,6 +52,7 @@ class _Part:
     missing: np.ndarray
     squares: np.ndarray
     chunks: list[tuple[np.ndarray, ...]] = field(default_factory=list)
+    cells: list[tuple] = field(default_factory=list)
     jumps: Jumps = field(default_factory=Jumps)
     gram: np.ndarray | None = None
 
@@ -87,6 +92,10 @@ def _read(request: _Request, chunks: range) -> _Part:
         if chromosome is not None and len(z):
             on = chromosome[rows]
             part.jumps.add(Jumps(jumps(z, on), (on[0], z[0].copy()), (on[-1], z[-1].copy())))
+        if request.cell_starts is not None and len(z):
+            part.cells.append(
+                cell_sums(z, rows + at.start, count if len(count) else None, request.cell_starts)
+            )
         z = z * np.sqrt(count, dtype=z.dtype)[:, None] if len(count) else z
         if gram is None:
             part.squares += np.einsum("ij,ij->j", z, z)
@@ -104,6 +113,7 @@ def standardize(
     runs: bool = False,
     spikes: bool = True,
     gram: bool = False,
+    cell_width: int = 1,
     dtype: Any = np.float32,
     cache: Cache | None = None,
     pool: Pool = SERIAL,
@@ -111,13 +121,18 @@ def standardize(
     """The view of all features that vary and are finite.
 
     With `runs`, identical neighbours may be held as one feature. Without `spikes`, features that one sample
-    rules are set aside. With `gram`, a wide block gets its proxy from the same read.
+    rules are set aside. With `gram`, a wide block gets its proxy from the same read, and a
+    `cell_width` above 1 gives an ordered one its coarse level.
     """
     gram, cache = gram and source.shape[0] > source.shape[1], cache or Cache()
-    request = _Request(source, runs, spikes, gram, dtype, cache, uuid.uuid4().hex)
+    starts = (
+        None if cell_width == 1 or source.chromosome is None else cell_starts(source.chromosome, cell_width)
+    )
+    request = _Request(source, runs, spikes, gram, starts, dtype, cache, uuid.uuid4().hex)
     whole = _Part(np.zeros(source.shape[1], np.int64), np.zeros(source.shape[1]))
     for part in pool.over(_read, request, source):
         whole.chunks += part.chunks
+        whole.cells += part.cells
         whole.missing += part.missing
         whole.squares += part.squares
         whole.jumps.add(part.jumps)
@@ -133,4 +148,5 @@ def standardize(
     features = np.arange(data.p, dtype=np.int32)
     track = Track.of(data, features, whole.jumps.total / source.present.sum())
     proxy = None if whole.gram is None or not data.p else Proxy(factor(whole.gram, dtype))
-    return View(data, features, track=track), Tally(empty, spiked, whole.missing, proxy)
+    cells = None if starts is None or len(starts) >= data.p else Cells.of(data, starts, whole.cells)
+    return View(data, features, track=track), Tally(empty, spiked, whole.missing, proxy, cells)

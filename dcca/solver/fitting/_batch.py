@@ -17,12 +17,7 @@ from dcca.solver.fitting._sweeps import State, converge, correlations, over_pair
 from dcca.solver.penalties._penalties import Penalty
 
 COMPONENT_BYTES = 24  # a feature's weight: fitted, deflated in float64, and labelled in float64
-_EMPTY = 1e-5  # an eigenvalue this far below the first is rounding error
 _BETTER = 1e-5  # by how much a later start must win, so that rounding does not choose
-
-
-class TooManyComponents(Exception):
-    """The data hold only args[0] components."""
 
 
 @dataclass(frozen=True)
@@ -185,21 +180,19 @@ class Batch:
         found = self._converged(cross, bounds, State.at(first.reshape(len(first), cross.fits, -1)), sweeps)
         return self._oriented(found) if start is None else found
 
-    def components(self, bounds: np.ndarray, count: int, sweeps: int) -> Solution:
-        """The only replicate's components, each after deflating those before."""
-        values, firsts = self.eigenvectors(count)
-        held = max(1, int(np.sum(values[:, 0, 0] > _EMPTY * max(values[0, 0, 0], 1))))
-        if held < count:
-            raise TooManyComponents(held)
+    def components(
+        self, bounds: np.ndarray, sweeps: int, values: np.ndarray, firsts: Sequence[np.ndarray]
+    ) -> Solution:
+        """The only replicate's components, each after deflating those before, from `eigenvectors`."""
         cross, parts = self.few, []
-        for value, first in zip(values[:, 0], firsts[:, :, 0], strict=True):
-            tries, start = cross.take(np.zeros(len(value), int)), State.at(first)
+        for value, first in zip(values[:, 0], (first[:, 0] for first in firsts), strict=True):
+            tries, start = cross.take(np.zeros(first.shape[1], int)), State.at(first)
             if cross.removed:
                 others = np.tensordot(cross.design, first, 1) / value[:, None]
                 weights = [tries.project(k, s) for k, s in enumerate(others)]
                 start = State.at(np.array([tries.score(k, w) for k, w in enumerate(weights)]), weights)
             parts.append(found := self._oriented(self._converged(tries, bounds, start, sweeps)))
-            if len(parts) < count:
+            if len(parts) < len(values):
                 paired = np.array([s.paired(found.scores[:, k]) for k, s in enumerate(cross.samplings)])
                 removed = [w[0].astype(np.float64) for w in found.weights]
                 cross = cross.deflate(cross.between(paired, found.weights)[0], removed)

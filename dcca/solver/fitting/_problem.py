@@ -8,20 +8,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dcca.solver.blocks._block import Tiled
+from dcca.solver.blocks._coarse import Cells
 from dcca.solver.blocks._listed import Listed
 from dcca.solver.blocks._pool import SERIAL, Pool
-from dcca.solver.blocks._proxy import Proxy, proxies, variances
+from dcca.solver.blocks._proxy import Proxy, proxies, proxy_rank, sketches, variances
 from dcca.solver.blocks._rescale import rescale
 from dcca.solver.blocks._training import screening_scores
 from dcca.solver.blocks._view import View
-from dcca.solver.fitting._batch import Batch, Starting
+from dcca.solver.fitting._batch import Batch, Solution, Starting
 from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.penalties._penalties import Penalty
+from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._sampling import Replicate, Sampling
 from dcca.solver.replicates._screen import strongest
 from dcca.solver.replicates._shuffles import Even, deviations, shuffling
 
 TOGETHER = 12  # replicates whose scales one pass finds; more would hold more than they save
+_EMPTY = 1e-5  # an eigenvalue this far below the first is rounding error
+
+
+class TooManyComponents(Exception):
+    """The data hold only args[0] components."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +41,16 @@ class Member:
     proxy: Proxy | None = None
     flat: np.ndarray | None = None  # the proxy, flattened
     flat_even: np.ndarray | None = None  # the same for shuffles that act on samples of one variance
+    coarse: Member | None = None  # the block on its coarse level, which then has the variances and proxies
+    cells: Cells | None = None  # if this is a coarse level
 
     @classmethod
-    def of(cls, view: View, penalty: Penalty, proxy: Proxy | None = None) -> Member:
-        """As standardised, before any covariates."""
-        return cls(view, penalty, view.data.spread, proxy)
+    def of(
+        cls, view: View, penalty: Penalty, proxy: Proxy | None = None, cells: Cells | None = None
+    ) -> Member:
+        """As standardised. It is not ready for fits until its problem is `prepared`."""
+        coarse = None if cells is None else cls(view, penalty, cells.data.spread, cells=cells)
+        return cls(view, penalty, view.data.spread, proxy, coarse=coarse)
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,12 @@ class Problem:
     gram: bool = True  # whether starts use proxies; if not, they iterate over the data
     robust: bool = False  # whether a flattened start is tried too
     keep: float = 0.2  # the share of features that screening keeps
+    sketch: bool = False  # whether large blocks' proxies may be sketches
+
+    @property
+    def coarse(self) -> Problem:
+        """What replicates run on."""
+        return replace(self, members=[member.coarse or member for member in self.members])
 
     @property
     def views(self) -> list[View]:
@@ -68,14 +86,31 @@ class Problem:
         present = self.members[k].view.data.source.present
         return Sampling.of(self.covariates, [present * (1.0 if w is None else w) for w in weights])
 
+    def sketches(self, view: View) -> bool:
+        return proxy_rank(self.n, view.data.p, self.sketch) < min(self.n, view.data.p)
+
+    def _proxies(self, k: int, views: Sequence[View], sampling: Sampling, pool: Pool) -> list[Proxy]:
+        return (
+            sketches(views, sampling, k, pool) if self.sketches(views[0]) else proxies(views, sampling, pool)
+        )
+
     def _prepared(self, k: int, pool: Pool, starts: bool) -> Member:
         member, sampling = self.members[k], self.sampling(k)
-        view, proxy = member.view, member.proxy
         if self.adjusts:
-            (view,), proxy = rescale(view.data, sampling, pool, count_gaps=True), None
+            member = replace(
+                member, view=rescale(member.view.data, sampling, pool, count_gaps=True)[0], proxy=None
+            )
+        if not (member.coarse and member.coarse.cells and member.view.p):
+            return self._with_proxies(k, replace(member, coarse=None), sampling, pool, starts)
+        cells, view = member.coarse.cells.under(member.view, sampling, pool)
+        coarse = Member(view, member.penalty, view.data.spread, cells=cells)
+        return replace(member, coarse=self._with_proxies(k, coarse, sampling, pool, starts))
+
+    def _with_proxies(self, k: int, member: Member, sampling: Sampling, pool: Pool, starts: bool) -> Member:
+        proxy = member.proxy
         if starts and self.gram and proxy is None:
-            (proxy,) = proxies([view], sampling, pool)
-        member = Member(view, member.penalty, variances(view, proxy, sampling, pool), proxy)
+            (proxy,) = self._proxies(k, [member.view], sampling, pool)
+        member = replace(member, variance=variances(member.view, proxy, sampling, pool), proxy=proxy)
         if proxy is None or not self.robust:
             return member
         even = Even.of(sampling.orthonormal, member.variance)
@@ -100,7 +135,8 @@ class Problem:
         if weights:
             sampling = self.sampling(k, list(weights.values()))
             found = rescale(views[None].data, sampling, pool, count_gaps=self.adjusts)
-            views.update(zip(weights, found, strict=True))
+            cells = self.members[k].cells
+            views.update(zip(weights, map(cells.as_probes, found) if cells else found, strict=True))
         return [views[key] for key in keys]
 
     def _views(self, k: int, replicates: Sequence[Replicate], sampling: Sampling, pool: Pool) -> list[View]:
@@ -147,9 +183,25 @@ class Problem:
             views, found = [], []
             for at in (slice(lo, lo + TOGETHER) for lo in range(0, len(replicates), TOGETHER)):
                 views += self._views(k, replicates[at], sampling.take(at), pool)
-                found += proxies(views[at], sampling.take(at), pool) if starts and self.gram else []
+                found += self._proxies(k, views[at], sampling.take(at), pool) if starts and self.gram else []
             blocks.append(pool.place(Listed.of(views)))
             plain += [[proxy.rows for proxy in found]] if found else []
             flat += [[proxy.flattened() for proxy in found]] if found and self.robust else []
         cross = CrossProducts(blocks, samplings, len(replicates), self.design)
         return Batch(cross, penalties, [Starting.of(plain), *([Starting.of(flat)] if flat else [])], pool)
+
+    def fitted(
+        self, response: Response | None, bounds: np.ndarray, count: int, sweeps: int, pool: Pool
+    ) -> tuple[Batch, Solution]:
+        """So many components of the observed data, on every probe. The first starts from the coarse fit."""
+        observed = [Replicate(response=response)]
+        batch = self.coarse.batch(observed, pool)
+        values, scores = batch.eigenvectors(count)
+        if (held := max(1, int(np.sum(values[:, 0, 0] > _EMPTY * max(values[0, 0, 0], 1))))) < count:
+            raise TooManyComponents(held)
+        firsts = list(scores)
+        if any(member.coarse for member in self.members):
+            coarse_fit = batch.fit(bounds, sweeps, firsts[0])
+            batch = self.batch(observed, pool, starts=False)
+            firsts[0] = batch.given(coarse_fit.scores[0])
+        return batch, batch.components(bounds, sweeps, values, firsts)

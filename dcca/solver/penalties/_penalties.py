@@ -23,6 +23,8 @@ THRESHOLD_BYTES = 4  # for each feature, in a thread: the copy of a gradient's s
 _VALUE = 4  # bytes of a float32 entry of the gradient
 _RUN = 12  # of a run's length and value, as smoothing gives them
 _JOINED_RUN = 36  # of those, and their copies and ends in order of fit
+_FEW_PROBES = 4096  # a block of fewer has no coarse level
+_CELLS = 4  # on the coarse level, for the fewest probes with weight, and for a usual run
 
 
 def limits(bounds: np.ndarray, size: int | np.ndarray) -> np.ndarray:
@@ -68,6 +70,10 @@ class Penalty:
     def smooth(self, scores: np.ndarray, view: View) -> np.ndarray:
         """A value for each feature, as this penalty would rank them."""
         return scores
+
+    def cell_width(self, sizes: np.ndarray, share: float) -> int:
+        """How many neighbours may share a replicate's weight, if at least a `share` of them get one."""
+        return 1
 
     def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False, rough: float = 1) -> float:
         """What `step` holds, given each chromosome's number of features. `lean` may cost more passes.
@@ -149,6 +155,10 @@ class Fused(Penalty):
     def smooth(self, scores: np.ndarray, view: View) -> np.ndarray:
         _, (_, lengths, values) = self._smoothed(view, 0, scores[None], np.ones(1), slice(None))
         return np.repeat(values, lengths)
+
+    def cell_width(self, sizes: np.ndarray, share: float) -> int:
+        p, run = sizes.sum(), sizes[sizes > 0].mean() * self.smoothness**2
+        return 1 if p < _FEW_PROBES else max(1, int(min(share * p, run) / _CELLS + 1e-9))
 
     def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False, rough: float = 1) -> float:
         # Smoothed noise has about 1 / smoothness² runs on a chromosome of any length; signal adds some.

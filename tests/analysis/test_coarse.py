@@ -1,0 +1,171 @@
+"""Replicates on the coarse level, and starts on sketches."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import dcca
+from dcca import DccaError, Fused, Lasso
+from dcca.inputs._source import Source
+from dcca.kernels._tv import tv
+from dcca.solver.blocks._proxy import proxies, sketches
+from dcca.solver.blocks._standardize import standardize
+from dcca.solver.fitting._problem import Member, Problem
+from dcca.solver.replicates._sampling import Replicate, Sampling
+from dcca.stats._random import Draws
+from tests import dense, released
+from tests.analysis.test_released import EXPECTED, WIDE
+from tests.helpers import assert_same_fit, labelled, run
+
+pytestmark = pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
+N, SIZES, WIDTH = 40, [203, 1, 197], 4
+CHROMOSOME = np.repeat([1, 2, 3], SIZES)
+PENALTY = {"expr": Lasso(0.5), "cgh": Fused([0.2, 0.5], smoothness=0.35)}
+
+
+@pytest.fixture
+def _as_if_large(monkeypatch):
+    monkeypatch.setattr("dcca.solver.penalties._penalties._FEW_PROBES", 100)
+
+
+def study(awkward=False):
+    """An awkward one has runs of identical probes, gaps, and constant probes that fill whole cells."""
+    random = np.random.default_rng(0)
+    factor, genes, probes = (random.normal(size=(N, p)) for p in (1, 30, sum(SIZES)))
+    genes[:, :8] += factor
+    probes[:, 81:130] += factor
+    if awkward:
+        probes[random.random(probes.shape) < 0.02] = np.nan
+        probes[:, :150] = probes[:, :150:3].repeat(3, axis=1)
+        probes[:, 301:323] = 1
+    return genes, probes, {"expr": labelled(genes), "cgh": labelled(probes, chromosome=CHROMOSOME)}
+
+
+@pytest.mark.usefixtures("_as_if_large")
+@pytest.mark.parametrize("awkward", [False, True])
+def test_replicates_equal_dense_fits_to_probes_that_share_their_cells_mean(awkward, monkeypatch):
+    monkeypatch.setattr("dcca.inputs._source._CHUNK_BYTES", 8 * N * 33)
+    monkeypatch.setattr(dense, "tv", tv)  # the dense one is slow, and the kernels' tests compare the two
+    genes, probes, blocks = study(awkward)
+    result = dcca.tune(blocks, penalty=PENALTY, permutations=2)
+    assert result.attrs["coarse"] == {"cgh": WIDTH}
+    varies = np.nanstd(probes, axis=0) > 0
+    x, z = dense.standardize(genes), probes[:, varies]
+    z = np.nan_to_num((z - np.nanmean(z, axis=0)) / np.nanstd(z, axis=0, ddof=1))
+    cell = np.concatenate([1000 * c + np.arange(size) // WIDTH for c, size in enumerate(SIZES)])[varies]
+    means = np.array([(np.bincount(cell, row) / np.maximum(np.bincount(cell), 1))[cell] for row in z])
+    smoothers = [None, dense.smoother(z, CHROMOSOME[varies], 0.35)]
+    found = np.c_[result["tuning"]["correlation"], result["tuning"]["null_correlation"]]
+    for (candidate, replicate), correlation in np.ndenumerate(found):
+        xs = [block[Draws(0, np.zeros(N)).shuffle(replicate, k)] for k, block in enumerate([x, means])]
+        weights = dense.fit(xs, [0.5, PENALTY["cgh"].bound[candidate]], smoothers=smoothers, sweeps=3)
+        assert correlation == pytest.approx(dense.correlation(xs, weights), abs=3e-4)
+    chosen = {"expr": Lasso(0.5), "cgh": Fused(result["cgh"]["bound"].item(), smoothness=0.35)}
+    assert_same_fit(result, dcca.fit(blocks, penalty=chosen), 1e-3)
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_every_analysis_keeps_its_old_numbers_or_comes_close_on_the_coarse_level(name):
+    exact, coarse = (released.run(name, WIDE, coarse=coarse) for coarse in (False, True))
+    assert (exact.attrs["coarse"], coarse.attrs["coarse"]) == ({}, {"cgh": 7})
+    exact, coarse = released.numbers(exact), released.numbers(coarse)
+    for key, values in EXPECTED[name].items():
+        assert_allclose(exact[key], values, 2e-3, 2e-3, err_msg=key)
+        if key.endswith(("/correlation", "/held_out_correlation", "/error")):
+            assert_allclose(coarse[key], values, atol=0.03, err_msg=key)
+
+
+def test_covariates_and_folds_scale_a_cell_as_they_would_its_probes():
+    """Batches move each probe in its own way, and take most of the variance of one chromosome's."""
+    batch, train = np.arange(N) % 2, np.arange(N) >= 8
+    shift = np.random.default_rng(1).normal(size=sum(SIZES)) * np.where(CHROMOSOME == 1, 4, 0.5)
+    probes, covariates = study()[1] + np.outer(batch, shift), np.c_[np.ones(N), batch]
+    view, tally = standardize(Source(probes.T, chromosome=CHROMOSOME), cell_width=WIDTH)
+    problem = Problem([Member.of(view, Fused(), cells=tally.cells)] * 2, covariates, 1 - np.eye(2)).prepared()
+    cell = tally.cells.of_rows(np.arange(sum(SIZES)))
+    for rows, replicate, tolerance in ((slice(None), Replicate(), 1e-4), (train, Replicate(train), 0.04)):
+        z, c = dense.standardize(probes)[rows], covariates[rows]
+        variance = np.var(z - c @ np.linalg.lstsq(c, z)[0], axis=0, ddof=1)
+        found = problem.coarse.batch([replicate]).view(0)
+        expected = (np.bincount(cell, variance) / np.bincount(cell)) ** -0.5
+        assert np.mean(abs(found.gain / expected - 1)) < tolerance
+        assert_allclose(found.track.noise, problem.views[0].track.noise)
+
+
+@pytest.mark.usefixtures("_as_if_large")
+def test_stability_returns_to_the_probes():
+    blocks, penalty = study(awkward=True)[2], {"expr": Lasso(0.5), "cgh": Fused(0.35, smoothness=0.35)}
+    options = {"penalty": penalty, "components": 1, "permutations": 19, "halves": 4, "loci": False}
+    coarse, exact = (dcca.discover(blocks, coarse=x, **options)["cgh"] for x in (True, False))
+    np.testing.assert_array_equal(coarse["stability"].isnull(), exact["stability"].isnull())
+    assert abs(coarse["stability"] - exact["stability"]).mean() < 0.03
+    assert coarse["stability"][88:124].mean() > 0.9
+
+
+@pytest.mark.usefixtures("_as_if_large")
+def test_a_coarse_checkpoint_serves_only_a_coarse_run(tmp_path):
+    *_, blocks = study()
+    options = {"penalty": PENALTY, "permutations": 3, "checkpoint": tmp_path / "run.ckpt"}
+    first, written = dcca.tune(blocks, **options), (tmp_path / "run.ckpt").read_bytes()
+    assert_same_fit(dcca.tune(blocks, **options), first)
+    assert (tmp_path / "run.ckpt").read_bytes() == written
+    with pytest.raises(DccaError, match="What differs: coarse"):
+        dcca.tune(blocks, coarse=False, **options)
+    with pytest.raises(DccaError, match="coarse must be True or False"):
+        dcca.tune(blocks, coarse="no")
+
+
+def test_small_blocks_and_fine_bounds_are_left_as_they_are(tuned):
+    assert (tuned.attrs["coarse"], tuned.attrs["sketched"]) == ({}, [])
+    assert dcca.tune(released.study(WIDE)[0], penalty={"cgh": Fused()}, permutations=1).attrs["coarse"] == {}
+
+
+def test_on_the_command_line(tmp_path):
+    dcca.simulate(tmp_path / "s", samples=20, probes=20_000, genes=50)
+    for out, (words, expected) in enumerate([([], {"cgh": 2}), (["--no-coarse"], {})]):
+        options = (
+            "--lasso",
+            "expr=0.5",
+            "--fused",
+            "cgh=0.2",
+            "--permutations",
+            1,
+            "--out",
+            tmp_path / str(out),
+        )
+        run("tune", tmp_path / "s", *options, *words)
+        assert dcca.open(tmp_path / str(out)).attrs["coarse"] == expected
+
+
+def tall(seed, shared):
+    """Just enough samples and features for sketches, with strong factors of each block's own."""
+    random = np.random.default_rng(seed)
+    factor, blocks = random.normal(size=(1010, 1)), {}
+    for name in "xy":
+        x = random.normal(size=(1010, 1020)) + 2 * random.normal(size=(1010, 5)) @ random.normal(
+            size=(5, 1020)
+        )
+        x[:, :20] += shared * factor
+        blocks[name] = x.astype(np.float32)
+    return blocks
+
+
+def test_a_sketch_has_the_leading_directions_of_the_adjusted_training_samples():
+    random, x = np.random.default_rng(0), tall(0, 0)["x"]
+    view = standardize(Source(x.T))[0]
+    sampling = Sampling.of(np.c_[np.ones(1010), x[:, 0]], [random.integers(3, size=1010)])
+    (sketch,), (exact,) = sketches([view], sampling, 0), proxies([view], sampling)
+    z = sampling.root.T * (z := dense.standardize(x.astype(float)))
+    left, values, _ = np.linalg.svd(z - sampling.orthonormal[0] @ (sampling.orthonormal[0].T @ z))
+    ours = np.linalg.svd(sketch.rows, full_matrices=False)
+    assert_allclose(ours.S[:5], values[:5], rtol=1e-3)
+    assert_allclose(abs(np.diag(ours.Vh[:5] @ left[:, :5])), 1, atol=1e-3)
+    assert sketch.own_factors().shape[1] >= 5 <= exact.own_factors().shape[1]
+
+
+def test_a_robust_start_on_sketches_finds_what_own_factors_hide():
+    options = {"penalty": Lasso(0.1), "permutations": 1, "max_sweeps": 1}
+    found = {start: dcca.tune(tall(0, 1.5), start=start, **options) for start in ("plain", "robust")}
+    share = {start: np.sum(result["x"]["weight"].values[:20] ** 2) for start, result in found.items()}
+    assert found["robust"].attrs["sketched"] == ["x", "y"]
+    assert share["robust"] > 0.8 > share["plain"]
