@@ -12,6 +12,7 @@ from dcca.solver.blocks._proxy import proxies, sketches
 from dcca.solver.blocks._standardize import standardize
 from dcca.solver.fitting._problem import Member, Problem
 from dcca.solver.replicates._sampling import Replicate, Sampling
+from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
 from tests import dense, released
 from tests.analysis.test_released import EXPECTED, WIDE
@@ -57,7 +58,10 @@ def test_replicates_equal_dense_fits_to_probes_that_share_their_cells_mean(awkwa
     smoothers = [None, dense.smoother(z, CHROMOSOME[varies], 0.35)]
     found = np.c_[result["tuning"]["correlation"], result["tuning"]["null_correlation"]]
     for (candidate, replicate), correlation in np.ndenumerate(found):
-        xs = [block[Draws(0, np.zeros(N)).shuffle(replicate, k)] for k, block in enumerate([x, means])]
+        xs = [
+            block[Draws(0, np.zeros(N), Groups.single(N)).shuffle(replicate, k)]
+            for k, block in enumerate([x, means])
+        ]
         weights = dense.fit(xs, [0.5, PENALTY["cgh"].bound[candidate]], smoothers=smoothers, sweeps=3)
         assert correlation == pytest.approx(dense.correlation(xs, weights), abs=3e-4)
     chosen = {"expr": Lasso(0.5), "cgh": Fused(result["cgh"]["bound"].item(), smoothness=0.35)}

@@ -140,7 +140,8 @@ def test_another_file_is_never_taken_for_a_checkpoint(toy_path, tmp_path):
     assert (tmp_path / "notes").read_text() == "my notes"
 
 
-def test_replicates_carry_no_matrix(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("coarse", "share"), [(False, 0.1), (True, 0.3)])
+def test_replicates_carry_no_matrix_but_a_coarse_level(coarse, share, tmp_path, monkeypatch):
     study, sizes, replicates = (
         dcca.simulate(tmp_path / "s", samples=100, probes=40_000, genes=500),
         [],
@@ -152,8 +153,8 @@ def test_replicates_carry_no_matrix(tmp_path, monkeypatch):
         return replicates(runner, stages, *arguments)
 
     monkeypatch.setattr(Runner, "replicates", measured)
-    dcca.tune({name: study[name] for name in PENALTY}, penalty=PENALTY, permutations=1)
-    assert 0 < sizes[0] < study["cgh"]["X"].nbytes / 10
+    dcca.tune({name: study[name] for name in PENALTY}, penalty=PENALTY, permutations=1, coarse=coarse)
+    assert 0 < sizes[0] < study["cgh"]["X"].nbytes * share
 
 
 SCRIPT = """

@@ -18,10 +18,10 @@ from dcca.cluster.shares import _resident
 from dcca.engine._memory import Memory
 from dcca.engine._run import Run
 from tests.cluster.support import started, until
-from tests.helpers import assert_same_fit, labelled, planted
+from tests.helpers import assert_same_discovery, assert_same_fit, labelled, planted
 
 PENALTY = {"expr": Lasso([0.05, 0.2, 0.6]), "cgh": Fused(0.12)}
-TUNE = {"penalty": PENALTY, "permutations": 39}
+TUNE = {"penalty": PENALTY, "permutations": 39, "coarse": False}
 SHARDED, INDEPENDENT = "workers keeps a share", "Replicates run independently"
 
 
@@ -144,6 +144,7 @@ def test_discover_reads_the_store_once(assays, client, caching, metered, monkeyp
         "folds": 3,
         "halves": 2,
         "max_sweeps": 4,
+        "coarse": False,
     }
     caching(1 / 3)
     found = dcca.discover(blocks, **settings)
@@ -179,6 +180,24 @@ def test_replicates_are_otherwise_independent(share, setting, expected, client, 
     assert reads() > 4
     assert INDEPENDENT in caplog.text
     assert SHARDED not in caplog.text
+
+
+@pytest.mark.cluster
+@pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
+@pytest.mark.parametrize(("setting", "said"), [("auto", INDEPENDENT), (True, SHARDED)])
+def test_a_coarse_level_goes_to_every_worker_while_the_probes_stay_in_shares(
+    setting, said, assays, client, caching, metered, monkeypatch, caplog
+):
+    blocks, reads = metered
+    settings = {"penalty": PENALTY, "permutations": 19, "components": 1, "halves": 2, "loci": False}
+    caching(0.55)
+    with dask.config.set({"dcca.shard": setting}):
+        found = dcca.discover(blocks, **settings)
+    assert said in caplog.records[0].message
+    assert found.attrs["coarse"] == {"cgh": 3}
+    assert reads() <= 2  # each of four workers reads all the genes, which are a sixth of the store
+    locally(monkeypatch)
+    assert_same_discovery(found, dcca.discover(assays, **settings))
 
 
 @dataclass(frozen=True)
@@ -240,10 +259,10 @@ def test_a_chromosome_too_large_for_a_worker_is_divided(client, caching, metered
     size = len(blocks["cgh"])
     places = {"chromosome": np.full(size, "1", object), "position": np.arange(1, size + 1)}
     blocks["cgh"] = blocks["cgh"].assign_coords({key: ("feature", x) for key, x in places.items()})
-    found = dcca.tune(blocks, penalty=PENALTY, permutations=3)
+    found = dcca.tune(blocks, penalty=PENALTY, permutations=3, coarse=False)
     assert reads() <= 1.3
     locally(monkeypatch)
-    assert_same_fit(found, dcca.tune(blocks, penalty=PENALTY, permutations=3))
+    assert_same_fit(found, dcca.tune(blocks, penalty=PENALTY, permutations=3, coarse=False))
 
 
 @pytest.mark.cluster
