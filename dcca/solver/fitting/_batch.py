@@ -76,6 +76,7 @@ class Batch:
     startings: Sequence[Starting]
     pool: Pool
     shared: bool = False  # whether all the replicates have the same views
+    rough: bool = False  # whether their starts may be
 
     @property
     def size(self) -> int:
@@ -95,10 +96,10 @@ class Batch:
     def view(self, k: int, replicate: int = 0) -> View:
         return self.cross.blocks[k].views[0 if self.shared else replicate]
 
-    def eigenvectors(self, count: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    def eigenvectors(self, count: int = 1, *, rough: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Their values (count x replicates x tries), and scores (count x blocks x replicates x tries x n)."""
         found = (
-            starts(self.few if kind.proxies is None else self.cross, kind.proxies, count, kind.noise)
+            starts(self.few if kind.proxies is None else self.cross, kind.proxies, count, kind.noise, rough)
             for kind in self.startings
         )
         values, scores = zip(*found, strict=True)
@@ -110,7 +111,7 @@ class Batch:
 
     def starts(self) -> np.ndarray:
         """Each replicate's own, as blocks x replicates x tries x samples."""
-        return self.eigenvectors()[1][0]
+        return self.eigenvectors(rough=self.rough)[1][0]
 
     def given(self, scores: np.ndarray) -> np.ndarray:
         """A start for every replicate, from blocks x samples scores."""

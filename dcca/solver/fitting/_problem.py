@@ -174,10 +174,11 @@ class Problem:
     ) -> Batch:
         """The replicates, ready to be fitted together. Without `starts`, the caller gives the fits theirs."""
         samplings, penalties = self._samplings(replicates), [member.penalty for member in self.members]
+        rough = any(member.cells for member in self.members)
         if all(r.weight is None and r.response is None for r in replicates):
             blocks = [pool.place(Tiled.of([view])) for view in self.views]
             cross = CrossProducts(blocks, samplings, len(replicates), self.design)
-            return Batch(cross, penalties, self._shared_starts(samplings), pool, shared=True)
+            return Batch(cross, penalties, self._shared_starts(samplings), pool, shared=True, rough=rough)
         blocks, plain, flat = [], [], []
         for k, sampling in enumerate(samplings):
             views, found = [], []
@@ -188,7 +189,9 @@ class Problem:
             plain += [[proxy.rows for proxy in found]] if found else []
             flat += [[proxy.flattened() for proxy in found]] if found and self.robust else []
         cross = CrossProducts(blocks, samplings, len(replicates), self.design)
-        return Batch(cross, penalties, [Starting.of(plain), *([Starting.of(flat)] if flat else [])], pool)
+        return Batch(
+            cross, penalties, [Starting.of(plain), *([Starting.of(flat)] if flat else [])], pool, rough=rough
+        )
 
     def fitted(
         self, response: Response | None, bounds: np.ndarray, count: int, sweeps: int, pool: Pool

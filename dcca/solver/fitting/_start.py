@@ -8,6 +8,7 @@ from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.replicates._span import by_row, some_rows
 
 _MOST_STEPS = 200
+_ROUGH_STEPS, _CHEAP = 24, 512  # steps of a rough start, unless the proxies have no more rows than this
 _CHECK_EVERY = 4
 USUAL_STEPS = 64
 _BASIS_BYTES = 24 << 20  # Lanczos vectors held at once, unless a single fit needs more
@@ -23,15 +24,14 @@ def start_bytes(size: int, fits: int) -> float:
 
 
 def lanczos(
-    multiply: Callable[[np.ndarray], np.ndarray], size: int, fits: int, count: int, tolerance: float
+    multiply: Callable[[np.ndarray], np.ndarray], first: np.ndarray, steps: int, count: int, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `count` largest eigenvalues (fits x count) and their vectors (fits x count x size).
 
-    `multiply` applies a different symmetric matrix to each row. SciPy's solvers take one matrix at a
-    time, which would cost a pass over the data for each fit.
+    `multiply` applies a different symmetric matrix to each row, beginning with those of `first`. SciPy's
+    solvers take one matrix at a time, which would cost a pass over the data for each fit.
     """
-    random = np.random.default_rng(0)
-    steps = min(size, _MOST_STEPS + 10 * count)
+    random, vectors, (fits, size) = np.random.default_rng(1), first, first.shape
     check = min(size, 10 * count if count > 1 else _CHECK_EVERY)
     basis = np.empty((fits, min(steps, USUAL_STEPS), size))
     diagonal, beside = np.zeros((fits, steps)), np.zeros((fits, steps))
@@ -42,7 +42,6 @@ def lanczos(
             vectors = vectors - (overlap.transpose(0, 2, 1) @ basis[:, :known])[:, 0]
         return vectors
 
-    vectors = np.tile(random.standard_normal(size), (fits, 1))
     for m in range(1, steps + 1):
         if m > basis.shape[1]:
             basis = np.concatenate([basis, np.empty((fits, USUAL_STEPS // 2, size))], axis=1)
@@ -71,7 +70,12 @@ def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 
 def _starts(
-    cross: CrossProducts, proxies: Proxies, cuts: np.ndarray, count: int, noise: Sequence[np.ndarray]
+    cross: CrossProducts,
+    proxies: Proxies,
+    cuts: np.ndarray,
+    count: int,
+    noise: Sequence[np.ndarray],
+    rough: bool,
 ) -> tuple[np.ndarray, ...]:
     blocks = range(len(cross.blocks))
     shufflings = [sampling.shuffling for sampling in cross.samplings]
@@ -95,17 +99,29 @@ def _starts(
         return np.concatenate([project(k, others[k]) for k in blocks], axis=1, dtype=np.float64)
 
     tolerance = 1e-6 if cross.blocks[0].views[0].data.dtype == np.float32 else 1e-11
-    values, vectors = lanczos(multiply, int(cuts[-1]), cross.fits, count, tolerance)
+    size, random = int(cuts[-1]), np.random.default_rng(0)
+    if rough and proxies is not None and size > _CHEAP:
+        # An answer that has not converged depends on its beginning, which must not hang on a proxy's basis.
+        scores = random.standard_normal((len(blocks), 1, proxies[0].shape[2])).repeat(cross.fits, axis=1)
+        first, steps = np.hstack([project(k, scores[k]) for k in blocks]), _ROUGH_STEPS
+    else:
+        first, steps = np.tile(random.standard_normal(size), (cross.fits, 1)), _MOST_STEPS + 10 * count
+    values, vectors = lanczos(multiply, first, min(steps, size), count, tolerance)
     return values, np.array([score(vectors[:, j]) for j in range(values.shape[1])])
 
 
 def starts(
-    cross: CrossProducts, proxies: Proxies, count: int = 1, noise: Sequence[np.ndarray] = ()
+    cross: CrossProducts,
+    proxies: Proxies,
+    count: int = 1,
+    noise: Sequence[np.ndarray] = (),
+    rough: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The leading eigenvalues (fits x count), and their vectors' scores (count x blocks x fits x samples).
 
     Without proxies it iterates over the data. Block k's part of an eigenvector is
     Xk' (Σj design[k, j] score j) / eigenvalue. Any `noise` divides the proxies' paired scores.
+    A `rough` start stops early, which changes it only where the leading eigenvalues nearly tie.
     """
     cuts = np.cumsum(
         [block.p for block in cross.blocks] if proxies is None else [x.shape[1] for x in proxies]
@@ -113,6 +129,6 @@ def starts(
     together, found = max(1, _BASIS_BYTES // (8 * USUAL_STEPS * cuts[-1])), []
     for fits in np.array_split(np.arange(cross.fits), -(-cross.fits // together)):
         theirs = proxies and [some_rows(x, slice(fits[0], fits[-1] + 1)) for x in proxies]
-        found.append(_starts(cross.take(fits), theirs, cuts, count, noise))
+        found.append(_starts(cross.take(fits), theirs, cuts, count, noise, rough))
     values, scores = zip(*found, strict=True)
     return np.concatenate(values), np.concatenate(scores, axis=2)
