@@ -90,6 +90,13 @@ class Cells:
             means
         )
 
+    def hidden(self, view: View) -> float:
+        """The variance, summed over a view's probes, that the cells' means leave out."""
+        assert self.within is not None
+        return float(
+            np.sum(view.count * self.within[view.features] * (1 if view.gain is None else view.gain**2))
+        )
+
     def as_probes(self, means: View) -> View:
         """From a view in which each cell's mean has variance 1, to one in which its probes have."""
         assert self.within is not None

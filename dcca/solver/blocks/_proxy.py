@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dcca.solver.blocks._gram import gram_factors
+from dcca.solver.blocks._gram import factor, gram_factors
 from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._view import View
 from dcca.solver.replicates._sampling import Sampling
@@ -42,6 +42,12 @@ class Proxy:
         # A sketch is capped at the same eigenvalue, counting from the top, as the largest exact proxy.
         quantile = max(1 - (1 - _FLAT) * _EXACT / max(len(values), 1), 0) if self.sketched else _FLAT
         return values / (np.quantile(values, quantile) if len(values) else 1), vectors
+
+    def with_noise(self, squares: float, sampling: Sampling) -> Proxy:
+        """As if features of pure noise, with so much variance in all, had joined the block."""
+        (q,), (weight,) = sampling.orthonormal, sampling.weight
+        gram = self.rows.T @ self.rows + squares * (np.diag(1.0 * (weight > 0)) - q @ q.T)
+        return Proxy(factor(gram, self.rows.dtype))
 
     def flattened(self, even: Even | None = None) -> np.ndarray:
         """With the largest eigenvalues capped, so that no factor of the block's own can lead a start.

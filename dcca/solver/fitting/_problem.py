@@ -89,10 +89,17 @@ class Problem:
     def sketches(self, view: View) -> bool:
         return proxy_rank(self.n, view.data.p, self.sketch) < min(self.n, view.data.p)
 
-    def _proxies(self, k: int, views: Sequence[View], sampling: Sampling, pool: Pool) -> list[Proxy]:
-        return (
-            sketches(views, sampling, k, pool) if self.sketches(views[0]) else proxies(views, sampling, pool)
-        )
+    def _proxies(
+        self, k: int, member: Member, views: Sequence[View], sampling: Sampling, pool: Pool
+    ) -> list[Proxy]:
+        if self.sketches(views[0]):
+            return sketches(views, sampling, k, pool)
+        found, cells = proxies(views, sampling, pool), member.cells
+        if cells is None:
+            return found
+        # Without the noise inside the cells, starts would be others than on the probes.
+        each = enumerate(zip(found, views, strict=True))
+        return [x.with_noise(cells.hidden(view), sampling.take(slice(i, i + 1))) for i, (x, view) in each]
 
     def _prepared(self, k: int, pool: Pool, starts: bool) -> Member:
         member, sampling = self.members[k], self.sampling(k)
@@ -109,8 +116,12 @@ class Problem:
     def _with_proxies(self, k: int, member: Member, sampling: Sampling, pool: Pool, starts: bool) -> Member:
         proxy = member.proxy
         if starts and self.gram and proxy is None:
-            (proxy,) = self._proxies(k, [member.view], sampling, pool)
-        member = replace(member, variance=variances(member.view, proxy, sampling, pool), proxy=proxy)
+            (proxy,) = self._proxies(k, member, [member.view], sampling, pool)
+        member = replace(
+            member,
+            variance=variances(member.view, None if member.cells else proxy, sampling, pool),
+            proxy=proxy,
+        )
         if proxy is None or not self.robust:
             return member
         even = Even.of(sampling.orthonormal, member.variance)
@@ -184,7 +195,11 @@ class Problem:
             views, found = [], []
             for at in (slice(lo, lo + TOGETHER) for lo in range(0, len(replicates), TOGETHER)):
                 views += self._views(k, replicates[at], sampling.take(at), pool)
-                found += self._proxies(k, views[at], sampling.take(at), pool) if starts and self.gram else []
+                found += (
+                    self._proxies(k, self.members[k], views[at], sampling.take(at), pool)
+                    if starts and self.gram
+                    else []
+                )
             blocks.append(pool.place(Listed.of(views)))
             plain += [[proxy.rows for proxy in found]] if found else []
             flat += [[proxy.flattened() for proxy in found]] if found and self.robust else []
