@@ -29,7 +29,7 @@ def both_ways(function: Any, store: Path, **options: Any) -> list[Any]:
         {name: study[name] for name in ("expr", "cgh")},
         {"expr": dcca.Lasso(GRID), "cgh": dcca.Fused(GRID)},
     )
-    return [function(blocks, penalty=penalty, permutations=19, coarse=x, **options) for x in (True, False)]
+    return [function(blocks, penalty=penalty, coarse=x, **options) for x in (True, False)]
 
 
 def compare(name: str, store: Path) -> None:
@@ -38,7 +38,9 @@ def compare(name: str, store: Path) -> None:
     assert not full.attrs["coarse"]
     correlation = float(abs(np.subtract(*(x["tuning"]["correlation"] for x in tuned))).max())
     z = float(abs(coarse["tuning"]["z"] / full["tuning"]["z"] - 1).max())
-    found = both_ways(dcca.discover, store, components=1, halves=0, loci=False, clinical=False)
+    found = both_ways(
+        dcca.discover, store, components=1, halves=0, permutations=19, loci=False, clinical=False
+    )
     one, other = (x["cgh"]["selected"].values for x in found)
     overlap = np.sum(one & other) / np.sum(one | other)
     verdict = "met" if correlation <= 0.03 and z <= 0.1 and overlap >= 0.95 else "MISSED"
@@ -52,9 +54,7 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="*", help=" ".join(STUDIES))
     asked = parser.parse_args()
     warnings.simplefilter("ignore", dcca.DccaWarning)
-    print(
-        "| Study | Probes in a cell | Correlations differ, ≤ 0.03 | z differs, ≤ 10% | Regions overlap, ≥ 95% | |"
-    )
+    print("| Study | Cell | Correlations differ, ≤ 0.03 | z differs, ≤ 10% | Regions overlap, ≥ 95% | |")
     print("|---|--:|--:|--:|--:|---|")
     for study_name in asked.studies or STUDIES:
         if path := STUDIES[study_name](asked.folder):

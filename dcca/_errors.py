@@ -7,3 +7,17 @@ class DccaError(ValueError):
 
 class DccaWarning(UserWarning):
     """The work went on, but the user should know how."""
+
+
+class ConstantBlock(DccaError):
+    """An analysis of each chromosome flags this one, and goes on."""
+
+    @property
+    def block(self) -> str:
+        return self.args[0]
+
+    def __str__(self) -> str:
+        return (
+            f"Every feature of the block {self.block!r} is constant or missing on the samples in use, or "
+            "follows from the covariates, so it cannot correlate with anything. Leave it out."
+        )

@@ -56,12 +56,16 @@ def smoother(x, chromosome, smoothness=0.1):
     return smooth
 
 
-def fit(xs, bounds, *, smoothers=None, signs=None, components=1, sweeps=500):
-    """Each block's weights, features x components, with every cross-product formed and deflated."""
+def fit(xs, bounds, *, smoothers=None, signs=None, components=1, sweeps=500, first=None):
+    """Each block's weights, features x components, with every cross-product formed and deflated.
+
+    `first` is the blocks' weights end to end, to start from in place of the leading eigenvector.
+    """
     count = len(xs)
     smoothers, signs = smoothers or [None] * count, signs or [0] * count
     y = [[(i != j) * xs[i].T @ xs[j] for j in range(count)] for i in range(count)]
     vectors, found = np.linalg.eigh(np.block(y))[1][:, ::-1], []
+    vectors = vectors if first is None else first[:, None]
 
     def objective(w):
         return sum(w[i] @ y[i][j] @ w[j] for i, j in combinations(range(count), 2))

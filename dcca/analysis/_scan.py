@@ -11,7 +11,6 @@ from dcca._errors import DccaError
 from dcca.engine._fitted import Nodes
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
-from dcca.engine._search import null_hypothesis
 from dcca.engine._tuning import Tuning
 from dcca.genome._labels import factorize, natural_order
 from dcca.inputs import _outcomes
@@ -19,6 +18,7 @@ from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties, grid_of, with_default
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._outcomes import Outcome
+from dcca.inputs._resampling import null_hypothesis
 from dcca.solver.replicates._response import Response
 from dcca.stats._association import associate
 from dcca.stats._permutation import q_values

@@ -33,9 +33,11 @@ def by_feature(cohort: Cohort, k: int, view: View, values: np.ndarray, fill: Any
 
 def by_row(cohort: Cohort, k: int, values: np.ndarray, fill: Any, rows: Any = slice(None)) -> np.ndarray:
     """From some rows of the source to all the features of the assay."""
-    count = len(cohort.assays[k].matrix)
+    count, used = len(cohort.assays[k].matrix), cohort.used[k]
+    if len(values) == count and isinstance(used, slice):  # a copy of millions of probes would count
+        return values.astype(type(fill), copy=False)
     every = np.full((count, *values.shape[1:]), fill)
-    every[np.arange(count)[cohort.used[k]][rows]] = values
+    every[np.arange(count)[used][rows]] = values
     return every
 
 
@@ -49,24 +51,15 @@ def block_node(
 ) -> xr.Dataset:
     """With `variables`, and what says how the block was standardised."""
     assay, data, tally = cohort.assays[k], scaled.data, run.standardized(cohort, k)[1]
-    rows, gain = data.expand(scaled.features, np.ones(scaled.p) if scaled.gain is None else scaled.gain)
+    rows, gain = data.expand(scaled.features, np.ones(scaled.p, bool) if scaled.gain is None else scaled.gain)
     scale = np.zeros(len(data.scale))
-    scale[rows] = data.scale[rows] / gain
-    variables = {
-        **variables,
-        "center": ("feature", by_row(cohort, k, np.where(tally.empty, np.nan, data.center), np.nan)),
-        "scale": ("feature", by_row(cohort, k, scale, np.nan)),
-    }
-    taken = {
-        *_OWN,
-        *variables,
-        *(
-            dim
-            for x in variables.values()
-            if isinstance(x, tuple) and isinstance(x[0], tuple)
-            for dim in x[0]
-        ),
-    } - {"feature"}
+    scale[rows] = gain
+    np.divide(data.scale, scale, out=scale, where=scale > 0)
+    center = np.where(tally.empty, np.nan, data.center) if tally.empty.any() else data.center
+    variables = variables | {"center": ("feature", by_row(cohort, k, center, np.nan))}
+    variables["scale"] = "feature", by_row(cohort, k, scale, np.nan)
+    dims = {dim for x in variables.values() if isinstance(x, tuple) for dim in np.atleast_1d(x[0])}
+    taken = {*_OWN, *variables, *dims} - {"feature"}
     coordinates: dict[str, Any] = {
         f"{key}_annotation" if key in taken else key: values for key, values in assay.coordinates().items()
     }
@@ -168,20 +161,17 @@ def labelled(
     """The nodes of `last_fit`'s result, by path."""
     solution, variables = fit
     remark(cohort, solution, max_sweeps)
-    nodes = {
-        "/": root_node(cohort, solution.scores, solution.pair_correlation, solution.converged, cohort.design)
-    }
-    spurious = (nodes["/"]["correlation"] < 0) & (nodes["/"]["component"] > 1)
+    root = root_node(cohort, solution.scores, solution.pair_correlation, solution.converged, cohort.design)
+    spurious = (root["correlation"] < 0) & (root["component"] > 1)
     if "spurious" not in cohort.names:
-        nodes["/"]["spurious"] = spurious
+        root["spurious"] = spurious
     for number in spurious["component"].values[spurious]:
         cohort.warn(
             f"Component {number} is spurious: its correlation is "
-            f"{nodes['/']['correlation'][number - 1]:.2f}, which deflation alone produces. Do not interpret "
+            f"{root['correlation'][number - 1]:.2f}, which deflation alone produces. Do not interpret "
             "it; dcca.discover tests each component."
         )
+    nodes, adjusted_for = {"/": root}, terms(cohort.covariates.coding)
     for k, name in enumerate(cohort.names):
-        nodes[name] = block_node(
-            run, cohort, k, problem.views[k], variables[k], terms(cohort.covariates.coding)
-        )
+        nodes[name] = block_node(run, cohort, k, problem.views[k], variables[k], adjusted_for)
     return nodes

@@ -13,7 +13,9 @@ import numpy as np
 from dcca._memory import UNTRIMMED_BYTES
 from dcca.cluster._runner import Runner
 from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._placement import Shares
 from dcca.cluster.shares._resident import RESIDENT_BYTES, SCORED_BYTES
+from dcca.cluster.shares._sharded import stays
 from dcca.engine._level import Level
 from dcca.engine._memory import WORK, Memory
 from dcca.inputs._cohort import Cohort
@@ -22,10 +24,10 @@ from dcca.solver.blocks._data import LABEL_BYTES, READING_CHUNKS, tile_rows
 from dcca.solver.blocks._gram import GRAM_BYTES
 from dcca.solver.blocks._listed import LISTED_BYTES
 from dcca.solver.blocks._proxy import PROXY_BYTES, proxy_rank
-from dcca.solver.blocks._rescale import SCALING_BYTES, SCALING_CHUNKS
+from dcca.solver.blocks._rescale import SCALED_BYTES, SCALING_BYTES, SCALING_CHUNKS
 from dcca.solver.blocks._view import View, tile_bytes
-from dcca.solver.fitting._batch import COMPONENT_BYTES
-from dcca.solver.fitting._problem import TOGETHER
+from dcca.solver.fitting._batch import COMPONENT_BYTES, PLAIN_FIT_BYTES
+from dcca.solver.fitting._problem import TOGETHER, Problem
 from dcca.solver.fitting._start import USUAL_STEPS, start_bytes
 from dcca.solver.fitting._sweeps import SCORE_BYTES, SETTLING_BYTES
 from dcca.solver.penalties._penalties import THRESHOLD_BYTES
@@ -64,6 +66,10 @@ class Plan:
     shares: Layout | None = None  # that the replicates go to; None if each reads all the data
 
 
+def _most(needs: dict[int, float], room: float) -> int:
+    return max((count for count, size in needs.items() if size <= room), default=0)
+
+
 class Planner:
     """For one cohort. Its figures hold for the raw blocks, and tighten once they are `measured`."""
 
@@ -73,13 +79,12 @@ class Planner:
         """`columns` is the most covariates that there will be."""
         self._runner, self._memory, self._penalties, self._n = runner, memory, cohort.penalties, len(cohort)
         widths, self._sketch = level.widths(cohort), level.sketch
-        self._sizes = [
-            -(-source.sizes // width) for source, width in zip(cohort.sources, widths, strict=True)
-        ]
+        self._sizes = [-(-source.sizes // w) for source, w in zip(cohort.sources, widths, strict=True)]
         self._cells = float(CELL_BYTES * self._n * self._features[np.array(widths) > 1].sum())
         self._rough, self._streams = [1.0] * len(self._sizes), True
         self._components, self._columns, self._starts = components, columns, 1 + cohort.robust
         self._tries = self._starts * (1 + any(penalty.sign for penalty in cohort.penalties))
+        self._plain = cohort.response is None and components == columns == self._tries == 1
         self._chunk = max(source.chunk_bytes for source in cohort.sources)
         self._raw = sum(source.shape[0] for source in cohort.sources)
         self.data = float(self._raw * 4 * (self._n + 1))  # what the cache would hold
@@ -116,7 +121,8 @@ class Planner:
     def fixed(self) -> float:
         """What one process holds of a problem throughout."""
         kept = 2 - 1 / self._starts  # a flattened proxy is kept in two forms
-        return LABEL_BYTES * self._raw + self._cells + self.gram * kept * self._proxies
+        labels = LABEL_BYTES + SCALED_BYTES * (self._columns > 1)
+        return labels * self._raw + self._cells + self.gram * kept * self._proxies
 
     @property
     def _task(self) -> float:
@@ -135,7 +141,7 @@ class Planner:
     def last_fit(self) -> float:
         """The fit to convergence whose weights are the result."""
         each = LISTED_BYTES + SETTLING_BYTES * self._tries + COMPONENT_BYTES * self._components
-        return float(self._raw * each + self._starting(1))
+        return float(self._raw * (PLAIN_FIT_BYTES if self._plain else each) + self._starting(1))
 
     @property
     def _scores(self) -> float:
@@ -162,40 +168,32 @@ class Planner:
         setting_out = max(self._starting(_WIDEST), self.gram * self._gram_work) * self._runner.threads
         return max(batches, setting_out, self._cells, self.last_fit)
 
+    @property
+    def room(self) -> float:
+        """The most that one process can cache."""
+        return self._memory.room(self.working())
+
     def admit(self, works: Sequence[Work]) -> None:
         """Choose the number of threads, or refuse a budget that cannot work."""
-        one_replicate = [
-            self._scaled(work, 1, self._tries)
-            if work.scaled
-            else self._per_fit() * self._tries + work.besides
-            for work in works
-            if work.replicates
-        ]
+        fit, busy = self._per_fit() * self._tries, [work for work in works if work.replicates]
+        one_replicate = [self._scaled(w, 1, self._tries) if w.scaled else fit + w.besides for w in busy]
         least = max(self._starting(1), self.gram * self._gram_work, *one_replicate)
         sweeps = sum(w.replicates * w.fits * (_USUAL_SWEEPS if w.converge else _SHORT_SWEEPS) for w in works)
         tiny = max(sweeps * self._tries * self._features.sum(), _USUAL_SWEEPS * self._raw) * self._n < _TINY
-        fixed = (
-            self.fixed
-            + self._memory.reserved("problem", "threads", WORK)
-            + max(self.last_fit - least, self._cells - least, 0)
-        )
-        self._runner.fit_within(fixed, self._task + least, tiny=tiny)
+        fixed = self.fixed + self._memory.reserved("problem", "threads", WORK)
+        on_one_thread = max(self.last_fit, self._cells, least) - least
+        self._runner.fit_within(fixed + on_one_thread, self._task + least, tiny=tiny)
         self._reserve()
         self._memory.reserve(WORK, self.working())
 
     def _plan_scaled(self, work: Work) -> Plan:
         threads, free, each = self._runner.threads, self._memory.free, work.fits * self._tries
         wanted = max(1, min(_MOST_SCALED, _WIDEST // each, -(-work.replicates // self._runner.slots)))
-
-        def most(room: float) -> int:
-            return next(
-                (r for r in range(wanted, 0, -1) if self._scaled(work, r, r * each) * threads <= room), 0
-            )
-
-        if (batch := most(free - self.data)) < min(wanted, _ENOUGH_SCALED):
-            batch = min(most(free), _ENOUGH_SCALED)
-        fitting = (w for w in range(each, 0, -1) if self._scaled(work, 1, w) * threads <= free)
-        width = batch * each or max(next(fitting, 0), self._tries)
+        needs = {count: self._scaled(work, count, count * each) * threads for count in range(1, wanted + 1)}
+        if (batch := _most(needs, free - self.data)) < min(wanted, _ENOUGH_SCALED):
+            batch = min(_most(needs, free), _ENOUGH_SCALED)
+        narrow = {width: self._scaled(work, 1, width) * threads for width in range(1, each + 1)}
+        width = batch * each or max(_most(narrow, free), self._tries)
         return Plan(max(batch, 1), width, self.working(self._scaled(work, max(batch, 1), width) * threads))
 
     def _on_worker(self, work: Work, replicates: int, width: int, widths: np.ndarray) -> float:
@@ -210,43 +208,27 @@ class Planner:
         scaling = min(replicates, TOGETHER) * each + SCALING_CHUNKS * self._chunk
         return float(replicates * LISTED_BYTES * kept.sum() + max(scaling, fitting))
 
-    def plan_sharded(
-        self, work: Work, layout: Layout, share: float, widths: np.ndarray, gathered: bool
-    ) -> Plan:
-        """For one batch at a time. A worker holds `share` bytes, and up to `widths` of the blocks' features.
-
-        The driver is taken to have a worker's memory. It holds whole gradients if any are `gathered`.
-        """
+    def plan_sharded(self, work: Work, problem: Problem, shares: Shares) -> Plan:
+        """For one batch at a time. The driver, which holds any gathered gradients, has a worker's memory."""
         each, free = work.fits * self._tries, self._memory.free
-        beside_share = free - min(share, self._memory.room(self.working()))
+        beside_share = free - min(shares.size, self.room)
+        widths = np.array([shares.widths[view.data] for view in problem.views])
+        gathered = any(m.cells or not stays(m.penalty, shares.layout) for m in problem.members)
         per_fit = self._per_fit() + RESIDENT_BYTES * self._features.max() if gathered else self._scores
-
-        def on_worker(width: int) -> float:
-            return self._on_worker(work, max(1, width // each), width, widths)
-
-        def on_driver(width: int) -> float:
-            return self._scaled(work, max(1, width // each), width) if work.scaled else width * per_fit
-
-        wanted = each * max(
-            1, min(_WIDEST // each, _MOST_SCALED if work.scaled else _WIDEST, work.replicates)
-        )
-        tried = [*range(wanted, each, -each), *range(each, 0, -1)]
-        width = max(
-            next((w for w in tried if on_worker(w) <= beside_share and on_driver(w) <= free), 0), self._tries
-        )
-        return Plan(
-            max(1, width // each), width, min(beside_share, self.working(on_worker(width))), shares=layout
-        )
+        most = max(1, min(_WIDEST // each, _MOST_SCALED if work.scaled else _WIDEST, work.replicates))
+        for width in [*range(most * each, each, -each), *range(each, self._tries - 1, -1)]:
+            count = max(1, width // each)
+            on_worker = self._on_worker(work, count, width, widths)
+            on_driver = self._scaled(work, count, width) if work.scaled else width * per_fit
+            if on_worker <= beside_share and on_driver <= free:
+                break
+        return Plan(count, width, min(beside_share, self.working(on_worker)), shares=shares.layout)
 
     def plan(self, work: Work) -> Plan:
         if work.scaled:
             return self._plan_scaled(work)
-        runner, free, per_fit, each = (
-            self._runner,
-            self._memory.free,
-            self._per_fit(),
-            work.fits * self._tries,
-        )
+        runner, free = self._runner, self._memory.free
+        per_fit, each = self._per_fit(), work.fits * self._tries
         wanted = min(_WIDEST, -(-work.replicates // runner.slots) * each)
         team, room, beside_data = 1, np.inf, (free - self.data) // (per_fit * runner.threads)
         if beside_data >= min(wanted, _ENOUGH):  # the cache comes first where it leaves room for a fair batch

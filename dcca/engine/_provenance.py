@@ -57,9 +57,8 @@ def identity(kind: str, cohort: Cohort, pool: Pool, responses: Sequence[Any] = (
     data = {}
     for name, source in zip(cohort.names, cohort.sources, strict=True):
         sums = np.concatenate(list(pool.over(_row_sums, source, source)))
-        data[name] = digest(
-            sums.astype("<u8").view("<u4"), [] if source.chromosome is None else source.chromosome
-        )
+        chromosome = [] if source.chromosome is None else source.chromosome
+        data[name] = digest(sums.astype("<u8").view("<u4"), chromosome)
     known, covariates = [r for r in (cohort.response, *responses) if r is not None], cohort.covariates
     return {
         "analysis": kind,

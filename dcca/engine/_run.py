@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from dcca._checks import flag, infinite, whole
-from dcca._errors import DccaError
+from dcca._errors import ConstantBlock
 from dcca._memory import release_freed
 from dcca.cluster._checkpoint import Checkpoint, stored_identity
 from dcca.cluster._runner import Runner
 from dcca.cluster._stage import Stage
+from dcca.cluster.shares._placement import Placement
 from dcca.engine._level import Level
 from dcca.engine._memory import WORK, Memory
 from dcca.engine._plan import Plan, Planner, Work
 from dcca.engine._provenance import identity
-from dcca.engine._sharding import Sharding
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._source import Source
 from dcca.solver.blocks._cache import Cache
@@ -34,34 +34,16 @@ Path = str | os.PathLike[str] | None
 _PARTS_SHARE = 0.5  # of what the data leave, for the chromosomes in hand; the rest is for their batches
 
 
-class ConstantBlock(DccaError):
-    """An analysis of each chromosome flags this one, and goes on."""
-
-    @property
-    def block(self) -> str:
-        return self.args[0]
-
-    def __str__(self) -> str:
-        return (
-            f"Every feature of the block {self.block!r} is constant or missing on the samples in use, or "
-            "follows from the covariates, so it cannot correlate with anything. Leave it out."
-        )
-
-
 def _rehearse(penalties: Sequence[Penalty], resampled: bool) -> None:
     """Solve a tiny problem with the same kinds of penalty, so that their kernels are loaded."""
     values = np.random.default_rng(0).random((5, 4), np.float32)
     distinct = list({type(penalty): penalty for penalty in penalties}.values()) * 2
-    sources = [Source(values, chromosome=np.zeros(5, np.int32) if p.ordered else None) for p in distinct]
-    members = [Member.of(standardize(s)[0], p) for s, p in zip(sources, distinct, strict=True)]
+    read = (standardize(Source(values, None, np.zeros(5, np.int32) if p.ordered else None)) for p in distinct)
+    members = [Member.of(view, p, tally) for p, (view, tally) in zip(distinct, read, strict=True)]
     problem = Problem(members, np.ones((4, 1)), 1 - np.eye(len(members))).prepared()
     batch = problem.batch([Replicate(np.ones(4) if resampled else None)])
     batch.try_grid(np.ones((1, len(members))), 1, 1)
     batch.fit(np.ones(len(members)), 1)
-
-
-def _first_value(source: Source) -> None:
-    source.chunk(0)
 
 
 class Run:
@@ -82,11 +64,10 @@ class Run:
         begun = stored_identity(checkpoint) if flag("coarse", coarse) and checkpoint is not None else None
         self._coarse, self._level = coarse and (begun is None or "coarse" in begun), Level()
         self._approximate: dict[Cohort, tuple[dict[str, int], set[str]]] = {}
-        self.seed, self._path = whole("seed", seed, 0), checkpoint
-        self._cache = Cache()
+        self.seed, self._path, self._cache = whole("seed", seed, 0), checkpoint, Cache()
         self.runner = Runner(client, memory, progress, self._cache)
         self.progress, self.memory = self.runner.progress, Memory(self.runner.budget, self._cache)
-        self._sharding = Sharding(self.runner, self.memory, self._cache)
+        self._placement = Placement(self.runner, self._cache)
         self._checkpoint: Checkpoint | None = None
         self._read: dict[Source, tuple[View, Tally]] = {}
 
@@ -101,7 +82,7 @@ class Run:
     @property
     def pool(self) -> Pool:
         """For single passes over the data."""
-        return self.runner.pool(self._sharding.layout)
+        return self.runner.pool(self._placement.layout)
 
     def admit(
         self,
@@ -123,16 +104,14 @@ class Run:
         self.planner = Planner(self.runner, self.memory, cohort, components, columns, self._level)
         self.memory.reserve("results", held)
         self.planner.admit(works)
-        self._sharding.lay_out(self.planner, cohort.sources)
-        self.runner.check([partial(_first_value, source) for source in cohort.sources if source.stored])
+        self._placement.lay_out(cohort.sources, self.planner.data, self.planner.room)
+        self.runner.check([partial(source.chunk, 0) for source in cohort.sources if source.stored])
 
     def resume(self, kind: str, cohort: Cohort, settings: Mapping[str, Any], *responses: Any) -> None:
         """Open any checkpoint. `settings` holds what each replicate depends on, and so not their number."""
         if self._path is not None:
-            found = identity(kind, cohort, self.pool, responses)
-            self._checkpoint = Checkpoint(
-                self._path, {**found, **settings, **self._level.identity(cohort), "seed": self.seed}
-            )
+            found = identity(kind, cohort, self.pool, responses) | self._level.identity(cohort)
+            self._checkpoint = Checkpoint(self._path, {**found, **settings, "seed": self.seed})
 
     def standardized(
         self, cohort: Cohort, k: int, *, gram: bool = False, dtype: Any = np.float32, runs: bool = True
@@ -164,18 +143,13 @@ class Run:
             members = {}
             for k in np.argsort(widths, kind="stable").tolist():  # what replicates read gets the cache first
                 view, tally = self.standardized(cohort, k, gram=at_once and widths[k] == 1)
-                members[k] = Member.of(view, cohort.penalties[k], tally.proxy, tally.cells)
+                members[k] = Member.of(view, cohort.penalties[k], tally)
             options = gram, cohort.robust, cohort.keep, self._level.sketch
             problem = Problem([members[k] for k in sorted(members)], covariates, cohort.design, *options)
             problem = problem.prepared(self.pool, starts=starts)
-        self._approximate[cohort] = (
-            {name: w for name, w, m in zip(cohort.names, widths, problem.members, strict=True) if m.coarse},
-            {
-                name
-                for name, view in zip(cohort.names, problem.coarse.views, strict=True)
-                if problem.sketches(view)
-            },
-        )
+        named = list(zip(cohort.names, widths, problem.coarse.members, strict=True))
+        sketched = {name for name, _, member in named if problem.sketches(member.view)}
+        self._approximate[cohort] = {name: width for name, width, member in named if member.cells}, sketched
         for name, view in zip(cohort.names, problem.views, strict=True):
             if not view.p:
                 raise ConstantBlock(name)
@@ -228,7 +202,8 @@ class Run:
         largest = max(problems, key=lambda problem: sum(view.p for view in problem.views))
         data = {view.data for problem in problems for view in problem.views}
         self.planner.measured(largest.views, sum(part.nbytes for part in data))
-        plan = self._sharding.plan(self.planner, work, largest, data) or self.planner.plan(work)
+        shares = self._placement.choose(data, self.planner.room)
+        plan = self.planner.plan(work) if shares is None else self.planner.plan_sharded(work, largest, shares)
         self.memory.reserve(WORK, plan.memory)
         release_freed()  # or the batches come on top of the chunks that made way for them
         if work.replicates <= plan.batch and (stranded := self._stranded()):
@@ -243,9 +218,8 @@ class Run:
     def make_room(self) -> None:
         """For the last fit: the batches no longer need their share."""
         if stranded := self._stranded():
-            self.memory.reserve(
-                WORK, min(self.memory.free - self._cache.limit, self.planner.last_fit + stranded)
-            )
+            reserved = self.memory.free - self._cache.limit
+            self.memory.reserve(WORK, min(reserved, self.planner.last_fit + stranded))
 
     def replicates(self, *stages: Stage) -> list[dict[str, Any]]:
         return self.runner.replicates(stages, self._checkpoint)

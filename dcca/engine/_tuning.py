@@ -18,17 +18,10 @@ from dcca.engine._noisy import LEVEL, check_noise
 from dcca.engine._plan import Work
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
-from dcca.engine._search import (
-    Search,
-    Shuffles,
-    fold_stage,
-    folds_of,
-    null_hypothesis,
-    permutation_stage,
-    shuffled_blocks,
-)
+from dcca.engine._search import Search, Shuffles, fold_stage, permutation_stage
 from dcca.inputs._bounds import grid_of
 from dcca.inputs._cohort import Cohort
+from dcca.inputs._resampling import folds_of, null_hypothesis, shuffled_blocks
 from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.fitting._problem import Problem
 from dcca.stats._permutation import permutation_test
@@ -109,16 +102,13 @@ class Tuning:
             plan = run.plan(work, *coarse)
             searches = (Search(problem, grid, self.sweeps, cohort.response, plan) for problem in coarse)
             pairs = zip(parts, searches, strict=True)
-            return run.replicates(
-                *(stage(s, key + name, draws, work.replicates, name.title()) for key, s in pairs)
-            )
+            stages = [stage(s, key + name, draws, work.replicates, name.title()) for key, s in pairs]
+            return run.replicates(*stages)
 
         shuffling, folding = self.works(cohort)
         shuffles = Shuffles.of(run.seed, cohort, [name in self.shuffle for name in cohort.names])
-        permuted, folded = (
-            replicates(shuffling, "permutations", permutation_stage, shuffles),
-            [None] * len(parts),
-        )
+        permuted = replicates(shuffling, "permutations", permutation_stage, shuffles)
+        folded = [None] * len(parts)
         if folding.replicates:
             folded = replicates(folding, "folds", fold_stage, folds_of(cohort, self.folds, run.seed))
         tables = [self._table(grid, *found) for found in zip(permuted, folded, strict=True)]

@@ -17,7 +17,7 @@ from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._standardize import standardize as standardized
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._cross import CrossProducts
-from dcca.solver.fitting._start import starts
+from dcca.solver.fitting._start import Starting, starts
 from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
 
@@ -82,7 +82,7 @@ def right_vectors(left: View, right: View, count: int) -> np.ndarray:
         )
     cross = CrossProducts.of([left, right])
     small = [gram_factors([b], cross.samplings[0])[0][None] for b in (left, right) if b.n <= _GRAM_SAMPLES]
-    scores = starts(cross, small or None, count)[1][:, 0, 0]
+    scores = starts(cross, Starting(small or None), count)[1][:, 0, 0]
     vectors = np.zeros((right.p, count))
     vectors[:, : len(scores)] = np.transpose([unit(v) for v in cross.blocks[1].project(scores)])
     return vectors * np.where(vectors[np.abs(vectors).argmax(axis=0), np.arange(count)] < 0, -1, 1)

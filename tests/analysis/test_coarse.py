@@ -62,7 +62,12 @@ def test_replicates_equal_dense_fits_to_probes_that_share_their_cells_mean(awkwa
             block[Draws(0, np.zeros(N), Groups.single(N)).shuffle(replicate, k)]
             for k, block in enumerate([x, means])
         ]
-        weights = dense.fit(xs, [0.5, PENALTY["cgh"].bound[candidate]], smoothers=smoothers, sweeps=3)
+        # The start is that of probes whose variance inside the cells is pure noise.
+        grams = xs[0] @ xs[0].T, xs[1] @ xs[1].T + np.sum(1 - means.var(axis=0, ddof=1)) * (np.eye(N) - 1 / N)
+        values, scores = np.linalg.eig(grams[1] @ grams[0])
+        first = np.r_[np.zeros(x.shape[1]), np.linalg.lstsq(xs[1], scores[:, values.real.argmax()].real)[0]]
+        bounds = [0.5, PENALTY["cgh"].bound[candidate]]
+        weights = dense.fit(xs, bounds, smoothers=smoothers, sweeps=3, first=first)
         assert correlation == pytest.approx(dense.correlation(xs, weights), abs=3e-4)
     chosen = {"expr": Lasso(0.5), "cgh": Fused(result["cgh"]["bound"].item(), smoothness=0.35)}
     assert_same_fit(result, dcca.fit(blocks, penalty=chosen), 1e-3)
@@ -85,7 +90,7 @@ def test_covariates_and_folds_scale_a_cell_as_they_would_its_probes():
     shift = np.random.default_rng(1).normal(size=sum(SIZES)) * np.where(CHROMOSOME == 1, 4, 0.5)
     probes, covariates = study()[1] + np.outer(batch, shift), np.c_[np.ones(N), batch]
     view, tally = standardize(Source(probes.T, chromosome=CHROMOSOME), cell_width=WIDTH)
-    problem = Problem([Member.of(view, Fused(), cells=tally.cells)] * 2, covariates, 1 - np.eye(2)).prepared()
+    problem = Problem([Member.of(view, Fused(), tally)] * 2, covariates, 1 - np.eye(2)).prepared()
     cell = tally.cells.of_rows(np.arange(sum(SIZES)))
     for rows, replicate, tolerance in ((slice(None), Replicate(), 1e-4), (train, Replicate(train), 0.04)):
         z, c = dense.standardize(probes)[rows], covariates[rows]

@@ -55,7 +55,7 @@ def test_a_cluster_of_processes(blocks, toy_path, expected, tmp_path, monkeypatc
 
         # A relative path works, though the workers started elsewhere; so does a fit over many chunks.
         monkeypatch.chdir(toy_path.parent)
-        monkeypatch.setattr("dcca.engine._sharding._SMALL_BYTES", 500_000)
+        monkeypatch.setattr("dcca.cluster.shares._placement._SMALL_BYTES", 500_000)
         study = dcca.open(toy_path.name)
         chunked = {name: study[name]["X"].chunk(feature=700) for name in PENALTY}
         assert_same_fit(

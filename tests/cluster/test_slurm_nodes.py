@@ -12,7 +12,7 @@ import dcca
 from tests.cluster.sites.network import require
 from tests.cluster.sites.slurm import start_site
 from tests.cluster.support import started, until
-from tests.helpers import DCCA, TUNE, assert_same_fit
+from tests.helpers import DCCA, DISCOVER, TUNE, assert_same_discovery, assert_same_fit, run
 
 pytestmark = [pytest.mark.multinode, pytest.mark.slurm]
 
@@ -47,6 +47,22 @@ def test_three_nodes_give_the_local_answer(login, toy_path, tuned, tmp_path):
     login(*DCCA, "tune", toy_path, *TUNE, "--cluster", profile(interface="ib0"), "--out", "r")
     assert listening(tmp_path) == [f"tls://10.72.0.{number}" for number in (2, 3, 4)]
     assert_same_fit(dcca.open(tmp_path / "r"), tuned)
+
+
+@pytest.mark.parametrize("level", ["--no-coarse", "--coarse"])
+def test_discover_with_shares_on_three_nodes_gives_the_local_answer(level, login, environment, tmp_path):
+    """The study is large enough for the test's gradients to stay with the workers, and for a coarse level."""
+    dcca.simulate(tmp_path / "s", samples=120, probes=30_000, genes=20_000, seed=1)
+    words = "discover", tmp_path / "s", *DISCOVER, level, "--out"
+    shared = {**environment, "DASK_DCCA__SHARD": "true"}
+    done = login(*DCCA, *words, "r", "--cluster", profile(interface="ib0"), env=shared)
+    assert "Each of 3 workers keeps a share" in done.stderr
+    assert listening(tmp_path) == [f"tls://10.72.0.{number}" for number in (2, 3, 4)]
+    run(*words, tmp_path / "local")
+    found = dcca.open(tmp_path / "r")
+    assert found["significant"].item()
+    assert bool(found.attrs["coarse"]) == (level == "--coarse")
+    assert_same_discovery(found, dcca.open(tmp_path / "local"))
 
 
 def test_the_rendered_job_runs_workers_on_other_nodes(login, toy_path, tuned, tmp_path):

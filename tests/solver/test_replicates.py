@@ -105,9 +105,9 @@ def engine(xs, chromosome, c, gram=True):
     sources = [
         Source(da.from_array(x.T, (17, -1)), None, on) for x, on in zip(xs, (None, chromosome), strict=True)
     ]
-    views = [standardize(source, runs=True)[0] for source in sources]
+    views, tallies = zip(*(standardize(source, runs=True) for source in sources), strict=True)
     return Problem(
-        list(map(Member.of, views, [Lasso(), Fused()])), c, 1 - np.eye(2), gram, keep=KEEP
+        list(map(Member.of, views, [Lasso(), Fused()], tallies)), c, 1 - np.eye(2), gram, keep=KEEP
     ).prepared()
 
 

@@ -8,9 +8,10 @@ from dcca.analysis.discovery._round import Round, Task
 from dcca.analysis.discovery._settings import scaled_share, tested_grid
 from dcca.cluster._stage import Named
 from dcca.engine._plan import Work
-from dcca.engine._search import Search, folds_of
+from dcca.engine._search import Search
 from dcca.engine._tuning import first_best
 from dcca.inputs._bounds import grid_of
+from dcca.inputs._resampling import folds_of
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.fitting._batch import Batch
 from dcca.solver.fitting._sweeps import over_pairs

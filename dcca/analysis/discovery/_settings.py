@@ -10,9 +10,9 @@ import numpy as np
 from dcca._checks import non_negative, share, whole
 from dcca._errors import DccaError
 from dcca.engine._plan import Work
-from dcca.engine._search import folds_of, shuffled_blocks
 from dcca.inputs._bounds import grid_of
 from dcca.inputs._cohort import Cohort
+from dcca.inputs._resampling import folds_of, shuffled_blocks
 
 _TESTED = 5  # bounds in the test's default grid: closer ones give nearly the same statistic
 

@@ -10,8 +10,9 @@ from dcca.analysis.discovery._round import Round, Task
 from dcca.analysis.discovery._settings import Settings, tested_grid
 from dcca.cluster._stage import Named
 from dcca.engine._noisy import check_noise
-from dcca.engine._search import Search, Shuffles, null_hypothesis
+from dcca.engine._search import Search, Shuffles
 from dcca.inputs._cohort import Cohort
+from dcca.inputs._resampling import null_hypothesis
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.fitting._batch import Batch
 from dcca.solver.replicates._shuffles import Kind

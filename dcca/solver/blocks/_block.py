@@ -95,9 +95,8 @@ class Block(ABC):
         def overwrite(_: None, fits: slice) -> None:
             if (view := self.views[numbers[fits.start]]).p:
                 known = np.ascontiguousarray(a[fits, : view.p])
-                weights = rule(
-                    Gradient(view, pull.scores[fits], pull.norms[fits], threads, known=known), fits
-                )
+                gradient = Gradient(view, pull.scores[fits], pull.norms[fits], threads, known=known)
+                weights = rule(gradient, fits)
                 a[fits, : view.p] = weights.dense()
                 found.nonzero[fits], found.tied[fits] = weights.nonzero, weights.tied
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from dcca.solver.replicates._sampling import Sampling
 CELL_BYTES = 4  # of a cell's mean in one sample. The parts that it is summed from take as much again
 
 
-def cell_starts(chromosome: np.ndarray, width: int) -> np.ndarray:
+def cell_starts(chromosome: Any, width: int) -> np.ndarray:
     """Each cell's first row. No cell crosses the end of a chromosome."""
     ends = np.cumsum(sizes := np.bincount(chromosome))
     return np.concatenate([np.arange(end - size, end, width) for end, size in zip(ends, sizes, strict=True)])
@@ -79,23 +80,23 @@ class Cells:
         """With the scale and noise that the probes have on all the samples, and the cells' view there."""
         assert probes.track is not None
         (means,) = rescale(self.data, sampling, pool, count_gaps=True)
-        variance, rows = np.ones(self.data.p), probes.data.rows[probes.features]
+        variance = np.ones(self.data.p)
         if probes.gain is not None:
+            rows = probes.data.rows[probes.features].astype(np.int64)
             first, sums, count = cell_sums(probes.gain[:, None] ** -2, rows, probes.count, self.starts)
             variance[first : first + len(sums)] = sums[:, 0] / np.maximum(count, 1)
         variance[means.features] -= _variance(means)
-        edges = np.r_[0, self.of_rows(rows[probes.track.edges[1:-1]]), self.data.p]
+        first_rows = probes.data.rows[probes.features[probes.track.edges[1:-1]]]
+        edges = np.r_[0, self.of_rows(first_rows), self.data.p]
         cells = replace(self, within=np.maximum(variance, 0), track=Track(edges, probes.track.noise, edges))
-        return cells, replace(cells.as_probes(means), gain=None) if probes.gain is None else cells.as_probes(
-            means
-        )
+        view = cells.as_probes(means)
+        return cells, replace(view, gain=None) if probes.gain is None else view
 
     def hidden(self, view: View) -> float:
         """The variance, summed over a view's probes, that the cells' means leave out."""
         assert self.within is not None
-        return float(
-            np.sum(view.count * self.within[view.features] * (1 if view.gain is None else view.gain**2))
-        )
+        gain = 1 if view.gain is None else view.gain
+        return float(np.sum(view.count * self.within[view.features] * gain**2))
 
     def as_probes(self, means: View) -> View:
         """From a view in which each cell's mean has variance 1, to one in which its probes have."""

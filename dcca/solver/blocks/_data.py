@@ -12,7 +12,7 @@ from dcca.kernels._raw import standardize
 from dcca.solver.blocks._cache import Cache
 from dcca.solver.blocks._chunked import Chunked
 
-LABEL_BYTES = 40  # a row's centre, scale, number, count and chromosome, and its number and gain in a view
+LABEL_BYTES = 30  # a row's centre, scale, number, marks and chromosome, and its number in a view
 READING_CHUNKS = 3  # that a thread holds: the bytes read, the samples in use, and their standardised values
 _TILE_VALUES = 1 << 18  # a tile stays in the processor's cache while a batch uses it
 
@@ -44,9 +44,8 @@ class Chunk:
         if present is None:
             return cls.without_gaps(values)
         row, at = np.nonzero(np.isnan(raw)[rows] & present)
-        return cls(
-            values, (np.searchsorted(row, np.arange(len(rows) + 1)).astype(np.int32), at.astype(np.int32))
-        )
+        starts = np.searchsorted(row, np.arange(len(rows) + 1))
+        return cls(values, (starts.astype(np.int32), at.astype(np.int32)))
 
     @classmethod
     def without_gaps(cls, values: np.ndarray) -> Chunk:
@@ -96,7 +95,7 @@ class Data:
     @cached_property
     def edges(self) -> np.ndarray:
         """Chunk i holds the features edges[i] to edges[i + 1]."""
-        return np.searchsorted(self.rows, self.source.edges)
+        return np.searchsorted(self.rows, self.source.edges.astype(self.rows.dtype))
 
     def span(self, number: int) -> slice:
         return slice(self.edges[number], self.edges[number + 1])
@@ -108,15 +107,10 @@ class Data:
     def chunk(self, number: int) -> Chunk:
         key = self.name, self.first + number
         if (chunk := self.cache.get(key)) is None:
-            at, present = self.source.rows(number), self.source.present
-            chunk = Chunk.of(
-                self.source.chunk(number),
-                self.rows[self.span(number)] - at.start,
-                self.center[at],
-                self.scale[at],
-                self.dtype,
-                present if self.gappy[number] else None,
-            )
+            at, raw = self.source.rows(number), self.source.chunk(number)
+            rows = self.rows[self.span(number)] - np.int64(at.start)
+            present = self.source.present if self.gappy[number] else None
+            chunk = Chunk.of(raw, rows, self.center[at], self.scale[at], self.dtype, present)
             self.cache.offer(key, chunk)
         return chunk
 
@@ -138,7 +132,7 @@ class Data:
     def expand(self, features: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The source's rows that `features` stand for, and `values` (first axis) repeated for them."""
         if self.count is None:
-            return self.rows[features], values
+            return self.rows if len(features) == self.p else self.rows[features], values
         count = self.count[features]
         rows = np.repeat(self.rows[features] - (np.cumsum(count) - count), count) + np.arange(count.sum())
         return rows, np.repeat(values, count, axis=0)

@@ -61,10 +61,8 @@ class Gradient:
         while first < len(edges) - 1:
             last = int(np.searchsorted(edges, edges[first] + widest, side="right")) - 1
             part = self.view.keep(slice(edges[first], edges[last]))
-            yield (
-                edges[first],
-                project(part, self.s, self.threads, scratch[: fits * part.p].reshape(fits, -1)),
-            )
+            out = scratch[: fits * part.p].reshape(fits, -1)
+            yield edges[first], project(part, self.s, self.threads, out)
             first = last
 
     def by_fits(self, function: Callable[[slice], Any]) -> list[Any]:

@@ -75,11 +75,9 @@ class Listed(Block):
 
     def counted(self, weights: np.ndarray, fits: int | slice = EVERY) -> np.ndarray:
         data, numbers = self.views.data, 0 if len(self.views) == 1 else self.which[fits]
-        return (
-            weights
-            if data.count is None or not data.p
-            else weights * data.count[self.views.features[numbers]]
-        )
+        if data.count is None or not data.p:
+            return weights
+        return weights * data.count[self.views.features[numbers]]
 
     def project(self, scores: np.ndarray) -> np.ndarray:
         lists, data, which = self.views, self.views.data, self.view_numbers(len(scores))

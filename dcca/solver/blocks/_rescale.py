@@ -13,6 +13,7 @@ from dcca.solver.replicates._sampling import Sampling
 from dcca.solver.replicates._sums import Squares, Sums, precisely, times, weighted
 
 SCALING_BYTES = 16  # a feature's gain, fill and screening score in one replicate, until it is kept or not
+SCALED_BYTES = 10  # a feature's number, gain and any fill, in a view that is scaled for covariates
 SCALING_CHUNKS = 2  # that a thread holds in tiles and their squares
 _CONSTANT = 1e-11  # a variance this far below the mean square is rounding error
 _EXPLAINED = 1e-6  # and one that the covariates cut this far is beyond float32 products
@@ -73,20 +74,16 @@ class _Neighbours:
         distances = lengths[:, 1:] + lengths[:, :-1] - 2 * products * gain[:, 1:] * gain[:, :-1]
         adjacent = (on[1:] == on[:-1]) & varies[:, 1:] & varies[:, :-1]
         totals = np.asarray(np.sum(distances * adjacent, axis=1, dtype=np.float64))
-        ends, each = (
-            (varies.argmax(axis=1), len(z) - 1 - varies[:, ::-1].argmax(axis=1)),
-            np.arange(len(gain)),
-        )
-        firsts, lasts = (values(group, at, gain[each, at]) for at in ends)
+        first, last = varies.argmax(axis=1), len(z) - 1 - varies[:, ::-1].argmax(axis=1)
+        firsts, lasts = (values(group, at, gain[np.arange(len(gain)), at]) for at in (first, last))
         for i in np.flatnonzero(~varies.all(axis=1)):  # neighbours across features that are constant there
             kept, one = np.flatnonzero(varies[i]), group.take(slice(i, i + 1))
             apart = np.flatnonzero((np.diff(kept) > 1) & (np.diff(on[kept]) == 0))
             before, after = (values(one, at, gain[i, at]) for at in (kept[apart], kept[apart + 1]))
             totals[i] += np.sum((before - after) ** 2)
         for i in np.flatnonzero(varies.any(axis=1)):
-            self.jumps[rows.start + i].add(
-                Jumps(totals[i], (on[ends[0][i]], firsts[i]), (on[ends[1][i]], lasts[i]))
-            )
+            ends = (on[first[i]], firsts[i]), (on[last[i]], lasts[i])
+            self.jumps[rows.start + i].add(Jumps(totals[i], *ends))
 
 
 def rescale(data: Data, sampling: Sampling, pool: Pool = SERIAL, *, count_gaps: bool = False) -> list[View]:

@@ -87,15 +87,14 @@ def _read(request: _Request, chunks: range) -> _Part:
         chunk = Chunk.of(raw, rows, center, scale, request.dtype, source.present if gappy else None)
         request.cache.offer((request.name, number), chunk)
         gaps = np.array([len(chunk.gaps[1])])
-        part.chunks.append((center, scale, missing == n, spiked, rows + at.start, count, gaps))
+        part.chunks.append((center, scale, missing == n, spiked, (rows + at.start).astype("i4"), count, gaps))
         z = chunk.values
         if chromosome is not None and len(z):
             on = chromosome[rows]
             part.jumps.add(Jumps(jumps(z, on), (on[0], z[0].copy()), (on[-1], z[-1].copy())))
         if request.cell_starts is not None and len(z):
-            part.cells.append(
-                cell_sums(z, rows + at.start, count if len(count) else None, request.cell_starts)
-            )
+            stands_for = count if len(count) else None
+            part.cells.append(cell_sums(z, rows + at.start, stands_for, request.cell_starts))
         z = z * np.sqrt(count, dtype=z.dtype)[:, None] if len(count) else z
         if gram is None:
             part.squares += np.einsum("ij,ij->j", z, z)
@@ -125,9 +124,7 @@ def standardize(
     `cell_width` above 1 gives an ordered one its coarse level.
     """
     gram, cache = gram and source.shape[0] > source.shape[1], cache or Cache()
-    starts = (
-        None if cell_width == 1 or source.chromosome is None else cell_starts(source.chromosome, cell_width)
-    )
+    starts = cell_starts(source.chromosome, cell_width) if cell_width > 1 else None
     request = _Request(source, runs, spikes, gram, starts, dtype, cache, uuid.uuid4().hex)
     whole = _Part(np.zeros(source.shape[1], np.int64), np.zeros(source.shape[1]))
     for part in pool.over(_read, request, source):

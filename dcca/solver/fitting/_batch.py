@@ -12,10 +12,11 @@ from dcca.solver.blocks._listed import Listed
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._cross import CrossProducts
-from dcca.solver.fitting._start import Proxies, starts
+from dcca.solver.fitting._start import Starting, starts
 from dcca.solver.fitting._sweeps import State, converge, correlations, over_pairs, solve
 from dcca.solver.penalties._penalties import Penalty
 
+PLAIN_FIT_BYTES = 32  # a feature of a lone fit with one component and the scales of the data, until labelled
 COMPONENT_BYTES = 24  # a feature's weight: fitted, deflated in float64, and labelled in float64
 _BETTER = 1e-5  # by how much a later start must win, so that rounding does not choose
 
@@ -38,29 +39,6 @@ class Solution:
             return parts[0]
         weights = [np.concatenate(block) for block in zip(*(part.weights for part in parts), strict=True)]
         return cls(weights, *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)[1:]))
-
-
-def _stacked(matrices: Sequence[np.ndarray]) -> np.ndarray:
-    """One array, with rows of 0 where a matrix has fewer."""
-    if len(matrices) == 1:
-        return matrices[0][None]
-    out = np.zeros((len(matrices), max(map(len, matrices)), matrices[0].shape[1]), matrices[0].dtype)
-    for place, matrix in zip(out, matrices, strict=True):
-        place[: len(matrix)] = matrix
-    return out
-
-
-@dataclass(frozen=True)
-class Starting:
-    """What one kind of start is found on."""
-
-    proxies: Proxies  # None for the data themselves
-    noise: Sequence[np.ndarray] = ()  # of each block's samples, if the proxies are flat once divided by it
-
-    @classmethod
-    def of(cls, by_block: Sequence[Sequence[np.ndarray]], noise: Sequence[np.ndarray] = ()) -> Starting:
-        """From each block's proxies: one for each replicate, or one for all."""
-        return cls([_stacked(matrices) for matrices in by_block] or None, noise)
 
 
 @dataclass(frozen=True)
@@ -98,10 +76,7 @@ class Batch:
 
     def eigenvectors(self, count: int = 1, *, rough: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Their values (count x replicates x tries), and scores (count x blocks x replicates x tries x n)."""
-        found = (
-            starts(self.few if kind.proxies is None else self.cross, kind.proxies, count, kind.noise, rough)
-            for kind in self.startings
-        )
+        found = (starts(self.cross if x.proxies else self.few, x, count, rough) for x in self.startings)
         values, scores = zip(*found, strict=True)
         count = min(value.shape[1] for value in values)
         return (

@@ -35,11 +35,9 @@ class CrossProducts:
     def of(cls, views: Sequence[View], orders: np.ndarray | None = None) -> CrossProducts:
         """Of views as they stand: one fit, or one for each of the fits x blocks x samples `orders`."""
         blocks, design = [Tiled.of([view]) for view in views], 1 - np.eye(len(views))
-        if orders is None:
-            return cls(blocks, [Sampling.plain(view.n) for view in views], 1, design)
-        return cls(
-            blocks, [Sampling.plain(v.n, orders[:, k]) for k, v in enumerate(views)], len(orders), design
-        )
+        each = [None] * len(views) if orders is None else orders.swapaxes(0, 1)
+        samplings = [Sampling.plain(views[0].n, order) for order in each]
+        return cls(blocks, samplings, 1 if orders is None else len(orders), design)
 
     def take(self, fits: np.ndarray) -> CrossProducts:
         blocks, samplings = [b.take(fits) for b in self.blocks], [s.take(fits) for s in self.samplings]

@@ -13,10 +13,12 @@ from dcca.solver.blocks._listed import Listed
 from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._proxy import Proxy, proxies, proxy_rank, sketches, variances
 from dcca.solver.blocks._rescale import rescale
+from dcca.solver.blocks._standardize import Tally
 from dcca.solver.blocks._training import screening_scores
 from dcca.solver.blocks._view import View
-from dcca.solver.fitting._batch import Batch, Solution, Starting
+from dcca.solver.fitting._batch import Batch, Solution
 from dcca.solver.fitting._cross import CrossProducts
+from dcca.solver.fitting._start import Starting
 from dcca.solver.penalties._penalties import Penalty
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._sampling import Replicate, Sampling
@@ -45,12 +47,10 @@ class Member:
     cells: Cells | None = None  # if this is a coarse level
 
     @classmethod
-    def of(
-        cls, view: View, penalty: Penalty, proxy: Proxy | None = None, cells: Cells | None = None
-    ) -> Member:
+    def of(cls, view: View, penalty: Penalty, tally: Tally) -> Member:
         """As standardised. It is not ready for fits until its problem is `prepared`."""
-        coarse = None if cells is None else cls(view, penalty, cells.data.spread, cells=cells)
-        return cls(view, penalty, view.data.spread, proxy, coarse=coarse)
+        coarse = None if tally.cells is None else cls(view, penalty, view.data.spread, cells=tally.cells)
+        return cls(view, penalty, view.data.spread, tally.proxy, coarse=coarse)
 
 
 @dataclass(frozen=True)
@@ -89,53 +89,50 @@ class Problem:
     def sketches(self, view: View) -> bool:
         return proxy_rank(self.n, view.data.p, self.sketch) < min(self.n, view.data.p)
 
-    def _proxies(
-        self, k: int, member: Member, views: Sequence[View], sampling: Sampling, pool: Pool
-    ) -> list[Proxy]:
+    def _proxies(self, k: int, views: Sequence[View], sampling: Sampling, pool: Pool) -> list[Proxy]:
         if self.sketches(views[0]):
             return sketches(views, sampling, k, pool)
-        found, cells = proxies(views, sampling, pool), member.cells
+        found, cells = proxies(views, sampling, pool), (self.members[k].coarse or self.members[k]).cells
         if cells is None:
             return found
         # Without the noise inside the cells, starts would be others than on the probes.
         each = enumerate(zip(found, views, strict=True))
         return [x.with_noise(cells.hidden(view), sampling.take(slice(i, i + 1))) for i, (x, view) in each]
 
-    def _prepared(self, k: int, pool: Pool, starts: bool) -> Member:
+    def _scaled_member(self, k: int, pool: Pool) -> Member:
         member, sampling = self.members[k], self.sampling(k)
+        view, proxy, cells = member.view, member.proxy, member.coarse and member.coarse.cells
         if self.adjusts:
-            member = replace(
-                member, view=rescale(member.view.data, sampling, pool, count_gaps=True)[0], proxy=None
-            )
-        if not (member.coarse and member.coarse.cells and member.view.p):
-            return self._with_proxies(k, replace(member, coarse=None), sampling, pool, starts)
-        cells, view = member.coarse.cells.under(member.view, sampling, pool)
-        coarse = Member(view, member.penalty, view.data.spread, cells=cells)
-        return replace(member, coarse=self._with_proxies(k, coarse, sampling, pool, starts))
+            (view,), proxy = rescale(view.data, sampling, pool, count_gaps=True), None
+        scaled = Member(view, member.penalty, member.variance, proxy)
+        if not cells or not view.p:
+            return scaled
+        cells, means = cells.under(view, sampling, pool)
+        return replace(scaled, coarse=replace(scaled, view=means, cells=cells))
 
-    def _with_proxies(self, k: int, member: Member, sampling: Sampling, pool: Pool, starts: bool) -> Member:
+    def _ready(self, k: int, pool: Pool, starts: bool) -> Member:
+        """The member, with the variances and proxies of the level that replicates run on."""
+        member, sampling = self.members[k].coarse or self.members[k], self.sampling(k)
         proxy = member.proxy
         if starts and self.gram and proxy is None:
-            (proxy,) = self._proxies(k, member, [member.view], sampling, pool)
-        member = replace(
-            member,
-            variance=variances(member.view, None if member.cells else proxy, sampling, pool),
-            proxy=proxy,
-        )
-        if proxy is None or not self.robust:
-            return member
-        even = Even.of(sampling.orthonormal, member.variance)
-        return replace(member, flat=proxy.flattened(), flat_even=proxy.flattened(even))
+            (proxy,) = self._proxies(k, [member.view], sampling, pool)
+        variance = variances(member.view, None if member.cells else proxy, sampling, pool)
+        member = replace(member, variance=variance, proxy=proxy)
+        if proxy is not None and self.robust:
+            even = Even.of(sampling.orthonormal, variance)
+            member = replace(member, flat=proxy.flattened(), flat_even=proxy.flattened(even))
+        return replace(self.members[k], coarse=member) if member.cells else member
 
     def prepared(self, pool: Pool = SERIAL, *, starts: bool = True) -> Problem:
         """With its blocks scaled for its covariates. Fits to all the samples and features need `starts`."""
-        return replace(self, members=[self._prepared(k, pool, starts) for k in range(len(self.members))])
+        every = range(len(self.members))
+        scaled = replace(self, members=[self._scaled_member(k, pool) for k in every])
+        return replace(self, members=[scaled._ready(k, pool, starts) for k in every])
 
     def screening(self, k: int, view: View, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From the scores of all the data's features: those of the view's, smoothed, and the places kept."""
-        scores = self.members[k].penalty.smooth(
-            scores if view.p == len(scores) else scores[view.features], view
-        )
+        scores = scores if view.p == len(scores) else scores[view.features]
+        scores = self.members[k].penalty.smooth(scores, view)
         return scores, strongest(scores, view.count, self.keep)
 
     def _scaled(self, k: int, replicates: Sequence[Replicate], pool: Pool) -> list[View]:
@@ -195,18 +192,14 @@ class Problem:
             views, found = [], []
             for at in (slice(lo, lo + TOGETHER) for lo in range(0, len(replicates), TOGETHER)):
                 views += self._views(k, replicates[at], sampling.take(at), pool)
-                found += (
-                    self._proxies(k, self.members[k], views[at], sampling.take(at), pool)
-                    if starts and self.gram
-                    else []
-                )
+                if starts and self.gram:
+                    found += self._proxies(k, views[at], sampling.take(at), pool)
             blocks.append(pool.place(Listed.of(views)))
             plain += [[proxy.rows for proxy in found]] if found else []
             flat += [[proxy.flattened() for proxy in found]] if found and self.robust else []
         cross = CrossProducts(blocks, samplings, len(replicates), self.design)
-        return Batch(
-            cross, penalties, [Starting.of(plain), *([Starting.of(flat)] if flat else [])], pool, rough=rough
-        )
+        startings = [Starting.of(plain), *([Starting.of(flat)] if flat else [])]
+        return Batch(cross, penalties, startings, pool, rough=rough)
 
     def fitted(
         self, response: Response | None, bounds: np.ndarray, count: int, sweeps: int, pool: Pool

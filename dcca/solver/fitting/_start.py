@@ -1,11 +1,12 @@
 """Starts: leading eigenvectors of the matrix of all cross-products, with zero diagonal blocks."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from dcca.solver.fitting._cross import CrossProducts
-from dcca.solver.replicates._span import by_row, some_rows
+from dcca.solver.replicates._span import by_row, padded, some_rows
 
 _MOST_STEPS = 200
 _ROUGH_STEPS, _CHEAP = 24, 512  # steps of a rough start, unless the proxies have no more rows than this
@@ -14,7 +15,18 @@ USUAL_STEPS = 64
 _BASIS_BYTES = 24 << 20  # Lanczos vectors held at once, unless a single fit needs more
 _GROWTH = 1.2  # the basis passes its usual size
 
-Proxies = Sequence[np.ndarray] | None  # for each block, rows x rank x samples: a row for each fit, or one
+
+@dataclass(frozen=True)
+class Starting:
+    """What one kind of start is found on."""
+
+    proxies: Sequence[np.ndarray] | None  # for each block, fits (or 1) x rank x samples; None for the data
+    noise: Sequence[np.ndarray] = ()  # of each block's samples, if the proxies are flat once divided by it
+
+    @classmethod
+    def of(cls, by_block: Sequence[Sequence[np.ndarray]], noise: Sequence[np.ndarray] = ()) -> "Starting":
+        """From each block's proxies: one for each fit, or one for all."""
+        return cls([x[0][None] if len(x) == 1 else padded(x) for x in by_block] or None, noise)
 
 
 def start_bytes(size: int, fits: int) -> float:
@@ -69,15 +81,8 @@ def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return by_row(rows.astype(matrices.dtype), matrices).astype(np.float64)
 
 
-def _starts(
-    cross: CrossProducts,
-    proxies: Proxies,
-    cuts: np.ndarray,
-    count: int,
-    noise: Sequence[np.ndarray],
-    rough: bool,
-) -> tuple[np.ndarray, ...]:
-    blocks = range(len(cross.blocks))
+def _starts(cross: CrossProducts, on: Starting, cuts: np.ndarray, count: int, rough: bool) -> tuple:
+    blocks, proxies, noise = range(len(cross.blocks)), on.proxies, on.noise
     shufflings = [sampling.shuffling for sampling in cross.samplings]
     spreads = [shufflings[k].carry(noise[k]) if noise else 1 for k in blocks]
     # A feature that stands for c counts √c times, which keeps the matrix symmetric.
@@ -110,25 +115,16 @@ def _starts(
     return values, np.array([score(vectors[:, j]) for j in range(values.shape[1])])
 
 
-def starts(
-    cross: CrossProducts,
-    proxies: Proxies,
-    count: int = 1,
-    noise: Sequence[np.ndarray] = (),
-    rough: bool = False,
-) -> tuple[np.ndarray, np.ndarray]:
+def starts(cross: CrossProducts, on: Starting, count: int = 1, rough: bool = False) -> tuple[np.ndarray, ...]:
     """The leading eigenvalues (fits x count), and their vectors' scores (count x blocks x fits x samples).
 
-    Without proxies it iterates over the data. Block k's part of an eigenvector is
-    Xk' (Σj design[k, j] score j) / eigenvalue. Any `noise` divides the proxies' paired scores.
-    A `rough` start stops early, which changes it only where the leading eigenvalues nearly tie.
+    Block k's part of an eigenvector is Xk' (Σj design[k, j] score j) / eigenvalue. A `rough` start stops
+    early, which changes it only where the leading eigenvalues nearly tie.
     """
-    cuts = np.cumsum(
-        [block.p for block in cross.blocks] if proxies is None else [x.shape[1] for x in proxies]
-    )
+    cuts = np.cumsum([x.shape[1] for x in on.proxies] if on.proxies else [block.p for block in cross.blocks])
     together, found = max(1, _BASIS_BYTES // (8 * USUAL_STEPS * cuts[-1])), []
     for fits in np.array_split(np.arange(cross.fits), -(-cross.fits // together)):
-        theirs = proxies and [some_rows(x, slice(fits[0], fits[-1] + 1)) for x in proxies]
-        found.append(_starts(cross.take(fits), theirs, cuts, count, noise, rough))
+        theirs = on.proxies and [some_rows(x, slice(fits[0], fits[-1] + 1)) for x in on.proxies]
+        found.append(_starts(cross.take(fits), Starting(theirs, on.noise), cuts, count, rough))
     values, scores = zip(*found, strict=True)
     return np.concatenate(values), np.concatenate(scores, axis=2)

@@ -158,9 +158,8 @@ class Fused(Penalty):
 
     def cell_width(self, sizes: np.ndarray, share: float) -> int:
         p, run = sizes.sum(), sizes[sizes > 0].mean() * self.smoothness**2
-        return (
-            1 if p < _FEW_PROBES else max(1, int(min(share * p / _CELLS_IN_FIT, run / _CELLS_IN_RUN) + 1e-9))
-        )
+        widest = min(share * p / _CELLS_IN_FIT, run / _CELLS_IN_RUN)
+        return 1 if p < _FEW_PROBES else max(1, int(widest + 1e-9))
 
     def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False, rough: float = 1) -> float:
         # Smoothed noise has about 1 / smoothness² runs on a chromosome of any length; signal adds some.

@@ -34,10 +34,8 @@ def _linear(responses: Sequence[Response], weight: np.ndarray, covariates: np.nd
 
     def score(z: np.ndarray, rows: slice) -> Sums:
         fitted, squares = times(columns[rows], z), squares_of(z, weight[rows])
-        total, explained = (
-            squares - np.sum(fitted[:, :cut] ** 2, axis=1),
-            np.sum(fitted[:, cut:] ** 2, axis=1),
-        )
+        total = squares - np.sum(fitted[:, :cut] ** 2, axis=1)
+        explained = np.sum(fitted[:, cut:] ** 2, axis=1)
         residual = np.where(total > 1e-10 * squares, np.maximum(total - explained, 1e-14 * total), np.inf)
         root = np.sqrt(explained / np.maximum(terms[rows], 1) * degrees[rows] / residual)
         return total - explained, squares, root * np.sign(fitted[:, cut:].sum(axis=1)) if signed else root

@@ -22,11 +22,11 @@ def span(columns: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return inside / values[kept], outside <= 1e-6 * np.linalg.norm(scaled, axis=1)
 
 
-def padded(bases: Sequence[np.ndarray]) -> np.ndarray:
-    """Bases side by side in one array, with columns of 0 where one has fewer."""
-    out = np.zeros((len(bases), len(bases[0]), max(basis.shape[1] for basis in bases)))
-    for place, basis in zip(out, bases, strict=True):
-        place[:, : basis.shape[1]] = basis
+def padded(matrices: Sequence[np.ndarray]) -> np.ndarray:
+    """Matrices in one array, with rows or columns of 0 where one has fewer."""
+    out = np.zeros((len(matrices), *np.max([x.shape for x in matrices], axis=0)), matrices[0].dtype)
+    for place, matrix in zip(out, matrices, strict=True):
+        place[: matrix.shape[0], : matrix.shape[1]] = matrix
     return out
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import dask
 import numpy as np
@@ -12,13 +13,9 @@ from dask.utils import format_bytes
 from dcca._errors import DccaError
 from dcca.cluster._runner import Runner
 from dcca.cluster.shares._layout import Layout
-from dcca.cluster.shares._sharded import stays
-from dcca.engine._memory import Memory
-from dcca.engine._plan import Plan, Planner, Work
 from dcca.solver.blocks._cache import Cache
 from dcca.solver.blocks._chunked import Chunked
 from dcca.solver.blocks._data import Data
-from dcca.solver.fitting._problem import Problem
 
 _KEY = "dcca.shard"
 _SETTINGS = {"auto": None, "true": True, "false": False}
@@ -35,27 +32,32 @@ def _asked() -> bool | None:
     return _SETTINGS[str(value).lower()]
 
 
-class Sharding:
-    """Lays the data out among a runner's workers, and chooses for each plan."""
+class Shares(NamedTuple):
+    layout: Layout
+    size: float  # the most bytes in one home
+    widths: Mapping[Data, int]  # the most features in one home
 
-    def __init__(self, runner: Runner, memory: Memory, cache: Cache) -> None:
-        self._runner, self._memory, self._cache, self._asked = runner, memory, cache, _asked()
+
+class Placement:
+    """Lays the data out among a runner's workers. `room` is the bytes that one worker can cache."""
+
+    def __init__(self, runner: Runner, cache: Cache) -> None:
+        self._runner, self._cache, self._asked = runner, cache, _asked()
         self.layout, self._said = Layout(runner.workers), ""
         self._read_whole: set[str] = set()  # the names of the data that every worker has been caching
 
-    def lay_out(self, planner: Planner, sources: Sequence[Chunked]) -> None:
+    def lay_out(self, sources: Sequence[Chunked], size: float, room: float) -> None:
         """Whole chromosomes make uneven shares, so they are used only if one worker will not do."""
         if self._runner.local:
             return
-        workers, room = self._runner.workers, self._memory.room(planner.working())
-        aligned, fits = Layout(workers, aligned=True), planner.data <= room
+        aligned, fits = Layout(self._runner.workers, aligned=True), size <= room
         for source in sources:
             aligned.of(source)
         wanted = not fits if self._asked is None else self._asked
         if wanted and aligned.bytes.max() <= room:
             self.layout = aligned
         else:
-            self.layout = Layout(workers, small=_SMALL_BYTES if fits and not wanted else 0)
+            self.layout = Layout(aligned.workers, small=_SMALL_BYTES if fits and not wanted else 0)
 
     def _held(self, data: Data, by_chunk: np.ndarray) -> np.ndarray:
         """The total in each home."""
@@ -68,31 +70,27 @@ class Sharding:
         """The most bytes in one home."""
         return float(np.max(sum(self._held(data, data.chunk_bytes) for data in every)))
 
-    def plan(self, planner: Planner, work: Work, problem: Problem, every: set[Data]) -> Plan | None:
-        """None for independent replicates. `every` has the data of all the problems in hand."""
+    def choose(self, every: set[Data], room: float) -> Shares | None:
+        """For replicates that read `every` one of these data. None if they are to be independent."""
         if self._runner.local:
             return None
-        room, names = self._memory.room(planner.working()), {data.name for data in every}
-        if (
-            self._asked is not False
-            and self._share(every) > room
-            and self._runner.workers > self.layout.workers
-        ):
-            ordered = sorted(every, key=lambda data: -data.nbytes)  # more workers have come since
-            self.lay_out(planner, [data.source for data in ordered])
+        size, names = sum(data.nbytes for data in every), {data.name for data in every}
+        grown = self._runner.workers > self.layout.workers
+        if grown and self._asked is not False and self._share(every) > room:
+            self.lay_out([data.source for data in sorted(every, key=lambda data: -data.nbytes)], size, room)
             self._cache.clear()
         share = self._share(every)
-        sharded = share <= room < planner.data if self._asked is None else self._asked
-        self._say(sharded, planner.data, share, room)
+        sharded = share <= room < size if self._asked is None else self._asked
+        self._say(sharded, size, share, room)
         if not sharded:
             self._read_whole |= names
             return None
         if names <= self._read_whole:  # the caches are full of other workers' shares
             self._cache.clear()
             self._read_whole.clear()
-        gathered = not all(stays(m.penalty, self.layout) and m.cells is None for m in problem.members)
-        widths = [int(self._held(view.data, np.diff(view.data.edges)).max()) for view in problem.views]
-        return planner.plan_sharded(work, self.layout, share, np.array(widths), gathered)
+        return Shares(
+            self.layout, share, {data: self._held(data, np.diff(data.edges)).max() for data in every}
+        )
 
     def _say(self, sharded: bool, *sizes: float) -> None:
         if sharded:
