@@ -24,6 +24,7 @@ from dcca.solver.fitting._sweeps import over_pairs
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._sampling import Replicate
 from dcca.stats._association import FLAGS, NOT_TESTABLE, associate
+from dcca.stats._groups import Groups
 from dcca.stats._random import Stream
 
 _APPROACHES = np.array(["unsupervised", "supervised"], dtype=object)
@@ -40,6 +41,7 @@ _FIELDS = {f"{approach} {name}": () for approach in _APPROACHES for name in _UNT
 class _Splits:
     problem: Problem
     response: Response
+    groups: Groups
     bounds: np.ndarray
     tests: np.ndarray  # splits x samples
     max_sweeps: int
@@ -54,7 +56,10 @@ def _split(splits: _Splits, numbers: list[int], pool: Pool) -> Named:
         judged = _UNTESTED
         if all(batch.view(k, i).p for k in range(len(problem.members))):
             p_value, flag = associate(
-                found.scores[i].T[test], splits.response.take(test), problem.covariates[test]
+                found.scores[i].T[test],
+                splits.response.take(test),
+                problem.covariates[test],
+                splits.groups.take(test),
             )
             judged = {
                 "held_out_correlation": float(over_pairs(found.held_out[i])),
@@ -79,6 +84,7 @@ def evaluate(
     covariates: Any = None,
     factors: str | Sequence[str] = (),
     strata: Any = None,
+    groups: Any = None,
     seed: int = 0,
     checkpoint: Path = None,
     coarse: bool = True,
@@ -104,6 +110,7 @@ def evaluate(
         keep=keep,
         covariates=covariates,
         factors=factors,
+        groups=groups,
         strata=strata,
     )
     bounds, n = bounds_of(cohort.penalties, cohort.names), len(cohort)
@@ -112,6 +119,11 @@ def evaluate(
         raise DccaError(
             f"A test share of {test_share} leaves {held} of {n} samples to test and {n - held} to train, but "
             f"{len(bounds) + 2} and 3 are needed. Change test_share (--test-share)."
+        )
+    if cohort.groups.repeats and (count := round(test_share * len(cohort.groups))) < len(bounds) + 2:
+        raise DccaError(
+            f"A test share of {test_share} leaves {count} groups to test, but {len(bounds) + 2} are needed. "
+            "Raise test_share (--test-share)."
         )
     settings = {
         "along": None if along is None else str(along),
@@ -137,7 +149,7 @@ def evaluate(
                     Stage(
                         f"chromosome {label} splits" if label else "splits",
                         _split,
-                        _Splits(problem, response, bounds, tests, max_sweeps),
+                        _Splits(problem, response, cohort.groups, bounds, tests, max_sweeps),
                         splits,
                         _FIELDS,
                         max(1, plan.batch // 2),

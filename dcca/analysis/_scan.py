@@ -45,6 +45,7 @@ def scan(
     covariates: Any = None,
     factors: str | Sequence[str] = (),
     strata: Any = None,
+    groups: Any = None,
     max_sweeps: int = 100,
     client: Any = None,
     memory: str | int | None = None,
@@ -63,6 +64,7 @@ def scan(
         keep=keep,
         covariates=covariates,
         factors=factors,
+        groups=groups,
         strata=strata,
     )
     counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "max_sweeps": max_sweeps}
@@ -168,7 +170,7 @@ def _table(
         tests = [
             (np.nan, _REUSED)
             if cohort.response is not None
-            else associate(scores, r, cohort.covariates.matrix)
+            else associate(scores, r, cohort.covariates.matrix, cohort.groups)
             for r in responses.values()
         ]
         row = {

@@ -31,6 +31,7 @@ def tune(
     covariates: Any = None,
     factors: str | Sequence[str] = (),
     strata: Any = None,
+    groups: Any = None,
     design: Any = None,
     start: Literal["plain", "robust"] = "plain",
     pairwise: bool = False,
@@ -55,6 +56,9 @@ def tune(
         the best held-out correlation over `folds`, and finds whole regions better.
     sweeps
         Given to every trial fit, observed and shuffled alike.
+    groups
+        Each sample's patient or family, if some have several samples. Shuffles and folds then take whole
+        groups. Without it, samples that look like repeats get a warning; False says that there are none.
     shuffle
         The blocks to shuffle; all by default.
     seed
@@ -72,6 +76,7 @@ def tune(
         keep=keep,
         covariates=covariates,
         factors=factors,
+        groups=groups,
         strata=strata,
         design=design,
         start=start,

@@ -11,21 +11,24 @@ from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
 
-def _focal(probes: Any, loci: Any) -> dict[str, str]:
+def _focal(study: Any, loci: Any) -> dict[str, str]:
     """The planted focal gain, beside the locus that covers it."""
-    planted = probes["focal"].values != 0
-    if not planted.any():
-        return {"planted": "300 kb between two probes", "as": "focal gain", "found": "missed"}
-    chromosome, (start, end) = (
-        probes["chromosome"].values[planted][0],
-        probes["position"].values[planted][[0, -1]],
+    planted = study["cgh"]["focal"].values != 0
+    if planted.sum() < 3:
+        return {"planted": "300 kb", "as": "focal gain", "found": "too few probes to see it"}
+    chromosome, places = (
+        study["cgh"]["chromosome"].values[planted][0],
+        study["cgh"]["position"].values[planted],
     )
-    found = dcca.regions(loci).query("chromosome == @chromosome and start <= @end and end >= @start")
-    spans = [f"{chromosome}:{row.start:,}-{row.end:,}" for row in found.itertuples()]
+    table = dcca.regions(loci)
+    found = table[
+        (table["chromosome"] == chromosome) & (table["start"] <= places[-1]) & (table["end"] >= places[0])
+    ]
+    spans = ", ".join(f"{chromosome}:{row.start:,}-{row.end:,}" for row in found.itertuples())
     return {
-        "planted": f"{chromosome}:{start:,}-{end:,}",
+        "planted": f"{chromosome}:{places[0]:,}-{places[-1]:,}",
         "as": "focal gain",
-        "found": ", ".join(spans) or "missed",
+        "found": spans or "missed",
     }
 
 
@@ -88,7 +91,7 @@ def command(out: str, seed: int, permutations: int, force: bool, run: arguments.
                 "found": span,
             }
         )
-    rows.append(_focal(study["cgh"], result["loci"]))
+    rows.append(_focal(study, result["loci"]))
     genes = result.children["expr"].dataset
     selected, planted = genes["selected"].values[:, 0], genes["planted"].values != 0
     click.echo(f"\nPlanted regions\n{as_table(pd.DataFrame(rows))}")

@@ -14,7 +14,7 @@ from dcca.cli._report import color_option, colors, write
 @click.command()
 @options.store_argument
 @options.block_options
-@adjusting.covariate_options
+@adjusting.replicated_options
 @adjusting.design_options
 @options.outcome_options
 @options.count_option("--components", 5, "Most components to look for.")
@@ -25,6 +25,7 @@ from dcca.cli._report import color_option, colors, write
 @options.permutations_option
 @options.trial_options
 @click.option("--no-loci", is_flag=True, help="Do not search the fused block for focal loci.")
+@click.option("--no-check", is_flag=True, help="Do not check the samples, as `dcca check` does.")
 @options.report_option
 @color_option
 @options.output_options
@@ -39,6 +40,7 @@ def command(
     report: str | None,
     color: str | None,
     no_loci: bool,
+    no_check: bool,
     **settings: Any,
 ) -> None:
     """Find what the blocks share: tested components, and lists of regions and genes with error control.
@@ -60,7 +62,9 @@ def command(
     settings |= adjustment.load(study) | {"clinical": study.children.get("clinical")}
     settings["loci"] = not no_loci and bool(blocks_for_loci(data, penalty))
     with run.start() as where:
-        result = dcca.discover(data, penalty=penalty, outcome=outcome, **settings, **where)
+        result = dcca.discover(
+            data, penalty=penalty, outcome=outcome, **settings, check=not no_check, **where
+        )
     output.deliver(result)
     if report is not None:
         write(result, report, color=coloured, force=output.force)

@@ -17,7 +17,7 @@ from dcca.cli import _options as options
 )
 @options.block_options
 @options.outcome_options
-@adjusting.covariate_options
+@adjusting.replicated_options
 @options.count_option("--splits", 10, "Random splits into training and test samples.")
 @click.option(
     "--test-share", default=0.25, show_default=True, metavar="SHARE", help="Share of the samples held out."

@@ -38,7 +38,7 @@ from dcca.cli._assays import Assays, assay_options
 )
 @options.count_option("--permutations", 0, "Shuffles behind family-wise p-values.", least=0)
 @options.replicate_options
-@adjusting.covariate_options
+@adjusting.replicated_options
 @click.option(
     "--format",
     "form",

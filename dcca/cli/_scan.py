@@ -17,7 +17,7 @@ from dcca.cli import _options as options
 )
 @options.block_options
 @options.outcome_options
-@adjusting.covariate_options
+@adjusting.replicated_options
 @click.option(
     "--supervised",
     is_flag=True,

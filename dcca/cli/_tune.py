@@ -14,7 +14,7 @@ from dcca.cli import _options as options
 @options.store_argument
 @options.block_options
 @options.outcome_options
-@adjusting.covariate_options
+@adjusting.replicated_options
 @adjusting.design_options
 @adjusting.start_option
 @options.components_option

@@ -20,8 +20,8 @@ LEVEL, _FLIPS = 0.05, 19
 _EXCESS, _SURE = 0.02, 2  # how far, and by how many standard errors, spreads must agree to matter
 
 
-def _unusual(problem: Problem, strata: np.ndarray) -> np.ndarray:
-    """Each sample's part in the agreement of the blocks' spreads; all 0 if that is slight."""
+def noisy_samples(problem: Problem, strata: np.ndarray) -> np.ndarray:
+    """Those that make most of the agreement between the blocks' spreads; none if that is slight."""
     spreads, parts = [], np.zeros(problem.n)
     for variance in (member.variance for member in problem.members):
         mean = (np.bincount(strata, variance) / np.bincount(strata))[strata]
@@ -30,7 +30,9 @@ def _unusual(problem: Problem, strata: np.ndarray) -> np.ndarray:
         products, chance = spreads[i] * spreads[j], spreads[i].std() * spreads[j].std() / np.sqrt(problem.n)
         if problem.design[i, j] and products.mean() > max(_EXCESS, _SURE * chance):
             parts += products
-    return parts
+    order = np.argsort(-parts, kind="stable")
+    count = np.searchsorted(np.cumsum(parts[order].clip(0)), 0.8 * parts.clip(0).sum()) + 1
+    return order[: count * parts.any()]
 
 
 def check_noise(
@@ -38,7 +40,7 @@ def check_noise(
 ) -> None:
     """Warn if a significant search fails against changes of sign, which leave each sample in place. The
     whole grid is tried again: its best candidate alone would pass too often."""
-    if not (parts := _unusual(problem, cohort.strata)).any():
+    if not len(worst := noisy_samples(problem, cohort.strata)):
         return
     work = Work(_FLIPS + 1, len(grid), cohort.keep * (cohort.response is not None))
     search = Search(problem, grid, sweeps, cohort.response, run.plan(work, problem))
@@ -48,8 +50,6 @@ def check_noise(
         for name, series in zip(names, shuffles, strict=True)
     )
     if any(permutation_test(x["correlation"], grid.shape[1])[2] > LEVEL for x in run.replicates(*stages)):
-        order = np.argsort(-parts, kind="stable")
-        worst = order[: np.searchsorted(np.cumsum(parts[order].clip(0)), 0.8 * parts.clip(0).sum()) + 1]
         cohort.warn(
             "The p-value may be too small: some samples are noisier, or have more missing values, in more "
             f"than one block ({some(cohort.samples.labels[worst], 10)}), and a test that allows for this "

@@ -57,7 +57,7 @@ def glance(
 
 def repeat_doubts(glanced: Mapping[str, np.ndarray], labels: np.ndarray) -> Iterator[str]:
     if pairs := alike(glanced):
-        where = " and ".join(dict.fromkeys(name for blocks in pairs.values() for name in blocks))
+        where = " and ".join(name for name in glanced if any(name in blocks for blocks in pairs.values()))
         listed = some(f"{labels[i]} with {labels[j]}" for i, j in pairs)
         yield (
             f"Some samples look like repeats or relatives, being far more alike than the rest in {where}: "

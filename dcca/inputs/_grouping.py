@@ -33,6 +33,11 @@ class Ungrouped:
     clinical: Any = None
 
 
+def already_checked(groups: Any) -> Any:
+    """For a second cohort of the same samples, which need not be searched for repeats again."""
+    return False if isinstance(groups, Ungrouped) else groups
+
+
 def as_groups(given: Any, samples: Samples, covariates: Covariates) -> Groups:
     if given is None or given is False or isinstance(given, Ungrouped):
         return Groups.single(len(samples))

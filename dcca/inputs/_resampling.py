@@ -36,12 +36,21 @@ def null_hypothesis(cohort: Cohort, shuffled: Sequence[str]) -> str:
     return f"{some(shuffled)} {verb} independent of {rest}{given}, as chosen with shuffle= (--shuffle)."
 
 
+def _fewer_folds(most: int) -> str:
+    return f"Use --folds {most} (folds={most})." if most >= 2 else "Cross-validation needs more samples."
+
+
 def folds_of(cohort: Cohort, folds: int, seed: int) -> np.ndarray:
     """Each sample's fold, balanced over strata and classes."""
     if len(cohort) < _HELD_OUT * folds:
         raise DccaError(
             f"A held-out correlation needs {_HELD_OUT} samples in each of the {folds} folds, but there "
-            f"are {len(cohort)} in all. Use fewer folds, or the permutation criterion."
+            f"are {len(cohort)} in all. {_fewer_folds(len(cohort) // _HELD_OUT)}"
+        )
+    if len(cohort.groups) < folds:
+        raise DccaError(
+            f"Folds take whole groups, and {cohort.groups.name!r} has only {len(cohort.groups)}. "
+            f"{_fewer_folds(len(cohort.groups))}"
         )
     cohort.covariates.require(len(cohort) * (folds - 1) // folds, "training samples in each fold")
     return cohort.draws(seed).folds(folds)

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from dcca.reporting._export import as_table, printable
-from dcca.reporting._words import counted
+from dcca.reporting._words import Summary, counted
+from dcca.results._checked import COLUMNS
 
 _PROBLEMS = {
     "swap": "may be swapped",
@@ -14,7 +15,7 @@ _PROBLEMS = {
 }
 
 
-def verdict(findings: pd.DataFrame) -> str:
+def _verdict(findings: pd.DataFrame) -> str:
     if findings.empty:
         return "The check of the samples found no swap, repeat or conflict of sex, and none noisy or empty."
     counts = findings.groupby("problem", sort=False)["sample"].nunique()
@@ -22,8 +23,19 @@ def verdict(findings: pd.DataFrame) -> str:
     return f"The check of the samples names {counted(findings['sample'].nunique(), 'sample')}: {listed}."
 
 
+def add_check(summary: Summary, findings: list[list[str]] | None, untold: list[str]) -> None:
+    """To a discovery's summary. `findings` is None if the check could not be made."""
+    if findings:
+        table = summary.tables["Samples to look at"] = pd.DataFrame(findings, columns=COLUMNS)
+        summary.finding.append(_verdict(table))
+    elif findings is not None:
+        summary.notes.append(_verdict(pd.DataFrame()))
+    if untold:
+        summary.notes.append(f"What the check could not tell. {' '.join(untold)}")
+
+
 def as_text(table: pd.DataFrame) -> str:
-    parts = [f"{verdict(table)} It looked at {table.attrs['samples']:,}."]
+    parts = [f"{_verdict(table)} It looked at {table.attrs['samples']:,}."]
     if len(table):
         remedy = "Correct the labels, name patients with --group, or leave samples out with --exclude."
         parts += [as_table(table), remedy]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dcca._checks import some
+from dcca.reporting._checked import add_check
 from dcca.reporting._loci import loci_summary
 from dcca.reporting._words import FEW_BLOCKS, Summary, counted, named, p_phrase
 from dcca.results._features import features
@@ -158,6 +159,8 @@ def discovery(result: Result) -> Summary:
         summary.finding.insert(0, focal.finding[0])
         summary.tables |= focal.tables
         summary.notes += focal.finding[1:] + focal.notes
+    if "check" in result.attrs:
+        add_check(summary, **result.attrs["check"])
     overview = []
     for number in result["component"].values:
         own = found[found["component"] == number], listed[listed["component"] == number]

@@ -23,12 +23,3 @@ class Matrices:
 
     def __deepcopy__(self, _: Any) -> Matrices:
         return self
-
-
-def as_attribute(table: pd.DataFrame) -> dict[str, Any]:
-    """As a discovery stores it."""
-    return {"findings": table.to_numpy().tolist(), "untold": table.attrs["untold"]}
-
-
-def findings_of(attribute: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(attribute["findings"], columns=COLUMNS, dtype=object)

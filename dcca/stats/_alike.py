@@ -17,6 +17,7 @@ _TILE = 512
 _USUAL = 1.3  # deviations out that the last neighbour is taken to be, at least
 # A repeat stands out alone: by its correlation, in two blocks or in the only one, and by its ratio.
 _REPEAT, _REPEAT_ALONE, _REPEAT_RATIO = 0.45, 0.8, 2.0
+_SHORT = 3.7  # over √features: the correlation that a few features give by chance
 # Relatives stand out only by their number: this share of the samples have such a pair.
 _RELATIVE_RATIO, _MEAN_RATIO, _RELATED_SHARE = 1.2, 1.7, 0.4
 
@@ -94,7 +95,8 @@ def alike(blocks: Mapping[str, np.ndarray]) -> Pairs:
             continue
         r, z, ratio = np.array([(x.correlation, x.z, x.ratio) for x in best.values()]).T
         joint = z.sum() / np.sqrt(needed)
-        high = r.min() > (_REPEAT if needed == 2 else _REPEAT_ALONE)
+        by_chance = [_SHORT / np.sqrt(len(usable[name])) for name in best]
+        high = np.all(r > np.maximum(by_chance, _REPEAT if needed == 2 else _REPEAT_ALONE))
         if high and ratio.min() > _REPEAT_RATIO and joint > -ndtri(0.01 / searched):
             repeats[pair] = best
         if ratio.mean() > _MEAN_RATIO and joint > -ndtri(0.3 / searched):

@@ -224,7 +224,7 @@ def test_a_cut_checkpoint_resumes_and_a_result_reopens(tmp_path):
         ({"permutations": 9}, "Use at least 19"),
         ({"min_loading": 1.5}, "below 1"),
         ({"fdr": 0}, "fdr must be"),
-        ({"folds": 30}, "Use fewer folds"),
+        ({"folds": 30}, "Use --folds 13"),
     ],
 )
 def test_bad_settings(options, message):

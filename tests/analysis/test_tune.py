@@ -127,7 +127,7 @@ def test_cv_alone(blocks):
         ({"penalty": {"expr": Lasso([0.1, 0.2])}}, "expr has 2, cgh has 10"),
         ({"permutations": 0}, 'criterion="cv"'),
         ({"criterion": "best"}, "'permutation' or 'cv'"),
-        ({"criterion": "cv", "folds": 60}, "fewer folds"),
+        ({"criterion": "cv", "folds": 60}, "Use --folds 53"),
         ({"shuffle": "rna"}, "The blocks are: expr, cgh"),
         ({"seed": -1}, "seed must be"),
     ],

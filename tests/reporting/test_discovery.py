@@ -73,7 +73,8 @@ def test_the_report_searches_and_sorts(folder, found, tmp_path):
     genes = dcca.features(found).query("block == 'expr'")
     with browse(tmp_path / "profile") as page:
         page.visit((folder / "found.html").as_uri())
-        page.evaluate("var table = document.querySelectorAll('.searchable table')[1]")
+        page.evaluate("var table = document.querySelectorAll('#component1 .searchable table')[1]")
+        page.evaluate("var search = document.querySelector('#component1 input')")
         page.evaluate("var header = name => [...table.tHead.rows[0].cells].find(x => x.textContent == name)")
 
         def column(name):
@@ -93,7 +94,12 @@ def test_the_report_searches_and_sorts(folder, found, tmp_path):
         assert set(column("feature")) == set(genes["feature"][genes["band"].str.startswith("13q14")])
         sides = "[...table.tBodies[0].rows[0].cells].map(cell => getComputedStyle(cell).textAlign)"
         assert page.evaluate(sides) == ["left"] * 4 + ["right"] * 4 + ["left"]
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
+        assert (
+            page.evaluate(
+                "[...document.querySelectorAll('#component1 img')].map(image => image.naturalWidth > 0)"
+            )
+            == [True] * 6
+        )
         assert "false discovery rate of 0.05" in page.evaluate("document.body.innerText")
     assert [
         event for event in page.events if event["method"] in ("Runtime.exceptionThrown", "Log.entryAdded")

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from dcca._checks import known_blocks, some
+from dcca._errors import DccaError
 from dcca.analysis._clinical import clinical_of
 from dcca.analysis.check import _quality, _sex, _swaps
 from dcca.analysis.check._look import KEPT_BYTES, WORK_BYTES, Finding, Look, kept_values
 from dcca.engine._run import Run
 from dcca.genome._bands import genome_of
 from dcca.inputs._blocks import NAMED_LIKE_COPIES
+from dcca.inputs._cohort import Cohort
 from dcca.inputs._glance import standardized
 from dcca.inputs._places import Layout
 from dcca.inputs._samples import join
@@ -64,7 +66,7 @@ class Check:
             copies = [k for k in placed if self.names[k] == str(along)]
         self.k = copies[0] if copies else None
 
-    def admit(self, run: Run) -> None:
+    def _admit(self, run: Run) -> None:
         values, pairs = [kept_values(source) for source in self.sources], len(self.samples) ** 2
         kept = (
             KEPT_BYTES * sum(values) + WORK_BYTES * max(values) + _PAIR_BYTES * pairs * (1 + len(values) / 4)
@@ -118,6 +120,7 @@ class Check:
         return _sex.conflicts(calls, self.names)
 
     def find(self, run: Run) -> pd.DataFrame:
+        self._admit(run)
         segments, found = self._segments(run), list[Finding]()
         with run.progress.bar("Checking the samples"):
             looks = [Look.of(run, self.layout, k, source) for k, source in enumerate(self.sources)]
@@ -154,6 +157,21 @@ class Check:
         return table
 
 
+def within_discovery(run: Run, cohort: Cohort, clinical: Any) -> dict[str, Any]:
+    """What a discovery stores of a check, which must not stop it."""
+    stored = [assay.matrix.attrs.get("assay", assay.name) for assay in cohort.assays]
+    whole = {
+        a.name: a.matrix for a, name in zip(cohort.assays, stored, strict=True) if stored.count(name) == 1
+    }
+    try:
+        if not whole:
+            raise DccaError("its blocks are parts of assays. Run dcca check on the study.")
+        table = Check(whole, clinical).find(run)
+    except DccaError as error:
+        return {"findings": None, "untold": [f"Anything about the samples: {error}"]}
+    return {"findings": table.to_numpy().tolist(), "untold": table.attrs["untold"]}
+
+
 def check(
     blocks: Mapping[Any, Any],
     clinical: Any = None,
@@ -180,5 +198,4 @@ def check(
     """
     checking = Check(blocks, clinical_of(blocks, clinical), along)
     with Run(client, memory, progress) as run:
-        checking.admit(run)
         return checking.find(run)

@@ -25,7 +25,8 @@ def scatter(look: Look) -> np.ndarray:
     """Each sample's usual distance from what the block's principal components predict; NaN if unknown."""
     if not can_compare(look.compared):
         return np.full(len(look.usable), np.nan)
-    return np.median(abs(less_factors(look.compared)), axis=0)
+    sizes = np.maximum(np.linalg.norm(look.compared, axis=0), 1e-6)  # or a noisy sample is a component itself
+    return np.median(abs(less_factors(look.compared / sizes)), axis=0) * sizes
 
 
 def noisy(look: Look, noise: np.ndarray) -> Iterator[Finding]:

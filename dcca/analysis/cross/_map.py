@@ -135,7 +135,7 @@ def cross_map(
                 "Choose wider cells with width= (--width), or regions, or allow more memory."
             )
         _tiles.admit(run, cohort, pairs, _CELL_BYTES * cells)
-        sides = _tiles.sides_of(run, cohort, layout.places)
+        sides = _tiles.sides_of(_tiles.read(run, cohort), layout.places)
         axes = {
             x: _Axis(side, *_cells(side.places, width)) for x, side in zip(cohort.names, sides, strict=True)
         }

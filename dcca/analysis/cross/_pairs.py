@@ -12,10 +12,12 @@ import pandas as pd
 from dcca._checks import choice, known_blocks, whole
 from dcca.analysis.cross import _tiles
 from dcca.analysis.cross._band import Band, band_size
+from dcca.analysis.cross._doubts import about_pairs
 from dcca.analysis.cross._null import Null, strongest
 from dcca.analysis.cross._search import FOUND, PairSearch, look
 from dcca.analysis.cross._tiles import Reader, Side
 from dcca.cluster._stage import Stage
+from dcca.engine._noisy import noisy_samples
 from dcca.engine._provenance import attributes, digest
 from dcca.engine._run import Path, Run
 from dcca.inputs._cohort import Cohort
@@ -61,13 +63,17 @@ def _described(layout: Layout, k: int, side: Side, features: np.ndarray, prefix:
     return {prefix + key: column for key, column in columns.items()}
 
 
-def _listed(run: Run, layout: Layout, pair: tuple[int, int], search: PairSearch) -> pd.DataFrame:
+def _searched(run: Run, names: str, search: PairSearch) -> np.ndarray:
     found, tasks = np.empty(0, FOUND), list(search.tasks())
-    with run.progress.bar(" and ".join(layout.assays[k].name for k in sorted(pair)), len(tasks)) as advance:
+    with run.progress.bar(names, len(tasks)) as advance:
         for more in run.pool.spread(look, search, tasks):
             found = search.prune(np.concatenate([found, more]))
             advance(1)
     run.runner.release()
+    return found
+
+
+def _listed(layout: Layout, pair: tuple[int, int], search: PairSearch, found: np.ndarray) -> pd.DataFrame:
     band = search.band
     ends = {pair[0]: (band.held, found["column"]), pair[1]: (band.streamed, found["row"])}
     first, second = sorted(pair)
@@ -93,6 +99,7 @@ def top_pairs(
     covariates: Any = None,
     factors: str | Sequence[str] = (),
     strata: Any = None,
+    groups: Any = None,
     client: Any = None,
     memory: str | int | None = None,
     progress: bool = False,
@@ -126,7 +133,7 @@ def top_pairs(
     distance = min(whole("distance", distance, 0), FURTHEST)
     reach = FURTHEST if where == "trans" else distance  # an arm's gain ties its genes to all of its probes
     layout = Layout(blocks, regions, None if where == "both" else f"A search in {where}")
-    cohort = Cohort(layout.assays, covariates=covariates, factors=factors, strata=strata)
+    cohort = Cohort(layout.assays, covariates=covariates, factors=factors, strata=strata, groups=groups)
     cohort.check_shuffles(permutations)
     named = [along] if isinstance(along, str | int) else along
     known_blocks("along", named or (), cohort.names)
@@ -140,7 +147,8 @@ def top_pairs(
     column_peaks(np.zeros((1, 1), np.float32), 0, np.zeros(1, np.float32), np.zeros(1, np.int32))
     with Run(client, memory, progress, seed, checkpoint) as run:
         _tiles.admit(run, cohort, pairs * (1 + permutations), _ROW_BYTES * min(count, pairs))
-        sides = _tiles.sides_of(run, cohort, layout.places)
+        problem = _tiles.read(run, cohort)
+        sides, noisy = _tiles.sides_of(problem, layout.places), noisy_samples(problem, cohort.strata)
         roles = _roles(sides, None if named is None else {cohort.names.index(str(x)) for x in named})
         bands = {(i, j): Band(sides[i], sides[j], reach) for i, j in roles}
         settings: dict[str, Any] = {"where": where, "distance": distance}
@@ -151,9 +159,11 @@ def top_pairs(
         run.resume("pairs", cohort, settings | {"places": places})
         table = None
         for pair, both in roles.items():
-            more = _listed(
-                run, layout, pair, PairSearch(bands[pair], where, per, count, both and per == "chromosome")
-            )
+            search = PairSearch(bands[pair], where, per, count, both and per == "chromosome")
+            listed = _searched(run, names := " and ".join(cohort.names[k] for k in sorted(pair)), search)
+            for doubt in about_pairs(names, bands[pair], listed, noisy, cohort.samples.labels):
+                cohort.warn(doubt)
+            more = _listed(layout, pair, search, listed)
             table = pd.concat([table, more]).sort_values("correlation", key=lambda r: -abs(r), kind="stable")
             table = table.head(count).reset_index(drop=True)
         assert table is not None

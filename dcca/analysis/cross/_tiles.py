@@ -13,6 +13,7 @@ from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Places
 from dcca.solver.blocks._view import View
+from dcca.solver.fitting._problem import Problem
 
 SIDE = 1024  # features along each side of a tile
 PART = 8 * SIDE  # features that one task streams past its panel
@@ -120,11 +121,14 @@ def admit(run: Run, cohort: Cohort, pairs: float, kept: float) -> None:
     run.memory.reserve(WORK, run.planner.working(besides * run.runner.threads))
 
 
-def sides_of(run: Run, cohort: Cohort, places: Sequence[Places]) -> list[Side]:
+def read(run: Run, cohort: Cohort) -> Problem:
     with run.progress.bar("Reading"):
-        for k in range(len(places)):  # identical neighbours lie in different places, so each is kept
+        for k in range(len(cohort.names)):  # identical neighbours lie in different places, so each is kept
             run.standardized(cohort, k, runs=False)
-    problem = run.problem(cohort, starts=False)
+    return run.problem(cohort, starts=False)
+
+
+def sides_of(problem: Problem, places: Sequence[Places]) -> list[Side]:
     basis = problem.sampling(0).basis[0].astype(np.float32) if problem.adjusts else None
     pairs = zip(problem.views, places, strict=True)
     return [Side(view, basis, at.of(view.data.rows[view.features])) for view, at in pairs]

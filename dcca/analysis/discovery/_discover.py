@@ -10,6 +10,7 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.analysis._clinical import clinical_of, unadjusted_columns, with_strata
+from dcca.analysis.check._check import within_discovery
 from dcca.analysis.discovery import _doubts
 from dcca.analysis.discovery._component import Component, next_component
 from dcca.analysis.discovery._result import ROOT_NAMES, nodes_of
@@ -24,6 +25,7 @@ from dcca.engine._run import Path, Run
 from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties, grid_of
 from dcca.inputs._cohort import Cohort
+from dcca.inputs._grouping import Ungrouped, already_checked
 from dcca.inputs._outcomes import Outcome
 from dcca.solver.fitting._problem import Problem
 
@@ -60,6 +62,7 @@ def discover(
     covariates: Any = None,
     factors: str | Sequence[str] = (),
     strata: Any = None,
+    groups: Any = None,
     design: Any = None,
     pairwise: bool = False,
     outcome: Outcome | None = None,
@@ -75,6 +78,7 @@ def discover(
     sweeps: int = 3,
     max_sweeps: int = 100,
     loci: bool = False,
+    check: bool = False,
     clinical: Any = None,
     seed: int = 0,
     checkpoint: Path = None,
@@ -108,16 +112,21 @@ def discover(
         Fits to random halves of the samples, behind `stability`.
     loci
         Also search the fused block for focal loci, as `dcca.loci` does. They are the node ``result["loci"]``.
+    check
+        Also check the samples, as `dcca.check` does. The summary and the report then show what it found.
     clinical
         Columns to check the scores against, with a warning if a score follows one. By default the table of
         the study whose nodes are the blocks; False for none.
     """
+    clinical = clinical_of(blocks, clinical)
+    groups = Ungrouped(clinical) if groups is None else groups
     cohort = Cohort(
         as_assays(blocks),
         penalty,
         outcome=outcome,
         keep=keep,
         factors=factors,
+        groups=groups,
         design=design,
         start="robust",
         pairwise=pairwise,
@@ -130,19 +139,22 @@ def discover(
     settings = Settings.of(
         cohort, alpha, fdr, min_loading, shuffle, sweeps=sweeps, max_sweeps=max_sweeps, **counts
     )
-    columns = unadjusted_columns(cohort, clinical := clinical_of(blocks, clinical))
+    columns = unadjusted_columns(cohort, clinical)
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
-    search = for_discovery(blocks, penalty, alpha, fdr, clinical, **given) if loci else None
+    search = (
+        for_discovery(blocks, penalty, alpha, fdr, clinical, groups=already_checked(groups), **given)
+        if loci
+        else None
+    )
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         scores = min(len(cohort.names) * (components - 1), len(cohort))
         grid = grid_of(cohort.penalties, cohort.names)
         admit = partial(run.admit, cohort, *settings.works(cohort), later_covariates=scores, bounds=grid)
         admit()
         run.resume("discover", cohort, settings.identity)
-        focal = {}
-        if search is not None:
-            search.admit(run)
-            focal = loci_nodes(run, search, search.find(run), under="loci")
+        focal = loci_nodes(run, search, search.find(run), under="loci") if search else {}
+        checked = {"check": within_discovery(run, cohort, clinical)} if check else {}
+        if loci or check:  # each took the threads that suited it
             admit()
         base, found = run.problem(cohort), []
         for doubt in _doubts.about_blocks(cohort, base.views):
@@ -157,5 +169,5 @@ def discover(
     for doubt in _doubts.about_components(cohort, nodes, follows):
         cohort.warn(doubt)
     nodes["/"].attrs = attributes("discover", cohort, vars(settings), run.seed) | run.approximations()
-    nodes["/"].attrs |= {"null": null_in_words(cohort, settings), "follows": follows}
+    nodes["/"].attrs |= {"null": null_in_words(cohort, settings), "follows": follows} | checked
     return xr.DataTree.from_dict(nodes | focal)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dcca._checks import some
 from dcca.analysis._clinical import explains
+from dcca.analysis.discovery._artefacts import artefacts
 from dcca.engine._fitted import Nodes
 from dcca.inputs._blocks import NAMED_LIKE_COPIES
 from dcca.inputs._cohort import Cohort
@@ -64,6 +65,7 @@ def about_components(cohort: Cohort, nodes: Nodes, follows: Mapping[str, list[An
     for c in np.flatnonzero(nodes["/"]["significant"].values).tolist():
         if not nodes["/"]["converged"][c]:
             yield f"Component {c + 1}: its weights did not converge. If they matter, raise max_sweeps."
+        yield from artefacts(c + 1, {name: nodes[name].isel(component=c) for name in cohort.names})
         for name, score in _scores(cohort, nodes, c).items():
             share = score**2 / np.nansum(score**2)
             if (most := np.nanmax(share)) > max(_DOMINANT, min(_OUTLYING**2 / np.sum(share >= 0), 0.5)):

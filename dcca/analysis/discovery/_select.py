@@ -91,7 +91,10 @@ def loadings(round_: Round, k: int, pooled: np.ndarray, significant: bool) -> di
         q = np.where(np.isnan(loading), np.nan, (1 + reached) / (1 + len(peaks)))
         cut = np.r_[0, peaks][-int(settings.fdr * (1 + len(peaks)) + 1e-9)]
     else:  # the t test of a partial correlation
-        q = q_values(betainc((count - target.sampling.basis.shape[2] - 1) / 2, 0.5, 1 - loading**2))
+        independent = count / round_.cohort.groups.inflation(target.score[:, None])[0]
+        q = q_values(
+            betainc(max(independent - target.sampling.basis.shape[2] - 1, 1) / 2, 0.5, 1 - loading**2)
+        )
         cut = np.min(abs(loading), where=q <= settings.fdr, initial=np.inf)
     size = loading * SIGNS[penalty.sign] if penalty.sign else abs(loading)
     selected = (q <= settings.fdr) & (size >= settings.min_loading)

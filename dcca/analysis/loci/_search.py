@@ -111,6 +111,7 @@ class Search:
         return segments, ring, null, list(recurrent(segments, ring, null, settings.alpha))
 
     def find(self, run: Run) -> Found:
+        self.admit(run)
         segments, ring, null, loci = self._recurrent(run)
         fdr, tests = self.settings.fdr, Tests(run, self.blocks, segments, loci, self.cohort, self.settings)
         cis, p, q = tests.cis()
