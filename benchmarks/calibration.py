@@ -2,7 +2,7 @@
 
 python benchmarks/calibration.py [DATA_SETS [WORD]]
 
-With a WORD, only the tests whose names hold it are run.
+With a WORD, only the tests whose names hold it are run. Those on sketches take a quarter of the DATA_SETS.
 """
 
 import sys
@@ -106,6 +106,36 @@ def noise_predictor(random: np.random.Generator, seed: int) -> float:
     ].item()
 
 
+def on_cells(
+    random: np.random.Generator, seed: int, adjusted: bool = False, supervised: bool = False
+) -> float:
+    """Noisy probes with gains of their own, and enough of them for a coarse level."""
+    steps = random.normal(size=(N, 42)) * (random.random((N, 42)) < 0.2)
+    blocks = {
+        "genes": random.normal(size=(N, 200)),
+        "probes": steps.repeat(100, 1) + random.normal(size=(N, 4200)),
+    }
+    options: dict[str, Any] = {"penalty": {"genes": dcca.Lasso(GRID), "probes": dcca.Fused([0.2, 0.4, 0.6])}}
+    if adjusted:
+        batch = np.arange(N) % 6
+        blocks = {name: x + random.normal(size=(6, x.shape[1]))[batch] for name, x in blocks.items()}
+        options |= {"covariates": {"batch": batch}, "factors": "batch"}
+    if supervised:
+        options["outcome"] = dcca.Quantitative(random.normal(size=N))
+    result = tuned(blocks, seed, **options)
+    assert result.attrs["coarse"]
+    return result["p_value"].item()
+
+
+def on_sketches(random: np.random.Generator, seed: int, factors: int) -> float:
+    n = p = 1010
+    own = (random.normal(size=(n, factors)) @ random.normal(size=(factors, p)) for _ in range(2))
+    blocks = dict(enumerate(np.float32(x + random.normal(size=(n, p))) for x in own))
+    result = tuned(blocks, seed, penalty=dcca.Lasso(0.2), start="robust")
+    assert result.attrs["sketched"]
+    return result["p_value"].item()
+
+
 TESTS = {
     "tune, pure noise": partial(independent, 0),
     "tune, each block with 3 strong factors": partial(independent, 3),
@@ -129,15 +159,21 @@ TESTS = {
     "discover, covariates, heavy tails": partial(confounded, "heavy", discover=True),
     "discover, 10 numeric covariates, heavy tails": partial(confounded, "heavy", count=10, discover=True),
     "tune on ranks, 10 numeric covariates, heavy tails": partial(confounded, "heavy", count=10, ranks=True),
+    "tune on the coarse level": on_cells,
+    "tune on the coarse level, covariates": partial(on_cells, adjusted=True),
+    "supervised tune on the coarse level": partial(on_cells, supervised=True),
+    "tune on sketches, robust starts, pure noise": partial(on_sketches, factors=0),
+    "tune on sketches, robust starts, with factors": partial(on_sketches, factors=3),
 }
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
     warnings.simplefilter("ignore", dcca.DccaWarning)  # fits to noise may not converge
-    print(f"| Test | Rejected, of {count:,} | 95% interval |\n|---|--:|---|")
+    print("| Test (data sets) | Rejected | 95% interval |\n|---|--:|---|")
     for number, (name, test) in enumerate(TESTS.items()):
         if sys.argv[2:] and sys.argv[2] not in name:
             continue
-        rejected = sum(test(np.random.default_rng([number, seed]), seed) <= 0.05 for seed in range(count))
-        low, high = binomtest(rejected, count).proportion_ci()
-        print(f"| {name} | {rejected / count:.1%} | {low:.1%} to {high:.1%} |", flush=True)
+        sets = max(1, count // 4) if "sketches" in name else count
+        rejected = sum(test(np.random.default_rng([number, seed]), seed) <= 0.05 for seed in range(sets))
+        low, high = binomtest(rejected, sets).proportion_ci()
+        print(f"| {name} ({sets}) | {rejected / sets:.1%} | {low:.1%} to {high:.1%} |", flush=True)

@@ -162,7 +162,55 @@ def chromosomes(share: float) -> Iterator[Row]:
         yield f"24 blocks, seed {seed}: significant pairs", "; ".join(called) or "none", "8 and 13"
 
 
-CHECKS = {check.__name__: check for check in (nothing, second, three, genes, regions, chromosomes)}
+def coarse(share: float) -> Iterator[Row]:
+    """`nothing` and `second`, with a fused block that is large enough for a coarse level."""
+    penalty = {"x": dcca.Lasso([0.15, 0.4]), "y": dcca.Fused([0.15, 0.4])}
+    cases = {
+        "nothing shared, batches: called": ((), "batches", 1, "at most 7%"),
+        "one component: a second called": ([(1.0, 12)], "", 2, "at most 8%"),
+    }
+    for what, (shared, trouble, count, target) in cases.items():
+        called = []
+        for seed in range(int(200 * share)):
+            blocks, options, _ = cohort(seed, shared, False, trouble, 60, (120, 4200))
+            found = dcca.discover(
+                blocks, penalty=penalty, components=count, permutations=19, loci=False, **options
+            )
+            assert found.attrs["coarse"]
+            called.append(found["significant"].values)
+        first = f" (first found: {np.mean([x[0] for x in called]):.0%})" * (count > 1)
+        yield _percent(f"Coarse level, {what}", [x.sum() == count for x in called], target + first)
+
+
+def sketch(share: float) -> Iterator[Row]:
+    """The same on sketches. Fixed bounds and two folds keep it quick."""
+    quick = {"penalty": dcca.Lasso(0.2), "permutations": 19, "folds": 2, "max_sweeps": 5}
+    called = []
+    for seed in range(int(100 * share)):
+        blocks, options, _ = cohort(seed, (), True, "noisy samples", 1010, (1010, 1020))
+        found = dcca.discover(blocks, components=1, **quick, **options)
+        assert found.attrs["sketched"]
+        called.append(found["significant"].item())
+    yield _percent("Sketches, nothing shared, own factors, noisy samples: called", called, "at most 7%")
+
+
+def robust(share: float) -> Iterator[Row]:
+    """A factor on 20 features of one block and 30 of the other, among stronger ones of each block's own."""
+    found: dict[str, list[bool]] = {"robust": [], "plain": []}
+    for seed in range(int(20 * share)):
+        blocks, _, truth = cohort(seed, [(0.5, 20)], True, n=3000, sizes=(1200, 1800))
+        for start, hits in found.items():
+            result = dcca.tune(blocks, penalty=dcca.Lasso(0.12), permutations=1, start=start, max_sweeps=15)
+            assert result.attrs["sketched"]
+            hits.append(np.sum(result["x"]["weight"].values[truth[0] == 1] ** 2) > 0.8)
+    yield _percent("3,000 samples: a robust start finds the planted factor", found["robust"], "95%")
+    yield _percent("The same from a plain start", found["plain"], "")
+
+
+CHECKS = {
+    check.__name__: check
+    for check in (nothing, second, three, genes, regions, chromosomes, coarse, sketch, robust)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

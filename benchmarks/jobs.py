@@ -1,6 +1,8 @@
 """The jobs that speed.py times, one to a process. Libraries are loaded before the clock starts."""
 
+import inspect
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
@@ -67,10 +69,23 @@ def tune(store: str, kind: str, memory: str, workers: str = "") -> None:
 
 
 def warm(store: str) -> None:
-    """Compile the kernels that this store's runs and gaps need."""
-    given = problem(store, "fused")
-    given["blocks"]["cgh"] = dcca.select(given["blocks"]["cgh"], "21")
-    dcca.tune(**given, permutations=1)
+    """Compile the kernels that the other jobs need."""
+    warnings.simplefilter("ignore", dcca.DccaWarning)
+    for name in ("discover", "survival", "evaluate", "scan"):
+        call(store, name)(
+            memory="2GB", **{"discover": {"components": 2}, "scan": {"permutations": 1}}.get(name, {})
+        )
+    dcca.tune(**problem(store, "lasso"), permutations=1)
+
+
+def components(store: str, count: str) -> None:
+    def work() -> None:
+        found = call(store, "discover")(components=int(count), clinical=False, memory="2GB")
+        assert found.sizes["component"] == int(count), "the search stopped early"
+
+    warnings.simplefilter("ignore", dcca.DccaWarning)
+    load_kernels()
+    timed(work)
 
 
 def fit(store: str, memory: str = "2GB", bound: str = "0.3") -> None:
@@ -90,9 +105,13 @@ def _covariates(n: int) -> pd.DataFrame:
 
 def call(store: str, name: str) -> Callable[..., Any]:
     """An analysis of the lasso-and-fused problem, otherwise with its default settings."""
-    clinical, given = dcca.open(store)["clinical"], problem(store, "fused")
-    outcome, samples = dcca.Survival(clinical["time"], clinical["event"]), clinical["sample"].values
+    study, given = dcca.open(store), problem(store, "fused")
+    samples, clinical = study["expr"]["sample"].values, study.children.get("clinical")
+    outcome = None if clinical is None else dcca.Survival(clinical["time"], clinical["event"])
+    # The search for loci has a benchmark of its own, and an older release has none.
+    alone = {"loci": False} if "loci" in inspect.signature(dcca.discover).parameters else {}
     function, options = {
+        "exact": ("tune", {"coarse": False}),
         "survival": ("tune", {"outcome": outcome}),
         "covariates": (
             "tune",
@@ -103,7 +122,7 @@ def call(store: str, name: str) -> Callable[..., Any]:
         "scan": ("scan", {"along": "cgh", "penalty": None}),
         "evaluate": ("evaluate", {"outcome": outcome}),
         "prevalidate": ("prevalidate", {"outcome": outcome, "rule": "cca"}),
-        "discover": ("discover", {"components": 1}),
+        "discover": ("discover", {"components": 1, **alone}),
     }[name]
     return partial(getattr(dcca, function), **given | options)
 

@@ -20,6 +20,7 @@ class Cost:
     seconds: float
     megabytes: float  # peak resident memory, all processes summed
     answer: Any
+    processor: float = float("nan")  # seconds of all its threads, if it timed itself
 
 
 def run(command: list[Any], checkout: Path | None = None) -> Cost:
@@ -45,6 +46,7 @@ def run(command: list[Any], checkout: Path | None = None) -> Cost:
         said.get("seconds", time.perf_counter() - began),
         max(peak, said.get("peak", 0)) / 1e6,
         said.get("answer"),
+        said.get("processor", float("nan")),
     )
 
 
@@ -58,11 +60,11 @@ def forget(store: Path) -> None:
 
 def timed(work: Callable[[], Any]) -> None:
     """The job's side of `run`. The system's own high-water mark catches a peak between two looks."""
-    began = time.perf_counter()
+    began, used = time.perf_counter(), time.process_time()
     answer = work()
-    seconds = time.perf_counter() - began
+    seconds, processor = time.perf_counter() - began, time.process_time() - used
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(json.dumps({"seconds": seconds, "peak": peak, "answer": answer}))
+    print(json.dumps({"seconds": seconds, "processor": processor, "peak": peak, "answer": answer}))
 
 
 def row(work: str, cost: Cost, ratio: str = "", target: str = "", met: bool | None = None) -> None:

@@ -3,7 +3,7 @@
     python benchmarks/products.py speed STUDY
     python benchmarks/products.py calibration [DATA_SETS]
 
-STUDY is what `dcca simulate` writes by default. `speed(store)` prints rows for the table of speed.py.
+STUDY is what `dcca simulate` writes by default. `speed(store)` prints rows like those of speed.py.
 """
 
 import sys

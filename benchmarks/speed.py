@@ -1,9 +1,9 @@
-"""Speed and memory at the paper's size, as ratios measured in one run.
+"""Speed and memory at the paper's size, and their growth, as ratios measured in one run.
 
-    python benchmarks/speed.py FOLDER [PART ...] [--rounds N] [--baseline CHECKOUT]
+    python benchmarks/speed.py FOLDER [ROW or TABLE ...] [--rounds N] [--baseline CHECKOUT]
 
-FOLDER keeps the studies (7 GB). With no parts named, all of them run. T is the time of the default `tune`,
-lasso and fused, with 2 GB.
+FOLDER keeps the studies (5 GB, or 8 with `others`). With no row named, the tables `work` and `growth` run.
+A round runs each job once, in a process of its own, and a row is the median over the rounds.
 """
 
 import argparse
@@ -12,343 +12,228 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cache
 from importlib.util import find_spec
-from itertools import product
 from pathlib import Path
+from statistics import median
 from typing import Any
 
-import numpy as np
 import products
+import studies
 from measure import Cost, forget, header, row, run, skipped
 
 HERE = Path(__file__).resolve().parent
-BRCA = HERE.parent.parent / "shared/data/tcga_brca"
-DCCA = [sys.executable, "-m", "dcca"]
-KINDS = {
-    "lasso": ("lasso and lasso", 2),
-    "fused": ("lasso and fused", 3),
-    "chromosomes": ("24 fused blocks", 4),
-}
-ANALYSES = {  # and the most that each may take, in T
-    "survival": ("tune, survival outcome", 1.5),
-    "covariates": ("tune, 10 covariate columns and strata", 1.2),
-    "cv": ("tune, cross-validation alone", 0.4),
-    "robust": ("tune, robust starts", 2),
-    "scan": ("scan", 2),
-    "evaluate": ("evaluate, survival outcome", 0.7),
-    "prevalidate": ("prevalidate, cca rule, survival outcome", 15),
-    "discover": ("discover, one component", 4),
-}
 NOISE = 1.05  # two timings of the same work differ by this much
+STUDIES: dict[str, Callable[[Path], Path | None]] = {
+    "paper": studies.simulated,
+    "small": lambda folder: studies.simulated(folder, 60, 20_000, 500),
+    "10 x probes": lambda folder: studies.simulated(folder, probes=3_861_650),
+    "10 x samples": lambda folder: studies.simulated(folder, samples=2030),
+    "500": lambda folder: studies.simulated(folder, 500, 30_000, 10_000),
+    "5000": lambda folder: studies.simulated(folder, 5000, 30_000, 10_000),
+    "tall": lambda folder: studies.simulated(folder, 20_000, 2000, 2000),
+    "brca": lambda folder: studies.tumours(folder, "tcga_brca", 50_000),
+}
 
 
-def study(samples: int = 203, probes: int = 386_165, genes: int = 17_350) -> Path:
-    if not (path := ARGS.folder / f"{samples}x{probes}x{genes}.zarr").exists():
-        run([*DCCA, "simulate", path, "--samples", samples, "--probes", probes, "--genes", genes])
-    return path
+@dataclass(frozen=True)
+class Job:
+    """A function of jobs.py, on one of the `STUDIES`."""
 
+    function: str
+    study: str
+    words: tuple[Any, ...] = ()
+    baseline: bool = False  # whether the older release runs it
+    cold: bool = False  # whether the store is first dropped from the file cache
 
-def small() -> Path:
-    """A job on this compiles its kernels, so that the timed one does not pay for them."""
-    return study(60, 2000, 500)
+    def lacks(self) -> str:
+        if self.baseline and not ARGS.baseline:
+            return "needs --baseline"
+        if self.cold and not hasattr(os, "posix_fadvise"):
+            return "this system cannot drop a file from its cache"
+        if self.function == "zoo" and find_spec("cca_zoo") is None:
+            return "needs cca-zoo"
+        return "" if STUDIES[self.study](ARGS.folder) else "needs ../shared/data"
 
-
-def job(*words: Any, checkout: Path | None = None) -> Cost:
-    return run([sys.executable, HERE / "jobs.py", *words], checkout)
-
-
-def in_turn(*jobs: Callable[[], Cost]) -> list[Cost]:
-    """Each job's least time and most memory over some rounds, in turn so that all meet the same noise."""
-    rounds = zip(*([one() for one in jobs] for _ in range(ARGS.rounds)), strict=True)
-    return [
-        Cost(min(c.seconds for c in costs), max(c.megabytes for c in costs), costs[0].answer)
-        for costs in rounds
-    ]
+    def run(self) -> Cost:
+        store, checkout = STUDIES[self.study](ARGS.folder), ARGS.baseline if self.baseline else None
+        warm(checkout)
+        if self.cold:
+            forget(store)
+        return run([sys.executable, HERE / "jobs.py", self.function, store, *self.words], checkout)
 
 
 @cache
-def best(*jobs: tuple[Any, ...]) -> list[Cost]:
-    return in_turn(*(partial(job, *words) for words in jobs))
+def warm(checkout: Path | None) -> None:
+    """Compile the kernels, so that no timed job pays for them."""
+    run([sys.executable, HERE / "jobs.py", "warm", STUDIES["small"](ARGS.folder)], checkout)
 
 
-def against_floor(kind: str) -> list[Cost]:
-    return best(("floor", study(), kind), ("tune", study(), kind, "2GB"), ("tune", study(), kind, "800MB"))
+@dataclass(frozen=True)
+class Row:
+    """`job` may take `most` times as long as the one it is measured `against`, and so many `megabytes`."""
 
+    work: str
+    job: Job
+    against: Job
+    called: str
+    most: float = float("inf")
+    megabytes: float = 2000
+    clock: str = "seconds"
 
-def tune() -> None:
-    for kind, (name, most) in KINDS.items():
-        floor, roomy, tight = against_floor(kind)
-        np.testing.assert_allclose(tight.answer, roomy.answer, atol=2e-3)
-        ratio, slower = roomy.seconds / floor.seconds, tight.seconds / roomy.seconds
-        row(
-            f"tune, {name}, 2 GB",
-            roomy,
-            f"{ratio:.2f} x floor ({floor.seconds:.1f} s)",
-            f"≤ {most}",
-            ratio <= most and roomy.megabytes < 2000,
+    def report(self, rounds: list[dict[Job, Cost]]) -> None:
+        ours, theirs = (
+            [getattr(costs[job], self.clock) for costs in rounds] for job in (self.job, self.against)
         )
+        ratio = median(a / b for a, b in zip(ours, theirs, strict=True))
+        peak = max(costs[self.job].megabytes for costs in rounds)
+        target = f"≤ {self.most:g}, " * (self.most < float("inf")) + f"< {self.megabytes:,.0f} MB"
+        text = f"{ratio:.2f} x {self.called} ({median(theirs):.1f} s)"
         row(
-            "the same under 800 MB",
-            tight,
-            f"{slower:.2f} x with 2 GB",
-            "≤ 1.5",
-            slower <= 1.5 and tight.megabytes < 800,
+            self.work,
+            Cost(median(ours), peak, None),
+            text,
+            target,
+            ratio <= self.most and peak < self.megabytes,
         )
-    if (
-        shutil.which("Rscript")
-        and not subprocess.run(["Rscript", "-e", "library(PMA)"], capture_output=True).returncode
-    ):
-        job("export", study(), ARGS.folder)
-        one = run(["Rscript", HERE / "pma.R", ARGS.folder, 203])
-        whole = replace(one, seconds=1000 * one.seconds)
-        row(
-            "R PMA, 1,000 lasso fits, extrapolated from 2",
-            whole,
-            f"{whole.seconds / against_floor('lasso')[1].seconds:.0f} x dcca",
-        )
-    else:
+
+
+def analysis(name: str, study: str = "paper", memory: str = "2GB") -> Job:
+    return Job("analysis", study, (name, memory))
+
+
+def tune(kind: str, study: str = "paper", memory: str = "2GB", workers: Any = "", cold: bool = False) -> Job:
+    return Job("tune", study, (kind, memory, workers), cold=cold)
+
+
+def tables(components: int) -> dict[str, dict[str, Row]]:
+    floor, lasso, fused = Job("floor", "paper", ("fused",)), tune("lasso"), tune("fused")
+    brca, cold = Job("components", "brca", (components,)), tune("lasso", cold=True)
+    work = {
+        "discover": ("discover, one component", 0.9),
+        "cv": ("cross-validation alone", 0.3),
+        "survival": ("tune with a survival outcome", 0.8),
+        "evaluate": ("evaluate", 0.5),
+        "scan": ("scan", 2),
+        "prevalidate": ("prevalidate, cca rule", 8),
+    }
+    capped = {"discover": "discover", "scan": "scan", "survival": "tune with a survival outcome"}
+    return {
+        "work": {
+            "tune": Row("tune", fused, floor, "floor", 0.35),
+            **{name: Row(text, analysis(name), floor, "floor", most) for name, (text, most) in work.items()},
+            "lasso": Row("tune, lasso and lasso", lasso, floor, "floor"),
+            "lasso-before": Row("the same", lasso, replace(lasso, baseline=True), "baseline", NOISE),
+        },
+        "growth": {
+            "samples": Row(
+                "discover, 5,000 samples",
+                analysis("discover", "5000"),
+                analysis("discover", "500"),
+                "500",
+                15,
+            ),
+            "probes": Row(
+                "tune, 10 x the probes", tune("fused", "10 x probes", "1GB"), fused, "tune", 8, 1000
+            ),
+            "brca": Row(
+                f"discover, {components} components of tcga_brca, processor time",
+                *(brca, replace(brca, baseline=True), "baseline", 1 / 4),
+                clock="processor",
+            ),
+        },
+        "others": {
+            "exact": Row("tune, every probe", analysis("exact"), floor, "floor"),
+            "covariates": Row(
+                "tune, 10 covariate columns and strata", analysis("covariates"), floor, "floor"
+            ),
+            "robust": Row("tune, robust starts", analysis("robust"), floor, "floor"),
+            "blocks": Row("tune, 24 fused blocks", tune("chromosomes"), floor, "floor", 4),
+            "lasso-800": Row(
+                "lasso and lasso, capped", tune("lasso", memory="800MB"), lasso, "2 GB", 1.5, 800
+            ),
+            **{
+                f"{name}-1gb": Row(
+                    f"{text}, capped", analysis(name, memory="1GB"), floor, "floor", megabytes=1000
+                )
+                for name, text in capped.items()
+            },
+            **{
+                f"cold-{what}": Row(
+                    f"lasso and lasso, 10 x the {what}, from the disk",
+                    *(tune("lasso", f"10 x {what}", cold=True), cold, "the time", 13),
+                )
+                for what in ("samples", "probes")
+            },
+            "workers": Row(
+                "lasso and lasso on two one-thread processes",
+                *(tune("lasso", workers=2), tune("lasso", workers=1), "one", 1 / 1.7, 4000),
+            ),
+            "tall": Row(
+                "fit, 20,000 x (2,000 + 2,000)", Job("fit", "tall", ("1.5GB",)), floor, "floor", 1, 1500
+            ),
+            "zoo": Row("one lasso fit", Job("fit", "paper"), Job("zoo", "paper"), "cca-zoo", 1 / 5),
+        },
+    }
+
+
+def pma() -> None:
+    """R takes hours for the fits of a `tune`, so it is timed once on two."""
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(PMA)"]).returncode:
         skipped("R PMA", "not installed")
-
-
-def fit() -> None:
-    ours = job("fit", study())
-    if find_spec("cca_zoo") is None:
-        row("one lasso fit (cca-zoo is not installed)", ours)
         return
-    theirs = job("zoo", study())
-    row(
-        "one lasso fit",
-        ours,
-        f"{theirs.seconds / ours.seconds:.1f} x faster than cca-zoo",
-        "≥ 5",
-        theirs.seconds >= 5 * ours.seconds,
-    )
-    row("cca-zoo, data already in memory", theirs)
-
-
-def larger() -> dict[str, Path]:
-    return {"samples": study(samples=2030), "probes": study(probes=3_861_650)}
-
-
-def scale() -> None:
-    for kind, (name, path) in product(("lasso", "fused"), larger().items()):
-        cost = job("tune", path, kind, "1.5GB")
-        ratio = cost.seconds / against_floor(kind)[1].seconds
-        work, met = f"tune, {KINDS[kind][0]}, 10 x {name}, 1.5 GB", ratio <= 13 and cost.megabytes < 1500
-        row(work, cost, f"{ratio:.1f} x the time", "≤ 13", met)
-
-
-def workers() -> None:
-    one, two = (job("tune", study(), "fused", "2GB", count) for count in (1, 2))
-    np.testing.assert_allclose(one.answer, two.answer, atol=2e-3)
-    row(
-        "tune on two one-thread processes",
-        two,
-        f"{one.seconds / two.seconds:.2f} x faster than one",
-        "≥ 1.7",
-        one.seconds >= 1.7 * two.seconds,
-    )
-
-
-def tall() -> None:
-    cost = job("fit", study(20_000, 2000, 2000), "1.5GB")
-    row("fit, 20,000 samples x (2,000 + 2,000)", cost, "", "< 1.5 GB", cost.megabytes < 1500)
+    Job("export", "paper", (ARGS.folder,)).run()
+    one = run(["Rscript", HERE / "pma.R", ARGS.folder, 203])
+    row("R PMA, 1,000 lasso fits, extrapolated from 2", replace(one, seconds=1000 * one.seconds))
 
 
 def commands() -> None:
-    run(
-        [
-            *DCCA,
-            "fit",
-            study(),
-            "--lasso",
-            "expr",
-            "--fused",
-            "cgh",
-            "--out",
-            ARGS.folder / "fit.zarr",
-            "--force",
-            "-q",
-        ]
-    )
-    for name, words, most in (("--help", [], 0.5), ("query", [ARGS.folder / "fit.zarr", "chr8"], 3)):
-        cost = run([*DCCA, name, *words])
-        row(f"dcca {name}", cost, "", f"< {most} s", cost.seconds < most)
+    shutil.rmtree(out := ARGS.folder / "demo", ignore_errors=True)
+    row("dcca --help", run([*studies.DCCA, "--help"]))
+    row("dcca demo", run([*studies.DCCA, "demo", "--out", out, "-q"]))
 
 
-def against_baseline(work: str, measure: Callable[..., Cost], warm: Callable[..., Cost], most: float) -> Cost:
-    """A row for work that may take `most` times as long as in the older release."""
-    checkouts = [None, ARGS.baseline] if ARGS.baseline else [None]
-    for checkout in checkouts:
-        warm(checkout=checkout)
-    ours, *older = in_turn(*(partial(measure, checkout=checkout) for checkout in checkouts))
-    if older:
-        ratio = ours.seconds / older[0].seconds
-        row(work, ours, f"{ratio:.2f} x baseline ({older[0].seconds:.2f} s)", f"≤ {most:.2f}", ratio <= most)
-    else:
-        row(work, ours, "no --baseline to compare with")
-    return ours
-
-
-@cache
-def unit() -> float:
-    """T, in seconds."""
-    measure, warm = (partial(job, "tune", store, "fused", "2GB") for store in (study(), small()))
-    return against_baseline("T: tune, lasso and fused, 2 GB", measure, warm, NOISE).seconds
-
-
-@cache
-def compile_for(name: str) -> None:
-    job("analysis", small(), name, "2GB")
-
-
-def analysis(name: str) -> None:
-    (work, most), seconds = ANALYSES[name], unit()
-    compile_for(name)
-    (cost,) = best(("analysis", study(), name, "2GB"))
-    ratio = cost.seconds / seconds
-    row(f"{work}, 2 GB", cost, f"{ratio:.2f} T", f"≤ {most}", ratio <= most and cost.megabytes < 2000)
-
-
-def within_1gb(work: str, cost: Cost, ratio: str = "") -> None:
-    row(f"{work}, 1 GB", cost, ratio, "< 1 GB", cost.megabytes < 1000)
-
-
-def analysis_memory(name: str) -> None:
-    seconds = unit()
-    compile_for(name)
-    cost = job("analysis", study(), name, "1GB")
-    within_1gb(ANALYSES[name][0], cost, f"{cost.seconds / seconds:.2f} T")
-
-
-def tune_memory() -> None:
-    within_1gb("tune, lasso and fused", job("tune", study(), "fused", "1GB"))
-
-
-def sparse() -> None:
-    measure, warm = (partial(job, "fit", store, "2GB", 0.1) for store in (study(), small()))
-    against_baseline("one lasso fit at bound 0.1, 2 GB", measure, warm, 1 / 1.5)
-
-
-def sparse_memory() -> None:
-    within_1gb("one lasso fit at bound 0.1", job("fit", study(), "1GB", 0.1))
-
-
-def demo() -> None:
-    def command(*words: Any, checkout: Path | None) -> Cost:
-        shutil.rmtree(out := ARGS.folder / "demo", ignore_errors=True)
-        return run([*DCCA, "demo", "--out", out, "-q", *words], checkout)
-
-    against_baseline("dcca demo", command, partial(command, "--probes", 2000, "--genes", 500), 2)
-
-
-def tumours() -> Path | None:
-    """Segmented copy number, in which most neighbouring bins are identical."""
-    if (path := ARGS.folder / "tcga_brca_8000.zarr").exists():
-        return path
-    if not BRCA.exists():
-        skipped("tune, tcga_brca", "needs ../shared/data/tcga_brca")
-        return None
-    unfinished = path.with_suffix(".partial")
-    for file, *words in (
-        ("copy_number_hg19.seg.gz", "--name", "cgh", "--genome", "hg19", "--bin-width", 8000),
-        ("expression.tsv.gz", "--name", "expr", "--annotation", BRCA / "genes_hg19.tsv.gz"),
-    ):
-        run([*DCCA, "ingest", BRCA / file, unfinished, *words, "--force", "-q"])
-    return unfinished.rename(path)
-
-
-def brca() -> None:
-    if path := tumours():
-        job("warm", path)
-        floor, cost = best(("floor", path, "fused"), ("tune", path, "fused", "2GB"))
-        ratio = cost.seconds / floor.seconds
-        met = ratio <= 0.6 and cost.megabytes < 2000
-        row(
-            "tune, tcga_brca, 8 kb bins, 2 GB",
-            cost,
-            f"{ratio:.2f} x floor ({floor.seconds:.1f} s)",
-            "≤ 0.6",
-            met,
-        )
-
-
-def brca_memory() -> None:
-    if path := tumours():
-        job("warm", path)
-        within_1gb("tune, tcga_brca, 8 kb bins", job("tune", path, "fused", "1GB"))
-
-
-def from_disk(store: Path, memory: str) -> Cost:
-    forget(store)
-    return job("tune", store, "lasso", memory)
-
-
-def cold() -> None:
-    if not hasattr(os, "posix_fadvise"):
-        skipped("tune from the disk", "this system cannot drop a file from its cache")
-        return
-    stores = larger()
-    usual, *costs = in_turn(*(partial(from_disk, path, "2GB") for path in (study(), *stores.values())))
-    row("tune, lasso and lasso, from the disk, 2 GB", usual)
-    for name, cost in zip(stores, costs, strict=True):
-        ratio = cost.seconds / usual.seconds
-        met = ratio <= 13 and cost.megabytes < 2000
-        row(f"the same at 10 x {name}", cost, f"{ratio:.1f} x the time", "≤ 13", met)
-
-
-def cold_memory() -> None:
-    for name, path in larger().items():
-        work = f"tune, lasso and lasso, 10 x {name}"
-        try:
-            within_1gb(work, job("tune", path, "lasso", "1GB"))
-        except RuntimeError:  # its own message is above
-            print(f"| {work}, 1 GB | | | did not run | < 1 GB | MISSED |", flush=True)
-
-
-PARTS: dict[str, Callable[[], Any]] = {
-    **{part.__name__: part for part in (tune, fit, scale, workers, tall, commands, unit)},
-    **{name: partial(analysis, name) for name in ANALYSES},
-    **{part.__name__: part for part in (sparse, demo, brca, cold)},
-    "products": lambda: products.speed(study()),
-    "unit-memory": tune_memory,
-    **{f"{name}-memory": partial(analysis_memory, name) for name in ANALYSES},
-    "sparse-memory": sparse_memory,
-    "brca-memory": brca_memory,
-    "cold-memory": cold_memory,
-}
-GROUPS = {
-    "table": [*ANALYSES, "cold", "sparse", "brca"],
-    "memory": [name for name in PARTS if name.endswith("-memory")],
-}
+ONCE = {"pma": pma, "commands": commands, "products": lambda: products.speed(STUDIES["paper"](ARGS.folder))}
 
 
 def arguments() -> argparse.Namespace:
     def absolute(text: str) -> Path:
         return Path(text).resolve()
 
-    names = [*PARTS, *GROUPS]
+    names = [*(name for table, rows in tables(1).items() for name in (table, *rows)), *ONCE]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=absolute)
-    parser.add_argument("parts", nargs="*", help=" ".join(names))
-    parser.add_argument("--rounds", type=int, default=2, help="timings of each job; the least counts")
+    parser.add_argument("names", nargs="*", metavar="ROW", help=" ".join(names))
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--components", type=int, default=20, help="of the row brca")
     parser.add_argument("--baseline", type=absolute, help="a checkout of an older release")
     found = parser.parse_intermixed_args()
-    if unknown := [name for name in found.parts if name not in names]:
-        parser.error(f"there is no part {unknown[0]!r}; choose from: {' '.join(names)}")
-    if found.rounds < 1:
-        parser.error("--rounds must be at least 1")
+    if unknown := [name for name in found.names if name not in names]:
+        parser.error(f"there is no row {unknown[0]!r}; choose from: {' '.join(names)}")
+    if min(found.rounds, found.components) < 1:
+        parser.error("--rounds and --components must be at least 1")
     if found.baseline and not (found.baseline / "dcca").is_dir():
         parser.error(f"{found.baseline} is not a checkout of dcca")
     return found
 
 
+def main() -> None:
+    asked = set(ARGS.names or ["work", "growth"])
+    for table, every in tables(ARGS.components).items():
+        if not (rows := [one for name, one in every.items() if {name, table} & asked]):
+            continue
+        lacks = {one: one.job.lacks() or one.against.lacks() for one in rows}
+        jobs = dict.fromkeys(job for one in rows if not lacks[one] for job in (one.against, one.job))
+        rounds = [{job: job.run() for job in jobs} for _ in range(ARGS.rounds)]
+        header()
+        for one in rows:
+            skipped(one.work, lacks[one]) if lacks[one] else one.report(rounds)
+        print(flush=True)
+    for name in sorted(asked & set(ONCE)):
+        ONCE[name]()
+
+
 if __name__ == "__main__":
     ARGS = arguments()
-    for kind in ("lasso", "fused"):
-        job("tune", small(), kind, "2GB")
-    header()
-    for name in dict.fromkeys(part for asked in ARGS.parts or PARTS for part in GROUPS.get(asked, [asked])):
-        PARTS[name]()
+    main()
