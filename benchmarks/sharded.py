@@ -1,4 +1,5 @@
-"""Four workers that can each cache a third of a slow store: with shares, and with independent replicates.
+"""Four workers that can each cache a third of a slow store: on the coarse level, and on every probe with
+shares and with independent replicates.
 
     python benchmarks/sharded.py FOLDER
 
@@ -36,7 +37,7 @@ def throttled(ledger: Path, chunk: np.ndarray) -> np.ndarray:
     return chunk
 
 
-def measure(store: Path, setting: str | bool) -> tuple[float, float, np.ndarray]:
+def measure(store: Path, setting: str | bool, coarse: bool = False) -> tuple[float, float, np.ndarray]:
     """Seconds, the times that the store was read, and the null correlations."""
     study, ledger = dcca.open(store), store.with_name("ledger")
     assays = {name: study[name]["X"] for name in PENALTY}
@@ -47,7 +48,7 @@ def measure(store: Path, setting: str | bool) -> tuple[float, float, np.ndarray]
         dcca.tune(few, penalty=PENALTY, permutations=7)  # loads the kernels
         ledger.write_text("0 0")
         began = time.perf_counter()
-        result = dcca.tune(blocks, penalty=PENALTY, permutations=39)
+        result = dcca.tune(blocks, penalty=PENALTY, permutations=39, coarse=coarse)
         seconds = time.perf_counter() - began
     reads = float(ledger.read_text().split()[0]) / sum(x.nbytes for x in assays.values())
     return seconds, reads, result["tuning"]["null_correlation"].values
@@ -62,7 +63,8 @@ if __name__ == "__main__":
         dcca.simulate(store, **SIZE)
     megabytes = 4e-6 * SIZE["samples"] * (SIZE["probes"] + SIZE["genes"])
     shares, independent = measure(store, "auto"), measure(store, False)
-    for name, (seconds, reads, _) in {"Shares": shares, "Independent": independent}.items():
+    runs = {"Coarse": measure(store, "auto", True), "Shares": shares, "Independent": independent}
+    for name, (seconds, reads, _) in runs.items():
         print(f"{name}: {seconds:.1f} s, {reads * megabytes:,.0f} MB read, {reads:.2f} x the store")
     print(
         f"Shares are {independent[0] / shares[0]:.1f} x faster (target: 3 x, reading at most 2 x the store)"
