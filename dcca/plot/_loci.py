@@ -17,7 +17,7 @@ from dcca.results._nodes import kind_of
 from dcca.results._regions import regions
 
 _SIDES = {"gain": (1, GAIN), "loss": (-1, LOSS)}
-_LABELS, _GENES = 11, 4  # loci that are named on each side, and genes under each name
+_LABELS, _GENES = 8, 4  # loci that are named on each side, and genes under each name
 _COLUMNS = 1500
 _STRIP = 0.16  # half the height of the components' strip, where the highest peak has 1
 _TICKS = np.array([0.01, 0.03, 0.1, 0.3, 1, 3])
@@ -65,7 +65,7 @@ def _name(canvas: _Canvas, named: list[dict[str, Any]], kind: str) -> tuple[floa
     (sign, colour), ax = _SIDES[kind], canvas.ax
     peaks = sorted((canvas.x(own["chromosome"], own["peak"])[0], i) for i, own in enumerate(named))
     row, left = canvas.y(max(own["height"] for own in named)) + 0.14, ax.get_xlim()[0]
-    room = canvas.width / (_LABELS + 1)
+    room = canvas.width / 13
     apart = room * np.arange(len(peaks))
     packed = isotonic_regression([x for x, _ in peaks] - apart).x
     places = packed.clip(left + room / 2, left + canvas.width - room / 2 - apart[-1]) + apart

@@ -57,6 +57,10 @@ def locus(result: xr.DataTree, locus: int = 1, *, ax: Axes | None = None) -> Axe
         {key: node[f"event_{key}"].values for key in ("locus", "sample", "start", "end", "height")}
     )
     runs, colour = runs[runs["locus"] == locus], _COLOURS[own["direction"]]
+    following = runs.groupby("sample")["start"].shift(
+        -1
+    )  # an event is unbroken, though sparse clones leave gaps
+    runs = runs.assign(end=following.fillna(runs["end"]))
     widths = (runs["end"] - runs["start"]).groupby(runs["sample"]).sum()
     row = runs["sample"].map(widths.rank(method="first") - 1).to_numpy()
     margin = max(_MARGIN, (own["end"] - own["start"]) / 2)

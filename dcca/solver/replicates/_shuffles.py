@@ -32,6 +32,7 @@ class Shuffle:
 
     kind: Kind = Kind.NONE
     by_block: Sequence[np.ndarray] = ()
+    groups: np.ndarray | None = None  # each sample's, if some share their signs
 
 
 def deviations(variance: np.ndarray) -> np.ndarray:
@@ -161,12 +162,22 @@ class Rotation(Shuffling):
         return Rotation(self.p.take(rows), self.even.take(rows), some_rows(self.turn, rows))
 
 
+def _by_group(columns: np.ndarray, weight: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+    """Reflects each group's first sample onto its weighted sum, and so the others onto contrasts; or back."""
+    if groups is None:
+        return columns
+    normal = weight / np.sqrt(np.bincount(groups, weight**2))[groups]
+    normal[np.unique(groups, return_index=True)[1]] += 1
+    along = np.column_stack([np.bincount(groups, normal * column) for column in columns.T])
+    return columns - 2 * normal[:, None] * (along / np.bincount(groups, normal**2)[:, None])[groups]
+
+
 @dataclass(frozen=True)
 class Flipping(Shuffling):
     """RDHSHD⁻¹s, where S changes signs.
 
-    The reflection H exchanges the span of D⁻¹Q with that of the samples that it leans on most, which keep
-    their signs. So a residual stays a residual of the same length.
+    The reflection H exchanges the span of D⁻¹Q with that of the samples that it leans on most. So a
+    residual stays a residual of the same length. With groups, their sums and contrasts stand for the samples.
     """
 
     signs: np.ndarray  # rows x samples
@@ -176,13 +187,13 @@ class Flipping(Shuffling):
     only_reorders = False
 
     @classmethod
-    def of(cls, signs: np.ndarray, even: Even) -> Flipping:
-        (basis,) = even.scaled_q
+    def of(cls, signs: np.ndarray, even: Even, groups: np.ndarray | None) -> Flipping:
+        basis = _by_group(even.scaled_q[0], 1 / even.d, groups)
         pivots = qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
         left, _, right = np.linalg.svd(basis[pivots])
         mirror = basis @ right.T
         mirror[pivots] += left
-        signs = np.where(np.isin(np.arange(len(basis)), pivots), 1, signs)
+        mirror = _by_group(mirror, 1 / even.d, groups)
         return cls(signs, even, (mirror / np.linalg.norm(mirror, axis=0))[None])
 
     def _flip(self, scaled: np.ndarray) -> np.ndarray:
@@ -210,5 +221,5 @@ def shuffling(
     still = np.arange(len(variance)) if kind is Kind.ORDER else np.ones(len(variance))
     draws = np.array([still if shuffle.kind is Kind.NONE else shuffle.by_block[k] for shuffle in shuffles])
     if kind is Kind.SIGNS:
-        return Flipping.of(draws, Even.of(q, variance))
+        return Flipping.of(draws, Even.of(q, variance), shuffles[-1].groups)
     return Rotation.of(draws, Even.of(q, variance)) if adjusted else Reordering(draws)
