@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
@@ -14,25 +13,17 @@ from dcca.engine._search import Search, Shuffles, permutation_stage
 from dcca.inputs._cohort import Cohort
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.replicates._shuffles import Kind
+from dcca.stats._noisy import noisy_samples
 from dcca.stats._permutation import permutation_test
 
 LEVEL, _FLIPS = 0.05, 19
-_EXCESS, _SURE = 0.02, 2  # how far, and by how many standard errors, spreads must agree to matter
 
 
-def noisy_samples(problem: Problem, strata: np.ndarray) -> np.ndarray:
-    """Those that make most of the agreement between the blocks' spreads; none if that is slight."""
-    spreads, parts = [], np.zeros(problem.n)
-    for variance in (member.variance for member in problem.members):
-        mean = (np.bincount(strata, variance) / np.bincount(strata))[strata]
-        spreads.append(np.divide(variance, mean, where=mean > 0, out=np.ones(problem.n)) - 1)
-    for i, j in combinations(range(len(spreads)), 2):
-        products, chance = spreads[i] * spreads[j], spreads[i].std() * spreads[j].std() / np.sqrt(problem.n)
-        if problem.design[i, j] and products.mean() > max(_EXCESS, _SURE * chance):
-            parts += products
-    order = np.argsort(-parts, kind="stable")
-    count = np.searchsorted(np.cumsum(parts[order].clip(0)), 0.8 * parts.clip(0).sum()) + 1
-    return order[: count * parts.any()]
+def noisy_in(problem: Problem, cohort: Cohort) -> np.ndarray:
+    cells = np.unique(
+        [cohort.strata, cohort.groups.sizes[cohort.groups.number]], axis=1, return_inverse=True
+    )[1]
+    return noisy_samples([member.variance for member in problem.members], problem.design, cells.ravel())
 
 
 def check_noise(
@@ -40,7 +31,7 @@ def check_noise(
 ) -> None:
     """Warn if a significant search fails against changes of sign, which leave each sample in place. The
     whole grid is tried again: its best candidate alone would pass too often."""
-    if not len(worst := noisy_samples(problem, cohort.strata)):
+    if not len(worst := noisy_in(problem, cohort)):
         return
     work = Work(_FLIPS + 1, len(grid), cohort.keep * (cohort.response is not None))
     search = Search(problem, grid, sweeps, cohort.response, run.plan(work, problem))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -146,7 +147,8 @@ class Run:
                 members[k] = Member.of(view, cohort.penalties[k], tally)
             options = gram, cohort.robust, cohort.keep, self._level.sketch
             problem = Problem([members[k] for k in sorted(members)], covariates, cohort.design, *options)
-            problem = problem.prepared(self.pool, starts=starts)
+            groups = cohort.groups.number if cohort.groups.repeats else None
+            problem = replace(problem, groups=groups).prepared(self.pool, starts=starts)
         named = list(zip(cohort.names, widths, problem.coarse.members, strict=True))
         sketched = {name for name, _, member in named if problem.sketches(member.view)}
         self._approximate[cohort] = {name: width for name, width, member in named if member.cells}, sketched

@@ -64,10 +64,7 @@ class Shuffles:
     def batch(self, search: Search, numbers: list[int], pool: Pool) -> Batch:
         draw = self.draws.signs if self.kind is Kind.SIGNS else self.draws.shuffle
         drawn = ([draw(i * moved, k, *self.key) for k, moved in enumerate(self.moved)] for i in numbers)
-        groups = self.draws.groups.number if self.draws.groups.repeats else None
-        replicates = [
-            Replicate(shuffle=Shuffle(self.kind, x, groups), response=search.response) for x in drawn
-        ]
+        replicates = [Replicate(shuffle=Shuffle(self.kind, x), response=search.response) for x in drawn]
         return search.problem.batch(replicates, pool)
 
 

@@ -13,6 +13,7 @@ from scipy import stats
 
 import dcca
 from dcca.solver.replicates._response import Response
+from dcca.solver.replicates._shuffles import Even, Flipping
 from dcca.stats._association import associate
 from dcca.stats._groups import Groups
 from dcca.stats._random import Draws, Stream
@@ -218,3 +219,14 @@ def test_pairs_name_the_samples_that_make_them():
     }
     with pytest.warns(dcca.DccaWarning):
         assert "noisy in both (s00" in dcca.top_pairs(noisy).attrs["warnings"][-1]
+
+
+def test_signs_keep_what_families_share_within_families():
+    """If they moved it onto single samples, null correlations would be too low."""
+    family = family_of([1, 2, 3, 4, 5] * 2).to_numpy()
+    shared = np.random.default_rng(0).normal(size=(1, 10))[:, family]
+    signs = Draws(0, np.zeros(30), Groups(family)).signs(1, 0)[None]
+    even = Even.of(np.full((1, 30, 1), 30**-0.5), 1.0 + family)
+    flipped = Flipping.of(signs, even, family).apply(shared - shared.mean())[0]
+    np.testing.assert_allclose(flipped, (np.bincount(family, flipped) / np.bincount(family))[family])
+    assert abs(np.corrcoef(flipped, shared[0])[0, 1]) < 0.9

@@ -17,7 +17,7 @@ from dcca.analysis.cross._null import Null, strongest
 from dcca.analysis.cross._search import FOUND, PairSearch, look
 from dcca.analysis.cross._tiles import Reader, Side
 from dcca.cluster._stage import Stage
-from dcca.engine._noisy import noisy_samples
+from dcca.engine._noisy import noisy_in
 from dcca.engine._provenance import attributes, digest
 from dcca.engine._run import Path, Run
 from dcca.inputs._cohort import Cohort
@@ -148,7 +148,7 @@ def top_pairs(
     with Run(client, memory, progress, seed, checkpoint) as run:
         _tiles.admit(run, cohort, pairs * (1 + permutations), _ROW_BYTES * min(count, pairs))
         problem = _tiles.read(run, cohort)
-        sides, noisy = _tiles.sides_of(problem, layout.places), noisy_samples(problem, cohort.strata)
+        sides, noisy = _tiles.sides_of(problem, layout.places), noisy_in(problem, cohort)
         roles = _roles(sides, None if named is None else {cohort.names.index(str(x)) for x in named})
         bands = {(i, j): Band(sides[i], sides[j], reach) for i, j in roles}
         settings: dict[str, Any] = {"where": where, "distance": distance}

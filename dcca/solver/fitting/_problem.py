@@ -64,6 +64,7 @@ class Problem:
     robust: bool = False  # whether a flattened start is tried too
     keep: float = 0.2  # the share of features that screening keeps
     sketch: bool = False  # whether large blocks' proxies may be sketches
+    groups: np.ndarray | None = None  # each sample's, if some belong together
 
     @property
     def coarse(self) -> Problem:
@@ -117,6 +118,10 @@ class Problem:
         if starts and self.gram and proxy is None:
             (proxy,) = self._proxies(k, [member.view], sampling, pool)
         variance = variances(member.view, None if member.cells else proxy, sampling, pool)
+        if (
+            self.groups is not None
+        ):  # a larger group's sum varies more; its samples are taken to correlate by half
+            variance = variance * (1 + np.bincount(self.groups)[self.groups]) / 2
         member = replace(member, variance=variance, proxy=proxy)
         if proxy is not None and self.robust:
             even = Even.of(sampling.orthonormal, variance)
@@ -163,7 +168,7 @@ class Problem:
         shuffles, found = [r.shuffle for r in replicates], []
         for k, member in enumerate(self.members):
             still = self.sampling(k, weights)
-            moved = shuffling(shuffles, k, still.orthonormal, member.variance, self.adjusts)
+            moved = shuffling(shuffles, k, still.orthonormal, member.variance, self.adjusts, self.groups)
             found.append(replace(still, shuffling=moved))
         return found
 

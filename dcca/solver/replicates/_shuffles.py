@@ -32,7 +32,6 @@ class Shuffle:
 
     kind: Kind = Kind.NONE
     by_block: Sequence[np.ndarray] = ()
-    groups: np.ndarray | None = None  # each sample's, if some share their signs
 
 
 def deviations(variance: np.ndarray) -> np.ndarray:
@@ -212,7 +211,12 @@ class Flipping(Shuffling):
 
 
 def shuffling(
-    shuffles: Sequence[Shuffle], k: int, q: np.ndarray, variance: np.ndarray, adjusted: bool
+    shuffles: Sequence[Shuffle],
+    k: int,
+    q: np.ndarray,
+    variance: np.ndarray,
+    adjusted: bool,
+    groups: np.ndarray | None,
 ) -> Shuffling:
     """Block k's map for a batch, whose shuffles are of one kind or none. `adjusted` is for covariates."""
     (kind,) = {shuffle.kind for shuffle in shuffles} - {Kind.NONE} or {Kind.NONE}
@@ -221,5 +225,5 @@ def shuffling(
     still = np.arange(len(variance)) if kind is Kind.ORDER else np.ones(len(variance))
     draws = np.array([still if shuffle.kind is Kind.NONE else shuffle.by_block[k] for shuffle in shuffles])
     if kind is Kind.SIGNS:
-        return Flipping.of(draws, Even.of(q, variance), shuffles[-1].groups)
+        return Flipping.of(draws, Even.of(q, variance), groups)
     return Rotation.of(draws, Even.of(q, variance)) if adjusted else Reordering(draws)
