@@ -23,23 +23,20 @@ STUDIES = {
 }
 
 
-def both_ways(function: Any, store: Path, **options: Any) -> list[Any]:
-    study = dcca.open(store)
-    blocks, penalty = (
-        {name: study[name] for name in ("expr", "cgh")},
-        {"expr": dcca.Lasso(GRID), "cgh": dcca.Fused(GRID)},
-    )
-    return [function(blocks, penalty=penalty, coarse=x, **options) for x in (True, False)]
+def both_ways(function: Any, store: Path, bounds: Any, **options: Any) -> list[Any]:
+    study, penalty = dcca.open(store), {"expr": dcca.Lasso(bounds), "cgh": dcca.Fused(bounds)}
+    blocks = {name: study[name] for name in penalty}
+    return [function(blocks, penalty=penalty, coarse=coarse, **options) for coarse in (True, False)]
 
 
 def compare(name: str, store: Path) -> None:
-    coarse, full = tuned = both_ways(dcca.tune, store, max_sweeps=1)
+    coarse, full = tuned = both_ways(dcca.tune, store, GRID, max_sweeps=1)
     assert coarse.attrs["coarse"], "the block is too small for a coarse level"
     assert not full.attrs["coarse"]
     correlation = float(abs(np.subtract(*(x["tuning"]["correlation"] for x in tuned))).max())
     z = float(abs(coarse["tuning"]["z"] / full["tuning"]["z"] - 1).max())
     found = both_ways(
-        dcca.discover, store, components=1, halves=0, permutations=19, loci=False, clinical=False
+        dcca.discover, store, None, components=1, halves=0, permutations=19, loci=False, clinical=False
     )
     one, other = (x["cgh"]["selected"].values for x in found)
     overlap = np.sum(one & other) / np.sum(one | other)

@@ -69,7 +69,8 @@ def score_runs(
 ) -> None:
     """out += WX for weights held as runs, on a standardised tile whose first feature is number `offset`.
 
-    Running sums over the features make a run cost the same as one feature.
+    Running sums over the features make a run cost the same as one feature: each end of a run adds the sum
+    so far, times the drop in the weights there.
     """
     m, n = tile.shape
     total = np.empty((m + 1, n))
@@ -78,16 +79,16 @@ def score_runs(
         before, after, x = total[i], total[i + 1], tile[i]
         for j in range(n):
             after[j] = before[j] + x[j]
+    at, drops, score = np.empty(m + 1, np.uint32), np.empty(m + 1), np.empty(n)
     for fit in range(len(out)):
         run = rows[fit] + np.searchsorted(ends[rows[fit] : rows[fit + 1]], offset, side="right")
-        lo, score = 0, out[fit]
-        while lo < m:
-            hi, value = min(ends[run] - offset, m), values[run]
-            if value != 0:
-                before, after = total[lo], total[hi]
-                for j in range(n):
-                    score[j] += value * (after[j] - before[j])
-            lo, run = hi, run + 1
+        end = found = 0
+        while end < m:
+            end = min(ends[run] - offset, m)
+            at[found], drops[found] = end, values[run] - (values[run + 1] if end < m else 0.0)
+            found += drops[found] != 0
+            run += 1
+        add_rows(total, at[:found], drops, score, out[fit])
 
 
 @kernel

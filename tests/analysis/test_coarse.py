@@ -19,7 +19,7 @@ from tests.analysis.test_released import EXPECTED, WIDE
 from tests.helpers import assert_same_fit, labelled, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
-N, SIZES, WIDTH = 40, [203, 1, 197], 4
+N, SIZES, WIDTH = 40, [203, 1, 197], 5
 CHROMOSOME = np.repeat([1, 2, 3], SIZES)
 PENALTY = {"expr": Lasso(0.5), "cgh": Fused([0.2, 0.5], smoothness=0.35)}
 
@@ -76,7 +76,7 @@ def test_replicates_equal_dense_fits_to_probes_that_share_their_cells_mean(awkwa
 @pytest.mark.parametrize("name", EXPECTED)
 def test_every_analysis_keeps_its_old_numbers_or_comes_close_on_the_coarse_level(name):
     exact, coarse = (released.run(name, WIDE, coarse=coarse) for coarse in (False, True))
-    assert (exact.attrs["coarse"], coarse.attrs["coarse"]) == ({}, {"cgh": 7})
+    assert (exact.attrs["coarse"], coarse.attrs["coarse"]) == ({}, {"cgh": 10})
     exact, coarse = released.numbers(exact), released.numbers(coarse)
     for key, values in EXPECTED[name].items():
         assert_allclose(exact[key], values, 2e-3, 2e-3, err_msg=key)

@@ -194,7 +194,7 @@ def test_a_coarse_level_goes_to_every_worker_while_the_probes_stay_in_shares(
     with dask.config.set({"dcca.shard": setting}):
         found = dcca.discover(blocks, **settings)
     assert said in caplog.records[0].message
-    assert found.attrs["coarse"] == {"cgh": 3}
+    assert found.attrs["coarse"] == {"cgh": 4}
     assert reads() <= 2  # each of four workers reads all the genes, which are a sixth of the store
     locally(monkeypatch)
     assert_same_discovery(found, dcca.discover(assays, **settings))

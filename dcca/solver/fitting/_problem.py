@@ -187,10 +187,10 @@ class Problem:
     ) -> Batch:
         """The replicates, ready to be fitted together. Without `starts`, the caller gives the fits theirs."""
         samplings, penalties = self._samplings(replicates), [member.penalty for member in self.members]
-        rough = any(member.cells for member in self.members)
         if all(r.weight is None and r.response is None for r in replicates):
             blocks = [pool.place(Tiled.of([view])) for view in self.views]
             cross = CrossProducts(blocks, samplings, len(replicates), self.design)
+            rough = any(member.cells for member in self.members)
             return Batch(cross, penalties, self._shared_starts(samplings), pool, shared=True, rough=rough)
         blocks, plain, flat = [], [], []
         for k, sampling in enumerate(samplings):
@@ -204,7 +204,7 @@ class Problem:
             flat += [[proxy.flattened() for proxy in found]] if found and self.robust else []
         cross = CrossProducts(blocks, samplings, len(replicates), self.design)
         startings = [Starting.of(plain), *([Starting.of(flat)] if flat else [])]
-        return Batch(cross, penalties, startings, pool, rough=rough)
+        return Batch(cross, penalties, startings, pool)
 
     def fitted(
         self, response: Response | None, bounds: np.ndarray, count: int, sweeps: int, pool: Pool

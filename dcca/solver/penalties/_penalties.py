@@ -24,7 +24,7 @@ _VALUE = 4  # bytes of a float32 entry of the gradient
 _RUN = 12  # of a run's length and value, as smoothing gives them
 _JOINED_RUN = 36  # of those, and their copies and ends in order of fit
 _FEW_PROBES = 4096  # a block of fewer has no coarse level
-_CELLS_IN_FIT, _CELLS_IN_RUN = 3, 4  # on the coarse level: for the fewest probes with weight, and a usual run
+_CELLS = 3  # on the coarse level, for the fewest probes with weight, and for a usual run
 
 
 def limits(bounds: np.ndarray, size: int | np.ndarray) -> np.ndarray:
@@ -158,8 +158,7 @@ class Fused(Penalty):
 
     def cell_width(self, sizes: np.ndarray, share: float) -> int:
         p, run = sizes.sum(), sizes[sizes > 0].mean() * self.smoothness**2
-        widest = min(share * p / _CELLS_IN_FIT, run / _CELLS_IN_RUN)
-        return 1 if p < _FEW_PROBES else max(1, int(widest + 1e-9))
+        return 1 if p < _FEW_PROBES else max(1, int(min(share * p, run) / _CELLS + 1e-9))
 
     def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False, rough: float = 1) -> float:
         # Smoothed noise has about 1 / smoothness² runs on a chromosome of any length; signal adds some.
