@@ -10,6 +10,7 @@ from dcca._memory import release_freed
 from dcca.solver.blocks._pool import SERIAL, Threads, even_parts
 from dcca.solver.blocks._view import View
 
+_FEWER = 8  # times, for distinct rows to be multiplied alone: they are held besides the whole gradient
 _MAPPED = 1 << 23  # an array of more values gets fresh memory, on top of what the last step freed
 
 
@@ -46,7 +47,14 @@ class Gradient:
 
     def whole(self) -> np.ndarray:
         """Fits x features."""
-        return project(self.view, self.s, self.threads) if self.known is None else self.known
+        if self.known is not None:
+            return self.known
+        rows: dict[bytes, int] = {}  # a replicate's candidates share their start, and so their first gradient
+        same_as = [rows.setdefault(s.tobytes(), i) for i, s in enumerate(self.s)]
+        firsts, back = np.unique(same_as, return_inverse=True)
+        if _FEWER * len(firsts) > len(back):
+            return project(self.view, self.s, self.threads)
+        return project(self.view, self.s[firsts], self.threads)[back]
 
     def stretches(self, edges: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """The columns of `a` for some consecutive intervals between `edges`, each with its first feature.
