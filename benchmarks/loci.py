@@ -63,13 +63,13 @@ def mismatched(store: Path, count: int) -> float:
     """The loci do not depend on the genes, so they are found once. Only a locus with a gene in cis goes on to
     those in trans."""
     from dcca.analysis.loci._genes import Tests
-    from dcca.analysis.loci._search import Search
+    from dcca.analysis.loci._search import LocusSearch
     from dcca.analysis.loci._settings import Settings
     from dcca.engine._run import Run
 
     study = dcca.open(store)
     blocks = {"expr": study["expr"]["X"].compute(), "cn": study["cn50"]}
-    search, called = Search(blocks, "cn", Settings(), None, None, covariates=None, strata=None), []
+    search, called = LocusSearch(blocks, "cn", Settings(), None, None, covariates=None, strata=None), []
     with Run() as run:
         search.admit(run)
         found, (genes,) = search.find(run), search.blocks

@@ -19,7 +19,7 @@ from dcca._urls import without_password
 from dcca.genome._bands import GENOMES, genome_of
 from dcca.io import _store
 from dcca.io._info import Text
-from dcca.io._job import Job
+from dcca.io._job import Ingestion
 from dcca.io._place import PathLike
 from dcca.io._remote import options_for
 from dcca.io.readers._columns import UNITS
@@ -150,7 +150,7 @@ def ingest(
         sex_chromosomes=sex_chromosomes or genome is not None,
         storage_options=lambda url: options_for(url, paths, storage_options),
     )
-    job = Job(
+    job = Ingestion(
         store,
         storage_options,
         force,

@@ -28,7 +28,7 @@ from dcca.io.readers._recognise import clinical_file, open_assay, open_clinical,
 
 
 @dataclass
-class Job:
+class Ingestion:
     store: PathLike
     storage_options: _store.Options
     force: bool

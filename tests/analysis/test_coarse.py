@@ -124,6 +124,35 @@ def test_a_coarse_checkpoint_serves_only_a_coarse_run(tmp_path):
         dcca.tune(blocks, coarse="no")
 
 
+@pytest.mark.usefixtures("_as_if_large")
+@pytest.mark.parametrize("analysis", ["scan", "pairwise", "supervised"])
+def test_awkward_data_give_nearly_the_same_on_either_level(analysis):
+    genes, _, blocks = study(awkward=True)
+    options = {"penalty": {"expr": Lasso(0.5), "cgh": Fused(0.5, smoothness=0.35)}, "permutations": 2}
+    if analysis == "scan":
+        options["along"] = "cgh"
+    elif analysis == "pairwise":
+        blocks = {"expr": blocks["expr"][3:], "cgh": blocks["cgh"][:-4], "more": blocks["expr"][:, ::2] + 1}
+        options |= {"pairwise": True, "criterion": "cv", "start": "robust"}
+    else:
+        options |= {"outcome": dcca.Quantitative(labelled(genes)[:, 0]), "keep": 0.5, "components": 2}
+    coarse, exact = (
+        (dcca.scan if analysis == "scan" else dcca.tune)(blocks, coarse=x, **options) for x in (True, False)
+    )
+    assert set(coarse.attrs["coarse"]) == {"cgh"}
+    if analysis == "scan":
+        assert [coarse[f"fits/{name}"].attrs["coarse"] for name in "12"] == [{"cgh": 8}, {}]
+        coarse, exact = coarse["fits/1"], exact["fits/1"]
+    assert_allclose(coarse["tuning"]["correlation"], exact["tuning"]["correlation"], atol=0.03)
+    assert_allclose(coarse["cgh"]["weight"][:, 0], exact["cgh"]["weight"][:, 0], atol=1e-3)
+
+
+@pytest.mark.usefixtures("_as_if_large")
+def test_cells_that_would_crowd_the_budget_are_left_out(monkeypatch):
+    monkeypatch.setattr("dcca.engine._level._MOST", 1e-9)
+    assert dcca.tune(study()[2], penalty=PENALTY, permutations=1).attrs["coarse"] == {}
+
+
 def test_small_blocks_and_fine_bounds_are_left_as_they_are(tuned):
     assert (tuned.attrs["coarse"], tuned.attrs["sketched"]) == ({}, [])
     assert dcca.tune(released.study(WIDE)[0], penalty={"cgh": Fused()}, permutations=1).attrs["coarse"] == {}

@@ -10,6 +10,7 @@ import pytest
 
 from dcca import DccaError
 from dcca.cluster._checkpoint import Checkpoint
+from dcca.cluster._stage import Bits, Stage
 
 RUN = {"seed": 0}
 ROWS = {0: np.array([0.1, np.nan]), 7: np.random.default_rng(0).normal(size=(2, 200_000))}
@@ -70,3 +71,13 @@ def test_a_copy_resumes_at_a_url_and_back_without_another_runs_rows(tmp_path):
     fs.get(folder, str(tmp_path / "copy"), recursive=True)
     for path in (f"{url}/run", tmp_path / "copy/run"):
         np.testing.assert_equal(Checkpoint(path, RUN).done("a"), {0: np.full(2000, 0.5), 1: ROWS[0]})
+
+
+def test_named_fields_come_back_and_one_that_a_row_predates_is_missing(url):
+    bits, fields = np.arange(70) % 3 == 0, {"peak": (), "bits": Bits(70), "pair": (2, 2), "rest": (2, -1)}
+    values = {"peak": 0.5, "bits": bits, "pair": np.eye(2), "rest": np.arange(6.0).reshape(2, 3)}
+    Checkpoint(url, RUN).record(stage := Stage("a", len, None, 1, fields), {0: values})
+    np.testing.assert_equal(Checkpoint(url, RUN).finished(stage), {0: values})
+    Checkpoint(url, RUN).add("b", {0: np.array([0.5])})
+    later = Checkpoint(url, RUN).finished(Stage("b", len, None, 1, {"peak": (), "pair": (2,)}))
+    np.testing.assert_equal(later, {0: {"peak": 0.5, "pair": [np.nan, np.nan]}})

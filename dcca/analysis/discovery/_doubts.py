@@ -30,8 +30,8 @@ def _like_copy_number(cohort: Cohort, k: int, view: View) -> bool:
     full = np.flatnonzero(np.diff(data.edges) >= np.diff(data.edges).max() / 2)
     z, other = (data.chunk(int(number)).values for number in full[[0, -1]])
     far = np.median(np.mean(z * np.resize(np.roll(other, len(other) // 2, 0), z.shape), axis=1))
-    near, further = (np.median(np.mean(z * np.roll(z, lag, 0), axis=1)) - far for lag in (1, 4))
-    return bool(near > _SEGMENTED or (data.p > _DENSE and further > max(_FAINT, _LASTING * near)))
+    adjacent, further = (np.median(np.mean(z * np.roll(z, lag, 0), axis=1)) - far for lag in (1, 4))
+    return bool(adjacent > _SEGMENTED or (data.p > _DENSE and further > max(_FAINT, _LASTING * adjacent)))
 
 
 def about_blocks(cohort: Cohort, views: Sequence[View]) -> Iterator[str]:

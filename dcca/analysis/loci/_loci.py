@@ -9,7 +9,7 @@ import xarray as xr
 
 from dcca.analysis._clinical import clinical_of
 from dcca.analysis.loci._result import loci_nodes
-from dcca.analysis.loci._search import Search
+from dcca.analysis.loci._search import LocusSearch
 from dcca.analysis.loci._settings import Settings
 from dcca.engine._run import Path, Run
 from dcca.inputs._outcomes import Outcome
@@ -64,7 +64,9 @@ def loci(
     """
     settings = Settings.of(alpha, fdr, min_change, distance, permutations)
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
-    search = Search(blocks, along, settings, two_sided, clinical_of(blocks, clinical), groups=groups, **given)
+    search = LocusSearch(
+        blocks, along, settings, two_sided, clinical_of(blocks, clinical), groups=groups, **given
+    )
     with Run(client, memory, progress, seed, checkpoint) as run:
         search.admit(run)
         run.resume("loci", search.cohort, search.identity())

@@ -9,7 +9,7 @@ import xarray as xr
 from dcca.analysis._clinical import explains
 from dcca.analysis._rows import read_rows
 from dcca.analysis.loci._events import SIGNS
-from dcca.analysis.loci._search import Found, Search
+from dcca.analysis.loci._search import Found, LocusSearch
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
 from dcca.genome._bands import band_name
@@ -26,7 +26,7 @@ def _text(values: Any) -> np.ndarray:
     return np.array(list(values), dtype=object)
 
 
-def _placed(search: Search, places: Places) -> dict[str, np.ndarray]:
+def _placed(search: LocusSearch, places: Places) -> dict[str, np.ndarray]:
     chromosome = _text(search.layout.labels)[places.chromosome]
     return {"chromosome": chromosome, "start": places.start % STRIDE, "end": places.end % STRIDE}
 
@@ -35,7 +35,7 @@ def _along(dimension: str, columns: dict[str, Any], prefix: str = "") -> dict[st
     return {prefix + name: (dimension, np.asarray(values)) for name, values in columns.items()}
 
 
-def _described(search: Search, name: str) -> xr.Dataset:
+def _described(search: LocusSearch, name: str) -> xr.Dataset:
     """A block's features, with their places and annotations."""
     described = search.cohort.assays[search.cohort.names.index(name)].coordinates()
     return xr.Dataset(
@@ -43,7 +43,7 @@ def _described(search: Search, name: str) -> xr.Dataset:
     )
 
 
-def _outcome(search: Search, score: np.ndarray, arm_level: np.ndarray) -> dict[str, np.ndarray]:
+def _outcome(search: LocusSearch, score: np.ndarray, arm_level: np.ndarray) -> dict[str, np.ndarray]:
     if (response := search.cohort.response) is None:
         return {}
     tests = [
@@ -59,7 +59,7 @@ def _outcome(search: Search, score: np.ndarray, arm_level: np.ndarray) -> dict[s
     return {"outcome_p_value": p, "outcome_q_value": q_values(p), "outcome_flag": _text(x for _, x in tests)}
 
 
-def _listed(search: Search, found: Found) -> dict[str, np.ndarray]:
+def _listed(search: LocusSearch, found: Found) -> dict[str, np.ndarray]:
     """What each locus moves, in short. This stays true when `select` cuts the features."""
     links, numbers = found.links[found.links["selected"]].assign(name=""), range(len(found.loci))
     for k, genes in enumerate(search.blocks):
@@ -76,7 +76,7 @@ def _listed(search: Search, found: Found) -> dict[str, np.ndarray]:
     }
 
 
-def _root(search: Search, found: Found, peaks: np.ndarray, carrier: np.ndarray) -> dict[str, np.ndarray]:
+def _root(search: LocusSearch, found: Found, peaks: np.ndarray, carrier: np.ndarray) -> dict[str, np.ndarray]:
     loci, probes = found.loci, found.segments.probes
     limits = np.array([(locus.start, locus.end) for locus in loci], np.int64).reshape(-1, 2)
     place = _placed(search, Places(*limits.T))
@@ -95,7 +95,7 @@ def _root(search: Search, found: Found, peaks: np.ndarray, carrier: np.ndarray) 
     }
 
 
-def _track(search: Search, found: Found) -> dict[str, Any]:
+def _track(search: LocusSearch, found: Found) -> dict[str, Any]:
     """The mean gain and loss along the genome, in steps."""
     probes = found.segments.probes
     steps = {kind: events.steps(found.ring.weight) for kind, events in found.ring.events.items()}
@@ -106,7 +106,7 @@ def _track(search: Search, found: Found) -> dict[str, Any]:
     return _along("step", columns, "step_")
 
 
-def _carried(search: Search, found: Found) -> dict[str, Any]:
+def _carried(search: LocusSearch, found: Found) -> dict[str, Any]:
     """The runs of each locus's carriers."""
     probes, shown = found.segments.probes, np.argsort(search.cohort.samples.shown)
 
@@ -124,7 +124,7 @@ def _carried(search: Search, found: Found) -> dict[str, Any]:
     return _along("event", columns, "event_")
 
 
-def _leading(run: Run, search: Search, found: Found) -> np.ndarray:
+def _leading(run: Run, search: LocusSearch, found: Found) -> np.ndarray:
     """Samples x loci: the values of each locus's first feature."""
     values = np.full((len(search.cohort), len(found.loci)), np.nan, np.float32)
     first = found.links[found.links["selected"]].drop_duplicates("locus")
@@ -134,20 +134,20 @@ def _leading(run: Run, search: Search, found: Found) -> np.ndarray:
     return values
 
 
-def _block_attributes(search: Search, name: str) -> dict[str, Any]:
+def _block_attributes(search: LocusSearch, name: str) -> dict[str, Any]:
     assay = search.cohort.assays[search.cohort.names.index(name)]
     attrs = {"assay": str(assay.matrix.attrs.get("assay", name)), "unplaced": search.layout.unplaced[name]}
     return attrs | ({"genome": search.genome} if search.genome else {})
 
 
-def _genes(search: Search, found: Found, k: int) -> xr.Dataset:
+def _genes(search: LocusSearch, found: Found, k: int) -> xr.Dataset:
     genes, links = search.blocks[k], found.links[found.links["block"] == k]
     columns = {"locus": links["locus"] + 1, "feature": links["row"], **{key: links[key] for key in _LINKS}}
     attrs = _block_attributes(search, genes.name) | {"two_sided": genes.two_sided, "order": k}
     return _described(search, genes.name).assign(_along("link", columns, "link_")).assign_attrs(attrs)
 
 
-def _follows(search: Search, scores: Sequence[np.ndarray]) -> dict[str, list[Any]]:
+def _follows(search: LocusSearch, scores: Sequence[np.ndarray]) -> dict[str, list[Any]]:
     """On ranks, or the few samples with an amplicon would make any small class stand out."""
     found = {}
     for number, score in enumerate(normal_scores(np.array(scores)), 1):
@@ -156,7 +156,7 @@ def _follows(search: Search, scores: Sequence[np.ndarray]) -> dict[str, list[Any
     return found
 
 
-def loci_nodes(run: Run, search: Search, found: Found, under: str = "") -> dict[str, xr.Dataset]:
+def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> dict[str, xr.Dataset]:
     """The result's nodes by path, with its root `under` that name."""
     cohort, segments, along = search.cohort, found.segments, search.cohort.names[search.k]
     peaks, shown = np.array([locus.peak for locus in found.loci], int), cohort.samples.shown

@@ -46,7 +46,7 @@ class Found:
     figures: pd.DataFrame  # for each locus: p_value, q_value, effect and tested_in_trans
 
 
-class Search:
+class LocusSearch:
     """`given` holds the covariates, factors, strata, groups and outcome."""
 
     def __init__(
@@ -151,10 +151,10 @@ def blocks_for_loci(blocks: Mapping[Any, Any], penalty: Penalties) -> dict[str, 
 
 def for_discovery(
     blocks: Mapping[Any, Any], penalty: Penalties, alpha: float, fdr: float, clinical: Any, **given: Any
-) -> Search:
+) -> LocusSearch:
     if not (chosen := blocks_for_loci(blocks, penalty)):
         raise DccaError(
             "loci=True needs a whole assay of copy number under Fused, and a block that is not fused, both "
             "with positions; and no block may be called 'loci'. Give those, or leave loci= out."
         )
-    return Search(chosen, next(iter(chosen)), Settings(alpha, fdr).enough(), None, clinical, **given)
+    return LocusSearch(chosen, next(iter(chosen)), Settings(alpha, fdr).enough(), None, clinical, **given)

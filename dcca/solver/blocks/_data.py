@@ -29,17 +29,10 @@ class Chunk:
     gaps: tuple[np.ndarray, np.ndarray]
 
     @classmethod
-    def of(
-        cls,
-        raw: np.ndarray,
-        rows: np.ndarray,
-        center: np.ndarray,
-        scale: np.ndarray,
-        dtype: Any,
-        present: np.ndarray | None,
-    ) -> Chunk:
-        """`present` marks the samples in which a missing value is a gap; None if there are no gaps."""
-        values = np.empty((len(rows), raw.shape[1]), dtype)
+    def of(cls, raw: np.ndarray, rows: np.ndarray, moments: tuple, dtype: Any, present: Any) -> Chunk:
+        """From each raw row's centre and scale. A missing value is a gap in the samples that are `present`,
+        which is None if there are no gaps."""
+        values, (center, scale) = np.empty((len(rows), raw.shape[1]), dtype), moments
         standardize(raw, rows, center[rows], 1 / scale[rows], values)
         if present is None:
             return cls.without_gaps(values)
@@ -110,7 +103,7 @@ class Data:
             at, raw = self.source.rows(number), self.source.chunk(number)
             rows = self.rows[self.span(number)] - np.int64(at.start)
             present = self.source.present if self.gappy[number] else None
-            chunk = Chunk.of(raw, rows, self.center[at], self.scale[at], self.dtype, present)
+            chunk = Chunk.of(raw, rows, (self.center[at], self.scale[at]), self.dtype, present)
             self.cache.offer(key, chunk)
         return chunk
 

@@ -46,7 +46,7 @@ def _part(shared: tuple[Data, Sampling, bool], chunks: range) -> tuple[np.ndarra
         if fills.size:
             fills[rows, at] = fill
         if products:
-            neighbours.add(rows, z, gain, data.chromosomes(features), products[0], squares)
+            neighbours.add(rows, z, gain, data.chromosomes(features), (squares, products[0]))
     return gains, fills, neighbours.jumps
 
 
@@ -56,16 +56,9 @@ class _Neighbours:
     def __init__(self, sampling: Sampling) -> None:
         self._sampling, self.jumps = sampling, [Jumps() for _ in sampling.weight]
 
-    def add(
-        self,
-        rows: slice,
-        z: np.ndarray,
-        gain: np.ndarray,
-        on: np.ndarray,
-        products: np.ndarray,
-        squares: np.ndarray,
-    ) -> None:
-        """`products` is of each residual with the next, and `squares` of each with itself."""
+    def add(self, rows: slice, z: np.ndarray, gain: np.ndarray, on: np.ndarray, sums: Sums) -> None:
+        """`on` is each feature's chromosome. `sums` are of each residual times itself, and times the next."""
+        squares, products = sums
         group, varies, lengths = self._sampling.take(rows), gain > 0, squares * gain**2
 
         def values(sampling: Sampling, at: np.ndarray, gains: np.ndarray) -> np.ndarray:

@@ -84,7 +84,7 @@ def _read(request: _Request, chunks: range) -> _Part:
             rows, count = _heads(raw, rows, chromosome)
         if gappy := missing.max(initial=0) > n - source.present.sum():
             part.missing += np.isnan(raw).sum(axis=0)
-        chunk = Chunk.of(raw, rows, center, scale, request.dtype, source.present if gappy else None)
+        chunk = Chunk.of(raw, rows, (center, scale), request.dtype, source.present if gappy else None)
         request.cache.offer((request.name, number), chunk)
         gaps = np.array([len(chunk.gaps[1])])
         part.chunks.append((center, scale, missing == n, spiked, (rows + at.start).astype("i4"), count, gaps))

@@ -29,7 +29,7 @@ class Weights(ABC):
 
     def add_scores(self, tile: np.ndarray, offset: int, out: np.ndarray) -> None:
         """out += WX, on a standardised tile whose first feature is number `offset`."""
-        out += self.dense()[:, offset : offset + len(tile)] @ tile
+        raise NotImplementedError
 
     def moved(self, before: Weights, rows: np.ndarray, counted: Callable[..., np.ndarray]) -> np.ndarray:
         """The squared distance of each fit i from row rows[i] of `before`. `counted` is the block's."""
