@@ -11,39 +11,35 @@ from dcca._errors import DccaError, DccaWarning
 from dcca._version import versions
 from dcca.engine._run import Run
 from dcca.genome._labels import SEX
-from dcca.genome._reconcile import Extent
 from dcca.inputs._places import STRIDE, Layout
 from dcca.inputs._samples import as_text
 from dcca.inputs._source import Source
 from dcca.results._loci import copy_number
+from dcca.results._matching import REACH, same_build
 from dcca.results._nodes import Result
 from dcca.segments._read import admit, arms_of, read_segments
 from dcca.segments._segments import Segments
 
-_REACH = 1_000_000  # base pairs from a locus's limits within which a probe can stand for it
-
 
 def build_of(found: Result, name: str, matrix: xr.DataArray) -> str | None:
     """The build that the loci and the new block share, if either has one."""
-    then, now = copy_number(found).attrs.get("genome"), Extent.of(matrix).build
-    if then and now and then != now:
-        raise DccaError(
-            f"The loci are on {then}, but {name!r} is on {now}, so their places cannot be compared. Ingest "
-            f"it again with positions on {then}."
-        )
+    same_build(name, then := copy_number(found).attrs.get("genome"), matrix)
     return then
 
 
+def on_axis(chromosomes: np.ndarray, labels: list[str]) -> np.ndarray:
+    """Where each chromosome starts on the axis of a `Layout` with these `labels`; negative if it is absent."""
+    codes = {SEX.get(label, label): code for code, label in enumerate(labels)}
+    codes |= {label: code for code, label in enumerate(labels)}
+    return np.array([codes.get(x, codes.get(SEX.get(x, x), -1)) for x in chromosomes], np.int64) * STRIDE
+
+
 def probes_at(found: Result, segments: Segments, labels: list[str]) -> np.ndarray:
-    """The probe closest to each locus's peak; -1 where none is near. `labels` are those of its `Layout`."""
-    codes = {SEX.get(label, label): code for code, label in enumerate(labels)} | {
-        label: code for code, label in enumerate(labels)
-    }
-    own = [codes.get(label, codes.get(SEX.get(label, label), -1)) for label in found["chromosome"].values]
-    offset = np.array(own, np.int64) * STRIDE
+    """The probe closest to each locus's peak; -1 where none is near."""
+    offset = on_axis(found["chromosome"].values, labels)
     probe = segments.nearest(offset + found["peak"].values)
-    near = (segments.probes.start[probe] <= offset + found["end"].values + _REACH) & (
-        segments.probes.end[probe] >= offset + found["start"].values - _REACH
+    near = (segments.probes.start[probe] <= offset + found["end"].values + REACH) & (
+        segments.probes.end[probe] >= offset + found["start"].values - REACH
     )
     return np.where(near, probe, -1)
 

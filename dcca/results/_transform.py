@@ -4,47 +4,23 @@ import warnings
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from dcca._checks import infinite, known_blocks, some
+from dcca._checks import some
 from dcca._errors import DccaError, DccaWarning
 from dcca._version import versions
-from dcca.inputs._blocks import Assay, as_assay, as_assays
+from dcca.inputs._blocks import Assay
 from dcca.inputs._columns import by_sample, table
 from dcca.inputs._covariates import Coding, complete, encode
-from dcca.inputs._samples import Samples, as_text
+from dcca.inputs._samples import Samples
 from dcca.inputs._source import Source
-from dcca.kernels._raw import moments
 from dcca.results._locus_scores import transform_loci
+from dcca.results._matching import ENOUGH, assays_for, match, squared_share
 from dcca.results._nodes import blocks_in, kind_of, single_fit, spurious
+from dcca.results._projection import own_samples, project
 from dcca.solver.replicates._span import span
 
-_SHIFTED = 3  # training deviations between the cohorts' means that suggest other units
-
-
-def _match(assay: Assay, node: xr.Dataset, weighted: np.ndarray) -> np.ndarray:
-    """Where the new block holds each weighted feature; -1 where it does not."""
-    ours = pd.Index(node["feature"].values).astype(str)
-    if not (assay.labelled and node.attrs["labelled"]):
-        if len(assay.matrix) != len(ours):
-            raise DccaError(
-                f"The features of {assay.name!r} have no names to match, "
-                f"and there are {len(assay.matrix)} where the "
-                f"fit had {len(ours)}. Give the same columns in the same order."
-            )
-        return weighted
-    theirs = pd.Index(assay.matrix["feature"].values).astype(str)
-    if ours.equals(theirs):
-        return weighted
-    repeats = ours[ours.duplicated()].union(theirs[theirs.duplicated()]).intersection(ours[weighted])
-    if len(repeats):
-        raise DccaError(
-            f"The features {some(repeats)} of {assay.name!r} are repeated, so they cannot be matched by name."
-        )
-    single = np.flatnonzero(~theirs.duplicated())
-    at = theirs[single].get_indexer(ours[weighted])
-    return np.where(at >= 0, single[at], -1)
+_FEW = 5  # with fewer samples, a feature that is empty may be only a missing value
 
 
 def _covariates(coding: Coding, given: Any, samples: Samples, own: bool) -> tuple[Samples, np.ndarray]:
@@ -92,68 +68,45 @@ def _adjusted(scores: np.ndarray, node: xr.Dataset, columns: np.ndarray, own: bo
     return scores
 
 
+def _check_absent(name: str, node: xr.Dataset, absent: np.ndarray, allow_missing: bool) -> None:
+    """`absent` marks the features with weight that the cohort lacks, or has no value for."""
+    if not absent.any():
+        return
+    weight = node["weight"].values
+    weighted = weight.any(axis=1).sum()
+    lack = (
+        f"{name!r} lacks {absent.sum()} of the {weighted} features with weight, or any value for them "
+        f"({some(node['feature'].values[absent])}). They carry up to "
+        f"{np.nanmax(squared_share(weight, absent)):.0%} of the squared weight."
+    )
+    if not allow_missing or absent.sum() == weighted:
+        raise DccaError(
+            f"{lack} Check the feature ids, or score with the rest by allow_missing=True (--allow-missing)."
+        )
+    warnings.warn(f"{lack} They count as average.", DccaWarning, stacklevel=4)
+
+
 def _scores(
     assay: Assay, node: xr.Dataset, coding: Coding, covariates: Any, allow_missing: bool, restandardize: bool
 ) -> tuple[xr.Dataset, Samples]:
-    weight, name = node["weight"].values, assay.name
-    weighted = np.flatnonzero(weight.any(axis=1))
-    at = _match(assay, node, weighted)
-    if (absent := weighted[at < 0]).size:
-        lack = (
-            f"{name!r} lacks {len(absent)} of the {len(weighted)} features with weight "
-            f"({some(node['feature'].values[absent])}), "
-            f"which carry up to {np.sum(weight[absent] ** 2, axis=0).max():.0%} of the squared weight."
-        )
-        if not allow_missing or len(absent) == len(weighted):
-            raise DccaError(
-                f"{lack} Check the feature ids, or score with the rest by allow_missing=True "
-                "(--allow-missing)."
-            )
-        warnings.warn(f"{lack} They count as average.", DccaWarning, stacklevel=3)
-    order, n = np.argsort(at)[len(absent) :], assay.matrix.sizes["sample"]
-    if assay.samples is not None:
-        as_text(f"The block {name!r}", assay.samples)
-    every, labelled = np.arange(n), assay.samples is not None
-    samples = Samples(
-        every if assay.samples is None else assay.samples.to_numpy(), [every], every, {}, labelled, every, n
-    )
-    samples = (
-        samples.only(valued, f"having no value in {name}") if (valued := assay.valued()).any() else samples
-    )
+    weight, samples = node["weight"].values, own_samples(assay)
+    weighted = weight.any(axis=1)
+    links = match(node, assay, np.flatnonzero(weighted), ids_suffice=True)
+    if (valued := assay.valued()).any():
+        samples = samples.only(valued, f"having no value in {assay.name}")
     samples, columns = _covariates(coding, covariates, samples, restandardize)
-    rows, used, source = at[order], weighted[order], Source(assay.matrix.data, samples.columns[0])
-    center, scale, n = node["center"].values[used], node["scale"].values[used], len(samples)
-    basis = span(columns, np.ones(n))[0]
-    if restandardize and n < basis.shape[1] + 2:
-        raise DccaError(
-            f"Standardising a cohort by its own means needs at least {basis.shape[1] + 2} samples."
-        )
+    source, basis = Source(assay.matrix.data, samples.columns[0]), span(columns, np.ones(len(samples)))[0]
+    found = project(assay, source, node, links, own=restandardize, basis=basis)
 
-    score, (shift, missing) = np.zeros((n, weight.shape[1])), np.zeros((2, len(rows)))
-    for number in np.unique(np.searchsorted(source.edges, rows, "right") - 1):
-        part = slice(*np.searchsorted(rows, source.edges[number : number + 2]))
-        raw = source.chunk(number)[rows[part] - source.edges[number]]
-        raw.flags.writeable = False
-        mean, deviation, missing[part] = moments(raw)
-        if (bad := ~np.isfinite(deviation)).any():
-            raise infinite(f"The block {name!r}", node["feature"].values[used[part][bad]])
-        shift[part] = abs(mean - center[part]) / np.maximum(scale[part], deviation if coding else 0)
-        values = np.nan_to_num(raw - (mean if restandardize else center[part])[:, None])
-        if restandardize and coding:
-            left = np.std(values - values @ basis @ basis.T, axis=1, ddof=1)
-            deviation = np.where(left > 1e-3 * deviation, left, 0)
-        divisor = np.where(deviation > 0, deviation, np.inf) if restandardize else scale[part]
-        score += values.T @ (weight[used[part]] / divisor[:, None])
-    if not restandardize and n >= 10 and (missing < n).any() and np.median(shift[missing < n]) > _SHIFTED:
-        samples.doubts.append(
-            f"The values of {name!r} lie far from those of the fit. If the cohort is in other units or from "
-            "another platform, use restandardize=True (--restandardize)."
-        )
-    variables = {"score": (("sample", "component"), _adjusted(score, node, columns, restandardize))}
-    scored = xr.Dataset(
-        variables, {"sample": samples.labels}, {"missing": int(missing.sum()), "absent": len(absent)}
-    )
-    return scored, samples
+    absent = weighted & ~links.found(len(weight), without=found.empty)
+    if len(samples) < _FEW and not (squared_share(weight, absent) > 1 - ENOUGH).any():
+        absent = weighted & ~links.found(len(weight))
+    _check_absent(assay.name, node, absent, allow_missing)
+    if basis.shape[1] == columns.shape[1]:  # or a category that the cohort lacks could pass for a shift
+        samples.doubts.extend(found.doubts)
+    variables = {"score": (("sample", "component"), _adjusted(found.score, node, columns, restandardize))}
+    attrs = {"missing": found.missing, "absent": int(absent.sum())}
+    return xr.Dataset(variables, {"sample": samples.labels}, attrs), samples
 
 
 def transform(
@@ -167,8 +120,9 @@ def transform(
     """Score new samples with a fit's weights. Read them as in a result: ``scores["expr"]["score"]``.
 
     `blocks` holds any of the fit's blocks by name, or is a study with the same assays. Features are matched
-    by name, and standardised by the fit's means and deviations, or by the new cohort's own under
-    `restandardize`. A feature with weight that the cohort lacks is an error, unless `allow_missing`.
+    by id or symbol, and copy number with other ids by place. They are standardised by the fit's means and
+    deviations, with a warning if the cohort's are far from those, or by its own under `restandardize`. A
+    feature with weight that the cohort lacks, or has no value for, is an error unless `allow_missing`.
 
     A fit with covariates needs the new samples' `covariates`, which a study's clinical table supplies. It
     applies the adjustment that it stored, or under `restandardize` the new cohort's own.
@@ -179,18 +133,9 @@ def transform(
     if kind_of(result) == "loci":
         return transform_loci(result, blocks)
     nodes = dict(blocks_in(single_fit(result)))
-    if isinstance(blocks, xr.DataTree):
-        study, wanted = blocks.children, {name: node.attrs["assay"] for name, node in nodes.items()}
-        covariates = study.get("clinical") if covariates is None else covariates
-        assays = [as_assay(name, study[assay]) for name, assay in wanted.items() if assay in study]
-        if not assays:
-            raise DccaError(
-                f"The fit needs one of the assays {some(set(wanted.values()))}, but the study has: "
-                f"{some(study)}."
-            )
-    else:
-        assays = as_assays(blocks, least=1)
-        known_blocks("transform", [assay.name for assay in assays], list(nodes))
+    assays = assays_for("transform", {name: node.attrs["assay"] for name, node in nodes.items()}, blocks)
+    if covariates is None and isinstance(blocks, xr.DataTree):
+        covariates = blocks.children.get("clinical")
     coding, scored = result.attrs.get("covariates", []), {}
     left_out: dict[str, list[str]] = {}
     doubts: dict[str, None] = {}

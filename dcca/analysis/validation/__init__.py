@@ -1,0 +1,1 @@
+"""A finding, taken to another cohort."""

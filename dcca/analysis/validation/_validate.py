@@ -1,0 +1,114 @@
+"""`validate`: whether a finding holds in another cohort."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from dcca._checks import share, some
+from dcca._errors import DccaError
+from dcca.analysis.validation._components import claimed, component_nodes
+from dcca.analysis.validation._loci import locus_nodes
+from dcca.engine._provenance import attributes
+from dcca.engine._run import Run
+from dcca.inputs._blocks import Assay
+from dcca.inputs._cohort import Cohort
+from dcca.inputs._grouping import Ungrouped
+from dcca.inputs._places import Layout
+from dcca.results._loci import has_loci, loci_in
+from dcca.results._matching import assays_for
+from dcca.results._nodes import Result, blocks_in, kind_of, single_fit
+
+Nodes = dict[str, xr.Dataset]
+
+
+def _cohort(result: Result, assays: Sequence[Assay], given: dict[str, Any]) -> Cohort:
+    """With warnings of what would make a replication easy."""
+    cohort = Cohort(assays, strata=False, **given)
+    then = result[result.attrs.get("along", result.attrs["blocks"][0])]["sample"].values
+    if then.dtype.kind not in "iu" and (again := set(map(str, then)) & set(map(str, cohort.samples.labels))):
+        cohort.warn(
+            f"{len(again)} samples have the ids of samples in the first cohort ({some(sorted(again))}). If they "
+            "are the same, this is no validation: leave them out (--exclude)."
+        )
+    if (adjusted := result.attrs.get("covariates")) and not cohort.covariates.coding:
+        cohort.warn(
+            f"The first cohort was adjusted for {some(c['name'] for c in adjusted)}, and this one for nothing, "
+            "so what replicates may be their effect. Give its own with covariates= (--covariate)."
+        )
+    return cohort
+
+
+def _labelled(nodes: Nodes, result: Result, cohort: Cohort, alpha: float) -> Nodes:
+    attrs = attributes("validate", cohort, {"alpha": alpha})
+    del attrs["settings"]["penalty"]
+    nodes["/"].attrs.update(attrs, earlier={"kind": kind_of(result), "samples": result.attrs["samples"]})
+    return nodes
+
+
+def _loci(run: Run, found: Result, assays: Sequence[Assay], given: dict[str, Any], alpha: float) -> Nodes:
+    by_name, along = {assay.name: assay for assay in assays}, found.attrs["along"]
+    if along not in by_name:
+        raise DccaError(f"The loci need the block {along!r}, of copy number. Give it too.")
+    layout = Layout({along: by_name[along].matrix}, None, "A score at a locus", least=1)
+    genes = [by_name[name] for name in found.attrs["blocks"] if name != along and name in by_name]
+    cohort = _cohort(found, [*layout.assays, *genes], given)
+    nodes = _labelled(locus_nodes(run, found, layout, cohort, alpha), found, cohort, alpha)
+    nodes["/"].attrs["along"] = along
+    return nodes
+
+
+def validate(
+    result: xr.DataTree,
+    blocks: Any,
+    *,
+    covariates: Any = None,
+    factors: str | Sequence[str] = (),
+    groups: Any = None,
+    alpha: float = 0.05,
+    memory: str | int | None = None,
+    progress: bool = False,
+) -> xr.DataTree:
+    """Test a discovery, a fit or loci in another cohort. Nothing is refitted.
+
+    The result has `correlation` with its 95% limits `lower` and `upper`, a one-sided `p_value` that is
+    corrected for the number tested, and `replicated`. These run along `component`, or `locus`; a discovery's
+    loci are in the node ``"loci"``. Each block's node says how much was `matched`.
+
+    Parameters
+    ----------
+    blocks
+        The new cohort's blocks under the result's names, or a study with the same assays. Features are
+        matched by id and then by symbol, and copy number by place. The scale of their values does not matter.
+    covariates, factors, groups
+        The new cohort's own, as in `discover`.
+    alpha
+        The chance that anything replicates falsely; for components and for loci, each.
+    """
+    alpha, only_loci = share("alpha", alpha), kind_of(result) == "loci"
+    fit = result if only_loci else single_fit(result)
+    assays = assays_for("validate", {name: node.attrs["assay"] for name, node in blocks_in(fit)}, blocks)
+    if groups is None:
+        study = blocks.children if isinstance(blocks, xr.DataTree) else {}
+        groups = Ungrouped(study.get("clinical", assays[0].clinical))
+    given = {"covariates": covariates, "factors": factors, "groups": groups}
+    loci = loci_in(result) if has_loci(result) and loci_in(result).sizes["locus"] else None
+    if loci is None and (only_loci or not len(claimed(fit))):
+        raise DccaError(
+            "This result has no significant component and no locus, so there is nothing to validate."
+        )
+    with Run(memory=memory, progress=progress) as run:
+        if only_loci:
+            return xr.DataTree.from_dict(_loci(run, loci, assays, given, alpha))
+        if len(assays) < 2:
+            raise DccaError(
+                f"A correlation needs two of the blocks {some(fit.attrs['blocks'])}, but only {assays[0].name} "
+                "is here. Give another (--assay), or use transform for its scores."
+            )
+        cohort = _cohort(fit, assays, given)
+        nodes = _labelled(component_nodes(fit, cohort, alpha), fit, cohort, alpha)
+        if loci is not None and loci.attrs["along"] in cohort.names:
+            within = _loci(run, loci, assays, given, alpha)
+            nodes |= {f"loci/{path}".rstrip("/"): node for path, node in within.items()}
+            cohort.notes += [note for note in within["/"].attrs["warnings"] if note not in cohort.notes]
+    return xr.DataTree.from_dict(nodes)

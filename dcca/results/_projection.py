@@ -1,0 +1,123 @@
+"""A stored block's weights, applied to new samples in one pass; and whether their values are comparable."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.sparse import csr_array
+
+from dcca._checks import infinite
+from dcca._errors import DccaError
+from dcca.inputs._blocks import Assay
+from dcca.inputs._samples import Samples, as_text
+from dcca.inputs._source import Source
+from dcca.kernels._raw import moments
+from dcca.results._matching import Match
+
+_MANY = 10  # samples from which a cohort's spread can be judged
+_WIDER = 2.5  # the factor between the cohorts' deviations that suggests other units
+
+
+@dataclass(frozen=True)
+class Projection:
+    score: np.ndarray  # samples x the weights' columns
+    covered: np.ndarray  # for each sample, the share of the matched squared weight that has values
+    empty: np.ndarray  # the matched rows that have no value at all
+    missing: int
+    doubts: list[str]
+
+
+def own_samples(assay: Assay) -> Samples:
+    """All of one block's samples, in its order."""
+    every = np.arange(n := assay.matrix.sizes["sample"])
+    if assay.samples is None:
+        return Samples(every, [every], every, {}, False, every, n)
+    as_text(f"The block {assay.name!r}", assay.samples)
+    return Samples(assay.samples.to_numpy(), [every], every, {}, True, every, n)
+
+
+def read(assay: Assay, source: Source, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Parts of the sorted `rows`, with their values: rows x samples."""
+    for number in np.unique(np.searchsorted(source.edges, rows, "right") - 1):
+        part = slice(*np.searchsorted(rows, source.edges[number : number + 2]))
+        raw = source.chunk(number)[rows[part] - source.edges[number]]
+        if (bad := np.isinf(raw).any(axis=1)).any():
+            raise infinite(
+                f"The block {assay.name!r}", assay.coordinates()["feature"].values[rows[part][bad]]
+            )
+        raw.flags.writeable = False
+        yield part, raw
+
+
+def averaging(match: Match, features: int) -> tuple[np.ndarray, csr_array]:
+    """The matched rows, and rows x features: each row's part in each feature."""
+    rows, at = np.unique(match.theirs, return_inverse=True)
+    return rows, csr_array((match.shares(), (at, match.ours)), (len(rows), features))
+
+
+def _scale_doubts(name: str, shift: np.ndarray, ratio: np.ndarray, n: int) -> list[str]:
+    """Each row's distance from the stored mean in deviations, and its deviation over the stored one."""
+    if not len(shift):
+        return []
+    away, wider = float(np.median(shift)), float(np.median(ratio))
+    found = []
+    if away > 1 + 4 / np.sqrt(n):  # a few samples may be extreme by chance
+        found.append(f"their centre is {away:.1f} deviations away")
+    if wider > _WIDER * (1 if n >= _MANY else 2) or (n >= _MANY and wider < 1 / _WIDER):
+        found.append(f"their spread is {wider:.2g} times as wide")
+    if not found:
+        return []
+    return [
+        f"The values of {name!r} are not on the scale of the fit: {', and '.join(found)}. Prepare them in the "
+        "same way (logarithm, centring). If the cohort is in other units or from another platform, use "
+        "restandardize=True (--restandardize)."
+    ]
+
+
+def project(
+    assay: Assay,
+    source: Source,
+    node: xr.Dataset,
+    match: Match,
+    *,
+    own: bool = False,
+    basis: np.ndarray | None = None,
+) -> Projection:
+    """The scores of standardised features, in which a missing value is average.
+
+    They are standardised as the node stores, or by the cohort's `own` means and deviations. Deviations are
+    taken beyond the orthonormal `basis` (samples x columns) of any covariates.
+    """
+    weight, n = node["weight"].values, source.shape[1]
+    columns = 1 if basis is None else basis.shape[1]
+    if own and n < columns + 2:
+        raise DccaError(f"Standardising a cohort by its own means needs at least {columns + 2} samples.")
+    center, scale = np.nan_to_num(node["center"].values), np.nan_to_num(node["scale"].values)
+    slope = weight if own else weight / np.where(scale > 0, scale, np.inf)[:, None]
+    rows, mix = averaging(match, len(weight))
+    slopes, offsets, squares = mix @ slope, mix @ (slope * center[:, None]), mix @ np.sum(weight**2, axis=1)
+    then_mean, then_deviation = (mix @ x / mix.sum(axis=1) for x in (center, scale))
+
+    score, covered = np.zeros((n, weight.shape[1])), np.zeros(n)
+    mean, deviation, beyond, missing = np.zeros((4, len(rows)))
+    for part, raw in read(assay, source, rows):
+        mean[part], deviation[part], missing[part] = moments(raw)
+        known, beyond[part] = ~np.isnan(raw), deviation[part]
+        centred = np.where(known, raw - mean[part, None], 0)
+        if basis is not None and 1 < columns < n - 1:
+            left = np.std(centred - centred @ basis @ basis.T, axis=1, ddof=1)
+            beyond[part] = np.where(left > 1e-3 * deviation[part], left, 0)
+        if own:
+            score += centred.T @ (slopes[part] / np.where(beyond[part] > 0, beyond[part], np.inf)[:, None])
+        else:
+            score += centred.T @ slopes[part] + known.T @ (slopes[part] * mean[part, None] - offsets[part])
+        covered += squares[part] @ known
+
+    # The stored deviations are beyond the covariates, whose part only many samples can show.
+    judged = (missing < n) & (then_deviation > 0) & (not own) & (columns == 1 or n >= _MANY + 2 * columns)
+    shift = abs(mean - then_mean)[judged] / np.maximum(then_deviation, deviation * (columns > 1))[judged]
+    doubts = _scale_doubts(assay.name, shift, beyond[judged] / then_deviation[judged], n)
+    return Projection(
+        score, covered / max(squares.sum(), 1e-300), rows[missing == n], int(missing.sum()), doubts
+    )
