@@ -30,6 +30,7 @@ _HOMES = {
     "ingest": "io._ingest",
     "loci": "analysis.loci._loci",
     "open": "io._store",
+    "predict": "analysis.prediction._predict",
     "prevalidate": "analysis.prevalidation._prevalidate",
     "rank_normalize": "prepare._rank",
     "regions": "results._regions",
@@ -41,6 +42,7 @@ _HOMES = {
     "top_pairs": "analysis.cross._pairs",
     "transform": "results._transform",
     "tune": "analysis._tune",
+    "validate": "analysis.validation._validate",
 }
 _MODULES = ("cluster", "plot", "pma")
 

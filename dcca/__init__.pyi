@@ -17,7 +17,9 @@ from dcca.analysis.cross._map import cross_map as cross_map
 from dcca.analysis.cross._pairs import top_pairs as top_pairs
 from dcca.analysis.discovery._discover import discover as discover
 from dcca.analysis.loci._loci import loci as loci
+from dcca.analysis.prediction._predict import predict as predict
 from dcca.analysis.prevalidation._prevalidate import prevalidate as prevalidate
+from dcca.analysis.validation._validate import validate as validate
 from dcca.genome._select import by_chromosome as by_chromosome
 from dcca.genome._select import select as select
 from dcca.inputs._anndata import from_anndata as from_anndata

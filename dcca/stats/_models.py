@@ -19,13 +19,15 @@ _HUGE = 15  # a log ratio for each standard deviation that only separation gives
 
 @dataclass(frozen=True)
 class Model:
-    """A column that adds nothing to those before it has a NaN coefficient. A multinomial model keeps none."""
+    """A column that adds nothing to those before it has a NaN coefficient. `regress` keeps none for many
+    classes."""
 
     coefficient: np.ndarray
     standard_error: np.ndarray
     fit: float  # the log-likelihood, or the residual sum of squares of a linear model
     rank: int
     flag: str = ""
+    covariance: np.ndarray | None = None  # of the coefficients, with 0 for those that are NaN
 
     def linear(self, design: np.ndarray) -> np.ndarray:
         return design @ np.nan_to_num(self.coefficient)
@@ -56,7 +58,7 @@ def _likelihood(response: Response, design: np.ndarray) -> tuple[Any, int]:
     ), design.shape[1]
 
 
-def _maximise(model: Any, size: int) -> tuple[np.ndarray, np.ndarray, float, str]:
+def maximise(model: Any, size: int) -> tuple[np.ndarray, np.ndarray, float, str]:
     """Newton's method with step halving. A likelihood that levels off under large steps has no maximum."""
     beta, value = np.zeros(size), model.loglike(np.zeros(size))
     for _ in range(_STEPS):
@@ -98,7 +100,10 @@ def regress(response: Response, design: np.ndarray) -> Model:
             model, size = _likelihood(response, basis if rank else np.ones((n, 1)))
             if not rank:
                 return Model(coefficient, error, float(model.loglike(np.zeros(size))), 0)
-            beta, covariance, fit, flag = _maximise(model, size)
-    if len(beta) == rank:
-        coefficient[kept], error[kept] = back @ beta, np.sqrt(np.abs(np.diag(back @ covariance @ back.T)))
-    return Model(coefficient, error, float(fit), rank, flag)
+            beta, covariance, fit, flag = maximise(model, size)
+    if len(beta) != rank:
+        return Model(coefficient, error, float(fit), rank, flag)
+    whole = np.zeros((len(kept), len(kept)))
+    whole[np.ix_(kept, kept)] = back @ covariance @ back.T
+    coefficient[kept], error[kept] = back @ beta, np.sqrt(np.abs(np.diag(whole)[kept]))
+    return Model(coefficient, error, float(fit), rank, flag, whole)

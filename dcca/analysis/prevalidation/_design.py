@@ -31,10 +31,12 @@ class Design:
     matrix: np.ndarray
     terms: list[str]
     origin: list[str]
+    levels: dict[str, list[str]]  # of each category
 
     @classmethod
     def of(cls, columns: Mapping[str, np.ndarray], n: int, *, intercept: bool, cox: bool) -> "Design":
         parts = [(INTERCEPT, INTERCEPT, np.ones(n))] if intercept or cox else []
+        coding = {}
         for name, values in columns.items():
             if len(set(values)) == 1 and parts:
                 raise DccaError(
@@ -49,6 +51,7 @@ class Design:
                     f"({some(levels)}). "
                     "If it should hold numbers, correct its text; otherwise merge categories."
                 )
+            coding[name] = list(levels)
             parts += [(f"{name}[{level}]", name, values == level) for level in levels[1:]]
         terms, matrix = (
             [term for term, _, _ in parts],
@@ -68,4 +71,5 @@ class Design:
                 f"The clinical columns are collinear: {terms[j]} follows from {some(others)}. "
                 "Leave one of them out."
             )
-        return cls(matrix[:, int(cox) :], terms[int(cox) :], [origin for _, origin, _ in parts][int(cox) :])
+        origins = [origin for _, origin, _ in parts]
+        return cls(matrix[:, int(cox) :], terms[int(cox) :], origins[int(cox) :], coding)

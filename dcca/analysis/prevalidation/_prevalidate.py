@@ -11,9 +11,12 @@ import xarray as xr
 from dcca._checks import choice, non_negative, some, whole
 from dcca._errors import DccaError
 from dcca.analysis.prevalidation import _rules
+from dcca.analysis.prevalidation._centroid import Centroid
 from dcca.analysis.prevalidation._design import Design, predictors
 from dcca.analysis.prevalidation._error import Loss
+from dcca.analysis.prevalidation._kept import learn, rule_nodes, training_table
 from dcca.analysis.prevalidation._replicates import Experiment
+from dcca.analysis.prevalidation._ridge import REMEMBERED_BYTES, Ridge
 from dcca.analysis.prevalidation._tables import tables
 from dcca.engine._memory import WORK
 from dcca.engine._plan import Plan, Work
@@ -33,6 +36,7 @@ from dcca.stats._random import Draws
 
 RULES = ["centroid", "least_squares", "ridge", "cca"]
 _MODELS = {"multiclass": "logistic", "quantitative": "linear", "survival": "cox"}
+_RARE = 3  # samples of a class
 _ESTIMATOR = (
     32.0  # bytes for each value: the float64 matrix, imputed, its training rows, and the model's copy
 )
@@ -44,6 +48,7 @@ def prevalidate(
     *,
     outcome: Outcome,
     clinical: Any = None,
+    groups: Any = None,
     rule: Any = None,
     folds: Any = 10,
     repeats: int = 1,
@@ -66,14 +71,17 @@ def prevalidate(
 ) -> xr.DataTree:
     """Does a predictor learnt from the omics `blocks` add anything to the `clinical` ones?
 
-    Each fold's predictor comes from a rule trained on the other folds. An outer model (logistic, linear or
-    Cox, by the outcome) then fits the outcome on it and on the clinical predictors. The result shows this
-    beside re-use, where the rule has seen the samples that it predicts.
+    Each fold's predictor comes from a rule trained on the other folds. An outer model (logistic,
+    multinomial, linear or Cox, by the outcome) then fits the outcome on it and on the clinical predictors. The
+    result shows this beside re-use, where the rule has seen the samples that it predicts. It also keeps the
+    rule as trained on everyone, for `predict`.
 
     Parameters
     ----------
     clinical
         A Dataset, DataFrame or dict of numbers or categories. Samples with a missing value are left out.
+    groups
+        Each sample's patient or family. Folds, shuffles, bootstraps and standard errors take whole groups.
     rule
         ``"centroid"`` (the default for two classes), ``"ridge"`` (the default otherwise),
         ``"least_squares"``, ``"cca"``, or a scikit-learn style estimator.
@@ -86,12 +94,13 @@ def prevalidate(
     cross_validate
         Whether to estimate the error by full cross-validation, which trains the rule folds² times.
     positive
-        The class whose odds are modelled; the last in order by default.
+        Of two classes, the one whose odds are modelled; the last in order by default.
     genes, misses
         The centroid rule's number of features, and the positive training cases that its cut-off misses.
         ``misses=None`` leaves the predictor continuous.
     alpha
-        The ridge penalty on standardised features; their number by default.
+        The ridge penalty on standardised features; their number by default. With more than two classes, each
+        training chooses it by leave-one-out.
     penalty, keep, coarse
         For the ``"cca"`` rule, as in `tune`. `coarse` applies to every training of it.
     intercept
@@ -109,8 +118,8 @@ def prevalidate(
             f"Only {kept.sum()} samples have the outcome and every clinical value ({gaps}), "
             "and at least 5 are needed."
         )
-    cohort = Cohort(assays, penalty, outcome=outcome, keep=keep, samples=shared.only(kept))
-    response = _binary(cohort, positive)
+    cohort = Cohort(assays, penalty, outcome=outcome, keep=keep, groups=groups, samples=shared.only(kept))
+    response = _coded(cohort, positive)
     columns = {name: values[kept] for name, values in columns.items()}
     design = Design.of(columns, len(response.y), intercept=intercept, cox=response.kind == "survival")
     draws = replace(cohort.draws(whole("seed", seed, 0)), response=response)
@@ -119,8 +128,9 @@ def prevalidate(
         "permutations": whole("permutations", permutations, 0),
         "bootstraps": whole("bootstraps", bootstraps, 0),
     }
+    cohort.check_shuffles(permutations)
     if rule is None:
-        rule = "centroid" if response.kind == "multiclass" else "ridge"
+        rule = "centroid" if len(response.classes) == 2 else "ridge"
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         trainings = (splits.max() + 2) * (
             repeats + permutations + 2 * bootstraps + cross_validate * splits.max()
@@ -130,7 +140,11 @@ def prevalidate(
         identity = {**settings, "clinical values": digest(design.matrix), "split": digest(splits[0])}
         run.resume("prevalidate", cohort, identity, response)
         experiment = Experiment(made, response, design.matrix, splits, Loss.of(response), draws, plan.shares)
-        nodes = tables(cohort, experiment, design, run, cross_validate=cross_validate, **counts)
+        learnt, first_split = learn(experiment, run)
+        nodes = tables(cohort, experiment, design, run, first_split, cross_validate=cross_validate, **counts)
+        nodes["samples"] = nodes["samples"].assign(training_table(cohort, experiment, design, learnt))
+        if learnt is not None:
+            nodes |= rule_nodes(run, cohort, learnt, raw=isinstance(made, Ridge) and not intercept)
     attrs = attributes("prevalidate", cohort, {**settings, **counts, "repeats": repeats}, seed)
     if settings["rule"] != "cca":
         del attrs["settings"]["penalty"], attrs["settings"]["keep"]
@@ -139,23 +153,32 @@ def prevalidate(
         **shared.left_out,
         **{why: list(map(str, shared.labels[who])) for why, who in lacking.items() if who.any()},
     }
-    attrs |= {"model": _MODELS[response.kind], "positive": response.classes[1] if response.classes else None}
+    attrs["model"] = "multinomial" if len(response.classes) > 2 else _MODELS[response.kind]
+    attrs["positive"] = response.classes[1] if len(response.classes) == 2 else None
     nodes["/"].attrs.update(attrs | run.approximations())
     return xr.DataTree.from_dict(nodes)
 
 
-def _binary(cohort: Cohort, positive: Any) -> Response:
-    """The outcome, with 1 for the positive class."""
+def _coded(cohort: Cohort, positive: Any) -> Response:
+    """The outcome, with 1 for the positive one of two classes."""
     response = cohort.response
     assert response is not None
-    if response.kind != "multiclass":
+    if response.kind != "multiclass" or (positive is None and len(response.classes) == 2):
         return response
-    if len(response.classes) != 2:
-        raise DccaError(
-            f"The logistic model needs two classes, but {cohort.outcome.name!r} has: "
-            f"{some(response.classes)}. Merge some."
-        )
-    if positive is None:
+    if len(response.classes) > 2:
+        if positive is not None:
+            raise DccaError(
+                f"positive= (--positive) is for two classes, but {cohort.outcome.name!r} has: "
+                f"{some(response.classes)}. Leave it out, or merge classes."
+            )
+        sizes = dict(zip(response.classes, np.bincount(response.y.astype(int)), strict=True))
+        if 3 * len(sizes) > len(response.y):
+            raise DccaError(
+                f"{cohort.outcome.name!r} has {len(sizes)} classes in {len(response.y)} samples. Merge some; or "
+                "if it holds numbers, use Quantitative (--quantitative)."
+            )
+        if rare := [label for label, size in sizes.items() if size < _RARE]:
+            cohort.warn(f"The classes {some(rare)} have under {_RARE} samples, and can hardly be learnt.")
         return response
     choice("positive", label := Column.of([positive], "positive").text()[0], response.classes)
     return (
@@ -167,10 +190,11 @@ def _binary(cohort: Cohort, positive: Any) -> Response:
 
 def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, draws: Draws) -> np.ndarray:
     """Each sample's fold from 0, for each repeat."""
-    n = len(response.y)
+    groups = cohort.groups
+    n, units = len(groups), "groups" if groups.repeats else "samples"
     if np.ndim(folds) == 0:
         if whole("folds", folds, 2) > n:
-            raise DccaError(f"{n} samples cannot make {folds} folds. Use at most {n}.")
+            raise DccaError(f"{n} {units} cannot make {folds} folds. Use at most {n}.")
         splits = np.array([draws.folds(folds, i) for i in range(repeats)])
     else:
         column = Column.of(folds, "folds")
@@ -180,6 +204,13 @@ def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, draws:
                 "Your own folds need a label for every sample, at least two different labels, and repeats=1."
             )
         splits = np.array([[levels.index(label) for label in labels]])
+        first = np.unique(groups.number, return_index=True)[1][groups.number]
+        if (parted := splits[0] != splits[0][first]).any():
+            raise DccaError(
+                f"Your folds part the samples of a group of {groups.name!r} "
+                f"({some(cohort.samples.labels[np.isin(groups.number, groups.number[parted])])}), so one would "
+                "be predicted from another. Give each group one fold, or give a number of folds."
+            )
     balanced, pure = draws.balanced, 0
     for k in range(splits.max() + 1):
         held = splits[0] == k
@@ -192,7 +223,11 @@ def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, draws:
                 f"Without fold {k + 1}, the other samples hold {lacks}, so no rule can be trained. "
                 "Use other folds."
             )
-        pure += response.kind == "multiclass" and held.sum() > 1 and np.ptp(balanced[held]) == 0
+        pure += (
+            response.kind == "multiclass"
+            and len(set(groups.number[held])) > 1
+            and np.ptp(balanced[held]) == 0
+        )
     if pure:
         cohort.warn(
             f"{pure} of {splits.max() + 1} folds hold one class only, which biases the predictor downwards. "
@@ -212,7 +247,11 @@ def _rule(
     intercept: bool,
 ) -> tuple[_rules.Rule, Plan, dict[str, Any]]:
     """The rule, ready to train, with its plan and its settings."""
-    n, p = len(cohort), sum(source.shape[0] for source in cohort.sources)
+    sizes, classes = (
+        [source.shape[0] for source in cohort.sources],
+        cohort.response and cohort.response.classes,
+    )
+    n, p = len(cohort), sum(sizes)
     blocks = range(len(cohort.names))
     if not isinstance(rule, str):
         if not (hasattr(rule, "fit") and hasattr(rule, "predict")) or isinstance(rule, type):
@@ -239,13 +278,13 @@ def _rule(
         run.admit(cohort, work := Work(trainings, scaled=cohort.keep, converge=True), bounds=bounds)
         problem = run.problem(cohort, starts=False).coarse
         plan = run.plan(work, problem)
-        return _rules.SupervisedCca(problem, bounds, plan.batch), plan, {"rule": rule}
+        return _rules.SupervisedCca(problem, bounds, plan.batch, sizes), plan, {"rule": rule}
     centroid = rule == "centroid"
-    if centroid and (cohort.response is None or cohort.response.kind != "multiclass" or p < 2):
+    if centroid and (len(classes or ()) != 2 or p < 2):
         raise DccaError(
             'The centroid rule needs an outcome of two classes and at least two features. Use rule="ridge".'
         )
-    besides = 0 if centroid else _RIDGE * n * min(n, p) + _rules.REMEMBERED_BYTES
+    besides = 0 if centroid else _RIDGE * n * min(n, p) + REMEMBERED_BYTES
     run.admit(cohort, work := Work(trainings, scaled=0.01 if centroid else 1, besides=besides))
     plan = run.planner.plan(work)
     run.memory.reserve(WORK, plan.memory)
@@ -253,7 +292,7 @@ def _rule(
     if centroid:
         counts = whole("genes", genes, 2), None if misses is None else whole("misses", misses, 0)
         return (
-            _rules.Centroid(exact, *counts, min(plan.batch, TOGETHER)),
+            Centroid(exact, *counts, min(plan.batch, TOGETHER)),
             plan,
             {
                 "rule": rule,
@@ -261,10 +300,13 @@ def _rule(
                 "misses": misses,
             },
         )
-    alpha = 0.0 if rule == "least_squares" else non_negative("alpha", p if alpha is None else alpha)
+    if rule == "least_squares":
+        alpha = 0.0
+    elif alpha is not None or len(classes or ()) <= 2:
+        alpha = non_negative("alpha", p if alpha is None else alpha)
     exact = exact if intercept else [View.as_given(view.data) for view in exact]
     return (
-        _rules.Ridge(exact, alpha, intercept, min(plan.batch, TOGETHER)),
+        Ridge(exact, alpha, intercept, min(plan.batch, TOGETHER)),
         plan,
         {"rule": rule, "alpha": alpha},
     )

@@ -11,15 +11,23 @@ import numpy as np
 from scipy.special import expit
 
 from dcca.analysis.prevalidation._error import Loss
-from dcca.analysis.prevalidation._rules import Ridge, Rule, Training
+from dcca.analysis.prevalidation._ridge import Ridge
+from dcca.analysis.prevalidation._rules import Rule, Training
 from dcca.cluster._stage import Named
 from dcca.cluster.shares._layout import Layout
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.replicates._response import Response
 from dcca.stats._models import regress
+from dcca.stats._outer import fit_outer, indicators, outputs, probabilities
 from dcca.stats._random import Draws, Stream, generator
 
 Asking = Generator[list[Training], np.ndarray, Named]
+
+
+def without_each(fold: np.ndarray, rows: np.ndarray, response: Response) -> list[Training]:
+    """A training without each fold, if there are several. They are numbered from 0."""
+    folds = range(fold.max() + 1) if fold.any() else ()
+    return [Training(rows[fold != k], response.take(fold != k)) for k in folds]
 
 
 @dataclass(frozen=True)
@@ -44,17 +52,26 @@ class Experiment:
     ) -> Generator[list[Training], np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """The pre-validated predictor of `rows`, and every sample's from the rule trained on them all,
         if the `whole` is asked for."""
-        labels, fold = np.unique(fold, return_inverse=True)
-        trainings = (
-            [Training(rows[fold != k], response.take(fold != k)) for k in range(len(labels))]
-            if len(labels) > 1
-            else []
-        )
+        fold = np.unique(fold, return_inverse=True)[1]
+        trainings = without_each(fold, rows, response)
         found = yield [*trainings, Training(rows, response)] if whole or not trainings else trainings
         return found[fold, rows], found[-1]
 
     def with_omics(self, z: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         return np.column_stack([self.clinical[rows], z])
+
+    def statistic(self, z: np.ndarray) -> float:
+        """What the permutation test compares: the predictor's coefficient, or 0 if it is constant.
+
+        With many classes, it is the gain in log-likelihood, negative if the predictor points away from them.
+        """
+        model = fit_outer(self.response, self.with_omics(z), outputs(self.response))
+        if z.ndim == 1:
+            return np.nan_to_num(model.coefficient[-1])
+        alone = fit_outer(self.response, self.clinical, 0)
+        residual = indicators(self.response) - probabilities(alone.linear(self.clinical))
+        z = z - z.mean(axis=0)
+        return (model.fit - alone.fit) * np.sign(np.sum(residual * np.column_stack([-z.sum(axis=1), z])))
 
     def losses(self, train: np.ndarray) -> Generator[list[Training], np.ndarray, np.ndarray]:
         """Refit both stages on `train`. The clinical and the combined model's losses, NaN on `train`."""
@@ -62,7 +79,8 @@ class Experiment:
         # Copies of a sample keep its fold, so none predicts another.
         prevalidated, whole = yield from self.predictors(train, response, self.splits[0][train])
         alone = self.loss.predict(response, self.clinical[train], self.clinical)
-        combined = self.loss.predict(response, self.with_omics(prevalidated, train), self.with_omics(whole))
+        designs = self.with_omics(prevalidated, train), self.with_omics(whole)
+        combined = self.loss.predict(response, *designs, outputs(response))
         losses = self.loss(np.array([alone, combined]))
         losses[:, train] = np.nan
         return losses
@@ -85,13 +103,12 @@ def bootstrap(experiment: Experiment, number: int) -> Asking:
 
 
 def permutation(experiment: Experiment, number: int) -> Asking:
-    """The coefficient with the omics rows shuffled; 0 if the predictor is constant."""
+    """The statistic with the omics rows shuffled."""
     rows = experiment.draws.shuffle(number + 1, 0)
     prevalidated, _ = yield from experiment.predictors(
         rows, experiment.response, experiment.splits[0], whole=False
     )
-    model = regress(experiment.response, experiment.with_omics(prevalidated))
-    return {"coefficient": np.nan_to_num(model.coefficient[-1])}
+    return {"coefficient": experiment.statistic(prevalidated)}
 
 
 def new_outcome(experiment: Experiment, number: int) -> Asking:

@@ -2,22 +2,18 @@
 
 import copy
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from dcca.inputs._source import Source
-from dcca.solver.blocks._gram import gram_factors
-from dcca.solver.blocks._pool import SERIAL, Pool
-from dcca.solver.blocks._rescale import rescale
-from dcca.solver.blocks._training import screening_scores
+from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.replicates._response import Response
-from dcca.solver.replicates._sampling import Replicate, Sampling
-
-REMEMBERED_BYTES = 40e6
+from dcca.solver.replicates._sampling import Replicate
+from dcca.stats._outer import cumulative_hazard, indicators
 
 
 class Training(NamedTuple):
@@ -35,151 +31,54 @@ class Rule(Protocol):
     def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
         """For each training, the predictor of every sample: trainings x samples.
 
-        Higher means higher outcome or risk.
+        Higher means higher outcome or risk. With many classes, a last axis has all but the first of them.
         """
 
 
-def cumulative_hazard(response: Response, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Breslow's estimate at `times`."""
-    assert response.event is not None
-    order = np.argsort(response.y)
-    time = response.y[order]
-    at_risk = np.cumsum(risk[order][::-1])[::-1][np.searchsorted(time, time)]
-    return np.r_[0, np.cumsum(response.event[order] / at_risk)][np.searchsorted(time, times, "right")]
+class Learnt(NamedTuple):
+    """What a rule learnt from some trainings, of which the last had every sample."""
+
+    predictors: np.ndarray  # as `Rule.predict` gives them
+    parts: np.ndarray | None  # trainings x samples x blocks x outputs: what each adds, if the rule is linear
+    weights: list[np.ndarray]  # the last training's; for each block, its source's rows x outputs
+    cutoff: float | None = None
+
+
+@runtime_checkable
+class Keepable(Protocol):
+    """A rule that plain arrays can hold."""
+
+    def learn(self, trainings: Sequence[Training], pool: Pool) -> Learnt: ...
 
 
 def as_numbers(response: Response) -> np.ndarray:
-    """What a regression rule predicts: the value, the 0/1 class, or the martingale residual of survival."""
+    """What a regression rule predicts: the value, the 0/1 classes, or survival's martingale residual."""
+    if len(response.classes) > 2:
+        return indicators(response)[:, 1:]
     if response.event is None:
         return response.y
     return response.event - cumulative_hazard(response, np.ones(len(response.y)), response.y)
 
 
-def _groups(trainings: Sequence[Training], size: int) -> Iterator[Sequence[Training]]:
+def in_batches(trainings: Sequence[Training], size: int) -> Iterator[Sequence[Training]]:
     parts = np.array_split(np.arange(len(trainings)), -(-len(trainings) // size))
     return (trainings[part[0] : part[-1] + 1] for part in parts)
 
 
-def _imputed(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def by_row(view: View, values: np.ndarray) -> np.ndarray:
+    """From the view's features (first axis) to all the rows of its source, with 0 for the others."""
+    every = np.zeros((len(view.data.scale), *values.shape[1:]))
+    rows, values = view.data.expand(view.features, values)
+    every[rows] = values
+    return every
+
+
+def imputed(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Features x samples, with each gap filled by the feature's training mean."""
     if not (gaps := np.isnan(values)).any():
         return values
     mean = np.nansum(values[:, rows], axis=1) / np.maximum((~gaps[:, rows]).sum(axis=1), 1)
     return np.where(gaps, mean[:, None], values)
-
-
-def _raw(view: View, features: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The values of each list of features as they were given, from one pass."""
-    data, wanted = view.data, np.unique(np.concatenate(features))
-    parts = [np.zeros((0, data.n))]
-    marked = View(data, wanted, fill=np.full(len(wanted), np.nan, data.dtype))
-    parts += [tile for _, tile in marked.tiles()]
-    values = (
-        np.concatenate(parts) * data.scale[data.rows[wanted], None] + data.center[data.rows[wanted], None]
-    )
-    return [values[np.searchsorted(wanted, own)] for own in features]
-
-
-@dataclass(frozen=True)
-class Centroid:
-    """The paper's rule: 1 where a case is unlike the negative class on the `genes` most tied to the class.
-
-    The cut-off misses `misses` positive training cases. With None, the predictor is minus the correlation.
-    """
-
-    views: Sequence[View]
-    genes: int
-    misses: int | None
-    together: int
-
-    def _strongest(self, trainings: Sequence[Training], pool: Pool) -> list[np.ndarray]:
-        """Each training's genes x samples."""
-        n = self.views[0].n
-        replicates = [training.replicate(n) for training in trainings]
-        sampling = Sampling.of(np.ones((n, 1)), [r.weight for r in replicates if r.weight is not None])
-        responses = [r.response for r in replicates if r.response is not None]
-        scores = zip(*(screening_scores(b.data, sampling, responses, pool) for b in self.views), strict=True)
-        cuts, chosen = np.cumsum([0, *(view.p for view in self.views)]), []
-        for merit in map(np.concatenate, scores):
-            least = np.partition(merit, -self.genes)[-self.genes] if len(merit) > self.genes else 0
-            top = np.flatnonzero((merit >= least) & (merit > 0))
-            chosen.append(top[np.argsort(-merit[top], kind="stable")[: self.genes]])
-        values = [
-            _raw(view, [top[(top >= lo) & (top < hi)] - lo for top in chosen])
-            for view, lo, hi in zip(self.views, cuts, cuts[1:], strict=False)
-        ]
-        return [np.concatenate(parts) for parts in zip(*values, strict=True)]
-
-    def _classify(self, training: Training, values: np.ndarray) -> np.ndarray:
-        negative, positive = training.rows[training.response.y == 0], training.rows[training.response.y == 1]
-        if len(values) < 2 or not (len(negative) and len(positive)):
-            return np.zeros(values.shape[1])
-        values = _imputed(values, training.rows)
-        values = values - values.mean(axis=0)
-        centroid = values[:, negative].mean(axis=1)
-        likeness = (
-            centroid @ values / np.maximum(np.linalg.norm(centroid) * np.linalg.norm(values, axis=0), 1e-300)
-        )
-        if self.misses is None:
-            return -likeness
-        return (likeness <= np.sort(likeness[positive])[::-1][min(self.misses, len(positive) - 1)]).astype(
-            np.float64
-        )
-
-    def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
-        groups = (
-            zip(group, self._strongest(group, pool), strict=True)
-            for group in _groups(trainings, self.together)
-        )
-        return np.array([self._classify(*pair) for group in groups for pair in group])
-
-
-@dataclass(frozen=True)
-class Ridge:
-    """Ridge regression on standardised features. With `alpha` 0, least squares of minimum norm."""
-
-    views: Sequence[View]
-    alpha: float
-    intercept: bool
-    together: int
-    _remembered: dict[bytes, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, compare=False)
-
-    def _factors(self, trainings: Sequence[np.ndarray], pool: Pool) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each set of rows, U and V such that the predictions are U V y."""
-        n, found = self.views[0].n, dict(self._remembered)
-        if new := {rows.tobytes(): rows for rows in trainings if rows.tobytes() not in found}:
-            weights = [np.bincount(rows, minlength=n) for rows in new.values()]
-            sampling = Sampling.of(np.ones((n, int(self.intercept))), weights)
-            scaled = (rescale(view.data, sampling, pool, count_gaps=True) for view in self.views)
-            parts = zip(
-                *(gram_factors(views, sampling, pool, everyone=True) for views in scaled), strict=True
-            )
-            for (key, rows), part in zip(new.items(), parts, strict=True):
-                left = np.concatenate(part).T  # as good as the features: it has the same XX'
-                square = left[rows].T @ left[rows] + self.alpha * np.eye(left.shape[1])
-                found[key] = left, np.linalg.pinv(square, rcond=1e-11, hermitian=True) @ left[rows].T
-                if (len(self._remembered) + 1) * 2 * left.nbytes < REMEMBERED_BYTES:
-                    self._remembered[key] = found[key]  # new outcomes reuse the same folds
-        return [found[rows.tobytes()] for rows in trainings]
-
-    def _applied(self, factors: tuple[np.ndarray, np.ndarray], y: np.ndarray) -> np.ndarray:
-        mean = y.mean(axis=0) * self.intercept
-        return factors[0] @ (factors[1] @ (y - mean)) + mean
-
-    def apply(self, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Linear in y, so the identity gives the rule's matrix."""
-        return self._applied(self._factors([rows], SERIAL)[0], y)
-
-    def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
-        return np.array(
-            [
-                self._applied(factors, as_numbers(training.response))
-                for group in _groups(trainings, self.together)
-                for training, factors in zip(
-                    group, self._factors([training.rows for training in group], pool), strict=True
-                )
-            ]
-        )
 
 
 @dataclass(frozen=True)
@@ -189,22 +88,35 @@ class SupervisedCca:
     problem: Problem
     bounds: np.ndarray
     together: int
+    sizes: Sequence[int]  # the rows of each block's source
+
+    def _weights(self, k: int, view: View, weight: np.ndarray) -> np.ndarray:
+        """Of block k's standardised rows. On a coarse level, each has that of its cell."""
+        weight = weight[: view.p] * (1 if view.gain is None else view.gain)
+        if (cells := self.problem.members[k].cells) is None:
+            return by_row(view, weight)
+        return np.bincount(view.features, weight, view.data.p)[cells.of_rows(np.arange(self.sizes[k]))]
+
+    def learn(self, trainings: Sequence[Training], pool: Pool) -> Learnt:
+        predictors, parts, weights, n = [], [], [], self.problem.n
+        for group in in_batches(trainings, self.together):
+            batch = self.problem.batch([training.replicate(n) for training in group], pool)
+            solution = batch.fit(self.bounds, 100)
+            for i, (training, scores) in enumerate(zip(group, solution.scores, strict=True)):
+                design, views = np.column_stack([np.ones(n), scores.T]), range(len(scores))
+                slopes = np.linalg.lstsq(design[training.rows], as_numbers(training.response), rcond=1e-6)[0]
+                slopes *= all(batch.view(k, i).p for k in views)
+                predictors.append(design @ slopes)
+                slopes = slopes[1:].reshape(len(scores), -1)
+                parts.append((design[:, 1:] - design[training.rows, 1:].mean(axis=0))[:, :, None] * slopes)
+                if training is trainings[-1]:
+                    own = (self._weights(k, batch.view(k, i), solution.weights[k][i]) for k in views)
+                    weights = [np.outer(weight, slope) for weight, slope in zip(own, slopes, strict=True)]
+            del batch, solution
+        return Learnt(np.array(predictors), np.array(parts), weights)
 
     def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
-        found, n = [], self.problem.n
-        for group in _groups(trainings, self.together):
-            batch = self.problem.batch([training.replicate(n) for training in group], pool)
-            for i, (training, scores) in enumerate(
-                zip(group, batch.fit(self.bounds, 100).scores, strict=True)
-            ):
-                design = np.column_stack([np.ones(n), scores.T])
-                fitted = (
-                    design
-                    @ np.linalg.lstsq(design[training.rows], as_numbers(training.response), rcond=1e-6)[0]
-                )
-                found.append(fitted * all(batch.view(k, i).p for k in range(len(scores))))
-            del batch
-        return np.array(found)
+        return self.learn(trainings, pool).predictors
 
 
 @dataclass(frozen=True)
@@ -224,15 +136,26 @@ class Estimator:
         ]
         return model.set_params(**dict.fromkeys(unseeded, self.seed))
 
+    def _many_classes(self, model: Any, training: Training, x: np.ndarray) -> np.ndarray:
+        y, found = training.response.y.astype(np.int64), np.zeros((len(x), len(training.response.classes)))
+        model.fit(x[training.rows], y)
+        if hasattr(model, "predict_proba"):
+            found[:, np.unique(y)] = model.predict_proba(x)
+        else:
+            found[:] = np.ravel(model.predict(x))[:, None] == np.arange(found.shape[1])
+        return found[:, 1:]
+
     def _one(self, training: Training, values: np.ndarray) -> np.ndarray:
         x, y, classes = (
-            _imputed(values, training.rows).T,
+            imputed(values, training.rows).T,
             as_numbers(training.response),
             training.response.kind == "multiclass",
         )
-        if np.ptp(y) == 0:
-            return np.full(len(x), y[0])
+        if not np.ptp(y, axis=0).any():
+            return np.full((len(x), *y.shape[1:]), y[0])
         model = self._fresh()
+        if y.ndim == 2:
+            return self._many_classes(model, training, x)
         model.fit(x[training.rows], y.astype(np.int64) if classes else y)
         if classes and hasattr(model, "predict_proba"):
             return model.predict_proba(x)[:, 1]

@@ -12,11 +12,12 @@ from dcca.analysis.prevalidation import _replicates
 from dcca.analysis.prevalidation._design import INTERCEPT, OMICS, Design
 from dcca.analysis.prevalidation._error import bootstrapped, grouped
 from dcca.analysis.prevalidation._replicates import Asking, Experiment
-from dcca.analysis.prevalidation._rules import Ridge
+from dcca.analysis.prevalidation._ridge import Ridge
 from dcca.cluster._stage import Fields, Named, Stage
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.stats._models import regress
+from dcca.stats._outer import fit_outer, grouped_errors, outputs
 from dcca.stats._permutation import share_reaching
 
 _APPROACHES = ["reuse", "prevalidated"]
@@ -49,24 +50,24 @@ def _labels(*names: str) -> np.ndarray:
 
 def _fitted(experiment: Experiment, z: np.ndarray) -> dict[str, Any]:
     """The outer model's table."""
-    model, linear = (
-        regress(experiment.response, experiment.with_omics(z)),
-        experiment.response.kind == "quantitative",
-    )
+    response, design, groups = experiment.response, experiment.with_omics(z), experiment.draws.groups
+    model, linear = fit_outer(response, design, outputs(response)), response.kind == "quantitative"
+    error = grouped_errors(model, response, design, groups) if groups.repeats else model.standard_error
     with np.errstate(all="ignore"):
-        score = model.coefficient / model.standard_error
+        score = model.coefficient / error
         ratio = np.exp(model.coefficient) + (np.nan if linear else 0)
     exact = linear and model.fit <= 1e-16 * np.sum(experiment.response.y**2)
     aliased = (
         "the predictor is constant, or follows from the clinical ones"
-        if np.isnan(model.coefficient[-1])
+        if np.isnan(model.coefficient[-1]).any()
         else ""
     )
+    tail = stdtr(len(groups) - model.rank, -abs(score)) if linear or groups.repeats else ndtr(-abs(score))
     return {
         "coefficient": model.coefficient,
-        "standard_error": model.standard_error,
+        "standard_error": error,
         "z_score": score,
-        "p_value": 2 * (stdtr(len(z) - model.rank, -abs(score)) if linear else ndtr(-abs(score))),
+        "p_value": 2 * tail,
         "ratio": ratio,
         "flag": model.flag or aliased or ("perfect fit" if exact else ""),
     }
@@ -78,7 +79,8 @@ def _error_increase(experiment: Experiment, z: np.ndarray, origin: list[str]) ->
 
     def error(without: str | None) -> float:
         rest = design[:, [name != without for name in origin]]
-        return experiment.loss(experiment.loss.predict(experiment.response, rest, rest)).mean()
+        omics = origin.count(OMICS) * (without != OMICS)
+        return experiment.loss(experiment.loss.predict(experiment.response, rest, rest, omics)).mean()
 
     errors = {name: np.nan if name == INTERCEPT else error(name) for name in set(origin)}
     return np.array([errors[name] for name in origin]) - error(None)
@@ -88,7 +90,7 @@ def _stacked(rows: list[dict[str, Any]], dim: str) -> dict[str, Any]:
     return {
         name: (dim, _labels(*(row[name] for row in rows)))
         if name == "flag"
-        else ((dim, "term"), np.array([row[name] for row in rows]))
+        else ((dim, "term", "class")[: 1 + np.ndim(rows[0][name])], np.array([row[name] for row in rows]))
         for name in rows[0]
     }
 
@@ -97,11 +99,10 @@ def _errors(
     experiment: Experiment, reused: np.ndarray, run: Run, cross_validate: bool, bootstraps: int
 ) -> xr.Dataset:
     loss, fold, n = experiment.loss, experiment.splits[0], len(reused)
-    predictions = [
-        loss.predict(experiment.response, x, x) for x in (experiment.clinical, experiment.with_omics(reused))
-    ]
+    designs = (experiment.clinical, 0), (experiment.with_omics(reused), outputs(experiment.response))
+    predictions = [loss.predict(experiment.response, x, x, omics) for x, omics in designs]
     apparent = loss(np.array(predictions))
-    found = {"apparent": grouped(apparent, np.arange(n))}
+    found = {"apparent": grouped(apparent, experiment.draws.groups.number)}
     if cross_validate and fold.max() >= 2:  # the folds that remain must still be able to pre-validate
         losses = np.empty((2, n))
         outer = _run(
@@ -116,7 +117,7 @@ def _errors(
         ]
         uninformed = np.array([loss.uninformed(prediction) for prediction in predictions])
         found["zero_bootstrap"], found["632_plus"] = bootstrapped(
-            losses.transpose(1, 0, 2), apparent, uninformed
+            losses.transpose(1, 0, 2), apparent, uninformed, experiment.draws.groups
         )
     values, dims = np.array(list(found.values())), ("estimate", "model")
     attrs: dict[str, Any] = {"measure": _MEASURES[experiment.response.kind]}
@@ -135,7 +136,7 @@ def _freedom(experiment: Experiment, z: np.ndarray, run: Run, bootstraps: int) -
         found["exact"] = np.array(
             [_replicates.exact_df(a, experiment.clinical, response.y) for a in experiment.matrices]
         )
-    if bootstraps and response.kind != "survival":
+    if bootstraps and response.kind != "survival" and z.ndim == 1:
         model = regress(response, design)
         if response.kind == "multiclass":
             mean = np.clip(expit(model.linear(design)), 1e-6, 1 - 1e-6)
@@ -162,23 +163,30 @@ def tables(
     experiment: Experiment,
     design: Design,
     run: Run,
+    predictors: np.ndarray | None,
     *,
     cross_validate: bool,
     permutations: int,
     bootstraps: int,
 ) -> dict[str, xr.Dataset]:
-    """The result's nodes by path."""
-    splits, shown = experiment.splits, cohort.samples.shown
-    fields = {"prevalidated": splits.shape[1:], "reused": splits.shape[1:]}
-    repeats = _run(run, "pre-validation", _replicates.repeat, experiment, len(splits), fields)
-    predictors = np.array([repeats["reused"][0], repeats["prevalidated"][0]])
+    """The result's nodes by path. `predictors` are the first split's by approach, if they are known."""
+    splits, shown, classes = experiment.splits, cohort.samples.shown, experiment.response.classes[1:]
+    many = len(classes) > 1
+    if predictors is None or len(splits) > 1:
+        shape = (splits.shape[1], len(classes)) if many else splits.shape[1:]
+        fields = {"prevalidated": shape, "reused": shape}
+        repeats = _run(run, "pre-validation", _replicates.repeat, experiment, len(splits), fields)
+        predictors = np.array([repeats["reused"][0], repeats["prevalidated"][0]])
+    else:
+        repeats = {"prevalidated": predictors[1:]}
+    omics = [f"{OMICS}[{label}]" for label in classes] if many else [OMICS]
+    origin = [*design.origin, *[OMICS] * len(omics)]
     rows = [
-        {**_fitted(experiment, z), "error_increase": _error_increase(experiment, z, [*design.origin, OMICS])}
+        {**_fitted(experiment, z), "error_increase": _error_increase(experiment, z, origin)}
         for z in predictors
     ]
-    root = xr.Dataset(
-        _stacked(rows, "approach"), {"approach": _labels(*_APPROACHES), "term": _labels(*design.terms, OMICS)}
-    )
+    labels = {"approach": _labels(*_APPROACHES), "term": _labels(*design.terms, *omics)}
+    root = xr.Dataset(_stacked(rows, "approach"), labels | ({"class": _labels(*classes)} if many else {}))
     for name, row in zip(("re-use", "pre-validated"), rows, strict=True):
         if row["flag"]:  # re-use is expected to overfit, so its flag alone says so
             note = f"The {name} model is flagged: {row['flag']}. Do not trust its coefficients."
@@ -187,14 +195,17 @@ def tables(
     null = _run(run, "permutations", _replicates.permutation, experiment, permutations, {"coefficient": ()})[
         "coefficient"
     ]
-    observed = np.nan_to_num(rows[1]["coefficient"][-1])
+    observed = experiment.statistic(predictors[1])
     reached = share_reaching(np.r_[observed, null] / (abs(observed) or 1))
     root["permutation_p_value"] = float(reached) if permutations else np.nan
-    root["null_coefficient"] = xr.DataArray(null, {"permutation": np.arange(1, permutations + 1)})
+    null_name = "null_gain" if many else "null_coefficient"
+    root[null_name] = xr.DataArray(null, {"permutation": np.arange(1, permutations + 1)})
+    if many:
+        root["gain"] = observed
 
     spread = _stacked([_fitted(experiment, z) for z in repeats["prevalidated"]], "repeat")
     by_sample = {
-        "predictor": (("sample", "approach"), predictors.T[shown]),
+        "predictor": (("sample", "approach", "class")[: predictors.ndim], predictors.swapaxes(0, 1)[shown]),
         "fold": ("sample", splits[0][shown] + 1),
     }
     return {

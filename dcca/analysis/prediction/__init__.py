@@ -1,0 +1,1 @@
+"""A pre-validated model, applied to new samples."""

@@ -1,0 +1,139 @@
+"""`predict`: an answer for each new sample."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dcca._checks import non_negative, some
+from dcca._errors import DccaError, DccaWarning
+from dcca.analysis.prediction._omics import everyone, omics_of
+from dcca.inputs._columns import by_sample, is_known, table
+from dcca.inputs._samples import Samples
+from dcca.results._matching import assays_for
+from dcca.results._nodes import Result, kind_of
+from dcca.results._stacked import Stacked
+
+
+def kept_assays(model: Result) -> dict[str, str]:
+    """Each block's assay. Refuses what is not a model."""
+    if kind_of(model) != "prevalidate":
+        raise DccaError(
+            f"predict needs a result of prevalidate, but got one of {kind_of(model)}. For scores, use transform."
+        )
+    if "rule" in model.children:
+        return {name: model["rule"][name].attrs["assay"] for name in model.attrs["blocks"]}
+    if "parameters" in (settings := model.attrs["settings"]):
+        raise DccaError(
+            f"This result's rule is your own {settings['rule']}, which a result cannot hold. Predict with that "
+            'estimator, or run prevalidate again with rule="ridge".'
+        )
+    raise DccaError(
+        "This result is from an earlier release, which did not keep its rule. Run prevalidate again."
+    )
+
+
+def _design(model: Result, given: Any, samples: Samples) -> np.ndarray:
+    """The clinical terms as the model coded them; NaN for a sample that lacks a value."""
+    settings, levels = model.attrs["settings"], model["samples"]["clinical"].attrs["levels"]
+    names, columns = settings["clinical"], table("clinical", given) if settings["clinical"] else {}
+    if absent := [name for name in names if name not in columns]:
+        raise DccaError(
+            f"The model uses {some(names, 20)}, so new samples need them too, but clinical= lacks "
+            f"{some(absent, 20)}. Give them there, or in the study's clinical table."
+        )
+    parts = [np.ones((len(samples), int(settings["intercept"] and model.attrs["model"] != "cox")))]
+    for name, values in by_sample({name: columns[name] for name in names}, samples, levels).items():
+        if name not in levels and values.dtype == object:
+            raise DccaError(f"{name!r} was a number in the model, but now holds text. Correct it.")
+        if name in levels and (new := sorted(set(values) - {"", *levels[name]})):
+            raise DccaError(
+                f"{name!r} has categories that the model never saw ({some(new)}); it knows {some(levels[name])}. "
+                "Correct them, or leave those samples out (--exclude)."
+            )
+        coded = values[:, None] == np.array(levels[name][1:], object) if name in levels else values[:, None]
+        parts.append(np.where(is_known(values)[:, None], coded, np.nan))
+    return np.hstack(parts)
+
+
+def _times(stacked: Stacked, times: Any) -> np.ndarray:
+    response = stacked.response
+    if response.event is None:
+        if times is not None:
+            raise DccaError("times= (--time) is for a model of survival. Leave it out.")
+        return np.zeros(0)
+    if times is None:
+        return np.array([float(f"{np.median(response.y[response.event == 1]):.3g}")])
+    found = np.unique([non_negative("A time", time) for time in np.ravel(times)])
+    if (found > response.y.max()).any():
+        raise DccaError(
+            f"The model followed nobody beyond {response.y.max():g}, so it cannot give survival at "
+            f"{found.max():g}. Choose an earlier time, in the units of its outcome."
+        )
+    return found
+
+
+def predict(
+    model: xr.DataTree,
+    blocks: Any,
+    *,
+    clinical: Any = None,
+    times: float | Sequence[float] | None = None,
+    restandardize: bool = False,
+) -> pd.DataFrame:
+    """Predict the outcome of new samples, or of one, with a result of `prevalidate`.
+
+    The table has a row for each sample that any block has. Its ``prediction`` is the likeliest class, beside
+    ``p_<class>``; or a number, with the 95% prediction interval ``lower`` to ``upper``; or the hazard relative
+    to the model's average patient, beside ``survival_<time>``. With several blocks, ``blocks`` names those
+    that were used. A sample that lacks a clinical value, or every block, gets a warning and no prediction.
+
+    Parameters
+    ----------
+    blocks
+        Any of the model's blocks by name, or a study with the same assays. Features are matched as in
+        `validate`. Those that are absent count as average, up to half of a block's squared weight.
+    clinical
+        The model's clinical predictors; by default from the study's clinical table.
+    times
+        At which to give survival; by default the median time of the model's events.
+    restandardize
+        Use the cohort's own means and deviations, as in `transform`. It must then have the same mix of
+        patients as the model's, and each answer depends on the other samples.
+    """
+    assays, names = assays_for("predict", kept_assays(model), blocks), model.attrs["blocks"]
+    if clinical is None:
+        clinical = blocks.children.get("clinical") if isinstance(blocks, xr.DataTree) else assays[0].clinical
+    stacked, samples = Stacked.of(model), everyone(assays)
+    at, design = _times(stacked, times), _design(model, clinical, samples)
+    omics = omics_of(model, assays, samples, restandardize)
+
+    remedy = (
+        "" if stacked.parts is not None else ' The centroid rule needs all its blocks; rule="ridge" does not.'
+    )
+    blank, gaps = ~omics.has.any(axis=1), np.isnan(design).any(axis=1)
+    for lacking, why in ((blank, f"too few omics values.{remedy}"), (gaps, "a missing clinical value.")):
+        if lacking.any():
+            samples.doubts.append(f"There is no prediction for {some(samples.labels[lacking])}, with {why}")
+    if (blank | gaps).all():
+        raise DccaError(" ".join(samples.doubts[-int(blank.any()) - int(gaps.any()) :]))
+    if (partly := ~blank & ~omics.has.all(axis=1)).any():
+        lacked = some(np.array(names)[~omics.has[partly].all(axis=0)])
+        samples.doubts.append(
+            f"{partly.sum()} samples lack a block ({lacked}), and are predicted from the rest."
+        )
+
+    parts = []
+    for used in np.unique(omics.has[~blank & ~gaps], axis=0):
+        rows = np.flatnonzero((omics.has == used).all(axis=1) & ~gaps)
+        outer = stacked.outer(used)
+        samples.doubts.extend([f"The outer model is flagged: {outer.model.flag}."] * bool(outer.model.flag))
+        columns = outer.answers(np.column_stack([design[rows], omics.predictor[rows]]), at)
+        columns |= {"blocks": ", ".join(np.array(names)[used])} if len(names) > 1 else {}
+        parts.append(pd.DataFrame(columns, rows))
+    for doubt in dict.fromkeys(samples.doubts):
+        warnings.warn(doubt, DccaWarning, stacklevel=2)
+    return pd.concat(parts).reindex(range(len(samples))).set_axis(pd.Index(samples.labels, name="sample"))

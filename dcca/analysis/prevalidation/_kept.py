@@ -1,0 +1,58 @@
+"""What a pre-validation keeps for `predict`: the rule's weights, and all that the outer model was fitted on."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dcca.analysis.prevalidation._design import Design
+from dcca.analysis.prevalidation._replicates import Experiment, without_each
+from dcca.analysis.prevalidation._rules import Keepable, Learnt, Training
+from dcca.engine._fitted import block_node
+from dcca.engine._run import Run
+from dcca.inputs._cohort import Cohort
+
+_LABELS = {"feature", "symbol", "chromosome", "position", "end"}
+
+
+def learn(experiment: Experiment, run: Run) -> tuple[Learnt | None, np.ndarray | None]:
+    """The rule without each fold and then on everyone, if it can be kept; and its predictors by approach."""
+    if not isinstance(experiment.rule, Keepable):
+        return None, None
+    fold, everyone, response = experiment.splits[0], experiment.everyone, experiment.response
+    with run.progress.bar("Training"):
+        trainings = [*without_each(fold, everyone, response), Training(everyone, response)]
+        learnt = experiment.rule.learn(trainings, run.pool)
+    return learnt, np.array([learnt.predictors[-1], learnt.predictors[fold, everyone]])
+
+
+def training_table(
+    cohort: Cohort, experiment: Experiment, design: Design, learnt: Learnt | None
+) -> dict[str, Any]:
+    """Further variables for the node of samples."""
+    response, shown = experiment.response, cohort.samples.shown
+    found = {"outcome": ("sample", response.y[shown])}
+    found["clinical"] = xr.Variable(
+        ("sample", "clinical_term"), design.matrix[shown], {"levels": design.levels}
+    )
+    if response.event is not None:
+        found["event"] = "sample", response.event[shown]
+    if learnt is not None and learnt.parts is not None:
+        parts = learnt.parts[experiment.splits[0], experiment.everyone]
+        found["part"] = ("sample", "block", "output"), parts[shown]
+    return found
+
+
+def rule_nodes(run: Run, cohort: Cohort, learnt: Learnt, raw: bool) -> dict[str, xr.Dataset]:
+    """A linear rule is `offset` + Σ weight (x - center) / scale. `raw` weights were of unscaled values."""
+    linear, nodes = learnt.parts is not None, {}
+    for k, name in enumerate(cohort.names):
+        view = run.standardized(cohort, k)[0]
+        weight = np.zeros((len(cohort.assays[k].matrix), learnt.weights[k].shape[1]))
+        factor = view.data.scale if raw else view.data.scale > 0
+        weight[cohort.used[k]] = learnt.weights[k] * factor[:, None]
+        node = block_node(run, cohort, k, view, {"weight": (("feature", "output"), weight)}, [])
+        nodes[f"rule/{name}"] = node.drop_vars(set(node.coords) - _LABELS)
+    offset = np.atleast_1d(learnt.predictors[-1].mean(axis=0)).tolist()
+    attrs = {"offset": offset} if linear else {"cutoff": learnt.cutoff}
+    return {"rule": xr.Dataset(attrs=attrs), **nodes}

@@ -1,0 +1,136 @@
+"""Ridge regression as a rule, solved among the samples so that no step holds the features."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dcca.analysis.prevalidation._rules import Learnt, Training, as_numbers, by_row, in_batches
+from dcca.solver.blocks._gram import gram_factors
+from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.blocks._rescale import rescale
+from dcca.solver.blocks._view import View
+from dcca.solver.replicates._sampling import Sampling
+
+REMEMBERED_BYTES = 40e6
+_GRID = np.logspace(-2.5, 1, 15)  # of penalties, for each feature
+_RANK = 1e-11  # an eigenvalue this far below the largest is rounding error
+
+
+@dataclass(frozen=True)
+class _Factors:
+    """The standardised features of one training."""
+
+    blocks: Sequence[np.ndarray]  # each at most n x samples, and as good as its features: it has their XX'
+    vectors: np.ndarray  # training samples x rank: the eigenvectors of their XX'
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, blocks: Sequence[np.ndarray], rows: np.ndarray) -> _Factors:
+        x = np.concatenate([block[:, rows] for block in blocks], dtype=np.float64)
+        narrow = len(x) < len(rows)
+        values, vectors = np.linalg.eigh(x @ x.T if narrow else x.T @ x)
+        kept = values > _RANK * values.max()
+        values, vectors = values[kept], vectors[:, kept]
+        return cls(blocks, x.T @ vectors / np.sqrt(values) if narrow else vectors, values)
+
+    @property
+    def nbytes(self) -> int:
+        return self.vectors.nbytes + sum(block.nbytes for block in self.blocks)
+
+    def best(self, y: np.ndarray, penalties: np.ndarray, intercept: bool) -> float:
+        """The penalty with the least leave-one-out error over all the classes, which has a closed form."""
+        y = np.column_stack([-y.sum(axis=1), y])
+        inside, squares, errors = self.vectors.T @ y, self.vectors**2, []
+        for penalty in penalties:
+            kept = self.values / (self.values + penalty)
+            leverage = squares @ kept + intercept / len(y)
+            residual = y - self.vectors @ (kept[:, None] * inside)
+            errors.append(np.sum((residual / (1 - leverage[:, None])) ** 2))
+        return penalties[np.argmin(errors)]
+
+    def dual(self, y: np.ndarray, penalty: float) -> np.ndarray:
+        """Training samples x outputs: what the features are multiplied by to give their weights."""
+        return self.vectors @ (self.vectors.T @ y / (self.values + penalty)[:, None])
+
+
+def _products(shared: tuple[View, np.ndarray], chunks: range) -> np.ndarray:
+    view, dual = shared
+    return np.concatenate([np.zeros((0, dual.shape[1])), *(tile @ dual for _, tile in view.tiles(chunks))])
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """Ridge regression on standardised features. With `alpha` 0, least squares of minimum norm.
+
+    With None, which is for many classes, each training chooses its own.
+    """
+
+    views: Sequence[View]
+    alpha: float | None
+    intercept: bool
+    together: int
+    _remembered: dict[bytes, _Factors] = field(default_factory=dict, compare=False)
+
+    def _sampling(self, trainings: Sequence[np.ndarray]) -> Sampling:
+        n = self.views[0].n
+        return Sampling.of(
+            np.ones((n, int(self.intercept))), [np.bincount(x, minlength=n) for x in trainings]
+        )
+
+    def _factors(self, trainings: Sequence[np.ndarray], pool: Pool) -> list[_Factors]:
+        """For each set of rows."""
+        found = dict(self._remembered)
+        if new := {rows.tobytes(): rows for rows in trainings if rows.tobytes() not in found}:
+            sampling = self._sampling(list(new.values()))
+            scaled = (rescale(view.data, sampling, pool, count_gaps=True) for view in self.views)
+            parts = zip(
+                *(gram_factors(views, sampling, pool, everyone=True) for views in scaled), strict=True
+            )
+            for (key, rows), blocks in zip(new.items(), parts, strict=True):
+                found[key] = _Factors.of(blocks, rows)
+                if (len(self._remembered) + 1) * found[key].nbytes < REMEMBERED_BYTES:
+                    self._remembered[key] = found[key]  # new outcomes reuse the same folds
+        return [found[rows.tobytes()] for rows in trainings]
+
+    def _solved(self, factors: _Factors, rows: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Every sample's predictor; its parts (samples x blocks x outputs); and the dual coefficients."""
+        mean, penalty = y.mean(axis=0) * self.intercept, self.alpha
+        centred = (y - mean).reshape(len(y), -1)
+        if penalty is None:
+            penalty = factors.best(centred, _GRID * sum(view.p for view in self.views), self.intercept)
+        dual = factors.dual(centred, penalty)
+        parts = np.stack([block.T @ (block[:, rows] @ dual) for block in factors.blocks], axis=1)
+        return parts.sum(axis=1).reshape(-1, *y.shape[1:]) + mean, parts - parts[rows].mean(axis=0), dual
+
+    def _each(
+        self, trainings: Sequence[Training], pool: Pool
+    ) -> Iterator[tuple[int, tuple[np.ndarray, ...]]]:
+        """Each training's number and solution. Those on the same rows share their passes over the data."""
+        alike: dict[bytes, list[int]] = {}
+        for number, training in enumerate(trainings):
+            alike.setdefault(training.rows.tobytes(), []).append(number)
+        for group in in_batches([trainings[numbers[0]] for numbers in alike.values()], self.together):
+            for (rows, _), factors in zip(group, self._factors([x.rows for x in group], pool), strict=True):
+                for number in alike[rows.tobytes()]:
+                    yield number, self._solved(factors, rows, as_numbers(trainings[number].response))
+
+    def apply(self, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Linear in y, so the identity gives the rule's matrix."""
+        return self._solved(self._factors([rows], SERIAL)[0], rows, y)[0]
+
+    def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
+        found = {number: solution[0] for number, solution in self._each(trainings, pool)}
+        return np.array([found[number] for number in range(len(trainings))])
+
+    def learn(self, trainings: Sequence[Training], pool: Pool) -> Learnt:
+        found, weights = dict(self._each(trainings, pool)), []
+        predictors, parts, duals = zip(*(found[number] for number in range(len(trainings))), strict=True)
+        for block in self.views:
+            (view,) = rescale(block.data, self._sampling([trainings[-1].rows]), pool, count_gaps=True)
+            assert view.gain is not None
+            products = np.concatenate(list(pool.over(_products, (view, duals[-1]), view.data.source)))
+            weights.append(by_row(view, products * view.gain[:, None]))
+        return Learnt(np.array(predictors), np.array(parts), weights)

@@ -1,0 +1,91 @@
+"""A stored pre-validation as a predictor: its outer model for any set of blocks, and how well that does."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from dcca.results._nodes import Result
+from dcca.solver.replicates._response import Response
+from dcca.stats._models import Model
+from dcca.stats._outer import fit_outer, multinomial, probabilities, survival
+
+
+@dataclass(frozen=True)
+class Outer:
+    model: Model
+    response: Response
+    design: np.ndarray
+
+    @classmethod
+    def of(cls, response: Response, design: np.ndarray, omics: int) -> Outer:
+        model = fit_outer(response, design, omics)
+        if model.flag and len(response.classes) == 2:  # separated classes would get probabilities of 0 and 1
+            model = multinomial(response, design, omics)
+        return cls(model, response, design)
+
+    def answers(self, new: np.ndarray, times: np.ndarray) -> dict[str, Any]:
+        """The columns of `predict`, for these rows of a design."""
+        model, response, linear = self.model, self.response, self.model.linear(new)
+        if response.kind == "multiclass":
+            p = probabilities(linear)
+            shares = {f"p_{label}": own for label, own in zip(response.classes, p.T, strict=True)}
+            return {"prediction": np.array(response.classes, object)[p.argmax(axis=1)], **shares}
+        if response.kind == "survival":
+            fitted = model.linear(self.design)
+            alive = survival(response, fitted, linear, times)
+            curves = {f"survival_{time:.12g}": own for time, own in zip(times, alive.T, strict=True)}
+            return {"prediction": np.exp(np.clip(linear - fitted.mean(), -50, 50)), **curves}
+        freedom = len(self.design) - model.rank
+        variance = model.fit / freedom + np.sum(new @ model.covariance * new, axis=1)
+        half = stdtrit(freedom, 0.975) * np.sqrt(variance)
+        return {"prediction": linear, "lower": linear - half, "upper": linear + half}
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """All that the outer model was fitted on. Samples are along the first axis."""
+
+    response: Response
+    clinical: np.ndarray
+    predictor: np.ndarray  # x outputs, pre-validated
+    parts: np.ndarray | None  # x blocks x outputs: what each block adds to the predictor, if that is a sum
+    fold: np.ndarray
+
+    @classmethod
+    def of(cls, result: Result) -> Stacked:
+        node, outcome = result["samples"].to_dataset(), result.attrs["outcome"]
+        classes = tuple(outcome["classes"])
+        classes = classes[::-1] if classes and result.attrs["positive"] == classes[0] else classes
+        event, parts = (node[name].values if name in node else None for name in ("event", "part"))
+        response = Response(outcome["kind"], node["outcome"].values, event, classes)
+        predictor = node["predictor"].sel(approach="prevalidated").values.reshape(len(response.y), -1)
+        return cls(response, node["clinical"].values, predictor, parts, node["fold"].values)
+
+    def outer(self, used: np.ndarray) -> Outer:
+        """For samples that have only the blocks marked, so that their probabilities are honest too."""
+        if not used.any():
+            return Outer.of(self.response, self.clinical, 0)
+        z = self.predictor if self.parts is None else self.predictor - self.parts[:, ~used].sum(axis=1)
+        return Outer.of(self.response, np.column_stack([self.clinical, z]), z.shape[1])
+
+    def held_out(self, used: np.ndarray) -> pd.DataFrame:
+        """The answers for each fold, from a rule and an outer model that were both fitted without it.
+
+        With leave-one-out or many folds, the outer model leaves out a tenth of the folds at a time.
+        """
+        whole, fold, parts = self.outer(used), self.fold % 10, []
+        for held in (fold == number for number in np.unique(fold)):
+            omics = whole.design.shape[1] - self.clinical.shape[1]
+            outer = Outer.of(self.response.take(~held), whole.design[~held], omics)
+            parts.append(pd.DataFrame(outer.answers(whole.design[held], np.zeros(0)), np.flatnonzero(held)))
+        return pd.concat(parts).sort_index()
+
+
+def has_outcomes(result: Result) -> bool:
+    """Earlier releases did not keep them."""
+    return "outcome" in result["samples"].data_vars
