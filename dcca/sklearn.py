@@ -1,4 +1,4 @@
-"""scikit-learn estimators. They hand their arrays to `dcca.fit` and `dcca.transform`."""
+"""scikit-learn estimators. They hand their arrays to dcca's own functions."""
 
 from __future__ import annotations
 
@@ -11,21 +11,28 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from dcca._errors import DccaError
+from dcca._errors import DccaError, DccaWarning
 from dcca.analysis._fit import fit
-from dcca.results._transform import transform
+from dcca.analysis.prediction._predict import predict
+from dcca.analysis.prevalidation._prevalidate import prevalidate
+from dcca.inputs._blocks import as_assay
+from dcca.inputs._outcomes import Multiclass
+from dcca.inputs._source import Source
+from dcca.results._matching import match
+from dcca.results._projection import project
 from dcca.solver.penalties._penalties import Lasso, Penalty
 
 try:
-    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.base import BaseEstimator, ClassifierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin
     from sklearn.exceptions import UndefinedMetricWarning
+    from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
         'dcca.sklearn needs scikit-learn 1.6 or later. Install it from the checkout: pip install ".[sklearn]"'
     ) from error
 
-__all__ = ["SparseCCA", "SparseMultiCCA"]
+__all__ = ["PrevalidatedClassifier", "SparseCCA", "SparseMultiCCA"]
 
 _ARRAY = {
     "dtype": [np.float64, np.float32],
@@ -33,6 +40,21 @@ _ARRAY = {
     "accept_sparse": ["csc", "csr"],
 }
 _FEWEST = 3  # samples that a correlation needs
+_FEWEST_TO_CLASSIFY = 5
+
+
+def _edges(boundaries: Sequence[int], columns: int, least: int) -> list[int]:
+    edges = [0, *np.ravel(boundaries).tolist(), columns]
+    if len(edges) <= least or not all(isinstance(x, Integral) for x in edges) or np.diff(edges).min() < 1:
+        raise DccaError(
+            f"boundaries={boundaries!r} does not cut {columns} feature(s) into {least} or more blocks. "
+            "Give the column at which each block after the first begins, in rising order."
+        )
+    return edges
+
+
+def _cut(X: Any, edges: Sequence[int]) -> dict[str, Any]:
+    return {f"block{k}": X[:, lo:hi] for k, (lo, hi) in enumerate(pairwise(edges))}
 
 
 class _Model(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -62,11 +84,15 @@ class _Model(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
     def _scores(self, blocks: dict[str, Any]) -> list[np.ndarray]:
         """A row for every sample. One without values is average, as each of its values would be."""
-        scored = transform(self.result_, blocks)
-        return [
-            scored[name]["score"].reindex(sample=np.arange(x.shape[0]), fill_value=0).values
-            for name, x in blocks.items()
-        ]
+        scores = []
+        for name, x in blocks.items():
+            assay, node = as_assay(name, x), self.result_[name].to_dataset()
+            links = match(node, assay, np.flatnonzero(node["weight"].values.any(axis=1)))
+            found = project(assay, Source(assay.matrix.data), node, links)
+            for doubt in found.doubts:
+                warnings.warn(doubt, DccaWarning, stacklevel=3)
+            scores.append(found.score)
+        return scores
 
     def _correlation(self, blocks: dict[str, Any]) -> float:
         """The mean over the pairs of blocks and the components. A constant score counts as 0."""
@@ -176,14 +202,8 @@ class SparseMultiCCA(_Model):
     def _blocks(self, X: Any, *, reset: bool = False) -> dict[str, Any]:
         X = validate_data(self, X, reset=reset, ensure_min_samples=_FEWEST if reset else 1, **_ARRAY)
         if reset:
-            edges = [0, *np.ravel(self.boundaries).tolist(), X.shape[1]]
-            if len(edges) < 3 or not all(isinstance(x, Integral) for x in edges) or np.diff(edges).min() < 1:
-                raise DccaError(
-                    f"boundaries={self.boundaries!r} does not cut {X.shape[1]} feature(s) into two or more "
-                    "blocks. Give the column at which each block after the first begins, in rising order."
-                )
-            self._edges = edges
-        return {f"block{k}": X[:, lo:hi] for k, (lo, hi) in enumerate(pairwise(self._edges))}
+            self._edges = _edges(self.boundaries, X.shape[1], least=2)
+        return _cut(X, self._edges)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """y is not used."""
@@ -206,3 +226,68 @@ class SparseMultiCCA(_Model):
         """The correlation between the blocks' scores, as a mean over the pairs and the components."""
         check_is_fitted(self)
         return self._correlation(self._blocks(X))
+
+
+class PrevalidatedClassifier(ClassifierMixin, BaseEstimator):
+    """A ridge rule under a pre-validated outer model, as in `dcca.prevalidate` and `dcca.predict`.
+
+    `boundaries` cut X into blocks, as in `SparseMultiCCA`. A row may then be NaN in all but one of them.
+    After `fit`, `result_` is the whole result.
+    """
+
+    def __init__(
+        self,
+        boundaries: Sequence[int] = (),
+        *,
+        alpha: float | None = None,
+        folds: int = 10,
+        seed: int = 0,
+        memory: str | int | None = None,
+    ) -> None:
+        self.boundaries, self.alpha, self.folds, self.seed, self.memory = (
+            boundaries,
+            alpha,
+            folds,
+            seed,
+            memory,
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        return tags
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """`groups` holds each row's patient or family, if some have several."""
+        X, y = validate_data(self, X, y, ensure_min_samples=_FEWEST_TO_CLASSIFY, **_ARRAY)
+        check_classification_targets(y)
+        self.classes_, numbers = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise DccaError("y has only one class, so there is nothing to tell apart.")
+        self._edges = _edges(self.boundaries, X.shape[1], least=1)
+        self.result_ = prevalidate(
+            _cut(X, self._edges),
+            outcome=Multiclass(numbers),
+            groups=None if groups is None else np.asarray(groups),
+            rule="ridge",
+            alpha=self.alpha,
+            folds=min(self.folds, len(y) if groups is None else len(set(groups))),
+            permutations=0,
+            cross_validate=False,
+            seed=self.seed,
+            memory=self.memory,
+        )
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """A row that has too few values gets the classes' shares."""
+        check_is_fitted(self)
+        table = predict(self.result_, _cut(validate_data(self, X, reset=False, **_ARRAY), self._edges))
+        p = table.reindex(columns=[f"p_{k}" for k in range(len(self.classes_))], fill_value=0.0).to_numpy()
+        trained = np.array(self.result_.attrs["outcome"]["classes"], int)
+        y = trained[self.result_["samples"]["outcome"].values.astype(int)]
+        return np.where(np.isnan(p), np.bincount(y, minlength=p.shape[1]) / len(y), p)
+
+    def predict(self, X: Any) -> np.ndarray:
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]

@@ -38,11 +38,13 @@ _SECTIONS = {
         "map": "Map the features' correlations, genome against genome.",
         "pairs": "List the most correlated pairs of features.",
         "evaluate": "Compare supervised and unsupervised fits on held-out samples.",
-        "prevalidate": "Test whether an omics predictor adds to the clinical ones.",
+        "prevalidate": "Train an omics predictor, and test whether it adds to the clinical ones.",
     },
     "Use a result": {
         "query": "List or export features, regions and scores.",
         "transform": "Score a new cohort.",
+        "validate": "Test components or loci in another cohort.",
+        "predict": "Predict the outcome of new samples with a pre-validated model.",
         "report": "Write a self-contained HTML report.",
     },
     "Scale out": {

@@ -6,8 +6,10 @@ from typing import Any
 import click
 
 import dcca
+from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
+from dcca.cli._report import write
 
 
 @click.command()
@@ -25,10 +27,12 @@ from dcca.cli import _options as options
     multiple=True,
     help="A clinical predictor whose numbers are categories.",
 )
+@adjusting.group_option
+@options.exclude_option
 @click.option(
     "--rule",
     type=click.Choice(["centroid", "least_squares", "ridge", "cca"]),
-    help="How the predictor is learnt.  [default: centroid for classes, else ridge]",
+    help="How the predictor is learnt.  [default: centroid for two classes, else ridge]",
 )
 @options.count_option("--folds", 10, "Folds, stratified by class or event.", least=2)
 @click.option("--fold-column", metavar="COLUMN", help="A clinical column with your own folds.")
@@ -38,17 +42,24 @@ from dcca.cli import _options as options
 @click.option(
     "--cross-validate/--no-cross-validate", default=True, help="Estimate the error by refitting both stages."
 )
-@click.option("--positive", metavar="CLASS", help="The class whose odds are modelled.  [default: the last]")
+@click.option(
+    "--positive", metavar="CLASS", help="Of two, the class whose odds are modelled.  [default: the last]"
+)
 @options.count_option("--genes", 70, "Features in the centroid rule.", least=2)
 @options.count_option(
     "--misses", 3, "Positive training cases that the centroid rule's cut-off misses.", least=0
 )
 @click.option("--continuous", is_flag=True, help="Give the centroid rule no cut-off.")
-@click.option("--alpha", type=float, help="Ridge penalty.  [default: the number of features]")
+@click.option(
+    "--alpha",
+    type=float,
+    help="Ridge penalty.  [default: the number of features, or for many classes the best]",
+)
 @options.block_options
 @options.keep_option
 @options.coarse_option
 @options.replicate_options
+@options.report_option
 @options.output_options
 @options.run_options
 def command(
@@ -58,6 +69,8 @@ def command(
     categorical: tuple[str, ...],
     fold_column: str | None,
     continuous: bool,
+    group: str | None,
+    report: str | None,
     blocks: arguments.Blocks,
     outcomes: arguments.Outcomes,
     output: arguments.Output,
@@ -66,20 +79,25 @@ def command(
 ) -> None:
     """Test whether a predictor learnt from omics data adds to the clinical ones.
 
-    --rule cca takes its blocks from --lasso and --fused.
+    --rule cca takes its blocks from --lasso and --fused. The saved result is a model for `dcca predict`.
 
     \b
       dcca prevalidate study.zarr --assay expr --multiclass relapse --clinical grade,age
     """
+    from dcca.reporting._files import check_file
+
     if not (plain or blocks.lasso or blocks.fused):
         raise dcca.DccaError("Name the assay to learn from, as in --assay expr.")
     output.check(store)
+    if report is not None:
+        check_file(report, force=output.force)
     study = arguments.open_study(store)
     data, penalty = replace(blocks, lasso=(*plain, *blocks.lasso)).load(study)
     outcome, known = outcomes.one(study, required=True), study.children.get("clinical", ())
     names = [name.strip() for text in clinical for name in ([text] if text in known else text.split(","))]
     columns = {name: arguments.clinical_column(study, name).to_series() for name in (*names, *categorical)}
     columns |= {name: columns[name].astype("category") for name in categorical}
+    settings |= {"groups": adjusting.groups_of(study, group)}
     settings |= {"misses": None} if continuous else {}
     settings |= {} if fold_column is None else {"folds": arguments.clinical_column(study, fold_column)}
     with run.start() as where:
@@ -87,3 +105,5 @@ def command(
             data, outcome=outcome, clinical=columns, penalty=penalty, **settings, **where
         )
     output.deliver(result)
+    if report is not None:
+        write(result, report, force=output.force)

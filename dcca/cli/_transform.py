@@ -8,27 +8,46 @@ import dcca
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
-
-@click.command()
-@click.argument("result")
-@options.store_argument
-@click.option(
+assay_option = click.option(
     "--assay", metavar="FITTED=NEW", multiple=True, help="Where the new study calls an assay something else."
 )
-@options.fit_option
-@options.loci_option
-@click.option("--allow-missing", is_flag=True, help="Go on without weighted features that the study lacks.")
-@click.option(
+restandardize_option = click.option(
     "--restandardize", is_flag=True, help="Standardise by the new cohort's own means and deviations."
 )
-@click.option(
+format_option = click.option(
     "--format",
     "form",
     type=click.Choice(["table", "tsv", "json"]),
     default="tsv",
     show_default=True,
-    help="How to print the scores.",
+    help="How to print the table.",
 )
+
+
+def new_blocks(study: Any, stored: dict[str, str], typed: tuple[str, ...]) -> Any:
+    """The study's matrix for each block of a result, whose assays are `stored`, as --assay renames them.
+
+    If it has none, the study itself, which the library then refuses by name.
+    """
+    renamed = arguments.by_assay("--assay", typed, list(dict.fromkeys(stored.values())))
+    present = {name: old for name, old in stored.items() if old in renamed or old in study.children}
+    for absent in sorted(set(stored.values()) - set(present.values())) if present else ():
+        click.echo(f"Note: the study has no assay {absent!r}, so it is not used (see --assay).", err=True)
+    return {
+        name: arguments.assay(study, renamed.get(old, [old])[-1]) for name, old in present.items()
+    } or study
+
+
+@click.command()
+@click.argument("result")
+@options.store_argument
+@assay_option
+@options.fit_option
+@options.loci_option
+@click.option("--allow-missing", is_flag=True, help="Go on without weighted features that the study lacks.")
+@restandardize_option
+@options.exclude_option
+@format_option
 @options.output_options
 def command(
     result: str,
@@ -40,9 +59,10 @@ def command(
     output: arguments.Output,
     **settings: Any,
 ) -> None:
-    """Score the samples of the study STORE with the weights of RESULT. Features are matched by name.
+    """Score the samples of the study STORE with the weights of RESULT.
 
-    Any covariates of the fit are taken from the study's clinical table.
+    Genes are matched by id or symbol, and other bins of copy number by place. Any covariates of the fit are
+    taken from the study's clinical table.
 
     \b
       dcca transform tuned.zarr cohort.zarr > scores.tsv
@@ -60,16 +80,9 @@ def command(
     else:
         wanted = {name: node.attrs["assay"] for name, node in blocks_in(single_fit(fitted))}
         coding = fitted.attrs.get("covariates", [])
-    renamed = {
-        old: new[-1]
-        for old, new in arguments.by_assay("--assay", assay, list(dict.fromkeys(wanted.values()))).items()
-    }
-    present = {name: old for name, old in wanted.items() if old in renamed or old in study.children}
-    blocks = {name: arguments.assay(study, renamed.get(old, old)) for name, old in present.items()}
+    blocks = new_blocks(study, wanted, assay)
     covariates = {c["name"]: arguments.clinical_column(study, c["name"]) for c in coding}
-    scores = dcca.transform(fitted, blocks or study, covariates=covariates, **settings)
-    for absent in sorted(set(wanted.values()) - set(present.values())):
-        click.echo(f"Note: the study has no assay {absent!r}, so it was not scored (see --assay).", err=True)
+    scores = dcca.transform(fitted, blocks, covariates=covariates, **settings)
     if output.out is not None:
         output.save(scores)
     click.echo(getattr(_export, f"as_{form}")(_frames.scores(scores)))

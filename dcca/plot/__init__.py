@@ -7,8 +7,10 @@ from dcca.plot._loci import loci
 from dcca.plot._locus import dosage, locus
 from dcca.plot._maps import pairs, scan
 from dcca.plot._matches import matches
+from dcca.plot._performance import performance
 from dcca.plot._scores import scores, scores_by_class
 from dcca.plot._tests import evaluation, prevalidation, tuning
+from dcca.plot._validation import validation
 
 __all__ = [
     "cross_map",
@@ -21,11 +23,13 @@ __all__ = [
     "locus",
     "matches",
     "pairs",
+    "performance",
     "prevalidation",
     "scan",
     "scores",
     "scores_by_class",
     "stability",
     "tuning",
+    "validation",
     "weights",
 ]

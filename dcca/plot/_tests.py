@@ -79,9 +79,20 @@ def evaluation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _by_class(table: xr.Dataset) -> xr.Dataset:
+    """A multinomial model's terms in one row: for each class, the clinical ones and its own predictor."""
+    clinical = table["term"].values[: -table.sizes["class"]]
+    pairs = [(x, c) for c in table["class"].values for x in (*clinical, f"omics[{c}]") if x != "intercept"]
+    terms, classes = (xr.DataArray(list(labels), dims="row") for labels in zip(*pairs, strict=True))
+    picked = table[["coefficient", "standard_error", "flag"]].sel({"term": terms, "class": classes})
+    names = [f"{c}: {x if x in clinical else 'omics'}" for x, c in pairs]
+    return picked.drop_vars("term").rename(row="term").assign_coords(term=names)
+
+
 def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """Each term's odds or hazard ratio (or coefficient) with its 95% interval, re-used and pre-validated."""
     table = require(result, "prevalidate").to_dataset()
+    table = _by_class(table) if "class" in table.dims else table
     terms, model = [term for term in table["term"].values if term != "intercept"], result.attrs["model"]
     ax, y = axes(ax, (6.4, 1.8 + 0.4 * len(terms))), np.arange(len(terms))
     handles, names, reach = [], [], [np.zeros(1)]
@@ -107,7 +118,7 @@ def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     legend(ax, handles, names)
     label(
         ax,
-        {"linear": "Coefficient", "logistic": "Odds ratio", "cox": "Hazard ratio"}[model]
+        {"linear": "Coefficient", "cox": "Hazard ratio"}.get(model, "Odds ratio")
         + " per unit, with 95% interval",
         "",
     )

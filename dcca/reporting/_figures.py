@@ -15,12 +15,22 @@ from PIL import Image
 from dcca import plot
 from dcca._errors import DccaError
 from dcca.inputs._columns import Column, ordered_levels, table
+from dcca.plot._performance import VIEWS
 from dcca.plot._scores import MOST_CLASSES
 from dcca.plot._style import GENOME, MAP, SQUARE, WIDE
+from dcca.plot._validation import rows_size
 from dcca.reporting._cross import map_plots
+from dcca.reporting._validation import parts_of
 from dcca.results._nodes import Result, blocks_in, kind_of
 
 _MOST_COMPONENTS, _MOST_TRACKS = 3, 6
+_VIEWS = {
+    "confusion": "Confusion matrix",
+    "roc": "ROC curves",
+    "calibration": "Calibration",
+    "survival": "Survival by predicted risk",
+    "observed": "Observed against predicted",
+}
 Plot = tuple[str, tuple[float, float], Callable[..., Any]]
 
 
@@ -84,6 +94,33 @@ def locus_plots(found: Result, locus: int) -> Iterator[Plot]:
     yield "The leading gene against dosage", SQUARE, partial(plot.dosage, found, locus)
 
 
+def _model_plots(result: Result) -> Iterator[Plot]:
+    for view in VIEWS[result.attrs["outcome"]["kind"]]:
+        yield f"{_VIEWS[view]}, on held-out samples", SQUARE, partial(plot.performance, result, view)
+    classes = result.sizes.get("class", 1)
+    size = (6.4, 1.8 + 0.4 * min(classes * (result.sizes["term"] - classes + 1), 40))
+    yield "Re-use against pre-validation", size, partial(plot.prevalidation, result)
+
+
+def _validation_plots(result: Result) -> Iterator[Plot]:
+    for part in parts_of(result):
+        draw, size = partial(plot.validation, part), rows_size(part["correlation"].size)
+        if "locus" in part.dims:
+            yield "Loci: copy number against their genes", size, draw
+            yield "Loci: how often they occur", size, partial(draw, "frequency")
+            yield "Loci: their genes in the two cohorts", SQUARE, partial(draw, "features")
+            continue
+        yield "Components in the two cohorts", (WIDE[0], size[1]), draw
+        for number in part["component"].values[: 2 * _MOST_COMPONENTS].tolist():
+            yield (
+                f"Selected features of component {number}",
+                SQUARE,
+                partial(draw, "features", component=number),
+            )
+            scores = partial(plot.scores, part, component=number)
+            yield f"Scores of component {number} in the new cohort", SQUARE, scores
+
+
 def plots(result: Result, color: Any) -> Iterator[Plot]:
     kind, blocks = kind_of(result), result.attrs["blocks"]
     if kind == "scan" and result["table"].sizes["target_chromosome"]:
@@ -94,8 +131,9 @@ def plots(result: Result, color: Any) -> Iterator[Plot]:
         caption = "Association with the outcome on held-out samples; higher is stronger"
         yield caption, WIDE, partial(plot.evaluation, result)
     if kind == "prevalidate":
-        size = (6.4, 1.8 + 0.4 * result.sizes["term"])
-        yield "Re-use against pre-validation", size, partial(plot.prevalidation, result)
+        yield from _model_plots(result)
+    if kind == "validate":
+        yield from _validation_plots(result)
     if kind == "transform" and len(blocks) > 1:
         yield (
             "Scores of the new samples",

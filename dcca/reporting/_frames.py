@@ -8,6 +8,7 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.reporting._cross import map_cells
+from dcca.reporting._validation import parts_of, verdicts
 from dcca.results._loci import table_of
 from dcca.results._nodes import FITS, Result, blocks_in, described, fits_in, flagged, kind_of
 
@@ -111,6 +112,8 @@ def main_table(result: Result) -> pd.DataFrame:
         )
     if kind == "transform":
         return scores(result)
+    if kind == "validate":
+        return verdicts(parts_of(result)[0])
     if kind == "loci":
         return table_of(result)
     if kind == "map":

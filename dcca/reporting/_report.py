@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca.genome._labels import natural_order
-from dcca.reporting import _discovery, _frames, _loci
+from dcca.reporting import _discovery, _frames, _loci, _validation
 from dcca.reporting._cross import map_plots
 from dcca.reporting._export import cells, is_number
 from dcca.reporting._figures import component_plots, drawn, loci_plot, locus_plots, plots
@@ -63,6 +63,9 @@ def _finder(tables: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _weighted(result: xr.DataTree) -> list[dict[str, Any]]:
+    if kind_of(result) == "validate":
+        loci = (part for part in _validation.parts_of(result) if "locus" in part.dims)
+        return [_table("Genes that the loci move", _validation.genes(part)) for part in loci]
     if kind_of(result) not in ("fit", "tune", "scan") or not fits_in(result):
         return []
     penalties = {name: penalty["kind"] for name, penalty in result.attrs["settings"]["penalty"].items()}
@@ -160,7 +163,8 @@ def report(
         finder=_finder(_weighted(result)),
         components=_components(result, summary, color),
         loci=_loci_section(result),
-        tables_first=attrs["kind"] in ("discover", "loci"),
+        tables_first=attrs["kind"] in ("discover", "loci", "validate"),
+        listed="Genes in the two cohorts" if attrs["kind"] == "validate" else "Non-zero weights",
         methods=methods(result) if attrs["kind"] == "discover" and not summary.parts else "",
         left_out=left_out(result),
         warnings=attrs["warnings"],

@@ -11,7 +11,9 @@ from dcca.reporting._cross import map_summary
 from dcca.reporting._discovery import discovery
 from dcca.reporting._export import as_table, printable
 from dcca.reporting._loci import loci_summary
-from dcca.reporting._words import FEW_BLOCKS, Summary, named, p_phrase
+from dcca.reporting._prevalidation import prevalidation
+from dcca.reporting._validation import validation
+from dcca.reporting._words import FEW_BLOCKS, Summary, named, verdict
 from dcca.results._nodes import Result, blocks_in, kind_of, spurious
 from dcca.results._regions import regions
 
@@ -20,10 +22,6 @@ _NO_LIST = (
     "Non-zero weights are not a list with error control, and a fitted correlation flatters. For regions and "
     "genes to report, use dcca discover."
 )
-
-
-def _verdict(p: float, permutations: int) -> str:
-    return f"{'more' if p <= 0.05 else 'not clearly more'} than chance ({p_phrase(p, permutations)})"
 
 
 def _null(result: Result) -> list[str]:
@@ -77,7 +75,7 @@ def _fit(result: Result) -> Summary:
         summary.tables["Most correlated pairs"] = _pairs(result)
     if permutations := attrs["settings"].get("permutations"):
         summary.finding.append(
-            f"The association is {_verdict(result['p_value'].item(), permutations)}, "
+            f"The association is {verdict(result['p_value'].item(), permutations)}, "
             "allowing for the choice of bounds."
         )
     else:
@@ -198,47 +196,6 @@ def _evaluate(result: Result) -> Summary:
     )
 
 
-def _prevalidate(result: Result) -> Summary:
-    attrs, settings = result.attrs, result.attrs["settings"]
-    key, effect = {
-        "logistic": ("ratio", "odds ratio"),
-        "cox": ("ratio", "hazard ratio"),
-        "linear": ("coefficient", "coefficient"),
-    }[attrs["model"]]
-    reuse, honest = result[key].sel(term="omics").values
-    outcome = attrs["outcome"]["name"] + (f" = {attrs['positive']}" if attrs["positive"] else "")
-    beside = f", beside {len(settings['clinical'])} clinical predictors" if settings["clinical"] else ""
-    finding = [
-        f"On {attrs['samples']:,} samples, the pre-validated {settings['rule']} predictor of {outcome} has "
-        f"the {effect} {honest:.3g}{beside}.",
-        f"Re-using the training samples gives {reuse:.3g}, which is biased and should not be reported.",
-    ]
-    if settings["permutations"]:
-        finding.append(
-            "What the predictor adds is "
-            f"{_verdict(result['permutation_p_value'].item(), settings['permutations'])}."
-        )
-    if settings["repeats"] > 1:
-        low, middle, high = pd.Series(result["repeats"][key].sel(term="omics").values).quantile([0, 0.5, 1])
-        finding.append(
-            f"Over {settings['repeats']} random splits the {effect} runs from {low:.3g} to {high:.3g}, "
-            f"with median {middle:.3g}."
-        )
-    errors, measure = result["error"]["error"], result["error"].attrs["measure"]
-    if "cross_validation" in errors["estimate"]:
-        alone, combined, _ = errors.sel(estimate="cross_validation").values
-        finding.append(f"The cross-validated {measure} is {alone:.3g} without it and {combined:.3g} with it.")
-    tables = {
-        "Outer model": _frames.main_table(result).rename(
-            columns={"ratio": effect.replace(" ", "_") if key == "ratio" else "ratio"}
-        ),
-        f"Prediction error ({measure})": _frames.long(result["error"], ["error", "standard_error"]),
-    }
-    if names := list(map(str, (freedom := result["degrees_of_freedom"]).data_vars)):
-        tables[f"Degrees of freedom (ideally {freedom.attrs['nominal']})"] = _frames.long(freedom, names)
-    return Summary("Pre-validation", finding, tables)
-
-
 def _transform(result: Result) -> Summary:
     finding = f"{result.attrs['samples']:,} samples were scored on {named(result.attrs['blocks'])}."
     return Summary("Scores of new samples", [finding], {"Scores": _frames.scores(result)})
@@ -251,7 +208,13 @@ def summarize(result: Result) -> Summary:
         return loci_summary(result)
     if kind_of(result) == "map":
         return Summary(*map_summary(result))
-    makers = {"scan": _scan, "evaluate": _evaluate, "prevalidate": _prevalidate, "transform": _transform}
+    makers = {
+        "scan": _scan,
+        "evaluate": _evaluate,
+        "prevalidate": prevalidation,
+        "validate": validation,
+        "transform": _transform,
+    }
     return makers.get(kind_of(result), _fit)(result)
 
 

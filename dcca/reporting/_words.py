@@ -31,3 +31,7 @@ def counted(count: int, noun: str) -> str:
 def p_phrase(p: float, permutations: int) -> str:
     floor = ", the smallest that they allow" if np.isclose(p, 1 / (permutations + 1)) else ""
     return f"p = {p:.3g} from {permutations:,} permutations{floor}"
+
+
+def verdict(p: float, permutations: int) -> str:
+    return f"{'more' if p <= 0.05 else 'not clearly more'} than chance ({p_phrase(p, permutations)})"

@@ -28,7 +28,7 @@ def build_of(found: Result, name: str, matrix: xr.DataArray) -> str | None:
 
 
 def on_axis(chromosomes: np.ndarray, labels: list[str]) -> np.ndarray:
-    """Where each chromosome starts on the axis of a `Layout` with these `labels`; negative if it is absent."""
+    """Where each chromosome starts on the axis of a `Layout` with these `labels`; negative if absent."""
     codes = {SEX.get(label, label): code for code, label in enumerate(labels)}
     codes |= {label: code for code, label in enumerate(labels)}
     return np.array([codes.get(x, codes.get(SEX.get(x, x), -1)) for x in chromosomes], np.int64) * STRIDE

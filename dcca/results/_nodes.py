@@ -38,7 +38,7 @@ def single_fit(result: Result) -> Result:
 
 def fit_at(result: Result, component: int) -> Result:
     """A single fit, or the scores made with one, checked to have this component."""
-    fit = result if kind_of(result) == "transform" else single_fit(result)
+    fit = result if kind_of(result) in ("transform", "validate") else single_fit(result)
     if component not in fit["component"].values:
         raise DccaError(f"There is no component {component}; this fit has 1 to {fit.sizes['component']}.")
     return fit

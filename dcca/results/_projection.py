@@ -65,12 +65,12 @@ def _scale_doubts(name: str, shift: np.ndarray, ratio: np.ndarray, n: int) -> li
     if away > 1 + 4 / np.sqrt(n):  # a few samples may be extreme by chance
         found.append(f"their centre is {away:.1f} deviations away")
     if wider > _WIDER * (1 if n >= _MANY else 2) or (n >= _MANY and wider < 1 / _WIDER):
-        found.append(f"their spread is {wider:.2g} times as wide")
+        found.append(f"their spread is {wider:.3g} times as wide")
     if not found:
         return []
     return [
-        f"The values of {name!r} are not on the scale of the fit: {', and '.join(found)}. Prepare them in the "
-        "same way (logarithm, centring). If the cohort is in other units or from another platform, use "
+        f"The values of {name!r} are not on the scale of the fit: {', and '.join(found)}. Prepare them in "
+        "the same way (logarithm, centring). If the cohort is in other units or from another platform, use "
         "restandardize=True (--restandardize)."
     ]
 

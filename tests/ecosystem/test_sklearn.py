@@ -10,12 +10,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import dcca
-from dcca.sklearn import SparseCCA, SparseMultiCCA
+from dcca.sklearn import PrevalidatedClassifier, SparseCCA, SparseMultiCCA
 from tests.helpers import planted
 
 
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
-@parametrize_with_checks([SparseCCA(), SparseMultiCCA([1])])
+@parametrize_with_checks([SparseCCA(), SparseMultiCCA([1]), PrevalidatedClassifier(folds=3)])
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -64,3 +64,14 @@ def test_one_sample_has_no_score():
     x, y = np.random.default_rng(0).normal(size=(2, 20, 4))
     with pytest.warns(UserWarning, match="One sample has no correlation"):
         assert np.isnan(SparseCCA().fit(x, y).score(x[:1], y[:1]))
+
+
+def test_the_classifier_is_prevalidate_and_predict():
+    x, z = planted(2, n=70)
+    y = np.array(["low", "middle", "top"])[np.digitize(x[:, 3:11].mean(axis=1), [-0.7, 0.7])]
+    model = PrevalidatedClassifier([30], folds=4).fit(np.c_[x, z][:60], y[:60])
+    settings = {"folds": 4, "permutations": 0, "cross_validate": False}
+    result = dcca.prevalidate({"x": x[:60], "z": z[:60]}, outcome=dcca.Multiclass(y[:60]), **settings)
+    expected = dcca.predict(result, {"x": x[60:], "z": z[60:]})
+    np.testing.assert_allclose(model.predict_proba(np.c_[x, z][60:]), expected.filter(like="p_"))
+    assert model.predict(np.c_[x, z][60:]).tolist() == expected["prediction"].tolist()

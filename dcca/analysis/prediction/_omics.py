@@ -77,8 +77,8 @@ def omics_of(model: Result, assays: Sequence[Assay], samples: Samples, own: bool
         samples.doubts.extend(found.doubts)
         if has[:, k].any() and (least := matched * found.covered[has[:, k]].min()) < 0.95:
             samples.doubts.append(
-                f"Samples lack features of {assay.name!r} that hold up to {1 - least:.0%} of the squared weight. "
-                "Those count as average, which draws the predictions towards the average."
+                f"Samples lack features of {assay.name!r} that hold up to {1 - least:.0%} of the squared "
+                "weight. Those count as average, which draws the predictions towards the average."
             )
         if linear:
             predictor += found.score * has[:, [k]]

@@ -22,14 +22,15 @@ def kept_assays(model: Result) -> dict[str, str]:
     """Each block's assay. Refuses what is not a model."""
     if kind_of(model) != "prevalidate":
         raise DccaError(
-            f"predict needs a result of prevalidate, but got one of {kind_of(model)}. For scores, use transform."
+            f"predict needs a result of prevalidate, but got one of {kind_of(model)}. "
+            "For scores, use transform."
         )
     if "rule" in model.children:
         return {name: model["rule"][name].attrs["assay"] for name in model.attrs["blocks"]}
     if "parameters" in (settings := model.attrs["settings"]):
         raise DccaError(
-            f"This result's rule is your own {settings['rule']}, which a result cannot hold. Predict with that "
-            'estimator, or run prevalidate again with rule="ridge".'
+            f"This result's rule is your own {settings['rule']}, which a result cannot hold. Predict with "
+            'that estimator, or run prevalidate again with rule="ridge".'
         )
     raise DccaError(
         "This result is from an earlier release, which did not keep its rule. Run prevalidate again."
@@ -51,8 +52,8 @@ def _design(model: Result, given: Any, samples: Samples) -> np.ndarray:
             raise DccaError(f"{name!r} was a number in the model, but now holds text. Correct it.")
         if name in levels and (new := sorted(set(values) - {"", *levels[name]})):
             raise DccaError(
-                f"{name!r} has categories that the model never saw ({some(new)}); it knows {some(levels[name])}. "
-                "Correct them, or leave those samples out (--exclude)."
+                f"{name!r} has categories that the model never saw ({some(new)}); it knows "
+                f"{some(levels[name])}. Correct them, or leave those samples out (--exclude)."
             )
         coded = values[:, None] == np.array(levels[name][1:], object) if name in levels else values[:, None]
         parts.append(np.where(is_known(values)[:, None], coded, np.nan))
@@ -87,9 +88,9 @@ def predict(
     """Predict the outcome of new samples, or of one, with a result of `prevalidate`.
 
     The table has a row for each sample that any block has. Its ``prediction`` is the likeliest class, beside
-    ``p_<class>``; or a number, with the 95% prediction interval ``lower`` to ``upper``; or the hazard relative
-    to the model's average patient, beside ``survival_<time>``. With several blocks, ``blocks`` names those
-    that were used. A sample that lacks a clinical value, or every block, gets a warning and no prediction.
+    ``p_<class>``; or a number, with the 95% prediction interval ``lower`` to ``upper``; or the hazard
+    relative to the model's average patient, beside ``survival_<time>``. With several blocks, ``blocks`` names
+    those used. A sample that lacks a clinical value, or every block, gets a warning and no prediction.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""What a pre-validation keeps for `predict`: the rule's weights, and all that the outer model was fitted on."""
+"""What a pre-validation keeps for `predict`: the rule's weights, and the outer model's data."""
 
 from typing import Any
 

@@ -72,9 +72,9 @@ def prevalidate(
     """Does a predictor learnt from the omics `blocks` add anything to the `clinical` ones?
 
     Each fold's predictor comes from a rule trained on the other folds. An outer model (logistic,
-    multinomial, linear or Cox, by the outcome) then fits the outcome on it and on the clinical predictors. The
-    result shows this beside re-use, where the rule has seen the samples that it predicts. It also keeps the
-    rule as trained on everyone, for `predict`.
+    multinomial, linear or Cox, by the outcome) then fits the outcome on it and on the clinical predictors.
+    The result shows this beside re-use, where the rule has seen the samples that it predicts. It also keeps
+    the rule as trained on everyone, for `predict`.
 
     Parameters
     ----------
@@ -174,8 +174,8 @@ def _coded(cohort: Cohort, positive: Any) -> Response:
         sizes = dict(zip(response.classes, np.bincount(response.y.astype(int)), strict=True))
         if 3 * len(sizes) > len(response.y):
             raise DccaError(
-                f"{cohort.outcome.name!r} has {len(sizes)} classes in {len(response.y)} samples. Merge some; or "
-                "if it holds numbers, use Quantitative (--quantitative)."
+                f"{cohort.outcome.name!r} has {len(sizes)} classes in {len(response.y)} samples. Merge "
+                "some; or if it holds numbers, use Quantitative (--quantitative)."
             )
         if rare := [label for label, size in sizes.items() if size < _RARE]:
             cohort.warn(f"The classes {some(rare)} have under {_RARE} samples, and can hardly be learnt.")
@@ -208,8 +208,8 @@ def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, draws:
         if (parted := splits[0] != splits[0][first]).any():
             raise DccaError(
                 f"Your folds part the samples of a group of {groups.name!r} "
-                f"({some(cohort.samples.labels[np.isin(groups.number, groups.number[parted])])}), so one would "
-                "be predicted from another. Give each group one fold, or give a number of folds."
+                f"({some(cohort.samples.labels[np.isin(groups.number, groups.number[parted])])}), so one "
+                "would be predicted from another. Give each group one fold, or give a number of folds."
             )
     balanced, pure = draws.balanced, 0
     for k in range(splits.max() + 1):

@@ -79,7 +79,7 @@ def _measured(
 ) -> pd.DataFrame:
     """The links, with their effects and correlations in block k of the new cohort.
 
-    Adds to each locus's `signature` (samples x loci) its genes in cis, weighted by their earlier correlations.
+    Adds to each locus's `signature` (samples x loci) its genes in cis, times their earlier correlations.
     """
     assay, cohort = dosage.cohort.assays[k], dosage.cohort
     matched = match(node, assay, np.unique(links["row"]), ids_suffice=True)

@@ -28,13 +28,13 @@ def _cohort(result: Result, assays: Sequence[Assay], given: dict[str, Any]) -> C
     then = result[result.attrs.get("along", result.attrs["blocks"][0])]["sample"].values
     if then.dtype.kind not in "iu" and (again := set(map(str, then)) & set(map(str, cohort.samples.labels))):
         cohort.warn(
-            f"{len(again)} samples have the ids of samples in the first cohort ({some(sorted(again))}). If they "
-            "are the same, this is no validation: leave them out (--exclude)."
+            f"{len(again)} samples have the ids of samples in the first cohort ({some(sorted(again))}). "
+            "If they are the same, this is no validation: leave them out (--exclude)."
         )
     if (adjusted := result.attrs.get("covariates")) and not cohort.covariates.coding:
         cohort.warn(
-            f"The first cohort was adjusted for {some(c['name'] for c in adjusted)}, and this one for nothing, "
-            "so what replicates may be their effect. Give its own with covariates= (--covariate)."
+            f"The first cohort was adjusted for {some(c['name'] for c in adjusted)}, and this one for "
+            "nothing, so what replicates may be their effect. Give its own with covariates= (--covariate)."
         )
     return cohort
 
@@ -102,8 +102,8 @@ def validate(
             return xr.DataTree.from_dict(_loci(run, loci, assays, given, alpha))
         if len(assays) < 2:
             raise DccaError(
-                f"A correlation needs two of the blocks {some(fit.attrs['blocks'])}, but only {assays[0].name} "
-                "is here. Give another (--assay), or use transform for its scores."
+                f"A correlation needs two of the blocks {some(fit.attrs['blocks'])}, but only "
+                f"{assays[0].name} is here. Give another (--assay), or use transform for its scores."
             )
         cohort = _cohort(fit, assays, given)
         nodes = _labelled(component_nodes(fit, cohort, alpha), fit, cohort, alpha)

@@ -1,0 +1,100 @@
+"""Plots of how a pre-validated model predicts held-out samples."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from dcca._checks import choice
+from dcca.plot._style import GAIN, GREY, LOSS, PALETTE, SQUARE, axes, label, legend, short, ticks
+from dcca.results._performance import class_probabilities, concordance, confusion, held_out, roc
+from dcca.solver.replicates._response import Response
+
+_BINS, _PER_BIN = 8, 15
+
+
+def _confusion(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
+    counts, places = confusion(response, answers), range(len(response.classes))
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    for (i, j), count in np.ndenumerate(counts):
+        ax.text(j, i, str(count), ha="center", va="center", color="white" if shares[i, j] > 0.6 else "black")
+    ticks(ax.xaxis, places, response.classes, rotation=90 * (sum(map(len, response.classes)) > 45))
+    ticks(ax.yaxis, places, response.classes)
+    label(ax, "Predicted class", "True class")
+
+
+def _classes(response: Response, answers: pd.DataFrame) -> list[tuple[str, np.ndarray, np.ndarray, str]]:
+    """Each class's name, members, probabilities and colour. Of two, one says all."""
+    p = class_probabilities(response, answers)
+    found = [(x, response.y == k, p[:, k], PALETTE[k % len(PALETTE)]) for k, x in enumerate(response.classes)]
+    return found[len(found) == 2 :]
+
+
+def _roc(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
+    handles, names = [], []
+    for name, member, p, colour in _classes(response, answers):
+        false, true, area = roc(member, p)
+        handles += ax.plot(false, true, color=colour)
+        names.append(f"{short(name, 20)} ({area:.2f})")
+    ax.plot([0, 1], [0, 1], color=GREY, linestyle=":")
+    legend(ax, handles, names, "Class (area)")
+    label(ax, "False positive rate", "True positive rate")
+
+
+def _calibration(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
+    handles, classes = [], _classes(response, answers)
+    bins = int(np.clip(len(answers) // _PER_BIN, 2, _BINS))
+    for _, member, p, colour in classes:
+        cell = np.unique(np.minimum(p * bins, bins - 1).astype(int), return_inverse=True)[1]
+        sizes = np.bincount(cell)
+        x, y = np.bincount(cell, p) / sizes, np.bincount(cell, member) / sizes
+        ax.plot(x, y, color=colour, linewidth=0.6, alpha=0.5)
+        ax.scatter(x, y, 6 + 6 * np.sqrt(sizes), color=colour, alpha=0.8, linewidths=0)
+        handles += ax.plot([], [], "o", color=colour)
+    ax.plot([0, 1], [0, 1], color=GREY, linestyle=":")
+    legend(ax, handles, [name for name, *_ in classes], "Class")
+    label(ax, "Predicted probability (larger dots hold more samples)", "Observed share")
+
+
+def _survival(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
+    assert response.event is not None
+    risk, handles, names = answers["prediction"].to_numpy(), [], []
+    third = np.searchsorted(np.quantile(risk, [1 / 3, 2 / 3]), risk)
+    for k in np.unique(third):
+        times, at = np.unique(response.y[third == k], return_inverse=True)
+        events, leaving = np.bincount(at, response.event[third == k]), np.bincount(at)
+        alive, colour = np.cumprod(1 - events / np.cumsum(leaving[::-1])[::-1]), (LOSS, GREY, GAIN)[k]
+        handles += ax.step(np.r_[0, times], np.r_[1, alive], where="post", color=colour)
+        ax.plot(times[leaving > events], alive[leaving > events], "|", color=colour, markersize=4)
+        names.append(f"{('Low', 'Middle', 'High')[k]} ({len(at)})")
+    ax.set_ylim(0, 1.02)
+    ax.set_title(f"C-index {concordance(response, risk):.2f}", loc="right", fontsize="medium")
+    legend(ax, handles, names, "Predicted risk")
+    label(ax, "Time", "Share without the event (Kaplan-Meier)")
+
+
+def _observed(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
+    ax.scatter(answers["prediction"], response.y, 14, color=LOSS, alpha=0.7, linewidths=0)
+    ax.axline((response.y.mean(),) * 2, slope=1, color=GREY, linestyle=":")
+    label(ax, "Predicted", "Observed")
+
+
+VIEWS = {
+    "multiclass": {"confusion": _confusion, "roc": _roc, "calibration": _calibration},
+    "survival": {"survival": _survival},
+    "quantitative": {"observed": _observed},
+}
+
+
+def performance(result: xr.DataTree, view: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """A pre-validated model's held-out predictions against the outcome.
+
+    For classes the `view` is ``"confusion"``, ``"roc"`` or ``"calibration"``. Survival has Kaplan-Meier
+    curves by thirds of risk, and a number has a scatter plot.
+    """
+    response, answers = held_out(result)
+    views = VIEWS[response.kind]
+    choice("view", view := view or next(iter(views)), list(views))
+    views[view](ax := axes(ax, SQUARE), response, answers)
+    return ax
