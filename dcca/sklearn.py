@@ -285,7 +285,7 @@ class PrevalidatedClassifier(ClassifierMixin, BaseEstimator):
         table = predict(self.result_, _cut(validate_data(self, X, reset=False, **_ARRAY), self._edges))
         p = table.reindex(columns=[f"p_{k}" for k in range(len(self.classes_))], fill_value=0.0).to_numpy()
         trained = np.array(self.result_.attrs["outcome"]["classes"], int)
-        y = trained[self.result_["samples"]["outcome"].values.astype(int)]
+        y = trained[np.asarray(self.result_["samples"]["outcome"], int)]
         return np.where(np.isnan(p), np.bincount(y, minlength=p.shape[1]) / len(y), p)
 
     def predict(self, X: Any) -> np.ndarray:

@@ -21,7 +21,8 @@ CALLS = {
 def run(name):
     clinical = {"age": _AGE, "site": np.array(["a", "b"])[np.arange(50) % 2]}
     counts = {"folds": 4, "permutations": 4, "bootstraps": 4}
-    return dcca.prevalidate({"x": _X, "z": _Z}, clinical=clinical, **counts, **CALLS[name])
+    x = _X[:, :8] if name == "least squares" else _X  # a perfect fit would leave only rounding to compare
+    return dcca.prevalidate({"x": x, "z": _Z}, clinical=clinical, **counts, **CALLS[name])
 
 
 def numbers(result):

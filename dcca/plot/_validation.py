@@ -62,7 +62,8 @@ def _frequency(result: Result, ax: Axes | None) -> Axes:
 
 
 def _features(result: Result, ax: Axes | None, component: int | None) -> Axes:
-    points, what = {}, "Correlation with the locus"
+    points: dict[str, Any] = {}
+    what = "Correlation with the locus"
     for name, node in blocks_in(result):
         if "link_correlation" in node:
             points[name] = node["link_earlier_correlation"].values, node["link_correlation"].values

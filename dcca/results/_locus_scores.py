@@ -31,7 +31,10 @@ def on_axis(chromosomes: np.ndarray, labels: list[str]) -> np.ndarray:
     """Where each chromosome starts on the axis of a `Layout` with these `labels`; negative if absent."""
     codes = {SEX.get(label, label): code for code, label in enumerate(labels)}
     codes |= {label: code for code, label in enumerate(labels)}
-    return np.array([codes.get(x, codes.get(SEX.get(x, x), -1)) for x in chromosomes], np.int64) * STRIDE
+    return (
+        np.array([codes.get(x, codes.get(SEX.get(x, x), -1)) for x in map(str, chromosomes)], np.int64)
+        * STRIDE
+    )
 
 
 def probes_at(found: Result, segments: Segments, labels: list[str]) -> np.ndarray:

@@ -56,9 +56,10 @@ def flagged(table: pd.DataFrame, fit: Result) -> pd.DataFrame:
     return table.assign(spurious=table["component"].isin(numbers)) if (numbers := spurious(fit)) else table
 
 
-def blocks_in(fit: Result) -> Iterator[tuple[str, xr.Dataset]]:
-    """In the order in which they were given."""
-    return ((name, fit.children[name].to_dataset()) for name in fit.attrs["blocks"])
+def blocks_in(fit: Result, under: str = "") -> Iterator[tuple[str, xr.Dataset]]:
+    """In the order in which they were given. They may lie `under` a node."""
+    nodes = (fit[under] if under else fit).children
+    return ((name, nodes[name].to_dataset()) for name in fit.attrs["blocks"])
 
 
 def genome_in(fit: Result, node: xr.Dataset) -> str | None:

@@ -79,7 +79,7 @@ def multinomial(response: Response, design: np.ndarray, omics: int) -> Model:
     """
     classes, terms = len(response.classes), design.shape[1]
     if not terms:
-        return Model(*np.zeros((2, 0, classes - 1)), -len(design) * np.log(classes), 0)
+        return Model(empty := np.zeros((0, classes - 1)), empty, -len(design) * np.log(classes), 0)
     constant = (design == 1).all(axis=0) & (np.arange(terms) == 0)
     spread = np.where((np.arange(terms) < terms - omics) & (design.std(axis=0) > 0), design.std(axis=0), 1)
     back = (np.eye(terms) - np.outer(constant, design.mean(axis=0) * ~constant)) / spread

@@ -111,8 +111,7 @@ def test_survival_equals_a_cox_model_and_orders_new_patients(tmp_path):
     hazard = sum(1 / risk[time >= t].sum() for t in time[EVENT[:N] & (time <= 30)])
     assert_allclose(found["survival_30"], np.exp(-hazard * found["prediction"]), rtol=1e-3)
     assert (found["survival_5"] > found["survival_30"]).all()
-    later = Response("survival", TIME[N:].to_numpy(), EVENT[N:].to_numpy())
-    assert concordance(later, found["prediction"].to_numpy()) > 0.6
+    assert np.corrcoef(np.log(found["prediction"]), Y[N:])[0, 1] > 0.4  # the true log hazard
     with pytest.raises(DccaError, match="followed nobody beyond"):
         dcca.predict(result, NEW, times=1e6)
     assert "Survival by predicted risk" in dcca.report(result, tmp_path / "r.html").read_text()
@@ -193,7 +192,7 @@ def test_what_cannot_be_predicted_is_named(model):
     with pytest.warns(DccaWarning, match="not on the scale"):
         predict({k: x[:1] + 20 for k, x in NEW.items()})
     with pytest.warns(DccaWarning, match="count as average"):
-        predict(NEW | {"x": NEW["x"][:, 30:].combine_first(NEW["x"][:, :20])[:, :70]})
+        predict(NEW | {"x": NEW["x"][:, :60]})
     with pytest.warns(DccaWarning, match="no prediction for s090, with a missing clinical"):
         assert predict(clinical=CLINICAL.drop("s090"))["prediction"].isna().tolist() == [True] + [False] * 29
     with pytest.raises(DccaError, match="of the squared weight"):

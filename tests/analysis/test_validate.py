@@ -166,7 +166,10 @@ def test_loci_replicate_in_other_bins_and_not_in_mismatched_patients(cohorts, tm
     )
     other["expr"] = other["expr"].assign_coords(sample=np.roll(other["expr"]["sample"], 1))
     assert not dcca.validate(found, other)["replicated"].any()
-    assert dcca.validate(found, {"cn": other["cn"]}, groups=np.arange(100))["flag"].values[0] == "no gene to test"
+    assert (
+        dcca.validate(found, {"cn": other["cn"]}, groups=np.arange(100))["flag"].values[0]
+        == "no gene to test"
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """The omics predictor of new samples, from the rule that a pre-validation kept."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +17,10 @@ from dcca.inputs._samples import Samples, as_text
 from dcca.inputs._source import Source
 from dcca.kernels._raw import moments
 from dcca.results._matching import ENOUGH, Match, match, squared_share, too_little
-from dcca.results._nodes import Result
-from dcca.results._projection import averaging, project, read
+from dcca.results._nodes import Result, blocks_in
+from dcca.results._projection import Projection, averaging, project, read
+
+_NEARLY_ALL = 0.95
 
 
 def everyone(assays: Sequence[Assay]) -> Samples:
@@ -43,52 +47,92 @@ class Omics:
     has: np.ndarray  # samples x the model's blocks: those that went into it
 
 
-def _genes(assay: Assay, source: Source, node: xr.Dataset, links: Match, own: bool) -> np.ndarray:
-    """The centroid's genes x samples, with the stored mean for what is missing."""
-    genes = np.flatnonzero(node["weight"].values[:, 0])
-    center, scale = (node[name].values[genes, None] for name in ("center", "scale"))
-    rows, mix = averaging(links, node.sizes["feature"])
-    raw = np.concatenate([np.zeros((0, source.shape[1])), *(part for _, part in read(assay, source, rows))])
-    mix = mix[:, genes].T
-    with np.errstate(all="ignore"):
-        values = (mix @ np.nan_to_num(raw)) / (mix @ ~np.isnan(raw))
-        if own:
+def _note_gaps(samples: Samples, what: str, shares: np.ndarray) -> None:
+    """`shares` are of the squared weight, for which each sample has values."""
+    if (least := shares[shares >= ENOUGH].min(initial=1)) < _NEARLY_ALL:
+        samples.doubts.append(
+            f"Samples lack features that hold up to {1 - least:.0%} of the squared weight of {what}. "
+            "Those count as average, which draws the predictions towards the average."
+        )
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A block of the rule, met by the new samples."""
+
+    assay: Assay
+    source: Source
+    node: xr.Dataset
+    links: Match
+    matched: float  # share of the squared weight
+    projection: Projection
+
+    @classmethod
+    def of(cls, assay: Assay, columns: np.ndarray, node: xr.Dataset, own: bool) -> _Block:
+        size = np.linalg.norm(node["weight"].values, axis=1, keepdims=True)
+        links, source = match(node, assay, np.flatnonzero(size)), Source(assay.matrix.data, columns)
+        matched = squared_share(size, links.found(len(size))).item()
+        return cls(assay, source, node, links, matched, project(assay, source, node, links, own=own))
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Of the squared weight, for which each sample has values."""
+        return self.matched * self.projection.covered
+
+    def genes(self, own: bool) -> np.ndarray:
+        """The weighted features x samples, NaN where missing; if `own`, moved to the stored scale."""
+        genes = np.flatnonzero(self.node["weight"].values[:, 0])
+        rows, mix = averaging(self.links, self.node.sizes["feature"])
+        parts = [part for _, part in read(self.assay, self.source, rows)]
+        raw, mix = np.concatenate([np.zeros((0, self.source.shape[1])), *parts]), mix[:, genes].T
+        with np.errstate(all="ignore"):
+            values = (mix @ np.nan_to_num(raw)) / (mix @ ~np.isnan(raw))
+            if not own:
+                return values
             mean, deviation, _ = moments(np.ascontiguousarray(values))
-            values = center + scale * (values - mean[:, None]) / deviation[:, None]
-    return np.where(np.isfinite(values), values, center)
+            center, scale = (self.node[name].values[genes, None] for name in ("center", "scale"))
+            return center + scale * (values - mean[:, None]) / deviation[:, None]
+
+
+def _linear(model: Result, blocks: Mapping[str, _Block], samples: Samples) -> Omics:
+    names = model.attrs["blocks"]
+    predictor = np.tile(model["rule"].attrs["offset"], (len(samples), 1))
+    has = np.zeros((len(samples), len(names)), bool)
+    for name, block in blocks.items():
+        if block.matched < ENOUGH:
+            raise DccaError(too_little(name, block.matched))
+        _note_gaps(samples, name, block.shares)
+        has[:, names.index(name)] = used = block.shares >= ENOUGH
+        predictor += block.projection.score * used[:, None]
+    return Omics(predictor, has)
+
+
+def _centroid(model: Result, blocks: Mapping[str, _Block], samples: Samples, own: bool) -> Omics:
+    """A correlation has no parts, so the genes of all the blocks count together."""
+    parts = []
+    for name, node in blocks_in(model, under="rule"):
+        genes = np.flatnonzero(node["weight"].values[:, 0])
+        values = blocks[name].genes(own) if name in blocks else np.full((len(genes), len(samples)), np.nan)
+        parts.append((node["weight"].values[genes, 0], node["center"].values[genes], values))
+    centroid, center, values = map(np.concatenate, zip(*parts, strict=True))
+    shares = centroid**2 @ ~np.isnan(values) / max(centroid @ centroid, 1e-300)
+    _note_gaps(samples, "the centroid", shares)
+    alike = likeness(centroid, np.where(np.isnan(values), center[:, None], values))
+    has = np.repeat(shares[:, None] >= ENOUGH, len(parts), axis=1)
+    return Omics(classified(alike, model["rule"].attrs["cutoff"])[:, None], has)
 
 
 def omics_of(model: Result, assays: Sequence[Assay], samples: Samples, own: bool) -> Omics:
     """A sample lacks a block in which it has values for too little of the weight. Doubts go to `samples`."""
-    names, rule, n = model.attrs["blocks"], model["rule"], len(samples)
-    linear, genes = "offset" in rule.attrs, []
-    predictor, has = np.tile(rule.attrs.get("offset", [0.0]), (n, 1)), np.zeros((n, len(names)), bool)
-    for assay, columns in zip(assays, samples.columns, strict=True):
-        node, k = rule[assay.name].to_dataset(), names.index(assay.name)
-        if not (weighted := (weight := node["weight"].values).any(axis=1)).any():
-            has[:, k] = columns >= 0
-            continue
-        links, source = match(node, assay, np.flatnonzero(weighted)), Source(assay.matrix.data, columns)
-        size = np.linalg.norm(weight, axis=1, keepdims=True)
-        if (matched := squared_share(size, links.found(len(weight))).item()) < ENOUGH:
-            raise DccaError(too_little(assay.name, matched))
-        found = project(assay, source, node, links, own=own)
-        has[:, k] = found.covered * matched >= ENOUGH
-        samples.doubts.extend(found.doubts)
-        if has[:, k].any() and (least := matched * found.covered[has[:, k]].min()) < 0.95:
-            samples.doubts.append(
-                f"Samples lack features of {assay.name!r} that hold up to {1 - least:.0%} of the squared "
-                "weight. Those count as average, which draws the predictions towards the average."
-            )
-        if linear:
-            predictor += found.score * has[:, [k]]
-        else:
-            genes.append((weight[weighted, 0], _genes(assay, source, node, links, own)))
-    if not linear:  # a correlation has no parts, so it needs every block that has any of its genes
-        needed = np.array([rule[name]["weight"].values.any() for name in names])
-        has &= has[:, needed].all(axis=1, keepdims=True)
-        has[:, ~needed] = has.any(axis=1, keepdims=True)
-        if genes:
-            centroid, values = map(np.concatenate, zip(*genes, strict=True))
-            predictor = classified(likeness(centroid, values), rule.attrs["cutoff"])[:, None]
-    return Omics(predictor, has)
+    nodes = dict(blocks_in(model, under="rule"))
+    blocks = {
+        assay.name: _Block.of(assay, columns, nodes[assay.name], own)
+        for assay, columns in zip(assays, samples.columns, strict=True)
+        if nodes[assay.name]["weight"].values.any()
+    }
+    if not any(node["weight"].values.any() for node in nodes.values()):
+        raise DccaError("The model's rule gave no feature any weight. Run prevalidate with another rule.")
+    samples.doubts.extend(doubt for block in blocks.values() for doubt in block.projection.doubts)
+    if "offset" in model["rule"].attrs:
+        return _linear(model, blocks, samples)
+    return _centroid(model, blocks, samples, own)

@@ -14,7 +14,7 @@ from dcca.analysis.prediction._omics import everyone, omics_of
 from dcca.inputs._columns import by_sample, is_known, table
 from dcca.inputs._samples import Samples
 from dcca.results._matching import assays_for
-from dcca.results._nodes import Result, kind_of
+from dcca.results._nodes import Result, blocks_in, kind_of
 from dcca.results._stacked import Stacked
 
 
@@ -26,7 +26,7 @@ def kept_assays(model: Result) -> dict[str, str]:
             "For scores, use transform."
         )
     if "rule" in model.children:
-        return {name: model["rule"][name].attrs["assay"] for name in model.attrs["blocks"]}
+        return {name: node.attrs["assay"] for name, node in blocks_in(model, under="rule")}
     if "parameters" in (settings := model.attrs["settings"]):
         raise DccaError(
             f"This result's rule is your own {settings['rule']}, which a result cannot hold. Predict with "
@@ -112,11 +112,8 @@ def predict(
     at, design = _times(stacked, times), _design(model, clinical, samples)
     omics = omics_of(model, assays, samples, restandardize)
 
-    remedy = (
-        "" if stacked.parts is not None else ' The centroid rule needs all its blocks; rule="ridge" does not.'
-    )
     blank, gaps = ~omics.has.any(axis=1), np.isnan(design).any(axis=1)
-    for lacking, why in ((blank, f"too few omics values.{remedy}"), (gaps, "a missing clinical value.")):
+    for lacking, why in ((blank, "too few omics values."), (gaps, "a missing clinical value.")):
         if lacking.any():
             samples.doubts.append(f"There is no prediction for {some(samples.labels[lacking])}, with {why}")
     if (blank | gaps).all():
@@ -133,7 +130,11 @@ def predict(
         outer = stacked.outer(used)
         samples.doubts.extend([f"The outer model is flagged: {outer.model.flag}."] * bool(outer.model.flag))
         columns = outer.answers(np.column_stack([design[rows], omics.predictor[rows]]), at)
-        columns |= {"blocks": ", ".join(np.array(names)[used])} if len(names) > 1 else {}
+        columns |= (
+            {"blocks": ", ".join(np.array(names)[used])}
+            if len(names) > 1 and stacked.parts is not None
+            else {}
+        )
         parts.append(pd.DataFrame(columns, rows))
     for doubt in dict.fromkeys(samples.doubts):
         warnings.warn(doubt, DccaWarning, stacklevel=2)

@@ -77,7 +77,7 @@ class Centroid:
 
     def learn(self, trainings: Sequence[Training], pool: Pool) -> Learnt:
         """The weights are the centroid."""
-        found = []
+        found: list[tuple[np.ndarray, np.ndarray, float | None]] = []
         for group in in_batches(trainings, self.together):
             genes = self._strongest(group, pool)
             values = zip(*map(_raw, self.views, genes), strict=True)

@@ -31,7 +31,7 @@ def training_table(
 ) -> dict[str, Any]:
     """Further variables for the node of samples."""
     response, shown = experiment.response, cohort.samples.shown
-    found = {"outcome": ("sample", response.y[shown])}
+    found: dict[str, Any] = {"outcome": ("sample", response.y[shown])}
     found["clinical"] = xr.Variable(
         ("sample", "clinical_term"), design.matrix[shown], {"levels": design.levels}
     )

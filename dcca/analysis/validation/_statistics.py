@@ -1,5 +1,7 @@
 """The test, the interval and the correction behind a replication."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import stdtrit
 
@@ -55,7 +57,7 @@ def holm(p: np.ndarray) -> np.ndarray:
 
 
 def verdicts(
-    dimension: str, rows: list[tuple[float, ...]], alpha: float
+    dimension: str, rows: Sequence[tuple[float, ...]], alpha: float
 ) -> dict[str, tuple[str, np.ndarray]]:
     """A result's variables, from each finding's correlation, its limits, and its own p-value."""
     correlation, lower, upper, p = np.array(rows, float).reshape(-1, 4).T
