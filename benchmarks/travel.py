@@ -19,8 +19,10 @@ import pandas as pd
 import xarray as xr
 
 import dcca
+from dcca.analysis.validation._statistics import holm, one_sided
 from dcca.results._performance import concordance
 from dcca.solver.replicates._response import Response
+from dcca.stats._groups import Groups
 
 QUICK = {"rule": "ridge", "permutations": 0, "cross_validate": False}
 FAMILIES = {"triplets": [3] * 20, "twins": [2] * 30, "families": [1, 2, 3, 4, 5] * 4}
@@ -54,28 +56,35 @@ def halves(options):
     for name, part in (("components", again), ("loci that move genes", again["loci"])):
         tested, hits = part["p_value"].notnull().values, part["replicated"].values
         say(f"Half of tcga_brca: {name} replicated", f"{hits.sum()} of {tested.sum()}")
-    say("The ten strongest loci", f"{hits[:10].sum()} of {tested[:10].sum()} tested")
     return found, other, again
 
 
 def mismatched(options):
-    """The same, with the patients of the genes shuffled. Copy number is cut to the part that is read."""
-    from dcca.analysis.validation import _loci
+    """The same, with the genes' patients shuffled.
 
-    found, other, _ = halves(options)
-    # Every run has the same copy number, so it is segmented once.
-    read, held = _loci.read_segments, []
-    _loci.read_segments = lambda *given: held[0] if held else held.append(read(*given)) or held[0]
-    hits = []
-    for seed in range(options.runs):
-        ids = np.random.default_rng(seed).permutation(other["expr"]["sample"].values)
-        again = dcca.validate(found, other | {"expr": other["expr"].assign_coords(sample=ids)}, groups=False)
-        hits.append([again["replicated"].values.any(), again["loci"]["replicated"].values.any()])
-    _loci.read_segments = read
-    for name, share in zip(("a component", "a locus"), np.mean(hits, axis=0), strict=True):
-        say(f"Mismatched patients: runs that replicate {name}", f"{share:.1%}", "≤ 7%", share <= 0.07)
-    share = np.any(hits, axis=1).mean()
-    say("Mismatched patients: runs that replicate either", f"{share:.1%}", "≤ 7%", share <= 0.07)
+    A shuffle only reorders the scores, so they are found once. The first run shows that `validate` agrees.
+    """
+    found, other, again = halves(options)
+    ids, groups = other["expr"]["sample"].values, Groups.single(other["expr"].sizes["sample"])
+    scored = dcca.transform(found, other, restandardize=True, allow_missing=True)
+    x, y = (scored[k]["score"].sel(sample=ids, component=again["component"]).values for k in other)
+    loci = again["loci/cn"].to_dataset().sel(sample=ids).isel(locus=again["loci"]["p_value"].notnull().values)
+    signature, score, arm = (np.nan_to_num(loci[k].values.T) for k in ("signature", "score", "arm_level"))
+
+    def p_values(order):
+        ones, z = np.ones(len(ids)), x[order]
+        tests = [(np.c_[ones, z[:, :c], y[:, :c]], z[:, c], y[:, c]) for c in range(x.shape[1])]
+        tests += [
+            (np.c_[ones, level], a[order], b) for level, a, b in zip(arm, signature, score, strict=True)
+        ]
+        return np.array([one_sided(*test, groups) for test in tests])
+
+    orders = [np.random.default_rng(seed).permutation(len(ids)) for seed in range(options.runs)]
+    first = dcca.validate(found, other | {"expr": other["expr"][:, orders[0]].assign_coords(sample=ids)})
+    expected = np.r_[first["uncorrected_p_value"], first["loci"]["uncorrected_p_value"].dropna("locus")]
+    np.testing.assert_allclose(p_values(orders[0]), expected, atol=0.01)
+    share = np.mean([(holm(p_values(order)) <= 0.05).any() for order in orders])
+    say("Mismatched patients: runs that replicate anything", f"{share:.1%}", "≤ 7%", share <= 0.07)
 
 
 def planted(random, n, rare):

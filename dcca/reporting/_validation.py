@@ -7,7 +7,7 @@ from dcca.reporting._words import Summary
 from dcca.results._nodes import Result, blocks_in
 
 _VERDICT = ["correlation", "lower", "upper", "p_value", "replicated"]
-_GENES = 3  # in a table's cell
+_GENES = 2  # in a table's cell
 
 
 def parts_of(result: Result) -> list[Result]:
@@ -19,17 +19,9 @@ def parts_of(result: Result) -> list[Result]:
 def verdicts(part: Result) -> pd.DataFrame:
     """A row for each component or locus."""
     if "locus" in part.dims:
-        first = [
-            "locus",
-            "band",
-            "direction",
-            "genes",
-            "earlier_frequency",
-            "frequency",
-            "matched",
-            "same_sign",
-        ]
-        return pd.DataFrame({name: part[name].values for name in (*first, *_VERDICT, "flag")})
+        first = ["locus", "band", "direction", "genes", "replicated", "p_value", *_VERDICT[:3]]
+        last = ["earlier_frequency", "frequency", "matched", "same_sign", "flag"]
+        return pd.DataFrame({name: part[name].values for name in (*first, *last)})
     return pd.DataFrame({name: part[name].values for name in ("component", "earlier_correlation", *_VERDICT)})
 
 

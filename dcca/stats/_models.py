@@ -1,6 +1,6 @@
 """Linear, logistic, multinomial and Cox regression on a few predictors.
 
-statsmodels gives the likelihoods. They are maximised here, since its own optimisers report trouble as
+statsmodels gives the likelihoods of classes. They are maximised here, since its optimisers report trouble as
 warnings, which cannot be caught safely in threads, and replicates need a flag that does not stop them.
 """
 
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dcca.solver.replicates._response import Response
+from dcca.stats._cox import PartialLikelihood
 
 SEPARATED = "perfect separation"
 UNCONVERGED = "did not converge"
@@ -45,12 +46,11 @@ def independent_columns(design: np.ndarray) -> np.ndarray:
 
 
 def _likelihood(response: Response, design: np.ndarray) -> tuple[Any, int]:
-    """statsmodels' model, and its number of parameters."""
+    """The likelihood, and its number of parameters."""
+    if response.event is not None:
+        return PartialLikelihood(response.y, response.event, design), design.shape[1]
     from statsmodels.discrete.discrete_model import Logit, MNLogit
-    from statsmodels.duration.hazard_regression import PHReg
 
-    if response.kind == "survival":
-        return PHReg(response.y + 1, design, response.event, ties="efron"), design.shape[1]
     if (classes := len(np.unique(response.y))) > 2:
         return MNLogit(response.y, design, check_rank=False), design.shape[1] * (classes - 1)
     return Logit(

@@ -146,6 +146,7 @@ def test_loci_on_their_own_cohort_give_their_own_figures(cohorts):
     found, blocks = cohorts[0], focal.cohort(1, n=200, drivers=3).blocks
     again = dcca.validate(found, {k: x[:, :100] for k, x in blocks.items()})
     assert_allclose(again["frequency"], found["frequency"], atol=0.02)
+    assert_allclose(again["earlier_frequency"], again["frequency"])
     for name in ("effect", "correlation"):
         assert_allclose(again["expr"][f"link_{name}"], again["expr"][f"link_earlier_{name}"], atol=1e-5)
 
@@ -170,6 +171,22 @@ def test_loci_replicate_in_other_bins_and_not_in_mismatched_patients(cohorts, tm
         dcca.validate(found, {"cn": other["cn"]}, groups=np.arange(100))["flag"].values[0]
         == "no gene to test"
     )
+
+
+@pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
+def test_a_discoverys_components_and_loci_are_corrected_together(cohorts, tmp_path):
+    first = {k: x[:, :100] for k, x in focal.cohort(1, n=200, drivers=3).blocks.items()}
+    penalty = {"expr": Lasso(0.3), "cn": Fused(0.4)}
+    found = dcca.discover(first, penalty=penalty, components=1, permutations=19, halves=2, loci=True)
+    again = dcca.validate(found, cohorts[1])
+    raw, corrected = (np.r_[again[name], again["loci"][name]] for name in ("uncorrected_p_value", "p_value"))
+    assert again["replicated"].all()
+    assert_allclose(corrected, holm(raw), rtol=1e-9)
+    found["significant"].values[:] = False
+    only_loci = dcca.validate(found, cohorts[1])
+    assert (only_loci.sizes["component"], only_loci["loci"]["replicated"].sum()) == (0, 3)
+    dcca.save(only_loci, tmp_path / "again")
+    assert "3 of 3 replicate" in as_text(dcca.open(tmp_path / "again"))
 
 
 @pytest.mark.parametrize(

@@ -48,10 +48,10 @@ class Omics:
 
 
 def _note_gaps(samples: Samples, what: str, shares: np.ndarray) -> None:
-    """`shares` are of the squared weight, for which each sample has values."""
+    """`shares` are of `what`, for which each sample has values."""
     if (least := shares[shares >= ENOUGH].min(initial=1)) < _NEARLY_ALL:
         samples.doubts.append(
-            f"Samples lack features that hold up to {1 - least:.0%} of the squared weight of {what}. "
+            f"Samples lack features that make up to {1 - least:.0%} of {what}. "
             "Those count as average, which draws the predictions towards the average."
         )
 
@@ -101,7 +101,7 @@ def _linear(model: Result, blocks: Mapping[str, _Block], samples: Samples) -> Om
     for name, block in blocks.items():
         if block.matched < ENOUGH:
             raise DccaError(too_little(name, block.matched))
-        _note_gaps(samples, name, block.shares)
+        _note_gaps(samples, f"the squared weight of {name}", block.shares)
         has[:, names.index(name)] = used = block.shares >= ENOUGH
         predictor += block.projection.score * used[:, None]
     return Omics(predictor, has)
@@ -115,8 +115,8 @@ def _centroid(model: Result, blocks: Mapping[str, _Block], samples: Samples, own
         values = blocks[name].genes(own) if name in blocks else np.full((len(genes), len(samples)), np.nan)
         parts.append((node["weight"].values[genes, 0], node["center"].values[genes], values))
     centroid, center, values = map(np.concatenate, zip(*parts, strict=True))
-    shares = centroid**2 @ ~np.isnan(values) / max(centroid @ centroid, 1e-300)
-    _note_gaps(samples, "the centroid", shares)
+    shares = np.mean(~np.isnan(values), axis=0)
+    _note_gaps(samples, "the centroid's genes", shares)
     alike = likeness(centroid, np.where(np.isnan(values), center[:, None], values))
     has = np.repeat(shares[:, None] >= ENOUGH, len(parts), axis=1)
     return Omics(classified(alike, model["rule"].attrs["cutoff"])[:, None], has)

@@ -36,6 +36,7 @@ from dcca.stats._random import Draws
 
 RULES = ["centroid", "least_squares", "ridge", "cca"]
 _MODELS = {"multiclass": "logistic", "quantitative": "linear", "survival": "cox"}
+_MANY_FEATURES = 50_000
 _RARE = 3  # samples of a class
 _ESTIMATOR = (
     32.0  # bytes for each value: the float64 matrix, imputed, its training rows, and the model's copy
@@ -288,8 +289,8 @@ def _rule(
     run.admit(cohort, work := Work(trainings, scaled=0.01 if centroid else 1, besides=besides))
     plan = run.planner.plan(work)
     run.memory.reserve(WORK, plan.memory)
-    exact = [run.standardized(cohort, k, dtype=np.float64, runs=False)[0] for k in blocks]
     if centroid:
+        exact = [run.standardized(cohort, k, dtype=np.float64, runs=False)[0] for k in blocks]
         counts = whole("genes", genes, 2), None if misses is None else whole("misses", misses, 0)
         return (
             Centroid(exact, *counts, min(plan.batch, TOGETHER)),
@@ -304,9 +305,13 @@ def _rule(
         alpha = 0.0
     elif alpha is not None or len(classes or ()) <= 2:
         alpha = non_negative("alpha", p if alpha is None else alpha)
-    exact = exact if intercept else [View.as_given(view.data) for view in exact]
+    # On a whole array, single precision halves the time and the memory. A penalty hides its rounding.
+    single = p > _MANY_FEATURES and intercept and (alpha is None or alpha >= p / 100)
+    dtype = np.float32 if single else np.float64
+    views = [run.standardized(cohort, k, dtype=dtype, runs=False)[0] for k in blocks]
+    views = views if intercept else [View.as_given(view.data) for view in views]
     return (
-        Ridge(exact, alpha, intercept, min(plan.batch, TOGETHER)),
+        Ridge(views, alpha, intercept, min(plan.batch, TOGETHER)),
         plan,
         {"rule": rule, "alpha": alpha},
     )

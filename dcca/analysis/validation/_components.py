@@ -135,8 +135,8 @@ def component_nodes(fit: Result, cohort: Cohort, alpha: float) -> dict[str, xr.D
     for c, pairs in enumerate(linked):
         scores[:, :, c] = residuals(given[c], raw[:, :, c])
         unit = _unit(scores[:, :, c])
+        pair_r[:, :, c] = unit.T @ unit
         for i, j in pairs:
-            pair_r[[i, j], [j, i], c] = unit[:, i] @ unit[:, j]
             pair_p[[i, j], [j, i], c] = one_sided(given[c], raw[:, i, c], raw[:, j, c], cohort.groups)
             aims[:, [i, j], c] += unit[:, [j, i]]
         if not pairs:

@@ -15,13 +15,14 @@ from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Layout
 from dcca.prepare._rank import normal_scores
-from dcca.results._loci import gene_blocks
+from dcca.results._loci import copy_number, gene_blocks
 from dcca.results._locus_scores import build_of, on_axis, probes_at
 from dcca.results._matching import ENOUGH, match, too_little
 from dcca.results._nodes import Result, names
 from dcca.results._projection import read
 from dcca.segments._read import admit, arms_of, read_segments
 from dcca.segments._segments import Segments
+from dcca.stats._groups import Groups
 from dcca.stats._partial import Partial
 
 _SAMPLES_PER_LOCUS = 6  # in the model of trans effects, as when they were found
@@ -54,12 +55,16 @@ class _Dosage:
         probes = self.segments.nearest(sites.astype(np.int64))
         return np.nan_to_num(self.segments.at(probes.clip(min=0)).T) * (probes >= 0)[:, None]
 
-    def frequency(self, found: Result) -> np.ndarray:
-        """The share of patients in whom each locus stands out from both the arm and the genome."""
-        sign, probes = np.array([SIGNS[x] for x in found["direction"].values]), self.peaks.clip(min=0)
-        height = np.minimum(sign * self.segments.focal_at(probes), sign * self.segments.at(probes))
-        carriers = self.cohort.groups.sums(height > found.attrs["settings"]["min_change"]) > 0
-        return np.where(self.peaks >= 0, carriers.mean(axis=0), np.nan)
+
+def _frequency(found: Result, node: xr.Dataset, groups: Groups) -> np.ndarray:
+    """The share of patients in whom each locus's peak stands out from both the arm and the genome.
+
+    A locus's own carriers lack the events that a stronger neighbour took, so both cohorts are counted anew.
+    """
+    sign, score = np.array([SIGNS[x] for x in found["direction"].values]), node["score"].values
+    height = np.minimum(sign * score, sign * (score + node["arm_level"].values))
+    shares = groups.sums(height > found.attrs["settings"]["min_change"]) / groups.sizes[:, None]
+    return np.where(np.isnan(score).all(axis=0), np.nan, shares.mean(axis=0))
 
 
 def _links(found: Result, node: xr.Dataset) -> pd.DataFrame:
@@ -148,38 +153,48 @@ def locus_nodes(
     if tables:
         links = pd.concat(tables, ignore_index=True)
         measured = links["correlation"].notna()
-        matched = _share(links, measured, links["cis"] * links["earlier_correlation"] ** 2, count)
+        weight = links["cis"] * links["earlier_correlation"] ** 2
+        matched = _share(links, measured, weight, count)
         same_sign = _share(
             links, links["correlation"] * links["earlier_correlation"] > 0, 1.0 * measured, count
         )
-        if np.isfinite(matched).any() and np.nanmax(matched) < ENOUGH:
-            raise DccaError(too_little(" and ".join(cohort.names[1:]), np.nanmax(matched)))
+        if weight.any() and (overall := weight[measured].sum() / weight.sum()) < ENOUGH:
+            raise DccaError(too_little(" and ".join(cohort.names[1:]), overall))
 
     rows, flags = [], []
     for locus in range(count):
         reasons = {
             "no probe nearby": dosage.peaks[locus] < 0,
-            "no gene to test": np.isnan(matched[locus]),
-            "too few genes matched": matched[locus] < ENOUGH,
+            "no gene to test": not matched[locus] > 0,
+            "few genes matched": matched[locus] < ENOUGH,
         }
         flags.append(next((reason for reason, holds in reasons.items() if holds), ""))
-        if flags[-1]:
+        if not matched[locus] > 0:
             rows.append((np.nan,) * 4)
             continue
         given, score = dosage.given(np.array([locus])), dosage.scores(np.array([locus]))
         p = one_sided(given, signature[:, locus], score[:, 0], cohort.groups)
         rows.append((*interval(given, signature[:, [locus]], score, cohort.groups), p))
 
+    probes, shown = dosage.peaks.clip(min=0), cohort.samples.shown
+    by_sample = {
+        "score": segments.focal_at(probes),
+        "arm_level": segments.arm_level[:, segments.arm_of(probes)],
+    }
+    nodes[along] = xr.Dataset(
+        {
+            name: (("sample", "locus"), np.where(dosage.peaks >= 0, values, np.nan)[shown])
+            for name, values in (by_sample | {"signature": signature}).items()
+        },
+        {"sample": cohort.samples.labels[shown]},
+    )
+    then = copy_number(found)
     columns = {name: found[name].values for name in _KEPT}
-    columns |= {"earlier_frequency": found["frequency"].values, "frequency": dosage.frequency(found)}
+    columns["earlier_frequency"] = _frequency(found, then, Groups.single(then.sizes["sample"]))
+    columns["frequency"] = _frequency(found, nodes[along], cohort.groups.take(shown))
     columns |= {"matched": matched, "same_sign": same_sign, "flag": np.array(flags, dtype=object)}
     root = xr.Dataset(
         {name: ("locus", values) for name, values in columns.items()} | verdicts("locus", rows, alpha),
         {"locus": found["locus"].values},
-    )
-    shown = cohort.samples.shown
-    score = np.where(dosage.peaks >= 0, segments.focal_at(dosage.peaks.clip(min=0)), np.nan)[shown]
-    nodes[along] = xr.Dataset(
-        {"score": (("sample", "locus"), score)}, {"sample": cohort.samples.labels[shown]}
     )
     return {"/": root, **nodes}

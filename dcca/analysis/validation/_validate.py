@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from dcca._checks import share, some
 from dcca._errors import DccaError
 from dcca.analysis.validation._components import claimed, component_nodes
 from dcca.analysis.validation._loci import locus_nodes
+from dcca.analysis.validation._statistics import holm
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
 from dcca.inputs._blocks import Assay
@@ -58,6 +60,13 @@ def _loci(run: Run, found: Result, assays: Sequence[Assay], given: dict[str, Any
     return nodes
 
 
+def _correct_together(roots: Sequence[xr.Dataset], alpha: float) -> None:
+    """Make a discovery's components and loci one family of tests."""
+    own = [root["uncorrected_p_value"].values for root in roots]
+    for root, p in zip(roots, np.split(holm(np.concatenate(own)), [len(own[0])]), strict=True):
+        root["p_value"].values, root["replicated"].values = p, p <= alpha
+
+
 def validate(
     result: xr.DataTree,
     blocks: Any,
@@ -83,7 +92,7 @@ def validate(
     covariates, factors, groups
         The new cohort's own, as in `discover`.
     alpha
-        The chance that anything replicates falsely; for components and for loci, each.
+        The chance that anything replicates falsely.
     """
     alpha, only_loci = share("alpha", alpha), kind_of(result) == "loci"
     fit = result if only_loci else single_fit(result)
@@ -109,6 +118,7 @@ def validate(
         nodes = _labelled(component_nodes(fit, cohort, alpha), fit, cohort, alpha)
         if loci is not None and loci.attrs["along"] in cohort.names:
             within = _loci(run, loci, assays, given, alpha)
+            _correct_together([nodes["/"], within["/"]], alpha)
             nodes |= {f"loci/{path}".rstrip("/"): node for path, node in within.items()}
             cohort.notes += [note for note in within["/"].attrs["warnings"] if note not in cohort.notes]
     return xr.DataTree.from_dict(nodes)

@@ -1,0 +1,48 @@
+"""Cox's partial likelihood with Efron's ties. statsmodels loops over the times, which is too slow for the
+thousands of fits in a pre-validation."""
+
+import numpy as np
+
+
+class PartialLikelihood:
+    """Each event has one term. The l-th of d tied events counts only 1 - l/d of each of them as at risk."""
+
+    def __init__(self, time: np.ndarray, event: np.ndarray, design: np.ndarray) -> None:
+        order = np.lexsort((-event, time))  # by time, and events first
+        time, self._x, self._event = time[order], design[order], event[order]
+        self._died = np.flatnonzero(self._event)
+        self._first = np.searchsorted(time, time[self._died])  # for each term, the first sample at risk
+        tied = np.bincount(self._first, minlength=len(time))[self._first]
+        self._past_ties, self._gone = self._first + tied, (self._died - self._first) / tied
+
+    def _at_risk(self, values: np.ndarray) -> np.ndarray:
+        """From samples x columns to each term's sums."""
+        later = np.vstack([np.cumsum(values[::-1], axis=0)[::-1], np.zeros(values.shape[1])])
+        gone = self._gone[:, None]
+        return (1 - gone) * later[self._first] + gone * later[self._past_ties]
+
+    def _terms(self, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each sample's log risk, of at most 0, and each term's total risk."""
+        linear = self._x @ beta
+        linear -= linear.max()
+        return linear, self._at_risk(np.exp(linear)[:, None])[:, 0]
+
+    def _expected(self, linear: np.ndarray, total: np.ndarray) -> np.ndarray:
+        """Each sample's number of events."""
+        entering, shares = np.r_[self._first, self._past_ties], np.r_[1 - self._gone, self._gone]
+        return (
+            np.exp(linear)
+            * np.cumsum(np.bincount(entering, shares / np.tile(total, 2), len(linear) + 1))[:-1]
+        )
+
+    def loglike(self, beta: np.ndarray) -> float:
+        linear, total = self._terms(beta)
+        return np.sum(linear[self._died] - np.log(total))
+
+    def score(self, beta: np.ndarray) -> np.ndarray:
+        return (self._event - self._expected(*self._terms(beta))) @ self._x
+
+    def hessian(self, beta: np.ndarray) -> np.ndarray:
+        linear, total = self._terms(beta)
+        means = self._at_risk(np.exp(linear)[:, None] * self._x) / total[:, None]
+        return means.T @ means - self._x.T * self._expected(linear, total) @ self._x
