@@ -105,7 +105,7 @@ def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         flagged = bool(row["flag"].item())  # its estimates may be infinite, and are not drawn
         middle = row["coefficient"].values + (np.nan if flagged else 0)
         ends = middle + np.outer([-1.96, 1.96], row["standard_error"])
-        ends = ends if model == "linear" else np.clip(ends, -20, 20)
+        ends = ends if model == "linear" else np.clip(ends, -50, 50)
         ax.hlines(y + shift, *scale(ends), color=colour)
         handles += ax.plot(scale(middle), y + shift, marker, color=colour)
         names.append(f"{name} (flagged)" if flagged else name)

@@ -67,7 +67,7 @@ def by_blocks(result: Result) -> pd.DataFrame:
     """The held-out measures with every block, without each, and with none."""
     stacked, names = Stacked.of(result), np.array(result.attrs["blocks"])
     sets = {"all": names == names}
-    if stacked.parts is not None and len(names) > 1:
+    if stacked.alone is not None:
         sets |= {f"without {name}": names != name for name in names}
     sets["none"] = ~sets["all"]
     rows = [measures(stacked.response, stacked.held_out(used)) for used in sets.values()]

@@ -14,6 +14,21 @@ from dcca.solver.replicates._response import Response
 from dcca.stats._models import Model
 from dcca.stats._outer import fit_outer, multinomial, probabilities, survival
 
+_MOST_STACKED = 4  # blocks that each get terms of their own
+
+
+def omics_terms(predictor: np.ndarray, alone: np.ndarray | None, used: np.ndarray) -> np.ndarray:
+    """Samples x terms, for the blocks marked.
+
+    A rule on all the blocks leans on the best, so what is left of it without that one is poor. Samples that
+    lack a block get the other blocks' own rules instead.
+    """
+    if alone is None or used.all():
+        return predictor
+    return (
+        alone[:, used].reshape(len(alone), -1) if used.sum() <= _MOST_STACKED else alone[:, used].mean(axis=1)
+    )
+
 
 @dataclass(frozen=True)
 class Outer:
@@ -53,7 +68,7 @@ class Stacked:
     response: Response
     clinical: np.ndarray
     predictor: np.ndarray  # x outputs, pre-validated
-    parts: np.ndarray | None  # x blocks x outputs: what each block adds to the predictor, if that is a sum
+    alone: np.ndarray | None  # x blocks x outputs: the same from each block by itself, if the rule has that
     fold: np.ndarray
 
     @classmethod
@@ -61,16 +76,16 @@ class Stacked:
         node, outcome = result["samples"].to_dataset(), result.attrs["outcome"]
         classes = tuple(outcome["classes"])
         classes = classes[::-1] if classes and result.attrs["positive"] == classes[0] else classes
-        event, parts = (node[name].values if name in node else None for name in ("event", "part"))
+        event, alone = (node[name].values if name in node else None for name in ("event", "predictor_alone"))
         response = Response(outcome["kind"], node["outcome"].values, event, classes)
         predictor = node["predictor"].sel(approach="prevalidated").values.reshape(len(response.y), -1)
-        return cls(response, node["clinical"].values, predictor, parts, node["fold"].values)
+        return cls(response, node["clinical"].values, predictor, alone, node["fold"].values)
 
     def outer(self, used: np.ndarray) -> Outer:
         """For samples that have only the blocks marked, so that their probabilities are honest too."""
         if not used.any():
             return Outer.of(self.response, self.clinical, 0)
-        z = self.predictor if self.parts is None else self.predictor - self.parts[:, ~used].sum(axis=1)
+        z = omics_terms(self.predictor, self.alone, used)
         return Outer.of(self.response, np.column_stack([self.clinical, z]), z.shape[1])
 
     def held_out(self, used: np.ndarray) -> pd.DataFrame:

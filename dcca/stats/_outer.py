@@ -73,7 +73,7 @@ class _Multinomial:
 
 
 def multinomial(response: Response, design: np.ndarray, omics: int) -> Model:
-    """Lightly penalised, so that a rare class has finite odds. The last `omics` columns are the predictor.
+    """Lightly penalised, so that a rare class has finite odds. The last `omics` columns are predictors.
 
     Coefficients are terms x later classes. The penalty treats every class alike, the first too.
     """
@@ -85,7 +85,8 @@ def multinomial(response: Response, design: np.ndarray, omics: int) -> Model:
     back = (np.eye(terms) - np.outer(constant, design.mean(axis=0) * ~constant)) / spread
     alike = np.eye(classes - 1) - 1 / classes  # the squared distances of all the classes from their mean
     by_term = block_diag(
-        np.diag(np.where(constant, _INTERCEPT, _CLINICAL)[: terms - omics]), _OMICS * alike[:omics, :omics]
+        np.diag(np.where(constant, _INTERCEPT, _CLINICAL)[: terms - omics]),
+        *[_OMICS * alike] * (omics // (classes - 1)),
     )
     likelihood = _Multinomial(indicators(response), design @ back, np.kron(by_term, alike))
     beta, covariance, fit, flag = maximise(likelihood, terms * (classes - 1))

@@ -86,9 +86,9 @@ def test_a_number_and_its_interval_equal_statsmodels_with_or_without_a_block():
     both, y, fold = np.c_[X, Z], Y.to_numpy(), result["samples"]["fold"].values
 
     def rule(train, columns):
-        z = (both - both[train].mean(axis=0)) / both[train].std(axis=0, ddof=1)
-        weight = np.linalg.solve(z[train].T @ z[train] + 30 * np.eye(145), z[train].T @ y[train])
-        return z[:, columns] @ weight[columns] + y[train].mean()
+        z = ((both - both[train].mean(axis=0)) / both[train].std(axis=0, ddof=1))[:, columns]
+        square = z[train].T @ z[train] + 30 * z.shape[1] / 145 * np.eye(z.shape[1])
+        return z @ np.linalg.solve(square, z[train].T @ y[train]) + y[train].mean()
 
     def expected(columns):
         each = np.array([rule(np.flatnonzero(fold != k), columns) for k in range(1, 5)])
@@ -115,6 +115,15 @@ def test_survival_equals_a_cox_model_and_orders_new_patients(tmp_path):
     with pytest.raises(DccaError, match="followed nobody beyond"):
         dcca.predict(result, NEW, times=1e6)
     assert "Survival by predicted risk" in dcca.report(result, tmp_path / "r.html").read_text()
+
+
+def test_a_patient_with_one_block_gets_the_answer_of_a_model_of_that_block():
+    both, one = (dcca.prevalidate(x, outcome=Multiclass(THREE), **QUICK) for x in (OLD, {"z": OLD["z"]}))
+    with pytest.warns(DccaWarning, match="30 samples lack a block"):
+        found = dcca.predict(both, {"z": NEW["z"]})
+    assert_allclose(found.filter(like="p_"), dcca.predict(one, {"z": NEW["z"]}).filter(like="p_"))
+    three = dcca.prevalidate(OLD | {"w": OLD["x"][:, :20]}, outcome=Multiclass(THREE), **QUICK)
+    assert "without w" in as_text(three)
 
 
 def test_many_classes_take_scikit_learns_leave_one_out_ridge(model):

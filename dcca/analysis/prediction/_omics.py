@@ -44,7 +44,8 @@ def everyone(assays: Sequence[Assay]) -> Samples:
 @dataclass(frozen=True)
 class Omics:
     predictor: np.ndarray  # samples x outputs
-    has: np.ndarray  # samples x the model's blocks: those that went into it
+    has: np.ndarray  # samples x the model's blocks: those that it has enough of
+    alone: np.ndarray | None = None  # samples x blocks x outputs: each block's own predictor
 
 
 def _note_gaps(samples: Samples, what: str, shares: np.ndarray) -> None:
@@ -69,6 +70,9 @@ class _Block:
 
     @classmethod
     def of(cls, assay: Assay, columns: np.ndarray, node: xr.Dataset, own: bool) -> _Block:
+        if "weight_alone" in node:  # one pass serves both
+            both = np.hstack([node["weight"], node["weight_alone"]])
+            node = node[["center", "scale"]].assign(weight=(("feature", "column"), both))
         size = np.linalg.norm(node["weight"].values, axis=1, keepdims=True)
         links, source = match(node, assay, np.flatnonzero(size)), Source(assay.matrix.data, columns)
         matched = squared_share(size, links.found(len(size))).item()
@@ -97,14 +101,17 @@ class _Block:
 def _linear(model: Result, blocks: Mapping[str, _Block], samples: Samples) -> Omics:
     names = model.attrs["blocks"]
     predictor = np.tile(model["rule"].attrs["offset"], (len(samples), 1))
-    has = np.zeros((len(samples), len(names)), bool)
+    has, alone = np.zeros((len(samples), len(names)), bool), np.stack([0 * predictor] * len(names), axis=1)
     for name, block in blocks.items():
         if block.matched < ENOUGH:
             raise DccaError(too_little(name, block.matched))
         _note_gaps(samples, f"the squared weight of {name}", block.shares)
-        has[:, names.index(name)] = used = block.shares >= ENOUGH
-        predictor += block.projection.score * used[:, None]
-    return Omics(predictor, has)
+        has[:, names.index(name)] = block.shares >= ENOUGH
+        part, own = np.hsplit(block.projection.score, [predictor.shape[1]])
+        predictor += part
+        if own.size:
+            alone[:, names.index(name)] = own + block.node.attrs["offset_alone"]
+    return Omics(predictor, has, alone)
 
 
 def _centroid(model: Result, blocks: Mapping[str, _Block], samples: Samples, own: bool) -> Omics:

@@ -15,7 +15,7 @@ from dcca.inputs._columns import by_sample, is_known, table
 from dcca.inputs._samples import Samples
 from dcca.results._matching import assays_for
 from dcca.results._nodes import Result, blocks_in, kind_of
-from dcca.results._stacked import Stacked
+from dcca.results._stacked import Stacked, omics_terms
 
 
 def kept_assays(model: Result) -> dict[str, str]:
@@ -129,12 +129,9 @@ def predict(
         rows = np.flatnonzero((omics.has == used).all(axis=1) & ~gaps)
         outer = stacked.outer(used)
         samples.doubts.extend([f"The outer model is flagged: {outer.model.flag}."] * bool(outer.model.flag))
-        columns = outer.answers(np.column_stack([design[rows], omics.predictor[rows]]), at)
-        columns |= (
-            {"blocks": ", ".join(np.array(names)[used])}
-            if len(names) > 1 and stacked.parts is not None
-            else {}
-        )
+        terms = omics_terms(omics.predictor, omics.alone, used)
+        columns = outer.answers(np.column_stack([design, terms])[rows], at)
+        columns |= {"blocks": ", ".join(np.array(names)[used])} if stacked.alone is not None else {}
         parts.append(pd.DataFrame(columns, rows))
     for doubt in dict.fromkeys(samples.doubts):
         warnings.warn(doubt, DccaWarning, stacklevel=2)

@@ -87,7 +87,9 @@ class Centroid:
         weights = [
             by_row(view.keep(own[-1]), x) for view, own, x in zip(self.views, genes, parts, strict=True)
         ]
-        return Learnt(np.array([predictor for predictor, _, _ in found]), None, weights, cutoff)
+        return Learnt(
+            np.array([predictor for predictor, _, _ in found]), weights, linear=False, cutoff=cutoff
+        )
 
     def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
         return self.learn(trainings, pool).predictors

@@ -37,22 +37,31 @@ def training_table(
     )
     if response.event is not None:
         found["event"] = "sample", response.event[shown]
-    if learnt is not None and learnt.parts is not None:
-        parts = learnt.parts[experiment.splits[0], experiment.everyone]
-        found["part"] = ("sample", "block", "output"), parts[shown]
+    if learnt is not None and learnt.alone:
+        alone = np.stack(
+            [own.predictors[experiment.splits[0], experiment.everyone] for own in learnt.alone], 1
+        )
+        found["predictor_alone"] = ("sample", "block", "output"), np.atleast_3d(alone)[shown]
     return found
+
+
+def _offset(learnt: Learnt) -> list[float]:
+    return np.atleast_1d(learnt.predictors[-1].mean(axis=0)).tolist()
 
 
 def rule_nodes(run: Run, cohort: Cohort, learnt: Learnt, raw: bool) -> dict[str, xr.Dataset]:
     """A linear rule is `offset` + Σ weight (x - center) / scale. `raw` weights were of unscaled values."""
-    linear, nodes = learnt.parts is not None, {}
+    attrs = {"offset": _offset(learnt)} if learnt.linear else {"cutoff": learnt.cutoff}
+    nodes = {"rule": xr.Dataset(attrs=attrs)}
     for k, name in enumerate(cohort.names):
-        view = run.standardized(cohort, k)[0]
-        weight = np.zeros((len(cohort.assays[k].matrix), learnt.weights[k].shape[1]))
-        factor = view.data.scale if raw else view.data.scale > 0
-        weight[cohort.used[k]] = learnt.weights[k] * factor[:, None]
-        node = block_node(run, cohort, k, view, {"weight": (("feature", "output"), weight)}, [])
+        view, variables = run.standardized(cohort, k)[0], {}
+        weights = {"weight": learnt.weights[k]}
+        weights |= {"weight_alone": learnt.alone[k].weights[0]} if learnt.alone else {}
+        for key, values in weights.items():
+            every = np.zeros((len(cohort.assays[k].matrix), values.shape[1]))
+            every[cohort.used[k]] = values * (view.data.scale if raw else view.data.scale > 0)[:, None]
+            variables[key] = ("feature", "output"), every
+        node = block_node(run, cohort, k, view, variables, [])
+        node.attrs |= {"offset_alone": _offset(learnt.alone[k])} if learnt.alone else {}
         nodes[f"rule/{name}"] = node.drop_vars(set(node.coords) - _LABELS)
-    offset = np.atleast_1d(learnt.predictors[-1].mean(axis=0)).tolist()
-    attrs = {"offset": offset} if linear else {"cutoff": learnt.cutoff}
-    return {"rule": xr.Dataset(attrs=attrs), **nodes}
+    return nodes

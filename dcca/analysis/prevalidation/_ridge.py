@@ -95,42 +95,60 @@ class Ridge:
                     self._remembered[key] = found[key]  # new outcomes reuse the same folds
         return [found[rows.tobytes()] for rows in trainings]
 
-    def _solved(self, factors: _Factors, rows: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Every sample's predictor; its parts (samples x blocks x outputs); and the dual coefficients."""
-        mean, penalty = y.mean(axis=0) * self.intercept, self.alpha
+    def _solved(
+        self, factors: _Factors, rows: np.ndarray, y: np.ndarray, share: float = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Every sample's predictor, and the dual coefficients, from this `share` of the features."""
+        mean = y.mean(axis=0) * self.intercept
         centred = (y - mean).reshape(len(y), -1)
-        if penalty is None:
-            penalty = factors.best(centred, _GRID * sum(view.p for view in self.views), self.intercept)
+        if self.alpha is None:
+            penalty = factors.best(
+                centred, _GRID * share * sum(view.p for view in self.views), self.intercept
+            )
+        else:
+            penalty = self.alpha * share
         dual = factors.dual(centred, penalty)
-        parts = np.stack([block.T @ (block[:, rows] @ dual) for block in factors.blocks], axis=1)
-        return parts.sum(axis=1).reshape(-1, *y.shape[1:]) + mean, parts - parts[rows].mean(axis=0), dual
+        fitted = np.sum([block.T @ (block[:, rows] @ dual) for block in factors.blocks], axis=0)
+        return fitted.reshape(-1, *y.shape[1:]) + mean, dual
 
-    def _each(
-        self, trainings: Sequence[Training], pool: Pool
-    ) -> Iterator[tuple[int, tuple[np.ndarray, ...]]]:
-        """Each training's number and solution. Those on the same rows share their passes over the data."""
+    def _each(self, trainings: Sequence[Training], pool: Pool) -> Iterator[tuple[int, _Factors]]:
+        """Each training's number and factors. Those on the same rows share their passes over the data."""
         alike: dict[bytes, list[int]] = {}
         for number, training in enumerate(trainings):
             alike.setdefault(training.rows.tobytes(), []).append(number)
         for group in in_batches([trainings[numbers[0]] for numbers in alike.values()], self.together):
             for (rows, _), factors in zip(group, self._factors([x.rows for x in group], pool), strict=True):
-                for number in alike[rows.tobytes()]:
-                    yield number, self._solved(factors, rows, as_numbers(trainings[number].response))
+                yield from ((number, factors) for number in alike[rows.tobytes()])
 
     def apply(self, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Linear in y, so the identity gives the rule's matrix."""
         return self._solved(self._factors([rows], SERIAL)[0], rows, y)[0]
 
     def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
-        found = {number: solution[0] for number, solution in self._each(trainings, pool)}
+        found = {}
+        for number, factors in self._each(trainings, pool):
+            rows, response = trainings[number]
+            found[number] = self._solved(factors, rows, as_numbers(response))[0]
         return np.array([found[number] for number in range(len(trainings))])
 
+    def _weights(self, k: int, duals: list[np.ndarray], pool: Pool) -> list[np.ndarray]:
+        """Block k's, for each of these solutions on all the samples."""
+        data = self.views[k].data
+        (view,) = rescale(data, self._sampling([np.arange(data.n)]), pool, count_gaps=True)
+        assert view.gain is not None
+        products = np.concatenate(list(pool.over(_products, (view, np.hstack(duals)), data.source)))
+        return np.hsplit(by_row(view, products * view.gain[:, None]), len(duals))
+
     def learn(self, trainings: Sequence[Training], pool: Pool) -> Learnt:
-        found, weights = dict(self._each(trainings, pool)), []
-        predictors, parts, duals = zip(*(found[number] for number in range(len(trainings))), strict=True)
-        for block in self.views:
-            (view,) = rescale(block.data, self._sampling([trainings[-1].rows]), pool, count_gaps=True)
-            assert view.gain is not None
-            products = np.concatenate(list(pool.over(_products, (view, duals[-1]), view.data.source)))
-            weights.append(by_row(view, products * view.gain[:, None]))
-        return Learnt(np.array(predictors), np.array(parts), weights)
+        sizes, found = np.array([view.p for view in self.views]), {}
+        shares = sizes / sizes.sum() if len(sizes) > 1 else []
+        for number, factors in self._each(trainings, pool):
+            rows, y = trainings[number].rows, as_numbers(trainings[number].response)
+            found[number] = [self._solved(factors, rows, y)]  # of all the blocks, and then of each alone
+            for block, share in zip(factors.blocks, shares, strict=False):
+                found[number].append(self._solved(_Factors.of([block], rows), rows, y, share))
+        predictors = np.array([[z for z, _ in found[number]] for number in range(len(trainings))])
+        joint, *duals = (dual for _, dual in found[len(trainings) - 1])
+        weights = [self._weights(k, [joint, *duals[k : k + 1]], pool) for k in range(len(sizes))]
+        alone = [Learnt(predictors[:, 1 + k], weights[k][1:]) for k in range(len(duals))]
+        return Learnt(predictors[:, 0], [own[0] for own in weights], alone)

@@ -39,8 +39,9 @@ class Learnt(NamedTuple):
     """What a rule learnt from some trainings, of which the last had every sample."""
 
     predictors: np.ndarray  # as `Rule.predict` gives them
-    parts: np.ndarray | None  # trainings x samples x blocks x outputs: what each adds, if the rule is linear
     weights: list[np.ndarray]  # the last training's; for each block, its source's rows x outputs
+    alone: Sequence["Learnt"] = ()  # from each block by itself, for a patient who lacks another
+    linear: bool = True
     cutoff: float | None = None
 
 
@@ -97,26 +98,37 @@ class SupervisedCca:
             return by_row(view, weight)
         return np.bincount(view.features, weight, view.data.p)[cells.of_rows(np.arange(self.sizes[k]))]
 
-    def learn(self, trainings: Sequence[Training], pool: Pool) -> Learnt:
-        predictors, parts, weights, n = [], [], [], self.problem.n
+    def _fits(self, trainings: Sequence[Training], pool: Pool) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Each training's blocks x samples scores, 0 if a block has no feature; and the last's weights."""
+        scores, blocks = [], range(len(self.sizes))
         for group in in_batches(trainings, self.together):
-            batch = self.problem.batch([training.replicate(n) for training in group], pool)
+            batch = self.problem.batch([training.replicate(self.problem.n) for training in group], pool)
             solution = batch.fit(self.bounds, 100)
-            for i, (training, scores) in enumerate(zip(group, solution.scores, strict=True)):
-                design, views = np.column_stack([np.ones(n), scores.T]), range(len(scores))
-                slopes = np.linalg.lstsq(design[training.rows], as_numbers(training.response), rcond=1e-6)[0]
-                slopes *= all(batch.view(k, i).p for k in views)
-                predictors.append(design @ slopes)
-                slopes = slopes[1:].reshape(len(scores), -1)
-                parts.append((design[:, 1:] - design[training.rows, 1:].mean(axis=0))[:, :, None] * slopes)
-                if training is trainings[-1]:
-                    own = (self._weights(k, batch.view(k, i), solution.weights[k][i]) for k in views)
-                    weights = [np.outer(weight, slope) for weight, slope in zip(own, slopes, strict=True)]
+            scores += [x * all(batch.view(k, i).p for k in blocks) for i, x in enumerate(solution.scores)]
+            weights = [
+                self._weights(k, batch.view(k, len(group) - 1), solution.weights[k][-1]) for k in blocks
+            ]
             del batch, solution
-        return Learnt(np.array(predictors), np.array(parts), weights)
+        return scores, weights
+
+    @staticmethod
+    def _combined(
+        trainings: Sequence[Training], scores: Sequence[np.ndarray], weights: Sequence[np.ndarray]
+    ) -> Learnt:
+        predictors = []
+        for training, own in zip(trainings, scores, strict=True):
+            design = np.column_stack([np.ones(own.shape[1]), own.T])
+            slopes = np.linalg.lstsq(design[training.rows], as_numbers(training.response), rcond=1e-6)[0]
+            predictors.append(design @ slopes * own.any())
+        return Learnt(np.array(predictors), list(map(np.outer, weights, slopes[1:])))
+
+    def learn(self, trainings: Sequence[Training], pool: Pool) -> Learnt:
+        scores, weights = self._fits(trainings, pool)
+        alone = [self._combined(trainings, [x[[k]] for x in scores], [own]) for k, own in enumerate(weights)]
+        return self._combined(trainings, scores, weights)._replace(alone=alone)
 
     def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
-        return self.learn(trainings, pool).predictors
+        return self._combined(trainings, *self._fits(trainings, pool)).predictors
 
 
 @dataclass(frozen=True)
