@@ -153,3 +153,22 @@ def test_the_report_leads_with_the_loci_and_links_unfold(folder, tmp_path):
         assert page.evaluate("document.getElementById('component2').open") is False
         page.evaluate("document.querySelector('nav a[href=\"#component2\"]').click()")
         assert page.evaluate("document.getElementById('component2').open") is True
+
+
+@pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
+def test_a_discovery_in_which_no_sample_has_every_block():
+    expr, cn = cohort(0, n=120).blocks.values()
+    blocks = {"expr": expr[:, :70], "protein": expr[:, 70:], "cn": cn}
+    options = {
+        "design": {("expr", "cn"): 1, ("protein", "cn"): 1},
+        "components": 1,
+        "permutations": 19,
+        "halves": 0,
+    }
+    penalty = {"expr": dcca.Lasso(0.3), "protein": dcca.Lasso(0.3), "cn": dcca.Fused(0.3)}
+    found = dcca.discover(blocks, penalty=penalty, pairwise=True, loci=True, check=True, **options)
+    assert (
+        found["loci"].attrs["samples"],
+        found["loci"].sizes["locus"],
+        found.attrs["check"]["findings"],
+    ) == (70, 2, [])

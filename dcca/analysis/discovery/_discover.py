@@ -141,11 +141,8 @@ def discover(
     )
     columns = unadjusted_columns(cohort, clinical)
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
-    search = (
-        for_discovery(blocks, penalty, alpha, fdr, clinical, groups=already_checked(groups), **given)
-        if loci
-        else None
-    )
+    given |= {"groups": already_checked(groups), "pairwise": pairwise}
+    search = for_discovery(blocks, penalty, alpha, fdr, clinical, **given) if loci else None
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         scores = min(len(cohort.names) * (components - 1), len(cohort))
         grid = grid_of(cohort.penalties, cohort.names)

@@ -157,4 +157,6 @@ def for_discovery(
             "loci=True needs a whole assay of copy number under Fused, and a block that is not fused, both "
             "with positions; and no block may be called 'loci'. Give those, or leave loci= out."
         )
+    if given.pop("pairwise"):  # few samples may have every block, so only the first other one takes part
+        chosen = dict(list(chosen.items())[:2])
     return LocusSearch(chosen, next(iter(chosen)), Settings(alpha, fdr).enough(), None, clinical, **given)
