@@ -128,6 +128,7 @@ def call(store: str, name: str) -> Callable[..., Any]:
 
 
 def analysis(store: str, name: str, memory: str) -> None:
+    warnings.simplefilter("ignore", dcca.DccaWarning)
     load_kernels()
     timed(lambda: len(call(store, name)(memory=memory)))
 
