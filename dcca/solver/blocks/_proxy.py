@@ -15,6 +15,7 @@ from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._view import View
 from dcca.solver.replicates._sampling import Sampling
 from dcca.solver.replicates._shuffles import Even, Shuffling
+from dcca.solver.replicates._span import residual
 
 PROXY_BYTES = 4  # of an entry
 _EXACT = 1000  # samples or features up to which an exact proxy is cheap
@@ -43,11 +44,11 @@ class Proxy:
         quantile = max(1 - (1 - _FLAT) * _EXACT / max(len(values), 1), 0) if self.sketched else _FLAT
         return values / (np.quantile(values, quantile) if len(values) else 1), vectors
 
-    def with_noise(self, squares: float, sampling: Sampling) -> Proxy:
-        """As if features of pure noise, with so much variance in all, had joined the block."""
-        (q,), (weight,) = sampling.orthonormal, sampling.weight
-        gram = self.rows.T @ self.rows + squares * (np.diag(1.0 * (weight > 0)) - q @ q.T)
-        return Proxy(factor(gram, self.rows.dtype))
+    def with_noise(self, variance: np.ndarray, sampling: Sampling) -> Proxy:
+        """As if pure noise, with this variance in each sample over all its features, had joined the block."""
+        noise = residual(np.diag(np.sqrt(variance * (sampling.weight[0] > 0))), sampling.orthonormal)
+        rows = np.vstack([self.rows, noise.astype(self.rows.dtype)])
+        return Proxy(factor((rows.T @ rows).astype(np.float64), rows.dtype))
 
     def flattened(self, even: Even | None = None) -> np.ndarray:
         """With the largest eigenvalues capped, so that no factor of the block's own can lead a start.

@@ -93,12 +93,14 @@ class Problem:
     def _proxies(self, k: int, views: Sequence[View], sampling: Sampling, pool: Pool) -> list[Proxy]:
         if self.sketches(views[0]):
             return sketches(views, sampling, k, pool)
-        found, cells = proxies(views, sampling, pool), (self.members[k].coarse or self.members[k]).cells
-        if cells is None:
+        found, member = proxies(views, sampling, pool), self.members[k].coarse or self.members[k]
+        if member.cells is None:
             return found
-        # Without the noise inside the cells, starts would be others than on the probes.
-        each = enumerate(zip(found, views, strict=True))
-        return [x.with_noise(cells.hidden(view), sampling.take(slice(i, i + 1))) for i, (x, view) in each]
+        # Without the noise inside the cells, starts would be others than on the probes. Under covariates it
+        # has the variances that shuffles assume, or the observed start would differ from theirs.
+        variance = deviations(member.variance) ** 2 if self.adjusts else np.ones(self.n)
+        noises = [member.cells.hidden(view) * variance / variance.mean() for view in views]
+        return [x.with_noise(noises[i], sampling.take(slice(i, i + 1))) for i, x in enumerate(found)]
 
     def _scaled_member(self, k: int, pool: Pool) -> Member:
         member, sampling = self.members[k], self.sampling(k)
@@ -109,7 +111,8 @@ class Problem:
         if not cells or not view.p:
             return scaled
         cells, means = cells.under(view, sampling, pool)
-        return replace(scaled, coarse=replace(scaled, view=means, cells=cells))
+        variance = variances(means, None, sampling, pool)
+        return replace(scaled, coarse=Member(means, member.penalty, variance, cells=cells))
 
     def _ready(self, k: int, pool: Pool, starts: bool) -> Member:
         """The member, with the variances and proxies of the level that replicates run on."""
@@ -117,7 +120,7 @@ class Problem:
         proxy = member.proxy
         if starts and self.gram and proxy is None:
             (proxy,) = self._proxies(k, [member.view], sampling, pool)
-        variance = variances(member.view, None if member.cells else proxy, sampling, pool)
+        variance = member.variance if member.cells else variances(member.view, proxy, sampling, pool)
         if (
             self.groups is not None
         ):  # a larger group's sum varies more; its samples are taken to correlate by half
