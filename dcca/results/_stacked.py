@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from dcca.results._nodes import Result
 from dcca.solver.replicates._response import Response
 from dcca.stats._models import Model
-from dcca.stats._outer import fit_outer, multinomial, probabilities, survival
+from dcca.stats._outer import fit_outer, multinomial, outputs, probabilities, survival
 
 _MOST_STACKED = 4  # blocks that each get terms of their own
 
@@ -35,13 +35,25 @@ class Outer:
     model: Model
     response: Response
     design: np.ndarray
+    uses_omics: bool
 
     @classmethod
     def of(cls, response: Response, design: np.ndarray, omics: int) -> Outer:
+        """The last `omics` columns are predictors. One that points away from the outcome is set to 0.
+
+        On noise that is common, since a fold's outcomes differ from the other folds'. It says nothing of new
+        samples, and would make held-out figures look good.
+        """
         model = fit_outer(response, design, omics)
         if model.flag and len(response.classes) == 2:  # separated classes would get probabilities of 0 and 1
             model = multinomial(response, design, omics)
-        return cls(model, response, design)
+        first, width = design.shape[1] - omics, outputs(response)
+        slopes = np.nan_to_num(model.coefficient[first:]).reshape(-1, width, width)
+        along = np.trace(slopes @ (np.eye(width) - 1 / (width + 1)), axis1=1, axis2=2)
+        against = np.r_[np.zeros(first, bool), np.repeat(along < 0, width)] & design.any(axis=0)
+        if against.any():
+            return cls.of(response, design * ~against, omics)
+        return cls(model, response, design, bool(design[:, first:].any()))
 
     def answers(self, new: np.ndarray, times: np.ndarray) -> dict[str, Any]:
         """The columns of `predict`, for these rows of a design."""
@@ -81,23 +93,26 @@ class Stacked:
         predictor = node["predictor"].sel(approach="prevalidated").values.reshape(len(response.y), -1)
         return cls(response, node["clinical"].values, predictor, alone, node["fold"].values)
 
+    def _design(self, used: np.ndarray) -> np.ndarray:
+        if not used.any():
+            return self.clinical
+        return np.column_stack([self.clinical, omics_terms(self.predictor, self.alone, used)])
+
     def outer(self, used: np.ndarray) -> Outer:
         """For samples that have only the blocks marked, so that their probabilities are honest too."""
-        if not used.any():
-            return Outer.of(self.response, self.clinical, 0)
-        z = omics_terms(self.predictor, self.alone, used)
-        return Outer.of(self.response, np.column_stack([self.clinical, z]), z.shape[1])
+        design = self._design(used)
+        return Outer.of(self.response, design, design.shape[1] - self.clinical.shape[1])
 
     def held_out(self, used: np.ndarray) -> pd.DataFrame:
         """The answers for each fold, from a rule and an outer model that were both fitted without it.
 
         With leave-one-out or many folds, the outer model leaves out a tenth of the folds at a time.
         """
-        whole, fold, parts = self.outer(used), self.fold % 10, []
+        design, fold, parts = self._design(used), self.fold % 10, []
+        omics = design.shape[1] - self.clinical.shape[1]
         for held in (fold == number for number in np.unique(fold)):
-            omics = whole.design.shape[1] - self.clinical.shape[1]
-            outer = Outer.of(self.response.take(~held), whole.design[~held], omics)
-            parts.append(pd.DataFrame(outer.answers(whole.design[held], np.zeros(0)), np.flatnonzero(held)))
+            outer = Outer.of(self.response.take(~held), design[~held], omics)
+            parts.append(pd.DataFrame(outer.answers(design[held], np.zeros(0)), np.flatnonzero(held)))
         return pd.concat(parts).sort_index()
 
 

@@ -62,7 +62,7 @@ def test_earlier_calls_give_the_same_numbers(name):
     "rule",
     [
         {"rule": "centroid", "genes": 20},
-        {"rule": "centroid", "misses": None, "positive": False},
+        {"rule": "centroid", "genes": 6, "misses": None, "positive": False},
         {"rule": "ridge"},
         {"rule": "ridge", "intercept": False},
         {"rule": "cca", "penalty": {"x": dcca.Lasso(0.5), "z": dcca.Fused(0.5)}, "keep": 0.5},
@@ -70,7 +70,9 @@ def test_earlier_calls_give_the_same_numbers(name):
     ids=str,
 )
 def test_the_kept_rule_is_the_one_trained_on_everyone(rule):
-    x = np.where(np.random.default_rng(1).random((N, 120)) < 0.02, np.nan, X[:N] + 3)
+    x = np.where(
+        np.random.default_rng(1).random((N, 120)) < 0.02, np.nan, X[:N] * np.resize([1, -1], 120) + 0.5
+    )
     track = np.repeat(Z[:N], 240, axis=1) + np.random.default_rng(1).normal(
         size=(N, 6000)
     )  # has a coarse level
@@ -160,6 +162,16 @@ def test_with_many_classes_a_folds_outcomes_do_not_reach_its_predictions(rule):
     assert not np.allclose(after[fold > 0], before[fold > 0])
 
 
+def test_a_predictor_that_points_away_from_the_outcome_is_not_used():
+    fold = np.arange(N) % 2
+    y = Y[:N] * (2 * fold - 1)  # each fold teaches the opposite of the other
+    result = dcca.prevalidate(OLD, outcome=Quantitative(y), **QUICK | {"folds": fold})
+    assert result["z_score"].sel(approach="prevalidated", term="omics") < -3
+    with pytest.warns(DccaWarning, match="did not predict held-out samples"):
+        assert_allclose(dcca.predict(result, NEW)["prediction"], y.mean())
+
+
+@pytest.mark.filterwarnings("ignore:What was learnt")
 def test_on_shuffled_labels_the_probabilities_stay_near_the_shares():
     for seed in range(3):
         y = np.random.default_rng(seed).permutation(THREE[:N])

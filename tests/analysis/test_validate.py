@@ -173,6 +173,13 @@ def test_loci_replicate_in_other_bins_and_not_in_mismatched_patients(cohorts, tm
     )
 
 
+def test_a_locus_that_hardly_occurs_does_not_replicate_by_dosage_alone(cohorts):
+    found, blocks = cohorts
+    again = dcca.validate(found, blocks | {"cn": blocks["cn"] / 25})  # no change reaches min_change
+    assert (again["p_value"][:3] < 1e-3).all()
+    assert (again["replicated"].any(), again["flag"].values[0]) == (False, "rare here")
+
+
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
 def test_a_discoverys_components_and_loci_are_corrected_together(cohorts, tmp_path):
     first = {k: x[:, :100] for k, x in focal.cohort(1, n=200, drivers=3).blocks.items()}

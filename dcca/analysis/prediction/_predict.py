@@ -129,6 +129,11 @@ def predict(
         rows = np.flatnonzero((omics.has == used).all(axis=1) & ~gaps)
         outer = stacked.outer(used)
         samples.doubts.extend([f"The outer model is flagged: {outer.model.flag}."] * bool(outer.model.flag))
+        if not outer.uses_omics:
+            samples.doubts.append(
+                f"What was learnt from {some(np.array(names)[used])} did not predict held-out samples, so "
+                "it is not used. Those predictions rest on the clinical predictors alone, if any."
+            )
         terms = omics_terms(omics.predictor, omics.alone, used)
         columns = outer.answers(np.column_stack([design, terms])[rows], at)
         columns |= {"blocks": ", ".join(np.array(names)[used])} if stacked.alone is not None else {}

@@ -26,6 +26,7 @@ from dcca.stats._groups import Groups
 from dcca.stats._partial import Partial
 
 _SAMPLES_PER_LOCUS = 6  # in the model of trans effects, as when they were found
+_RARER = 4  # a locus that is so many times rarer is not the same finding, though dosage moves its genes
 _KEPT = ["chromosome", "start", "end", "band", "direction", "genes"]
 
 
@@ -192,9 +193,13 @@ def locus_nodes(
     columns = {name: found[name].values for name in _KEPT}
     columns["earlier_frequency"] = _frequency(found, then, Groups.single(then.sizes["sample"]))
     columns["frequency"] = _frequency(found, nodes[along], cohort.groups.take(shown))
+    columns["recurs"] = columns["frequency"] * _RARER >= columns["earlier_frequency"]
+    flags = [
+        flag or "rare here" * (not recurs) for flag, recurs in zip(flags, columns["recurs"], strict=True)
+    ]
     columns |= {"matched": matched, "same_sign": same_sign, "flag": np.array(flags, dtype=object)}
     root = xr.Dataset(
         {name: ("locus", values) for name, values in columns.items()} | verdicts("locus", rows, alpha),
         {"locus": found["locus"].values},
     )
-    return {"/": root, **nodes}
+    return {"/": root.assign(replicated=root["replicated"] & root["recurs"]), **nodes}

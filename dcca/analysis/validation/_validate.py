@@ -64,7 +64,7 @@ def _correct_together(roots: Sequence[xr.Dataset], alpha: float) -> None:
     """Make a discovery's components and loci one family of tests."""
     own = [root["uncorrected_p_value"].values for root in roots]
     for root, p in zip(roots, np.split(holm(np.concatenate(own)), [len(own[0])]), strict=True):
-        root["p_value"].values, root["replicated"].values = p, p <= alpha
+        root["p_value"].values, root["replicated"].values = p, root["replicated"].values & (p <= alpha)
 
 
 def validate(
