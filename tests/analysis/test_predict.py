@@ -73,10 +73,9 @@ def test_the_kept_rule_is_the_one_trained_on_everyone(rule):
     x = np.where(
         np.random.default_rng(1).random((N, 120)) < 0.02, np.nan, X[:N] * np.resize([1, -1], 120) + 0.5
     )
-    track = np.repeat(Z[:N], 240, axis=1) + np.random.default_rng(1).normal(
-        size=(N, 6000)
-    )  # has a coarse level
-    blocks = {"x": labelled(x), "z": labelled(track, "z", np.arange(6000) // 3000 + 1)[:, ::-1]}
+    track = np.repeat(Z[:N], 240 if rule["rule"] == "cca" else 1, axis=1)  # enough for a coarse level
+    track += np.random.default_rng(1).normal(size=track.shape)
+    blocks = {"x": labelled(x), "z": labelled(track, "z", np.arange(track.shape[1]) // 3000 + 1)[:, ::-1]}
     result = dcca.prevalidate(blocks, outcome=Multiclass(Y > 0), **rule, **QUICK)
     slopes, reused = result["coefficient"].sel(approach="prevalidated").values, predictor(result, "reuse")
     expected = 1 / (1 + np.exp(-np.c_[np.ones(N), reused][:, -len(slopes) :] @ slopes))

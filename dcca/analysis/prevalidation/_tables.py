@@ -38,9 +38,11 @@ def _run(
     count: int,
     fields: Fields,
 ) -> Named:
-    stage = Stage(
-        name, _replicates.run_each, (task, experiment), count, fields, _BATCH, shares=experiment.shares
-    )
+    # Each pair of folds is left out twice, and in one batch a ridge reads the data once for both.
+    together = task is _replicates.outer_fold and isinstance(experiment.rule, Ridge) and run.runner.local
+    team = run.runner.slots if together else 1
+    shared = task, experiment
+    stage = Stage(name, _replicates.run_each, shared, count, fields, _BATCH, team, shares=experiment.shares)
     return run.replicates(stage)[0]
 
 
