@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 _NEIGHBOURS = 6  # the last of these is beyond a family of five, and so shows what is usual
 _FEWEST_FEATURES, _FEWEST_SAMPLES = 15, 12
+_SEGMENTED = 0.5  # the usual correlation of neighbouring features
 _TILE = 512
 _USUAL = 1.3  # deviations out that the last neighbour is taken to be, at least
 # A repeat stands out alone: by its correlation, in two blocks or in the only one, and by its ratio.
@@ -78,10 +79,21 @@ def can_compare(values: np.ndarray) -> bool:
     return len(values) >= _FEWEST_FEATURES and values.shape[1] >= _FEWEST_SAMPLES
 
 
+def segmented(values: np.ndarray) -> bool:
+    """Whether standardised features agree with their neighbours far more than with distant ones."""
+    near, far = (
+        np.median(np.mean(values * np.roll(values, lag, 0), axis=1)) for lag in (1, len(values) // 2)
+    )
+    return bool(near - max(far, 0) / 2 > _SEGMENTED)
+
+
 def alike(blocks: Mapping[str, np.ndarray]) -> Pairs:
     """The pairs that stand out in two blocks, or in the only one. Blocks are as `_close_pairs` takes them."""
     close: Pairs = defaultdict(dict)
-    for name, values in (usable := {k: x for k, x in blocks.items() if can_compare(x)}).items():
+    usable = {name: values for name, values in blocks.items() if can_compare(values)}
+    if len(usable) == 1 and segmented(*usable.values()):
+        return {}  # strangers often share their few large events, so copy number needs a second witness
+    for name, values in usable.items():
         for pair, likeness in _close_pairs(values).items():
             close[pair][name] = likeness
     if not close:

@@ -145,6 +145,7 @@ def test_repeats_are_noticed(sizes, likeness):
 
 def test_subtypes_and_a_patient_as_covariate_are_quiet(gbm):
     dcca.loci({"expr": gbm["expr"], "cn": gbm["cn"]}, along="cn")
+    dcca.loci({"cn": cohort(2).blocks["cn"]}, along="cn")
     blocks, family = blocks_of(0, [3] * 20, features=(200, 300))
     assert dcca.top_pairs(blocks, count=1, covariates=family.astype(str)).attrs["warnings"] == []
 

@@ -24,20 +24,14 @@ from dcca.inputs._source import Source
 from dcca.results._checked import COLUMNS, Matrices
 from dcca.segments._read import admit, arms_of, read_segments
 from dcca.segments._segments import Segments
-from dcca.stats._alike import can_compare
+from dcca.stats._alike import can_compare, segmented
 
-_SEGMENTED = 0.5  # the usual correlation of neighbours
 _PAIR_BYTES = 16  # for each pair of samples, while they are matched; and a quarter of that afterwards
 
 
 def _neighbours_agree(source: Source) -> bool:
     values = standardized(source.chunk(len(source) // 2)[:2000])
-    if len(values) < _swaps.FEWEST_GENES:
-        return False
-    near, far = (
-        np.median(np.mean(values * np.roll(values, lag, 0), axis=1)) for lag in (1, len(values) // 2)
-    )
-    return bool(near - max(far, 0) / 2 > _SEGMENTED)
+    return len(values) >= _swaps.FEWEST_GENES and segmented(values)
 
 
 class Check:
