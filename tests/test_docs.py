@@ -25,7 +25,15 @@ def blocks_of(page):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.name == "tutorial.md"))
+        for page in PAGES
+        if blocks_of(page)
+    ],
+    ids=lambda page: page.name,
+)
 def test_page_runs(page, request, toy_path, tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)

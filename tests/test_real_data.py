@@ -66,6 +66,7 @@ def test_chin_chromosome_1_selects_genes_in_cis(chin, tmp_path):
     assert run("query", tmp_path / "r", "1").stdout == run("query", tmp_path / "r", "chr1").stdout
 
 
+@pytest.mark.slow
 def test_chin_scan_is_mostly_cis(chin):
     study = dcca.open(chin)
     assert (

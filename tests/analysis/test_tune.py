@@ -66,6 +66,7 @@ def test_shuffles_never_change():
 
 
 @pytest.mark.parametrize("factors", [0, 3])
+@pytest.mark.slow
 def test_p_value_is_calibrated(factors):
     rejected = []
     for seed in range(150):

@@ -34,6 +34,7 @@ def test_without_sparsity_it_is_the_svd_and_scores_new_samples():
     np.testing.assert_allclose(model.transform(x[40:43]), expected[0][:3] * [[1], [0], [1]], atol=2e-3)
 
 
+@pytest.mark.slow
 def test_several_blocks_in_a_pipeline_and_a_search():
     blocks = planted(1, n=60, sizes=(30, 45, 25))
     x, penalties = np.hstack(blocks), [0.5, dcca.Fused(0.4), 0.5]

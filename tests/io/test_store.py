@@ -66,6 +66,7 @@ def test_plain_xarray_reads_studies_and_results(toy, toy_path, tuned, tmp_path):
 
 
 @pytest.mark.parametrize("action", ["ingest", "save"])
+@pytest.mark.slow
 def test_a_kill_at_any_step_leaves_a_whole_store(action, store, tmp_path):
     dcca.ingest(NEW, f"{store}-new", name="x")
     subprocess.run([sys.executable, "-c", KILLER, action, store, tmp_path / "runs"], check=True, timeout=200)
