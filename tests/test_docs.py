@@ -24,7 +24,7 @@ def blocks_of(page):
     )
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")  # those are other tests' garbage
 @pytest.mark.parametrize(
     "page",
     [

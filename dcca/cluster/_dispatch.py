@@ -68,6 +68,8 @@ class Dispatcher:
         self._anchors: dict[str, Any] = {}
         self._homes: dict[int, str] = {}
         self.workers: dict[str, Any] = {}
+        self._standing = Backlog(client)  # or an adaptive cluster retires every worker while the driver works
+        self._standing.grow("dcca-analysis", 1)
         self.look()
 
     @property
@@ -99,6 +101,7 @@ class Dispatcher:
     def close(self) -> None:
         self.release()
         self._anchors.clear()
+        self._standing.shrink(0)
 
     def _scatter(self, value: Any, worker: str | None) -> Any:
         for _ in range(_ATTEMPTS):

@@ -30,7 +30,8 @@ def _described(client: Any) -> dict[str, Any]:
     for _ in range(2):
         with suppress(OSError):
             if client.status == "running":
-                return client.sync(client.scheduler.identity, n_workers=-1)["workers"]
+                listed = client.sync(client.scheduler.identity, n_workers=-1)["workers"]
+                return {key: x for key, x in listed.items() if not x["status"].startswith("clos")}
     raise DccaError(
         "The connection to the scheduler is closed. Start the cluster again; "
         "a checkpoint keeps finished work."

@@ -32,7 +32,7 @@ LOOPBACK = {
 def pair():
     random = np.random.default_rng(0)
     shared = random.normal(size=(40, 1))
-    return {name: shared + random.normal(size=(40, 30)) for name in "xz"}
+    return {name: shared * random.choice([-1, 1], 30) + random.normal(size=(40, 30)) for name in "xz"}
 
 
 @pytest.mark.cluster
@@ -84,6 +84,8 @@ def test_an_adaptive_cluster_starts_from_nothing_and_grows():
         cluster.adapt(minimum=0, maximum=2, interval="200ms", wait_count=10)
         assert_same_fit(dcca.tune(blocks, permutations=9), expected)
         with Runner(client) as runner:
+            time.sleep(3)  # longer than the cluster waits before it retires an idle worker
+            assert cluster.scheduler.running
             (found,) = runner.replicates([Stage("naps", nap, None, 50, {"pid": ()})])
         assert len(np.unique(found["pid"])) > 1
         until(lambda: not cluster.scheduler.tasks and not cluster.scheduler.workers, 60)

@@ -17,11 +17,14 @@ from dcca.cluster._runner import Runner
 from dcca.cluster.shares import _resident
 from dcca.engine._memory import Memory
 from dcca.engine._run import Run
+from dcca.inputs._blocks import as_assays
+from dcca.inputs._cohort import Cohort
 from tests.cluster.support import started, until
 from tests.helpers import assert_same_discovery, assert_same_fit, labelled, planted
 
 PENALTY = {"expr": Lasso([0.05, 0.2, 0.6]), "cgh": Fused(0.12)}
-TUNE = {"penalty": PENALTY, "permutations": 39, "coarse": False}
+# The search for repeats reads a fixed number of chunks, which would be much of so small a store.
+TUNE = {"penalty": PENALTY, "permutations": 39, "coarse": False, "groups": False}
 SHARDED, INDEPENDENT = "workers keeps a share", "Replicates run independently"
 
 
@@ -123,6 +126,15 @@ def test_shares_give_the_local_answer(monkeypatch, caplog, capsys):
     assert SHARDED in capsys.readouterr().err
 
 
+def test_the_search_for_repeats_reads_twelve_chunks_of_each_assay(metered, tmp_path):
+    read = []
+    for groups in (False, None):
+        (tmp_path / "reads").write_text("")
+        Cohort(as_assays(metered[0]), groups=groups)
+        read.append(len((tmp_path / "reads").read_text().split()))
+    assert read[1] - read[0] == 2 * 12
+
+
 @pytest.mark.cluster
 def test_tune_reads_the_store_once(expected, client, caching, metered, caplog):
     blocks, reads = metered
@@ -144,6 +156,7 @@ def test_discover_reads_the_store_once(assays, client, caching, metered, monkeyp
         "folds": 3,
         "halves": 2,
         "max_sweeps": 4,
+        "groups": False,
         "coarse": False,
     }
     caching(1 / 3)
@@ -189,7 +202,7 @@ def test_a_coarse_level_goes_to_every_worker_while_the_probes_stay_in_shares(
     setting, said, assays, client, caching, metered, monkeypatch, caplog
 ):
     blocks, reads = metered
-    settings = {"penalty": PENALTY, "permutations": 19, "components": 1, "halves": 2, "loci": False}
+    settings = {"penalty": PENALTY, "permutations": 19, "components": 1, "halves": 2, "groups": False}
     caching(0.55)
     with dask.config.set({"dcca.shard": setting}):
         found = dcca.discover(blocks, **settings)
@@ -259,7 +272,7 @@ def test_a_chromosome_too_large_for_a_worker_is_divided(client, caching, metered
     size = len(blocks["cgh"])
     places = {"chromosome": np.full(size, "1", object), "position": np.arange(1, size + 1)}
     blocks["cgh"] = blocks["cgh"].assign_coords({key: ("feature", x) for key, x in places.items()})
-    found = dcca.tune(blocks, penalty=PENALTY, permutations=3, coarse=False)
+    found = dcca.tune(blocks, penalty=PENALTY, permutations=3, coarse=False, groups=False)
     assert reads() <= 1.3
     locally(monkeypatch)
     assert_same_fit(found, dcca.tune(blocks, penalty=PENALTY, permutations=3, coarse=False))
