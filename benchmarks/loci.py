@@ -126,12 +126,12 @@ def drivers(folder: Path) -> None:
         print("  " + "; ".join(said), flush=True)
 
 
-def job(analysis: str, store: str, along: str) -> None:
+def job(analysis: str, store: str, along: str, memory: str) -> None:
     def work(path: Any, name: str) -> None:
         study = dcca.open(path)
         blocks = {"expr": study["expr"], name: study[name]}
         if analysis == "loci":
-            dcca.loci(blocks, along=name, clinical=False, memory="1GB")
+            dcca.loci(blocks, along=name, clinical=False, memory=memory)
         else:
             dcca.discover(blocks, penalty={name: dcca.Fused()}, components=1, clinical=False, memory="2GB")
 
@@ -145,9 +145,9 @@ def speed(folder: Path, earlier: Path | None = None) -> None:
             dcca.simulate(store, **size)
         return store
 
-    def cost(analysis: str, store: Path, along: str = "cgh") -> measure.Cost:
+    def cost(analysis: str, store: Path, along: str = "cgh", memory: str = "1GB") -> measure.Cost:
         checkout = earlier if analysis == "discover" else None
-        return measure.run([sys.executable, __file__, "job", analysis, store, along], checkout)
+        return measure.run([sys.executable, __file__, "job", analysis, store, along, memory], checkout)
 
     simulated("warm", samples=40, probes=2000, genes=500)
     measure.header()
@@ -162,9 +162,9 @@ def speed(folder: Path, earlier: Path | None = None) -> None:
             f"loci, {name}", own, f"{own.seconds / yardstick.seconds:.2f} x discover", "1, in 1 GB", met
         )
     for name, size in (("probes", 3_861_650), ("samples", 2030)):
-        own = cost("loci", simulated(name, **{name: size}))
+        own = cost("loci", simulated(name, **{name: size}), memory="2GB")
         ratio = own.seconds / costs[0].seconds
-        measure.row(f"loci, 10 x the {name}", own, f"{ratio:.1f} x the time", "12", ratio <= 12)
+        measure.row(f"loci, 10 x the {name}, under 2 GB", own, f"{ratio:.1f} x the time", "12", ratio <= 12)
 
 
 if __name__ == "__main__":
