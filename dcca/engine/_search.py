@@ -59,6 +59,7 @@ class Shuffles:
         """Covariates blur a moved block's outliers, so one block stays where the null is the same for it."""
         if all(moved) and cohort.response is None and cohort.covariates.matrix.shape[1] > 1:
             moved = [False, *moved[1:]]
+            kind = Kind.SIGNS if cohort.groups.repeats else kind  # reordered residuals leave their groups
         return cls(cohort.draws(seed), moved, kind, key)
 
     def batch(self, search: Search, numbers: list[int], pool: Pool) -> Batch:
