@@ -35,10 +35,8 @@ def permutation_test(correlation: np.ndarray, blocks: int) -> tuple[np.ndarray, 
 
 
 def q_values(p: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg's, over the tests that were made."""
-    from scipy.stats import false_discovery_control
-
-    q, made = np.full(len(p), np.nan), ~np.isnan(p)
-    if made.any():
-        q[made] = false_discovery_control(p[made])
+    """Benjamini and Hochberg's, over the tests that were made. SciPy's would take half a second to import."""
+    q, made = np.full(len(p), np.nan), np.count_nonzero(~np.isnan(p))
+    largest_first, rank = np.argsort(p)[:made][::-1], np.arange(made, 0, -1)
+    q[largest_first] = np.minimum.accumulate(p[largest_first] * (made / rank))
     return q

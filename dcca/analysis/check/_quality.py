@@ -9,6 +9,7 @@ from dcca.analysis.check._look import Finding, Look
 from dcca.inputs._grouping import repeated_ids
 from dcca.inputs._samples import Samples
 from dcca.stats._alike import alike, can_compare, less_factors
+from dcca.stats._robust import robust_deviation
 
 _NOISY, _SURELY = 1.6, 5  # times the usual noise, and robust deviations above it
 
@@ -34,7 +35,7 @@ def noisy(look: Look, noise: np.ndarray) -> Iterator[Finding]:
     if known.sum() <= look.usable.sum() / 2:
         return
     usual = np.median(noise[known])
-    limit = max(_NOISY * usual, usual + _SURELY * np.median(abs(noise[known] - usual)) / 0.6745)
+    limit = max(_NOISY * usual, usual + _SURELY * robust_deviation(noise[known]))
     for sample in np.flatnonzero(known & (noise > limit)).tolist():
         yield Finding(
             sample, "noisy", look.name, f"Its noise is {noise[sample] / usual:.1f} times the usual."

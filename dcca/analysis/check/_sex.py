@@ -9,6 +9,7 @@ import numpy as np
 from dcca.analysis.check._look import Finding, Look
 from dcca.inputs._columns import Column, table
 from dcca.inputs._samples import Samples
+from dcca.stats._robust import robust_deviation
 
 _APART = 4.5  # deviations within the sexes that must lie between them; one normal law cut in two has 2.7
 _SURE = 0.3  # of that gap: how near to its sex's centre a sample must lie
@@ -28,7 +29,7 @@ def _two_levels(marker: np.ndarray, least_gap: float = 0) -> np.ndarray:
     between = np.cumsum(values - values.mean())[below - 1] ** 2 / (below * (len(values) - below))
     low, high = np.split(values, [below[between.argmax()]])
     gap = np.median(high) - np.median(low)
-    spread = np.sqrt(np.mean([np.median(abs(x - np.median(x))) ** 2 for x in (low, high)])) / 0.6745
+    spread = np.sqrt(np.mean([robust_deviation(x) ** 2 for x in (low, high)]))
     if gap <= max(_APART * spread, least_gap):
         return np.zeros(len(marker), int)
     return (marker > np.median(high) - _SURE * gap).astype(int) - (marker < np.median(low) + _SURE * gap)

@@ -11,6 +11,7 @@ from dcca.analysis.check._look import Finding, Look
 from dcca.prepare._rank import normal_scores
 from dcca.segments._segments import Segments
 from dcca.stats._alike import leading, less_factors
+from dcca.stats._robust import robust_deviation
 
 _GENES, _FOLDS = 2000, 5
 FEWEST_GENES, FEWEST_SAMPLES = 100, 15
@@ -34,8 +35,7 @@ class Matches:
 
     @property
     def distinct(self) -> bool:
-        spread = np.median(abs(self.matrix - np.median(self.matrix))) / 0.6745
-        return bool(self.usual > max(_DISTINCT * spread, _FAINT))
+        return bool(self.usual > max(_DISTINCT * robust_deviation(self.matrix), _FAINT))
 
     @property
     def unmatched(self) -> np.ndarray:
