@@ -202,12 +202,19 @@ class Outcomes:
         return outcomes[0] if outcomes else None
 
 
+def write_report(result: xr.DataTree, path: str, **choices: Any) -> None:
+    from dcca.reporting._report import report
+
+    click.echo(f"Wrote {without_password(report(result, path, **choices))}", err=True)
+
+
 @dataclass(frozen=True)
 class Output:
-    """Where a result is saved."""
+    """Where a result is saved, and any report on it."""
 
     out: str | None
     force: bool
+    report: str | None = None
 
     def check(self, store: str) -> None:
         """Refuse now what `save` would refuse after the work.
@@ -215,7 +222,10 @@ class Output:
         `store` is the input, which is never replaced.
         """
         from dcca.io._store import check_target
+        from dcca.reporting._files import check_file
 
+        if self.report is not None:
+            check_file(self.report, force=self.force)
         if self.out is None:
             return
         source, target = (
@@ -227,8 +237,8 @@ class Output:
             )
         check_target(self.out, force=self.force)
 
-    def deliver(self, result: xr.DataTree) -> None:
-        """Save first, so that a closed pipe cannot lose the work, and then print the summary."""
+    def deliver(self, result: xr.DataTree, color: Any = None) -> None:
+        """Save first, so that a closed pipe cannot lose the work. Then give the summary and the report."""
         from dcca.reporting._summary import as_text
 
         meta = click.get_current_context().meta
@@ -242,6 +252,8 @@ class Output:
             self.save(result)
         finally:
             click.echo(as_text(result))
+        if self.report is not None:
+            write_report(result, self.report, color=color, force=self.force)
 
     def save(self, result: xr.DataTree) -> None:
         from dcca.io._store import save
@@ -254,7 +266,7 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Run:
+class Resources:
     """Where the work runs."""
 
     memory: str | None

@@ -38,7 +38,7 @@ def command(
     plot: str | None,
     out: str | None,
     force: bool,
-    run: arguments.Run,
+    run: arguments.Resources,
 ) -> None:
     """List swapped labels, repeats, and samples of the wrong sex, noisy or empty. Nothing is changed.
 

@@ -45,7 +45,9 @@ def _focal(study: Any, loci: Any) -> dict[str, str]:
 @options.permutations_option
 @options.force_option
 @options.run_options
-def command(out: str, seed: int, permutations: int, force: bool, run: arguments.Run, **size: Any) -> None:
+def command(
+    out: str, seed: int, permutations: int, force: bool, run: arguments.Resources, **size: Any
+) -> None:
     """Simulate a full-size study, run discover, compare with the planted truth, and write a report."""
     import pandas as pd
 

@@ -15,7 +15,7 @@ def derive(
     assay: str,
     name: str,
     force: bool,
-    run: arguments.Run,
+    run: arguments.Resources,
     **settings: Any,
 ) -> None:
     if name in (assay, "clinical"):

@@ -8,7 +8,7 @@ import dcca
 from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
-from dcca.cli._report import color_option, colors, write
+from dcca.cli._report import color_option, colors
 
 
 @click.command()
@@ -26,9 +26,8 @@ from dcca.cli._report import color_option, colors, write
 @options.trial_options
 @click.option("--no-loci", is_flag=True, help="Do not search the fused block for focal loci.")
 @click.option("--no-check", is_flag=True, help="Do not check the samples, as `dcca check` does.")
-@options.report_option
 @color_option
-@options.output_options
+@options.reported_options
 @options.run_options
 def command(
     store: str,
@@ -36,8 +35,7 @@ def command(
     outcomes: arguments.Outcomes,
     adjustment: adjusting.Adjustment,
     output: arguments.Output,
-    run: arguments.Run,
-    report: str | None,
+    run: arguments.Resources,
     color: str | None,
     no_loci: bool,
     no_check: bool,
@@ -52,11 +50,8 @@ def command(
       dcca discover study.zarr --lasso expr --fused cgh --covariate purity --report found.html -o found.zarr
     """
     from dcca.analysis.loci._search import blocks_for_loci
-    from dcca.reporting._files import check_file
 
     output.check(store)
-    if report is not None:
-        check_file(report, force=output.force)
     study = arguments.open_study(store)
     (data, penalty), outcome, coloured = blocks.load(study), outcomes.one(study), colors(study, color)
     settings |= adjustment.load(study) | {"clinical": study.children.get("clinical")}
@@ -65,6 +60,4 @@ def command(
         result = dcca.discover(
             data, penalty=penalty, outcome=outcome, **settings, check=not no_check, **where
         )
-    output.deliver(result)
-    if report is not None:
-        write(result, report, color=coloured, force=output.force)
+    output.deliver(result, coloured)

@@ -34,7 +34,7 @@ def command(
     outcomes: arguments.Outcomes,
     adjustment: adjusting.Adjustment,
     output: arguments.Output,
-    run: arguments.Run,
+    run: arguments.Resources,
     **settings: Any,
 ) -> None:
     """Compare supervised and unsupervised fits on samples that they never saw.

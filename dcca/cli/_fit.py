@@ -28,7 +28,7 @@ def command(
     outcomes: arguments.Outcomes,
     adjustment: adjusting.Adjustment,
     output: arguments.Output,
-    run: arguments.Run,
+    run: arguments.Resources,
     **settings: Any,
 ) -> None:
     """Fit sparse CCA with fixed bounds (0.3 where none is given).

@@ -8,7 +8,6 @@ import dcca
 from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
-from dcca.cli._report import write
 
 
 def _others(study: Any, along: str) -> list[str]:
@@ -41,8 +40,7 @@ def _others(study: Any, along: str) -> list[str]:
 @options.count_option("--distance", 1_000_000, "Base pairs within which a gene is in cis.", least=0)
 @options.count_option("--permutations", 199, "Random turns of the genomes, behind recurrence.")
 @options.replicate_options
-@options.report_option
-@options.output_options
+@options.reported_options
 @options.run_options
 def command(
     store: str,
@@ -52,8 +50,7 @@ def command(
     adjustment: adjusting.Adjustment,
     outcomes: arguments.Outcomes,
     output: arguments.Output,
-    run: arguments.Run,
-    report: str | None,
+    run: arguments.Resources,
     **settings: Any,
 ) -> None:
     """Find the focal gains and losses that recur, and the genes of each ASSAY that they move.
@@ -61,11 +58,7 @@ def command(
     \b
       dcca loci study.zarr expr --along cn --covariate purity --report loci.html -o loci.zarr
     """
-    from dcca.reporting._files import check_file
-
     output.check(store)
-    if report is not None:
-        check_file(report, force=output.force)
     study = arguments.open_study(store)
     arguments.assay(study, along)
     blocks = {name: arguments.assay(study, name) for name in (*(assays or _others(study, along)), along)}
@@ -74,5 +67,3 @@ def command(
     with run.start() as where:
         result = dcca.loci(blocks, along=along, **settings, **where)
     output.deliver(result)
-    if report is not None:
-        write(result, report, force=output.force)

@@ -29,7 +29,7 @@ def command(
     assays: Assays,
     adjustment: adjusting.Adjustment,
     output: arguments.Output,
-    run: arguments.Run,
+    run: arguments.Resources,
     **settings: Any,
 ) -> None:
     """Map the correlations between the features of assays, genome against genome.

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from dcca.cli._arguments import Blocks, Outcomes, Output, Run
+from dcca.cli._arguments import Blocks, Outcomes, Output, Resources
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -111,15 +111,17 @@ coarse_option = click.option(
     default=True,
     help="Let replicates run on the means of neighbouring probes, and on sketches of many samples.",
 )
-output_options = _bundle(
-    "output",
-    Output,
-    click.option("--out", "-o", metavar="RESULT", help="Store to save the result in, such as result.zarr."),
-    force_option,
+_out_option = click.option(
+    "--out", "-o", metavar="RESULT", help="Store to save the result in, such as result.zarr."
 )
+_report_option = click.option(
+    "--report", metavar="FILE", help="Also write an HTML report to this file or URL."
+)
+output_options = _bundle("output", Output, _out_option, force_option)
+reported_options = _bundle("output", Output, _report_option, _out_option, force_option)
 run_options = _bundle(
     "run",
-    Run,
+    Resources,
     memory_option,
     click.option("--cluster", metavar="PROFILE", help="A cluster profile file, or a scheduler's address."),
     quiet_option,
@@ -161,9 +163,6 @@ derived_options = _together(
     click.option("--name", required=True, metavar="NAME", help="Name of the new assay."),
     force_option,
     run_options,
-)
-report_option = click.option(
-    "--report", metavar="FILE", help="Also write an HTML report to this file or URL."
 )
 loci_option = click.option(
     "--loci", is_flag=True, help="Of a discovery, use its loci and not its components."

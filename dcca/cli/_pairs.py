@@ -56,7 +56,7 @@ def command(
     form: str | None,
     out: str | None,
     force: bool,
-    run: arguments.Run,
+    run: arguments.Resources,
     **settings: Any,
 ) -> None:
     """List the most correlated pairs of features from different assays.

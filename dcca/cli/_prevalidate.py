@@ -9,7 +9,6 @@ import dcca
 from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
-from dcca.cli._report import write
 
 
 @click.command()
@@ -59,8 +58,7 @@ from dcca.cli._report import write
 @options.keep_option
 @options.coarse_option
 @options.replicate_options
-@options.report_option
-@options.output_options
+@options.reported_options
 @options.run_options
 def command(
     store: str,
@@ -70,11 +68,10 @@ def command(
     fold_column: str | None,
     continuous: bool,
     group: str | None,
-    report: str | None,
     blocks: arguments.Blocks,
     outcomes: arguments.Outcomes,
     output: arguments.Output,
-    run: arguments.Run,
+    run: arguments.Resources,
     **settings: Any,
 ) -> None:
     """Test whether a predictor learnt from omics data adds to the clinical ones.
@@ -84,13 +81,9 @@ def command(
     \b
       dcca prevalidate study.zarr --assay expr --multiclass relapse --clinical grade,age
     """
-    from dcca.reporting._files import check_file
-
     if not (plain or blocks.lasso or blocks.fused):
         raise dcca.DccaError("Name the assay to learn from, as in --assay expr.")
     output.check(store)
-    if report is not None:
-        check_file(report, force=output.force)
     study = arguments.open_study(store)
     data, penalty = replace(blocks, lasso=(*plain, *blocks.lasso)).load(study)
     outcome, known = outcomes.one(study, required=True), study.children.get("clinical", ())
@@ -105,5 +98,3 @@ def command(
             data, outcome=outcome, clinical=columns, penalty=penalty, **settings, **where
         )
     output.deliver(result)
-    if report is not None:
-        write(result, report, force=output.force)

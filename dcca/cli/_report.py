@@ -5,7 +5,6 @@ from typing import Any
 import click
 
 import dcca
-from dcca._urls import without_password
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
@@ -18,10 +17,6 @@ color_option = click.option(
 
 def colors(study: Any, column: str | None) -> Any:
     return study.children.get("clinical") if column is None else arguments.clinical_column(study, column)
-
-
-def write(result: Any, path: str, **choices: Any) -> None:
-    click.echo(f"Wrote {without_password(dcca.report(result, path, **choices))}", err=True)
 
 
 @click.command()
@@ -41,4 +36,6 @@ def command(
         raise dcca.DccaError("A result holds no clinical columns, so --color needs --study too.")
     coloured = None if study is None else colors(arguments.open_study(study), color)
     cross_map = None if drawn is None else arguments.open_result(drawn)
-    write(arguments.open_result(result), out, color=coloured, cross_map=cross_map, force=force)
+    arguments.write_report(
+        arguments.open_result(result), out, color=coloured, cross_map=cross_map, force=force
+    )

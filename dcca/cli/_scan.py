@@ -34,7 +34,7 @@ def command(
     supervised: bool,
     adjustment: adjusting.Adjustment,
     output: arguments.Output,
-    run: arguments.Run,
+    run: arguments.Resources,
     **settings: Any,
 ) -> None:
     """Tune the other blocks against each chromosome of one assay.

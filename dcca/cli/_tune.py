@@ -27,7 +27,7 @@ def command(
     outcomes: arguments.Outcomes,
     adjustment: adjusting.Adjustment,
     output: arguments.Output,
-    run: arguments.Run,
+    run: arguments.Resources,
     **settings: Any,
 ) -> None:
     """Choose the bounds, test the association by permutation, and fit.

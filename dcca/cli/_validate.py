@@ -8,7 +8,6 @@ import dcca
 from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
-from dcca.cli._report import write
 from dcca.cli._transform import assay_option, new_blocks
 
 
@@ -21,8 +20,7 @@ from dcca.cli._transform import assay_option, new_blocks
 @adjusting.unstratified_options
 @adjusting.group_option
 @options.level_option("--alpha", 0.05, "The chance that anything replicates falsely.")
-@options.report_option
-@options.output_options
+@options.reported_options
 @options.memory_option
 @options.quiet_option
 def command(
@@ -33,7 +31,6 @@ def command(
     loci: bool,
     adjustment: adjusting.Adjustment,
     group: str | None,
-    report: str | None,
     output: arguments.Output,
     quiet: bool,
     **settings: Any,
@@ -45,14 +42,11 @@ def command(
     \b
       dcca validate found.zarr second.zarr --assay cn=acgh --covariate purity --report again.html
     """
-    from dcca.reporting._files import check_file
     from dcca.results._loci import loci_in
     from dcca.results._nodes import blocks_in, kind_of, single_fit
 
     output.check(store)
     output.check(result)
-    if report is not None:
-        check_file(report, force=output.force)
     found, study = arguments.open_result(result, fit), arguments.open_study(store)
     found = loci_in(found) if loci or kind_of(found) == "loci" else single_fit(found)
     blocks = new_blocks(study, {name: node.attrs["assay"] for name, node in blocks_in(found)}, assay)
@@ -60,5 +54,3 @@ def command(
     settings |= {"covariates": given["covariates"], "factors": given["factors"], "progress": not quiet}
     again = dcca.validate(found, blocks, groups=adjusting.groups_of(study, group), **settings)
     output.deliver(again)
-    if report is not None:
-        write(again, report, force=output.force)
