@@ -73,6 +73,25 @@ def test_replicates_equal_dense_fits_to_probes_that_share_their_cells_mean(awkwa
     assert_same_fit(result, dcca.fit(blocks, penalty=chosen), 1e-3)
 
 
+@pytest.mark.usefixtures("_as_if_large")
+@pytest.mark.parametrize("awkward", [False, True])
+def test_a_supervised_shuffle_is_the_observed_row_of_shuffled_data(awkward):
+    """Which is what makes the permutation test exact."""
+    genes, probes, blocks = study(awkward)
+    outcome = dcca.Quantitative(labelled(genes[:, :1]).to_pandas().iloc[:, 0])
+    options = {"penalty": PENALTY, "outcome": outcome, "keep": 0.8, "max_sweeps": 1}
+    result, draws = dcca.tune(blocks, permutations=3, **options), Draws(0, np.zeros(N), Groups.single(N))
+    assert result.attrs["coarse"]
+    for replicate, null in enumerate(result["tuning"]["null_correlation"].values.T, 1):
+        shuffled = {
+            "expr": labelled(genes[draws.shuffle(replicate, 0)]),
+            "cgh": labelled(probes[draws.shuffle(replicate, 1)], chromosome=CHROMOSOME),
+        }
+        assert_allclose(
+            dcca.tune(shuffled, permutations=1, **options)["tuning"]["correlation"], null, atol=1e-4
+        )
+
+
 @pytest.mark.parametrize("name", EXPECTED)
 def test_every_analysis_keeps_its_old_numbers_or_comes_close_on_the_coarse_level(name):
     exact, coarse = (released.run(name, WIDE, coarse=coarse) for coarse in (False, True))

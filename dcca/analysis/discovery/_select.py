@@ -57,7 +57,8 @@ def _target(round_: Round, k: int, pooled: np.ndarray) -> _Target | None:
     view, sampling = problem.views[k], problem.sampling(k, [known])
     if known.sum() < sampling.basis.shape[2] + SPARE:
         return None
-    if not known.all() or view.data.gappy.any():
+    gaps_counted = problem.adjusts or not view.data.gappy.any()  # in the scales that the view has
+    if not (known.all() and gaps_counted):
         (view,) = rescale(view.data, sampling, round_.run.pool, count_gaps=True)
     score = sampling.paired(sampling.adjust((links @ np.nan_to_num(pooled))[None]))[0]
     draws = replace(round_.cohort.draws(round_.run.seed), strata=2 * round_.cohort.strata + known)

@@ -1,7 +1,5 @@
 """The one interface to a block's data: project scores, and score weights."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace

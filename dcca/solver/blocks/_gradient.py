@@ -15,10 +15,10 @@ _MAPPED = 1 << 23  # an array of more values gets fresh memory, on top of what t
 
 
 def fresh(fits: int, p: int, dtype: Any) -> np.ndarray:
-    """Zeros for a gradient."""
+    """Room for a gradient."""
     if fits * p > _MAPPED:
         release_freed()
-    return np.zeros((fits, p), dtype)
+    return np.empty((fits, p), dtype)
 
 
 def project(view: View, scores: np.ndarray, threads: Threads, out: np.ndarray | None = None) -> np.ndarray:

@@ -1,7 +1,5 @@
 """A block whose fits each list their own features and gains, and are still multiplied in one pass."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -82,6 +80,7 @@ class Listed(Block):
     def project(self, scores: np.ndarray) -> np.ndarray:
         lists, data, which = self.views, self.views.data, self.view_numbers(len(scores))
         scores, out = np.ascontiguousarray(scores, data.dtype), fresh(len(scores), self.p, data.dtype)
+        out.fill(0)  # a list may be shorter than its row
         entries = np.diff(lists.starts)[which].sum(axis=0)
 
         def multiply(_: None, chunks: range) -> None:

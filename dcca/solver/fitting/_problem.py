@@ -121,9 +121,7 @@ class Problem:
         if starts and self.gram and proxy is None:
             (proxy,) = self._proxies(k, [member.view], sampling, pool)
         variance = member.variance if member.cells else variances(member.view, proxy, sampling, pool)
-        if (
-            self.groups is not None
-        ):  # a larger group's sum varies more; its samples are taken to correlate by half
+        if self.groups is not None:  # a larger group's sum varies more; its samples correlate by about half
             variance = variance * (1 + np.bincount(self.groups)[self.groups]) / 2
         member = replace(member, variance=variance, proxy=proxy)
         if proxy is not None and self.robust:

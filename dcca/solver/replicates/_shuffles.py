@@ -91,12 +91,17 @@ class Reordering(Shuffling):
 
     order: np.ndarray  # rows x samples
 
+    def _places(self, scores: np.ndarray) -> np.ndarray:
+        """In the flattened scores, where one index is twice as quick as two."""
+        return self.order + np.arange(0, scores.size, scores.shape[1])[:, None]
+
     def apply(self, scores: np.ndarray) -> np.ndarray:
-        return np.take_along_axis(scores, self.order, axis=1)
+        return scores.ravel()[self._places(scores)]
 
     def transpose(self, scores: np.ndarray) -> np.ndarray:
-        np.put_along_axis(back := np.empty_like(scores), self.order, scores, axis=1)
-        return back
+        back = np.empty(scores.size, scores.dtype)
+        back[self._places(scores)] = scores
+        return back.reshape(scores.shape)
 
     def carry(self, values: np.ndarray) -> np.ndarray:
         return values[self.order]
@@ -197,6 +202,8 @@ class Flipping(Shuffling):
 
     def _flip(self, scaled: np.ndarray) -> np.ndarray:
         """HSH, which is its own transpose."""
+        if (self.signs > 0).all():  # as in the block that stays in place
+            return scaled
         scaled = self.signs * (scaled - 2 * through(scaled, self.mirror))
         return scaled - 2 * through(scaled, self.mirror)
 
