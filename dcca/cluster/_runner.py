@@ -22,7 +22,7 @@ from dcca.cluster._guest import current_client, free_slot, host_worker
 from dcca.cluster._job import Job
 from dcca.cluster._stage import Named, Stage
 from dcca.cluster._workers import check_workers
-from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._layout import ShareLayout
 from dcca.cluster.shares._sharded import ClusterPool
 from dcca.solver.blocks._pool import Pool, Threads
 
@@ -124,7 +124,7 @@ class Runner:
                 yield early.pop(due)
                 due += 1
 
-    def pool(self, layout: Layout | None = None) -> Pool:
+    def pool(self, layout: ShareLayout | None = None) -> Pool:
         """For single passes. On a cluster they go to the shares of `layout`, or without one stay here."""
         if self.local:  # a fit is hundreds of short passes, and a scheduler's round trips would outlast them
             return Threads(self.threads)

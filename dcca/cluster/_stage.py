@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._layout import ShareLayout
 from dcca.solver.blocks._pool import Pool
 
 Named = Mapping[str, Any]
@@ -46,7 +46,7 @@ class Stage:
     batch: int = 1
     team: int = 1
     label: str = ""  # of the progress bar, if not the name
-    shares: Layout | None = None
+    shares: ShareLayout | None = None
 
     def stacked(self, replicates: list[Named]) -> dict[str, Any]:
         """Each field of all the replicates."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from dcca._memory import UNTRIMMED_BYTES
 from dcca.cluster._runner import Runner
-from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._layout import ShareLayout
 from dcca.cluster.shares._placement import Shares
 from dcca.cluster.shares._resident import RESIDENT_BYTES, SCORED_BYTES
 from dcca.cluster.shares._sharded import stays
@@ -63,7 +63,7 @@ class Plan:
     memory: float  # bytes for the batches
     team: int = 1  # threads that work on one batch together
     room: float = np.inf  # bytes for a batch's weights; beyond it they are streamed
-    shares: Layout | None = None  # that the replicates go to; None if each reads all the data
+    shares: ShareLayout | None = None  # that the replicates go to; None if each reads all the data
 
 
 def _most(needs: dict[int, float], room: float) -> int:

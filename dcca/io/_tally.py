@@ -8,7 +8,7 @@ _LOOKED_AT = 100_000  # values of each chunk
 _MARKS = (-9, -99, -666, -999, -9999, -99999, 999, 9999, 99999)  # that programs write for a missing value
 
 
-class Tally:
+class ValueTally:
     def __init__(self, samples: int) -> None:
         self.missing, self._rows = np.zeros(samples, np.int64), 0
         self._count, self._zeros, self._sum, self._highest = 0, 0, 0.0, 0.0

@@ -11,7 +11,7 @@ import numpy as np
 
 from dcca.io._matrix import Matrix, chunk_rows
 from dcca.io._place import Place
-from dcca.io._tally import Tally
+from dcca.io._tally import ValueTally
 
 _SLAB_BYTES = 32 << 20
 
@@ -73,7 +73,7 @@ def write_sorted(
     place: Place,
     attributes: dict[str, Any],
     advance: Callable[[float], None],
-) -> Tally:
+) -> ValueTally:
     """Write the matrix X, with row i at destination[i], and of the samples only `columns`."""
     (count, n), p = spill.shape, int(destination.max()) + 1
     step, slabs = max(1, _SLAB_BYTES // (n * spill.dtype.itemsize)), []
@@ -86,7 +86,7 @@ def write_sorted(
         slabs.append((lo, rows))
 
     matrix = Matrix(place, (p, len(columns)), spill.dtype.name, min(chunk_rows(len(columns), spill.dtype), p))
-    checksums, tally = [], Tally(len(columns))
+    checksums, tally = [], ValueTally(len(columns))
     for number, lo in enumerate(range(0, p, matrix.rows)):
         hi = min(lo + matrix.rows, p)
         cuts: list[tuple[Any, ...]] = [

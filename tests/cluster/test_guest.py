@@ -17,7 +17,7 @@ from dcca.cluster._parcel import Parcel
 from dcca.cluster._runner import Runner
 from dcca.cluster._stage import Stage
 from dcca.cluster._workers import wait_for_workers
-from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._layout import ShareLayout
 from dcca.solver.blocks._cache import Cache
 from tests.cluster.support import until
 from tests.helpers import assert_same_fit
@@ -113,10 +113,10 @@ def test_a_passing_failure_is_retried_and_a_lasting_one_keeps_its_cause(
 
     with Runner(client) as runner:
         if failures < attempts:
-            assert list(runner.pool(Layout(1)).spread(read, None, [7])) == [7]
+            assert list(runner.pool(ShareLayout(1)).spread(read, None, [7])) == [7]
         else:
             with pytest.raises(error, match="the store faltered"):
-                list(runner.pool(Layout(1)).spread(read, None, [7]))
+                list(runner.pool(ShareLayout(1)).spread(read, None, [7]))
     assert len((tmp_path / "log").read_text()) == attempts
 
 
@@ -150,10 +150,10 @@ def test_a_cache_outlives_a_spill_and_not_its_run():
     cache = Cache(1000)
     with distributed.Client(n_workers=1, threads_per_worker=1, memory_limit="2GB", **LOOPBACK) as client:
         with Runner(client, kept=cache) as runner:
-            assert list(runner.pool(Layout(1)).spread(fill, cache, [9])) == [72]
+            assert list(runner.pool(ShareLayout(1)).spread(fill, cache, [9])) == [72]
             client.run(spill)
             time.sleep(0.5)
-            assert list(runner.pool(Layout(1)).spread(fill, cache, [1])) == [72]
+            assert list(runner.pool(ShareLayout(1)).spread(fill, cache, [1])) == [72]
         until(lambda: not any(client.run(caches).values()), 5)
 
 

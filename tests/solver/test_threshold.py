@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from dcca.kernels._bins import binned
 from dcca.kernels._threshold import LEVEL, apply_rules
-from dcca.solver.penalties._threshold import Summary
+from dcca.solver.penalties._threshold import SizeSummary
 from tests import dense
 
 
@@ -18,8 +18,8 @@ def test_listed_and_binned_parts_merge_to_the_exact_threshold(seed, bound):
     listed, *others = np.split(a, np.sort(random.integers(len(a), size=3)))
     level, exact = 0.0, []
     for _ in range(4):
-        parts = [Summary(np.zeros(0), binned(x, None, 0, level, abs(a).max())) for x in others]
-        summary = Summary.merged([Summary(abs(listed), parts[0].bins[:0]), *parts])
+        parts = [SizeSummary(np.zeros(0), binned(x, None, 0, level, abs(a).max())) for x in others]
+        summary = SizeSummary.merged([SizeSummary(abs(listed), parts[0].bins[:0]), *parts])
         rule, settled = summary.rule(bound * np.sqrt(len(a)))
         apply_rules(weights := a[None].copy(), rule[None], 0)
         if settled:
@@ -30,7 +30,7 @@ def test_listed_and_binned_parts_merge_to_the_exact_threshold(seed, bound):
 
 def test_a_threshold_among_the_sizes_that_were_left_out_is_not_exact():
     sizes = np.linspace(0, 1, 1000)
-    summary = Summary(sizes[sizes > 0.5], np.zeros((0, 5)), floor=0.5)
+    summary = SizeSummary(sizes[sizes > 0.5], np.zeros((0, 5)), floor=0.5)
     assert [summary.rule(limit)[1] for limit in (10, 22)] == [True, False]
 
 

@@ -14,7 +14,7 @@ from dcca.analysis.prevalidation._error import Loss
 from dcca.analysis.prevalidation._ridge import Ridge
 from dcca.analysis.prevalidation._rules import Rule, Training
 from dcca.cluster._stage import Named
-from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._layout import ShareLayout
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.replicates._response import Response
 from dcca.stats._models import regress
@@ -38,7 +38,7 @@ class Experiment:
     splits: np.ndarray  # repeats x samples; everything but the repeats uses the first
     loss: Loss
     draws: Draws
-    shares: Layout | None = None  # that the rule's passes go to, as its plan says
+    shares: ShareLayout | None = None  # that the rule's passes go to, as its plan says
     mean: np.ndarray | None = None  # of the fitted model that new outcomes are drawn from
     variance: np.ndarray | None = None
     matrices: tuple[np.ndarray, ...] = ()  # see `rule_matrices`

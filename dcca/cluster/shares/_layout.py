@@ -18,7 +18,7 @@ class Share:
     chunks: range  # that hold them. One in which a chromosome ends may be in two shares
 
 
-class Layout:
+class ShareLayout:
     """Each source's shares among `workers` homes. They never change, so that the workers' caches hit.
 
     If `aligned`, a source that has chromosomes is cut only between them. One of at most `small` bytes stays

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dcca.cluster._job import Job
-from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._layout import ShareLayout
 from dcca.solver.blocks._block import Block
 
 Fetch = Callable[[Sequence[Job]], Iterable[Any]]  # the jobs' values, in order
@@ -18,7 +18,7 @@ Fetch = Callable[[Sequence[Job]], Iterable[Any]]  # the jobs' values, in order
 class Pieces:
     """Piece i is the value of jobs[i], and has the features spans[i, v] of the block's view v."""
 
-    def __init__(self, block: Block, layout: Layout) -> None:
+    def __init__(self, block: Block, layout: ShareLayout) -> None:
         views = list(block.views)
         data, spans, sizes = views[0].data, [], []
         self.p, self.dtype = block.p, data.dtype

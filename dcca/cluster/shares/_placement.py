@@ -12,7 +12,7 @@ from dask.utils import format_bytes
 
 from dcca._errors import DccaError
 from dcca.cluster._runner import Runner
-from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._layout import ShareLayout
 from dcca.solver.blocks._cache import Cache
 from dcca.solver.blocks._chunked import Chunked
 from dcca.solver.blocks._data import Data
@@ -33,7 +33,7 @@ def _asked() -> bool | None:
 
 
 class Shares(NamedTuple):
-    layout: Layout
+    layout: ShareLayout
     size: float  # the most bytes in one home
     widths: Mapping[Data, int]  # the most features in one home
 
@@ -43,21 +43,21 @@ class Placement:
 
     def __init__(self, runner: Runner, cache: Cache) -> None:
         self._runner, self._cache, self._asked = runner, cache, _asked()
-        self.layout, self._said = Layout(runner.workers), ""
+        self.layout, self._said = ShareLayout(runner.workers), ""
         self._read_whole: set[str] = set()  # the names of the data that every worker has been caching
 
     def lay_out(self, sources: Sequence[Chunked], size: float, room: float) -> None:
         """Whole chromosomes make uneven shares, so they are used only if one worker will not do."""
         if self._runner.local:
             return
-        aligned, fits = Layout(self._runner.workers, aligned=True), size <= room
+        aligned, fits = ShareLayout(self._runner.workers, aligned=True), size <= room
         for source in sources:
             aligned.of(source)
         wanted = not fits if self._asked is None else self._asked
         if wanted and aligned.bytes.max() <= room:
             self.layout = aligned
         else:
-            self.layout = Layout(aligned.workers, small=_SMALL_BYTES if fits and not wanted else 0)
+            self.layout = ShareLayout(aligned.workers, small=_SMALL_BYTES if fits and not wanted else 0)
 
     def _held(self, data: Data, by_chunk: np.ndarray) -> np.ndarray:
         """The total in each home."""

@@ -20,7 +20,7 @@ from dcca.solver.blocks._block import Block, Pull
 from dcca.solver.blocks._pool import Threads
 from dcca.solver.blocks._weights import EVERY, Fits, Weights
 from dcca.solver.penalties._penalties import SIGNS, Penalty, limits
-from dcca.solver.penalties._threshold import Summary
+from dcca.solver.penalties._threshold import SizeSummary
 
 RESIDENT_BYTES = 8  # a feature of a fit's gradient that stays on a worker, and of the weights made from it
 SCORED_BYTES = 24  # a sample of a fit's score, as it came, as a thread sums it, and as it goes back
@@ -80,7 +80,9 @@ def _rules(fetch: Fetch, parts: list[Job], sizes: np.ndarray, bounds: np.ndarray
     for round_ in range(_MOST_ROUNDS):
         doubtful = []
         for i, fit in enumerate(fits):
-            rules[fit], exact = Summary.merged([Summary(np.zeros(0), x[i]) for x in bins]).rule(most[fit])
+            rules[fit], exact = SizeSummary.merged([SizeSummary(np.zeros(0), x[i]) for x in bins]).rule(
+                most[fit]
+            )
             # In the first round, the pieces differ on what ties for the largest.
             if not exact or (not round_ and len(parts) > 1):
                 doubtful.append(fit)

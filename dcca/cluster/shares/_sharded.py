@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from dcca.cluster._job import Job
-from dcca.cluster.shares._layout import Layout
+from dcca.cluster.shares._layout import ShareLayout
 from dcca.cluster.shares._pieces import Fetch, Pieces
 from dcca.cluster.shares._resident import resident_step
 from dcca.solver.blocks._block import Block, Pull, Step
@@ -21,7 +21,7 @@ from dcca.solver.blocks._weights import EVERY, Weights
 GATHERED = 1 << 20  # values in a gradient that travels sooner than its threshold is agreed on from afar
 
 
-def stays(penalty: Any, layout: Layout) -> bool:
+def stays(penalty: Any, layout: ShareLayout) -> bool:
     """Whether the penalty can take its step on gradients that are cut at the shares."""
     return getattr(penalty, "divisible", False) and (layout.aligned or not penalty.ordered)
 
@@ -31,7 +31,7 @@ class ClusterPool:
     """A pool of workers with so many `threads` each."""
 
     fetch: Fetch
-    layout: Layout
+    layout: ShareLayout
     threads: int
     slots: int
 

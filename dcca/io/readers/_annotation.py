@@ -7,7 +7,7 @@ import pyarrow as pa
 from dcca._errors import DccaError
 from dcca.genome._labels import SEX, factorize
 from dcca.io.readers import _names
-from dcca.io.readers._columns import Places, base_pairs, number_style
+from dcca.io.readers._columns import PlaceColumns, base_pairs, number_style
 from dcca.io.readers._gtf import is_gtf, read_gtf
 from dcca.io.readers._header import find_header, set_header
 from dcca.io.readers._ids import id_column
@@ -62,11 +62,11 @@ def _lay_out(table: Table) -> None:
 
 def _read_table(table: Table) -> pd.DataFrame:
     _lay_out(table)
-    head, places, header = table.head(), Places.of(table), table.header
+    head, places, header = table.head(), PlaceColumns.of(table), table.header
     identifier = id_column(table, head, _names.FEATURE_ID, list(places.named().values()))
     placing = places.chromosome is not None and places.position is not None
     if table.stop and not placing:  # a platform may name chromosomes and no positions
-        places = Places(None, None, None)
+        places = PlaceColumns(None, None, None)
     if identifier is None or not (placing or (not places.named() and _names.find(header, _names.SYMBOL))):
         raise DccaError(
             f"{table.name} needs columns for id, chromosome and position, but has: {', '.join(header[:10])}. "

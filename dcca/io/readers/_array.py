@@ -13,7 +13,7 @@ import xarray as xr
 from dcca._errors import DccaError
 from dcca.io._place import Place
 from dcca.io.readers._cells import Numbers, trimmed
-from dcca.io.readers._columns import Places, base_pairs
+from dcca.io.readers._columns import PlaceColumns, base_pairs
 from dcca.io.readers._frame import as_cells
 from dcca.io.readers._model import BATCH_VALUES, Options, Reading
 from dcca.io.readers._names import CHROMOSOME, find
@@ -31,7 +31,7 @@ def _text(values: Any) -> pa.Array:
 def _features(name: str, ids: Any, described: Mapping[str, Any], options: Options) -> pa.Table:
     side = Table(name, "", options)
     side.header, side.unit = list(described), "feature"
-    places = Places.of(side)
+    places = PlaceColumns.of(side)
     own, columns = {column: key for key, column in places.named().items()}, {"feature": _text(ids)}
     for k, (key, values) in enumerate(described.items()):
         if k in places.numeric:

@@ -13,7 +13,7 @@ from dcca._errors import DccaError
 from dcca.io.readers import _names
 from dcca.io.readers._cells import Numbers, looks_numeric, trimmed
 from dcca.io.readers._columns import (
-    Places,
+    PlaceColumns,
     base_pairs,
     named_columns,
     number_style,
@@ -23,7 +23,7 @@ from dcca.io.readers._ids import id_column, row_numbers
 from dcca.io.readers._model import Reading
 from dcca.io.readers._names import alike, plain
 from dcca.io.readers._statistics import keep_samples
-from dcca.io.readers._table import Listed, Row, Table
+from dcca.io.readers._table import HeldTable, Row, Table
 
 _LONGEST_NAME = 30  # no usual name is longer, which spares simplifying every id of a wide table
 _DESCRIBING = {*_names.SYMBOL, "geneid", "genetype", "mirnaid"}  # what is kept beside one sample's values
@@ -111,7 +111,7 @@ def _refuse_long(table: Table, head: Sequence[Row], samples: Sequence[int]) -> N
 
 
 def _sample_columns(
-    table: Table, head: Sequence[Row], rest: Sequence[int], places: Places
+    table: Table, head: Sequence[Row], rest: Sequence[int], places: PlaceColumns
 ) -> tuple[list[int], set[int], Numbers]:
     """The samples among `rest`, the columns that seem to hold words, and how numbers are written."""
     header = table.header
@@ -154,7 +154,7 @@ def _span_of_exons(chromosomes: pa.Array, starts: pa.Array, ends: pa.Array) -> l
 
 def features_in_rows(table: Table, *, labels: bool = True) -> Reading:
     """Without `labels`, only what identifies the features is read."""
-    head, header, places = table.head(), table.header, Places.of(table)
+    head, header, places = table.head(), table.header, PlaceColumns.of(table)
     own = places.named()
     if (identifier := id_column(table, head, _names.FEATURE_ID, list(own.values()))) is not None:
         own = {"feature": identifier, **own}
@@ -270,8 +270,8 @@ def samples_in_rows(table: Table) -> Reading:
             f"out, ingest again with --annotation-column {clinical[0]!r} --force."
         )
 
-    side = Listed(table, [row.cells[identifier] for row in described], [])
-    places = Places.of(side)
+    side = HeldTable(table, [row.cells[identifier] for row in described], [])
+    places = PlaceColumns.of(side)
     own, columns = (
         {column: name for name, column in places.named().items()},
         {"feature": trimmed([header[i] for i in features])},

@@ -15,7 +15,7 @@ from dcca.io.readers._cells import MISSING, Numbers
 from dcca.io.readers._columns import named_columns, number_style
 from dcca.io.readers._excel import Workbook
 from dcca.io.readers._ids import id_column, row_numbers
-from dcca.io.readers._table import Listed, Row, Table
+from dcca.io.readers._table import HeldTable, Row, Table
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # 007 and long barcodes are not quantities
 _FORMULA = re.compile(r"=[\w$(].*[(*/+&-]|=\$?[A-Z]+\$?\d+$")
@@ -26,7 +26,7 @@ _GDC_PRIMARY = ["diagnosesdiagnosisisprimarydisease", "diagnosisisprimarydisease
 def transposed(table: Table, rows: list[Row], columns: list[int]) -> Table:
     """Those columns become rows, and the first cells of `rows` become the header."""
     turned = [Row(i + 1, [table.header[i], *(row.cells[i] for row in rows)]) for i in columns]
-    return Listed(table, ["sample", *(row.cells[0] for row in rows)], turned)
+    return HeldTable(table, ["sample", *(row.cells[0] for row in rows)], turned)
 
 
 def _spelled_twice(labels: list[str]) -> tuple[str, str] | None:

@@ -54,7 +54,7 @@ def _style(table: Table, head: Sequence[Row], columns: Sequence[int], places: Se
 
 
 @dataclass(frozen=True)
-class Places:
+class PlaceColumns:
     """The columns that place a feature on the genome."""
 
     chromosome: int | None
@@ -62,7 +62,7 @@ class Places:
     end: int | None
 
     @classmethod
-    def of(cls, table: Table) -> "Places":
+    def of(cls, table: Table) -> "PlaceColumns":
         def column(given: str | None, names: list[str]) -> int | None:
             return find(table.header, names) if given is None else table.column(given)
 

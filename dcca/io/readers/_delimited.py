@@ -17,7 +17,7 @@ from dcca.io._place import Place
 from dcca.io.readers._cells import Numbers, trimmed
 from dcca.io.readers._model import MOST_COLUMNS, Options, too_many
 from dcca.io.readers._stream import Lines
-from dcca.io.readers._table import Batch, Row, Table
+from dcca.io.readers._table import ParsedRows, Row, Table
 
 _NAMES = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 _ARROW_COLUMNS = 20_000  # past this, Arrow's cost for each column outweighs its speed
@@ -131,7 +131,7 @@ class Delimited(Table):
         text: Sequence[int],
         numeric: Sequence[int],
         numbers: Numbers,
-    ) -> Batch | None:
+    ) -> ParsedRows | None:
         """None unless the block is so plain that the careful path would read the same."""
         width = block.count(self.delimiter.encode(), 0, block.find(b"\n")) + 1
         if self.delimiter == " " or not len(self.header) <= width <= _ARROW_COLUMNS:
@@ -177,21 +177,21 @@ class Delimited(Table):
         return (
             None
             if np.isinf(values).any()
-            else Batch(np.arange(line, line + count), columns[: len(text)], values)
+            else ParsedRows(np.arange(line, line + count), columns[: len(text)], values)
         )
 
-    def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[Batch]:
-        def carefully(line: int, block: bytes) -> Batch:
+    def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[ParsedRows]:
+        def carefully(line: int, block: bytes) -> ParsedRows:
             return self.convert(list(self.regular(self._split(line, block))), text, numeric, numbers)
 
-        def finish(line: int, block: bytes, attempt: Future[Batch | None]) -> Batch:
+        def finish(line: int, block: bytes, attempt: Future[ParsedRows | None]) -> ParsedRows:
             return attempt.result() or carefully(line, block)
 
         if self.options.threads == 1:
             for line, count, block in self.blocks(self.start):
                 yield self._quickly(line, count, block, text, numeric, numbers) or carefully(line, block)
             return
-        pending: deque[tuple[int, bytes, Future[Batch | None]]] = deque()
+        pending: deque[tuple[int, bytes, Future[ParsedRows | None]]] = deque()
         with ThreadPoolExecutor(self.options.threads) as threads:
             for line, count, block in self.blocks(self.start):
                 pending.append(

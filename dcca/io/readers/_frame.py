@@ -11,7 +11,7 @@ from dcca._errors import DccaError
 from dcca.io._place import Place
 from dcca.io.readers._cells import Numbers, trimmed
 from dcca.io.readers._model import BATCH_VALUES, Options
-from dcca.io.readers._table import Batch, Row, Table
+from dcca.io.readers._table import ParsedRows, Row, Table
 
 
 def as_cells(values: Any) -> list[str]:
@@ -79,14 +79,14 @@ class Frames(Table):
     def regular(self, rows: Any) -> Iterator[Row]:
         return (row for row in rows if any(row.cells))
 
-    def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[Batch]:
+    def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[ParsedRows]:
         for lines, frame in self._frames(self.start):
             part = frame.iloc[:, list(numeric)]
             if not numbers.extra_missing and all(kind.kind in "iuf" for kind in set(part.dtypes)):
                 with np.errstate(over="ignore"):
                     values = part.to_numpy(dtype=self.options.dtype, na_value=np.nan)
                 if not np.isinf(values).any():
-                    yield Batch(lines, [trimmed(as_cells(frame.iloc[:, i])) for i in text], values)
+                    yield ParsedRows(lines, [trimmed(as_cells(frame.iloc[:, i])) for i in text], values)
                     continue
             yield self.convert(list(self.regular(self._rows(lines, frame))), text, numeric, numbers)
 

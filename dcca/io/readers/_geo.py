@@ -4,7 +4,7 @@ import re
 
 from dcca._errors import DccaError
 from dcca.io.readers._header import set_header
-from dcca.io.readers._table import Listed, Row, Table, filled
+from dcca.io.readers._table import HeldTable, Row, Table, filled
 
 _KEPT = ("characteristics", "title", "source_name")
 
@@ -72,4 +72,4 @@ def geo_samples(table: Table) -> Table:
         Row(i + 2, [name, *(record.get(key, "") for key in keys)])
         for i, (name, record) in enumerate(zip(ids, records, strict=True))
     ]
-    return Listed(table, ["sample", *keys], rows)
+    return HeldTable(table, ["sample", *keys], rows)

@@ -10,7 +10,7 @@ from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.genome._labels import normalize
 from dcca.io.readers._cells import MISSING, Numbers
-from dcca.io.readers._columns import Places, base_pairs
+from dcca.io.readers._columns import PlaceColumns, base_pairs
 from dcca.io.readers._model import BATCH_VALUES, Options, Reading
 from dcca.io.readers._names import find, plain, words_of
 from dcca.io.readers._table import Table
@@ -33,7 +33,7 @@ def read_mutations(table: Table) -> pd.DataFrame:
     """The columns gene, sample, effect, and those of chromosome, position and end that the file has."""
     if table.options.value_column is not None:
         raise DccaError(f"{table.name} is a MAF file, so --value-column does not apply. Leave it out.")
-    places = Places.of(table)
+    places = PlaceColumns.of(table)
     wanted = {key: find(table.header, [name]) or 0 for key, name in _COLUMNS.items()}
     wanted |= places.named() if None not in (places.chromosome, places.position) else {}
     parts = [pd.DataFrame(columns=list(_COLUMNS))]

@@ -8,7 +8,7 @@ from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.io.readers import _names
 from dcca.io.readers._cells import MISSING, looks_numeric
-from dcca.io.readers._columns import Places
+from dcca.io.readers._columns import PlaceColumns
 from dcca.io.readers._ids import row_numbers
 from dcca.io.readers._names import find, plain
 from dcca.io.readers._table import Row, Table
@@ -20,17 +20,17 @@ _LONG = 100_000  # few genes and no probes are longer, and most segments are
 @dataclass(frozen=True)
 class SegmentColumns:
     sample: int | None  # None in a file of one sample
-    places: Places
+    places: PlaceColumns
     value: int
     markers: int | None
 
 
-def _lengths(head: Sequence[Row], places: Places) -> list[int]:
+def _lengths(head: Sequence[Row], places: PlaceColumns) -> list[int]:
     ends = ([row.cells[i] for i in places.numeric] for row in head)
     return [int(b) - int(a) for a, b in ends if a.isdecimal() and b.isdecimal() and len(a + b) < 30] or [0]
 
 
-def _repeats_as_samples_do(head: Sequence[Row], column: int, places: Places) -> bool:
+def _repeats_as_samples_do(head: Sequence[Row], column: int, places: PlaceColumns) -> bool:
     """A feature's id may come twice too, but not on long stretches or all over the genome."""
     rows = [row.cells for row in head if row.cells[column] not in (*MISSING, ".", "-", "+", "*")]
     ids = {cells[column] for cells in rows}
@@ -40,7 +40,7 @@ def _repeats_as_samples_do(head: Sequence[Row], column: int, places: Places) -> 
     return len(spread) >= 2 * len(ids) or median(_lengths(head, places)) >= _LONG
 
 
-def _value(table: Table, places: Places, numeric: list[int], by_position: bool) -> int:
+def _value(table: Table, places: PlaceColumns, numeric: list[int], by_position: bool) -> int:
     if table.options.value_column is not None:
         return table.column(table.options.value_column)
     header, last = table.header, len(table.header) - 1
@@ -68,13 +68,13 @@ def _value(table: Table, places: Places, numeric: list[int], by_position: bool) 
 
 def segment_columns(table: Table) -> SegmentColumns | None:
     """None unless the rows are stretches of samples' genomes."""
-    header, options, places = table.header, table.options, Places.of(table)
+    header, options, places = table.header, table.options, PlaceColumns.of(table)
     if len(places.named()) < 3 and (table.suffix != ".seg" or len(header) < 5):
         return None
     head = table.head()
     first = row_numbers(table, head)
     if len(places.named()) < 3:  # IGV ignores the names
-        places = Places(first + 1, first + 2, first + 3)
+        places = PlaceColumns(first + 1, first + 2, first + 3)
     rest = [i for i in range(first, len(header)) if i not in places.named().values()]
     numeric = [i for i in rest[:60] if any(looks_numeric(row.cells[i]) for row in head)]
     sample = table.column(options.id_column) if options.id_column else find(header, _names.SAMPLE_ID)

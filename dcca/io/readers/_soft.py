@@ -7,7 +7,7 @@ import pandas as pd
 from dcca._errors import DccaError
 from dcca.io.readers._header import set_header
 from dcca.io.readers._names import find
-from dcca.io.readers._table import Listed, Row, Table, filled
+from dcca.io.readers._table import HeldTable, Row, Table, filled
 
 SOFT = "GEO SOFT file"
 _ENTITY = re.compile(r"\^(DATABASE|DATASET|SERIES|PLATFORM|SAMPLE|Annotation)\b", re.IGNORECASE)
@@ -91,7 +91,7 @@ def soft_samples(table: Table) -> Table:
         for i, name in enumerate(table.header)
         if re.fullmatch(r"GSM\d+", name)
     ]
-    return Listed(table, ["sample", *columns], rows)
+    return HeldTable(table, ["sample", *columns], rows)
 
 
 def soft_platform(table: Table) -> None:

@@ -26,7 +26,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Batch:
+class ParsedRows:
     lines: np.ndarray
     text: list[pa.Array]
     values: np.ndarray
@@ -155,7 +155,7 @@ class Table:
 
     def convert(
         self, rows: Sequence[Row], text: Sequence[int], numeric: Sequence[int], numbers: Numbers
-    ) -> Batch:
+    ) -> ParsedRows:
         pick = itemgetter(*numeric) if len(numeric) > 1 else lambda cells: [cells[i] for i in numeric]
         values, bad = numbers.parse(list(chain.from_iterable(pick(row.cells) for row in rows)))
         with np.errstate(over="ignore"):
@@ -166,7 +166,7 @@ class Table:
                 rows[row].line, numeric[column], rows[row].cells[numeric[column]].strip(), numbers
             )
         columns = [trimmed([row.cells[i] for row in rows]) for i in text]
-        return Batch(
+        return ParsedRows(
             np.array([row.line for row in rows], np.int64), columns, values.reshape(len(rows), len(numeric))
         )
 
@@ -189,7 +189,7 @@ class Table:
             f"{shown!r} {problem}, or read it as missing with --missing={shown!r}."
         )
 
-    def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[Batch]:
+    def batches(self, text: Sequence[int], numeric: Sequence[int], numbers: Numbers) -> Iterator[ParsedRows]:
         """The `text` columns as they are, and the `numeric` ones as a matrix."""
         group: list[Row] = []
         for row in self.rows():
@@ -212,7 +212,7 @@ class Table:
             )
 
 
-class Listed(Table):
+class HeldTable(Table):
     """Rows that are already in memory."""
 
     padded = True

@@ -1,7 +1,5 @@
 """Penalties. One class says how a gradient becomes weights and what that costs; nothing else looks inside."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial

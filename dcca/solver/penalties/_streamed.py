@@ -15,7 +15,7 @@ from dcca.kernels._tiles import score_listed
 from dcca.solver.blocks._gradient import Gradient, project
 from dcca.solver.blocks._view import View
 from dcca.solver.blocks._weights import EVERY, SPARSE, Dense, Fits, Weights, counts
-from dcca.solver.penalties._threshold import Summary
+from dcca.solver.penalties._threshold import SizeSummary
 
 _MARGIN = np.array([2.5, -2.5])  # five standard errors of a sample's L1 / L2 ratio, whatever its size
 _BAND = 12  # over a usual grid, such a bracket holds under this many times √(SAMPLED p) entries
@@ -117,8 +117,8 @@ def streamed(gradient: Gradient, limits: np.ndarray, sign: int) -> Streamed:
     above, lists, settled = _digest(gradient, parts, brackets, sizes, sign)
     for i in np.flatnonzero(settled).tolist():
         (low, high), each = brackets[i], zip(lists.of(i), above[:, i], strict=True)
-        summaries = [Summary(abs(inside), np.r_[sums, high, OPEN][None], low) for inside, sums in each]
-        rules[i], settled[i] = Summary.merged(summaries).rule(limits[i])
+        summaries = [SizeSummary(abs(inside), np.r_[sums, high, OPEN][None], low) for inside, sums in each]
+        rules[i], settled[i] = SizeSummary.merged(summaries).rule(limits[i])
     listed = settled & (brackets[:, 1] == OPEN)
     lists.spans[:, ~listed] = 0
     for i in np.flatnonzero(listed).tolist():

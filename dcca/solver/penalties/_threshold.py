@@ -14,7 +14,7 @@ _ROUNDING = 1e-8  # share of the weights' sum that the bins around the threshold
 
 
 @dataclass(frozen=True)
-class Summary:
+class SizeSummary:
     """The sizes of one fit's gradient, or of a part of it.
 
     Some are `listed`, and those up to `floor` may be left out. A row of `bins` stands for others by their
@@ -27,7 +27,7 @@ class Summary:
     floor: float = 0.0
 
     @classmethod
-    def merged(cls, parts: Sequence[Summary]) -> Summary:
+    def merged(cls, parts: Sequence[SizeSummary]) -> SizeSummary:
         listed, bins = (np.concatenate(x) for x in zip(*((p.listed, p.bins) for p in parts), strict=True))
         return cls(listed, bins[bins[:, NUMBER] > 0], max(part.floor for part in parts))
 
