@@ -59,6 +59,13 @@ def _percent(what: str, hits: Sequence[Any], target: str) -> Row:
     return f"{what} ({len(hits)})", f"{np.mean(hits):.1%}", target
 
 
+def _excess(found: Any, fresh: dict[str, np.ndarray]) -> float:
+    """The first component's held-out correlation, less its correlation in fresh samples."""
+    scores = dcca.transform(found, fresh)
+    later = np.corrcoef(*(scores[k]["score"][:, 0] for k in fresh))[0, 1]
+    return found["held_out_correlation"].values[0] - later
+
+
 def nothing(share: float) -> Iterator[Row]:
     troubles = ["batches", "heavy tails", "noisy samples", "outliers", "missing values"]
     for number, (own, trouble) in enumerate(
@@ -118,10 +125,8 @@ def genes(share: float) -> Iterator[Row]:
                 np.concatenate([found[k]["selected"][:, 0] for k in data]),
                 np.concatenate(truth) > 0,
             )
-            scores = dcca.transform(found, {k: x[100:] for k, x in data.items()})
-            later = np.corrcoef(*(scores[k]["score"][:, 0] for k in data))[0, 1]
             wrong = np.sum(selected & ~true) / max(selected.sum(), 1)
-            rows.append([wrong, selected[true].mean(), found["held_out_correlation"].item() - later])
+            rows.append([wrong, selected[true].mean(), _excess(found, {k: x[100:] for k, x in data.items()})])
         false, recalled, excess = np.mean(rows, axis=0)
         what = f"Planted genes{', own factors' * own} ({len(rows)})"
         yield f"{what}: false; found", f"{false:.1%}; {recalled:.1%}", "at most 10%; 90%"
@@ -163,23 +168,35 @@ def chromosomes(share: float) -> Iterator[Row]:
 
 
 def coarse(share: float) -> Iterator[Row]:
-    """`nothing` and `second`, with a fused block that is large enough for a coarse level."""
-    penalty = {"x": dcca.Lasso([0.15, 0.4]), "y": dcca.Fused([0.15, 0.4])}
-    cases = {
-        "nothing shared, batches: called": ((), "batches", 1, "at most 7%"),
-        "one component: a second called": ([(1.0, 12)], "", 2, "at most 8%"),
-    }
-    for what, (shared, trouble, count, target) in cases.items():
-        called = []
-        for seed in range(int(200 * share)):
-            blocks, options, _ = cohort(seed, shared, False, trouble, 60, (120, 4200))
-            found = dcca.discover(
-                blocks, penalty=penalty, components=count, permutations=19, loci=False, **options
-            )
-            assert found.attrs["coarse"]
-            called.append(found["significant"].values)
-        first = f" (first found: {np.mean([x[0] for x in called]):.0%})" * (count > 1)
-        yield _percent(f"Coarse level, {what}", [x.sum() == count for x in called], target + first)
+    """`nothing`, `second` and `genes`, with a fused block that is large enough for a coarse level."""
+    penalty, seeds = {"x": dcca.Lasso([0.15, 0.4]), "y": dcca.Fused([0.15, 0.4])}, range(int(400 * share))
+
+    def discovery(blocks: dict[str, np.ndarray], count: int, options: dict[str, Any]) -> Any:
+        found = dcca.discover(blocks, penalty=penalty, components=count, permutations=19, **options)
+        assert found.attrs["coarse"]
+        return found
+
+    called, held_out = [], []
+    for seed in seeds:
+        blocks, options, _ = cohort(seed, (), False, "batches", 60, (120, 4200))
+        found = discovery(blocks, 1, options)
+        called.append(found["significant"].item())
+        held_out.append(found["held_out_correlation"].item())
+    yield _percent("Coarse level, nothing shared, batches: called", called, "at most 7%")
+    yield "The same: held-out correlation", f"{np.mean(held_out):+.3f}", "0"
+    counts, excess = [], []
+    for seed in seeds:
+        blocks, options, _ = cohort(seed, [(1.0, 12)], False, "", 60, (120, 4200), fresh=500)
+        found = discovery({k: x[:60] for k, x in blocks.items()}, 2, options)
+        counts.append(found["significant"].sum().item())
+        excess.append(_excess(found, {k: x[60:] for k, x in blocks.items()}))
+    target = f"at most 8% (first found: {np.mean(np.sign(counts)):.0%})"
+    yield _percent("Coarse level, one component: a second called", np.equal(counts, 2), target)
+    yield (
+        "The same: held-out correlation less that of fresh samples",
+        f"{np.mean(excess):+.3f}",
+        "within 0.03",
+    )
 
 
 def sketch(share: float) -> Iterator[Row]:

@@ -14,6 +14,7 @@ from dcca.kernels._jit import finite_kernel
 _STEEP = 1e300  # beyond any slope; these kernels take no infinity
 _STRIDE = 32  # points that share one bounding interval
 _LOOKS = 6  # visits per point before a scan gives way to bisection
+_SPARE = 1.1  # times the runs that the first rows foretell
 _PATIENCE = 64  # visits per point before bisection gives way, which keeps the worst case linear
 
 
@@ -184,47 +185,44 @@ def _sweep(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, v
 
 
 @finite_kernel
-def tv_runs(
-    a: np.ndarray, x: np.ndarray | None, t: np.ndarray, breaks: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The lengths and values of the runs, smoothing each a[breaks[i]:breaks[i + 1]] by itself with t[i]."""
-    widest = np.diff(breaks).max()
-    lengths, values = np.empty(widest, np.int32), np.empty(widest)
-    all_lengths, all_values, runs = lengths[:0].copy(), values[:0].copy(), 0
-    for i in range(len(breaks) - 1):
-        part, along = a[breaks[i] : breaks[i + 1]], None if x is None else x[breaks[i] :]
-        # Segmented data have little noise to smooth, so their runs are short.
-        found = -1 if x is None else _scan(part, along, t[i], lengths, values)
-        if found < 0:
-            found = _bisect(part, along, t[i], lengths, values)
-        if found < 0:
-            found = _sweep(part, along, t[i], lengths, values)
-        if runs + found > len(all_values):
-            all_lengths = np.concatenate((all_lengths, np.empty(runs + found, np.int32)))
-            all_values = np.concatenate((all_values, np.empty(runs + found)))
-        for j in range(found):
-            all_lengths[runs + j], all_values[runs + j] = lengths[j], values[j]
-        runs += found
-    return all_lengths[:runs], all_values[:runs]
+def _smooth(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
+    """Write the runs by the quickest method that does not give up, and return their number."""
+    # Segmented data have little noise to smooth, so their runs are short.
+    found = -1 if x is None else _scan(a, x, t, lengths, values)
+    if found < 0:
+        found = _bisect(a, x, t, lengths, values)
+    return found if found >= 0 else _sweep(a, x, t, lengths, values)
+
+
+@finite_kernel
+def _resized(values: np.ndarray, used: int, size: int) -> np.ndarray:
+    out = np.empty(size, values.dtype)
+    for j in range(used):
+        out[j] = values[j]
+    return out
 
 
 @finite_kernel
 def tv_rows(
     rows: np.ndarray, x: np.ndarray | None, t: np.ndarray, scales: np.ndarray, breaks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`tv_runs` on each row, with t times its scale: each row's number of runs, and all their lengths and
-    values."""
-    parts = [tv_runs(rows[i], x, t * scales[i], breaks) for i in range(len(rows))]
-    counts = np.empty(len(rows), np.int64)
-    for i in range(len(rows)):
-        counts[i] = parts[i][0].size
-    lengths, values = np.empty(counts.sum(), np.int32), np.empty(counts.sum())
-    at = 0
-    for part_lengths, part_values in parts:
-        for j in range(part_lengths.size):
-            lengths[at], values[at] = part_lengths[j], part_values[j]
-            at += 1
-    return counts, lengths, values
+    """Each row's number of runs, and all their lengths and values.
+
+    Each stretch from breaks[i] to breaks[i + 1] is smoothed by itself, with t[i] times the row's scale.
+    """
+    counts, width, runs = np.zeros(len(rows), np.int64), rows.shape[1], 0
+    lengths, values = np.empty(width, np.int32), np.empty(width)
+    for row in range(len(rows)):
+        if runs + width > len(values):  # make room for the other rows, if they are like those so far
+            size = width + int(_SPARE * runs * len(rows) / row)
+            lengths, values = _resized(lengths, runs, size), _resized(values, runs, size)
+        for i in range(len(breaks) - 1):
+            part, along = rows[row, breaks[i] : breaks[i + 1]], None if x is None else x[breaks[i] :]
+            found = _smooth(part, along, t[i] * scales[row], lengths[runs:], values[runs:])
+            counts[row], runs = counts[row] + found, runs + found
+    if runs < width:  # or every result would keep the room of a whole row
+        return counts, _resized(lengths, runs, runs), _resized(values, runs, runs)
+    return counts, lengths[:runs], values[:runs]
 
 
 def tv(a: np.ndarray, t: float) -> np.ndarray:
@@ -232,5 +230,5 @@ def tv(a: np.ndarray, t: float) -> np.ndarray:
     a = np.ascontiguousarray(a, dtype=np.float64)
     if not len(a):
         return a
-    lengths, values = tv_runs(a, None, np.array([t], np.float64), np.array([0, len(a)]))
+    _, lengths, values = tv_rows(a[None], None, np.array([t], np.float64), np.ones(1), np.array([0, len(a)]))
     return np.repeat(values, lengths)

@@ -19,8 +19,10 @@ from dcca.pma._shared import (
     Result,
     as_blocks,
     as_start,
+    products_of,
     right_vectors,
     shuffles,
+    unadjusted,
     z_statistic,
 )
 from dcca.solver.blocks._block import Step, Tiled
@@ -31,7 +33,6 @@ from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.fitting._sweeps import State, correlations, solve
 from dcca.solver.penalties._penalties import SIGNS, Lasso
 from dcca.solver.replicates._response import Response
-from dcca.solver.replicates._sampling import Sampling
 
 
 def _step(name: str, kind: str, chrom: Any, positive: bool, negative: bool, p: int) -> Step:
@@ -65,7 +66,7 @@ def _response(outcome: str | None, y: Any, cens: Any, n: int) -> Response | None
 
 def pma_scores(block: View, response: Response) -> np.ndarray:
     """dcca's screening scores, but for a constant factor on the class score."""
-    (scores,) = screening_scores(block.data, Sampling.plain(block.n), [response])
+    (scores,) = screening_scores(block.data, unadjusted(block.n), [response])
     if response.kind != "multiclass":
         return scores
     sizes = np.unique(response.y[response.known], return_counts=True)[1].astype(np.float64)
@@ -153,7 +154,7 @@ def cca(
         penaltyz = 0.3 if typez == "standard" else default_lambda(start[:, 0])
     bounds = np.array([[_penalty("penaltyx", penaltyx, steps[0]), _penalty("penaltyz", penaltyz, steps[1])]])
 
-    cross, cors = CrossProducts.of([left, right]), []
+    cross, cors = products_of([left, right]), []
     for column in start.T:
         first, settled = (
             _start(cross, [left, right], steps, column, weights=True),
@@ -205,7 +206,7 @@ def _permute(trial: _Trial, numbers: list[int], pool: Pool) -> Named:
         responses = [trial.response.take(np.argsort(order)) for order in trial.orders[numbers[0]]]
         blocks = list(map(_screened, blocks, trial.steps, responses))
     orders, bounds = trial.batch(numbers)
-    cross = CrossProducts.of(blocks, orders)
+    cross = products_of(blocks, orders)
     state = solve(
         cross, trial.steps, bounds, _start(cross, blocks, trial.steps, trial.v, weights=False), trial.niter
     )

@@ -16,6 +16,7 @@ from dcca.pma._shared import (
     Result,
     as_blocks,
     as_start,
+    products_of,
     right_vectors,
     shuffles,
     z_statistic,
@@ -131,7 +132,7 @@ def multi_cca(
     if penalty is None:
         penalty = np.concatenate([inputs.default(k, np.array([4.0])) for k in range(count)])
     penalty = np.ravel(penalty).astype(float).repeat(count if np.size(penalty) == 1 else 1)
-    whole_products = cross = CrossProducts.of(inputs.blocks)
+    whole_products = cross = products_of(inputs.blocks)
     bounds, cors = inputs.bounds(penalty[:, None]), []
     for component in range(ncomponents):
         start = inputs.start(cross, component, weights=True)
@@ -154,7 +155,7 @@ class _Trial(Permuted):
 
 def _permute(trial: _Trial, numbers: list[int], _: Pool) -> Named:
     orders, bounds = trial.batch(numbers)
-    cross = CrossProducts.of(trial.blocks, orders)
+    cross = products_of(trial.blocks, orders)
     start = trial.inputs.start(cross, 0, weights=False)
     stop = _Stop(start)
     solve(cross, trial.inputs.steps, bounds, start, trial.niter, settled=stop)

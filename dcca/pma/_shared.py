@@ -12,12 +12,15 @@ from dcca.cluster._runner import Runner
 from dcca.cluster._stage import Fields, Named, Stage
 from dcca.inputs._source import Source
 from dcca.pma._ordered import unit
+from dcca.solver.blocks._block import Tiled
 from dcca.solver.blocks._gram import gram_factors
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._standardize import standardize as standardized
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.fitting._start import Starting, starts
+from dcca.solver.replicates._sampling import Sampling
+from dcca.solver.replicates._shuffles import Reordering, Shuffling
 from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
 
@@ -38,6 +41,20 @@ class Result(dict[str, Any]):
 
     def __dir__(self) -> list[str]:
         return list(self)
+
+
+def unadjusted(n: int, order: np.ndarray | None = None) -> Sampling:
+    """All the samples as they stand, or in each row of `order`."""
+    shuffling = Shuffling() if order is None else Reordering(order)
+    return Sampling(np.ones((1, n)), np.zeros((1, n, 0)), np.ones((1, n), bool), shuffling)
+
+
+def products_of(views: Sequence[View], orders: np.ndarray | None = None) -> CrossProducts:
+    """For one fit, or for one in each of the fits x blocks x samples `orders`."""
+    blocks, design = [Tiled.of([view]) for view in views], 1 - np.eye(len(views))
+    each = [None] * len(views) if orders is None else orders.swapaxes(0, 1)
+    samplings = [unadjusted(views[0].n, order) for order in each]
+    return CrossProducts(blocks, samplings, 1 if orders is None else len(orders), design)
 
 
 def as_blocks(arrays: dict[str, Any], standardize: bool) -> list[View]:
@@ -80,7 +97,7 @@ def right_vectors(left: View, right: View, count: int) -> np.ndarray:
         raise DccaError(
             f"{count} components were asked for, but the data hold at most {min(left.p, right.p, left.n)}."
         )
-    cross = CrossProducts.of([left, right])
+    cross = products_of([left, right])
     small = [gram_factors([b], cross.samplings[0])[0][None] for b in (left, right) if b.n <= _GRAM_SAMPLES]
     scores = starts(cross, Starting(small or None), count)[1][:, 0, 0]
     vectors = np.zeros((right.p, count))

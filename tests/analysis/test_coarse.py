@@ -8,7 +8,8 @@ import dcca
 from dcca import DccaError, Fused, Lasso
 from dcca.inputs._source import Source
 from dcca.kernels._tv import tv
-from dcca.solver.blocks._proxy import proxies, sketches
+from dcca.solver.blocks._gram import gram_factors
+from dcca.solver.blocks._proxy import Proxy, sketches
 from dcca.solver.blocks._standardize import standardize
 from dcca.solver.fitting._problem import Member, Problem
 from dcca.solver.replicates._sampling import Replicate, Sampling
@@ -211,13 +212,13 @@ def test_a_sketch_has_the_leading_directions_of_the_adjusted_training_samples():
     random, x = np.random.default_rng(0), tall(0, 0)["x"]
     view = standardize(Source(x.T))[0]
     sampling = Sampling.of(np.c_[np.ones(1010), x[:, 0]], [random.integers(3, size=1010)])
-    (sketch,), (exact,) = sketches([view], sampling, 0), proxies([view], sampling)
+    (sketch,), (exact,) = sketches([view], sampling, 0), map(Proxy, gram_factors([view], sampling))
     z = sampling.root.T * (z := dense.standardize(x.astype(float)))
     left, values, _ = np.linalg.svd(z - sampling.orthonormal[0] @ (sampling.orthonormal[0].T @ z))
     ours = np.linalg.svd(sketch.rows, full_matrices=False)
     assert_allclose(ours.S[:5], values[:5], rtol=1e-3)
     assert_allclose(abs(np.diag(ours.Vh[:5] @ left[:, :5])), 1, atol=1e-3)
-    assert sketch.own_factors().shape[1] >= 5 <= exact.own_factors().shape[1]
+    assert len(sketch.leading(1.5)) >= 5 <= len(exact.leading(1.5))
 
 
 def test_a_robust_start_on_sketches_finds_what_own_factors_hide():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from dcca.kernels._threshold import NONZERO, TIED, shrink_rows, shrink_runs
-from dcca.kernels._tv import _bisect, _sweep, tv, tv_runs
+from dcca.kernels._tv import _bisect, _sweep, tv, tv_rows
 from tests import dense
 
 
@@ -53,8 +53,19 @@ def test_tv_on_counted_entries_equals_that_on_their_repeats(a, t):
             assert_optimal(a.repeat(count), t, values[:runs].repeat(lengths[:runs]).repeat(count))
 
 
+@pytest.mark.parametrize("scales", [[100, 0, 0, 1, 0], [0, 100, 100], [100] * 4])
+def test_rows_with_unforeseen_numbers_of_runs_are_smoothed_as_if_alone(scales):
+    rows = np.random.default_rng(0).normal(size=(len(scales), 50))
+    counts, lengths, values = tv_rows(rows, None, np.ones(1), np.array(scales, float), np.array([0, 50]))
+    assert (lengths.cumsum()[counts.cumsum() - 1] == 50 * np.arange(1, len(rows) + 1)).all()
+    for row, scale, found in zip(rows, scales, values.repeat(lengths).reshape(rows.shape), strict=True):
+        assert_optimal(row, scale, found)
+
+
 def test_tv_never_crosses_a_break():
-    lengths, values = tv_runs(np.arange(6.0), None, np.full(2, 100.0), np.array([0, 2, 6]))
+    _, lengths, values = tv_rows(
+        np.arange(6.0)[None], None, np.full(2, 100.0), np.ones(1), np.array([0, 2, 6])
+    )
     assert (lengths.tolist(), values.tolist()) == ([2, 4], [0.5, 3.5])
 
 

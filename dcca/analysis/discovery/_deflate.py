@@ -5,6 +5,7 @@ import numpy as np
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.replicates._span import span
 
+_CLEAR = 1.5  # times a proxy's cap makes a factor of the block's own; wide noise stays below it
 _STEPS = 2  # the first cleans each score, and the second refits it to the others' clean ones
 
 
@@ -17,7 +18,7 @@ def cleaned(problem: Problem, scores: np.ndarray) -> np.ndarray:
     spans = []
     for member, score in zip(problem.members, scores, strict=True):
         assert member.proxy is not None
-        columns = np.column_stack([score * member.view.data.source.present, member.proxy.own_factors()])
+        columns = np.column_stack([score * member.view.data.source.present, member.proxy.leading(_CLEAR).T])
         spans.append(span(columns, np.ones(len(score)))[0])
     scores = scores * [view.data.source.present for view in problem.views]
     for _ in range(_STEPS):

@@ -10,7 +10,6 @@ from dcca._memory import release_freed
 from dcca.solver.blocks._pool import SERIAL, Threads, even_parts
 from dcca.solver.blocks._view import View
 
-_FEWER = 8  # times, for distinct rows to be multiplied alone: they are held besides the whole gradient
 _MAPPED = 1 << 23  # an array of more values gets fresh memory, on top of what the last step freed
 
 
@@ -52,9 +51,11 @@ class Gradient:
         rows: dict[bytes, int] = {}  # a replicate's candidates share their start, and so their first gradient
         same_as = [rows.setdefault(s.tobytes(), i) for i, s in enumerate(self.s)]
         firsts, back = np.unique(same_as, return_inverse=True)
-        if _FEWER * len(firsts) > len(back):
-            return project(self.view, self.s, self.threads)
-        return project(self.view, self.s[firsts], self.threads)[back]
+        a = fresh(len(back), self.view.p, self.view.data.dtype)
+        project(self.view, self.s[firsts], self.threads, a[: len(firsts)])
+        for fit in np.flatnonzero(back != np.arange(len(back)))[::-1]:  # backwards, so that no row is lost
+            a[fit] = a[back[fit]]
+        return a
 
     def stretches(self, edges: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """The columns of `a` for some consecutive intervals between `edges`, each with its first feature.

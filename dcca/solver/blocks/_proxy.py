@@ -7,10 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from dcca.solver.blocks._gram import factor, gram_factors
+from dcca.solver.blocks._gram import factor
 from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._view import View
 from dcca.solver.replicates._sampling import Sampling
@@ -21,7 +22,6 @@ PROXY_BYTES = 4  # of an entry
 _EXACT = 1000  # samples or features up to which an exact proxy is cheap
 _SKETCHED, _PASSES = 128, 3  # a sketch's directions, and the passes that find them
 _FLAT = 0.9  # the quantile at which a flattened proxy's eigenvalues are capped
-_CLEAR = 1.5  # times that; the largest eigenvalue of wide noise stays below it
 _LEFT = 0.01  # of a sample that the covariates explain wholly, as when it is alone in a batch
 
 
@@ -35,14 +35,18 @@ class Proxy:
     rows: np.ndarray  # rank x samples
     sketched: bool = False
 
-    def _spectrum(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The eigenvalues beyond rounding, over their usual largest; and their vectors among the rows."""
+    def _capped(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues that reach the cap, as multiples of it; and their vectors among the rows."""
         values, vectors = np.linalg.eigh((rows @ rows.T).astype(np.float64))
-        real = values > 1e-6 * values[-1]
-        values, vectors = values[real], vectors[:, real]
+        real = values[values > 1e-6 * values[-1]]
         # A sketch is capped at the same eigenvalue, counting from the top, as the largest exact proxy.
-        quantile = max(1 - (1 - _FLAT) * _EXACT / max(len(values), 1), 0) if self.sketched else _FLAT
-        return values / (np.quantile(values, quantile) if len(values) else 1), vectors
+        quantile = max(1 - (1 - _FLAT) * _EXACT / max(len(real), 1), 0) if self.sketched else _FLAT
+        cap = np.quantile(real, quantile) if len(real) else np.inf
+        return values[values >= cap] / cap, vectors[:, values >= cap]
+
+    @cached_property
+    def _own(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._capped(self.rows)
 
     def with_noise(self, variance: np.ndarray, sampling: Sampling) -> Proxy:
         """As if pure noise, with this variance in each sample over all its features, had joined the block."""
@@ -55,25 +59,14 @@ class Proxy:
 
         One that shuffles share is judged where they act, so that it is as flat for them as for the observed.
         """
-        values, vectors = self._spectrum(self.rows if even is None else even.scaled_residual(self.rows))
-        if not len(values):
-            return self.rows
-        return (vectors / np.sqrt(np.maximum(values, 1))).T.astype(self.rows.dtype) @ self.rows
+        values, vectors = self._own if even is None else self._capped(even.scaled_residual(self.rows))
+        excess = (vectors * (1 - values**-0.5)).astype(self.rows.dtype)
+        return self.rows - excess @ (vectors.T.astype(self.rows.dtype) @ self.rows)
 
-    def leading(self) -> np.ndarray:
-        """Components x samples: the principal components that flattening caps, and at least one."""
-        values, vectors = self._spectrum(self.rows)
-        return vectors[:, values >= 1].T @ self.rows
-
-    def own_factors(self) -> np.ndarray:
-        """Samples x factors: the principal components that stand clear of the rest."""
-        values, vectors = self._spectrum(self.rows)
-        return self.rows.T @ vectors[:, values > _CLEAR]
-
-
-def proxies(views: Sequence[View], sampling: Sampling, pool: Pool = SERIAL) -> list[Proxy]:
-    """Of each view, adjusted and weighted by its row of `sampling`."""
-    return [Proxy(rows) for rows in gram_factors(views, sampling, pool)]
+    def leading(self, times: float = 1) -> np.ndarray:
+        """Components x samples: the principal components whose variance reaches so many `times` the cap."""
+        values, vectors = self._own
+        return vectors[:, values >= times].T @ self.rows
 
 
 def _times_gram(shared: tuple[Sequence[View], np.ndarray], chunks: range) -> np.ndarray:

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcca.solver.blocks._block import Block, Pull, Step, Tiled
-from dcca.solver.blocks._view import View
+from dcca.solver.blocks._block import Block, Pull, Step
 from dcca.solver.blocks._weights import Weights
 from dcca.solver.replicates._sampling import Sampling
 
@@ -30,14 +29,6 @@ class CrossProducts:
     fits: int
     design: np.ndarray
     removed: tuple[Removed, ...] = ()
-
-    @classmethod
-    def of(cls, views: Sequence[View], orders: np.ndarray | None = None) -> CrossProducts:
-        """Of views as they stand: one fit, or one for each of the fits x blocks x samples `orders`."""
-        blocks, design = [Tiled.of([view]) for view in views], 1 - np.eye(len(views))
-        each = [None] * len(views) if orders is None else orders.swapaxes(0, 1)
-        samplings = [Sampling.plain(views[0].n, order) for order in each]
-        return cls(blocks, samplings, 1 if orders is None else len(orders), design)
 
     def take(self, fits: np.ndarray) -> CrossProducts:
         blocks, samplings = [b.take(fits) for b in self.blocks], [s.take(fits) for s in self.samplings]

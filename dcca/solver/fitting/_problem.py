@@ -9,9 +9,10 @@ import numpy as np
 
 from dcca.solver.blocks._block import Tiled
 from dcca.solver.blocks._coarse import Cells
+from dcca.solver.blocks._gram import gram_factors
 from dcca.solver.blocks._listed import Listed
 from dcca.solver.blocks._pool import SERIAL, Pool
-from dcca.solver.blocks._proxy import Proxy, proxies, proxy_rank, sketches, variances
+from dcca.solver.blocks._proxy import Proxy, proxy_rank, sketches, variances
 from dcca.solver.blocks._rescale import rescale
 from dcca.solver.blocks._standardize import Tally
 from dcca.solver.blocks._training import screening_scores
@@ -93,8 +94,8 @@ class Problem:
     def _proxies(self, k: int, views: Sequence[View], sampling: Sampling, pool: Pool) -> list[Proxy]:
         if self.sketches(views[0]):
             return sketches(views, sampling, k, pool)
-        found, member = proxies(views, sampling, pool), self.members[k].coarse or self.members[k]
-        if member.cells is None:
+        found = [Proxy(rows) for rows in gram_factors(views, sampling, pool)]
+        if (member := self.members[k].coarse or self.members[k]).cells is None:
             return found
         # Without the noise inside the cells, starts would be others than on the probes. Under covariates it
         # has the variances that shuffles assume, or the observed start would differ from theirs.
@@ -106,7 +107,8 @@ class Problem:
         member, sampling = self.members[k], self.sampling(k)
         view, proxy, cells = member.view, member.proxy, member.coarse and member.coarse.cells
         if self.adjusts:
-            (view,), proxy = rescale(view.data, sampling, pool, count_gaps=True), None
+            (view,) = rescale(view.data, sampling, pool, count_gaps=True)
+            view, proxy = replace(view, fill=None), None  # on all the samples, a gap's mean is 0 already
         scaled = Member(view, member.penalty, member.variance, proxy)
         if not cells or not view.p:
             return scaled

@@ -83,16 +83,15 @@ def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 def _starts(cross: CrossProducts, on: Starting, cuts: np.ndarray, count: int, rough: bool) -> tuple:
     blocks, proxies, noise = range(len(cross.blocks)), on.proxies, on.noise
-    shufflings = [sampling.shuffling for sampling in cross.samplings]
+    data, shufflings = cross.blocks[0].views[0].data, [sampling.shuffling for sampling in cross.samplings]
     spreads = [shufflings[k].carry(noise[k]) if noise else 1 for k in blocks]
     # A feature that stands for c counts √c times, which keeps the matrix symmetric.
     roots = [np.sqrt(block.counted(np.ones(1))) if proxies is None else 1 for block in cross.blocks]
 
-    def score(vectors: np.ndarray) -> np.ndarray:
-        parts = enumerate(np.split(vectors, cuts[:-1], axis=1))
+    def score(k: int, part: np.ndarray) -> np.ndarray:
         if proxies is None:
-            return np.array([cross.score(k, v / roots[k]) for k, v in parts])
-        return np.array([shufflings[k].apply(_times(v, proxies[k])) / spreads[k] for k, v in parts])
+            return cross.score(k, part / roots[k])
+        return shufflings[k].apply(_times(part, proxies[k])) / spreads[k]
 
     def project(k: int, s: np.ndarray) -> np.ndarray:
         if proxies is None:
@@ -100,19 +99,25 @@ def _starts(cross: CrossProducts, on: Starting, cuts: np.ndarray, count: int, ro
         return _times(shufflings[k].transpose(s / spreads[k]), proxies[k].transpose(0, 2, 1))
 
     def multiply(vectors: np.ndarray) -> np.ndarray:
-        others = np.tensordot(cross.design, score(vectors), 1)
-        return np.concatenate([project(k, others[k]) for k in blocks], axis=1, dtype=np.float64)
+        parts = np.split(vectors, cuts[:-1], axis=1)
+        scores = [score(k, x) if x.any() else np.zeros((cross.fits, data.n)) for k, x in enumerate(parts)]
+        others = np.tensordot(cross.design, scores, 1)
+        products = [project(k, s) if s.any() else 0 * parts[k] for k, s in enumerate(others)]
+        return np.hstack(products, dtype=np.float64)
 
-    tolerance = 1e-6 if cross.blocks[0].views[0].data.dtype == np.float32 else 1e-11
+    tolerance = 1e-6 if data.dtype == np.float32 else 1e-11
     size, random = int(cuts[-1]), np.random.default_rng(0)
     if rough and proxies is not None and size > _CHEAP:
         # An answer that has not converged depends on its beginning, which must not hang on a proxy's basis.
-        scores = random.standard_normal((len(blocks), 1, proxies[0].shape[2])).repeat(cross.fits, axis=1)
+        scores = random.standard_normal((len(blocks), 1, data.n)).repeat(cross.fits, axis=1)
         first, steps = np.hstack([project(k, scores[k]) for k in blocks]), _ROUGH_STEPS
     else:
         first, steps = np.tile(random.standard_normal(size), (cross.fits, 1)), _MOST_STEPS + 10 * count
+    if len(blocks) == 2:  # the vectors then lie in one block at a time, which halves the products
+        first[:, cuts[0] :] = 0
     values, vectors = lanczos(multiply, first, min(steps, size), count, tolerance)
-    return values, np.array([score(vectors[:, j]) for j in range(values.shape[1])])
+    by_vector = (np.split(vector, cuts[:-1], axis=1) for vector in vectors.swapaxes(0, 1))
+    return values, np.array([[score(k, parts[k]) for k in blocks] for parts in by_vector])
 
 
 def starts(cross: CrossProducts, on: Starting, count: int = 1, rough: bool = False) -> tuple[np.ndarray, ...]:

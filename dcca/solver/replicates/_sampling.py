@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from dcca.solver.replicates._response import Response
-from dcca.solver.replicates._shuffles import Reordering, Shuffle, Shuffling
+from dcca.solver.replicates._shuffles import Shuffle, Shuffling
 from dcca.solver.replicates._span import padded, some_rows, span, through
 
 
@@ -41,11 +41,6 @@ class Sampling:
         """`covariates` includes any intercept."""
         bases, covered = zip(*(span(covariates, weight) for weight in weights), strict=True)
         return cls(np.array(weights, np.float64), padded(bases), np.array(covered))
-
-    @classmethod
-    def plain(cls, n: int, order: np.ndarray | None = None) -> Sampling:
-        shuffling = Shuffling() if order is None else Reordering(order)
-        return cls(np.ones((1, n)), np.zeros((1, n, 0)), np.ones((1, n), bool), shuffling)
 
     @cached_property
     def root(self) -> np.ndarray:
