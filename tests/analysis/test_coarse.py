@@ -221,6 +221,27 @@ def test_a_sketch_has_the_leading_directions_of_the_adjusted_training_samples():
     assert len(sketch.leading(1.5)) >= 5 <= len(exact.leading(1.5))
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    "variances",
+    [
+        np.geomspace(100, 1, 300),
+        np.arange(300) // 200 * np.arange(300),
+        np.geomspace(100, 1e-6, 300),
+        np.ones(300),
+        np.zeros(300),
+    ],
+    ids=["full rank", "low rank", "fading", "tied", "empty"],
+)
+def test_flattening_caps_a_large_proxy_at_the_ninth_decile_of_its_spectrum(variances, dtype):
+    left, right = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 300, 300)))[0]
+    flat = Proxy((left * np.sqrt(variances) @ right.T).astype(dtype)).flattened()
+    capped = np.minimum(
+        variances, np.quantile(variances[variances > 1e-6 * variances.max()], 0.9) if variances.any() else 0
+    )
+    assert_allclose(flat.T @ flat, right * capped @ right.T, atol=2e-3)
+
+
 def test_a_robust_start_on_sketches_finds_what_own_factors_hide():
     options = {"penalty": Lasso(0.1), "permutations": 1, "max_sweeps": 1}
     found = {start: dcca.tune(tall(0, 1.5), start=start, **options) for start in ("plain", "robust")}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.linalg.lapack import dpstrf
 
 from dcca.kernels._tiles import centered
@@ -13,6 +14,8 @@ from dcca.solver.blocks._view import View
 from dcca.solver.replicates._sampling import Sampling
 
 GRAM_BYTES = 16  # an entry of XX' in float64, with the float32 product and panel that add to it
+_ROUNDING = 1e-6  # of the largest eigenvalue
+_LARGE = 256  # rows from which it pays to find only some eigenvalues
 
 
 class Gram:
@@ -45,6 +48,18 @@ def factor(gram: np.ndarray, dtype: Any) -> np.ndarray:
     rows = np.zeros((max(rank, 1), len(gram)), dtype)
     rows[:rank, pivots - 1] = np.triu(lower.T[:rank].astype(dtype))
     return rows
+
+
+def upper_spectrum(gram: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray, int]:
+    """The largest eigenvalues in rising order, a `share` of them or more; their vectors; and the rank."""
+    if (n := len(gram)) >= _LARGE and (count := int(share * n) + 2) < n:
+        values, vectors = eigh(gram, subset_by_index=[n - count, n - 1])
+        upper, _, rank, _ = dpstrf(gram.astype(np.float64), tol=(noise := _ROUNDING * values.max(initial=0)))
+        # LAPACK can drop values that tie, and pivots give the rank only if they stop well clear of rounding.
+        if len(values) == count and upper[rank - 1, rank - 1] ** 2 > 10 * noise:
+            return values.astype(np.float64), vectors, rank
+    values, vectors = np.linalg.eigh(gram.astype(np.float64))
+    return values, vectors, int(np.sum(values > _ROUNDING * values[-1]))
 
 
 def _sums(shared: tuple[Sequence[View], np.ndarray, np.ndarray], chunks: range) -> list[np.ndarray]:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dcca.solver.blocks._gram import factor
+from dcca.solver.blocks._gram import factor, upper_spectrum
 from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._view import View
 from dcca.solver.replicates._sampling import Sampling
@@ -21,7 +21,7 @@ from dcca.solver.replicates._span import residual
 PROXY_BYTES = 4  # of an entry
 _EXACT = 1000  # samples or features up to which an exact proxy is cheap
 _SKETCHED, _PASSES = 128, 3  # a sketch's directions, and the passes that find them
-_FLAT = 0.9  # the quantile at which a flattened proxy's eigenvalues are capped
+_CAPPED = 0.1  # the share of a proxy's eigenvalues that flattening cuts down
 _LEFT = 0.01  # of a sample that the covariates explain wholly, as when it is alone in a batch
 
 
@@ -37,11 +37,10 @@ class Proxy:
 
     def _capped(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues that reach the cap, as multiples of it; and their vectors among the rows."""
-        values, vectors = np.linalg.eigh((rows @ rows.T).astype(np.float64))
-        real = values[values > 1e-6 * values[-1]]
         # A sketch is capped at the same eigenvalue, counting from the top, as the largest exact proxy.
-        quantile = max(1 - (1 - _FLAT) * _EXACT / max(len(real), 1), 0) if self.sketched else _FLAT
-        cap = np.quantile(real, quantile) if len(real) else np.inf
+        values, vectors, rank = upper_spectrum(rows @ rows.T, 1 if self.sketched else _CAPPED)
+        share = min(_CAPPED * _EXACT / max(rank, 1), 1) if self.sketched else _CAPPED
+        cap = np.interp(share * (rank - 1), np.arange(len(values)), values[::-1]) if rank else np.inf
         return values[values >= cap] / cap, vectors[:, values >= cap]
 
     @cached_property
