@@ -12,6 +12,7 @@ from dcca.kernels._jit import finite_kernel
 
 TIE = 1e-5  # float32 products of identical columns differ in their last bits
 SAMPLED = 23  # a long vector's threshold is first guessed from one entry in this many
+_FEW = 1.5  # a limit that leaves a few of that sample: a sparser fit's threshold lies a little above
 OPEN = 1e300  # the top of a bracket that has none; these kernels take no infinity
 LEVEL, SCALE, CEILING, NONZERO, TIED = range(5)  # the columns of a table of rules
 
@@ -81,8 +82,8 @@ def find_rule(a: np.ndarray, count: np.ndarray | None, limit: float, sign: int, 
         rule[NONZERO], rule[TIED] = ties, ties > limit * limit * (1 + 1e-12)
         return
     guess = 0.0
-    if count is None and limit * limit > 2 * SAMPLED:
-        guess = _level(a[::SAMPLED].copy(), None, limit / np.sqrt(SAMPLED), 0.0)[0]
+    if count is None and a.size > SAMPLED * SAMPLED:
+        guess = _level(a[::SAMPLED].copy(), None, max(limit / np.sqrt(SAMPLED), _FEW), 0.0)[0]
     rule[LEVEL], rule[NONZERO], norm = _level(a, count, limit, guess)
     rule[SCALE], rule[CEILING] = 1 / norm, 1
 
