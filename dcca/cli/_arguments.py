@@ -216,10 +216,10 @@ class Output:
     force: bool
     report: str | None = None
 
-    def check(self, store: str) -> None:
+    def check(self, *stores: str) -> None:
         """Refuse now what `save` would refuse after the work.
 
-        `store` is the input, which is never replaced.
+        `stores` are the inputs, which are never replaced.
         """
         from dcca.io._store import check_target
         from dcca.reporting._files import check_file
@@ -228,13 +228,14 @@ class Output:
             check_file(self.report, force=self.force)
         if self.out is None:
             return
-        source, target = (
-            path.rstrip("/") if "://" in path else os.path.realpath(path) for path in (store, self.out)
-        )
-        if f"{target}/".startswith(f"{source}/") or f"{source}/".startswith(f"{target}/"):
-            raise DccaError(
-                f"--out {self.out} would write into or over the study {store}. Choose another place."
+        for store in stores:
+            source, target = (
+                path.rstrip("/") if "://" in path else os.path.realpath(path) for path in (store, self.out)
             )
+            if f"{target}/".startswith(f"{source}/") or f"{source}/".startswith(f"{target}/"):
+                raise DccaError(
+                    f"--out {self.out} would write into or over the study {store}. Choose another place."
+                )
         check_target(self.out, force=self.force)
 
     def deliver(self, result: xr.DataTree, color: Any = None) -> None:

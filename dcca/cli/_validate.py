@@ -45,8 +45,7 @@ def command(
     from dcca.results._loci import loci_in
     from dcca.results._nodes import blocks_in, kind_of, single_fit
 
-    output.check(store)
-    output.check(result)
+    output.check(store, result)
     found, study = arguments.open_result(result, fit), arguments.open_study(store)
     found = loci_in(found) if loci or kind_of(found) == "loci" else single_fit(found)
     blocks = new_blocks(study, {name: node.attrs["assay"] for name, node in blocks_in(found)}, assay)
