@@ -37,8 +37,8 @@ class Proxy:
 
     def _capped(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues that reach the cap, as multiples of it; and their vectors among the rows."""
-        # A sketch is capped at the same eigenvalue, counting from the top, as the largest exact proxy.
         values, vectors, rank = upper_spectrum(rows @ rows.T, 1 if self.sketched else _CAPPED)
+        # A sketch is capped at the same eigenvalue, counting from the top, as the largest exact proxy.
         share = min(_CAPPED * _EXACT / max(rank, 1), 1) if self.sketched else _CAPPED
         cap = np.interp(share * (rank - 1), np.arange(len(values)), values[::-1]) if rank else np.inf
         return values[values >= cap] / cap, vectors[:, values >= cap]
@@ -81,7 +81,7 @@ def _times_gram(shared: tuple[Sequence[View], np.ndarray], chunks: range) -> np.
 
 
 def sketches(views: Sequence[View], sampling: Sampling, seed: int, pool: Pool = SERIAL) -> list[Proxy]:
-    """`proxies` of low rank, by subspace iteration and the Nyström form Y'(YB')⁻¹Y, where Y = BXX'.
+    """Proxies of low rank, by subspace iteration and the Nyström form Y'(YB')⁻¹Y, where Y = BXX'.
 
     Each block needs its own `seed`, or the sketches of unshuffled blocks would have directions in common.
     """
