@@ -67,6 +67,8 @@ def block_node(
     attrs = {
         "assay": str(assay.matrix.attrs.get("assay", assay.name)),
         "penalty": describe(cohort.penalties[k])["kind"],
+        "penalty_description": cohort.penalties[k].describe(),
+        "ordered": bool(cohort.penalties[k].ordered),
         "labelled": assay.labelled,
         "missing": int(tally.missing[cohort.present[k]].sum()),
         "constant": len(scale) - len(rows) - int(tally.spiked.sum()),

@@ -28,7 +28,7 @@ from dcca.plot._style import (
     short,
     ticks,
 )
-from dcca.results._nodes import blocks_in, fit_at, genome_in, names
+from dcca.results._nodes import blocks_in, fit_at, genome_in, is_ordered, names
 
 _FAINT = "#C8C8C8"
 _STAINS = {"gneg": "#FFFFFF", "gpos25": "#CCCCCC", "gpos50": "#999999", "gpos75": "#666666"}
@@ -102,7 +102,7 @@ def loadings(
     table, nodes = feature_table(fit, block, region, component, "loading", "selected")
     ax, (name, node) = axes(ax, WIDE), next(iter(nodes.items()))
     (x, title), y = lay_out(ax, table, "position" in node.coords), table["loading"].to_numpy()
-    chosen, fused = table["selected"].to_numpy(), node.attrs["penalty"] == "fused"
+    chosen, fused = table["selected"].to_numpy(), is_ordered(node)
     spikes(ax, x[~chosen], y[~chosen], colours=(_FAINT, _FAINT))
     spikes(ax, x[chosen], y[chosen])
     cuts = np.unique([part["threshold"].sel(component=component) for part in nodes.values()])
@@ -140,7 +140,7 @@ def _selecting(result: xr.DataTree, component: int) -> dict[str, xr.Dataset]:
 
 
 def _row_names(result: xr.DataTree, node: xr.Dataset, at: np.ndarray) -> np.ndarray:
-    if node.attrs["penalty"] != "fused" or not {"chromosome", "position"} <= set(node.coords):
+    if not is_ordered(node) or not {"chromosome", "position"} <= set(node.coords):
         return names(node)[at]
     chromosome, position = node["chromosome"].values[at], node["position"].values[at]
     if genome := genome_in(result, node):
@@ -159,7 +159,7 @@ def heatmap(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None) 
         at = np.array([place.get(feature, -1) for feature in node["top_feature"].values])
         ranks, most = np.flatnonzero(at >= 0), max(_ROWS // len(nodes), 2)
         spaced = np.unique(np.linspace(0, len(ranks) - 1, min(most, len(ranks))).astype(int))
-        ranks = ranks[spaced] if node.attrs["penalty"] == "fused" else ranks[:most]
+        ranks = ranks[spaced] if is_ordered(node) else ranks[:most]
         ranks = ranks[np.argsort(node["loading"].values[at[ranks]] < 0, kind="stable")]
         rows.append(node["top_value"].values[ranks][:, order])
         texts += list(_row_names(result, node, at[ranks]))

@@ -13,7 +13,7 @@ from dcca.genome._labels import natural_order
 from dcca.genome._select import select
 from dcca.inputs._blocks import as_assay
 from dcca.plot._style import GAIN, GREY, LOSS, WIDE, axes, flag, label, legend, short, ticks
-from dcca.results._nodes import fit_at, genome_blocks, names
+from dcca.results._nodes import fit_at, genome_blocks, is_ordered, names
 from dcca.results._regions import places
 
 _COLUMNS = 1500  # about a screen's width
@@ -111,9 +111,7 @@ def weights(
     spikes(ax, x, table["weight"].to_numpy())
     _key(
         ax,
-        ["Gain in high scorers", "Loss in high scorers"]
-        if node.attrs["penalty"] == "fused"
-        else ["Positive", "Negative"],
+        ["Gain in high scorers", "Loss in high scorers"] if is_ordered(node) else ["Positive", "Negative"],
     )
     label(ax, title, f"Weight in {short(name if len(nodes) == 1 else node.attrs['assay'], 20)}")
     return flag(ax, result, component)

@@ -11,7 +11,7 @@ from dcca.reporting._loci import loci_summary
 from dcca.reporting._words import FEW_BLOCKS, Summary, counted, named, p_phrase
 from dcca.results._features import features
 from dcca.results._loci import has_loci, loci_in
-from dcca.results._nodes import Result, blocks_in
+from dcca.results._nodes import Result, blocks_in, is_ordered
 from dcca.results._regions import regions
 
 _TOP, _NAMED = 10, 3  # rows in a table, and regions in a sentence
@@ -39,7 +39,7 @@ def pairs(result: Result) -> pd.DataFrame:
 
 def lists(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The fused blocks' regions, those with the most signal first; and the other blocks' features."""
-    fused = [name for name, node in blocks_in(result) if node.attrs["penalty"] == "fused"]
+    fused = [name for name, node in blocks_in(result) if is_ordered(node)]
     found, listed = regions(result), features(result)
     found = found[found["block"].isin(fused)]
     found = found.iloc[np.argsort(-(found["features"] * found["mean_loading"] ** 2).to_numpy(float))]
@@ -95,7 +95,7 @@ def _part(result: Result, number: int, found: pd.DataFrame, listed: pd.DataFrame
         f"{own['held_out_correlation'].item():.2f}."
     ]
     for name, node in nodes.items():
-        line, table = (_regions_line, found) if node.attrs["penalty"] == "fused" else (_features_line, listed)
+        line, table = (_regions_line, found) if is_ordered(node) else (_features_line, listed)
         lines.append(line(name, table[table["block"] == name]))
     shares = (f"{x['variance_explained'].sel(component=number).item():.1%} of {k}" for k, x in nodes.items())
     lines.append(f"Variance explained: {some(shares, 8)}.")

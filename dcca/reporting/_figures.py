@@ -21,7 +21,7 @@ from dcca.plot._style import GENOME, MAP, SQUARE, WIDE
 from dcca.plot._validation import rows_size
 from dcca.reporting._cross import map_plots
 from dcca.reporting._validation import parts_of
-from dcca.results._nodes import Result, blocks_in, kind_of
+from dcca.results._nodes import Result, blocks_in, is_ordered, kind_of
 
 _MOST_COMPONENTS, _MOST_TRACKS = 3, 6
 _VIEWS = {
@@ -59,7 +59,7 @@ def _tracks(result: Result, blocks: Iterable[str]) -> list[str]:
 def component_plots(result: Result, component: int, regions: pd.DataFrame, color: Any) -> Iterator[Plot]:
     """Of a discovery. `regions` are the component's, the main one first."""
     nodes = [(k, x) for k, x in blocks_in(result) if not np.isnan(x["bound"].sel(component=component))]
-    linked = [name for name, _ in sorted(nodes, key=lambda pair: pair[1].attrs["penalty"] != "fused")]
+    linked = [name for name, _ in sorted(nodes, key=lambda pair: not is_ordered(pair[1]))]
     track = partial(plot.loadings, result, component=component)
     for name in _tracks(result, linked):
         yield f"Loadings of {name}", WIDE, partial(track, name)

@@ -2,7 +2,7 @@
 
 from dcca._checks import some
 from dcca.reporting._words import named
-from dcca.results._nodes import Result, blocks_in
+from dcca.results._nodes import Result, blocks_in, is_ordered
 
 _EVERY = 100
 
@@ -26,10 +26,17 @@ def _test(result: Result) -> str:
     )
 
 
+def _penalty(node: Result, settings: dict) -> str:
+    """The penalty in its own words. Results of earlier releases have only its settings."""
+    if "penalty_description" in node.attrs:
+        return str(node.attrs["penalty_description"])
+    return f"fused lasso (smoothness {settings['smoothness']:g})" if is_ordered(node) else settings["kind"]
+
+
 def methods(result: Result, component: int | None = None) -> str:
     """Of the whole analysis, and of one component's penalties if it is given."""
     attrs, settings, nodes = result.attrs, result.attrs["settings"], dict(blocks_in(result))
-    fused = [name for name, node in nodes.items() if node.attrs["penalty"] == "fused"]
+    fused = [name for name, node in nodes.items() if is_ordered(node)]
     lasso = [name for name in nodes if name not in fused]
     sizes = [f"{name} ({node.sizes['feature']:,} features)" for name, node in nodes.items()]
     sentences = [
@@ -52,8 +59,7 @@ def methods(result: Result, component: int | None = None) -> str:
     if component is not None:
         bounds = {name: node["bound"].sel(component=component).item() for name, node in nodes.items()}
         chosen = [
-            f"{'fused lasso' if name in fused else 'lasso'} bound {bound:.2g} for {name}"
-            + (f", smoothness {settings['penalty'][name]['smoothness']:g}" if name in fused else "")
+            f"{_penalty(nodes[name], settings['penalty'][name])} bound {bound:.2g} for {name}"
             for name, bound in bounds.items()
             if bound > 0
         ]

@@ -23,7 +23,7 @@ from dcca.reporting._methods import methods
 from dcca.reporting._summary import left_out, summarize
 from dcca.reporting._words import Summary
 from dcca.results._loci import genes, has_loci, loci_in
-from dcca.results._nodes import fits_in, kind_of
+from dcca.results._nodes import blocks_in, fits_in, is_ordered, kind_of
 from dcca.results._regions import regions
 
 _MOST_CELLS = 80_000  # in each kind of long table, which keeps the file small and the search quick
@@ -68,8 +68,8 @@ def _weighted(result: xr.DataTree) -> list[dict[str, Any]]:
         return [_table("Genes that the loci move", _validation.genes(part)) for part in loci]
     if kind_of(result) not in ("fit", "tune", "scan") or not fits_in(result):
         return []
-    penalties = {name: penalty["kind"] for name, penalty in result.attrs["settings"]["penalty"].items()}
-    found, fused = regions(result), [name for name, kind in penalties.items() if kind == "fused"]
+    first_fit = next(iter(fits_in(result).values()))
+    found, fused = regions(result), [name for name, node in blocks_in(first_fit) if is_ordered(node)]
     return [
         _table("Regions", found[found["block"].isin(fused)] if fused else found, "share"),
         _table("Genes and probes", _frames.weights(result), "weight"),

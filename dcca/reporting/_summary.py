@@ -14,7 +14,7 @@ from dcca.reporting._loci import loci_summary
 from dcca.reporting._prevalidation import prevalidation
 from dcca.reporting._validation import validation
 from dcca.reporting._words import FEW_BLOCKS, Summary, named, verdict
-from dcca.results._nodes import Result, blocks_in, kind_of, spurious
+from dcca.results._nodes import Result, blocks_in, is_ordered, kind_of, spurious
 from dcca.results._regions import regions
 
 _TOP = 10
@@ -83,7 +83,7 @@ def _fit(result: Result) -> Summary:
             "This was not tested, and sparse CCA finds high correlations in noise too: "
             "use tune with permutations for a p-value."
         )
-    fused = [name for name, node in blocks_in(result) if node.attrs["penalty"] == "fused"]
+    fused = [name for name, node in blocks_in(result) if is_ordered(node)]
     main = found[found["block"].isin(fused)].sort_values(["component", "share"], ascending=[True, False])
     if len(fused) > FEW_BLOCKS:  # every block has a main region, so the most correlated blocks go first
         closest = np.sort(result["pair_correlation"].values[:, :, 0])[:, -2]

@@ -6,7 +6,7 @@ import pandas as pd
 from dcca._errors import DccaError
 from dcca.genome._bands import bands_at
 from dcca.results import _loci
-from dcca.results._nodes import Result, blocks_in, described, genome_in, kind_of
+from dcca.results._nodes import Result, blocks_in, described, genome_in, is_ordered, kind_of
 from dcca.results._regions import regions
 
 CIS = 1_000_000  # base pairs from a region within which a feature is in cis
@@ -56,7 +56,7 @@ def features(result: Result) -> pd.DataFrame:
             f"A result of {kind} has no list with error control. Use dcca.discover (dcca discover); a fit's "
             "weights are in result[block]['weight']."
         )
-    fused = [name for name, node in blocks_in(result) if node.attrs["penalty"] == "fused"]
+    fused = [name for name, node in blocks_in(result) if is_ordered(node)]
     found, parts = regions(result), []
     for name, node in blocks_in(result):
         at, c = np.nonzero(node["selected"].values)

@@ -17,7 +17,7 @@ from dcca.genome._labels import SEX, factorize
 from dcca.genome._reconcile import Extent
 from dcca.inputs._blocks import NAMED_LIKE_COPIES, Assay, as_assay, as_assays
 from dcca.inputs._places import STRIDE, Places, has_places
-from dcca.results._nodes import names
+from dcca.results._nodes import is_ordered, names
 
 ENOUGH = 0.5  # share of a block's squared weight without which a score is another one
 REACH = 1_000_000  # base pairs within which a probe can stand for a place
@@ -158,7 +158,7 @@ def match(node: xr.Dataset, assay: Assay, wanted: np.ndarray, *, ids_suffice: bo
     named = assay.labelled and node.attrs.get("labelled", True)
     at = _by_id(node, assay, wanted) if named else np.full(len(wanted), -1)
     bins = all(_BIN.fullmatch(str(label)) for label in node["feature"].values[:10])
-    copies = node.attrs.get("penalty") == "fused" or NAMED_LIKE_COPIES.fullmatch(node.attrs["assay"])
+    copies = is_ordered(node) or NAMED_LIKE_COPIES.fullmatch(node.attrs["assay"])
     if (bins or copies) and has_places(node["feature"]) and has_places(assay.matrix):
         by_place = not (ids_suffice and ((at >= 0).any() or not named))
         if by_place or bins:

@@ -20,6 +20,11 @@ def kind_of(result: Any) -> str:
     return str(result.attrs["kind"])
 
 
+def is_ordered(node: Any) -> bool:
+    """Whether a block's penalty works along the genome. Earlier releases stored only the penalty's name."""
+    return bool(node.attrs.get("ordered", node.attrs.get("penalty") == "fused"))
+
+
 def fits_in(result: Result) -> dict[str, Result]:
     """A scan's fits by chromosome, or the only fit under ""."""
     if (kind := kind_of(result)) == "scan":
@@ -107,7 +112,7 @@ def genome_blocks(fit: Result, block: object = None) -> dict[str, xr.Dataset]:
     single_fit(fit)
     if block is None:
         block = min(
-            nodes.values(), key=lambda node: (node.attrs["penalty"] != "fused", "position" not in node.coords)
+            nodes.values(), key=lambda node: (not is_ordered(node), "position" not in node.coords)
         ).attrs["assay"]
     if not (parts := {name: node for name, node in nodes.items() if node.attrs["assay"] == block}):
         known_blocks("block", [block], list(nodes))

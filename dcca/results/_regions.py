@@ -9,7 +9,17 @@ import xarray as xr
 from dcca.genome._bands import band_name
 from dcca.genome._labels import factorize, genome_order
 from dcca.results import _loci
-from dcca.results._nodes import Result, blocks_in, fits_in, flagged, genome_in, kind_of, names, shown
+from dcca.results._nodes import (
+    Result,
+    blocks_in,
+    fits_in,
+    flagged,
+    genome_in,
+    is_ordered,
+    kind_of,
+    names,
+    shown,
+)
 
 _COLUMNS = [
     *("block", "component", "chromosome", "start", "end", "features"),
@@ -26,7 +36,7 @@ def places(node: xr.Dataset) -> pd.DataFrame | None:
     count = node.sizes["feature"]
     if "position" in node.coords:
         start = node["position"].values
-    elif node.attrs.get("penalty") == "fused":
+    elif is_ordered(node):
         start = node["feature"].values + 1
     else:
         return None
@@ -93,7 +103,7 @@ def _genes(fit: Result, name: str, found: pd.DataFrame) -> list[str]:
     """The other, unsmoothed blocks' features that each region holds, strongest first."""
     parts = []
     for other, node in blocks_in(fit):
-        if other != name and node.attrs["penalty"] != "fused" and (placed := places(node)) is not None:
+        if other != name and not is_ordered(node) and (placed := places(node)) is not None:
             value = shown(node)[1][
                 placed.index, list(node["component"].values).index(found["component"].iloc[0])
             ]
@@ -135,7 +145,7 @@ def regions(result: xr.DataTree) -> pd.DataFrame:
     discovered = result.attrs["kind"] == "discover"
     for label, fit in fits.items():
         nodes = dict(blocks_in(fit))
-        fused = {name: node for name, node in nodes.items() if node.attrs["penalty"] == "fused"}
+        fused = {name: node for name, node in nodes.items() if is_ordered(node)}
         for name, node in (fused if discovered and fused else nodes).items():
             parts += [
                 flagged(_named(fit, name, node, runs), fit).assign(fit=label) for runs in _runs(name, node)

@@ -51,6 +51,10 @@ class Penalty:
             bound = share("A bound", bound)
         object.__setattr__(self, "bound", bound)
 
+    def describe(self) -> str:
+        """Return the words that name this penalty in a paragraph of methods."""
+        return type(self).__name__
+
     def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
         """Each fit's new unit weights, under that fit's bound."""
         raise NotImplementedError
@@ -81,6 +85,11 @@ class Penalty:
         return float(_VALUE * sizes.sum())
 
 
+def _named(penalty: Penalty, parent: type, words: str) -> str:
+    """A subclass may work differently from its parent, so it is named beside the parent's words."""
+    return words if type(penalty) is parent else f"{type(penalty).__name__}, a variant of the {words},"
+
+
 @dataclass(frozen=True)
 class Lasso(Penalty):
     """Sparse weights: ``||w||₁ ≤ max(1, bound √p)`` with ``||w||₂ = 1``, for p features.
@@ -90,6 +99,9 @@ class Lasso(Penalty):
     """
 
     counted = True
+
+    def describe(self) -> str:
+        return _named(self, Lasso, "lasso")
 
     def step(self, gradient: Gradient, bounds: np.ndarray) -> Weights:
         view, sign = gradient.view, SIGNS[self.sign]
@@ -123,6 +135,9 @@ class Fused(Penalty):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "smoothness", non_negative("smoothness", self.smoothness))
+
+    def describe(self) -> str:
+        return _named(self, Fused, f"fused lasso (smoothness {self.smoothness:g})")
 
     def _smoothed(
         self, view: View, first: int, a: np.ndarray, scales: np.ndarray, fits: slice
