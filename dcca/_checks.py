@@ -6,6 +6,8 @@ from typing import Any
 
 from dcca._errors import DccaError
 
+MOST_REPEATS = 1_000_000  # A million permutations give p-values down to 1e-6.
+
 
 def flag(name: str, value: Any) -> bool:
     choice(name, value, [True, False])
@@ -16,6 +18,13 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DccaError(f"{name} must be a whole number, at least {least}, but is {value!r}.")
     return int(value)
+
+
+def limited(name: str, value: Any, least: int = 1) -> int:
+    """Check a count of times that work is done again: permutations, splits, sweeps and the like."""
+    if (count := whole(name, value, least)) > MOST_REPEATS:
+        raise DccaError(f"{name} is {count:,}, which is past the limit of {MOST_REPEATS:,}. Ask for fewer.")
+    return count
 
 
 def share(name: str, value: Any) -> float:

@@ -20,18 +20,19 @@ from dcca.cluster._dispatch import Dispatcher
 from dcca.cluster._embedded import embedded
 from dcca.cluster._guest import current_client, free_slot, host_worker
 from dcca.cluster._job import Job
-from dcca.cluster._stage import Named, Stage
+from dcca.cluster._stage import Gathered, Named, Stage
 from dcca.cluster._workers import check_workers
 from dcca.cluster.shares._layout import ShareLayout
 from dcca.cluster.shares._sharded import ClusterPool
 from dcca.solver.blocks._pool import Pool, Threads
 
 
-def _jobs(stages: Sequence[Stage], tasks: Sequence[tuple[int, list[int]]], team: int) -> Iterator[Job]:
+def _jobs(stages: Sequence[Stage], tasks: Sequence[tuple[int, np.ndarray]], team: int) -> Iterator[Job]:
     """Made as they are needed, so that the workers drop what a finished stage shared."""
     for place, batches in groupby(tasks, itemgetter(0)):
         inputs = [Job.given(stages[place].shared)]
-        yield from (Job(stages[place].function, inputs, (numbers, Threads(team))) for _, numbers in batches)
+        for _, numbers in batches:
+            yield Job(stages[place].function, inputs, (numbers.tolist(), Threads(team)))
 
 
 class Runner:
@@ -137,22 +138,24 @@ class Runner:
 
         The stages are independent, and their futures share the cluster.
         """
-        done = [{} if checkpoint is None else checkpoint.finished(stage) for stage in stages]
+        gathered = [Gathered(stage) for stage in stages]
         shares = stages[0].shares
         team = max(stage.team for stage in stages)
         slots, tasks = 1 if shares else max(1, self.slots // team), []
         for place, stage in enumerate(stages):
-            if todo := [number for number in range(stage.count) if number not in done[place]]:
+            if checkpoint is not None:
+                gathered[place].add(checkpoint.finished(stage))
+            if len(todo := np.flatnonzero(~gathered[place].done)):
                 even = slots if len(stages) < 2 * slots else 1  # every slot ends together
                 count = min(len(todo), -(-len(todo) // (stage.batch * even)) * even)
-                tasks += [(place, group.tolist()) for group in np.array_split(todo, count)]
+                tasks += [(place, group) for group in np.array_split(todo, count)]
         total = sum(stage.count for stage in stages)
         left = sum(len(numbers) for _, numbers in tasks)
         label = stages[0].label or stages[0].name.capitalize()
         with self.progress.bar(label, total, total - left) if tasks else nullcontext() as advance:
             if self.tiny or shares or (self.local and len(tasks) < 2):
                 answers: Iterable[tuple[int, Any]] = enumerate(
-                    stages[place].function(stages[place].shared, numbers, self.pool(shares))
+                    stages[place].function(stages[place].shared, numbers.tolist(), self.pool(shares))
                     for place, numbers in tasks
                 )
             else:
@@ -165,11 +168,11 @@ class Runner:
                 place, numbers = tasks[task]
                 found: dict[int, Named] = {
                     number: {name: answer[name][i] for name in stages[place].fields}
-                    for i, number in enumerate(numbers)
+                    for i, number in enumerate(numbers.tolist())
                 }
                 if checkpoint is not None:
                     checkpoint.record(stages[place], found)
-                done[place].update(found)
+                gathered[place].add(found)
                 if advance is not None:
                     advance(len(found))
-        return [s.stacked([found[i] for i in range(s.count)]) for s, found in zip(stages, done, strict=True)]
+        return [own.fields for own in gathered]

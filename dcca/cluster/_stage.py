@@ -48,16 +48,27 @@ class Stage:
     label: str = ""  # of the progress bar, if not the name
     shares: ShareLayout | None = None
 
-    def stacked(self, replicates: list[Named]) -> dict[str, Any]:
-        """Each field of all the replicates."""
-        found: dict[str, Any] = {}
-        for name, shape in self.fields.items():
-            values = [replicate[name] for replicate in replicates]
+
+class Gathered:
+    """A stage's fields, filled in as its replicates arrive. Arrays take far less room than an object each."""
+
+    def __init__(self, stage: Stage) -> None:
+        self.done = np.zeros(stage.count, bool)
+        self.fields: dict[str, Any] = {}
+        for name, shape in stage.fields.items():
             if isinstance(shape, Bits):
-                found[name] = np.array(values, bool).reshape(-1, shape.count)
+                self.fields[name] = np.zeros((stage.count, shape.count), bool)
             else:
-                found[name] = values if -1 in shape else np.array(values, float).reshape(len(values), *shape)
-        return found
+                self.fields[name] = [None] * stage.count if -1 in shape else np.empty((stage.count, *shape))
+
+    def add(self, replicates: Mapping[int, Named]) -> None:
+        """Keep these replicates. A checkpoint may hold more than this run asks for."""
+        for number, values in replicates.items():
+            if number < len(self.done):
+                self.done[number] = True
+                for name, field in self.fields.items():
+                    ragged = isinstance(field, list)
+                    field[number] = values[name] if ragged else np.reshape(values[name], field.shape[1:])
 
 
 def packed(fields: Fields, values: Named) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dcca._checks import choice, non_negative, some, whole
+from dcca._checks import choice, limited, non_negative, some, whole
 from dcca._errors import DccaError
 from dcca.analysis.prevalidation import _rules
 from dcca.analysis.prevalidation._centroid import Centroid
@@ -107,6 +107,11 @@ def prevalidate(
     intercept
         Whether the outer model and the linear rules have one.
     """
+    repeats = limited("repeats", repeats)
+    counts = {
+        "permutations": limited("permutations", permutations, 0),
+        "bootstraps": limited("bootstraps", bootstraps, 0),
+    }
     assays = as_assays(blocks, least=2 if isinstance(rule, str) and rule == "cca" else 1)
     shared = join(assays)
     columns = predictors(clinical, shared)
@@ -124,11 +129,7 @@ def prevalidate(
     columns = {name: values[kept] for name, values in columns.items()}
     design = Design.of(columns, len(response.y), intercept=intercept, cox=response.kind == "survival")
     draws = replace(cohort.draws(whole("seed", seed, 0)), response=response)
-    splits = _splits(cohort, response, folds, whole("repeats", repeats), draws)
-    counts = {
-        "permutations": whole("permutations", permutations, 0),
-        "bootstraps": whole("bootstraps", bootstraps, 0),
-    }
+    splits = _splits(cohort, response, folds, repeats, draws)
     cohort.check_shuffles(permutations)
     if rule is None:
         rule = "centroid" if len(response.classes) == 2 else "ridge"
