@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
+from dcca._kinds import Has, has
 from dcca.genome._bands import build_attrs
 
 Nodes = Mapping[str, xr.Dataset]
@@ -15,7 +16,7 @@ Masks = Mapping[str, np.ndarray]
 def _results(nodes: Nodes) -> Iterator[tuple[str, str, list[str]]]:
     """The paths of each result's root, of its copy number, and of its other blocks."""
     for path, node in nodes.items():
-        if node.attrs.get("kind") == "loci":
+        if has(node, Has.LOCI):
             below = {name: posixpath.normpath(f"{path}/{name}") for name in node.attrs["blocks"]}
             yield path, below.pop(node.attrs["along"]), list(below.values())
 

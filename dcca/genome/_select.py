@@ -10,6 +10,7 @@ import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca._kinds import Has, has
 from dcca.genome import _loci
 from dcca.genome._bands import band_span
 from dcca.genome._labels import SEX, factorize, natural_order
@@ -183,7 +184,7 @@ def select(data: Labelled, *regions: Any) -> Labelled:
     """
     if not isinstance(data, xr.DataArray | xr.Dataset | xr.DataTree):
         raise DccaError(f"select takes a study, node, array or result, but got a {type(data).__name__}.")
-    if data.attrs.get("kind") == "map":
+    if has(data, Has.CELLS):
         raise DccaError("A map has two genomes to cut. Give regions= (--region) to cross_map (dcca map).")
     if not (wanted := _flatten(regions)):
         raise DccaError('Name at least one region, as in select(data, "8").')

@@ -8,8 +8,9 @@ import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca._kinds import Has, has
 from dcca.genome._bands import bands_at
-from dcca.results._nodes import Result, blocks_in, described, kind_of
+from dcca.results._nodes import Result, blocks_in, described, holds, kind_of
 
 _LINKS = ["cis", "inside", "at_peak", "effect", "correlation", "p_value", "q_value"]
 _FIRST = ["locus", "block", "feature", "symbol", "place", *_LINKS]
@@ -19,9 +20,9 @@ _REGIONS += ["outcome_p_value", "outcome_q_value", "outcome_flag", "flag"]
 
 
 def has_loci(result: Result) -> bool:
-    if kind_of(result) == "discover":
+    if holds(result, Has.SELECTION):
         return "loci" in result.children and "loci" not in result.attrs["blocks"]
-    return kind_of(result) == "loci"
+    return has(result, Has.LOCI)
 
 
 def loci_in(result: Result) -> Result:
@@ -31,7 +32,7 @@ def loci_in(result: Result) -> Result:
             f"This result of {kind_of(result)} has no loci. Use dcca.loci (dcca loci), or discover with "
             "loci=True."
         )
-    return result if kind_of(result) == "loci" else result["loci"]
+    return result if has(result, Has.LOCI) else result["loci"]
 
 
 def copy_number(found: Result) -> xr.Dataset:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
+from dcca._kinds import Has, has
 
 Result = Any  # a DataTree; xarray types its items as "a tree or an array", which allows neither's methods
 FITS = ("fit", "tune", "discover")  # the kinds of result that are a single fit
@@ -20,6 +21,26 @@ def kind_of(result: Any) -> str:
     return str(result.attrs["kind"])
 
 
+def holds(result: Any, contents: Has) -> bool:
+    """Return whether a result has these contents, and refuse anything that is not a whole result."""
+    kind_of(result)
+    return has(result, contents)
+
+
+def has_patients(result: Result) -> bool:
+    """Return whether a result still holds its samples, which `patients=False` takes out."""
+    return bool(result.attrs.get("patients", True))
+
+
+def need_patients(result: Result, what: str) -> None:
+    """Refuse a result that was saved without its patients. `what` is the subject of the message."""
+    if not has_patients(result):
+        raise DccaError(
+            f"{what} needs each patient's data, which were left out when this result was saved with "
+            "patients=False (--no-patients). Use the complete result."
+        )
+
+
 def is_ordered(node: Any) -> bool:
     """Whether a block's penalty works along the genome. Earlier releases stored only the penalty's name."""
     return bool(node.attrs.get("ordered", node.attrs.get("penalty") == "fused"))
@@ -27,23 +48,25 @@ def is_ordered(node: Any) -> bool:
 
 def fits_in(result: Result) -> dict[str, Result]:
     """A scan's fits by chromosome, or the only fit under ""."""
-    if (kind := kind_of(result)) == "scan":
+    if holds(result, Has.FITS):
         fits = result["fits"].children
         return {label: fits[label] for label in result["table"]["chromosome"].values if label in fits}
-    if kind not in FITS:
-        raise DccaError(f"A result of {kind} has no weights. Use one of discover, fit, tune or scan.")
+    if not has(result, Has.WEIGHTS):
+        raise DccaError(
+            f"A result of {kind_of(result)} has no weights. Use one of discover, fit, tune or scan."
+        )
     return {"": result}
 
 
 def single_fit(result: Result) -> Result:
-    if kind_of(result) == "scan":
+    if holds(result, Has.FITS):
         raise DccaError('A scan has one fit for each chromosome. Choose one, as in scan["fits/8"] (--fit 8).')
     return fits_in(result)[""]
 
 
 def fit_at(result: Result, component: int) -> Result:
     """A single fit, or the scores made with one, checked to have this component."""
-    fit = result if kind_of(result) in ("transform", "validate") else single_fit(result)
+    fit = result if holds(result, Has.SCORES) else single_fit(result)
     if component not in fit["component"].values:
         raise DccaError(f"There is no component {component}; this fit has 1 to {fit.sizes['component']}.")
     return fit
@@ -51,7 +74,7 @@ def fit_at(result: Result, component: int) -> Result:
 
 def spurious(fit: Result) -> list[int]:
     """The later components whose correlation is negative, which deflation alone produces."""
-    if fit.attrs["kind"] not in ("fit", "tune"):
+    if not has(fit, Has.WEIGHTS) or has(fit, Has.SELECTION):
         return list(fit.attrs.get("spurious", ()))
     return [int(c) for c in fit["component"].values[fit["correlation"].values < 0] if c > 1]
 

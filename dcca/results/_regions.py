@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dcca._kinds import Has
 from dcca.genome._bands import band_name
 from dcca.genome._labels import factorize, genome_order
 from dcca.results import _loci
@@ -15,8 +16,8 @@ from dcca.results._nodes import (
     fits_in,
     flagged,
     genome_in,
+    holds,
     is_ordered,
-    kind_of,
     names,
     shown,
 )
@@ -139,10 +140,10 @@ def regions(result: xr.DataTree) -> pd.DataFrame:
 
     Of a result of `loci`, they are the loci, strongest first. Those that move no gene come last.
     """
-    if kind_of(result) == "loci":
+    if holds(result, Has.LOCI):
         return _loci.table_of(result)
     fits, parts = fits_in(result), []
-    discovered = result.attrs["kind"] == "discover"
+    discovered = holds(result, Has.SELECTION)
     for label, fit in fits.items():
         nodes = dict(blocks_in(fit))
         fused = {name: node for name, node in nodes.items() if is_ordered(node)}
