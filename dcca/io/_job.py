@@ -112,6 +112,8 @@ class Ingestion:
                 suspect_transposed(reading.samples, reading.features, options)
             features = reading.features if second is None else annotate(reading.features, second)
             arranged = arrange(features, options, average=self.average)
+            if "original_id" in arranged.coordinates:  # ID#2 names the same row only in the same table
+                arranged.coordinates["original_id"].attrs["table"] = spill.digest()
             with self.bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
                 tally = write_sorted(spill, arranged.destination, kept, place / "X", build, advance)
         options.notes.extend(tally.notes(samples))

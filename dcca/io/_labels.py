@@ -22,7 +22,7 @@ _NO_SYMBOL = {"", ".", "-", "---", "?", "NA", "Antitarget", "Background"}
 _BRACKETED = r"\S+ \((\d+|ENSG\d+)\)$"  # DepMap's TP53 (7157)
 _FEATURE_LIKE = rf"{_BRACKETED}|ENS[A-Z]*[GT]\d{{11}}|rs\d+(_|$)|cg\d{{8}}|ILMN_\d|\w+_at$|hsa-|\S+\|\d+$"
 _SAMPLE_LIKE = r"TCGA[-.]\w\w[-.]|ACH[-.]\d{6}|GSM\d+|GTEX[-.]|[SED]RR\d{6}|C3[LN]-\d"
-_UNNAMED = "unnamed"
+UNNAMED = "unnamed"
 _SUMMARIES = ["total", "totals", "grand total", "sum", "mean", "average", "median"]
 
 
@@ -153,7 +153,10 @@ def _places(features: pa.Table, options: Options) -> tuple[dict[str, np.ndarray]
     if "position" not in features.column_names:
         return places, labels
     position = features["position"].to_numpy()
-    places["chromosome"][np.isnan(position)] = labels.index("")
+    unknown = np.isnan(position)
+    if "0" in labels:  # PLINK and Illumina put a feature without a place at position 0 of chromosome 0
+        unknown |= (places["chromosome"] == labels.index("0")) & (position == 0)
+    places["chromosome"][unknown] = labels.index("")
     placed = places["chromosome"] != labels.index("")
     places["position"] = np.where(placed, np.maximum(np.round(position), 1), 0).astype(np.int64)
     if "end" in features.column_names:
@@ -229,8 +232,8 @@ def arrange(features: pa.Table, options: Options, *, average: bool) -> Arrangeme
     _suspect_summaries(ids, "feature", options)
     _suspect_summaries(pa.array(labels, pa.string()), "chromosome", options)
     if (blank := np.asarray(pc.equal(ids, ""))).any():
-        options.warnings.append(f"{blank.sum():,} features have no id, and are called {_UNNAMED!r}.")
-        ids = pc.if_else(blank, _UNNAMED, ids)
+        options.warnings.append(f"{blank.sum():,} features have no id, and are called {UNNAMED!r}.")
+        ids = pc.if_else(blank, UNNAMED, ids)
     keys: dict[str, Any] = {name: places[name] for name in ("chromosome", "position") if name in places}
     order = np.asarray(
         pc.sort_indices(pa.table({**keys, "id": ids}), [(key, "ascending") for key in (*keys, "id")]),

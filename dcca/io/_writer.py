@@ -4,6 +4,7 @@ Rows are first spilled to a scratch file. Each slab of that file is then sorted 
 a chunk of the store is one consecutive piece of each slab, and the disk never seeks row by row.
 """
 
+import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any
 
@@ -41,6 +42,11 @@ class Spill:
 
     def read(self, row: int, out: np.ndarray) -> np.ndarray:
         return _fill(self._file, row * self.shape[1] * self.dtype.itemsize, out)
+
+    def digest(self) -> str:
+        """A fingerprint of the values, in their present order."""
+        self._file.seek(0)
+        return hashlib.file_digest(self._file, "sha256").hexdigest()[:16]  # type: ignore[call-overload]
 
 
 def turned(batches: Iterable[np.ndarray], file: IO[bytes], dtype: Any) -> Iterator[np.ndarray]:

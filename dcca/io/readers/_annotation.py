@@ -109,5 +109,6 @@ def read_annotation(table: Table) -> pd.DataFrame:
     labels = [SEX.get(label, label) for label in labels] if table.options.sex_chromosomes else labels
     found["chromosome"] = np.array(labels, dtype=object)[codes]
     placed = (found["chromosome"] != "") & found["position"].notna()
+    placed &= (found["chromosome"] != "0") | (found["position"] != 0)  # as PLINK and Illumina say "unknown"
     found.loc[~placed, ["chromosome", "position"]] = "", np.nan  # such a row may still give a symbol
     return found if table.format == SOFT else found[placed]

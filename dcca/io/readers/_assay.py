@@ -152,6 +152,12 @@ def _span_of_exons(chromosomes: pa.Array, starts: pa.Array, ends: pa.Array) -> l
     return [pa.array([span[k] for span in spans], pa.string()) for k in range(3)]
 
 
+def _unless_zero(chromosomes: pa.ChunkedArray, positions: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The positions, with NaN where the chromosome or the position is 0."""
+    on_zero = pc.match_substring_regex(chromosomes, r"(?i)^(chr)?0+(\.0*)?$")
+    return pc.if_else(pc.or_(on_zero, pc.equal(positions, 0)), np.nan, positions)
+
+
 def features_in_rows(table: Table, *, labels: bool = True) -> Reading:
     """Without `labels`, only what identifies the features is read."""
     head, header, places = table.head(), table.header, PlaceColumns.of(table)
@@ -185,7 +191,7 @@ def features_in_rows(table: Table, *, labels: bool = True) -> Reading:
     if not labels:
         own, extra, wordy = own if identifier is None else {"feature": identifier}, [], set()
     text = [*own.values(), *extra]
-    text += [] if owner is None or owner in text else [owner]
+    text += [i for i in dict.fromkeys([owner, *table.decoys]) if i is not None and i not in text]
 
     def batches() -> Iterator[np.ndarray]:
         parts: list[list[pa.Array]] = [[] for _ in text]
@@ -195,7 +201,8 @@ def features_in_rows(table: Table, *, labels: bool = True) -> Reading:
             if (tally := np.asarray(pc.is_in(cells[0], _TALLIES))).any():
                 table.tallies += cells[0].filter(tally).to_pylist()
                 cells, lines, values = [x.filter(~tally) for x in cells], lines[~tally], values[~tally]
-            if table.decoys and (decoy := np.asarray(pc.match_substring_regex(cells[0], table.decoys))).any():
+            marks = [pc.match_substring_regex(cells[text.index(i)], x) for i, x in table.decoys.items()]
+            if marks and (decoy := np.any([np.asarray(mark) for mark in marks], axis=0)).any():
                 decoys += int(decoy.sum())
                 cells, lines, values = [x.filter(~decoy) for x in cells], lines[~decoy], values[~decoy]
             if table.exons and len(own) == 4:
@@ -210,10 +217,14 @@ def features_in_rows(table: Table, *, labels: bool = True) -> Reading:
             raise table.empty()
         table.check_whole(rows)
         if decoys:
-            table.options.notes.append(f"Left out {decoys:,} decoys and contaminants.")
+            table.options.notes.append(
+                f"Left out {decoys:,} rows: decoys, contaminants, and proteins identified only by a site."
+            )
         if table.tallies:
             table.options.notes.append(f"Left out, as totals and not features: {some(table.tallies)}.")
         columns = {column: pa.chunked_array(part) for column, part in zip(text, parts, strict=True)}
+        if table.zero_is_unplaced and places.chromosome is not None and places.position is not None:
+            columns[places.position] = _unless_zero(columns[places.chromosome], columns[places.position])
         if owner is not None and len(columns[owner].unique()) > 1:
             raise _long(table, owner)
         for column in wordy | {i for i in extra if not header[i]}:

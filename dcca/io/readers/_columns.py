@@ -17,6 +17,7 @@ from dcca.io.readers._table import Row, Table
 
 _DRESSING = re.compile(r"[\s'<>%()]")  # as in "<0.1" and "1 487", which are mistyped numbers and not words
 _EITHER = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
+_LONGEST_CHROMOSOME = 1e11  # in base pairs; those of lungfish and mistletoe are about a tenth of this
 UNITS = {"bp": 1, "kb": 1_000, "mb": 1_000_000}
 
 
@@ -93,7 +94,7 @@ def base_pairs(
     )
     values, bad = style.parse(cells)
     values *= UNITS[unit]
-    if (bad := bad | (values < 0) | (values > 1e15)).any():
+    if (bad := bad | (values < 0) | (values > _LONGEST_CHROMOSOME)).any():
         at = int(bad.argmax())
         raise DccaError(
             f"{table.where(lines[at], column)}: {cells[at].as_py()!r} is not a position. "

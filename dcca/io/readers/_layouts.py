@@ -3,6 +3,7 @@
 import re
 
 from dcca._checks import some
+from dcca.genome._alleles import ALLELES
 from dcca.io.readers import _names
 from dcca.io.readers._cells import MISSING, looks_numeric
 from dcca.io.readers._names import alike, file_samples, plain
@@ -102,6 +103,7 @@ def know_plink(table: Table) -> bool:
             )
     elif names == ["chr", "snp", "cm", "pos", "counted", "alt"]:
         table.tool, table.identifier, table.ignored, table.annotations = "PLINK table", 1, {2}, {4, 5}
+        table.header[4:6], table.zero_is_unplaced = ALLELES, True
         # Samples are FID_IID, and the family is often 0 or the same again.
         if all(matches := [re.fullmatch(r"0_(.+)|(.+)_\2", name) for name in table.header[6:]]):
             table.header[6:] = [match[1] or match[2] for match in matches if match]

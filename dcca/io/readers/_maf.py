@@ -17,6 +17,7 @@ from dcca.io.readers._table import Table
 
 MAF = "MAF"
 _COLUMNS = {"gene": "hugosymbol", "sample": "tumorsamplebarcode", "effect": "variantclassification"}
+_STATUSES = {"validation": "validationstatus", "status": "mutationstatus", "filter": "filter"}
 _CHANGING = words_of(
     "missensemutation nonsensemutation nonstopmutation frameshiftdel frameshiftins inframedel inframeins "
     "splicesite translationstartsite startcodonsnp startcodondel startcodonins stopcodondel stopcodonins "
@@ -30,12 +31,13 @@ def is_maf(table: Table) -> bool:
 
 
 def read_mutations(table: Table) -> pd.DataFrame:
-    """The columns gene, sample, effect, and those of chromosome, position and end that the file has."""
+    """The columns gene, sample and effect, and those of the place and the statuses that the file has."""
     if table.options.value_column is not None:
         raise DccaError(f"{table.name} is a MAF file, so --value-column does not apply. Leave it out.")
     places = PlaceColumns.of(table)
     wanted = {key: find(table.header, [name]) or 0 for key, name in _COLUMNS.items()}
     wanted |= places.named() if None not in (places.chromosome, places.position) else {}
+    wanted |= {key: i for key, name in _STATUSES.items() if (i := find(table.header, [name])) is not None}
     parts = [pd.DataFrame(columns=list(_COLUMNS))]
     for batch in table.batches(list(wanted.values()), [], Numbers()):
         part = pd.DataFrame(
@@ -62,12 +64,44 @@ def _genes(counted: pd.DataFrame) -> pa.Table:
     return pa.table({key: np.asarray(values) for key, values in columns.items()})
 
 
+def _status(mutations: pd.DataFrame, key: str) -> pd.Series:
+    """One of the optional columns, as plain words. It is empty where a file lacks it."""
+    words = mutations.get(key, pd.Series("", mutations.index)).fillna("")
+    return words.map({word: plain(word) for word in words.unique()})
+
+
+def _refuted(mutations: pd.DataFrame) -> pd.Series:
+    """Mark the calls that a second look did not confirm."""
+    status = _status(mutations, "status")
+    refuted = _status(mutations, "validation").isin(["invalid", "wildtype"]) | (status == "wildtype")
+    # A column that says None throughout is one that a script left unfilled.
+    return refuted if (status == "none").all() else refuted | (status == "none")
+
+
+def _remark_on(counted: pd.DataFrame, options: Options) -> None:
+    """Say which of the counted calls the user may not want. Studies differ on these, so they stay."""
+    if inherited := _status(counted, "status").isin(["germline", "loh"]).sum():
+        options.notes.append(f"{inherited:,} calls that are marked Germline or LOH are counted too.")
+    failed = ~_status(counted, "filter").isin(["", "pass", "na", "nan", "none"])
+    if failed.any():
+        options.notes.append(
+            f"{failed.sum():,} calls whose FILTER is not PASS are counted too "
+            f"({some(counted['filter'][failed].unique())}). To leave them out, delete their rows."
+        )
+
+
 def genes_by_samples(mutations: pd.DataFrame, samples: Sequence[str], name: str, options: Options) -> Reading:
     effects = {effect: plain(effect) for effect in mutations["effect"].unique()}
     if unknown := [repr(effect) for effect, key in effects.items() if key not in _CHANGING | _SILENT]:
         options.warnings.append(f"Mutations of these unknown classes were not counted: {some(unknown)}.")
     named = ~mutations["gene"].isin([*MISSING, "Unknown", "."])
-    if (counted := mutations[mutations["effect"].map(effects).isin(_CHANGING) & named]).empty:
+    changing, refuted = mutations["effect"].map(effects).isin(_CHANGING) & named, _refuted(mutations)
+    if (counted := mutations[changing & ~refuted]).empty and changing.any():
+        raise DccaError(
+            f"{name} marks every mutation that changes a protein as Invalid, Wildtype or None. "
+            "Check its columns Validation_Status and Mutation_Status."
+        )
+    if counted.empty:
         raise DccaError(
             f"{name} has no mutation that changes a protein, such as a Missense_Mutation. "
             "Check its column Variant_Classification."
@@ -87,4 +121,7 @@ def genes_by_samples(mutations: pd.DataFrame, samples: Sequence[str], name: str,
         f"Values are 1 where a gene has a mutation that is not silent ({len(counted):,} of "
         f"{len(mutations):,}), and otherwise 0. A sample without any row is absent, and not 0."
     )
+    if refuted.any():
+        options.notes.append(f"{refuted.sum():,} calls marked Invalid, Wildtype or None are not counted.")
+    _remark_on(counted, options)
     return Reading(MAF, False, batches(), samples, features, samples.__getitem__, "a row for each mutation")

@@ -110,7 +110,12 @@ def bin_segments(segments: pd.DataFrame, samples: Sequence[str], options: Option
     first = pd.Series(start // width).groupby(code).min().to_numpy()
     sizes = (last - 1) // width - first + 1
     if (total := int(sizes.sum())) > MOST_BINS:
-        raise too_many(f"Bins of {width:,} bases", total, MOST_BINS, "Choose a larger --bin-width.")
+        at = int(end.argmax())
+        remedy = (
+            f"The furthest segment is that of {samples[sample[at]]} on line {segments['line'].iloc[at]}, "
+            f"which ends at {end[at]:,}. If that is right, choose a larger --bin-width."
+        )
+        raise too_many(f"Bins of {width:,} bases", total, MOST_BINS, remedy)
     shift = np.cumsum(sizes) - sizes - first  # lays the chromosomes' bins end to end
     start, end = start + shift[code] * width, end + shift[code] * width
     known = ~np.isnan(means)

@@ -68,7 +68,8 @@ class Table:
         self.exons = False  # whether each place is a list, one item for each exon
         self.tallies: list[str] = []  # rows left out because they are totals and not features
         self.names_samples = True  # false of segments whose sample is known only by the file's name
-        self.decoys = ""  # a pattern for the ids of rows that are no real features
+        self.decoys: dict[int, str] = {}  # by column, the pattern that marks a row as no real feature
+        self.zero_is_unplaced = False  # whether chromosome 0 or position 0 means that the place is unknown
         self.missing: list[str] = []  # the format's own marks
 
     @property
