@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +57,10 @@ class Replicated(Adjustment):
 def _links(_: Any, __: Any, typed: tuple[str, ...]) -> dict[tuple[str, ...], float] | None:
     design = {}
     for text in typed:
-        pair, given, weight = text.partition("=")
+        # A block's name may hold a "=" too, so only a number after the last one is a weight.
+        pair, given, weight = text.rpartition("=")
+        if not given or not re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", weight.strip()):
+            pair, given = text, ""
         try:
             first, second = pair.split(",")
             design[first, second] = float(weight) if given else 1.0

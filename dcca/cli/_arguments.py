@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -79,11 +79,18 @@ def clinical_column(study: xr.DataTree, name: str) -> xr.DataArray:
     return table[stored].compute()
 
 
+def name_and_value(text: str, names: Iterable[str]) -> tuple[str, str]:
+    """Split ASSAY=VALUE. The value may be absent, and one of the known `names` may itself hold a "="."""
+    fitting = (name for name in names if text == name or text.startswith(f"{name}="))
+    name = max(fitting, key=len, default=text.partition("=")[0])
+    return name, text[len(name) + 1 :]
+
+
 def by_assay(flag: str, typed: tuple[str, ...], names: list[str]) -> dict[str, list[str]]:
     """The values of a flag written ASSAY=VALUE."""
     values: dict[str, list[str]] = {}
     for text in typed:
-        name, _, value = text.partition("=")
+        name, value = name_and_value(text, names)
         if not value or name not in names:
             choices = ", ".join(names) or "none of the blocks given"
             raise DccaError(f"{flag} {text}: write it as ASSAY=VALUE. It can apply to: {choices}.")
@@ -109,9 +116,13 @@ class Blocks:
     region: tuple[str, ...]
     by_chromosome: tuple[str, ...]
 
+    def names(self, study: xr.DataTree) -> list[str]:
+        """The assays of --lasso as typed, then those of --fused."""
+        return [name_and_value(text, assays(study))[0] for text in (*self.lasso, *self.fused)]
+
     def along(self, study: xr.DataTree, name: str | None) -> Blocks:
         """For an analysis of each chromosome of `name`, which is --fused NAME=0.5 unless it was typed."""
-        if name is None or name in (text.partition("=")[0] for text in (*self.lasso, *self.fused)):
+        if name is None or name in self.names(study):
             return self
         others = [key for key in assays(study) if key != name]
         lasso = self.lasso if self.lasso or self.fused or len(others) > 1 else tuple(others)
@@ -121,7 +132,7 @@ class Blocks:
         """The `blocks` and `penalty` arguments: --lasso blocks as typed, then --fused ones."""
         from dcca.genome._select import by_chromosome, select
 
-        penalties = self._penalties()
+        penalties = self._penalties(self.names(study))
         regions = by_assay("--region", self.region, list(penalties))
         for name in self.by_chromosome:
             if name not in penalties:
@@ -143,23 +154,22 @@ class Blocks:
                 blocks[key], penalty[key] = part, penalties[name]
         return blocks, penalty
 
-    def _penalties(self) -> dict[str, Any]:
+    def _penalties(self, names: list[str]) -> dict[str, Any]:
         from dcca.solver.penalties._penalties import Fused, Lasso
 
         typed = [("--lasso", text) for text in self.lasso] + [("--fused", text) for text in self.fused]
         if not typed:
             raise DccaError("Name the blocks with --lasso and --fused, as in: --lasso expr --fused cgh=0.5")
-        names = [text.partition("=")[0] for _, text in typed]
         signs = by_assay("--sign", self.sign, names)
         smoothness = by_assay("--smoothness", self.smoothness, names[len(self.lasso) :])
         penalties: dict[str, Any] = {}
-        for flag, text in typed:
-            name, given, bounds = text.partition("=")
+        for (flag, text), name in zip(typed, names, strict=True):
+            bounds = text[len(name) + 1 :]
             if name in penalties:
                 raise DccaError(
                     f"The assay {name!r} is named twice. For a grid of bounds, write {name}=0.1,0.2"
                 )
-            grid = [_number(flag, text, bound) for bound in bounds.split(",")] if given else []
+            grid = [_number(flag, text, bound) for bound in bounds.split(",")] if text != name else []
             options: dict[str, Any] = {"sign": signs[name][-1]} if name in signs else {}
             if name in smoothness:
                 options["smoothness"] = _number("--smoothness", name, smoothness[name][-1])
@@ -169,6 +179,17 @@ class Blocks:
             except DccaError as error:
                 raise DccaError(f"{flag} {text}: {error}") from None
         return penalties
+
+
+def _survival(study: xr.DataTree, time: str, event: str) -> Any:
+    """`event` is a column, or COLUMN=VALUE with commas between several values that mean the event."""
+    from dcca.inputs._outcomes import Survival
+
+    times = clinical_column(study, time)
+    name, value = name_and_value(event, map(str, study["clinical"].data_vars))
+    events = clinical_column(study, name)
+    values = [value] if value in events.values.tolist() else value.split(",")
+    return Survival(times, events, event_value=values if value else None)
 
 
 @dataclass(frozen=True)
@@ -183,13 +204,13 @@ class Outcomes:
         """Every outcome given: quantitative ones, then classes, then survival."""
         if not (self.quantitative or self.multiclass or self.survival):
             return []
-        from dcca.inputs._outcomes import Multiclass, Quantitative, Survival
+        from dcca.inputs._outcomes import Multiclass, Quantitative
 
         column = functools.partial(clinical_column, study)
         return [
             *(Quantitative(column(name)) for name in self.quantitative),
             *(Multiclass(column(name)) for name in self.multiclass),
-            *(Survival(column(time), column(event)) for time, event in self.survival),
+            *(_survival(study, time, event) for time, event in self.survival),
         ]
 
     def one(self, study: xr.DataTree, *, required: bool = False) -> Any:

@@ -96,7 +96,12 @@ outcome_options = _bundle(
     Outcomes,
     _repeated("--quantitative", "COLUMN", "Outcome: a clinical column of numbers."),
     _repeated("--multiclass", "COLUMN", "Outcome: a clinical column of classes."),
-    _repeated("--survival", "TIME EVENT", "Outcome: the clinical columns of time and event.", nargs=2),
+    _repeated(
+        "--survival",
+        "TIME EVENT",
+        "Outcome: the clinical columns of time and event. EVENT=VALUE names the value that means the event.",
+        nargs=2,
+    ),
 )
 replicate_options = _together(
     seed_option,

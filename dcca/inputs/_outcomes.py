@@ -1,6 +1,7 @@
 """Outcomes: what users give, checked and joined to the samples."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,18 @@ from dcca.inputs._columns import Column, ordered_levels
 from dcca.inputs._samples import Samples
 from dcca.solver.replicates._response import Response
 
-_YES = {"1", "true", "t", "yes", "y", "dead", "deceased", "died", "death", "event"}
-_NO = {"0", "false", "f", "no", "n", "alive", "living", "censored"}
+# These codes say only yes or no, so it is the column's name that tells what happened.
+_TRUE, _FALSE = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
+_YES = _TRUE | {
+    *("dead", "deceased", "died", "death", "event", "recurred", "recurrence", "relapse", "relapsed"),
+    *("progressed", "progression", "recurredprogressed"),
+}
+_NO = _FALSE | {
+    *("alive", "living", "censored", "noevent", "norecurrence", "norelapse", "noprogression"),
+    *("diseasefree", "progressionfree", "recurrencefree", "relapsefree", "eventfree"),
+}
 _CODED = re.compile(r"([01])\s*:.+")  # cBioPortal's 1:DECEASED
+_NAMED_FOR_CENSORING = re.compile(r"(?<!un)cens|cnsr|alive|living|survived|survivor", re.IGNORECASE)
 
 
 class Quantitative:
@@ -43,29 +53,76 @@ class Multiclass:
         return checked(self.name, Response("multiclass", y, classes=classes))
 
 
-class Survival:
-    """A time for each sample, and whether it ended in the event: 1/0, yes/no, true/false or dead/alive."""
+def _code(value: str) -> str:
+    """A value of an event column, without its case, spaces or punctuation."""
+    return re.sub(r"[\s_/]|(?<=[a-z])-", "", _CODED.sub(r"\1", value.lower()))
 
-    def __init__(self, time: Any, event: Any) -> None:
+
+class Survival:
+    """A time for each sample, and whether it ended in the event.
+
+    Usual codes are known: 1/0, yes/no, true/false, dead/alive, recurred/disease-free. For others, such as
+    1/2, `event_value` names the value or values that mean the event. Every other value is then censored.
+    """
+
+    def __init__(self, time: Any, event: Any, *, event_value: Any = None) -> None:
         self._time, self._event = Column.of(time, "time"), Column.of(event, "event")
         self.name, self._names = self._time.name, [self._time.name, self._event.name]
         self._times = self._time.numbers()
-        if (self._times < 0).any():
+        if len(negative := np.flatnonzero(self._times < 0)):
+            who = negative + 1 if self._time.labels is None else self._time.labels[negative]
             raise DccaError(
-                f"{self.name!r} has negative times, such as {np.nanmin(self._times):g}. "
-                "Correct them, or make them missing."
+                f"{self.name!r} has negative times, such as {np.nanmin(self._times):g}, for the samples "
+                f"{some(who)}. Correct them, make them missing, or leave those samples out (--exclude)."
             )
-        codes = [_CODED.sub(r"\1", text.lower()) for text in self._event.text()]
-        if odd := sorted(set(codes) - _YES - _NO - {""}):
+        text, self._doubts = self._event.text(), list[str]()
+        values = ordered_levels(text)
+        self._event_values = self._usual(values) if event_value is None else self._named(values, event_value)
+        self._events = np.where(text == "", np.nan, np.isin(text, self._event_values))
+
+    def _how_to_name(self, value: str) -> str:
+        return f"event_value= (--survival {self.name} {self._event.name}={value})"
+
+    def _usual(self, values: Sequence[str]) -> list[str]:
+        """Those of the column's `values` that mean the event, by the usual codes."""
+        codes, name = {value: _code(value) for value in values}, self._event.name
+        if not set(codes.values()) <= _YES | _NO:
             raise DccaError(
-                f"The event column {self._event.name!r} holds {some(odd)}. Code the event as 1/0, yes/no, "
-                "true/false or dead/alive."
+                f"The event column {name!r} holds {some(values)}, and dcca cannot tell which is the event. "
+                f"Name it with {self._how_to_name('VALUE')}, or code the event as 1/0, yes/no or dead/alive."
             )
-        self._events = np.array([float(code in _YES) if code else np.nan for code in codes])
+        events = [value for value in values if codes[value] in _YES]
+        bare = all(value.lower() in _TRUE | _FALSE for value in values)
+        if bare and events and _NAMED_FOR_CENSORING.search(name):
+            other = next((value for value in values if value not in events), "0")
+            self._doubts.append(
+                f"{name} = {some(events)} was taken for the event, but the column's name suggests that it "
+                "marks those without one. If so, every effect is reversed: name the event's value with "
+                f"{self._how_to_name(other)}."
+            )
+        return events
+
+    def _named(self, values: Sequence[str], event_value: Any) -> list[str]:
+        """Those of the column's `values` that the user named, in any letter case."""
+        events = []
+        for asked in Column.of(np.ravel(np.array(event_value, object)), "event_value").text():
+            if not (found := [value for value in values if _code(value) == _code(asked)]):
+                raise DccaError(
+                    f"The event column {self._event.name!r} never holds {asked!r}. Its values are: "
+                    f"{some(values, 10)}."
+                )
+            events += found
+        if len(censored := [value for value in values if value not in events]) > 1:
+            self._doubts.append(
+                f"In {self._event.name!r}, all of {some(censored, 10)} count as censored. If one of them "
+                "means that the outcome is unknown, make it missing."
+            )
+        return events
 
     def _align(self, samples: Samples) -> Response:
         time, event = self._time.place(self._times, samples), self._event.place(self._events, samples)
         unknown = np.isnan(time + event)
+        samples.doubts.extend(doubt for doubt in self._doubts if doubt not in samples.doubts)
         return checked(
             self.name, Response("survival", np.where(unknown, np.nan, time), np.where(unknown, 0, event))
         )
@@ -104,9 +161,17 @@ def align(outcome: Any, samples: Samples) -> Response:
 
 def describe(outcome: Outcome, response: Response, samples: Samples) -> dict[str, Any]:
     unknown = [str(label) for label in samples.labels[~response.known]]
-    return {
+    described = {
         "name": outcome.name,
         "kind": response.kind,
         "classes": list(response.classes),
         "unknown": unknown,
+    }
+    if not isinstance(outcome, Survival):
+        return described
+    return described | {
+        "known": int(response.known.sum()),
+        "events": int(np.count_nonzero(response.event == 1)),
+        "event_column": outcome._event.name,
+        "event_values": outcome._event_values,
     }

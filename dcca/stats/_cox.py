@@ -10,6 +10,7 @@ class PartialLikelihood:
     def __init__(self, time: np.ndarray, event: np.ndarray, design: np.ndarray) -> None:
         order = np.lexsort((-event, time))  # by time, and events first
         time, self._x, self._event = time[order], design[order], event[order]
+        self._time, self._order = time, order
         self._died = np.flatnonzero(self._event)
         self._first = np.searchsorted(time, time[self._died])  # for each term, the first sample at risk
         tied = np.bincount(self._first, minlength=len(time))[self._first]
@@ -27,13 +28,14 @@ class PartialLikelihood:
         linear -= linear.max()
         return linear, self._at_risk(np.exp(linear)[:, None])[:, 0]
 
+    def _while_at_risk(self, by_term: np.ndarray) -> np.ndarray:
+        """For each sample, the sum over the terms in which it is at risk, by its share in each."""
+        entering, shares = np.r_[self._first, self._past_ties], np.r_[1 - self._gone, self._gone]
+        return np.cumsum(np.bincount(entering, shares * np.tile(by_term, 2), len(self._x) + 1))[:-1]
+
     def _expected(self, linear: np.ndarray, total: np.ndarray) -> np.ndarray:
         """Each sample's number of events."""
-        entering, shares = np.r_[self._first, self._past_ties], np.r_[1 - self._gone, self._gone]
-        return (
-            np.exp(linear)
-            * np.cumsum(np.bincount(entering, shares / np.tile(total, 2), len(linear) + 1))[:-1]
-        )
+        return np.exp(linear) * self._while_at_risk(1 / total)
 
     def loglike(self, beta: np.ndarray) -> float:
         linear, total = self._terms(beta)
@@ -46,3 +48,24 @@ class PartialLikelihood:
         linear, total = self._terms(beta)
         means = self._at_risk(np.exp(linear)[:, None] * self._x) / total[:, None]
         return means.T @ means - self._x.T * self._expected(linear, total) @ self._x
+
+    def score_residuals(self, beta: np.ndarray) -> np.ndarray:
+        """Each sample's part in the score, as samples x columns in the order given."""
+        linear, total = self._terms(beta)
+        risk = np.exp(linear)
+        means = self._at_risk(risk[:, None] * self._x) / total[:, None]
+        parts = (self._event - self._expected(linear, total))[:, None] * self._x
+        tie = np.unique(self._first, return_inverse=True)[1]
+        for column, mean in zip(parts.T, means.T, strict=True):
+            column += risk * self._while_at_risk(mean / total)
+            column[self._died] -= (np.bincount(tie, mean) / np.bincount(tie))[tie]
+        return parts[np.argsort(self._order)]
+
+    def cumulative_hazard(self, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The baseline at `times`, for these relative hazards of the samples in the order given.
+
+        Tied events leave the risk set one by one, as in the likelihood. Breslow's estimate keeps them all
+        in, which makes survival too high when many are tied.
+        """
+        steps = 1 / self._at_risk(risk[self._order, None])[:, 0]
+        return np.r_[0, np.cumsum(steps)][np.searchsorted(self._time[self._died], times, "right")]

@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 from scipy.special import log_softmax, softmax
 
 from dcca.solver.replicates._response import Response
+from dcca.stats._cox import PartialLikelihood
 from dcca.stats._groups import Groups
 from dcca.stats._models import UNCONVERGED, Model, maximise, regress
 
@@ -30,19 +31,12 @@ def probabilities(linear: np.ndarray) -> np.ndarray:
     return softmax(np.column_stack([np.zeros(len(linear)), linear]), axis=1)
 
 
-def cumulative_hazard(response: Response, risk: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Breslow's estimate at `times`."""
-    assert response.event is not None
-    order = np.argsort(response.y)
-    time = response.y[order]
-    at_risk = np.cumsum(risk[order][::-1])[::-1][np.searchsorted(time, time)]
-    return np.r_[0, np.cumsum(response.event[order] / at_risk)][np.searchsorted(time, times, "right")]
-
-
 def survival(response: Response, fitted: np.ndarray, linear: np.ndarray, times: np.ndarray) -> np.ndarray:
     """New samples x times, from a Cox model's `linear` predictor of them and that of those it `fitted`."""
     risk, new_risk = (np.exp(np.clip(x - fitted.mean(), -50, 50)) for x in (fitted, linear))
-    return np.exp(-np.outer(new_risk, cumulative_hazard(response, risk, times)))
+    assert response.event is not None
+    baseline = PartialLikelihood(response.y, response.event, fitted[:, None]).cumulative_hazard(risk, times)
+    return np.exp(-np.outer(new_risk, baseline))
 
 
 @dataclass(frozen=True)
@@ -101,30 +95,14 @@ def fit_outer(response: Response, design: np.ndarray, omics: int) -> Model:
     return multinomial(response, design, omics) if len(response.classes) > 2 else regress(response, design)
 
 
-def _cox_scores(response: Response, design: np.ndarray, linear: np.ndarray) -> np.ndarray:
-    """Samples x terms: the score residuals, with Breslow's ties."""
-    assert response.event is not None
-    risk, time = (
-        np.exp(np.clip(linear - linear.mean(), -50, 50)),
-        np.unique(response.y, return_inverse=True)[1],
-    )
-    sums = Groups(time).sums(risk[:, None] * np.column_stack([np.ones(len(risk)), design]))
-    at_risk = np.cumsum(sums[::-1], axis=0)[::-1]
-    mean, hazard = (
-        at_risk[:, 1:] / at_risk[:, :1],
-        np.bincount(time, response.event)[:, None] / at_risk[:, :1],
-    )
-    expected = design * np.cumsum(hazard, axis=0)[time] - np.cumsum(hazard * mean, axis=0)[time]
-    return response.event[:, None] * (design - mean[time]) - risk[:, None] * expected
-
-
 def grouped_errors(model: Model, response: Response, design: np.ndarray, groups: Groups) -> np.ndarray:
     """Standard errors that let a group's samples depend on each other: Liang and Zeger's sandwich."""
     if model.covariance is None or len(groups) <= model.rank:
         return model.standard_error * np.nan
     linear = model.linear(design)
-    if response.kind == "survival":
-        scores = _cox_scores(response, design, linear)
+    if response.event is not None:
+        likelihood = PartialLikelihood(response.y, response.event, design)
+        scores = likelihood.score_residuals(np.nan_to_num(model.coefficient))
     elif response.kind == "quantitative":
         variance = max(model.fit / (len(design) - model.rank), 1e-300)
         scores = design * (response.y - linear)[:, None] / variance

@@ -54,7 +54,9 @@ def test_earlier_calls_give_the_same_numbers(name):
     expected = json.loads((Path(__file__).parents[1] / "data/formats/1/prevalidate.json").read_text())
     found, tolerance = released.numbers(released.run(name)), 2e-3 if name == "cca" else 1e-6
     for key, values in expected[name].items():
-        assert_allclose(found[key], values, tolerance, tolerance, err_msg=key)
+        # Brier scores then came from Breslow's baseline, which is a little off under these tied times.
+        brier = "survival" in name and key.startswith(("error/", "./error_increase"))
+        assert_allclose(found[key], values, *((0.1, 1e-3) if brier else (tolerance, tolerance)), err_msg=key)
 
 
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
@@ -109,7 +111,10 @@ def test_survival_equals_a_cox_model_and_orders_new_patients(tmp_path):
     found = dcca.predict(result, NEW, times=[5, 30])
     cox = sm.PHReg(TIME[:N], predictor(result)[:, None], EVENT[:N], ties="efron").fit()
     risk, time = np.exp(cox.params * (predictor(result) - predictor(result).mean())), TIME[:N].to_numpy()
-    hazard = sum(1 / risk[time >= t].sum() for t in time[EVENT[:N] & (time <= 30)])
+    hazard = 0
+    for t in np.unique(time[time <= 30]):  # Efron: tied events leave the risk set in equal steps
+        died = risk[(time == t) & EVENT[:N]]
+        hazard += sum(1 / (risk[time >= t].sum() - k * died.mean()) for k in range(len(died)))
     assert_allclose(found["survival_30"], np.exp(-hazard * found["prediction"]), rtol=1e-3)
     assert (found["survival_5"] > found["survival_30"]).all()
     assert np.corrcoef(np.log(found["prediction"]), Y[N:])[0, 1] > 0.4  # the true log hazard

@@ -13,7 +13,7 @@ from dcca.solver.blocks._view import View
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._sampling import Replicate
-from dcca.stats._outer import cumulative_hazard, indicators
+from dcca.stats._outer import indicators
 
 
 class Training(NamedTuple):
@@ -58,7 +58,9 @@ def as_numbers(response: Response) -> np.ndarray:
         return indicators(response)[:, 1:]
     if response.event is None:
         return response.y
-    return response.event - cumulative_hazard(response, np.ones(len(response.y)), response.y)
+    time = np.unique(response.y, return_inverse=True)[1]
+    at_risk = np.cumsum(np.bincount(time)[::-1])[::-1]
+    return response.event - np.cumsum(np.bincount(time, response.event) / at_risk)[time]
 
 
 def in_batches(trainings: Sequence[Training], size: int) -> Iterator[Sequence[Training]]:
