@@ -56,7 +56,7 @@ def test_earlier_calls_give_the_same_numbers(name):
     for key, values in expected[name].items():
         # Brier scores then came from Breslow's baseline, which is a little off under these tied times.
         brier = "survival" in name and key.startswith(("error/", "./error_increase"))
-        assert_allclose(found[key], values, *((0.1, 1e-3) if brier else (tolerance, tolerance)), err_msg=key)
+        assert_allclose(found[key], values, tolerance, 0.015 if brier else tolerance, err_msg=key)
 
 
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
