@@ -13,7 +13,7 @@ import pandas as pd
 
 from dcca._errors import DccaError, DccaWarning
 from dcca.analysis._fit import fit
-from dcca.analysis.prediction._predict import predict
+from dcca.analysis.prediction._predict import NothingToPredict, predict
 from dcca.analysis.prevalidation._prevalidate import prevalidate
 from dcca.inputs._blocks import as_assay
 from dcca.inputs._outcomes import Multiclass
@@ -282,7 +282,12 @@ class PrevalidatedClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> np.ndarray:
         """A row that has too few values gets the classes' shares."""
         check_is_fitted(self)
-        table = predict(self.result_, _cut(validate_data(self, X, reset=False, **_ARRAY), self._edges))
+        X = validate_data(self, X, reset=False, **_ARRAY)
+        try:
+            table = predict(self.result_, _cut(X, self._edges))
+        except NothingToPredict as lack:
+            warnings.warn(str(lack), DccaWarning, stacklevel=2)
+            table = pd.DataFrame(np.nan, range(X.shape[0]), [f"p_{k}" for k in range(len(self.classes_))])
         p = table.reindex(columns=[f"p_{k}" for k in range(len(self.classes_))], fill_value=0.0).to_numpy()
         trained = np.array(self.result_.attrs["outcome"]["classes"], int)
         y = trained[np.asarray(self.result_["samples"]["outcome"], int)]

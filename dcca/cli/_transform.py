@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import dcca
+from dcca._kinds import Has, has
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
@@ -74,7 +75,7 @@ def command(
     output.check(store)
     output.check(result)
     fitted, study = arguments.open_result(result, fit), arguments.open_study(store)
-    if loci or fitted.attrs["kind"] == "loci":
+    if loci or has(fitted, Has.LOCI):
         fitted = loci_in(fitted)
         wanted, coding = {fitted.attrs["along"]: copy_number(fitted).attrs["assay"]}, []
     else:

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from dcca._errors import DccaError
+from dcca._kinds import Has, has
 from dcca._urls import without_password
 from dcca.io._foreign import foreign, unlike_zarr
 from dcca.io._maps import Maps
@@ -56,7 +57,7 @@ def open(path: PathLike, *, storage_options: Options = None) -> xr.DataTree:
         )
     nodes: dict[str, xr.Dataset] = {}
     _read(place, "/", nodes)
-    return (Maps if nodes["/"].attrs.get("kind") == "map" else xr.DataTree).from_dict(nodes)
+    return (Maps if has(nodes["/"], Has.CELLS) else xr.DataTree).from_dict(nodes)
 
 
 def _vacant(place: Place) -> bool:

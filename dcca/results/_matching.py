@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from dcca._checks import known_blocks, some
@@ -17,11 +16,12 @@ from dcca.genome._labels import SEX, factorize
 from dcca.genome._reconcile import Extent
 from dcca.inputs._blocks import NAMED_LIKE_COPIES, Assay, as_assay, as_assays
 from dcca.inputs._places import STRIDE, Places, has_places
-from dcca.results._nodes import is_ordered, names
+from dcca.results._ids import Pairing, by_id, by_name, variants_of
+from dcca.results._nodes import is_ordered
 
 ENOUGH = 0.5  # share of a block's squared weight without which a score is another one
 REACH = 1_000_000  # base pairs within which a probe can stand for a place
-_VERSION = re.compile(r"^(ENS[A-Z]*\d+)\.\d+")
+_GENE_REACH = 10_000  # Annotations differ by about this much on where a gene begins.
 _BIN = re.compile(r"\w+:\d+-\d+")
 
 
@@ -32,6 +32,9 @@ class Match:
     ours: np.ndarray
     theirs: np.ndarray  # in order
     by: str  # "id", "symbol", "place" or "position": the last that was needed
+    flipped: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # rows that count the other allele
+    unsure: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # features too ambiguous to pair
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, ours: np.ndarray, theirs: np.ndarray, by: str) -> Match:
@@ -76,46 +79,6 @@ def same_build(name: str, then: str | None, matrix: xr.DataArray) -> None:
         )
 
 
-def _lookup(ours: pd.Index, theirs: pd.Index) -> np.ndarray:
-    """Where `theirs` holds each of `ours`; -1 if it is absent, or repeated in either."""
-    single = np.flatnonzero(~theirs.duplicated(keep=False))
-    at = np.append(single, -1)[theirs[single].get_indexer(ours)]
-    return np.where(ours.duplicated(keep=False), -1, at)
-
-
-def _text(values: np.ndarray) -> pd.Index:
-    return pd.Index(values).astype(str)
-
-
-def _other_names(block: Any) -> Iterator[pd.Index]:
-    """The ids without Ensembl's versions; and then the symbols, with the id where there is none."""
-    yield _text(block["feature"].values).str.replace(_VERSION, r"\1", regex=True)
-    yield _text(names(block))
-
-
-def _by_id(node: xr.Dataset, assay: Assay, wanted: np.ndarray) -> np.ndarray:
-    ours, theirs = _text(node["feature"].values), _text(assay.matrix["feature"].values)
-    if ours.equals(theirs):
-        return wanted.copy()
-    repeats = ours[ours.duplicated()].union(theirs[theirs.duplicated()]).intersection(ours[wanted])
-    if len(repeats):
-        raise DccaError(
-            f"The features {some(repeats)} of {assay.name!r} are repeated, so they cannot be matched by name."
-        )
-    return _lookup(ours[wanted], theirs)
-
-
-def _by_name(node: xr.Dataset, assay: Assay, wanted: np.ndarray, at: np.ndarray) -> Match:
-    """`at` holds what the ids have matched. No row serves two features."""
-    by = "id"
-    tries = zip(("id", "symbol"), _other_names(node), _other_names(assay.matrix), strict=True)
-    for kind, ours, theirs in tries if (at < 0).any() else ():
-        other = _lookup(ours, theirs)[wanted]
-        if (gained := (at < 0) & (other >= 0) & ~np.isin(other, at)).any():
-            at, by = np.where(gained, other, at), kind
-    return Match.of(wanted, at, by)
-
-
 def _spans(block: Any, chromosomes: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
     """Each feature's start and end on one axis; -1 if unplaced. New labels are added to `chromosomes`."""
     codes, labels = factorize(block["chromosome"].values)
@@ -149,24 +112,73 @@ def _by_place(node: xr.Dataset, assay: Assay, wanted: np.ndarray, at: np.ndarray
     return Match.of(ours, np.r_[at[same], rows[taken]], "place" if len(taken) else "id")
 
 
-def match(node: xr.Dataset, assay: Assay, wanted: np.ndarray, *, ids_suffice: bool = False) -> Match:
+def _genes_by_place(node: xr.Dataset, assay: Assay, wanted: np.ndarray, found: Pairing) -> None:
+    """Give each gene without a row the one that lies most nearly in its place. No row serves two genes."""
+    builds = Extent.of(node).build, Extent.of(assay.matrix).build
+    same_build(assay.name, builds[0], assay.matrix)
+    chromosomes: dict[str, int] = {}
+    start, end = (x[wanted] for x in _spans(node, chromosomes))
+    first, last = _spans(assay.matrix, chromosomes)
+    rows = np.argsort(first, kind="stable")[np.count_nonzero(first < 0) :]
+    genes, offers = Places(first[rows], last[rows]), []
+    for k in np.flatnonzero((found.rows < 0) & (start >= 0) & ~np.isin(wanted, found.unsure)):
+        near = rows[slice(*genes.within(start[k] - _GENE_REACH, end[k] + _GENE_REACH))]
+        for row in near[last[near] >= start[k] - _GENE_REACH]:
+            offers.append((abs(first[row] - start[k]) + abs(last[row] - end[k]), k, row))
+    taken = set(found.rows)
+    for _, k, row in sorted(offers):
+        if found.rows[k] < 0 and row not in taken:
+            found.rows[k], found.by = row, "place"
+            taken.add(row)
+    if None in builds:
+        found.doubts.append(
+            f"Few ids of {assay.name!r} match, so its genes were matched by place, but the genome build of "
+            f"{'this cohort' if builds[0] else 'the result' if builds[1] else 'both cohorts'} is unknown. If "
+            "the builds differ, genes were paired with their neighbours. State the build (ingest --genome), "
+            "or give both the same symbols (--annotation)."
+        )
+
+
+def _has_bins(node: xr.Dataset) -> bool:
+    return all(_BIN.fullmatch(str(label)) for label in node["feature"].values[:10])
+
+
+def is_copy_number(node: xr.Dataset) -> bool:
+    """Whether a result's block was fused, is named like copy number, or has bins."""
+    alike = is_ordered(node) or NAMED_LIKE_COPIES.fullmatch(node.attrs["assay"]) or _has_bins(node)
+    return bool(alike) and variants_of(node) is None
+
+
+def match(
+    node: xr.Dataset,
+    assay: Assay,
+    wanted: np.ndarray,
+    *,
+    ids_suffice: bool = False,
+    any_platform: bool = False,
+) -> Match:
     """The `wanted` features of a result's block, in the new one.
 
-    Copy number is matched by place: a block that was fused, is named so, or has bins. If `ids_suffice`, that
-    is only when no id matches.
+    Copy number is matched by place. If `ids_suffice`, that is only when no id matches. With `any_platform`,
+    genes are matched by place too where most of their names fail.
     """
     named = assay.labelled and node.attrs.get("labelled", True)
-    at = _by_id(node, assay, wanted) if named else np.full(len(wanted), -1)
-    bins = all(_BIN.fullmatch(str(label)) for label in node["feature"].values[:10])
-    copies = is_ordered(node) or NAMED_LIKE_COPIES.fullmatch(node.attrs["assay"])
-    if (bins or copies) and has_places(node["feature"]) and has_places(assay.matrix):
+    at = by_id(node, assay.matrix, wanted) if named else np.full(len(wanted), -1)
+    placed, copies = has_places(node["feature"]) and has_places(assay.matrix), is_copy_number(node)
+    if placed and copies:
         by_place = not (ids_suffice and ((at >= 0).any() or not named))
-        if by_place or bins:
+        if by_place or _has_bins(node):
             same_build(assay.name, Extent.of(node).build, assay.matrix)
         if by_place:
             return _by_place(node, assay, wanted, at)
     if named:
-        return _by_name(node, assay, wanted, at)
+        found = by_name(node, assay.matrix, wanted, at, assay.name)
+        few = np.count_nonzero(found.rows >= 0) < ENOUGH * len(wanted)
+        # A neighbouring variant is another variant, whose allele says nothing of this one's.
+        if any_platform and placed and few and not copies and variants_of(node) is None:
+            _genes_by_place(node, assay, wanted, found)
+        links = Match.of(wanted, found.rows, found.by)
+        return replace(links, flipped=found.flipped, unsure=found.unsure, doubts=tuple(found.doubts))
     if len(assay.matrix) != node.sizes["feature"]:
         raise DccaError(
             f"The features of {assay.name!r} have no names to match, and there are {len(assay.matrix)} where "
@@ -175,8 +187,10 @@ def match(node: xr.Dataset, assay: Assay, wanted: np.ndarray, *, ids_suffice: bo
     return Match(wanted, wanted, "position")
 
 
-def too_little(name: str, share: float) -> str:
+def too_little(name: str, share: float, doubts: Sequence[str] = ()) -> str:
+    """The message for a block of which too little was matched. A match's `doubts` may say why."""
+    remedy = " ".join(doubts) or "Check the ids, or ingest both with symbols or positions (--annotation)."
     return (
         f"The features of {name!r} that this cohort has hold only {share:.0%} of the squared weight, and "
-        f"{ENOUGH:.0%} is needed. Check the ids, or ingest both with symbols or positions (--annotation)."
+        f"{ENOUGH:.0%} is needed. {remedy}"
     )

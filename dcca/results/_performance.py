@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 
 from dcca._errors import DccaError
-from dcca.results._nodes import Result, described, kind_of
+from dcca._kinds import Has
+from dcca.results._nodes import Result, described, holds, need_patients
 from dcca.results._stacked import Stacked, has_outcomes
 from dcca.solver.replicates._response import Response
 
 
 def held_out(result: Result) -> tuple[Response, pd.DataFrame]:
     """The outcome, and the whole model's answers for it."""
-    if kind_of(result) != "prevalidate" or not has_outcomes(result):
+    need_patients(result, "The held-out performance")
+    if not holds(result, Has.MODEL) or not has_outcomes(result):
         raise DccaError("This needs a result of prevalidate that kept its outcomes. Run prevalidate again.")
     stacked = Stacked.of(result)
     return stacked.response, stacked.held_out(np.ones(len(result.attrs["blocks"]), bool))

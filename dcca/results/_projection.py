@@ -14,9 +14,12 @@ from dcca.inputs._samples import Samples, as_text
 from dcca.inputs._source import Source
 from dcca.kernels._raw import moments
 from dcca.results._matching import Match
+from dcca.solver.replicates._span import span
 
 _MANY = 10  # samples from which a cohort's spread can be judged
 _WIDER = 2.5  # the factor between the cohorts' deviations that suggests other units
+
+_WILD = 30  # deviations of the most variable feature
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Projection:
     covered: np.ndarray  # for each sample, the share of the matched squared weight that has values
     empty: np.ndarray  # the matched rows that have no value at all
     missing: int
+    wild: np.ndarray  # for each sample, a value that no feature of the block could have; or 0
     doubts: list[str]
 
 
@@ -37,17 +41,31 @@ def own_samples(assay: Assay) -> Samples:
     return Samples(assay.samples.to_numpy(), [every], every, {}, True, every, n)
 
 
-def read(assay: Assay, source: Source, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-    """Parts of the sorted `rows`, with their values: rows x samples."""
+def read(
+    assay: Assay, source: Source, rows: np.ndarray, flipped: np.ndarray, *, finite: bool = True
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Parts of the sorted `rows`, with their values: rows x samples. Those `flipped` become 2 - dosage."""
     for number in np.unique(np.searchsorted(source.edges, rows, "right") - 1):
         part = slice(*np.searchsorted(rows, source.edges[number : number + 2]))
         raw = source.chunk(number)[rows[part] - source.edges[number]]
-        if (bad := np.isinf(raw).any(axis=1)).any():
+        if finite and (bad := np.isinf(raw).any(axis=1)).any():
             raise infinite(
                 f"The block {assay.name!r}", assay.coordinates()["feature"].values[rows[part][bad]]
             )
+        if (other := np.isin(rows[part], flipped)).any():
+            if (abs(raw[other] - 1) > 1.001).any():
+                raise DccaError(
+                    f"Some variants of {assay.name!r} count the other allele, but their values are not "
+                    "dosages from 0 to 2, so they cannot be turned round. Give them as PLINK wrote them."
+                )
+            raw[other] = 2 - raw[other]
         raw.flags.writeable = False
         yield part, raw
+
+
+def ordinary(reasons: np.ndarray) -> np.ndarray:
+    """Mark the samples that show a cohort's scale: those with no reason for doubt, if they are most."""
+    return reasons == "" if np.mean(reasons == "") > 0.5 else np.ones(len(reasons), bool)
 
 
 def averaging(match: Match, features: int) -> tuple[np.ndarray, csr_array]:
@@ -83,13 +101,17 @@ def project(
     *,
     own: bool = False,
     basis: np.ndarray | None = None,
+    among: np.ndarray | None = None,
 ) -> Projection:
     """The scores of standardised features, in which a missing value is average.
 
     They are standardised as the node stores, or by the cohort's `own` means and deviations. Deviations are
-    taken beyond the orthonormal `basis` (samples x columns) of any covariates.
+    taken beyond the orthonormal `basis` (samples x columns) of any covariates. The cohort's means and
+    deviations are those `among` the samples marked, so that a broken sample does not spoil the others.
     """
-    weight, n = node["weight"].values, source.shape[1]
+    weight, total = node["weight"].values, source.shape[1]
+    among = np.ones(total, bool) if among is None else among
+    n = int(among.sum())
     columns = 1 if basis is None else basis.shape[1]
     if own and n < columns + 2:
         raise DccaError(f"Standardising a cohort by its own means needs at least {columns + 2} samples.")
@@ -99,25 +121,31 @@ def project(
     slopes, offsets, squares = mix @ slope, mix @ (slope * center[:, None]), mix @ np.sum(weight**2, axis=1)
     then_mean, then_deviation = (mix @ x / mix.sum(axis=1) for x in (center, scale))
 
-    score, covered = np.zeros((n, weight.shape[1])), np.zeros(n)
-    mean, deviation, beyond, missing = np.zeros((4, len(rows)))
-    for part, raw in read(assay, source, rows):
-        mean[part], deviation[part], missing[part] = moments(raw)
+    score, covered = np.zeros((total, weight.shape[1])), np.zeros(total)
+    wild, possible = np.zeros(total), abs(center).max() + _WILD * scale.max()
+    mean, deviation, beyond, missing, gaps = np.zeros((5, len(rows)))
+    if basis is not None and n < total:
+        basis = span(basis[among], np.ones(n))[0]
+    for part, raw in read(assay, source, rows, match.flipped):
+        mean[part], deviation[part], gaps[part] = moments(raw if n == total else raw.compress(among, axis=1))
         known, beyond[part] = ~np.isnan(raw), deviation[part]
+        missing[part] = total - known.sum(axis=1)
         centred = np.where(known, raw - mean[part, None], 0)
         if basis is not None and 1 < columns < n - 1:
-            left = np.std(centred - centred @ basis @ basis.T, axis=1, ddof=1)
+            left = np.std(centred[:, among] - centred[:, among] @ basis @ basis.T, axis=1, ddof=1)
             beyond[part] = np.where(left > 1e-3 * deviation[part], left, 0)
         if own:
             score += centred.T @ (slopes[part] / np.where(beyond[part] > 0, beyond[part], np.inf)[:, None])
         else:
             score += centred.T @ slopes[part] + known.T @ (slopes[part] * mean[part, None] - offsets[part])
         covered += squares[part] @ known
+        if not own and len(found := np.argwhere(abs(raw) > possible)):
+            wild[found[:, 1]] = raw[tuple(found.T)]
 
     # The stored deviations are beyond the covariates, whose part only many samples can show.
-    judged = (missing < n) & (then_deviation > 0) & (not own) & (columns == 1 or n >= _MANY + 2 * columns)
+    judged = (gaps < n) & (then_deviation > 0) & (not own) & (columns == 1 or n >= _MANY + 2 * columns)
     shift = abs(mean - then_mean)[judged] / np.maximum(then_deviation, deviation * (columns > 1))[judged]
     doubts = _scale_doubts(assay.name, shift, beyond[judged] / then_deviation[judged], n)
     return Projection(
-        score, covered / max(squares.sum(), 1e-300), rows[missing == n], int(missing.sum()), doubts
+        score, covered / max(squares.sum(), 1e-300), rows[missing == total], int(missing.sum()), wild, doubts
     )

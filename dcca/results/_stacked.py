@@ -96,7 +96,11 @@ class Stacked:
     def _design(self, used: np.ndarray) -> np.ndarray:
         if not used.any():
             return self.clinical
-        return np.column_stack([self.clinical, omics_terms(self.predictor, self.alone, used)])
+        return np.column_stack([self.clinical, self.omics_seen(used)])
+
+    def omics_seen(self, used: np.ndarray) -> np.ndarray:
+        """The omics terms of the training samples, for the blocks marked."""
+        return omics_terms(self.predictor, self.alone, used)
 
     def outer(self, used: np.ndarray) -> Outer:
         """For samples that have only the blocks marked, so that their probabilities are honest too."""

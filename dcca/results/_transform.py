@@ -8,6 +8,7 @@ import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError, DccaWarning
+from dcca._kinds import Has
 from dcca._version import versions
 from dcca.inputs._blocks import Assay
 from dcca.inputs._columns import by_sample, table
@@ -15,9 +16,10 @@ from dcca.inputs._covariates import Coding, complete, encode
 from dcca.inputs._samples import Samples
 from dcca.inputs._source import Source
 from dcca.results._locus_scores import transform_loci
-from dcca.results._matching import ENOUGH, assays_for, match, squared_share
-from dcca.results._nodes import blocks_in, kind_of, single_fit, spurious
-from dcca.results._projection import own_samples, project
+from dcca.results._matching import ENOUGH, Match, assays_for, match, squared_share
+from dcca.results._nodes import blocks_in, holds, need_patients, single_fit, spurious
+from dcca.results._projection import ordinary, own_samples, project
+from dcca.results._unusual import sample_doubts, unusual_samples, with_wild
 from dcca.solver.replicates._span import span
 
 _FEW = 5  # with fewer samples, a feature that is empty may be only a missing value
@@ -68,21 +70,22 @@ def _adjusted(scores: np.ndarray, node: xr.Dataset, columns: np.ndarray, own: bo
     return scores
 
 
-def _check_absent(name: str, node: xr.Dataset, absent: np.ndarray, allow_missing: bool) -> None:
+def _check_absent(name: str, node: xr.Dataset, absent: np.ndarray, links: Match, allow_missing: bool) -> None:
     """`absent` marks the features with weight that the cohort lacks, or has no value for."""
     if not absent.any():
         return
     weight = node["weight"].values
-    weighted = weight.any(axis=1).sum()
+    weighted, share = weight.any(axis=1).sum(), np.nanmax(squared_share(weight, absent))
     lack = (
         f"{name!r} lacks {absent.sum()} of the {weighted} features with weight, or any value for them "
         f"({some(node['feature'].values[absent])}). They carry up to "
-        f"{np.nanmax(squared_share(weight, absent)):.0%} of the squared weight."
+        f"{share:.0%} of the squared weight."
     )
-    if not allow_missing or absent.sum() == weighted:
-        raise DccaError(
-            f"{lack} Check the feature ids, or score with the rest by allow_missing=True (--allow-missing)."
-        )
+    # Features that are there, but ambiguous, do not stop the work while they matter little.
+    minor = np.isin(np.flatnonzero(absent), links.unsure).all() and share < 1 - ENOUGH
+    if not (allow_missing or minor) or absent.sum() == weighted:
+        remedy = " ".join(links.doubts) or "Check the feature ids."
+        raise DccaError(f"{lack} {remedy} To score with the rest, use allow_missing=True (--allow-missing).")
     warnings.warn(f"{lack} They count as average.", DccaWarning, stacklevel=4)
 
 
@@ -96,14 +99,18 @@ def _scores(
         samples = samples.only(valued, f"having no value in {assay.name}")
     samples, columns = _covariates(coding, covariates, samples, restandardize)
     source, basis = Source(assay.matrix.data, samples.columns[0]), span(columns, np.ones(len(samples)))[0]
-    found = project(assay, source, node, links, own=restandardize, basis=basis)
+    # A fit with covariates stored its deviations beyond those, against which any batch would look far out.
+    reasons = unusual_samples(assay, source, node, own=restandardize or bool(coding))
+    found = project(assay, source, node, links, own=restandardize, basis=basis, among=ordinary(reasons))
 
     absent = weighted & ~links.found(len(weight), without=found.empty)
     if len(samples) < _FEW and not (squared_share(weight, absent) > 1 - ENOUGH).any():
         absent = weighted & ~links.found(len(weight))
-    _check_absent(assay.name, node, absent, allow_missing)
-    if basis.shape[1] == columns.shape[1]:  # or a category that the cohort lacks could pass for a shift
-        samples.doubts.extend(found.doubts)
+    _check_absent(assay.name, node, absent, links, allow_missing)
+    whole = basis.shape[1] == columns.shape[1]  # or a category that the cohort lacks could pass for a shift
+    samples.doubts.extend(links.doubts)
+    reasons = with_wild(reasons, found)
+    samples.doubts.extend(sample_doubts(assay.name, samples.labels, reasons, found.doubts if whole else ()))
     variables = {"score": (("sample", "component"), _adjusted(found.score, node, columns, restandardize))}
     attrs = {"missing": found.missing, "absent": int(absent.sum())}
     return xr.Dataset(variables, {"sample": samples.labels}, attrs), samples
@@ -130,13 +137,15 @@ def transform(
     With a result of `loci`, each sample gets its copy number at each locus, less that of its arm. Probes are
     matched by place, so they may be other ones.
     """
-    if kind_of(result) == "loci":
+    if holds(result, Has.LOCI):
         return transform_loci(result, blocks)
     nodes = dict(blocks_in(single_fit(result)))
     assays = assays_for("transform", {name: node.attrs["assay"] for name, node in nodes.items()}, blocks)
     if covariates is None and isinstance(blocks, xr.DataTree):
         covariates = blocks.children.get("clinical")
     coding, scored = result.attrs.get("covariates", []), {}
+    if any(c.get("withheld") for c in coding):
+        need_patients(result, "The adjustment for covariates")
     left_out: dict[str, list[str]] = {}
     doubts: dict[str, None] = {}
     for assay in assays:

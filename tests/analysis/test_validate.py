@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from distributed import Client
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import dcca
 from dcca import DccaError, DccaWarning, Fused, Lasso
-from dcca.analysis.validation._statistics import holm, interval, one_sided
+from dcca.analysis.validation._statistics import count_tail, holm, interval, one_sided
 from dcca.reporting._summary import as_text
 from dcca.stats._groups import Groups
 from tests import focal
@@ -110,6 +111,8 @@ def test_what_was_matched_is_said_and_too_little_is_not_tested(fit):
         again = dcca.validate(fit, NEW | {"x": NEW["x"].where(np.arange(30) < np.full((80, 1), 10))})
     assert_allclose(again["x"]["matched"], (fit["x"]["weight"][:10] ** 2).sum("feature"), atol=1e-5)
     assert again["p_value"].isnull().values.tolist() == [False, True]
+    assert again["tested"].values.tolist() == [True, False]
+    assert again["flag"].values.tolist() == ["", "too few features matched"]
     assert "Not tested: 2" in as_text(again)
     with pytest.warns(DccaWarning, match="10 samples have the ids"):
         dcca.validate(fit, {"x": GENES[50:], "cn": PROBES[50:]})
@@ -167,10 +170,66 @@ def test_loci_replicate_in_other_bins_and_not_in_mismatched_patients(cohorts, tm
     )
     other["expr"] = other["expr"].assign_coords(sample=np.roll(other["expr"]["sample"], 1))
     assert not dcca.validate(found, other)["replicated"].any()
-    assert (
-        dcca.validate(found, {"cn": other["cn"]}, groups=np.arange(100))["flag"].values[0]
-        == "no gene to test"
+
+
+def test_loci_are_tested_by_frequency_where_there_are_no_genes(cohorts):
+    found, cn = cohorts[0], cohorts[1]["cn"]
+    again = dcca.validate(found, {"cn": cn})
+    assert again["replicated"][:3].all()
+    assert (set(again["tested_by"].values), again["correlation"].isnull().all()) == ({"frequency"}, True)
+    random, rejected = np.random.default_rng(0), []
+    for _ in range(8):  # Each genome is turned by its own amount, so that nothing recurs.
+        turned = np.column_stack([np.roll(x, random.integers(len(x))) for x in cn.values.T])
+        rejected += list(
+            dcca.validate(found, {"cn": cn.copy(data=turned)})["uncorrected_p_value"].values <= 0.05
+        )
+    assert np.mean(rejected) <= 0.15
+    assert count_tail(4, np.full(20, 0.1)) == pytest.approx(stats.binom.sf(3, 20, 0.1))
+
+
+def test_a_cohort_that_can_test_nothing_is_told_why(fit, cohorts):
+    found, blocks = cohorts
+    with pytest.raises(DccaError, match="3 patients are too few"):
+        dcca.validate(found, {k: x[:, :3] for k, x in blocks.items()})
+    for level in (0, 2):
+        with pytest.raises(DccaError, match="'cn' is flat"):
+            dcca.validate(found, blocks | {"cn": 0 * blocks["cn"] + level})
+    with pytest.warns(DccaWarning, match="could not be tested in these 80 samples: cn does not vary"):
+        again = dcca.validate(fit, NEW | {"cn": 0 * NEW["cn"]})
+    assert not (again["tested"] | again["replicated"]).any()
+    with pytest.warns(DccaWarning, match="Component . could not be tested in these 3 samples: too few"):
+        dcca.validate(fit, {k: x[:3] for k, x in NEW.items()})
+
+
+def test_genes_with_other_ids_meet_by_place_on_one_build(cohorts):
+    found, blocks = cohorts
+    genes = blocks["expr"].drop_vars("symbol", errors="ignore").assign_attrs(genome="hg19")
+    genes = genes.assign_coords(
+        feature=[f"probe{j}" for j in range(len(genes))], position=genes["position"] + 900
     )
+    found = found.copy()
+    found["expr"].attrs["genome"] = "hg19"
+    again = dcca.validate(found, blocks | {"expr": genes[::-1]})
+    assert again["expr"].attrs["matched_by"] == "place"
+    assert_allclose(again["correlation"], dcca.validate(found, blocks)["correlation"])
+    found["expr"].attrs["genome"] = "hg38"
+    with pytest.raises(DccaError, match="is on hg38, but 'expr' is on hg19"):
+        dcca.validate(found, blocks | {"expr": genes})
+
+
+def test_an_unknown_build_is_said_when_genes_meet_by_place():
+    genes = labelled(X, "g", np.ones(30, int))
+    fit = dcca.fit({"x": genes[:60], "cn": PROBES[:60]})
+    renamed = genes[60:].assign_coords(feature=[f"other{j}" for j in range(30)])
+    with pytest.warns(DccaWarning, match="build of both cohorts is unknown"):
+        again = dcca.validate(fit, NEW | {"x": renamed})
+    assert_allclose(again["correlation"], dcca.validate(fit, NEW | {"x": genes[60:]})["correlation"])
+
+
+def test_validate_takes_a_client(cohorts):
+    with Client(processes=False, dashboard_address=None, n_workers=1, threads_per_worker=1) as client:
+        again = dcca.validate(*cohorts, client=client)
+    assert_allclose(again["p_value"], dcca.validate(*cohorts)["p_value"])
 
 
 def test_a_locus_that_hardly_occurs_does_not_replicate_by_dosage_alone(cohorts):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,8 @@ from dcca.inputs._source import Source
 from dcca.kernels._raw import moments
 from dcca.results._matching import ENOUGH, Match, match, squared_share, too_little
 from dcca.results._nodes import Result, blocks_in
-from dcca.results._projection import Projection, averaging, project, read
+from dcca.results._projection import Projection, averaging, ordinary, project, read
+from dcca.results._unusual import sample_doubts, unusual_samples, with_wild
 
 _NEARLY_ALL = 0.95
 
@@ -46,6 +47,7 @@ class Omics:
     predictor: np.ndarray  # samples x outputs
     has: np.ndarray  # samples x the model's blocks: those that it has enough of
     alone: np.ndarray | None = None  # samples x blocks x outputs: each block's own predictor
+    unusual: Mapping[str, np.ndarray] = field(default_factory=dict)  # by block, as in `_Block`
 
 
 def _note_gaps(samples: Samples, what: str, shares: np.ndarray) -> None:
@@ -67,6 +69,7 @@ class _Block:
     links: Match
     matched: float  # share of the squared weight
     projection: Projection
+    unusual: np.ndarray  # why each sample's values cannot be trusted, or ""
 
     @classmethod
     def of(cls, assay: Assay, columns: np.ndarray, node: xr.Dataset, own: bool) -> _Block:
@@ -76,7 +79,9 @@ class _Block:
         size = np.linalg.norm(node["weight"].values, axis=1, keepdims=True)
         links, source = match(node, assay, np.flatnonzero(size)), Source(assay.matrix.data, columns)
         matched = squared_share(size, links.found(len(size))).item()
-        return cls(assay, source, node, links, matched, project(assay, source, node, links, own=own))
+        unusual = unusual_samples(assay, source, node, own=own)
+        projection = project(assay, source, node, links, own=own, among=ordinary(unusual))
+        return cls(assay, source, node, links, matched, projection, with_wild(unusual, projection))
 
     @property
     def shares(self) -> np.ndarray:
@@ -87,13 +92,13 @@ class _Block:
         """The weighted features x samples, NaN where missing; if `own`, moved to the stored scale."""
         genes = np.flatnonzero(self.node["weight"].values[:, 0])
         rows, mix = averaging(self.links, self.node.sizes["feature"])
-        parts = [part for _, part in read(self.assay, self.source, rows)]
+        parts = [part for _, part in read(self.assay, self.source, rows, self.links.flipped)]
         raw, mix = np.concatenate([np.zeros((0, self.source.shape[1])), *parts]), mix[:, genes].T
         with np.errstate(all="ignore"):
             values = (mix @ np.nan_to_num(raw)) / (mix @ ~np.isnan(raw))
             if not own:
                 return values
-            mean, deviation, _ = moments(np.ascontiguousarray(values))
+            mean, deviation, _ = moments(values.compress(ordinary(self.unusual), axis=1))
             center, scale = (self.node[name].values[genes, None] for name in ("center", "scale"))
             return center + scale * (values - mean[:, None]) / deviation[:, None]
 
@@ -104,7 +109,7 @@ def _linear(model: Result, blocks: Mapping[str, _Block], samples: Samples) -> Om
     has, alone = np.zeros((len(samples), len(names)), bool), np.stack([0 * predictor] * len(names), axis=1)
     for name, block in blocks.items():
         if block.matched < ENOUGH:
-            raise DccaError(too_little(name, block.matched))
+            raise DccaError(too_little(name, block.matched, block.links.doubts))
         _note_gaps(samples, f"the squared weight of {name}", block.shares)
         has[:, names.index(name)] = block.shares >= ENOUGH
         part, own = np.hsplit(block.projection.score, [predictor.shape[1]])
@@ -139,7 +144,9 @@ def omics_of(model: Result, assays: Sequence[Assay], samples: Samples, own: bool
     }
     if not any(node["weight"].values.any() for node in nodes.values()):
         raise DccaError("The model's rule gave no feature any weight. Run prevalidate with another rule.")
-    samples.doubts.extend(doubt for block in blocks.values() for doubt in block.projection.doubts)
-    if "offset" in model["rule"].attrs:
-        return _linear(model, blocks, samples)
-    return _centroid(model, blocks, samples, own)
+    for name, block in blocks.items():
+        samples.doubts.extend(block.links.doubts)
+        samples.doubts.extend(sample_doubts(name, samples.labels, block.unusual, block.projection.doubts))
+    linear = "offset" in model["rule"].attrs
+    omics = _linear(model, blocks, samples) if linear else _centroid(model, blocks, samples, own)
+    return replace(omics, unusual={name: block.unusual for name, block in blocks.items()})

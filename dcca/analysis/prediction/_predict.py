@@ -10,21 +10,28 @@ import xarray as xr
 
 from dcca._checks import non_negative, some
 from dcca._errors import DccaError, DccaWarning
+from dcca._kinds import Has
+from dcca.analysis.prediction._flags import Flags
 from dcca.analysis.prediction._omics import everyone, omics_of
 from dcca.inputs._columns import by_sample, is_known, table
 from dcca.inputs._samples import Samples
 from dcca.results._matching import assays_for
-from dcca.results._nodes import Result, blocks_in, kind_of
+from dcca.results._nodes import Result, blocks_in, holds, kind_of, need_patients
 from dcca.results._stacked import Stacked, omics_terms
+
+
+class NothingToPredict(DccaError):
+    """Every sample lacks a clinical value, or too many omics values."""
 
 
 def kept_assays(model: Result) -> dict[str, str]:
     """Each block's assay. Refuses what is not a model."""
-    if kind_of(model) != "prevalidate":
+    if not holds(model, Has.MODEL):
         raise DccaError(
             f"predict needs a result of prevalidate, but got one of {kind_of(model)}. "
             "For scores, use transform."
         )
+    need_patients(model, "predict")
     if "rule" in model.children:
         return {name: node.attrs["assay"] for name, node in blocks_in(model, under="rule")}
     if "parameters" in (settings := model.attrs["settings"]):
@@ -37,7 +44,7 @@ def kept_assays(model: Result) -> dict[str, str]:
     )
 
 
-def _design(model: Result, given: Any, samples: Samples) -> np.ndarray:
+def _design(model: Result, given: Any, samples: Samples, flags: Flags) -> np.ndarray:
     """The clinical terms as the model coded them; NaN for a sample that lacks a value."""
     settings, levels = model.attrs["settings"], model["samples"]["clinical"].attrs["levels"]
     names, columns = settings["clinical"], table("clinical", given) if settings["clinical"] else {}
@@ -55,6 +62,9 @@ def _design(model: Result, given: Any, samples: Samples) -> np.ndarray:
                 f"{name!r} has categories that the model never saw ({some(new)}); it knows "
                 f"{some(levels[name])}. Correct them, or leave those samples out (--exclude)."
             )
+        if name not in levels:
+            column = sum(part.shape[1] for part in parts)
+            flags.check_clinical(name, values, model["samples"]["clinical"].values[:, column])
         coded = values[:, None] == np.array(levels[name][1:], object) if name in levels else values[:, None]
         parts.append(np.where(is_known(values)[:, None], coded, np.nan))
     return np.hstack(parts)
@@ -87,10 +97,9 @@ def predict(
 ) -> pd.DataFrame:
     """Predict the outcome of new samples, or of one, with a result of `prevalidate`.
 
-    The table has a row for each sample that any block has. Its ``prediction`` is the likeliest class, beside
-    ``p_<class>``; or a number, with the 95% prediction interval ``lower`` to ``upper``; or the hazard
-    relative to the model's average patient, beside ``survival_<time>``. With several blocks, ``blocks`` names
-    those used. A sample that lacks a clinical value, or every block, gets a warning and no prediction.
+    Each sample and each clinical value is held against what the model was trained on. One that is far from
+    that is flagged, and named in a warning. A sample that lacks a clinical value, or every block, gets no
+    prediction.
 
     Parameters
     ----------
@@ -104,20 +113,37 @@ def predict(
     restandardize
         Use the cohort's own means and deviations, as in `transform`. It must then have the same mix of
         patients as the model's, and each answer depends on the other samples.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each sample that any block has. Its ``prediction`` is the likeliest class, beside
+        ``p_<class>``; or a number, with the 95% prediction interval ``lower`` to ``upper``; or the hazard
+        relative to the model's average patient, beside ``survival_<time>``. With several blocks, ``blocks``
+        names those used. ``flag`` is empty, or says why the row cannot be trusted.
+
+    Examples
+    --------
+    >>> table = dcca.predict(dcca.open("model.zarr"), dcca.open("patients.zarr"))  # doctest: +SKIP
+    >>> trusted = table[table["flag"] == ""]  # doctest: +SKIP
     """
     assays, names = assays_for("predict", kept_assays(model), blocks), model.attrs["blocks"]
     if clinical is None:
         clinical = blocks.children.get("clinical") if isinstance(blocks, xr.DataTree) else assays[0].clinical
     stacked, samples = Stacked.of(model), everyone(assays)
-    at, design = _times(stacked, times), _design(model, clinical, samples)
+    flags = Flags(samples)
+    at, design = _times(stacked, times), _design(model, clinical, samples, flags)
     omics = omics_of(model, assays, samples, restandardize)
+    for name, reasons in omics.unusual.items():
+        flags.add(reasons != "", f"{name}: " + reasons)
 
     blank, gaps = ~omics.has.any(axis=1), np.isnan(design).any(axis=1)
-    for lacking, why in ((blank, "too few omics values."), (gaps, "a missing clinical value.")):
+    for lacking, why in ((blank, "too few omics values"), (gaps, "a missing clinical value")):
         if lacking.any():
-            samples.doubts.append(f"There is no prediction for {some(samples.labels[lacking])}, with {why}")
+            samples.doubts.append(f"There is no prediction for {some(samples.labels[lacking])}, with {why}.")
+            flags.add(lacking, why)
     if (blank | gaps).all():
-        raise DccaError(" ".join(samples.doubts[-int(blank.any()) - int(gaps.any()) :]))
+        raise NothingToPredict(" ".join(dict.fromkeys(samples.doubts)))
     if (partly := ~blank & ~omics.has.all(axis=1)).any():
         lacked = some(np.array(names)[~omics.has[partly].all(axis=0)])
         samples.doubts.append(
@@ -135,9 +161,12 @@ def predict(
                 "it is not used. Those predictions rest on the clinical predictors alone, if any."
             )
         terms = omics_terms(omics.predictor, omics.alone, used)
+        if outer.uses_omics:
+            flags.check_predictor(rows, terms[rows], stacked.omics_seen(used))
         columns = outer.answers(np.column_stack([design, terms])[rows], at)
         columns |= {"blocks": ", ".join(np.array(names)[used])} if stacked.alone is not None else {}
         parts.append(pd.DataFrame(columns, rows))
     for doubt in dict.fromkeys(samples.doubts):
         warnings.warn(doubt, DccaWarning, stacklevel=2)
-    return pd.concat(parts).reindex(range(len(samples))).set_axis(pd.Index(samples.labels, name="sample"))
+    answers = pd.concat(parts).reindex(range(len(samples))).assign(flag=flags.text)
+    return answers.set_axis(pd.Index(samples.labels, name="sample"))

@@ -10,9 +10,10 @@ from dcca.analysis.prevalidation._replicates import Experiment, without_each
 from dcca.analysis.prevalidation._rules import Keepable, Learnt, Training
 from dcca.engine._fitted import block_node
 from dcca.engine._run import Run
+from dcca.genome._alleles import ALLELES
 from dcca.inputs._cohort import Cohort
 
-_LABELS = {"feature", "symbol", "chromosome", "position", "end"}
+_LABELS = {"feature", "symbol", "chromosome", "position", "end", "original_id", *ALLELES}
 
 
 def learn(experiment: Experiment, run: Run) -> tuple[Learnt | None, np.ndarray | None]:

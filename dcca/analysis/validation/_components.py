@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from dcca._errors import DccaError
-from dcca.analysis.validation._statistics import interval, one_sided, residuals, verdicts
+from dcca._kinds import Has, has
+from dcca.analysis.validation._statistics import interval, one_sided, residuals, too_few, verdicts
 from dcca.inputs._cohort import Cohort
 from dcca.results._matching import ENOUGH, Match, match, squared_share, too_little
 from dcca.results._nodes import Result, blocks_in, shown, spurious
@@ -31,7 +32,8 @@ class _Block:
     @classmethod
     def of(cls, cohort: Cohort, k: int, node: xr.Dataset) -> _Block:
         assay, listed = cohort.assays[k], np.nan_to_num(shown(node)[1])
-        links = match(node, assay, np.flatnonzero(node["weight"].values.any(axis=1) | listed.any(axis=1)))
+        wanted = np.flatnonzero(node["weight"].values.any(axis=1) | listed.any(axis=1))
+        links = match(node, assay, wanted, any_platform=True)
         basis = span(cohort.covariates.matrix, np.ones(len(cohort)))[0]
         scored = project(assay, cohort.sources[k], node, links, own=True, basis=basis)
         return cls(node, listed, links, links.found(len(listed), without=scored.empty), scored.score)
@@ -45,7 +47,7 @@ class _Block:
 def claimed(fit: Result) -> np.ndarray:
     """The numbers of the components that there is reason to look for."""
     numbers = fit["component"].values
-    if fit.attrs["kind"] == "discover":
+    if has(fit, Has.SELECTION):
         return numbers[fit["significant"].values]
     return numbers[~np.isin(numbers, spurious(fit))]
 
@@ -53,7 +55,7 @@ def claimed(fit: Result) -> np.ndarray:
 def _earlier(fit: Result, names: list[str]) -> np.ndarray:
     """Blocks x blocks x components: the first cohort's correlations, held out if it has those; NaN for a
     pair that was not linked."""
-    if fit.attrs["kind"] == "discover":
+    if has(fit, Has.SELECTION):
         pairs = fit["pair_held_out_correlation"]
     else:
         pairs = fit["pair_correlation"]
@@ -68,7 +70,7 @@ def _loadings(cohort: Cohort, k: int, block: _Block, given: list[np.ndarray], ai
     rows, mix = averaging(block.links, len(block.listed))
     bases = [span(columns, np.ones(len(cohort)))[0] for columns in given]
     found = np.zeros((len(rows), len(bases)))
-    for part, raw in read(cohort.assays[k], cohort.sources[k], rows):
+    for part, raw in read(cohort.assays[k], cohort.sources[k], rows, block.links.flipped):
         values = np.ma.masked_invalid(raw.astype(np.float64))
         values = (values - values.mean(axis=1, keepdims=True)).filled(0)
         squares = np.sum(values**2, axis=1)
@@ -112,13 +114,26 @@ def _testable(cohort: Cohort, blocks: list[_Block], earlier: np.ndarray, numbers
         linked = [(i, j) for i, j in combinations(range(len(blocks)), 2) if not np.isnan(earlier[i, j, c])]
         found.append([(i, j) for i, j in linked if (matched[[i, j], c] >= ENOUGH).all()])
         short = sorted({k for pair in linked for k in pair if matched[k, c] < ENOUGH})
-        doubts += [f"Component {number}: {too_little(cohort.names[k], matched[k, c])}" for k in short]
+        for k in short:
+            doubts.append(
+                f"Component {number}: {too_little(cohort.names[k], matched[k, c], blocks[k].links.doubts)}"
+            )
         doubts += [f"Component {number} links no two of these blocks. Give the others too."] * (not linked)
     if doubts and not any(found):
         raise DccaError(doubts[0])
-    for doubt in doubts:
+    for doubt in [*(doubt for block in blocks for doubt in block.links.doubts), *doubts]:
         cohort.warn(doubt)
     return found
+
+
+def _why_untested(cohort: Cohort, pairs: Pairs, given: np.ndarray, scores: np.ndarray) -> str:
+    """For a component without a p-value. Its `scores` are samples x blocks."""
+    if not pairs:
+        return "too few features matched"
+    if too_few(given, cohort.groups):
+        return "too few samples"
+    flat = [cohort.names[k] for k in np.unique(pairs) if not scores[:, k].any()]
+    return f"{' and '.join(flat) or 'a score'} does not vary"
 
 
 def component_nodes(fit: Result, cohort: Cohort, alpha: float) -> dict[str, xr.Dataset]:
@@ -147,11 +162,20 @@ def component_nodes(fit: Result, cohort: Cohort, alpha: float) -> dict[str, xr.D
         rows.append((*interval(given[c], raw[:, first, c], raw[:, second, c], cohort.groups), p))
         before[c] = earlier[first, second, c].mean()
 
+    flags = np.full(len(numbers), "", object)
+    for c in np.flatnonzero([np.isnan(row).any() for row in rows]).tolist():
+        flags[c], rows[c] = _why_untested(cohort, linked[c], given[c], raw[:, :, c]), _UNTESTED
+        if linked[c]:
+            cohort.warn(
+                f"Component {numbers[c]} could not be tested in these {len(cohort)} samples: {flags[c]}."
+            )
+
     by_pair, labels = ("block", "other_block", "component"), np.array(names, dtype=object)
     root = xr.Dataset(
         {
             "earlier_correlation": ("component", before),
             **verdicts("component", rows, alpha),
+            "flag": ("component", flags),
             "pair_correlation": (by_pair, pair_r),
             "pair_p_value": (by_pair, pair_p),
         },

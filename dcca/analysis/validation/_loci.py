@@ -9,25 +9,28 @@ import pandas as pd
 import xarray as xr
 
 from dcca._errors import DccaError
-from dcca.analysis.loci._events import SIGNS
-from dcca.analysis.validation._statistics import interval, one_sided, verdicts
+from dcca.analysis.validation._frequency import earlier_frequency, frequency, frequency_p_values
+from dcca.analysis.validation._statistics import interval, one_sided, too_few, verdicts
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Layout
 from dcca.prepare._rank import normal_scores
-from dcca.results._loci import copy_number, gene_blocks
+from dcca.results._loci import gene_blocks
 from dcca.results._locus_scores import build_of, on_axis, probes_at
 from dcca.results._matching import ENOUGH, match, too_little
 from dcca.results._nodes import Result, names
 from dcca.results._projection import read
 from dcca.segments._read import admit, arms_of, read_segments
 from dcca.segments._segments import Segments
-from dcca.stats._groups import Groups
 from dcca.stats._partial import Partial
 
 _SAMPLES_PER_LOCUS = 6  # in the model of trans effects, as when they were found
 _RARER = 4  # a locus that is so many times rarer is not the same finding, though dosage moves its genes
 _KEPT = ["chromosome", "start", "end", "band", "direction", "genes"]
+_NO_PROBE, _NO_GENE, _FLAT, _FEW = "no probe nearby", "no gene to test", "no change here", "too few samples"
+
+Row = tuple[float, ...]  # a correlation, its limits and its p-value
+_UNTESTED: Row = (np.nan,) * 4
 
 
 @dataclass(frozen=True)
@@ -57,17 +60,6 @@ class _Dosage:
         return np.nan_to_num(self.segments.at(probes.clip(min=0)).T) * (probes >= 0)[:, None]
 
 
-def _frequency(found: Result, node: xr.Dataset, groups: Groups) -> np.ndarray:
-    """The share of patients in whom each locus's peak stands out from both the arm and the genome.
-
-    A locus's own carriers lack the events that a stronger neighbour took, so both cohorts are counted anew.
-    """
-    sign, score = np.array([SIGNS[x] for x in found["direction"].values]), node["score"].values
-    height = np.minimum(sign * score, sign * (score + node["arm_level"].values))
-    shares = groups.sums(height > found.attrs["settings"]["min_change"]) / groups.sizes[:, None]
-    return np.where(np.isnan(score).all(axis=0), np.nan, shares.mean(axis=0))
-
-
 def _links(found: Result, node: xr.Dataset) -> pd.DataFrame:
     """The selected ones, with their figures in the first cohort."""
     table = pd.DataFrame(
@@ -88,7 +80,8 @@ def _measured(
     Adds to each locus's `signature` (samples x loci) its genes in cis, times their earlier correlations.
     """
     assay, cohort = dosage.cohort.assays[k], dosage.cohort
-    matched = match(node, assay, np.unique(links["row"]), ids_suffice=True)
+    matched = match(node, assay, np.unique(links["row"]), ids_suffice=True, any_platform=True)
+    cohort.samples.doubts.extend(matched.doubts)
     theirs = np.full(node.sizes["feature"], -1)
     theirs[matched.ours] = matched.theirs
     row, at, cis = theirs[links["row"]], links["at"].to_numpy(), links["cis"].to_numpy()
@@ -99,7 +92,9 @@ def _measured(
     together = dosage.model(in_trans) if len(in_trans) else None
 
     correlation, effect = np.full((2, len(links)), np.nan)
-    for part, raw in read(assay, cohort.sources[k], rows):
+    found = np.zeros(len(links), bool)  # whether the cohort has the gene, with values that vary
+    for part, raw in read(assay, cohort.sources[k], rows, matched.flipped):
+        found |= np.isin(row, rows[part][np.fmax.reduce(raw, axis=1) > np.fmin.reduce(raw, axis=1)])
         values = np.ma.masked_invalid(raw.astype(np.float64))
         ranks = np.nan_to_num(normal_scores(values.filled(np.nan)))
         values = (values - values.mean(axis=1, keepdims=True)).filled(0)
@@ -117,7 +112,7 @@ def _measured(
             cell = back, np.searchsorted(in_trans, at[own])
             correlation[own], effect[own] = r[cell], covariance[cell]
     effect[np.isnan(correlation)] = np.nan
-    return links.assign(effect=effect, correlation=correlation, matched_by=matched.by)
+    return links.assign(effect=effect, correlation=correlation, found=found, matched_by=matched.by)
 
 
 def _share(links: pd.DataFrame, marked: pd.Series, weight: pd.Series, loci: int) -> np.ndarray:
@@ -125,18 +120,71 @@ def _share(links: pd.DataFrame, marked: pd.Series, weight: pd.Series, loci: int)
     return np.bincount(links["at"], weight * marked, loci) / np.where(total > 0, total, np.nan)
 
 
+def _weight(links: pd.DataFrame) -> pd.Series:
+    return links["cis"] * links["earlier_correlation"] ** 2
+
+
 def _gene_node(links: pd.DataFrame, loci: int) -> xr.Dataset:
-    weight, measured = links["cis"] * links["earlier_correlation"] ** 2, links["correlation"].notna()
-    kept = links.drop(columns=["row", "at", "matched_by"])
+    kept = links.drop(columns=["row", "at", "found", "matched_by"])
     variables = {f"link_{key}": ("link", column.to_numpy()) for key, column in kept.items()}
-    variables["matched"] = "locus", _share(links, measured, weight, loci)
+    variables["matched"] = "locus", _share(links, links["found"], _weight(links), loci)
     return xr.Dataset(variables, attrs={"matched_by": next(iter(links["matched_by"]), "id")})
+
+
+def _gene_figures(tables: list[pd.DataFrame], cohort: Cohort, count: int) -> dict[str, np.ndarray]:
+    """Each locus's `matched` and `same_sign`, over all the blocks of genes."""
+    if not tables:
+        return {"matched": np.full(count, np.nan), "same_sign": np.full(count, np.nan)}
+    links = pd.concat(tables, ignore_index=True)
+    weight, agrees = _weight(links), links["correlation"] * links["earlier_correlation"] > 0
+    if weight.any() and (overall := weight[links["found"]].sum() / weight.sum()) < ENOUGH:
+        unsaid = [doubt for doubt in cohort.samples.doubts if doubt not in cohort.notes]
+        lack = too_little(" and ".join(cohort.names[1:]), overall, unsaid)
+        raise DccaError(f"{lack} With {cohort.names[0]} alone, the loci are tested by their frequency.")
+    return {
+        "matched": _share(links, links["found"], weight, count),
+        "same_sign": _share(links, agrees, 1.0 * links["correlation"].notna(), count),
+    }
+
+
+def _by_genes(dosage: _Dosage, locus: int, signature: np.ndarray, matched: float) -> tuple[Row, str]:
+    """Test whether a locus still moves its genes. Also gives its flag."""
+    if dosage.peaks[locus] < 0:
+        return _UNTESTED, _NO_PROBE
+    if not matched > 0:
+        return _UNTESTED, _NO_GENE
+    given, score, groups = (
+        dosage.given(np.array([locus])),
+        dosage.scores(np.array([locus])),
+        dosage.cohort.groups,
+    )
+    if too_few(given, groups):
+        return _UNTESTED, _FEW
+    if np.isnan(p := one_sided(given, signature, score[:, 0], groups)):
+        return _UNTESTED, _FLAT
+    return (*interval(given, signature[:, None], score, groups), p), "few genes matched" * bool(
+        matched < ENOUGH
+    )
+
+
+def _refuse_untestable(dosage: _Dosage, flags: list[str]) -> None:
+    """Name the cause, where it is the cohort itself that lets no locus be tested."""
+    along, n = dosage.cohort.names[0], len(dosage.cohort.groups)
+    if not np.nan_to_num(dosage.segments.focal).any():
+        raise DccaError(
+            f"The copy number of {along!r} is flat along every arm of all {n} patients, so no locus can "
+            "be tested. Check that it is the right assay, and the right column (ingest --value-column)."
+        )
+    if _FEW in flags and set(flags) <= {_FEW, _FLAT, _NO_PROBE, _NO_GENE}:
+        raise DccaError(
+            f"{n} patients are too few to test any locus. Use a larger cohort, or fewer covariates."
+        )
 
 
 def locus_nodes(
     run: Run, found: Result, layout: Layout, cohort: Cohort, alpha: float
 ) -> dict[str, xr.Dataset]:
-    """The cohort's first block is copy number, as the `layout` orders it."""
+    """The cohort's first block is copy number, as the `layout` orders it. Any others hold genes."""
     along, places, count = cohort.names[0], layout.places[0], found.sizes["locus"]
     arms = arms_of(places, layout.labels, build_of(found, along, cohort.assays[0].matrix))
     admit(run, cohort.sources, 0, 0)
@@ -150,32 +198,15 @@ def locus_nodes(
         node = gene_blocks(found)[name]
         tables.append(_measured(dosage, k, node, _links(found, node), signature))
         nodes[name] = _gene_node(tables[-1], count)
-    matched, same_sign = np.full((2, count), np.nan)
+    columns = {name: found[name].values for name in _KEPT} | _gene_figures(tables, cohort, count)
     if tables:
-        links = pd.concat(tables, ignore_index=True)
-        measured = links["correlation"].notna()
-        weight = links["cis"] * links["earlier_correlation"] ** 2
-        matched = _share(links, measured, weight, count)
-        same_sign = _share(
-            links, links["correlation"] * links["earlier_correlation"] > 0, 1.0 * measured, count
-        )
-        if weight.any() and (overall := weight[measured].sum() / weight.sum()) < ENOUGH:
-            raise DccaError(too_little(" and ".join(cohort.names[1:]), overall))
-
-    rows, flags = [], []
-    for locus in range(count):
-        reasons = {
-            "no probe nearby": dosage.peaks[locus] < 0,
-            "no gene to test": not matched[locus] > 0,
-            "few genes matched": matched[locus] < ENOUGH,
-        }
-        flags.append(next((reason for reason, holds in reasons.items() if holds), ""))
-        if not matched[locus] > 0:
-            rows.append((np.nan,) * 4)
-            continue
-        given, score = dosage.given(np.array([locus])), dosage.scores(np.array([locus]))
-        p = one_sided(given, signature[:, locus], score[:, 0], cohort.groups)
-        rows.append((*interval(given, signature[:, [locus]], score, cohort.groups), p))
+        tests = [_by_genes(dosage, c, signature[:, c], columns["matched"][c]) for c in range(count)]
+    else:
+        p_values = frequency_p_values(found, segments, dosage.peaks, cohort.groups)
+        tests = [((*_UNTESTED[:3], p), _NO_PROBE * bool(np.isnan(p))) for p in p_values]
+    rows, flags = [row for row, _ in tests], [flag for _, flag in tests]
+    _refuse_untestable(dosage, flags)
+    cohort.voice_doubts()
 
     probes, shown = dosage.peaks.clip(min=0), cohort.samples.shown
     by_sample = {
@@ -189,15 +220,14 @@ def locus_nodes(
         },
         {"sample": cohort.samples.labels[shown]},
     )
-    then = copy_number(found)
-    columns = {name: found[name].values for name in _KEPT}
-    columns["earlier_frequency"] = _frequency(found, then, Groups.single(then.sizes["sample"]))
-    columns["frequency"] = _frequency(found, nodes[along], cohort.groups.take(shown))
+    columns["earlier_frequency"] = earlier_frequency(found)
+    columns["frequency"] = frequency(found, nodes[along], cohort.groups.take(shown))
     columns["recurs"] = columns["frequency"] * _RARER >= columns["earlier_frequency"]
     flags = [
         flag or "rare here" * (not recurs) for flag, recurs in zip(flags, columns["recurs"], strict=True)
     ]
-    columns |= {"matched": matched, "same_sign": same_sign, "flag": np.array(flags, dtype=object)}
+    columns["flag"] = np.array(flags, dtype=object)
+    columns["tested_by"] = np.full(count, "genes" if tables else "frequency", object)
     root = xr.Dataset(
         {name: ("locus", values) for name, values in columns.items()} | verdicts("locus", rows, alpha),
         {"locus": found["locus"].values},

@@ -13,6 +13,11 @@ from dcca.stats._permutation import fisher
 _SPARE = 4  # groups beyond the given columns that an interval needs
 
 
+def too_few(given: np.ndarray, groups: Groups) -> bool:
+    """Whether there are too few groups for a verdict on a correlation beyond the `given` columns."""
+    return len(groups) < np.linalg.matrix_rank(given) + _SPARE
+
+
 def residuals(given: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Both have samples in rows."""
     basis = span(given, np.ones(len(given)))[0]
@@ -40,12 +45,20 @@ def interval(
     n, sx, sy, xx, yy, xy = kept.swapaxes(0, 1)
     r = np.mean((xy - sx * sy / n) / np.sqrt(np.maximum((xx - sx**2 / n) * (yy - sy**2 / n), 1e-300)), axis=1)
     count, columns, z = len(groups), np.linalg.matrix_rank(given), fisher(r)
-    if count < columns + _SPARE:
+    if too_few(given, groups):
         return r[0], np.nan, np.nan
     jackknife = (count - 1) * z[1:].var() * (count - 1) / (count - columns)
     variance = max(jackknife, 1 / (len(x) - columns - 2) / x.shape[1])
     half = stdtrit(count - columns - 1, 0.975) * np.sqrt(variance)
     return r[0], np.tanh(z[0] - half), np.tanh(z[0] + half)
+
+
+def count_tail(count: int, chances: np.ndarray) -> float:
+    """The chance that at least `count` of some independent events happen (the Poisson binomial law)."""
+    law = np.ones(1)
+    for chance in chances:
+        law = np.convolve(law, [1 - chance, chance])
+    return float(min(law[count:].sum(), 1))
 
 
 def holm(p: np.ndarray) -> np.ndarray:
@@ -62,5 +75,5 @@ def verdicts(
     """A result's variables, from each finding's correlation, its limits, and its own p-value."""
     correlation, lower, upper, p = np.array(rows, float).reshape(-1, 4).T
     columns = {"correlation": correlation, "lower": lower, "upper": upper, "uncorrected_p_value": p}
-    columns |= {"p_value": holm(p), "replicated": holm(p) <= alpha}
+    columns |= {"p_value": holm(p), "tested": ~np.isnan(p), "replicated": holm(p) <= alpha}
     return {name: (dimension, values) for name, values in columns.items()}

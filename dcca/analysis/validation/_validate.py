@@ -8,6 +8,7 @@ import xarray as xr
 
 from dcca._checks import share, some
 from dcca._errors import DccaError
+from dcca._kinds import Has
 from dcca.analysis.validation._components import claimed, component_nodes
 from dcca.analysis.validation._loci import locus_nodes
 from dcca.analysis.validation._statistics import holm
@@ -18,8 +19,9 @@ from dcca.inputs._cohort import Cohort
 from dcca.inputs._grouping import Ungrouped
 from dcca.inputs._places import Layout
 from dcca.results._loci import has_loci, loci_in
-from dcca.results._matching import assays_for
-from dcca.results._nodes import Result, blocks_in, kind_of, single_fit
+from dcca.results._matching import assays_for, is_copy_number
+from dcca.results._nodes import Result, blocks_in, has_patients, holds, kind_of, single_fit
+from dcca.results._unusual import sample_doubts, unusual_in_cohort
 
 Nodes = dict[str, xr.Dataset]
 
@@ -27,8 +29,16 @@ Nodes = dict[str, xr.Dataset]
 def _cohort(result: Result, assays: Sequence[Assay], given: dict[str, Any]) -> Cohort:
     """With warnings of what would make a replication easy."""
     cohort = Cohort(assays, strata=False, **given)
-    then = result[result.attrs.get("along", result.attrs["blocks"][0])]["sample"].values
-    if then.dtype.kind not in "iu" and (again := set(map(str, then)) & set(map(str, cohort.samples.labels))):
+    first = result[result.attrs.get("along", result.attrs["blocks"][0])]
+    then = first["sample"].values if has_patients(result) else np.zeros(0, int)
+    if not has_patients(result):
+        cohort.warn(
+            "The result was saved without its patients, so dcca cannot check that none of them is in this "
+            "cohort too."
+        )
+    elif then.dtype.kind not in "iu" and (
+        again := set(map(str, then)) & set(map(str, cohort.samples.labels))
+    ):
         cohort.warn(
             f"{len(again)} samples have the ids of samples in the first cohort ({some(sorted(again))}). "
             "If they are the same, this is no validation: leave them out (--exclude)."
@@ -39,6 +49,29 @@ def _cohort(result: Result, assays: Sequence[Assay], given: dict[str, Any]) -> C
             "nothing, so what replicates may be their effect. Give its own with covariates= (--covariate)."
         )
     return cohort
+
+
+def _sample_flags(cohort: Cohort, copies: Sequence[bool]) -> np.ndarray:
+    """Warn of the samples that differ wildly from the rest, and give each one's reasons in a result's order.
+
+    `copies` marks the blocks of copy number.
+    """
+    reasons: list[list[str]] = [[] for _ in range(len(cohort))]
+    for assay, source, own in zip(cohort.assays, cohort.sources, copies, strict=True):
+        found = unusual_in_cohort(assay, source, copies=own)
+        for doubt in sample_doubts(assay.name, cohort.samples.labels, found):
+            cohort.warn(f"{doubt} One such sample can make or break a replication.")
+        for sample in np.flatnonzero(found != ""):
+            reasons[sample].append(f"{assay.name}: {found[sample]}")
+    return np.array(["; ".join(own) for own in reasons], object)[cohort.samples.shown]
+
+
+def _components(fit: Result, assays: Sequence[Assay], given: dict[str, Any], alpha: float) -> Nodes:
+    cohort, stored = _cohort(fit, assays, given), dict(blocks_in(fit))
+    nodes = component_nodes(fit, cohort, alpha)
+    flags = _sample_flags(cohort, [is_copy_number(stored[name]) for name in cohort.names])
+    nodes |= {name: nodes[name].assign(sample_flag=("sample", flags)) for name in cohort.names}
+    return _labelled(nodes, fit, cohort, alpha)
 
 
 def _labelled(nodes: Nodes, result: Result, cohort: Cohort, alpha: float) -> Nodes:
@@ -55,9 +88,10 @@ def _loci(run: Run, found: Result, assays: Sequence[Assay], given: dict[str, Any
     layout = Layout({along: by_name[along].matrix}, None, "A score at a locus", least=1)
     genes = [by_name[name] for name in found.attrs["blocks"] if name != along and name in by_name]
     cohort = _cohort(found, [*layout.assays, *genes], given)
-    nodes = _labelled(locus_nodes(run, found, layout, cohort, alpha), found, cohort, alpha)
+    nodes = locus_nodes(run, found, layout, cohort, alpha)
+    nodes[along]["sample_flag"] = "sample", _sample_flags(cohort, [name == along for name in cohort.names])
     nodes["/"].attrs["along"] = along
-    return nodes
+    return _labelled(nodes, found, cohort, alpha)
 
 
 def _correct_together(roots: Sequence[xr.Dataset], alpha: float) -> None:
@@ -75,26 +109,39 @@ def validate(
     factors: str | Sequence[str] = (),
     groups: Any = None,
     alpha: float = 0.05,
+    client: Any = None,
     memory: str | int | None = None,
     progress: bool = False,
 ) -> xr.DataTree:
     """Test a discovery, a fit or loci in another cohort. Nothing is refitted.
 
-    The result has `correlation` with its 95% limits `lower` and `upper`, a one-sided `p_value` that is
-    corrected for the number tested, and `replicated`. These run along `component`, or `locus`; a discovery's
-    loci are in the node ``"loci"``. Each block's node says how much was `matched`.
+    Loci are tested by the genes that they move. Given copy number alone, they are tested by their frequency.
 
     Parameters
     ----------
     blocks
         The new cohort's blocks under the result's names, or a study with the same assays. Features are
-        matched by id and then by symbol, and copy number by place. The scale of their values does not matter.
+        matched by id and then by symbol, and by place where most of those fail. Copy number is matched by
+        place. The scale of the values does not matter.
     covariates, factors, groups
         The new cohort's own, as in `discover`.
     alpha
         The chance that anything replicates falsely.
+
+    Returns
+    -------
+    xarray.DataTree
+        It has `correlation` with its 95% limits `lower` and `upper`, a one-sided `p_value` that is corrected
+        for the number tested, and `replicated`. Where `tested` is False nothing is known, and `flag` says
+        why. These run along `component`, or `locus`; a discovery's loci are in the node ``"loci"``. Each
+        block's node says how much was `matched`, and `sample_flag` marks samples that look broken.
+
+    Examples
+    --------
+    >>> again = dcca.validate(dcca.open("found.zarr"), dcca.open("second.zarr"))  # doctest: +SKIP
+    >>> again["replicated"].to_series()  # doctest: +SKIP
     """
-    alpha, only_loci = share("alpha", alpha), kind_of(result) == "loci"
+    alpha, only_loci = share("alpha", alpha), holds(result, Has.LOCI)
     fit = result if only_loci else single_fit(result)
     assays = assays_for("validate", {name: node.attrs["assay"] for name, node in blocks_in(fit)}, blocks)
     if groups is None:
@@ -106,19 +153,20 @@ def validate(
         raise DccaError(
             "This result has no significant component and no locus, so there is nothing to validate."
         )
-    with Run(memory=memory, progress=progress) as run:
-        if only_loci:
+    with Run(client, memory, progress) as run:
+        only_copies = loci is not None and [assay.name for assay in assays] == [loci.attrs["along"]]
+        if only_loci or only_copies:
             return xr.DataTree.from_dict(_loci(run, loci, assays, given, alpha))
         if len(assays) < 2:
             raise DccaError(
                 f"A correlation needs two of the blocks {some(fit.attrs['blocks'])}, but only "
                 f"{assays[0].name} is here. Give another (--assay), or use transform for its scores."
             )
-        cohort = _cohort(fit, assays, given)
-        nodes = _labelled(component_nodes(fit, cohort, alpha), fit, cohort, alpha)
-        if loci is not None and loci.attrs["along"] in cohort.names:
+        nodes = _components(fit, assays, given, alpha)
+        if loci is not None and loci.attrs["along"] in [assay.name for assay in assays]:
             within = _loci(run, loci, assays, given, alpha)
             _correct_together([nodes["/"], within["/"]], alpha)
             nodes |= {f"loci/{path}".rstrip("/"): node for path, node in within.items()}
-            cohort.notes += [note for note in within["/"].attrs["warnings"] if note not in cohort.notes]
+            notes = [*nodes["/"].attrs["warnings"], *within["/"].attrs["warnings"]]
+            nodes["/"].attrs["warnings"] = list(dict.fromkeys(notes))
     return xr.DataTree.from_dict(nodes)

@@ -1,0 +1,110 @@
+"""New samples whose values cannot be of the kind that a result was fitted on: empty, unlogged or mislaid.
+
+Each is judged on features from all over its block. The weighted ones alone would not do, since a tumour
+with a rare amplicon is rightly far out in all of those.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from dcca._checks import some
+from dcca.inputs._blocks import Assay
+from dcca.inputs._glance import spaced
+from dcca.inputs._source import Source
+from dcca.results._matching import is_copy_number, match
+from dcca.results._projection import Projection, read
+
+_STRETCHES, _STRETCH = 24, 80  # runs of neighbouring features, so that few chunks are read
+_FEWEST_FEATURES, _FEWEST_SAMPLES = 5, 10
+_FAR = 3  # deviations; the median feature of an ordinary sample lies 0.7 away
+_FLAT = 0.1  # of the usual spread between a sample's features
+_LEAST_COPY_DEVIATION = 0.15  # in a cohort of quiet genomes, any real gain would be far out
+_NORMAL_RANGE = 2.563  # deviations between the 10th and the 90th percentile
+_Compared = tuple[
+    np.ndarray, np.ndarray, np.ndarray
+]  # features x samples, and each feature's centre and scale
+
+
+def _some_of(features: np.ndarray) -> np.ndarray:
+    runs = [features[lo : lo + _STRETCH] for lo in range(0, len(features), _STRETCH)]
+    return np.concatenate([features[:0], *(runs[k] for k in spaced(len(runs), _STRETCHES) if runs)])
+
+
+def _values(assay: Assay, source: Source, rows: np.ndarray, flipped: np.ndarray) -> np.ndarray:
+    parts = [raw for _, raw in read(assay, source, rows, flipped, finite=False)]
+    values = np.concatenate([np.zeros((0, source.shape[1])), *parts])
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _against_result(assay: Assay, source: Source, node: xr.Dataset) -> _Compared:
+    """Some of the block's values, with the centres and scales that the result stored."""
+    links = match(node, assay, _some_of(np.flatnonzero(node["scale"].values > 0)), ids_suffice=True)
+    rows, first = np.unique(links.theirs, return_index=True)
+    center, scale = (node[name].values[links.ours[first]] for name in ("center", "scale"))
+    return _values(assay, source, rows, links.flipped), center, scale
+
+
+def _against_cohort(assay: Assay, source: Source) -> _Compared:
+    """The same, by percentiles of the cohort itself, which a few broken samples do not move."""
+    values = _values(assay, source, _some_of(np.arange(source.shape[0])), np.zeros(0, int))
+    values = values[np.count_nonzero(~np.isnan(values), axis=1) >= _FEWEST_SAMPLES]
+    low, center, high = np.nanpercentile(values, [10, 50, 90], axis=1).reshape(3, -1)
+    return values, center, (high - low) / _NORMAL_RANGE
+
+
+def _reasons(values: np.ndarray, center: np.ndarray, scale: np.ndarray, copies: bool) -> np.ndarray:
+    z = (values - center[:, None]) / scale[:, None]
+    # Half of a genome can be gained or lost, but not all of it in one direction.
+    far = abs(np.nanmedian(z, axis=0)) if copies else np.nanmedian(abs(z), axis=0)
+    said = (f"its values lie {x:,.1f} deviations from the usual" if x > _FAR else "" for x in far)
+    reasons = np.array(list(said), object)
+    # A genome may be flat, and a sample may have no mutation.
+    binary = np.isin(values[~np.isnan(values)], (0, 1)).all() and 0 <= center.min() <= center.max() <= 1
+    if not copies and not binary:
+        if center.std() > np.median(scale):  # the features' levels differ in every sample
+            flat = np.nanstd(values, axis=0) < _FLAT * center.std()
+            reasons[flat & (reasons == "")] = "its values hardly differ"
+        reasons[np.nanmax(values, axis=0) == np.nanmin(values, axis=0)] = "its values are all the same"
+    return reasons
+
+
+def _judged(values: np.ndarray, center: np.ndarray, scale: np.ndarray, copies: bool) -> np.ndarray:
+    scale = np.maximum(scale, _LEAST_COPY_DEVIATION) if copies else scale
+    values, center, scale = values[scale > 0], center[scale > 0], scale[scale > 0]
+    reasons = np.full(values.shape[1], "", object)
+    if (enough := np.count_nonzero(~np.isnan(values), axis=0) >= _FEWEST_FEATURES).any():
+        reasons[enough] = _reasons(values[:, enough], center, scale, copies)
+    return reasons
+
+
+def unusual_in_cohort(assay: Assay, source: Source, *, copies: bool) -> np.ndarray:
+    """Say of each sample how it differs wildly from the others, or give ""."""
+    return _judged(*_against_cohort(assay, source), copies)
+
+
+def unusual_samples(assay: Assay, source: Source, node: xr.Dataset, *, own: bool) -> np.ndarray:
+    """The same, against the samples that the result was fitted on, unless against the cohort's `own`."""
+    if own:
+        return unusual_in_cohort(assay, source, copies=is_copy_number(node))
+    return _judged(*_against_result(assay, source, node), is_copy_number(node))
+
+
+def with_wild(reasons: np.ndarray, projection: Projection) -> np.ndarray:
+    """Add the samples that are ordinary on the whole, but have an impossible value in a weighted feature."""
+    found = [f"it has the wild value {x:g}" if x else "" for x in projection.wild]
+    return np.where(reasons == "", np.array(found, object), reasons)
+
+
+def sample_doubts(
+    name: str, labels: np.ndarray, reasons: np.ndarray, of_cohort: Sequence[str] = ()
+) -> list[str]:
+    """The warning about a block's values, if any: those `of_cohort` as a whole, and its unusual samples."""
+    if not (named := [f"{label} ({why})" for label, why in zip(labels, reasons, strict=True) if why]):
+        return list(of_cohort)
+    doubt = (
+        f"In {name!r}, these samples cannot be trusted: {some(named)}. They may be empty, not logged or in "
+        "other units, or hold a code for missing. Correct them, or leave them out (--exclude)."
+    )
+    return [" ".join([*of_cohort, doubt])]
