@@ -1,53 +1,74 @@
 """`--exclude`: a study without some of its samples."""
 
 import csv
-import io
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca.io._place import Place
+from dcca.reporting._export import printable
+
+_HEADINGS = ("sample", "sample_id", "id")
 
 
-def _in_file(path: str, known: set[str]) -> list[str]:
+def _spellings(known: set[str]) -> dict[str, list[str]]:
+    """The samples that each text in a file may stand for.
+
+    dcca's own tables put an apostrophe before an id that a spreadsheet would take for a formula, and a space
+    for a control character. A spreadsheet may drop that apostrophe again.
+    """
+    spellings = defaultdict(list)
+    for name in known:
+        for text in {name.strip(), printable(name).strip(), f"'{printable(name)}".strip()}:
+            spellings[text].append(name)
+    return dict(spellings)
+
+
+def _lines(place: Place) -> list[str]:
+    data = place.read()
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    return [line for line in re.split(r"\r\n?|\n", text) if line.strip(" \t,;")]
+
+
+def _in_file(place: Place, known: Collection[str]) -> list[str]:
     """One id to a line, or a table: its column `sample`, or else its first."""
-    data = Path(path).read_bytes()
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    lines = [line for line in text.splitlines() if line.strip(" \t,;") and not line.startswith("#")]
-    if not lines or lines[0].strip() in known:
-        delimiter = "\t"
-    else:
-        delimiter = next((mark for mark in "\t;," if mark in lines[0]), "\t")
-    rows = [
-        [cell.strip() for cell in row]
-        for row in csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter)
-    ]
-    header = [cell.lower() for cell in rows[0]] if rows else []
-    if titled := [
-        i for i, cell in enumerate(header) if cell in ("sample", "sample_id", "id") and cell not in known
-    ]:
+    # Where ids begin with #, a comment needs a space after it.
+    mark = "# " if any(name.startswith("#") for name in known) else "#"
+    lines = [x for x in _lines(place) if not x.startswith(mark) or re.split("[\t;,]", x)[0].strip() in known]
+    if not lines:
+        return []
+    delimiter = "\t" if lines[0].strip() in known else next((x for x in "\t;," if x in lines[0]), "\t")
+    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
+    # A lone heading that is also a sample's id is that sample.
+    headed = len(rows[0]) > 1 or rows[0][0] not in known
+    if headed and (titled := [i for i, cell in enumerate(rows[0]) if cell.lower() in _HEADINGS]):
         return [row[titled[0]] for row in rows[1:] if len(row) > titled[0]]
     if any(cell in known for row in rows for cell in row[1:]):
         raise DccaError(
-            f"{path} has several samples on a line. Give one to a line, or head a column 'sample'."
+            f"{place} has several samples on a line. Give one to a line, or head a column 'sample'."
         )
     return [row[0] for row in rows]
 
 
 def _named(typed: Sequence[str], known: set[str]) -> Iterator[str]:
+    spellings = _spellings(known)
     for text in typed:
         if text in known:
             yield text
-        else:
-            names = _in_file(text, known) if os.path.isfile(text) else map(str.strip, text.split(","))
-            yield from (
-                x if x in known else x.removeprefix("'") for x in names
-            )  # as dcca's own TSV guards it
+            continue
+        is_file = ("://" in text and Place.at(text).kind() == "file") or os.path.isfile(text)
+        for name in _in_file(Place.at(text), spellings) if is_file else map(str.strip, text.split(",")):
+            yield from [name] if name in known else spellings.get(name, [name])
 
 
 def _without(node: xr.Dataset, names: set[str]) -> xr.Dataset:

@@ -1,7 +1,8 @@
 """Pairs of samples that are far more alike than the rest: repeats of one patient, or relatives.
 
 Subtypes make samples alike too. But the large ones are principal components, which are taken out; and in a
-small one, a sample has several close neighbours and not just its own family.
+small one, a sample has several close neighbours and not just its own family. Strangers who share a gain are
+alike too, but only in that part of the genome.
 """
 
 from collections import defaultdict
@@ -23,6 +24,10 @@ _REPEAT, _REPEAT_ALONE, _REPEAT_RATIO = 0.45, 0.8, 2.0
 _SHORT = 3.7  # over √features: the correlation that a few features give by chance
 # Relatives stand out only by their number: this share of the samples have such a pair.
 _RELATIVE_RATIO, _MEAN_RATIO, _RELATED_SHARE = 1.2, 1.7, 0.4
+_PARTS, _BROAD = 15, 0.5  # The median part of a block must show this share of a pair's correlation.
+# Copies of one sample differ by under this share of what parts most samples from their nearest neighbour.
+_COPY, _MOST = 0.15, 0.8
+_AT_BASELINE = 0.9
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class Likeness:
     correlation: float
     z: float  # robust deviations above the usual pair
     ratio: float  # to the z of the two samples' last neighbours
+    breadth: float  # the correlation in the median part of the block, over that in the whole
 
 
 Pairs = dict[tuple[int, int], dict[str, Likeness]]  # by the samples' numbers, and then by block
@@ -55,13 +61,24 @@ def less_factors(values: np.ndarray) -> np.ndarray:
     return values - values @ factors @ factors.T
 
 
+def _tiles(n: int) -> list[np.ndarray]:
+    return np.array_split(np.arange(n), -(-n // _TILE))
+
+
+def _median_part(one: np.ndarray, other: np.ndarray) -> float:
+    """The median correlation of two samples over stretches of the features, of at least 5 each."""
+    starts = np.linspace(0, len(one), min(_PARTS, len(one) // 5), endpoint=False).astype(int)
+    both, first, second = (np.add.reduceat(x, starts) for x in (one * other, one**2, other**2))
+    return float(np.median(both / np.maximum(np.sqrt(first * second), 1e-12)))
+
+
 def _close_pairs(values: np.ndarray) -> dict[tuple[int, int], Likeness]:
     """Each sample with its nearest neighbours. `values` are standardised features x samples."""
     rest = less_factors(values)
     rest = rest / np.maximum(np.linalg.norm(rest, axis=0), 1e-6)
     n = rest.shape[1]
     nearest, correlation = np.empty((n, _NEIGHBOURS), int), np.empty((n, _NEIGHBOURS))
-    for rows in np.array_split(np.arange(n), -(-n // _TILE)):
+    for rows in _tiles(n):
         tile = rest[:, rows].T @ rest
         tile[np.arange(len(rows)), rows] = -1
         nearest[rows] = np.argpartition(tile, -_NEIGHBOURS)[:, -_NEIGHBOURS:]
@@ -73,7 +90,56 @@ def _close_pairs(values: np.ndarray) -> dict[tuple[int, int], Likeness]:
     found = {}
     for i, k in np.argwhere(ratio > _RELATIVE_RATIO).tolist():
         j = int(nearest[i, k])
-        found[min(i, j), max(i, j)] = Likeness(correlation[i, k], z[i, k], ratio[i, k])
+        breadth = _median_part(rest[:, i], rest[:, j]) / max(correlation[i, k], 1e-6)
+        found[min(i, j), max(i, j)] = Likeness(correlation[i, k], z[i, k], ratio[i, k], breadth)
+    return found
+
+
+class _Distances:
+    """The squared distances between a block's samples, and which of them are too small for two patients."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self._values, self._squares = values, np.einsum("ij,ij->j", values, values)
+        # Samples without values, or without mutations, are equal without being copies.
+        baseline = np.mean(values == values.min(axis=1, keepdims=True), axis=0) > _AT_BASELINE
+        self.telling = (self._squares > 0) & ~baseline
+        nearest = np.concatenate([self._from(rows).min(axis=1) for rows in _tiles(values.shape[1])])
+        nearest = nearest[np.isfinite(nearest)]
+        self._limit = max(_COPY * np.quantile(nearest, _MOST), 1e-4 * len(values)) if len(nearest) else 0
+
+    def _from(self, rows: np.ndarray) -> np.ndarray:
+        """These samples x all. The distance is infinite to the sample itself, and where it tells nothing."""
+        tile = self._squares[rows, None] + self._squares - 2 * self._values[:, rows].T @ self._values
+        tile[np.arange(len(rows)), rows] = np.inf
+        return np.where(self.telling[rows, None] & self.telling, tile, np.inf)
+
+    def close(self, rows: np.ndarray) -> np.ndarray:
+        return self._from(rows) < self._limit
+
+
+def _copies(blocks: Mapping[str, np.ndarray]) -> Pairs:
+    """Each sample that all but equals an earlier one in every block that can tell, with the first of those.
+
+    Many copies of one sample are each other's usual neighbours, and a principal component too, so
+    `_close_pairs` cannot see them.
+    """
+    distances = {name: _Distances(values) for name, values in blocks.items()}
+    # Quiet genomes are all alike, so copy number can only bear out another block.
+    leading_blocks = [name for name, values in blocks.items() if not segmented(values)]
+    n, found = next(iter(blocks.values())).shape[1], {}
+    for rows in _tiles(n) if leading_blocks else ():
+        close = {name: own.close(rows) for name, own in distances.items()}
+        same = (np.sum(list(close.values()), axis=0) >= min(len(blocks), 2)) & (np.arange(n) < rows[:, None])
+        same &= np.any([close[name] for name in leading_blocks], axis=0)
+        for name in leading_blocks:
+            same &= close[name] | ~np.outer(distances[name].telling[rows], distances[name].telling)
+        for k in np.flatnonzero(same.any(axis=1)):
+            pair = int(same[k].argmax()), int(rows[k])
+            found[pair] = {
+                name: Likeness(np.corrcoef(values[:, pair].T)[0, 1], np.inf, np.inf, 1)
+                for name, values in blocks.items()
+                if close[name][k, pair[0]]
+            }
     return found
 
 
@@ -93,27 +159,33 @@ def alike(blocks: Mapping[str, np.ndarray]) -> Pairs:
     """The pairs that stand out in two blocks, or in the only one. Blocks are as `_close_pairs` takes them."""
     close: Pairs = defaultdict(dict)
     usable = {name: values for name, values in blocks.items() if can_compare(values)}
-    if len(usable) == 1 and segmented(*usable.values()):
+    if not usable or (len(usable) == 1 and segmented(*usable.values())):
         return {}  # strangers often share their few large events, so copy number needs a second witness
     for name, values in usable.items():
         for pair, likeness in _close_pairs(values).items():
             close[pair][name] = likeness
-    if not close:
-        return {}
     needed, n = min(len(usable), 2), next(iter(usable.values())).shape[1]
     searched = n * (n - 1) / 2 * max(len(usable) * (len(usable) - 1) / 2, 1)
-    repeats, relatives = {}, {}
+    repeats, relatives = _copies(usable), {}
     for pair, found in close.items():
         best = dict(sorted(found.items(), key=lambda item: -item[1].ratio)[:needed])
         if len(best) < needed:
             continue
-        r, z, ratio = np.array([(x.correlation, x.z, x.ratio) for x in best.values()]).T
+        r, z, ratio, breadth = np.array([(x.correlation, x.z, x.ratio, x.breadth) for x in best.values()]).T
         joint = z.sum() / np.sqrt(needed)
         by_chance = [_SHORT / np.sqrt(len(usable[name])) for name in best]
         high = np.all(r > np.maximum(by_chance, _REPEAT if needed == 2 else _REPEAT_ALONE))
-        if high and ratio.min() > _REPEAT_RATIO and joint > -ndtri(0.01 / searched):
+        if (
+            high
+            and ratio.min() > _REPEAT_RATIO
+            and breadth.min() > _BROAD
+            and joint > -ndtri(0.01 / searched)
+        ):
             repeats[pair] = best
         if ratio.mean() > _MEAN_RATIO and joint > -ndtri(0.3 / searched):
             relatives[pair] = best
     related = {sample for pair in relatives for sample in pair}
-    return dict(sorted((repeats | relatives if len(related) >= _RELATED_SHARE * n else repeats).items()))
+    breadths = [min(x.breadth for x in best.values()) for best in relatives.values()]
+    if len(related) >= _RELATED_SHARE * n and np.median(breadths) > _BROAD:
+        repeats |= relatives
+    return dict(sorted(repeats.items()))

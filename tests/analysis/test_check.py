@@ -7,8 +7,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import dcca
+from dcca.inputs._glance import standardized
+from dcca.stats._alike import alike
 from tests.focal import cohort
-from tests.helpers import run
+from tests.helpers import labelled, run
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +101,115 @@ def test_sex_in_copy_number(clean):
     said = pd.DataFrame({"Gender": np.where(male ^ (np.arange(60) == 7), "M", "F")}, cn["sample"].values)
     (row,) = dcca.check({"cn": cn}, said).itertuples()
     assert (row.sample, row.evidence) == ("s007", "It is female by cn, male by the clinical column Gender.")
+
+
+def with_x(cn, copies_of_x, copies_of_y=None):
+    """The last chromosome becomes X, and the one before it Y if that is given."""
+    cn, noise = cn.copy(deep=True), np.random.default_rng(0).normal(0, 0.05, 60)
+    for old, new, copies in (("20", "X", copies_of_x), ("19", "Y", copies_of_y)):
+        if copies is not None:
+            on = cn["chromosome"].values == old
+            cn.values[on], cn["chromosome"].values[on] = np.log2(np.maximum(copies, 0.2) / 2) + noise, new
+    return cn
+
+
+NUMBER = np.arange(60)
+MALE = NUMBER >= 30
+
+
+@pytest.mark.parametrize(
+    ("male", "x"),
+    [(MALE & False, 2 - (NUMBER < 10)), (MALE, 2 - (MALE | (NUMBER < 10))), (MALE | True, 1 + (NUMBER < 10))],
+    ids=["women who lost an X", "and among men", "men who gained one"],
+)
+def test_a_lost_or_gained_x_is_no_conflict_of_sex(clean, male, x):
+    said = pd.DataFrame({"sex": np.where(male, "male", "female")}, clean["cn"]["sample"].values)
+    table = dcca.check({"cn": with_x(clean["cn"], x)}, said)
+    assert table.empty
+    assert any(line.startswith("Sex of s000, s001") for line in table.attrs["untold"])
+
+
+def test_a_lost_y_is_no_conflict_but_a_y_in_a_woman_is(clean):
+    has_y = (MALE & (NUMBER < 50)) | (NUMBER == 3)
+    said = pd.DataFrame({"sex": np.where(MALE, "male", "female")}, clean["cn"]["sample"].values)
+    table = dcca.check({"cn": with_x(clean["cn"], 2 - (MALE | has_y), 1.0 * has_y)}, said)
+    assert table["sample"].tolist() == ["s003"]
+    expr = clean["expr"].copy(deep=True)
+    expr.values[:5], expr["chromosome"].values[:5] = expr.values[:5] + 6 * has_y, "Y"
+    assert listed(dcca.check({"expr": expr}, said), "sex") == [["s003", ""]]
+
+
+@pytest.mark.parametrize(
+    ("column", "prefix"),
+    [
+        ("gender.demographic", ""),
+        ("Sex:ch1", ""),
+        ("PatientGender", ""),
+        ("characteristics_ch1.2", "gender: "),
+    ],
+)
+def test_sex_is_found_under_the_names_that_portals_give_it(clean, column, prefix):
+    words = np.where(MALE | (NUMBER == 0), f"{prefix}MALE", f"{prefix}FEMALE")
+    said = pd.DataFrame({column: words, "Essex": "m", "sex_code": 1 + MALE}, clean["cn"]["sample"].values)
+    table = dcca.check({"cn": with_x(clean["cn"], 2 - MALE)}, said)
+    assert table["sample"].tolist() == ["s000"]
+    assert any("column sex_code: it does not say" in line for line in table.attrs["untold"])
+
+
+def quiet_tumours(seed, n, chromosomes, events, dosage):
+    """Independent tumours with few, broad events, which every gene follows."""
+    random, x = np.random.default_rng(seed), np.zeros((n, chromosomes, 100))
+    for genome in x:
+        for _ in range(random.poisson(events)):
+            genome[random.integers(chromosomes), slice(*np.sort(random.integers(101, size=2)))] += (
+                random.choice([-0.6, 0.5])
+            )
+    x, chromosome = x.reshape(n, -1), np.arange(100 * chromosomes) // 100 + 1
+    return {
+        "cn": labelled(x + random.normal(0, 0.1, x.shape), "p", chromosome),
+        "expr": labelled(dosage * x + random.normal(size=x.shape), "g", chromosome),
+    }
+
+
+@pytest.mark.parametrize(
+    ("n", "chromosomes", "events", "dosage"), [(40, 22, 3, 3), (40, 22, 3, 6), (150, 6, 2, 3)]
+)
+def test_strangers_who_share_an_event_are_no_repeats_and_no_swaps(n, chromosomes, events, dosage):
+    for seed in range(6):
+        problems = dcca.check(quiet_tumours(seed, n, chromosomes, events, dosage))["problem"]
+        assert not {"repeat", "swap"} & set(problems)
+
+
+@pytest.mark.parametrize(("copies", "noise"), [(7, 0), (12, 0.2), (40, 0)])
+def test_any_number_of_copies_of_a_sample_are_named(clean, copies, noise):
+    blocks = {name: x.copy() for name, x in clean.items()}
+    for x in blocks.values():
+        x.values[:, 1 : copies + 1] = x.values[:, :1]
+    blocks["expr"] += np.random.default_rng(0).normal(0, noise, blocks["expr"].shape)
+    assert listed(dcca.check(blocks), "repeat") == [[f"s{i:03}", "s000"] for i in range(1, copies + 1)]
+    with pytest.warns(dcca.DccaWarning, match="look like repeats"):
+        dcca.loci(blocks, along="cn", permutations=39)
+
+
+def test_samples_without_mutations_are_no_copies():
+    mutated = np.zeros((60, 400))
+    mutated[20:] = np.random.default_rng(0).random((40, 400)) < 0.15
+    assert alike({"mutations": standardized(mutated.T)}) == {}
+
+
+@pytest.mark.parametrize(
+    "odd", [["#10", "#20"], ["# 1", "sample"], ["=A1", "-5"], ['a"b', "c,d;e"], [" é ", "x\ty"]], ids=str
+)
+def test_whatever_check_writes_exclude_reads(odd, tmp_path):
+    values = np.random.default_rng(0).normal(size=(20, 30))
+    values[:2] = 0
+    block = labelled(values).assign_coords(sample=[*odd, *(f"s{i}" for i in range(18))])
+    dcca.save(xr.DataTree.from_dict({"x": block.T.to_dataset(name="X")}), tmp_path / "s")
+    for out in (tmp_path / "list.tsv", f"memory://{tmp_path.name}/list.tsv"):
+        assert "2 empty" in run("check", tmp_path / "s", "-o", out).stdout
+        assert "looked at 18" in run("check", tmp_path / "s", "--exclude", out).stdout
+    run("check", tmp_path / "s", "--exclude", out, "-o", tmp_path / "none.tsv")
+    assert "looked at 20" in run("check", tmp_path / "s", "--exclude", tmp_path / "none.tsv").stdout
 
 
 @pytest.fixture(scope="module")

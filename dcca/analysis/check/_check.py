@@ -108,7 +108,17 @@ class Check:
         }
         if silent := [name for name, own in calls.items() if not own.any()]:
             self.untold.append(f"Sex in {some(silent, 10)}: the sex chromosomes show no two clear levels.")
-        calls |= dict(_sex.from_clinical(self.clinical, self.samples))
+        stated = dict(_sex.from_clinical(self.clinical, self.samples))
+        if coded := [name for name, own in stated.items() if not own.any()]:
+            self.untold.append(f"Sex in {some(coded)}: it does not say male or female, and codes vary.")
+        calls |= stated
+        if self.k is not None and (others := [x for name, x in calls.items() if name != self.names[self.k]]):
+            calls[self.names[self.k]] = _sex.without_gains_of_x(calls[self.names[self.k]], others)
+        if (hinted := _sex.only_hinted(calls)).any():
+            self.untold.append(
+                f"Sex of {some(self.samples.labels[hinted], 10)}: either a label is wrong, or the tumour "
+                "lost or gained an X or a Y, as many do."
+            )
         if sum(own.any() for own in calls.values()) == 1 and not silent:
             self.untold.append("Sex: there is no second assay, nor a clinical column of male and female.")
         return _sex.conflicts(calls, self.names)

@@ -16,10 +16,8 @@ from dcca.stats._robust import robust_deviation
 _GENES, _FOLDS = 2000, 5
 FEWEST_GENES, FEWEST_SAMPLES = 100, 15
 _CLIP = 1.0  # log ratio: an amplicon must not outweigh the rest of the genome
-_MATCH, _MISMATCH = (
-    0.6,
-    0.5,
-)  # of the usual match: what another sample must reach, and a sample's own must miss
+# Shares of the usual match: what another's genome must reach, what a sample's own must miss, and the gap.
+_MATCH, _MISMATCH, _BETTER = 0.6, 0.5, 0.4
 _DISTINCT, _FAINT = 3.5, 0.25  # the usual match must be so many deviations above strangers', and this high
 _FLATTENED = 30  # principal components of copy number
 _SLAB = 1000
@@ -103,10 +101,24 @@ def matches(look: Look, segments: Segments, usable: np.ndarray) -> Matches | Non
     return max(found, key=lambda own: own.usual)
 
 
+def _beyond_strangers(found: Matches) -> float:
+    """The best match that any rightly labelled sample has with another's genome."""
+    others = np.where(np.eye(len(found.matrix), dtype=bool), -1, found.matrix)
+    return float(others[~found.unmatched].max(initial=-1))
+
+
 def swaps(found: Matches, block: str, along: str) -> Iterator[Finding]:
     """One finding for each sample whose genes match another's genome, so a pair has two and a cycle three."""
-    for i, j in _mutual(found.matrix):
-        if i != j and found.matrix[i, j] > _MATCH * found.usual and found.unmatched[[i, j]].all():
+    owners = {
+        i: j
+        for i, j in _mutual(found.matrix)
+        if found.matrix[i, j] > max(_MATCH * found.usual, found.matrix[i, i] + _BETTER * found.usual)
+        and found.unmatched[[i, j]].all()
+    }
+    # Where genomes have few events, two samples that match nothing often match each other in one direction.
+    by_chance, taken = _beyond_strangers(found), set(owners.values())
+    for i, j in owners.items():
+        if j in owners or i in taken or found.matrix[i, j] > by_chance:
             evidence = (
                 f"Its {block} matches the other's {along} ({found.matrix[i, j]:.2f}), and not its own "
                 f"({found.matrix[i, i]:.2f}). A usual match is {found.usual:.2f}."
