@@ -7,7 +7,8 @@ from typing import TypeVar
 
 PAUSES: tuple[float, ...] = (0.1, 0.2, 0.4, 0.8, 1.6)  # seconds before each further attempt
 _ANSWERS = (FileNotFoundError, FileExistsError, NotADirectoryError, IsADirectoryError, PermissionError)
-_LASTING = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EINVAL, errno.ENAMETOOLONG)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LASTING = (*NO_ROOM, errno.EROFS, errno.EINVAL, errno.ENAMETOOLONG)
 T = TypeVar("T")
 
 

@@ -1,19 +1,22 @@
 """The `dcca` command: finds subcommands, and turns errors and warnings into plain messages."""
 
 import errno
+import os
 import shlex
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
 import click
 
 from dcca._errors import DccaError, DccaWarning
+from dcca._retry import NO_ROOM
 from dcca._urls import without_password
 from dcca._version import __version__
+from dcca.cli._interrupt import reliable_interrupts
 
 # Each is `command` in dcca/cli/_<name>.py, imported only when it runs.
 _SECTIONS = {
@@ -78,7 +81,31 @@ def _warnings_as_notes() -> Iterator[None]:
         yield
 
 
+def _no_room(error: OSError) -> str:
+    """The message for a full disk. Standard output is the one file that is written without a name."""
+    where = error.filename
+    if where is None:
+        where = "the output, or a temporary file"
+        try:
+            sys.stdout.flush()
+        except OSError:  # Python would try again at exit, and print a traceback
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return f"Cannot write {where}: {error.strerror}. Free some space there, or write to another disk."
+
+
 class _Commands(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as the whole process."""
+        try:
+            return super().__call__(*args, **kwargs)
+        except SystemExit as end:
+            if end.code != _INTERRUPTED:
+                raise
+            # All is tidied by now. Freeing what an interrupted compiler left would crash the process.
+            with suppress(OSError):
+                sys.stdout.flush()
+            os._exit(_INTERRUPTED)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return _COMMANDS
 
@@ -98,7 +125,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with _warnings_as_notes():
+            with reliable_interrupts(), _warnings_as_notes():
                 value = super().invoke(ctx)
             sys.stdout.flush()  # a closed pipe must show here, where click handles it, and not at exit
             return value
@@ -110,7 +137,7 @@ class _Commands(click.Group):
         except OSError as error:  # a full disk or a forbidden folder is no bug to trace
             if error.errno == errno.EPIPE:
                 raise
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(_no_room(error) if error.errno in NO_ROOM else str(error)) from None
         except Exception as error:
             if not type(error).__module__.startswith("botocore"):  # absent credentials, or no such endpoint
                 raise

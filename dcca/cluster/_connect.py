@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from dcca._errors import DccaError
+from dcca.cluster._timers import ignore_late_timers
 from dcca.cluster._workers import PATIENCE, Patience, wait_for_workers
 
 
@@ -46,6 +47,7 @@ def connect(profile: Any) -> Iterator[Any]:
         _signals_as_exits(),
         import_module(f"dcca.cluster._{checked.kind}").launch(checked) as (client, reason, hopeless),
     ):
+        ignore_late_timers(client)
         PATIENCE[client] = Patience(checked.timeout, checked.workers, reason)
         wait_for_workers(client, whole=False, hopeless=hopeless)
         try:

@@ -13,6 +13,8 @@ from typing import Any
 
 import dask
 
+from dcca.cluster._timers import ignore_late_timers
+
 _QUIET = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -53,4 +55,5 @@ def embedded(threads: int) -> Iterator[Any]:
             stack.enter_context(cluster)
             client = Client(cluster, set_as_default=False)
             stack.callback(client.close)
+            ignore_late_timers(client)
         yield client

@@ -18,7 +18,7 @@ from dcca.io._compare import check_build, compare_with_study
 from dcca.io._info import describe_node
 from dcca.io._labels import arrange, sample_ids, suspect_transposed, variable_name
 from dcca.io._node import write_node
-from dcca.io._place import PathLike, Place
+from dcca.io._place import PathLike, Place, writing_to
 from dcca.io._writer import Spill, turned, write_sorted
 from dcca.io.readers._annotate import annotate
 from dcca.io.readers._clinical import read_clinical
@@ -54,6 +54,7 @@ class Ingestion:
             # Beside the new node, where the next writer clears away what a kill leaves.
             beside = os.path.dirname(place.path) if place.local else None
             scratch = stack.enter_context(TemporaryDirectory(dir=beside))
+            stack.enter_context(writing_to(scratch))
             files = list_files(source, self.include, scratch, options)
             if self.sample_sheet is not None and (files is None or name == "clinical"):
                 raise DccaError("A sample sheet names the samples of an assay's files. Leave it out here.")

@@ -27,7 +27,7 @@ from typing import IO, Any
 from fsspec.implementations.local import LocalFileSystem
 
 from dcca._errors import DccaError
-from dcca._retry import patiently
+from dcca._retry import NO_ROOM, patiently
 from dcca.io._ranges import Ranges
 from dcca.io._remote import connect
 
@@ -37,6 +37,17 @@ _SFTP_TURN = threading.RLock()  # paramiko hangs when two threads use one connec
 _FLAT_LISTS = {"s3", "gs"}  # whose `find` is one listing, which fails aloud
 _ABSENT = (FileNotFoundError, NotADirectoryError)
 PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def writing_to(place: object) -> Iterator[None]:
+    """Put the place into the error of a full disk, which comes from a write and so names no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in NO_ROOM and error.filename is None:
+            error.filename = str(place)
+        raise
 
 
 @dataclass(frozen=True)
@@ -92,7 +103,8 @@ class Place:
             with _SFTP_TURN if self._sftp else nullcontext():
                 return request(*arguments, **options)
 
-        return patiently(attempt)
+        with writing_to(self):
+            return patiently(attempt)
 
     def kind(self) -> str | None:
         """What is here, such as "file" or "directory". None if nothing is."""
@@ -277,7 +289,7 @@ def _tidy(target: Place) -> None:
 @contextmanager
 def replacing(target: Place) -> Iterator[Place]:
     """Yield an empty folder that takes the place of `target` if the block ends well."""
-    with _locked(target):
+    with writing_to(target), _locked(target):
         _tidy(target)
         try:
             yield target.work / "new"
