@@ -147,8 +147,10 @@ def test_pairs_equal_dense_numpy(where, per, adjusted, count):
     keys = ["feature", "other_feature"]
     assert found["correlation"].abs().is_monotonic_decreasing
     found, t = found.sort_values(keys), t.sort_values(keys)
-    for name in (*keys, "chromosome", "other_chromosome", "cis"):
+    for name in (*keys, "chromosome", "other_chromosome"):
         assert found[name].tolist() == t[name].tolist()
+    assert found["cis"].isna().tolist() == (~t["placed"]).tolist()  # unknown is not no
+    assert found["cis"].dropna().tolist() == t["cis"][t["placed"]].tolist()
     np.testing.assert_allclose(found["correlation"], t["correlation"], atol=1e-5)
     assert found["position"].dropna().tolist() == t["position"][t["chromosome"] != ""].tolist()
     assert found["p_value"].isna().all()
@@ -181,6 +183,21 @@ def test_p_values_equal_dense_numpy(where, adjusted):
     assert set(zip(found["block"], found["other_block"], strict=True)) == set(
         itertools.combinations(blocks, 2)
     )
+
+
+@pytest.mark.usefixtures("small_tiles")
+@pytest.mark.parametrize(("sign", "factor", "per"), [("negative", -1, "feature"), ("positive", 1, "pair")])
+def test_pairs_of_one_sign_equal_dense_numpy(sign, factor, per):
+    found = dcca.top_pairs(TWO, sign=sign, per=per, count=25, permutations=7, seed=5)
+    t = every_pair(TWO, False)
+    t = t[factor * t["correlation"] > 0]
+    t = (t.drop_duplicates("feature") if per == "feature" else t).head(25)
+    np.testing.assert_allclose(found["correlation"], t["correlation"], atol=1e-5)
+    draws = Draws(5, np.zeros(N, int), Groups.single(N))
+    null = (every_pair(TWO, False, [draws.shuffle(i, k) for k in range(2)]) for i in range(1, 8))
+    most = np.array([(factor * t["correlation"]).max() for t in null])
+    expected = [(1 + np.sum(most >= abs(r) - 1e-5)) / 8 for r in found["correlation"]]
+    np.testing.assert_allclose(found["p_value"], expected)
 
 
 def segmented():

@@ -118,6 +118,12 @@ def cross_map(
         The default is the correlation that one pair in all would reach, were the data normal noise.
     regions
         As in `select`, for all the blocks or by block name: ``"8q"`` or ``{"cgh": ["8", "17"]}``.
+
+    Returns
+    -------
+    xarray.DataTree
+        A result with one node for each pair of blocks. ``dcca.table(result)`` lists the cells that reach the
+        threshold.
     """
     width = min(whole("width", width), FURTHEST)
     threshold = None if threshold is None else share("threshold", threshold)

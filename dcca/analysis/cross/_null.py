@@ -21,9 +21,10 @@ class Null:
     bands: Mapping[tuple[int, int], Band]  # by the numbers of the held and the streamed block
     where: str
     draws: Draws
+    sign: int  # as in the search
 
     def orders(self, pair: tuple[int, int], numbers: list[int]) -> np.ndarray:
-        """Every block has its own shuffle. These move the held one as far as the two differ."""
+        """Return orders that move only the held block, and pair the samples as shuffling both would."""
         own, theirs = (np.array([self.draws.shuffle(i + 1, k) for i in numbers]) for k in pair)
         return np.take_along_axis(own, np.argsort(theirs), axis=1)
 
@@ -35,7 +36,7 @@ class Null:
 
 
 def _shuffled(side: Side, values: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    """Features x shuffles x samples. Residuals are adjusted again, and get back the length that they lose."""
+    """Return features x shuffles x samples. Shuffled residuals are adjusted and scaled again."""
     moved = np.take(values, orders, axis=1)
     if side.basis is not None:
         flat = moved.reshape(-1, moved.shape[2])
@@ -61,8 +62,10 @@ def _maxima(null: Null, band: Band, orders: np.ndarray) -> np.ndarray:
                         tile *= wanted.T.astype(np.float32, order="C")[:, None]
                     elif null.where == "cis":
                         continue
-                    sizes = np.maximum(tile.max(axis=0), -tile.min(axis=0))
-                    most[some] = np.maximum(most[some], sizes.max(axis=1))
+                    if null.sign >= 0:
+                        most[some] = np.maximum(most[some], tile.max(axis=0).max(axis=1))
+                    if null.sign <= 0:
+                        most[some] = np.maximum(most[some], -tile.min(axis=0).min(axis=1))
     return most
 
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from dcca._checks import choice, known_blocks, whole
+from dcca._checks import choice, known_blocks, limited, whole
 from dcca.analysis.cross import _tiles
 from dcca.analysis.cross._band import Band, band_size
 from dcca.analysis.cross._doubts import about_pairs
@@ -28,6 +28,8 @@ _ROUNDING = 1e-5  # a shuffle that changes nothing must count as reaching the ob
 _SEGMENTED, _LOOKED_AT = 0.9, 256  # the usual correlation of neighbours in segments, judged on so many
 _FUTURE = 2e11  # multiplications: a few seconds, which is all that a checkpoint can lose
 _MOST = 64  # shuffles in one future
+_NULL_BYTES = 32  # of a shuffle's result, with its sorted copy
+_SIGNS = {None: 0, "positive": 1, "negative": -1}
 _ROW_BYTES = 400  # of a listed pair, in the search and in the table
 
 
@@ -39,7 +41,10 @@ def _segmented(side: Side) -> bool:
 
 
 def _roles(sides: Sequence[Side], along: set[int] | None) -> dict[tuple[int, int], bool]:
-    """Each pair as the block whose features are listed and the one that has regions; and whether both do."""
+    """Order each pair as the block whose features are listed, and then the one that has regions.
+
+    The value says whether both blocks have regions.
+    """
     regional = {k for k, side in enumerate(sides) if _segmented(side)} if along is None else along
 
     def rank(k: int) -> tuple[bool, bool, int]:
@@ -89,6 +94,7 @@ def top_pairs(
     *,
     count: int = 1000,
     where: Literal["both", "cis", "trans"] = "both",
+    sign: Literal["positive", "negative"] | None = None,
     distance: int = 1_000_000,
     per: Literal["chromosome", "feature", "pair"] = "chromosome",
     along: str | Sequence[str] | None = None,
@@ -106,8 +112,7 @@ def top_pairs(
 ) -> pd.DataFrame:
     """The `count` most correlated pairs of features from different blocks, strongest first.
 
-    The columns are `block`, `feature`, `chromosome` and `position`, the same with ``other_``, and
-    `correlation`, `cis` and `p_value`. Arguments not listed here are as in `tune`.
+    Arguments not listed here are as in `tune`.
 
     Parameters
     ----------
@@ -115,6 +120,9 @@ def top_pairs(
         A pair is in cis when at most `distance` base pairs lie between its features. ``"cis"`` computes only
         that band, and ``"trans"`` takes the pairs on different chromosomes. ``"both"`` takes every pair,
         also those that lie further apart on one chromosome or have no place.
+    sign
+        Search only for correlations of this sign, such as the ``"negative"`` ones of miRNAs with their
+        targets. The p-values are then one-sided.
     per
         ``"chromosome"`` lists only a gene's best probe on each chromosome, so that the neighbours of one
         probe cannot fill the list. ``"feature"`` lists each gene's one best probe, and ``"pair"`` every pair.
@@ -126,10 +134,22 @@ def top_pairs(
     permutations
         Shuffles behind `p_value`, the chance that any pair searched would be as strong were the blocks
         independent. Each costs as much as the search.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are `block`, `feature`, `chromosome` and `position`, the same with ``other_``, and
+        `correlation`, `cis` and `p_value`. `cis` is missing if either feature has no position.
+
+    Examples
+    --------
+    >>> dcca.top_pairs({"mirna": study["mirna"], "expr": study["expr"]}, sign="negative", count=50)
     """
     choice("where", where, ["both", "cis", "trans"])
+    if sign is not None:
+        choice("sign", sign, ["positive", "negative"])
     choice("per", per, ["chromosome", "feature", "pair"])
-    count, permutations = whole("count", count), whole("permutations", permutations, 0)
+    count, permutations = whole("count", count), limited("permutations", permutations, 0)
     distance = min(whole("distance", distance, 0), FURTHEST)
     reach = FURTHEST if where == "trans" else distance  # an arm's gain ties its genes to all of its probes
     layout = Layout(blocks, regions, None if where == "both" else f"A search in {where}")
@@ -146,12 +166,14 @@ def top_pairs(
     # Compiled first, so that a cap on memory counts it.
     column_peaks(np.zeros((1, 1), np.float32), 0, np.zeros(1, np.float32), np.zeros(1, np.int32))
     with Run(client, memory, progress, seed, checkpoint) as run:
-        _tiles.admit(run, cohort, pairs * (1 + permutations), _ROW_BYTES * min(count, pairs))
+        kept = _ROW_BYTES * min(count, pairs) + _NULL_BYTES * permutations
+        _tiles.admit(run, cohort, pairs * (1 + permutations), kept)
         problem = _tiles.read(run, cohort)
         sides, noisy = _tiles.sides_of(problem, layout.places), noisy_in(problem, cohort)
         roles = _roles(sides, None if named is None else {cohort.names.index(str(x)) for x in named})
         bands = {(i, j): Band(sides[i], sides[j], reach) for i, j in roles}
         settings: dict[str, Any] = {"where": where, "distance": distance}
+        settings |= {"sign": sign} if sign else {}  # so that an earlier checkpoint still matches
         settings["along"] = sorted(
             {cohort.names[k] for pair, both in roles.items() for k in pair[not both :]}
         )
@@ -159,7 +181,7 @@ def top_pairs(
         run.resume("pairs", cohort, settings | {"places": places})
         table = None
         for pair, both in roles.items():
-            search = PairSearch(bands[pair], where, per, count, both and per == "chromosome")
+            search = PairSearch(bands[pair], where, per, count, both and per == "chromosome", _SIGNS[sign])
             listed = _searched(run, names := " and ".join(cohort.names[k] for k in sorted(pair)), search)
             for doubt in about_pairs(names, bands[pair], listed, noisy, cohort.samples.labels):
                 cohort.warn(doubt)
@@ -170,13 +192,15 @@ def top_pairs(
         table["p_value"] = np.nan
         if permutations:
             batch = int(np.clip(_FUTURE / (max(pairs, 1) * len(cohort)), 1, _MOST))
-            null = Null(bands, where, cohort.draws(run.seed))
+            null = Null(bands, where, cohort.draws(run.seed), _SIGNS[sign])
             (found,) = run.replicates(
                 Stage("permutations", strongest, null, permutations, {"strongest": ()}, batch)
             )
             weaker = np.searchsorted(np.sort(found["strongest"]), abs(table["correlation"]) - _ROUNDING)
             table["p_value"] = (1 + permutations - weaker) / (1 + permutations)
     settings |= {"count": count, "per": per, "regions": layout.regions, "permutations": permutations}
+    if (unplaced := table[["position", "other_position"]].isna().any(axis=1)).any():
+        table["cis"] = table["cis"].astype("boolean").mask(unplaced)
     table = table.drop(columns=[name for name in ("symbol", "other_symbol") if (table[name] == "").all()])
     table.attrs = attributes("pairs", cohort, settings, seed) | {"unplaced": layout.unplaced}
     del table.attrs["settings"]["penalty"]

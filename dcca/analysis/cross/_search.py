@@ -25,7 +25,7 @@ def _found(row: np.ndarray, column: np.ndarray, correlation: np.ndarray) -> np.n
 
 
 def _region(places: Places, features: np.ndarray) -> np.ndarray:
-    """A feature's chromosome; or if it has none, a negative number of its own."""
+    """Return each feature's chromosome or, if it has none, a negative number of its own."""
     region, placed = -1 - features.astype(np.int64), features < len(places)
     region[placed] = places.chromosome[features[placed]]
     return region
@@ -40,14 +40,17 @@ def _first_of_each(found: np.ndarray, *keys: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PairSearch:
-    """A held feature lists one partner `per` chromosome, or one in all. With `both`, its own chromosome
-    does."""
+    """Each held feature lists one partner `per` chromosome, or one in all.
+
+    With `both`, the held block has regions too, so each of its chromosomes lists one partner per chromosome.
+    """
 
     band: Band
     where: str
     per: str
     count: int
     both: bool
+    sign: int  # 1 or -1 looks only for correlations of that sign, and 0 for any
 
     def tasks(self) -> Iterator[Task]:
         held, streamed = self.band.held, self.band.streamed
@@ -71,7 +74,7 @@ class PairSearch:
         return near
 
     def prune(self, found: np.ndarray) -> np.ndarray:
-        """The list as it stands, strongest first. No pair that is yet to come can bring another back."""
+        """Return the list so far, strongest first. A pair that is dropped here could never return to it."""
         # A run of identical probes that reaches a gene is in cis, wherever the run begins.
         size = abs(found["correlation"]) + _TIED * self.in_cis(found)
         found = found[np.lexsort((found["row"], found["column"], -size))]
@@ -83,7 +86,13 @@ class PairSearch:
         return (_first_of_each(found, found["column"]) if self.per == "feature" else found)[: self.count]
 
     def _tiles(self, columns: slice, rows: slice | None) -> Iterator[tuple[slice, slice, np.ndarray]]:
-        """With 0 for the pairs that are not looked for."""
+        """Yield tiles of correlations, with 0 for the pairs that are not looked for."""
+        for down, across, tile in self._placed_tiles(columns, rows):
+            if self.sign:
+                (np.maximum if self.sign > 0 else np.minimum)(tile, 0, out=tile)
+            yield down, across, tile
+
+    def _placed_tiles(self, columns: slice, rows: slice | None) -> Iterator[tuple[slice, slice, np.ndarray]]:
         band = self.band
         if rows is None:
             held, streamed = Reader(band.held), Reader(band.streamed)
@@ -116,7 +125,7 @@ class PairSearch:
 
 
 def look(search: PairSearch, task: Task) -> np.ndarray:
-    """The pairs of one task that may be on the list."""
+    """Return the pairs of one task that may be on the list."""
     columns, rows = task
     unplaced = rows is not None and rows.start >= len(search.band.streamed.places)
     if search.per == "pair" or (unplaced and search.per == "chromosome"):
