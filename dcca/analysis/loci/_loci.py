@@ -60,7 +60,18 @@ def loci(
     min_change
         The least log ratio, against both the arm and the genome, that counts as a gain or a loss.
     distance
-        Base pairs from a locus's limits within which a gene is in cis.
+        Base pairs from a locus's limits within which a gene is in cis. Every other gene is in trans.
+
+    Returns
+    -------
+    xarray.DataTree
+        A result with a row for each `locus`. ``dcca.table(result, "loci")`` lists them, and ``"genes"`` the
+        genes that follow them.
+
+    Examples
+    --------
+    >>> found = dcca.loci({"expr": study["expr"], "cn": study["cn"]}, along="cn")
+    >>> dcca.table(found, "loci")[["band", "kind", "carriers", "genes"]]
     """
     settings = Settings.of(alpha, fdr, min_change, distance, permutations)
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from dcca.analysis._clinical import explains
@@ -19,6 +20,7 @@ from dcca.results._nodes import names
 from dcca.stats._association import associate
 from dcca.stats._permutation import q_values
 
+_KEPT_GENES = 30  # of each locus, whose values `plot.dosage` can draw
 _LINKS = ["cis", "inside", "at_peak", "effect", "correlation", "p_value", "q_value", "selected"]
 
 
@@ -36,7 +38,7 @@ def _along(dimension: str, columns: dict[str, Any], prefix: str = "") -> dict[st
 
 
 def _described(search: LocusSearch, name: str) -> xr.Dataset:
-    """A block's features, with their places and annotations."""
+    """Return a block's features, with their places and annotations."""
     described = search.cohort.assays[search.cohort.names.index(name)].coordinates()
     return xr.Dataset(
         coords={f"{key}_annotation" if key == "locus" else key: x for key, x in described.items()}
@@ -60,7 +62,7 @@ def _outcome(search: LocusSearch, score: np.ndarray, arm_level: np.ndarray) -> d
 
 
 def _listed(search: LocusSearch, found: Found) -> dict[str, np.ndarray]:
-    """What each locus moves, in short. This stays true when `select` cuts the features."""
+    """Summarise what each locus moves, in variables that stay true when `select` cuts the features."""
     links, numbers = found.links[found.links["selected"]].assign(name=""), range(len(found.loci))
     for k, genes in enumerate(search.blocks):
         own = links["block"] == k
@@ -96,7 +98,7 @@ def _root(search: LocusSearch, found: Found, peaks: np.ndarray, carrier: np.ndar
 
 
 def _track(search: LocusSearch, found: Found) -> dict[str, Any]:
-    """The mean gain and loss along the genome, in steps."""
+    """Return the mean gain and loss along the genome, in steps."""
     probes = found.segments.probes
     steps = {kind: events.steps(found.ring.weight) for kind, events in found.ring.events.items()}
     edges = np.unique(np.concatenate([found.segments.arm_edges, *(cuts for cuts, _ in steps.values())]))
@@ -107,7 +109,7 @@ def _track(search: LocusSearch, found: Found) -> dict[str, Any]:
 
 
 def _carried(search: LocusSearch, found: Found) -> dict[str, Any]:
-    """The runs of each locus's carriers."""
+    """Return the segments that make up the event of each locus's carriers."""
     probes, shown = found.segments.probes, np.argsort(search.cohort.samples.shown)
 
     def joined(name: str, dtype: Any = int) -> np.ndarray:
@@ -124,14 +126,32 @@ def _carried(search: LocusSearch, found: Found) -> dict[str, Any]:
     return _along("event", columns, "event_")
 
 
-def _leading(run: Run, search: LocusSearch, found: Found) -> np.ndarray:
-    """Samples x loci: the values of each locus's first feature."""
-    values = np.full((len(search.cohort), len(found.loci)), np.nan, np.float32)
-    first = found.links[found.links["selected"]].drop_duplicates("locus")
-    for k, links in first.groupby("block"):
-        genes = search.blocks[k]
-        values[:, links["locus"]] = read_rows(run, genes.name, genes.source, links["row"].to_numpy()).T
-    return values
+def _values(run: Run, search: LocusSearch, links: pd.DataFrame) -> np.ndarray:
+    """Return the values of these links' features, as samples x links."""
+    values = np.full((len(search.cohort), len(links)), np.nan, np.float32)
+    for k, genes in enumerate(search.blocks):
+        if (own := (links["block"] == k).to_numpy()).any():
+            values[:, own] = read_rows(run, genes.name, genes.source, links["row"].to_numpy()[own]).T
+    return values[search.cohort.samples.shown]
+
+
+def _first_genes(run: Run, search: LocusSearch, found: Found) -> dict[str, Any]:
+    """Keep the values of each locus's first genes in cis, so that plots need no study."""
+    links = found.links[found.links["selected"] & found.links["cis"]].groupby("locus").head(_KEPT_GENES)
+    columns = {key: np.full(len(links), "", object) for key in ("block", "id", "name")}
+    for k, genes in enumerate(search.blocks):
+        own, described = (links["block"] == k).to_numpy(), _described(search, genes.name)
+        rows = links["row"].to_numpy()[own]
+        columns["block"][own], columns["id"][own] = genes.name, described["feature"].values[rows].astype(str)
+        columns["name"][own] = names(described)[rows].astype(str)
+    values, locus = _values(run, search, links), links["locus"].to_numpy(int)
+    leading = np.full((len(values), len(found.loci)), np.nan, np.float32)
+    numbers, first = np.unique(locus, return_index=True)
+    leading[:, numbers] = values[:, first]
+    return _along("gene", columns | {"locus": locus + 1}, "gene_") | {
+        "gene_value": (("sample", "gene"), values),
+        "leading_value": (("sample", "locus"), leading),
+    }
 
 
 def _block_attributes(search: LocusSearch, name: str) -> dict[str, Any]:
@@ -148,7 +168,10 @@ def _genes(search: LocusSearch, found: Found, k: int) -> xr.Dataset:
 
 
 def _follows(search: LocusSearch, scores: Sequence[np.ndarray]) -> dict[str, list[Any]]:
-    """On ranks, or the few samples with an amplicon would make any small class stand out."""
+    """Return the clinical columns that explain part of each locus's score.
+
+    Ranks are used, or the few samples with an amplicon would make any small class stand out.
+    """
     found = {}
     for number, score in enumerate(normal_scores(np.array(scores)), 1):
         shares: list[Any] = [[name, explains(column, score)] for name, column in search.columns.items()]
@@ -157,7 +180,7 @@ def _follows(search: LocusSearch, scores: Sequence[np.ndarray]) -> dict[str, lis
 
 
 def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> dict[str, xr.Dataset]:
-    """The result's nodes by path, with its root `under` that name."""
+    """Return the result's nodes by path, with its root `under` that name."""
     cohort, segments, along = search.cohort, found.segments, search.cohort.names[search.k]
     peaks, shown = np.array([locus.peak for locus in found.loci], int), cohort.samples.shown
     score, arm_level = segments.focal_at(peaks), segments.arm_level[:, segments.arm_of(peaks)]
@@ -165,11 +188,11 @@ def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> 
     for number, locus in enumerate(found.loci):
         carrier[locus.events.sample, number] = True
     by_sample = {"score": score, "arm_level": arm_level, "carrier": carrier}
-    by_sample["leading_value"] = _leading(run, search, found)
     passing = int(search.settings.alpha / 2 * (1 + len(found.null)) + 1e-9)  # the rank of the threshold
     nodes = {genes.name: _genes(search, found, k) for k, genes in enumerate(search.blocks)}
     nodes[along] = xr.Dataset(
         {name: (("sample", "locus"), values[shown]) for name, values in by_sample.items()}
+        | _first_genes(run, search, found)
         | _track(search, found)
         | _carried(search, found),
         {"sample": cohort.samples.labels[shown]},

@@ -31,6 +31,7 @@ from dcca.segments._segments import Segments
 _METHYLATION = re.compile(r"meth|dnam|cpg|beta|450k|27k|epic|rrbs|wgbs", re.IGNORECASE)
 _AWAY = 0.5  # so a gene that is always under the peak counts three times as much as one that never is
 _BATCH = 25  # null replicates in a future
+_NULL_BYTES = 32  # for each replicate: its highest gain and loss, and their sorted copies
 _RING_BYTES = 16  # for each probe: a replicate's jumps, and their running sum
 
 
@@ -88,7 +89,8 @@ class LocusSearch:
 
     def admit(self, run: Run) -> None:
         ring = _RING_BYTES * self.cohort.sources[self.k].shape[0]
-        admit(run, self.cohort.sources, self.k, max([ring, *(genes.task_bytes() for genes in self.blocks)]))
+        task = max([ring, *(genes.task_bytes() for genes in self.blocks)])
+        admit(run, self.cohort.sources, self.k, task, _NULL_BYTES * self.settings.permutations)
 
     def _recurrent(self, run: Run) -> tuple[Segments, Ring, np.ndarray, list[Locus]]:
         cohort, places, settings = self.cohort, self.layout.places[self.k], self.settings

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dcca._checks import non_negative, share, whole
+from dcca._checks import limited, non_negative, share, whole
 from dcca._errors import DccaError
 from dcca.inputs._places import FURTHEST
 
@@ -27,7 +27,7 @@ class Settings:
             share("fdr", fdr),
             non_negative("min_change", min_change),
             min(whole("distance", distance, 0), FURTHEST // 2),
-            whole("permutations", permutations),
+            limited("permutations", permutations),
         )
         if (needed := settings.enough().permutations) > permutations:
             raise DccaError(
@@ -37,5 +37,5 @@ class Settings:
         return settings
 
     def enough(self) -> Settings:
-        """With the permutations that `alpha` needs."""
+        """Return these settings with at least as many permutations as `alpha` needs."""
         return replace(self, permutations=max(self.permutations, int(np.ceil(2 / self.alpha - 1e-9)) - 1))
