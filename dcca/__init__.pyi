@@ -21,7 +21,6 @@ from dcca.analysis.prediction._predict import predict as predict
 from dcca.analysis.prevalidation._prevalidate import prevalidate as prevalidate
 from dcca.analysis.validation._validate import validate as validate
 from dcca.genome._select import by_chromosome as by_chromosome
-from dcca.genome._select import select as select
 from dcca.inputs._anndata import from_anndata as from_anndata
 from dcca.inputs._outcomes import Multiclass as Multiclass
 from dcca.inputs._outcomes import Quantitative as Quantitative
@@ -29,15 +28,17 @@ from dcca.inputs._outcomes import Survival as Survival
 from dcca.io._info import info as info
 from dcca.io._ingest import ingest as ingest
 from dcca.io._store import open as open
-from dcca.io._store import save as save
 from dcca.prepare._bin import bin_probes as bin_probes
 from dcca.prepare._denoise import denoise as denoise
 from dcca.prepare._rank import rank_normalize as rank_normalize
 from dcca.prepare._simulate import simulate as simulate
 from dcca.reporting._report import report as report
+from dcca.reporting._share import save as save
+from dcca.reporting._table import table as table
 from dcca.results._anndata import add_to_anndata as add_to_anndata
 from dcca.results._features import features as features
 from dcca.results._regions import regions as regions
+from dcca.results._select import select as select
 from dcca.results._transform import transform as transform
 from dcca.solver.penalties._penalties import Fused as Fused
 from dcca.solver.penalties._penalties import Lasso as Lasso

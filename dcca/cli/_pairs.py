@@ -22,6 +22,11 @@ from dcca.cli._assays import Assays, assay_options
     show_default=True,
     help="Only the pairs within --distance, only those on different chromosomes, or all.",
 )
+@click.option(
+    "--sign",
+    type=click.Choice(["positive", "negative"]),
+    help="Only the correlations of this sign, such as the negative ones of miRNAs with their targets.",
+)
 @options.count_option("--distance", 1_000_000, "Base pairs within which a pair is in cis.", least=0)
 @click.option(
     "--per",
@@ -68,6 +73,7 @@ def command(
     from dcca.reporting import _export
     from dcca.reporting._files import check_file, write_text
     from dcca.reporting._summary import left_out
+    from dcca.reporting._words import length
 
     if out is not None:
         check_file(out, force=force)
@@ -75,8 +81,13 @@ def command(
     settings |= assays.load(study) | adjustment.load(study)
     with run.start() as place:
         table = dcca.top_pairs(along=along or None, **settings, **place)
-    for why, labels in left_out(table).items():
-        click.echo(f"{len(labels):,} samples {why}.", err=True)
+    for count, why, _ in left_out(table):
+        click.echo(f"{count:,} samples {why}.", err=True)
+    click.echo(
+        f"For a pair, cis means within {length(settings['distance'])} of each other, and trans means on "
+        "different chromosomes. The column cis is empty if either feature has no position.",
+        err=True,
+    )
     text = getattr(_export, f"as_{form or ('tsv' if out else 'table')}")(table)
     if out is None:
         click.echo(text)

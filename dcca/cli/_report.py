@@ -24,12 +24,25 @@ def colors(study: Any, column: str | None) -> Any:
 @click.option(
     "--out", "-o", default="report.html", show_default=True, metavar="FILE", help="The file or URL to write."
 )
-@click.option("--study", metavar="STORE", help="The study whose clinical table colours the scores.")
+@click.option(
+    "--folder", metavar="FOLDER", help="Also write the figures, tables and methods for a paper here."
+)
+@click.option("--no-patients", is_flag=True, help="Leave out everything about single patients.")
+@click.option(
+    "--study", metavar="STORE", help="The study whose clinical table colours the scores and heat maps."
+)
 @color_option
 @click.option("--map", "drawn", metavar="MAP", help="Also draw this result of `dcca map`.")
 @options.force_option
 def command(
-    result: str, out: str, study: str | None, color: str | None, drawn: str | None, force: bool
+    result: str,
+    out: str,
+    folder: str | None,
+    no_patients: bool,
+    study: str | None,
+    color: str | None,
+    drawn: str | None,
+    force: bool,
 ) -> None:
     """Write any RESULT as one HTML file that needs no network."""
     if color is not None and study is None:
@@ -37,5 +50,11 @@ def command(
     coloured = None if study is None else colors(arguments.open_study(study), color)
     cross_map = None if drawn is None else arguments.open_result(drawn)
     arguments.write_report(
-        arguments.open_result(result), out, color=coloured, cross_map=cross_map, force=force
+        arguments.open_result(result),
+        out,
+        folder=folder,
+        patients=not no_patients,
+        color=coloured,
+        cross_map=cross_map,
+        force=force,
     )

@@ -1,6 +1,6 @@
 """Selecting features by chromosome, range, band and gene."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -10,20 +10,19 @@ import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError
-from dcca._kinds import Has, has
-from dcca.genome import _loci
 from dcca.genome._bands import band_span
 from dcca.genome._labels import SEX, factorize, natural_order
 from dcca.genome._reconcile import Extent, numbers_are_sex, placed
 from dcca.genome._regions import Bands, Gene, Span, parse
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset, xr.DataTree)
+Masks = dict[str, np.ndarray]  # for each node's path, a mark for each of its features
 _NEAR = 100_000  # how far from a gene a probe may lie, and still stand for it
 _NO_CHROMOSOMES = "These features have no chromosomes. Ingest them with positions, or with --annotation."
 
 
-def _indexer(mask: np.ndarray) -> slice | np.ndarray:
-    """A slice where possible, which keeps a lazy array's graph small and an array's data shared."""
+def indexer(mask: np.ndarray) -> slice | np.ndarray:
+    """Return a slice where possible, which keeps a lazy array's graph small and an array's data shared."""
     at = np.flatnonzero(mask)
     if not at.size:
         return slice(0, 0)
@@ -114,14 +113,14 @@ def _in_bands(region: Bands, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
     return masks
 
 
-def _on_gene(gene: Gene, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
+def _on_gene(gene: Gene, nodes: Sequence[_Node], strict: bool) -> dict[_Node, np.ndarray]:
     """A node gives the features of that name or, if it has none, those that lie where the others' do."""
     (name,) = _folded([gene.name])
     found = {node: node.called(name) for node in nodes if node.names}
     named = {node: mask for node, mask in found.items() if mask.any()}
     spans = [(node, span) for node, mask in named.items() for span in node.spans(mask)]
     others = [node for node in nodes if node.placed and node not in named]
-    if named and others and not spans:
+    if strict and named and others and not spans:
         raise DccaError(
             f"{gene.name} has no position, so what lies over it is unknown. "
             "Select from its own assay, or ingest that with --annotation."
@@ -139,13 +138,13 @@ def _on_gene(gene: Gene, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
     return masks
 
 
-def _masks(region: object, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
+def _masks(region: object, nodes: Sequence[_Node], strict: bool) -> dict[_Node, np.ndarray]:
     known = natural_order(label for node in nodes for label in node.extent.reach)
     unplaced = [""] * any("" in node.labels for node in nodes)
     parsed, same = parse(region, known), nodes[0].same
     if isinstance(parsed, Gene):
-        if masks := _on_gene(parsed, nodes):
-            return masks
+        if found := _on_gene(parsed, nodes, strict):
+            return found
         absent = f"There is no chromosome or gene {region!r}. A gene is found by its id or its symbol."
     elif same.get(parsed.chromosome, parsed.chromosome) not in [same.get(x, x) for x in known + unplaced]:
         absent = f"There is no chromosome {parsed.chromosome or region!r}."
@@ -160,57 +159,61 @@ def _masks(region: object, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
     raise DccaError(f"{absent} The chromosomes are: {some(known, 60)}.")
 
 
-def _union(nodes: dict[str, _Node], answers: Sequence[dict[_Node, np.ndarray]]) -> dict[str, np.ndarray]:
-    """By path, for the nodes that any answer speaks of."""
-    masks = {path: [answer[node] for answer in answers if node in answer] for path, node in nodes.items()}
-    return {path: np.any(own, axis=0) for path, own in masks.items() if own}
+def _union(nodes: dict[str, _Node], answers: Sequence[dict[_Node, np.ndarray]]) -> Masks:
+    """Join the answers' marks, for each node that any answer speaks of."""
+    marks = {path: [answer[node] for answer in answers if node in answer] for path, node in nodes.items()}
+    return {path: np.any(own, axis=0) for path, own in marks.items() if own}
 
 
-def _flatten(regions: Iterable[Any]) -> list[Any]:
+def flatten(regions: Iterable[Any]) -> list[Any]:
+    """Return the regions in one list, however they were nested."""
     nested = (np.asarray(item, dtype=object).ravel() if np.iterable(item) else [item] for item in regions)
-    return [region for group in nested for region in group]
+    if not (wanted := [region for group in nested for region in group]):
+        raise DccaError('Name at least one region, as in select(data, "8").')
+    return wanted
+
+
+def masks(nodes: Mapping[str, Any], regions: list[Any], *, strict: bool = True) -> tuple[Masks, Masks]:
+    """Mark each node's features that lie in any region, and those among them that a region names.
+
+    A node that has no positions and no named feature is absent from both answers. If `strict`, a gene without
+    a position is an error when another node has positions, since what lies over it is unknown.
+    """
+    extents = {path: Extent.of(node) for path, node in nodes.items()}
+    same = SEX if numbers_are_sex(list(extents.values())) else {}
+    labelled = {path: _Node(node, extents[path], same) for path, node in nodes.items()}
+    answers = [_masks(region, list(labelled.values()), strict) for region in regions]
+    known = natural_order(label for extent in extents.values() for label in extent.reach)
+    genes = _folded(x.name for region in regions if isinstance(x := parse(region, known), Gene))
+    by_name = [{node: node.called(name) for node in labelled.values() if node.names} for name in genes]
+    return _union(labelled, answers), _union(labelled, by_name)
 
 
 def select(data: Labelled, *regions: Any) -> Labelled:
-    """The features of a study, node, array or result that lie in any of the regions.
+    """Cut a study, node or array to the regions. Nodes without positions are left whole.
 
-    A region is a chromosome (``8``, ``"8"``, ``"chr8"``), a range (``"chr8:110,000,000-130,000,000"``,
-    ``"8:110Mb-130Mb"``), bands (``"8q"``, ``"8q24"``, ``"17q12-q21"``) or a gene (``"ERBB2"``). Ranges are
-    1-based and include both ends; a feature with an ``end`` is inside when it overlaps. Bands need the
-    `genome` given at ingest. A gene is found by id or ``symbol``, and brings the probes that lie over it in
-    the other nodes. Nodes without chromosomes are left whole, and the `feature` dimension is never dropped.
-
-    Of `loci`, those stay that overlap a region, move one of its features in cis, or move a named gene.
+    `dcca.select` describes the regions, and takes results too.
     """
     if not isinstance(data, xr.DataArray | xr.Dataset | xr.DataTree):
         raise DccaError(f"select takes a study, node, array or result, but got a {type(data).__name__}.")
-    if has(data, Has.CELLS):
-        raise DccaError("A map has two genomes to cut. Give regions= (--region) to cross_map (dcca map).")
-    if not (wanted := _flatten(regions)):
-        raise DccaError('Name at least one region, as in select(data, "8").')
     tree = data if isinstance(data, xr.DataTree) else None
     nodes: dict[str, Any] = {".": data}
     if tree is not None:
         nodes = {path: node.to_dataset(inherit=node is tree) for path, node in tree.subtree_with_keys}
-    views = nodes | _loci.placed_views(nodes)
-    extents = {path: Extent.of(node) for path, node in views.items()}
-    same = SEX if numbers_are_sex(list(extents.values())) else {}
-    labelled = {path: _Node(node, extents[path], same) for path, node in views.items()}
-    answers = [_masks(region, list(labelled.values())) for region in wanted]
-    inside, cut = _union(labelled, answers), dict(nodes)
-    for path, mask in inside.items():
-        if views[path] is nodes[path]:
-            cut[path] = nodes[path].isel({labelled[path].dimension: _indexer(mask)})
-    known = natural_order(label for extent in extents.values() for label in extent.reach)
-    of_genes = [
-        x for region, x in zip(wanted, answers, strict=True) if isinstance(parse(region, known), Gene)
-    ]
-    cut |= _loci.narrowed(cut, inside, _union(labelled, of_genes))
-    return cut["."] if tree is None else xr.DataTree.from_dict(cut, name=tree.name)  # type: ignore[return-value]
+    for path, mask in masks(nodes, flatten(regions))[0].items():
+        dimension = nodes[path]["chromosome"].dims[0] if placed(nodes[path]) else "feature"
+        nodes[path] = nodes[path].isel({dimension: indexer(mask)})
+    return nodes["."] if tree is None else xr.DataTree.from_dict(nodes, name=tree.name)  # type: ignore[return-value]
 
 
 def by_chromosome(assay: xr.DataArray | xr.Dataset | xr.DataTree) -> dict[str, Any]:
-    """Split an assay into one block for each chromosome, in natural order. Unplaced features are left out."""
+    """Split an assay into one block for each chromosome, in natural order.
+
+    Returns
+    -------
+    dict
+        The blocks by their chromosomes' labels. Unplaced features are left out.
+    """
     data = assay.to_dataset() if isinstance(assay, xr.DataTree) else assay
     codes, labels = (
         factorize(data["chromosome"].values)
@@ -223,4 +226,4 @@ def by_chromosome(assay: xr.DataArray | xr.Dataset | xr.DataTree) -> dict[str, A
             "Ingest it with positions, or with --annotation."
         )
     dimension = data["chromosome"].dims[0]
-    return {label: data.isel({dimension: _indexer(codes == i)}) for i, label in enumerate(labels) if label}
+    return {label: data.isel({dimension: indexer(codes == i)}) for i, label in enumerate(labels) if label}

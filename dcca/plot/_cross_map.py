@@ -11,8 +11,9 @@ from matplotlib.colors import ListedColormap
 
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
+from dcca._kinds import Has
 from dcca.plot._genome import name_chromosomes
-from dcca.plot._style import MAP, axes, label, require, short
+from dcca.plot._style import MAP, axes, colour_bar, label, require, short
 
 _DOT = 2  # pixels along a side of the smallest mark
 _LINES = 100  # chromosomes that are ruled off
@@ -21,7 +22,7 @@ _LINES = 100  # chromosomes that are ruled off
 def _axis(
     ax: Axes, along: str, node: xr.Dataset, name: str
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
-    """Label an axis. Gives the first and last dot of each cell, the dots' edges, and the axis's name."""
+    """Label an axis. Return the first and last dot of each cell, the dots' edges, and the axis's name."""
     codes, order = pd.factorize(node[f"chromosome_{name}"].values)
     start, end = node[f"position_{name}"].values - 1.0, node[f"end_{name}"].values.astype(np.float64)
     firsts = np.searchsorted(codes, np.arange(len(order) + 1))
@@ -43,7 +44,7 @@ def _axis(
             (ax.axvline if along == "x" else ax.axhline)(edge, color="#00000022", linewidth=0.4)
     span = end[-1] - start[0]
     count = max(int(inches * max(ax.figure.dpi, 100) / _DOT), 1)
-    count = min(count, round(span / (end[0] - start[0])))
+    count = max(min(count, round(span / (end[0] - start[0]))), 1)
     first, last = ((x - start[0]) / span * count for x in (start, end))
     dots = np.floor(first + 1e-6).astype(int), np.ceil(last - 1e-6).astype(int) - 1
     return *dots, np.linspace(start[0], end[-1], count + 1), title
@@ -67,7 +68,7 @@ def cross_map(result: xr.DataTree, y: Any = None, x: Any = None, *, ax: Axes | N
     `y` and `x` name the blocks, by default the first two. Effects in cis form the diagonal, and a region
     that acts in trans forms a stripe.
     """
-    blocks, given = require(result, "map").attrs["blocks"], [str(k) for k in (y, x) if k is not None]
+    blocks, given = require(result, Has.CELLS).attrs["blocks"], [str(k) for k in (y, x) if k is not None]
     known_blocks("The plot", given, blocks)
     if len(set(given)) < len(given):
         raise DccaError("A map is of two different blocks. Name another.")
@@ -89,9 +90,7 @@ def cross_map(result: xr.DataTree, y: Any = None, x: Any = None, *, ax: Axes | N
     colours[abs(levels) * reach < threshold] = 1
     style: dict[str, Any] = {"cmap": ListedColormap(colours), "vmin": -reach, "vmax": reach, "extent": edges}
     image = ax.imshow(values, origin="lower", aspect="auto", interpolation="nearest", **style)
-    ax.figure.colorbar(
-        image, ax=ax, label=f"Strongest correlation (white: under {threshold:.2f})", shrink=0.8
-    )
+    colour_bar(ax, image, f"Strongest correlation (white: under {threshold:.2f})")
     ax.spines[:].set_visible(True)
     label(ax, *titles)
     return ax

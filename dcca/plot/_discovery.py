@@ -11,33 +11,41 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from dcca._errors import DccaError
+from dcca._kinds import Has
 from dcca.genome._bands import bands, bands_at
 from dcca.genome._labels import SEX
+from dcca.plot._clinical import Tracks
 from dcca.plot._genome import feature_table, lay_out, spikes
 from dcca.plot._style import (
     GAIN,
     GREY,
+    HEAT,
     LOSS,
     PALETTE,
     SQUARE,
     WIDE,
     axes,
+    colour_bar,
+    font_size,
     label,
     legend,
+    points,
     require,
     short,
+    text_width,
     ticks,
 )
-from dcca.results._nodes import blocks_in, fit_at, genome_in, is_ordered, names
+from dcca.results._nodes import blocks_in, fit_at, genome_in, is_ordered, names, need_patients
 
 _FAINT = "#C8C8C8"
 _STAINS = {"gneg": "#FFFFFF", "gpos25": "#CCCCCC", "gpos50": "#999999", "gpos75": "#666666"}
 _STAINS |= {"gpos100": "#222222", "acen": "#B22222"}
+_ROW_POINTS, _TRACK_ROWS = 9.5, 1.2  # the least height of a heat map's row, and a clinical track's in rows
 _LABELS, _ROWS, _DOTS = 8, 40, 3000  # names on a track, rows of a heat map, and dots for each block
 
 
 def _ideogram(ax: Axes, genome: str, table: pd.DataFrame, x: np.ndarray) -> None:
-    """A strip of bands along the bottom, with their names where there is room."""
+    """Draw a strip of bands along the bottom, with their names where there is room."""
     single = table["chromosome"].nunique() == 1
     unit, every, (lo, hi) = 1e6 if single else 1, bands(genome), ax.get_xlim()
     for chromosome, own in table.assign(x=x).groupby("chromosome", observed=True):
@@ -55,7 +63,7 @@ def _ideogram(ax: Axes, genome: str, table: pd.DataFrame, x: np.ndarray) -> None
             transform=ax.get_xaxis_transform(),
         )
         for name, left, right in zip(rows["band"], start, end, strict=True):
-            if single and right - left > 0.014 * (hi - lo):
+            if single and right - left > 7.5 / points(ax)[0] * (hi - lo):
                 style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": 6.5, "rotation": 90}
                 ax.text(
                     (left + right) / 2, 0.06, name, color=GREY, transform=ax.get_xaxis_transform(), **style
@@ -63,27 +71,24 @@ def _ideogram(ax: Axes, genome: str, table: pd.DataFrame, x: np.ndarray) -> None
 
 
 def _name_peaks(ax: Axes, x: np.ndarray, y: np.ndarray, texts: np.ndarray) -> None:
-    """The largest first, skipping any that would touch another."""
-    taken: list[tuple[float, bool]] = []
+    """Name the largest peaks, and skip any whose name would touch another."""
+    taken: list[tuple[float, float, bool]] = []
     lo, hi = ax.get_xlim()
+    per_point, size = (hi - lo) / points(ax)[0], min(font_size("small"), 8)
     for i in np.argsort(-abs(y), kind="stable"):
         if len(taken) == _LABELS:
             break
-        if all(abs(x[i] - at) > 0.08 * (hi - lo) or up != (y[i] > 0) for at, up in taken):
-            taken.append((x[i], y[i] > 0))
-            style: dict[str, Any] = {
-                "va": "bottom" if y[i] > 0 else "top",
-                "fontsize": 8,
-                "parse_math": False,
-            }
-            edge = (
-                "left"
-                if x[i] < lo + 0.03 * (hi - lo)
-                else "right"
-                if x[i] > hi - 0.03 * (hi - lo)
-                else "center"
-            )
-            ax.text(x[i], y[i] * 1.02, short(texts[i], 14), ha=edge, **style)
+        up = bool(y[i] > 0)
+        others = [(at, half) for at, half, side in taken if side == up]
+        if any(abs(x[i] - at) < half for at, half in others):  # most fail here, before their text is measured
+            continue
+        text = short(texts[i], 14)
+        own = (text_width(text, size) / 2 + 2) * per_point
+        middle = float(np.clip(x[i], lo + own, hi - own))
+        if all(abs(middle - at) > own + half for at, half in others):
+            taken.append((middle, own, up))
+            style: dict[str, Any] = {"va": "bottom" if up else "top", "fontsize": size, "parse_math": False}
+            ax.text(middle, y[i] * 1.02, text, ha="center", **style)
 
 
 def loadings(
@@ -98,7 +103,7 @@ def loadings(
 
     `block` is as in `weights`.
     """
-    fit = fit_at(require(result, "discover"), component)
+    fit = fit_at(require(result, Has.SELECTION), component)
     table, nodes = feature_table(fit, block, region, component, "loading", "selected")
     ax, (name, node) = axes(ax, WIDE), next(iter(nodes.items()))
     (x, title), y = lay_out(ax, table, "position" in node.coords), table["loading"].to_numpy()
@@ -108,9 +113,9 @@ def loadings(
     cuts = np.unique([part["threshold"].sel(component=component) for part in nodes.values()])
     for cut in np.outer(cuts[~np.isnan(cuts)], [1, -1]).ravel():
         ax.axhline(cut, color=GREY, linewidth=0.7, linestyle="--")
-    top = 1.2 * np.nanmax([*cuts, np.fmax.reduce(abs(y)), 0.1])
+    top = 1.3 * np.nanmax([*cuts, np.fmax.reduce(abs(y)), 0.1])
     genome = genome_in(fit, node) if "chromosome" in node.coords and "position" in node.coords else None
-    ax.set_ylim(-top * (1.35 if genome else 1), top)
+    ax.set_ylim(-top * (1.4 if genome else 1), top)
     ax.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5]))
     ax.set_yticks([tick for tick in ax.get_yticks() if abs(tick) <= min(top, 1)])
     if genome:
@@ -121,18 +126,17 @@ def loadings(
     elif genome and table["chromosome"].nunique() > 1:
         where = bands_at(genome, picked["chromosome"].to_numpy(object), picked["start"].to_numpy())
         _name_peaks(ax, x[chosen], y[chosen], where)
-    key = ["Gain in high scorers", "Loss in high scorers"] if fused else ["Higher in high scorers", "Lower"]
     marks = [
         *(Patch(color=c) for c in (GAIN, LOSS, _FAINT)),
         Line2D([], [], color=GREY, linestyle="--", lw=0.7),
     ]
-    legend(ax, marks, [*key, "Not selected", "Threshold"])
+    legend(ax, marks, ["Higher in high scorers", "Lower", "Not selected", "Threshold"])
     label(ax, title, f"Loading in {short(name if len(nodes) == 1 else node.attrs['assay'], 20)}")
     return ax
 
 
 def _selecting(result: xr.DataTree, component: int) -> dict[str, xr.Dataset]:
-    fit = fit_at(require(result, "discover"), component)
+    fit = fit_at(require(result, Has.SELECTION), component)
     nodes = {name: node.sel(component=component) for name, node in blocks_in(fit)}
     if not (nodes := {name: node for name, node in nodes.items() if node["selected"].any()}):
         raise DccaError(f"Component {component} selects nothing, so there is nothing to draw.")
@@ -148,25 +152,33 @@ def _row_names(result: xr.DataTree, node: xr.Dataset, at: np.ndarray) -> np.ndar
     return np.array([f"{label}:{x / 1e6:.1f} Mb" for label, x in zip(chromosome, position, strict=True)])
 
 
-def heatmap(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None) -> Axes:
-    """The adjusted, standardised values of each block's top features, with the samples in order of score."""
+def heatmap(result: xr.DataTree, *, component: int = 1, clinical: Any = None, ax: Axes | None = None) -> Axes:
+    """The adjusted, standardised values of each block's top features, with the samples in order of score.
+
+    `clinical` is a column or a table, such as ``study["clinical"].to_dataset()[["subtype", "age"]]``. Each
+    column is drawn as a track above the map. A low figure shows fewer features.
+    """
     nodes, rows, texts = _selecting(result, component), [], []
+    need_patients(result, "A heat map")
+    ax, tracks = axes(ax, HEAT), Tracks(clinical, next(iter(nodes.values()))["sample"].values)
+    room = min(int(points(ax)[1] / _ROW_POINTS - 2 * len(tracks.names)), _ROWS)
     order = np.argsort(
         sum(np.nan_to_num(x["score"].values / x["score"].std().item()) for x in nodes.values())
     )
     for node in nodes.values():
         place = {str(x): i for i, x in enumerate(node["feature"].values)}
         at = np.array([place.get(feature, -1) for feature in node["top_feature"].values])
-        ranks, most = np.flatnonzero(at >= 0), max(_ROWS // len(nodes), 2)
+        ranks, most = np.flatnonzero(at >= 0), max(room // len(nodes), 2)
         spaced = np.unique(np.linspace(0, len(ranks) - 1, min(most, len(ranks))).astype(int))
         ranks = ranks[spaced] if is_ordered(node) else ranks[:most]
         ranks = ranks[np.argsort(node["loading"].values[at[ranks]] < 0, kind="stable")]
         rows.append(node["top_value"].values[ranks][:, order])
         texts += list(_row_names(result, node, at[ranks]))
-    ax, edges = axes(ax, (WIDE[0], 5.2)), np.cumsum([0, *map(len, rows)]) - 0.5
+    edges = np.cumsum([0, *map(len, rows)]) - 0.5
     image = ax.imshow(np.vstack(rows), aspect="auto", interpolation="nearest", cmap="RdBu_r", vmin=-3, vmax=3)
-    ax.figure.colorbar(image, ax=ax, label="Standard deviations", shrink=0.6, extend="both")
-    ticks(ax.yaxis, range(len(texts)), texts, fontsize=7)
+    colour_bar(ax, image, "Standard deviations", shrink=0.5, extend="both", pad=0.05)
+    places = [*tracks.draw(ax, order, _TRACK_ROWS), *range(len(texts))]
+    ticks(ax.yaxis, places, [short(text, 16) for text in (*tracks.names, *texts)], fontsize=7)
     ax.hlines(edges[1:-1], *ax.get_xlim(), color="black", linewidth=1)
     side = ax.secondary_yaxis("right")
     ticks(
@@ -180,7 +192,7 @@ def heatmap(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None) 
         each.tick_params(length=0)
         each.spines[:].set_visible(False)
     ax.set_xticks([])
-    label(ax, "Samples, from the lowest score to the highest", "")
+    label(ax, "Samples, by rising score", "")
     return ax
 
 
@@ -198,5 +210,5 @@ def stability(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None
         handles.append(ax.scatter(abs(node["loading"].values[at]), y, s=12, linewidths=0, alpha=0.7, **style))
     ax.set_ylim(-0.04, 1.04)
     legend(ax, handles, list(nodes), "Block")
-    label(ax, "Size of the loading", "Share of halves with weight")
+    label(ax, "Size of the loading", "Stability")
     return ax

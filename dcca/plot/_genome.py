@@ -12,8 +12,21 @@ from dcca._errors import DccaError
 from dcca.genome._labels import natural_order
 from dcca.genome._select import select
 from dcca.inputs._blocks import as_assay
-from dcca.plot._style import GAIN, GREY, LOSS, WIDE, axes, flag, label, legend, short, ticks
-from dcca.results._nodes import fit_at, genome_blocks, is_ordered, names
+from dcca.plot._style import (
+    GAIN,
+    GREY,
+    LOSS,
+    WIDE,
+    axes,
+    flag,
+    font_size,
+    label,
+    legend,
+    points,
+    short,
+    ticks,
+)
+from dcca.results._nodes import fit_at, genome_blocks, names, need_patients
 from dcca.results._regions import places
 
 _COLUMNS = 1500  # about a screen's width
@@ -22,7 +35,7 @@ _COLUMNS = 1500  # about a screen's width
 def feature_table(
     fit: xr.DataTree, block: Any, region: Any, component: int, *more: str
 ) -> tuple[pd.DataFrame, dict[str, xr.Dataset]]:
-    """The features to draw, with their weights and `more` variables."""
+    """Return the features to draw, with their weights and `more` variables."""
     nodes = genome_blocks(fit, block)
     if region is not None:
         cut = select(xr.DataTree.from_dict(nodes), region)
@@ -45,7 +58,7 @@ def feature_table(
 
 def name_chromosomes(axis: Any, order: list[str], edges: np.ndarray, inches: float) -> None:
     """A label drops to a second row where the first has no room, and is left out where neither has."""
-    letter, level = edges[-1] * 0.1 / inches, axis.axis_name == "x"
+    letter, level = edges[-1] * 0.012 * font_size("small") / inches, axis.axis_name == "x"
     free, shown = [-np.inf, -np.inf], {}
     for name, middle in zip(order, (edges[:-1] + edges[1:]) / 2, strict=True):
         text = short(name, 12)
@@ -57,7 +70,7 @@ def name_chromosomes(axis: Any, order: list[str], edges: np.ndarray, inches: flo
 
 
 def lay_out(ax: Axes, table: pd.DataFrame, placed: bool) -> tuple[np.ndarray, str]:
-    """Each feature's x, with chromosomes end to end, and the axis's name."""
+    """Lay the chromosomes end to end, and return each feature's x and the name of the axis."""
     groups = table.groupby("chromosome", observed=True)["start"]
     order, x = natural_order(groups.groups), table["start"].to_numpy(np.float64)
     if len(order) == 1:
@@ -68,8 +81,8 @@ def lay_out(ax: Axes, table: pd.DataFrame, placed: bool) -> tuple[np.ndarray, st
     edges = np.cumsum([0, *groups.max()[order]], dtype=np.float64)
     for i in range(1, len(order), 2)[:100]:
         ax.axvspan(edges[i], edges[i + 1], color="#F0F0F0", linewidth=0, zorder=0)
-    name_chromosomes(ax.xaxis, order, edges, ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi)
-    ax.set_xlim(0, edges[-1] * 1.002)
+    name_chromosomes(ax.xaxis, order, edges, points(ax)[0] / 72)
+    ax.set_xlim(0, max(edges[-1], 1) * 1.002)
     return x + edges[pd.Index(order).get_indexer(table["chromosome"].astype(object))], "Chromosome"
 
 
@@ -109,10 +122,7 @@ def weights(
     ax, (name, node) = axes(ax, WIDE), next(iter(nodes.items()))
     x, title = lay_out(ax, table, "position" in node.coords)
     spikes(ax, x, table["weight"].to_numpy())
-    _key(
-        ax,
-        ["Gain in high scorers", "Loss in high scorers"] if is_ordered(node) else ["Positive", "Negative"],
-    )
+    _key(ax, ["Positive weight", "Negative weight"])
     label(ax, title, f"Weight in {short(name if len(nodes) == 1 else node.attrs['assay'], 20)}")
     return flag(ax, result, component)
 
@@ -130,6 +140,7 @@ def extremes(
 
     `assay` holds the block's data, such as ``study["cgh"]``. Dense probes are averaged to the screen's width.
     """
+    need_patients(result, "A plot of the extreme samples")
     table, nodes = feature_table(fit_at(result, component), block, region, component)
     score = pd.concat(
         [node["score"].sel(component=component).to_series() for node in nodes.values()], axis=1
@@ -156,6 +167,6 @@ def extremes(
         [f"Highest score\n{short(chosen[0], 18)}", "Weights", f"Lowest score\n{short(chosen[1], 18)}"],
         parse_math=False,
     )
-    _key(ax, [f"Gain (full height {reach:.2g})", "Loss"])
+    _key(ax, [f"Above 0 (full height {reach:.2g})", "Below 0"])
     label(ax, title, "")
     return flag(ax, result, component)

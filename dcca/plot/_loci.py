@@ -10,22 +10,38 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.optimize import isotonic_regression
 
+from dcca._kinds import Has, has
 from dcca.plot._genome import lay_out
-from dcca.plot._style import GAIN, GENOME, GREY, LOSS, axes, label, legend, short
+from dcca.plot._style import (
+    GAIN,
+    GENOME,
+    GREY,
+    LOSS,
+    axes,
+    font_size,
+    label,
+    legend,
+    points,
+    settle,
+    short,
+    text_width,
+)
+from dcca.results._changes import changes
 from dcca.results._loci import copy_number, loci_in, one_locus
-from dcca.results._nodes import kind_of
 from dcca.results._regions import regions
 
 _SIDES = {"gain": (1, GAIN), "loss": (-1, LOSS)}
 _LABELS, _GENES = 8, 4  # loci that are named on each side, and genes under each name
+_GAP = 5  # points between two labels
+_BROAD = {"gain": GAIN, "loss": LOSS, "higher": GREY, "lower": GREY}
 _COLUMNS = 1500
 _STRIP = 0.16  # half the height of the components' strip, where the highest peak has 1
 _TICKS = np.array([0.01, 0.03, 0.1, 0.3, 1, 3])
 
 
 class _Canvas:
-    """Places along x, and changes along y on a square-root scale, so that one amplicon cannot flatten the
-    rest."""
+    """Turns places into x and changes into y. The scale of y is a square root, so that one amplicon cannot
+    flatten the rest."""
 
     def __init__(self, ax: Axes, steps: pd.DataFrame, gap: float) -> None:
         ends = pd.concat([steps, steps.assign(start=steps["end"])])
@@ -60,82 +76,108 @@ def _profile(canvas: _Canvas, steps: pd.DataFrame, kind: str) -> None:
     canvas.ax.vlines(x, sign * canvas.gap, sign * canvas.y(highest), color=colour, linewidth=0.9)
 
 
-def _name(canvas: _Canvas, named: list[dict[str, Any]], kind: str) -> tuple[float, float]:
-    """In a row beyond the peaks, moved apart as little as need be. Gives the row's y, and its points."""
-    (sign, colour), ax = _SIDES[kind], canvas.ax
-    peaks = sorted((canvas.x(own["chromosome"], own["peak"])[0], i) for i, own in enumerate(named))
-    row, left = canvas.y(max(own["height"] for own in named)) + 0.14, ax.get_xlim()[0]
-    room = canvas.width / 13
-    apart = room * np.arange(len(peaks))
-    packed = isotonic_regression([x for x, _ in peaks] - apart).x
-    places = packed.clip(left + room / 2, left + canvas.width - room / 2 - apart[-1]) + apart
-    lines = 0
-    for (x, i), at in zip(peaks, places, strict=True):
-        own = named[i]
-        labels = own["genes_inside"].split(", ") if own["genes_inside"] else own["genes"].split(", ")[:3]
-        genes = [short(gene, 11) for gene in labels if gene]
+def _genes(own: dict[str, Any]) -> str:
+    """Return the lines of a locus's label: the genes inside it, or else the first that it moves."""
+    labels = own["genes_inside"].split(", ") if own["genes_inside"] else own["genes"].split(", ")[:3]
+    genes = [short(gene, 11) for gene in labels if gene]
+    return "\n".join(genes[:_GENES]) + "…" * (len(genes) > _GENES)
+
+
+def _name(canvas: _Canvas, loci: list[dict[str, Any]], kind: str) -> tuple[float, float]:
+    """Name as many of the first loci as fit, in a row beyond the peaks.
+
+    Labels that would touch are moved apart as little as need be. Return the row's y and its height in points.
+    """
+    (sign, colour), ax, size = _SIDES[kind], canvas.ax, min(font_size("small"), 8)
+    places, genes = [short(own["place"], 14) for own in loci], [_genes(own) for own in loci]
+    texts = zip(places, genes, strict=True)
+    widths = np.array(
+        [max(text_width(a, min(size, 7)), text_width(b, size, "bold")) + _GAP for a, b in texts]
+    )
+    widths *= canvas.width / points(ax)[0]
+    count = max(int(np.sum(np.cumsum(widths) <= canvas.width)), 1)
+    peaks = np.array([canvas.x(own["chromosome"], own["peak"])[0] for own in loci[:count]])
+    order, left = np.argsort(peaks, kind="stable"), ax.get_xlim()[0]
+    tight = np.cumsum(widths[order]) - widths[order] / 2  # the labels' middles, were they packed from 0
+    slack = isotonic_regression(peaks[order] - tight).x.clip(left, left + canvas.width - widths[order].sum())
+    row = canvas.y(max(own["height"] for own in loci[:count])) + 0.14
+    for i, at in zip(order, slack + tight, strict=True):
         style: dict[str, Any] = {"ha": "center", "va": "bottom" if sign > 0 else "top", "parse_math": False}
-        tip = sign * canvas.y(own["height"])
-        ax.plot([x, x, at], [tip, sign * (row - 0.11), sign * (row - 0.01)], color=GREY, linewidth=0.5)
-        ax.text(at, sign * row, short(own["place"], 14), fontsize=7, color=GREY, **style)
-        style |= {"fontsize": 8, "fontweight": "bold", "color": colour, "textcoords": "offset points"}
-        ax.annotate(
-            "\n".join(genes[:_GENES]) + "…" * (len(genes) > _GENES), (at, sign * row), (0, sign * 9), **style
-        )
-        lines = max(lines, len(genes[:_GENES]))
-    return row, 13 + 10 * lines
+        path = sign * np.array([canvas.y(loci[i]["height"]), row - 0.11, row - 0.01])
+        ax.plot([peaks[i], peaks[i], at], path, color=GREY, linewidth=0.5)
+        ax.text(at, sign * row, places[i], fontsize=min(size, 7), color=GREY, in_layout=False, **style)
+        style |= {"fontsize": size, "fontweight": "bold", "color": colour, "textcoords": "offset points"}
+        ax.annotate(genes[i], (at, sign * row), (0, sign * 9), in_layout=False, **style)
+    return row, 13 + 1.25 * size * max(len(text.splitlines()) for text in genes[:count])
 
 
 def _components(canvas: _Canvas, broad: pd.DataFrame) -> None:
-    """Each component's regions, with its number on its main one."""
+    """Draw each component's regions, with its number on the main one."""
     broad = broad.assign(signal=broad["features"] * broad["mean_loading"] ** 2)
     start, end = (canvas.x(broad["chromosome"], broad[key]) for key in ("start", "end"))
-    sign = np.sign(broad["peak_loading"].to_numpy(float))
-    colours = np.where(sign > 0, GAIN, LOSS)
+    sign, colours = np.sign(broad["peak_loading"].to_numpy(float)), broad["change"].map(_BROAD).tolist()
     canvas.ax.bar(start, sign * canvas.gap * 0.85, end - start, align="edge", color=colours, alpha=0.3, lw=0)
     taken: list[tuple[float, float]] = []
+    apart = 9 * canvas.width / points(canvas.ax)[0]
     for number, i in broad.groupby("component")["signal"].idxmax().items():
         x, y = (start[i] + end[i]) / 2, sign[i] * canvas.gap * 0.42
-        if all(abs(x - other) > canvas.width / 55 or y != level for other, level in taken):
+        if all(abs(x - other) > apart or y != level for other, level in taken):
             taken.append((x, y))
             canvas.ax.text(x, y, str(number), ha="center", va="center_baseline", fontsize=7)
+
+
+def _key(ax: Axes, broad: pd.DataFrame) -> None:
+    marks: list[Any] = [Patch(color=GAIN), Patch(color=LOSS), Line2D([], [], color=GREY, ls="--", lw=0.6)]
+    texts, drawn = ["Focal gain", "Focal loss", "Reached by chance"], set(broad["change"].map(_BROAD))
+    for colour, text in ((GAIN, "Broad gain"), (LOSS, "Broad loss"), (GREY, "Only higher or lower")):
+        if colour in drawn:
+            marks.append(Patch(color=colour, alpha=0.3, lw=0))
+            texts.append(text)
+    legend(ax, marks, texts)
+
+
+def _scale(canvas: _Canvas, steps: pd.DataFrame, least: float) -> None:
+    """Mark the y axis from the outside in, with ticks that are at least `least` apart."""
+    ticks: dict[float, str] = {}
+    for change in _TICKS[::-1]:
+        for kind, (sign, _) in _SIDES.items():
+            y = sign * canvas.y(change)
+            if canvas.top / 40 < change <= steps[kind].max() and all(abs(y - x) >= least for x in ticks):
+                ticks[y] = f"{sign * change:g}"
+    canvas.ax.set_yticks(list(ticks), list(ticks.values()), fontsize="small")
 
 
 def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """The mean focal gain above and loss below, with the strongest loci named by the genes inside them.
 
-    For a discovery, its components' regions lie between the two.
+    A narrow figure names fewer loci. For a discovery, its components' regions lie between the two halves:
+    upwards where high scorers have more copies, and in colour where that is a gain or a loss.
     """
     found, ax = loci_in(result), axes(ax, GENOME)
     node = copy_number(found)
     steps = pd.DataFrame({key: node[f"step_{key}"].values for key in ("chromosome", "start", "end", *_SIDES)})
-    broad = regions(result) if kind_of(result) == "discover" else pd.DataFrame(columns=["block"])
-    broad = broad[broad["block"] == found.attrs["along"]].reset_index(drop=True)
-    canvas, every = (
-        _Canvas(ax, steps, _STRIP * bool(len(broad))),
-        [one_locus(found, x) for x in found["locus"].values],
-    )
+    broad = pd.DataFrame(columns=["change"])
+    if has(result, Has.SELECTION):
+        broad = regions(result)
+        broad = broad[broad["block"] == found.attrs["along"]].reset_index(drop=True)
+        broad = broad.assign(change=changes(result, broad))
+    canvas = _Canvas(ax, steps, _STRIP * bool(len(broad)))
+    _key(ax, broad)
+    label(ax, canvas.title, "Mean focal log ratio")
+    settle(ax)
+    every = [one_locus(found, number) for number in found["locus"].values]
     every = [own for own in every if own["in_cis"]] or every
-    reach, points = {}, {}
-    ticks: dict[float, str] = {}
+    reach, margin = {}, {}
     for kind, (sign, _) in _SIDES.items():
         _profile(canvas, steps, kind)
-        threshold, highest = node.attrs["threshold"][kind], steps[kind].max()
+        threshold = node.attrs["threshold"][kind]
         ax.axhline(sign * canvas.y(threshold), color=GREY, linewidth=0.6, linestyle="--")
         named = [own for own in every if own["direction"] == kind][:_LABELS]
-        row, points[kind] = _name(canvas, named, kind) if named else (0, 10)
-        reach[kind] = max(row, canvas.y(max(highest, threshold)))
-        ticks |= {sign * canvas.y(x): f"{sign * x:g}" for x in _TICKS if canvas.top / 40 < x <= highest}
-    marks: list[Any] = [Patch(color=GAIN), Patch(color=LOSS), Line2D([], [], color=GREY, ls="--", lw=0.6)]
-    texts = ["Focal gain", "Focal loss", "Reached by chance"]
+        row, margin[kind] = _name(canvas, named, kind) if named else (0, 10)
+        reach[kind] = max(row, canvas.y(max(steps[kind].max(), threshold)), 0.1)
     if len(broad):
         _components(canvas, broad)
-        marks += [Patch(color=colour, alpha=0.3, lw=0) for colour in (GAIN, LOSS)]
-        texts += ["Broad gain, by component", "Broad loss"]
-    tall = ax.get_position().height * ax.figure.bbox.height * 72 / ax.figure.dpi
-    per_point = sum(reach.values()) / max(tall - sum(points.values()), 50)
-    ax.set_ylim(*(_SIDES[x][0] * (reach[x] + points[x] * per_point) for x in ("loss", "gain")))
-    ax.set_yticks(list(ticks), list(ticks.values()), fontsize="small")
-    legend(ax, marks, texts)
-    label(ax, canvas.title, "Mean focal log ratio")
+    per_point = sum(reach.values()) / max(points(ax)[1] - sum(margin.values()), 30)
+    ax.set_ylim(*(_SIDES[x][0] * (reach[x] + margin[x] * per_point) for x in ("loss", "gain")))
+    _scale(canvas, steps, 1.1 * font_size("small") * per_point)
     return ax

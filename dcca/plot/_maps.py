@@ -8,29 +8,42 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from dcca._errors import DccaError
-from dcca.plot._style import GAIN, MAP, axes, flag, label, require, short, ticks
+from dcca._kinds import Has
+from dcca.plot._style import (
+    GAIN,
+    MAP,
+    axes,
+    colour_bar,
+    flag,
+    font_size,
+    label,
+    points,
+    require,
+    short,
+    text_width,
+    ticks,
+)
 from dcca.results._nodes import fit_at
-
-_MOST_LABELS = 32
 
 
 def _heat(
     ax: Axes, values: np.ndarray, rows: list[str], columns: list[str], title: str, **colours: Any
 ) -> None:
-    ax.figure.colorbar(
-        ax.imshow(values, aspect="auto", interpolation="nearest", **colours), ax=ax, label=title, shrink=0.8
-    )
-    for axis, names in ((ax.xaxis, columns), (ax.yaxis, rows)):
-        step = -(-len(names) // _MOST_LABELS)
-        upright = axis is ax.xaxis and len(names) * max(map(len, names)) > 50
-        ticks(axis, range(0, len(names), step), names[::step], fontsize=8, rotation=90 if upright else 0)
+    colour_bar(ax, ax.imshow(values, aspect="auto", interpolation="nearest", **colours), title)
+    size = min(font_size("small"), 8)
+    for axis, names, room in zip((ax.xaxis, ax.yaxis), (columns, rows), points(ax), strict=True):
+        room *= 0.85  # the labels will take the rest
+        step = -(-len(names) // max(int(room / (1.1 * size)), 1))
+        widest = max(text_width(short(name), size) for name in names[::step])
+        upright = axis is ax.xaxis and len(names[::step]) * (widest + 2) > room
+        ticks(axis, range(0, len(names), step), names[::step], fontsize=size, rotation=90 if upright else 0)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
 
 
 def scan(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
-    """Where each chromosome's selected features lie. Outlined cells are in cis, and * marks q ≤ 0.05."""
-    table = require(result, "scan")["table"]
+    """Where each chromosome's selected features lie. Its own is outlined, and * marks q ≤ 0.05."""
+    table = require(result, Has.FITS)["table"]
     if not table.sizes["target_chromosome"]:
         raise DccaError("The other blocks have no chromosomes, so there is no cis or trans to draw.")
     rows, columns = list(table["chromosome"].values), list(table["target_chromosome"].values)
@@ -49,7 +62,7 @@ def scan(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
             )
     label(
         ax,
-        "Chromosome of the selected features (outlined: cis)",
+        "Chromosome of the selected features (outlined: the same)",
         f"Chromosome of {short(result.attrs['along'])} (*: q ≤ 0.05)",
     )
     return ax
@@ -61,7 +74,9 @@ def pairs(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None) ->
     names, values = fit.attrs["blocks"], fit["pair_correlation"].sel(component=component).values.copy()
     np.fill_diagonal(values, np.nan)
     _heat(ax, values, names, names, "Correlation of scores", cmap="RdBu_r", vmin=-1, vmax=1)
-    for i, j in np.argwhere(~np.isnan(values)) if len(names) <= 8 else ():
+    for i, j in (
+        np.argwhere(~np.isnan(values)) if 2.6 * font_size("medium") * len(names) <= points(ax)[0] else ()
+    ):
         ax.text(
             j,
             i,

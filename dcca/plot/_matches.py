@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
-from dcca.plot._style import GAIN, MAP, axes, label, short, ticks
+from dcca.plot._style import GAIN, MAP, axes, colour_bar, label, short, ticks
 
 _CELLS, _NAMED = 300, 25  # along each side; and samples with a label
 
@@ -32,7 +32,7 @@ def matches(checked: pd.DataFrame, block: str | None = None, *, ax: Axes | None 
     image = ax.imshow(
         best, cmap="Greys", vmin=0, vmax=np.median(best.max(axis=1)), extent=edges, interpolation="nearest"
     )
-    ax.figure.colorbar(image, ax=ax, label="Correlation over the genes", shrink=0.6, extend="both")
+    colour_bar(ax, image, "Correlation over the genes", extend="both")
     rows, columns = (table.index.get_indexer(swaps[key]) for key in ("sample", "other_sample"))
     ax.scatter(columns, rows, s=70, facecolors="none", edgecolors=GAIN)
     for axis, places, turn in ((ax.yaxis, rows, 0), (ax.xaxis, columns, 90)):

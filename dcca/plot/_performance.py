@@ -6,7 +6,21 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from dcca._checks import choice
-from dcca.plot._style import GAIN, GREY, LOSS, PALETTE, SQUARE, axes, label, legend, short, ticks
+from dcca.plot._style import (
+    GAIN,
+    GREY,
+    LOSS,
+    PALETTE,
+    SQUARE,
+    axes,
+    label,
+    legend,
+    points,
+    short,
+    text_width,
+    ticks,
+)
+from dcca.results._nodes import need_patients
 from dcca.results._performance import class_probabilities, concordance, confusion, held_out, roc
 from dcca.solver.replicates._response import Response
 
@@ -19,13 +33,14 @@ def _confusion(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for (i, j), count in np.ndenumerate(counts):
         ax.text(j, i, str(count), ha="center", va="center", color="white" if shares[i, j] > 0.6 else "black")
-    ticks(ax.xaxis, places, response.classes, rotation=90 * (sum(map(len, response.classes)) > 45))
+    crowded = len(places) * max(text_width(short(name)) for name in response.classes) > 0.8 * points(ax)[0]
+    ticks(ax.xaxis, places, response.classes, rotation=90 * crowded)
     ticks(ax.yaxis, places, response.classes)
     label(ax, "Predicted class", "True class")
 
 
 def _classes(response: Response, answers: pd.DataFrame) -> list[tuple[str, np.ndarray, np.ndarray, str]]:
-    """Each class's name, members, probabilities and colour. Of two, one says all."""
+    """Return each class's name, members, probabilities and colour. Of two classes, the second is enough."""
     p = class_probabilities(response, answers)
     found = [(x, response.y == k, p[:, k], PALETTE[k % len(PALETTE)]) for k, x in enumerate(response.classes)]
     return found[len(found) == 2 :]
@@ -69,7 +84,7 @@ def _survival(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
         ax.plot(times[leaving > events], alive[leaving > events], "|", color=colour, markersize=4)
         names.append(f"{('Low', 'Middle', 'High')[k]} ({len(at)})")
     ax.set_ylim(0, 1.02)
-    ax.set_title(f"C-index {concordance(response, risk):.2f}", loc="right", fontsize="medium")
+    ax.text(0.03, 0.03, f"C-index {concordance(response, risk):.2f}", transform=ax.transAxes)
     legend(ax, handles, names, "Predicted risk")
     label(ax, "Time", "Share without the event (Kaplan-Meier)")
 
@@ -93,6 +108,7 @@ def performance(result: xr.DataTree, view: str | None = None, *, ax: Axes | None
     For classes the `view` is ``"confusion"``, ``"roc"`` or ``"calibration"``. Survival has Kaplan-Meier
     curves by thirds of risk, and a number has a scatter plot.
     """
+    need_patients(result, "A plot of held-out predictions")
     response, answers = held_out(result)
     views = VIEWS[response.kind]
     choice("view", view := view or next(iter(views)), list(views))

@@ -7,35 +7,34 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from dcca._checks import known_blocks
-from dcca._errors import DccaError
-from dcca.inputs._columns import Column, ordered_levels
-from dcca.inputs._samples import Samples
-from dcca.plot._style import GREY, LOSS, PALETTE, SQUARE, axes, flag, label, legend, require, short, ticks
-from dcca.results._nodes import fit_at, kind_of
+from dcca._kinds import Has
+from dcca.plot._clinical import classes_of, is_continuous, joined
+from dcca.plot._style import (
+    GREY,
+    LOSS,
+    PALETTE,
+    SQUARE,
+    UNKNOWN,
+    axes,
+    colour_bar,
+    flag,
+    label,
+    legend,
+    points,
+    require,
+    short,
+    text_width,
+    ticks,
+)
+from dcca.results._nodes import fit_at, need_patients
 
 _MARKERS = "os^Dv"
-MOST_CLASSES = 16
 
 
 def _score(result: xr.DataTree, block: Any, component: int, held_out: bool = False) -> xr.DataArray:
     fit = fit_at(result, component)
     known_blocks("The plot", [block], fit.attrs["blocks"])
     return fit[str(block)]["held_out_score" if held_out else "score"].sel(component=component)
-
-
-def _joined(data: Any, score: xr.DataArray) -> tuple[Column, Samples]:
-    at = np.arange(len(score))
-    return Column.of(data, "class"), Samples(score["sample"].values, [], at, {}, True, at, len(at))
-
-
-def _classes(column: Column, samples: Samples) -> dict[str, np.ndarray]:
-    text = column.place(column.text(), samples, "")
-    if len(levels := ordered_levels(text)) > MOST_CLASSES:
-        raise DccaError(
-            f"{column.name!r} has {len(levels)} classes, too many to tell apart. "
-            f"Merge them to {MOST_CLASSES} or fewer."
-        )
-    return {level: text == level for level in (*levels, "") if (text == level).any()}
 
 
 def scores(
@@ -53,7 +52,8 @@ def scores(
     `color` is a clinical column. With `held_out`, a discovery's scores come from fits that left each sample
     out.
     """
-    names = fit_at(require(result, "discover") if held_out else result, component).attrs["blocks"]
+    need_patients(result, "A plot of scores")
+    names = fit_at(require(result, Has.SELECTION) if held_out else result, component).attrs["blocks"]
     pair = names[:2]
     if "pair_correlation" in result:
         between = result.dataset["pair_correlation"].sel(component=component).values - 9 * np.tri(len(names))
@@ -61,25 +61,23 @@ def scores(
     x = x or next(name for name in pair if name != y)
     y = y or next((name for name in pair[::-1] if name != x), x)
     across, up = xr.align(*(_score(result, name, component, held_out) for name in (x, y)))
-    ax, dots = axes(ax, SQUARE), dict[str, Any](s=22, linewidths=0, alpha=0.85)
+    ax, dots = axes(ax, SQUARE), dict[str, Any](linewidths=0, alpha=0.85)
+    dots["s"] = np.clip(np.prod(points(ax)) / (8 * len(across)), 5, 22)  # smaller where they would crowd
     if color is None:
         ax.scatter(across, up, color=LOSS, **dots)
     else:
-        column, samples = _joined(color, across)
-        if len(ordered_levels(column.text())) > len(PALETTE) and not any(
-            isinstance(v, str) for v in column.values
-        ):
+        column, samples = joined(color, across["sample"].values)
+        if is_continuous(column):
             values = column.place(column.numbers(), samples)
-            ax.scatter(across[np.isnan(values)], up[np.isnan(values)], color="#CCCCCC", **dots)
-            bar = ax.figure.colorbar(ax.scatter(across, up, c=values, cmap="viridis", **dots), ax=ax)
-            bar.set_label(short(column.name), parse_math=False)
+            ax.scatter(across[np.isnan(values)], up[np.isnan(values)], color=UNKNOWN, **dots)
+            colour_bar(ax, ax.scatter(across, up, c=values, cmap="viridis", **dots), short(column.name))
         else:
-            classes = _classes(column, samples)
+            classes = classes_of(column, samples)
             handles = [
                 ax.scatter(
                     across[who],
                     up[who],
-                    color=PALETTE[i % len(PALETTE)] if level else "#CCCCCC",
+                    color=PALETTE[i % len(PALETTE)] if level else UNKNOWN,
                     marker=_MARKERS[i % len(_MARKERS)],
                     **dots,
                 )
@@ -95,12 +93,12 @@ def scores_by_class(
     result: xr.DataTree, classes: Any, block: str | None = None, *, component: int = 1, ax: Axes | None = None
 ) -> Axes:
     """A block's score in each class of a clinical column, as boxes with every sample."""
-    kind_of(result)
+    need_patients(result, "A plot of scores")
     score = _score(result, block := block or result.attrs["blocks"][0], component)
-    column, samples = _joined(classes, score)
+    column, samples = joined(classes, score["sample"].values)
     groups = {
         level or "unknown": score.values[who & score.notnull().values]
-        for level, who in _classes(column, samples).items()
+        for level, who in classes_of(column, samples).items()
     }
     ax, jitter = axes(ax, SQUARE), np.random.default_rng(0)
     line = {"color": GREY}
@@ -124,7 +122,7 @@ def scores_by_class(
             color=PALETTE[i % len(PALETTE)],
         )
     names = [f"{short(level, 24)} ({len(values)})" for level, values in groups.items()]
-    crowded = len(names) * max(map(len, names)) > 55
+    crowded = len(names) * (max(map(text_width, names)) + 4) > points(ax)[0]
     ticks(ax.xaxis, range(len(names)), names, **({"rotation": 90} if crowded else {}))
     label(ax, short(column.name), f"Score in {short(block)}")
     return flag(ax, result, component)

@@ -1,17 +1,28 @@
-"""What all plots share. Users' text is never parsed as mathematics, so a $ draws as typed."""
+"""What all plots share. Users' text is never parsed as mathematics, so a $ draws as typed.
 
+Legends and labels fit themselves to the axes, so that a plot stays legible in a journal's single column.
+"""
+
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from dcca._errors import DccaError
-from dcca.results._nodes import Result, kind_of, spurious
+from dcca._kinds import Has, kinds_with
+from dcca.results._nodes import Result, holds, kind_of, spurious
 
-# Okabe and Ito's colour-blind-safe palette
+# The colours are Okabe and Ito's, which colour-blind readers can tell apart.
 GAIN, LOSS, GREY = "#D55E00", "#0072B2", "#777777"
 PALETTE = [LOSS, GAIN, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
-WIDE, GENOME, SQUARE, MAP = (10.0, 3.4), (10.0, 4.3), (6.0, 4.4), (7.0, 6.2)
+UNKNOWN = "#CCCCCC"
+WIDE, GENOME, HEAT, SQUARE, MAP = (10.0, 3.4), (10.0, 4.3), (10.0, 5.8), (6.0, 4.4), (7.0, 6.2)  # in inches
+MOST_CLASSES = 16  # that colours and markers can tell apart
+_NARROW = 250  # axes of fewer points have no room for a legend beside them
+_KEY = 2.9  # the width of a legend's mark and its gaps, in sizes of the font
 
 
 def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -23,34 +34,84 @@ def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return ax
 
 
+def points(ax: Axes) -> tuple[float, float]:
+    """Return the width and height of the axes in points, as they are laid out so far."""
+    box, scale = ax.get_position().transformed(ax.figure.transSubfigure), 72 / ax.figure.dpi
+    return box.width * scale, box.height * scale
+
+
+def settle(ax: Axes) -> None:
+    """Lay the figure out now, so that `points` allows for the labels and legends that it has so far."""
+    figure = ax.figure.figure  # that of a subfigure is the whole figure
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+
+
+def font_size(size: float | str) -> float:
+    """Return the points of a size such as "small"."""
+    return FontProperties(size=size).get_size_in_points()
+
+
+def text_width(text: str, size: float | str = "medium", weight: str = "normal") -> float:
+    """Return the points that the longest line of a text takes."""
+    font = FontProperties(size=size, weight=weight)
+    lines = text.splitlines() or [""]
+    return max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
+
+
 def short(text: Any, most: int = 32) -> str:
     text = str(text).replace("\t", " ")
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
+def folded(text: str, room: float) -> str:
+    """Break a label into lines of about the same length, if it is longer than `room` points."""
+    lines = int(text_width(text) // room) + 1
+    if lines == 1:
+        return text
+    return textwrap.fill(text, len(text) // lines + 7, break_long_words=False, break_on_hyphens=False)
+
+
 def label(ax: Axes, x: str, y: str) -> None:
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
+    width, height = points(ax)
+    ax.set_xlabel(folded(x, width), parse_math=False)
+    ax.set_ylabel(folded(y, 0.95 * height), parse_math=False)
+
+
+def colour_bar(ax: Axes, image: Any, title: str, **style: Any) -> None:
+    style = {"shrink": 0.7, "pad": 0.03} | style
+    bar = ax.figure.colorbar(image, ax=ax, **style)
+    bar.set_label(folded(title, 0.9 * points(ax)[1]), parse_math=False)
 
 
 def ticks(axis: Any, places: Any, labels: Sequence[Any], **style: Any) -> None:
     axis.set_ticks(places, [short(text) for text in labels], parse_math=False, **style)
 
 
+def _columns(texts: Sequence[str], room: float) -> int:
+    """Return the most columns in which a legend fits. Matplotlib fills each column before the next."""
+    widths = [text_width(text, "small") + _KEY * font_size("small") for text in texts]
+    for count in range(len(texts), 1, -1):
+        rows, longer = divmod(len(texts), count)
+        edges = [rows * i + min(i, longer) for i in range(count + 1)]
+        if sum(max(widths[edges[i] : edges[i + 1]]) for i in range(count)) <= room:
+            return count
+    return 1
+
+
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[Any], title: str | None = None) -> None:
-    """Outside the axes, where it hides no data: above them, or beside them if it has a title."""
-    where: dict[str, Any] = {
-        "loc": "lower left",
-        "bbox_to_anchor": (0, 1),
-        "ncols": len(handles),
-        "columnspacing": 1,
-    }
-    if title is not None:
-        where = {"loc": "upper left", "bbox_to_anchor": (1, 1), "title": short(title)}
-    box = ax.legend(handles, ["."] * len(labels), frameon=False, fontsize="small", handletextpad=0.4, **where)
+    """Put a legend where it hides no data: above the axes, or beside wide ones if it has a title."""
+    texts, width = [short(text) for text in labels], points(ax)[0]
+    where: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": _columns(texts, width)}
+    if title is not None and width > _NARROW:
+        where = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    style: dict[str, Any] = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1, "borderpad": 0}
+    style |= {"frameon": False, "fontsize": "small", "alignment": "left", "labelspacing": 0.3}
+    box = ax.legend(handles, ["."] * len(texts), title=title and short(title), **style, **where)
     box.get_title().set_parse_math(False)
-    for text, content in zip(box.get_texts(), labels, strict=True):  # set late: Matplotlib hides a leading _
-        text.set(text=short(content), parse_math=False)
+    # The texts are set afterwards, since Matplotlib leaves out a label that begins with an underscore.
+    for text, content in zip(box.get_texts(), texts, strict=True):
+        text.set(text=content, parse_math=False)
 
 
 def flag(ax: Axes, fit: Result, component: int) -> Axes:
@@ -59,7 +120,9 @@ def flag(ax: Axes, fit: Result, component: int) -> Axes:
     return ax
 
 
-def require(result: Result, kind: str) -> Result:
-    if kind_of(result) != kind:
-        raise DccaError(f"This plot needs a result of {kind}, but got one of {kind_of(result)}.")
+def require(result: Result, contents: Has) -> Result:
+    """Return the result, or refuse it if it does not have what a plot draws."""
+    if not holds(result, contents):
+        wanted = " or ".join(kinds_with(contents))
+        raise DccaError(f"This plot needs a result of {wanted}, but got one of {kind_of(result)}.")
     return result

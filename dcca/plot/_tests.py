@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from dcca._kinds import Has
 from dcca.plot._style import (
     GAIN,
     GREY,
@@ -17,47 +18,58 @@ from dcca.plot._style import (
     axes,
     label,
     legend,
+    points,
     require,
     short,
     ticks,
 )
+from dcca.results._nodes import pair_count
+from dcca.stats._models import SEPARATED
 
 
 def _logarithmic(ax: Axes, axis: Any, values: np.ndarray) -> None:
     (ax.set_xscale if axis is ax.xaxis else ax.set_yscale)("log")
+    fine, most = (300, 9) if points(ax)[0] > 250 else (30, 5)
     axis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if values.max() < 300 * values.min() else (1,), numticks=9)
+        LogLocator(subs=(1, 2, 5) if values.max() < fine * values.min() else (1,), numticks=most)
     )
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
 
 def tuning(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
-    """Each candidate's correlation, over the middle 95% of its permutations."""
-    node, ax = require(result, "tune")["tuning"], axes(ax, (7.0, SQUARE[1]))
-    x, drawn = node["candidate"].values, dict[str, Any]()
-    (drawn["Observed"],) = ax.plot(x, node["correlation"], "o-", color=GAIN)
+    """Each candidate's correlation, over the middle 95% of its permutations.
+
+    If the test's statistic was the covariance alone, that is drawn instead.
+    """
+    node, ax = require(result, Has.TUNING)["tuning"], axes(ax, (7.0, SQUARE[1]))
+    x, drawn, pairs = node["candidate"].values, dict[str, Any](), pair_count(result)
+    what = "covariance" if result.attrs["settings"].get("statistic") == "covariance" else "correlation"
+    (drawn["Observed"],) = ax.plot(x, node[what] / pairs, "o-", color=GAIN)
     if node.sizes["permutation"]:
-        low, middle, high = np.quantile(node["null_correlation"].values, [0.025, 0.5, 0.975], axis=1)
+        low, middle, high = np.quantile(node[f"null_{what}"].values / pairs, [0.025, 0.5, 0.975], axis=1)
         drawn["Shuffled (95%)"] = ax.errorbar(
             x, middle, np.array([middle - low, high - middle]), fmt="s-", color=GREY, markersize=4, capsize=3
         )
-    if "held_out_correlation" in node:
-        (drawn["Held out"],) = ax.plot(x, node["held_out_correlation"], "^--", color=PALETTE[2])
+    if "held_out_correlation" in node and what == "correlation":
+        (drawn["Held out"],) = ax.plot(x, node["held_out_correlation"] / pairs, "^--", color=PALETTE[2])
     drawn["Chosen"] = ax.axvline(x[node["chosen"].values][0], color=LOSS, linestyle=":")
     bounds = node["bound"].values
-    varying, step = int(np.argmax(np.ptp(bounds, axis=0) > 0)), -(-len(x) // 10)
+    varying, step = (
+        int(np.argmax(np.ptp(bounds, axis=0) > 0)),
+        -(-len(x) // min(max(int(points(ax)[0] / 26), 1), 10)),
+    )
     ticks(ax.xaxis, x[::step], [f"{bound:.2g}" for bound in bounds[::step, varying]], fontsize="small")
     legend(ax, list(drawn.values()), list(drawn))
     blocks = result.attrs["blocks"]
     whose = "" if (bounds == bounds[:, :1]).all() else f" of {short(blocks[varying])}"
-    label(ax, f"Bound{whose}", "Correlation" if len(blocks) == 2 else "Sum of pairwise correlations")
+    label(ax, f"Bound{whose}", what.capitalize() if len(blocks) == 2 else f"Mean {what} of the pairs")
     return ax
 
 
 def evaluation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """Held-out p-values with and without supervision: medians by chromosome, or else those of each split."""
-    found = require(result, "evaluate")
+    found = require(result, Has.SPLITS)
     along = "chromosome" if "chromosome" in found["table"].dims else "split"
     p = found["table" if along == "chromosome" else "splits"]["p_value"]
     plain, supervised = (
@@ -70,7 +82,7 @@ def evaluation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         ax.scatter(x, plain, color=LOSS, marker="s"),
         ax.axhline(-np.log10(0.05), color=GREY, linestyle="--", linewidth=0.8),
     ]
-    step = -(-len(x) // 30)
+    step = -(-len(x) // min(max(int(points(ax)[0] / 12), 1), 30))
     names = [str(name) for name in p[along].values[::step]]
     ticks(ax.xaxis, x[::step], names, fontsize="small", rotation=90 if max(map(len, names)) > 3 else 0)
     ax.set_ylim(bottom=0)
@@ -91,7 +103,7 @@ def _by_class(table: xr.Dataset) -> xr.Dataset:
 
 def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """Each term's odds or hazard ratio (or coefficient) with its 95% interval, re-used and pre-validated."""
-    table = require(result, "prevalidate").to_dataset()
+    table = require(result, Has.MODEL).to_dataset()
     table = _by_class(table) if "class" in table.dims else table
     terms, model = [term for term in table["term"].values if term != "intercept"], result.attrs["model"]
     ax, y = axes(ax, (6.4, 1.8 + 0.4 * len(terms))), np.arange(len(terms))
@@ -102,13 +114,13 @@ def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         ("prevalidated", "Pre-validated", GAIN, "o", 0.15),
     ):
         row = table.sel(approach=approach, term=terms)
-        flagged = bool(row["flag"].item())  # its estimates may be infinite, and are not drawn
+        flagged = row["flag"].item()  # its estimates may be infinite, and are not drawn
         middle = row["coefficient"].values + (np.nan if flagged else 0)
         ends = middle + np.outer([-1.96, 1.96], row["standard_error"])
         ends = ends if model == "linear" else np.clip(ends, -50, 50)
         ax.hlines(y + shift, *scale(ends), color=colour)
         handles += ax.plot(scale(middle), y + shift, marker, color=colour)
-        names.append(f"{name} (flagged)" if flagged else name)
+        names.append(f"{name} ({'separation' if flagged == SEPARATED else 'flagged'})" if flagged else name)
         reach.append(ends[~np.isnan(ends)])
     ax.axvline(scale(0), color="black", linewidth=0.6)
     if model != "linear":

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from dcca._checks import choice
 from dcca._errors import DccaError
+from dcca._kinds import Has
 from dcca.plot._style import GAIN, GREY, PALETTE, SQUARE, axes, label, legend, require, ticks
 from dcca.results._nodes import Result, blocks_in
 
@@ -19,10 +20,10 @@ def rows_size(count: int) -> tuple[float, float]:
 
 
 def _rows(result: Result, ax: Axes | None) -> tuple[Axes, xr.Dataset, np.ndarray]:
-    """Axes with a row for each of the first components or loci."""
+    """Return axes with a row for each of the first components or loci."""
     (along,) = result["correlation"].dims
     if not result.sizes[along]:
-        raise DccaError('No component was tested. For the loci, give the node "loci".')
+        raise DccaError('There is nothing to draw here. For the loci of a discovery, give the node "loci".')
     table = result.to_dataset().isel({along: slice(MOST_ROWS)})
     names = [f"{along.capitalize()} {number}" for number in table[along].values]
     if along == "locus":
@@ -37,6 +38,8 @@ def _rows(result: Result, ax: Axes | None) -> tuple[Axes, xr.Dataset, np.ndarray
 
 
 def _correlation(result: Result, ax: Axes | None) -> Axes:
+    if "tested_by" in result.data_vars and "frequency" in result["tested_by"].values:
+        raise DccaError('These loci were judged without genes, so they have no correlation. Use "frequency".')
     ax, table, y = _rows(result, ax)
     drawn: dict[str, Any] = {}
     if "earlier_correlation" in table:
@@ -46,8 +49,11 @@ def _correlation(result: Result, ax: Axes | None) -> Axes:
     ax.hlines(y, table["lower"], table["upper"], color=GAIN)
     yes, r = table["replicated"].values, table["correlation"].values
     (drawn["Replicated"],) = ax.plot(r[yes], y[yes], "o", color=GAIN)
-    (drawn["Not"],) = ax.plot(r[~yes], y[~yes], "o", color=GAIN, markerfacecolor="white")
+    (drawn["Not replicated"],) = ax.plot(r[~yes], y[~yes], "o", color=GAIN, markerfacecolor="white")
+    for row in y[np.isnan(r)]:
+        ax.annotate("not tested", (0, row), (4, 0), textcoords="offset points", va="center", fontsize="small")
     ax.axvline(0, color="black", linewidth=0.6)
+    ax.set_xlim(min(np.fmin.reduce(table["lower"].values, initial=0) - 0.05, 0), 1.03)
     legend(ax, list(drawn.values()), list(drawn))
     label(ax, "Correlation in the new cohort, with 95% interval", "")
     return ax
@@ -94,7 +100,7 @@ def validation(
     The `view` is each finding's ``"correlation"``, the selected ``"features"`` of a `component` or of all the
     loci, or the loci's ``"frequency"``.
     """
-    loci = "locus" in require(result, "validate").dims
+    loci = "locus" in require(result, Has.VERDICTS).dims
     choice("view", view, ["correlation", "features", *["frequency"] * loci])
     if view == "features":
         return _features(result, ax, component)

@@ -1,5 +1,7 @@
 """The check of the samples, in words."""
 
+from typing import Any
+
 import pandas as pd
 
 from dcca.reporting._export import as_table, printable
@@ -23,15 +25,26 @@ def _verdict(findings: pd.DataFrame) -> str:
     return f"The check of the samples names {counted(findings['sample'].nunique(), 'sample')}: {listed}."
 
 
-def add_check(summary: Summary, findings: list[list[str]] | None, untold: list[str]) -> None:
-    """To a discovery's summary. `findings` is None if the check could not be made."""
-    if findings:
+def without_ids(findings: list[list[str]] | None, untold: list[str]) -> dict[str, Any]:
+    """Return the arguments of `add_check` for a shared result, which keeps the counts alone."""
+    verdict = _verdict(pd.DataFrame(findings, columns=COLUMNS)) if findings else ""
+    incomplete = ["Some checks could not be made; the complete result says which."] if untold else []
+    return {"findings": None if findings else findings, "untold": incomplete, "verdict": verdict}
+
+
+def add_check(
+    summary: Summary, findings: list[list[str]] | None, untold: list[str], verdict: str = ""
+) -> None:
+    """Add the check to a discovery's summary. `findings` is None if there is no list of them."""
+    if verdict:
+        summary.finding.append(verdict)
+    elif findings:
         table = summary.tables["Samples to look at"] = pd.DataFrame(findings, columns=COLUMNS)
         summary.finding.append(_verdict(table))
     elif findings is not None:
         summary.notes.append(_verdict(pd.DataFrame()))
     if untold:
-        summary.notes.append(f"What the check could not tell. {' '.join(untold)}")
+        summary.notes.append(f"The check of the samples was incomplete. {' '.join(untold)}")
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -18,7 +18,7 @@ def printable(text: str) -> str:
 
 
 def cell(value: Any) -> str:
-    """A value as people read it."""
+    """Write a value as people read it."""
     if isinstance(value, str):
         return printable(value)
     if pd.isna(value):
@@ -33,6 +33,8 @@ def cell(value: Any) -> str:
 def _writer(name: Any, column: pd.Series) -> Callable[[Any], str]:
     if name in ("feature", "sample", "peak_feature"):
         return lambda value: printable(str(value))
+    if name == "replicated":  # a blank could be read as a no
+        return lambda value: "not tested" if pd.isna(value) else cell(value)
     if column.dtype.kind == "f" and _FIXED.search(str(name)):
         return lambda value: "" if pd.isna(value) else f"{value:.3f}"
     return cell
@@ -49,7 +51,7 @@ def is_number(table: pd.DataFrame) -> list[bool]:
 
 
 def as_table(table: pd.DataFrame) -> str:
-    """Aligned columns. Those with nothing in them are left out."""
+    """Write a table in aligned columns, and leave out those with nothing in them."""
     if table.empty:
         return "(none)"
     columns = []
@@ -64,7 +66,7 @@ def as_table(table: pd.DataFrame) -> str:
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet takes text after an apostrophe as text."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if not isinstance(value, str):
         return value
     text = printable(value)
@@ -80,7 +82,7 @@ def as_tsv(table: pd.DataFrame) -> str:
 
 
 def as_json(table: pd.DataFrame) -> str:
-    """A list of records, with null for missing."""
-    finite = table.replace([np.inf, -np.inf], np.nan).astype(object)
-    records = finite.where(finite.notna(), None).to_dict("records")
+    """Write a table as a list of records, with null for what is missing."""
+    values = table.astype(object)
+    records = values.where(table.notna() & ~table.isin([np.inf, -np.inf]), None).to_dict("records")
     return "[" + ",\n ".join(json.dumps(record, default=lambda x: x.item()) for record in records) + "]"

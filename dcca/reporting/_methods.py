@@ -1,84 +1,156 @@
-"""A discovery's methods, as a paragraph for a paper."""
+"""The sentences that paragraphs of methods share. Each function gives "" where it has nothing to say."""
 
-from dcca._checks import some
-from dcca.reporting._words import named
-from dcca.results._nodes import Result, blocks_in, is_ordered
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-_EVERY = 100
+import numpy as np
+import xarray as xr
+
+from dcca.reporting._words import length, listed
+from dcca.results._nodes import Result, is_ordered
+
+Nodes = Mapping[str, xr.Dataset]
+SPARSE_CCA = "sparse canonical correlation analysis (Witten and Tibshirani, 2009)"
+_LEAST_BIN = 100  # base pairs; a smaller common step is a coincidence
+_STATISTICS = {
+    "correlation": "the largest z-score of the correlation",
+    "covariance": "the largest z-score of the covariance",
+    "both": "the largest z-score of the correlation or the covariance",
+}
 
 
-def _test(result: Result) -> str:
-    settings = result.attrs["settings"]
-    count, many = f"{settings['permutations']:,}", len(result.attrs["blocks"]) > 2
-    if "outcome" not in result.attrs:
-        null = f"{count} replicates in which the signs of each sample's residuals were flipped at random"
-    else:
-        null = f"{count} permutations of the samples of " + (
-            "each block in turn, taking the largest p-value"
-            if settings["shuffle"] is None
-            else some(settings["shuffle"], _EVERY)
+def paragraph(*sentences: Any) -> str:
+    """Join the sentences, and skip those that are empty or False."""
+    return " ".join(str(sentence) for sentence in sentences if sentence)
+
+
+def bin_width(starts: np.ndarray) -> int | None:
+    """Return the width of the bins that begin at these positions, or None if they are not on a grid."""
+    offsets = np.unique(starts[starts > 0]).astype(np.int64) - 1
+    step = int(np.gcd.reduce(offsets)) if len(offsets) > 2 else 0
+    return step if step >= _LEAST_BIN else None
+
+
+def units(count: int, width: int | None) -> str:
+    return f"{count:,} bins of {length(width)}" if width else f"{count:,} features"
+
+
+def _width(node: xr.Dataset) -> int | None:
+    if not {"position", "end"} <= set(node.coords):
+        return None
+    start, end = node["position"].values, node["end"].values
+    width = bin_width(start)
+    return width if width and np.median(end - start + 1) == width else None
+
+
+def sizes(nodes: Nodes) -> str:
+    """Name the assays with their numbers of features. The blocks cut from one assay count together."""
+    by_assay: dict[str, dict[str, xr.Dataset]] = {}
+    for name, node in nodes.items():
+        by_assay.setdefault(node.attrs["assay"], {})[name] = node
+    phrases = []
+    for assay, parts in by_assay.items():
+        count = sum(node.attrs.get("analysed", node.sizes["feature"]) for node in parts.values())
+        size = units(count, _width(next(iter(parts.values()))))
+        phrases.append(
+            f"{next(iter(parts))} ({size})"
+            if len(parts) == 1
+            else f"{assay} ({size}, as {len(parts)} blocks)"
         )
-        null += f", within each {settings['strata']}" if "strata" in settings else ""
-    return (
-        f"Each component was tested, given the earlier ones, against {null}, with the largest standardised "
-        f"correlation over the candidate penalties{' and pairs of blocks' * many} as the statistic. The "
-        f"search stopped at the first p-value above {settings['alpha']:g}, or after {settings['components']}."
+    return listed(phrases)
+
+
+def software(result: Result) -> str:
+    seed = f" and the random seed {result.attrs['seed']}" if "seed" in result.attrs else ""
+    return f"dcca {result.attrs['versions']['dcca']}{seed}"
+
+
+def opening(result: Result, data: str, method: str) -> str:
+    return f"We analysed {data} in {result.attrs['samples']:,} samples by {method}, with {software(result)}."
+
+
+def build(nodes: Iterable[xr.Dataset]) -> str:
+    nodes = list(nodes)
+    if builds := sorted({node.attrs["genome"] for node in nodes if "genome" in node.attrs}):
+        return f"Positions are on the genome build {listed(builds)}."
+    placed = any("position" in node.coords or "step" in node.dims for node in nodes)
+    return "The genome build of the positions was not recorded." if placed else ""
+
+
+def design(result: Result) -> str:
+    """Say how the samples and the blocks were related."""
+    settings = result.attrs["settings"]
+    return paragraph(
+        settings.get("pairwise") and "Each pair of blocks used all the samples that it shared.",
+        "design" in settings and "Only the pairs of blocks in a stated design were linked.",
+        "groups" in settings and f"Samples with the same {settings['groups']} were treated as one unit.",
     )
 
 
-def _penalty(node: Result, settings: dict) -> str:
-    """The penalty in its own words. Results of earlier releases have only its settings."""
+def adjustment(result: Result) -> str:
+    covariates = result.attrs["settings"].get("covariates")
+    return f"Features were adjusted for {listed(covariates)} by linear regression." if covariates else ""
+
+
+def preparation(result: Result, nodes: Nodes) -> str:
+    """Say how the features were adjusted, standardised and screened."""
+    settings = result.attrs["settings"]
+    return paragraph(
+        adjustment(result),
+        "Each feature was standardised"
+        + (", and a missing value counted as its mean." if _any_missing(nodes) else "."),
+        "outcome" in result.attrs
+        and f"Every fit kept the {settings['keep']:.0%} of features most associated with "
+        f"{result.attrs['outcome']['name']} in its own training samples.",
+    )
+
+
+def _any_missing(nodes: Nodes) -> bool:
+    return any(node.attrs["missing"] for node in nodes.values())
+
+
+def penalty(node: xr.Dataset, settings: Mapping[str, Any]) -> str:
+    """Describe a block's penalty. Results of earlier releases have only its settings."""
     if "penalty_description" in node.attrs:
         return str(node.attrs["penalty_description"])
     return f"fused lasso (smoothness {settings['smoothness']:g})" if is_ordered(node) else settings["kind"]
 
 
-def methods(result: Result, component: int | None = None) -> str:
-    """Of the whole analysis, and of one component's penalties if it is given."""
-    attrs, settings, nodes = result.attrs, result.attrs["settings"], dict(blocks_in(result))
-    fused = [name for name, node in nodes.items() if is_ordered(node)]
-    lasso = [name for name in nodes if name not in fused]
-    sizes = [f"{name} ({node.sizes['feature']:,} features)" for name, node in nodes.items()]
-    sentences = [
-        f"We analysed {named(sizes)} in {attrs['samples']:,} samples by sparse canonical correlation "
-        f"analysis (Witten and Tibshirani, 2009), with dcca {attrs['versions']['dcca']} and seed "
-        f"{attrs['seed']}.",
-        settings.get("pairwise") and "Each pair of blocks used all the samples that it shared.",
-        "design" in settings and "Only the pairs of blocks in a stated design were linked.",
-        "Features in which one sample lay over 5 standard deviations out and held over a quarter of the "
-        f"variance were set aside ({sum(node.attrs['set_aside'] for node in nodes.values()):,}), and the "
-        "rest "
-        + (f"adjusted for {some(settings['covariates'], _EVERY)} and " if "covariates" in settings else "")
-        + "standardised.",
-        any(node.attrs["missing"] for node in nodes.values()) and "A missing value counted as the mean.",
-        "outcome" in attrs
-        and f"Every fit kept the {settings['keep']:.0%} of features most associated with "
-        f"{attrs['outcome']['name']} in its own training samples.",
-        _test(result),
-    ]
-    if component is not None:
-        bounds = {name: node["bound"].sel(component=component).item() for name, node in nodes.items()}
-        chosen = [
-            f"{_penalty(nodes[name], settings['penalty'][name])} bound {bound:.2g} for {name}"
-            for name, bound in bounds.items()
-            if bound > 0
-        ]
-        searched = any(not isinstance(p["bound"], float) for p in settings["penalty"].values())
-        sentences += [
-            f"Component {component}'s penalties ({'; '.join(chosen)}) were "
-            + ("chosen by cross-validation." if searched else "fixed beforehand."),
-            f"Its correlation was estimated on the held-out samples of {settings['folds']} folds.",
-            "A feature's loading is its partial correlation with the other blocks' pooled held-out scores.",
-            lasso
-            and f"Features of {named(lasso)} were selected at a false discovery rate of "
-            f"{settings['fdr']:.3g} (Benjamini-Hochberg).",
-            fused
-            and f"Loadings of {named(fused)} were smoothed along the genome, and selected at a family-wise "
-            f"error rate of {settings['fdr']:.3g}, from their maximum under permutation.",
-            settings["min_loading"]
-            and f"Selection needed a loading of at least {settings['min_loading']:g} in size.",
-            settings["halves"]
-            and f"Stability is the share of {settings['halves']} fits to random halves of the samples that "
-            "gave a feature weight.",
-        ]
-    return " ".join(str(sentence) for sentence in sentences if sentence)
+def penalties(result: Result, nodes: Nodes) -> str:
+    by_penalty: dict[str, list[str]] = {}
+    for name, node in nodes.items():
+        by_penalty.setdefault(penalty(node, result.attrs["settings"]["penalty"][name]), []).append(name)
+    each = [f"{words} for {listed(names)}" for words, names in by_penalty.items()]
+    return f"The penalty was {'; '.join(each)}."
+
+
+def bounds(by_block: Mapping[str, float]) -> str:
+    """List the bounds. A block that took no part has NaN."""
+    used = {name: f"{bound:.2g}" for name, bound in by_block.items() if bound > 0}
+    if len(used) == len(by_block) and len(set(used.values())) == 1:
+        return f"{next(iter(used.values()))} for every block"
+    return listed([f"{bound} for {name}" for name, bound in used.items()])
+
+
+def statistic(result: Result) -> str:
+    return _STATISTICS[result.attrs["settings"].get("statistic", "correlation")]
+
+
+def strata(result: Result) -> str:
+    name = result.attrs["settings"].get("strata")
+    return f", within each {name}" if name else ""
+
+
+def approximations(result: Result, replicates: str, exact: str = "") -> str:
+    """Say which `replicates` ran on the coarse level, and what is `exact` all the same."""
+    coarse, sketched = result.attrs.get("coarse", {}), result.attrs.get("sketched", [])
+    by_width: dict[int, list[str]] = {}
+    for name, width in coarse.items():
+        by_width.setdefault(width, []).append(name)
+    means = [f"{width:,} neighbouring features of {listed(names)}" for width, names in by_width.items()]
+    return paragraph(
+        means
+        and f"For speed, {replicates} ran on a coarse level, the means of {'; '.join(means)}."
+        + f" The {exact} use every feature." * bool(exact),
+        sketched and f"Starting values for {listed(sketched)} came from a low-rank approximation.",
+    )

@@ -4,6 +4,9 @@ import base64
 import hashlib
 import json
 import os
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -13,28 +16,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dcca._errors import DccaError
+from dcca._kinds import Has
 from dcca.genome._labels import natural_order
-from dcca.reporting import _discovery, _frames, _loci, _validation
-from dcca.reporting._cross import map_plots
+from dcca.plot._style import WIDE
 from dcca.reporting._export import cells, is_number
-from dcca.reporting._figures import component_plots, drawn, loci_plot, locus_plots, plots
-from dcca.reporting._files import Options, write_text
-from dcca.reporting._methods import methods
+from dcca.reporting._figures import as_png, one_warning_on_fonts
+from dcca.reporting._files import Options, check_file, write_text
+from dcca.reporting._folder import check_folder, write_folder
+from dcca.reporting._kind import Chapter, Listing, Plot, kind_for
+from dcca.reporting._share import without_patients
 from dcca.reporting._summary import left_out, summarize
-from dcca.reporting._words import Summary
-from dcca.results._loci import genes, has_loci, loci_in
-from dcca.results._nodes import blocks_in, fits_in, is_ordered, kind_of
-from dcca.results._regions import regions
+from dcca.results._nodes import Result, has_patients, holds, kind_of
 
-_MOST_CELLS = 80_000  # in each kind of long table, which keeps the file small and the search quick
-_MOST_DRAWN = 6  # components of a discovery with plots, for the same reason
-_MOST_LOCI = 12  # with plots
+_MOST_CELLS = 80_000  # in a chapter's long tables, which keeps the file small and the search quick
 
 
 def _table(
     title: str, table: pd.DataFrame, rank: str | None = None, most: int = _MOST_CELLS
 ) -> dict[str, Any]:
-    """`rank` names the column by whose size a long table is sorted, within each block, and cut."""
+    """Prepare a table for the template. A long one is sorted by the size of the column `rank`, and cut."""
     total = len(table)
     table = table.loc[
         :, [not total or bool((table[name].dropna().astype(object) != "").any()) for name in table]
@@ -56,120 +57,130 @@ def _table(
     }
 
 
-def _finder(tables: list[dict[str, Any]]) -> dict[str, Any]:
-    tables = [table for table in tables if table["total"]]
+def _finder(listings: Sequence[Listing], most: int) -> dict[str, Any]:
+    """Prepare the tables that one search box filters."""
+    tables = [_table(x.title, x.table, x.rank, most) for x in listings if len(x.table)]
     chromosomes = natural_order(row[0] for table in tables for row in table["rows"])
     return {"tables": tables, "chromosomes": list(filter(None, chromosomes))}
 
 
-def _weighted(result: xr.DataTree) -> list[dict[str, Any]]:
-    if kind_of(result) == "validate":
-        loci = (part for part in _validation.parts_of(result) if "locus" in part.dims)
-        return [_table("Genes that the loci move", _validation.genes(part)) for part in loci]
-    if kind_of(result) not in ("fit", "tune", "scan") or not fits_in(result):
-        return []
-    first_fit = next(iter(fits_in(result).values()))
-    found, fused = regions(result), [name for name, node in blocks_in(first_fit) if is_ordered(node)]
-    return [
-        _table("Regions", found[found["block"].isin(fused)] if fused else found, "share"),
-        _table("Genes and probes", _frames.weights(result), "weight"),
+def _pictures(plots: Iterable[Plot]) -> list[dict[str, Any]]:
+    found = []
+    for plot in plots:
+        with suppress(DccaError):  # there is nothing to draw, or the patients were left out
+            png = base64.b64encode(as_png(plot.draw, plot.size)).decode()
+            found.append({"caption": plot.caption, "wide": plot.size[0] == WIDE[0], "png": png})
+    return found
+
+
+def _chapter(chapter: Chapter) -> dict[str, Any]:
+    most = _MOST_CELLS // max(len(chapter.parts), 1)
+    parts = [
+        vars(part) | {"plots": _pictures(part.plots), "finder": _finder(part.listings, most)}
+        for part in chapter.parts
     ]
+    finder = _finder(chapter.listings, _MOST_CELLS)
+    return vars(chapter) | {"plots": _pictures(chapter.plots), "parts": parts, "finder": finder}
 
 
-def _components(result: xr.DataTree, summary: Summary, color: Any) -> list[dict[str, Any]]:
-    if not summary.parts:
-        return []
-    (every_region, every_feature), most, sections = (
-        _discovery.lists(result),
-        _MOST_CELLS // len(summary.parts),
-        [],
+def _settings(result: Result) -> str:
+    attrs = result.attrs
+    shown = ("kind", "blocks", "along", "seed", "settings", "command", "versions")
+    settings = {key: attrs[key] for key in shown if key in attrs}
+    if "outcome" in attrs:
+        settings["outcome"] = {key: value for key, value in attrs["outcome"].items() if key != "unknown"}
+    return json.dumps(settings, indent=2, ensure_ascii=False)
+
+
+def _page(result: Result, plots: list[Plot], chapters: list[Chapter]) -> str:
+    summary, package = summarize(result), files("dcca.reporting")
+    script = (package / "report.js").read_text(encoding="utf-8")
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    for number, part in summary.parts.items():
-        found, listed = (table[table["component"] == number] for table in (every_region, every_feature))
-        tables = [
-            _table("Regions", _discovery.columns(found, _discovery.REGION_COLUMNS), most=most // 4),
-            _table("Features", _discovery.columns(listed, _discovery.FEATURE_COLUMNS), "loading", most),
-        ]
-        sections.append(
-            {
-                "number": number,
-                "summary": part,
-                "place": next(iter(found["band"].fillna("")), "") if "band" in found else "",
-                "warnings": [x for x in result.attrs["warnings"] if x.startswith(f"Component {number}:")],
-                "plots": drawn(
-                    component_plots(result, number, found, color) if number <= _MOST_DRAWN else ()
-                ),
-                "finder": _finder(tables),
-                "methods": methods(result, number),
-            }
+    return environment.from_string((package / "report.html").read_text(encoding="utf-8")).render(
+        summary=summary,
+        plots=_pictures(plots),
+        tables=[_table(title, table) for title, table in summary.tables.items()],
+        chapters=[_chapter(chapter) for chapter in chapters],
+        methods=kind_for(result).methods(result),
+        left_out=left_out(result),
+        warnings=result.attrs["warnings"],
+        settings=_settings(result),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _map_chapter(cross_map: Result) -> Chapter:
+    if not holds(cross_map, Has.CELLS):
+        raise DccaError(
+            f"The map for a report is what cross_map (dcca map) gives, not a {kind_of(cross_map)}."
         )
-    return sections
+    return Chapter("map", "Map of correlations", plots=kind_for(cross_map).plots(cross_map, None))
 
 
-def _loci_section(result: xr.DataTree) -> dict[str, Any] | None:
-    if not has_loci(result):
-        return None
-    found = loci_in(result)
-    numbers = found["locus"].values.tolist()
-    listed = _discovery.columns(genes(found), _loci.GENE_COLUMNS)
-    listed = listed.sort_values("cis", ascending=False, kind="stable")  # a long table loses only trans rows
-    return {
-        "picture": drawn([loci_plot(result)]),
-        "each": [
-            {
-                "number": number,
-                "summary": _loci.locus_summary(found, number),
-                "plots": drawn(locus_plots(found, number) if rank < _MOST_LOCI else ()),
-            }
-            for rank, number in enumerate(numbers)
-        ],
-        "finder": _finder([_table("Genes that the loci move", listed, most=_MOST_CELLS // 2)]),
-        "methods": _loci.methods(found),
-    }
+def _every_plot(plots: list[Plot], chapters: list[Chapter]) -> list[Plot]:
+    """List the figures in the report's order. Those of a part get its title in their captions."""
+    every = list(plots)
+    for chapter in chapters:
+        every += chapter.plots
+        for part in chapter.parts:
+            every += [replace(x, caption=f"{part.summary.title}. {x.caption}") for x in part.plots]
+    return every
 
 
 def report(
     result: xr.DataTree,
     path: str | os.PathLike[str],
     *,
+    folder: str | os.PathLike[str] | None = None,
+    patients: bool = True,
     color: Any = None,
     cross_map: xr.DataTree | None = None,
     force: bool = False,
     storage_options: Options = None,
 ) -> Path | str:
-    """Write any result as one self-contained HTML file, and return its path. `force` replaces a file.
+    """Write any result as one HTML file that needs no network.
 
-    `path` may be an fsspec URL, which is returned as text; `storage_options` go to fsspec.
-    `color` is a clinical column for the plots of scores, or a table from which to take the one that a
-    discovery's scores follow most. `cross_map`, a result of `dcca.cross_map`, is drawn after the result's own
-    plots.
+    Parameters
+    ----------
+    path
+        A file name or an fsspec URL. `storage_options` go to fsspec.
+    folder
+        Also write the files for a paper here: each figure as PDF and SVG, 89 and 183 mm (3.5 and 7.2 inches)
+        wide, their captions in ``figures.txt``, ``tables.xlsx`` and ``methods.txt``.
+    patients
+        With False, the report and the folder have no sample's id, and no table or figure that shows single
+        patients.
+    color
+        A clinical column, which colours the scores and lies over the heat maps. Of a whole table, the report
+        takes the columns that each component follows most.
+    cross_map
+        A result of `dcca.cross_map`, to draw in a section of its own.
+    force
+        Replace the files of an earlier report.
+
+    Returns
+    -------
+    pathlib.Path or str
+        The path of the report, or its URL as text.
+
+    Examples
+    --------
+    >>> dcca.report(found, "report.html", folder="paper", color=study["clinical"])
+    >>> dcca.report(found, "public.html", patients=False)
     """
-    summary, folder = summarize(result), files("dcca.reporting")
-    attrs, script = result.attrs, (folder / "report.js").read_text(encoding="utf-8")
-    settings: dict[str, Any] = {
-        key: attrs[key]
-        for key in ("kind", "blocks", "along", "seed", "settings", "command", "versions")
-        if key in attrs
-    }
-    if "outcome" in attrs:
-        settings["outcome"] = {key: value for key, value in attrs["outcome"].items() if key != "unknown"}
-    environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    page = environment.from_string((folder / "report.html").read_text(encoding="utf-8")).render(
-        summary=summary,
-        plots=drawn([*plots(result, color), *(() if cross_map is None else map_plots(cross_map))]),
-        tables=[_table(title, table) for title, table in summary.tables.items()],
-        finder=_finder(_weighted(result)),
-        components=_components(result, summary, color),
-        loci=_loci_section(result),
-        tables_first=attrs["kind"] in ("discover", "loci", "validate"),
-        listed="Genes in the two cohorts" if attrs["kind"] == "validate" else "Non-zero weights",
-        methods=methods(result) if attrs["kind"] == "discover" and not summary.parts else "",
-        left_out=left_out(result),
-        warnings=attrs["warnings"],
-        settings=json.dumps(settings, indent=2, ensure_ascii=False),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-    )
+    kind = kind_for(result)
+    check_file(path, force=force, storage_options=storage_options)
+    target = None if folder is None else check_folder(folder, force=force, storage_options=storage_options)
+    result = result if patients else without_patients(result)
+    clinical = color if has_patients(result) else None
+    plots, chapters = kind.plots(result, clinical), kind.chapters(result, clinical)
+    if cross_map is not None:
+        chapters.append(_map_chapter(cross_map))
+    with one_warning_on_fonts():
+        page = _page(result, plots, chapters)
+        if target is not None:
+            write_folder(result, _every_plot(plots, chapters), target)
     return write_text(path, page, force=force, storage_options=storage_options)

@@ -32,12 +32,11 @@ def _names(labels: Iterable[object]) -> dict[str, str]:
     return {label: "chrM" if label == "MT" else f"chr{_word(label)}" for label in found}
 
 
-def as_bed(table: pd.DataFrame) -> str:
-    """Regions or features.
-
-    The score is the size of the weight or loading, with the largest at 1000; the name has its sign.
-    """
-    table = table.assign(peak_weight=next(table[key] for key in _SIZES if key in table))
+def placed(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the regions or features that have a position, with the columns that `as_bed` needs."""
+    if table.empty:
+        return table
+    table = table.assign(value=next(table[key] for key in _SIZES if key in table))
     if "position" in table:
         end = table["end"].fillna(table["position"]) if "end" in table else table["position"]
         table = table.assign(start=table["position"], end=end)
@@ -46,41 +45,53 @@ def as_bed(table: pd.DataFrame) -> str:
             "No block of this result has positions, so it cannot be shown on a genome. Use --format tsv."
         )
     table = table.dropna(subset=["start", "chromosome"])
+    names = (
+        table["feature"].astype(str) if "feature" in table else "component" + table["component"].astype(str)
+    )
+    spurious = table["spurious"].eq(True) if "spurious" in table else [False] * len(table)
+    labels = [
+        _word(f"{block}:{name}") + ":spurious" * bool(flagged)
+        for block, name, flagged in zip(table["block"], names, spurious, strict=True)
+    ]
+    size = table["value"].abs()
+    table = table.assign(label=labels, size=size / (size.max() or 1))
+    return table[["chromosome", "start", "end", "label", "value", "size"]]
+
+
+def as_bed(tables: Sequence[pd.DataFrame]) -> str:
+    """Write tables from `placed` as one track.
+
+    The score is the size of the weight or loading, with each table's largest at 1000. The name has its sign.
+    """
+    if not (filled := [table for table in tables if len(table)]):
+        return ""
+    table = pd.concat(filled, ignore_index=True)
     table = table.iloc[genome_order(table["chromosome"].to_numpy(object), table["start"].to_numpy(np.int64))]
-    names, top = _names(table["chromosome"]), table["peak_weight"].abs().max() or 1
-    lines = []
+    names, lines = _names(table["chromosome"]), []
     for row in table.to_dict("records"):
-        label = _word(
-            f"{row['block']}:{row['feature']}"
-            if "feature" in row
-            else f"{row['block']}:component{row['component']}"
-        )
-        label += ":spurious" * (row.get("spurious") is True)
-        fields = [names[row["chromosome"]], max(int(row["start"]) - 1, 0), max(int(row["end"]), 1)]
-        lines.append(
-            [*fields, f"{label}:{row['peak_weight']:+.3g}", round(1000 * abs(row["peak_weight"]) / top), "."]
-        )
+        place = [names[row["chromosome"]], max(int(row["start"]) - 1, 0), max(int(row["end"]), 1)]
+        lines.append([*place, f"{row['label']}:{row['value']:+.3g}", round(1000 * row["size"]), "."])
     return "\n".join("\t".join(map(str, line)) for line in lines)
 
 
 def _levels(node: xr.Dataset, component: int) -> pd.DataFrame:
-    """Neighbours of equal weight as one interval."""
-    if (placed := places(node)) is None:
+    """Merge neighbours of equal weight into one interval."""
+    if (located := places(node)) is None:
         raise DccaError(
             "This block has no positions, so it cannot be shown on a genome. Choose another with --block."
         )
-    weight = shown(node)[1][placed.index, list(node["component"].values).index(component)]
-    level = np.cumsum(np.r_[True, (np.diff(weight) != 0) | (np.diff(placed["chromosome"].cat.codes) != 0)])[
+    weight = shown(node)[1][located.index, list(node["component"].values).index(component)]
+    level = np.cumsum(np.r_[True, (np.diff(weight) != 0) | (np.diff(located["chromosome"].cat.codes) != 0)])[
         : len(weight)
     ]
-    groups = placed.assign(weight=weight, level=level)[weight != 0].groupby("level")
+    groups = located.assign(weight=weight, level=level)[weight != 0].groupby("level")
     return groups.agg({"chromosome": "first", "start": "min", "end": "max", "weight": "first"}).astype(
         {"chromosome": object}
     )
 
 
 def as_bedgraph(nodes: Sequence[xr.Dataset], component: int, spurious: bool = False) -> str:
-    """One track of non-zero weights, or of selected loadings. Where features overlap, it has their mean."""
+    """Write one track of non-zero weights or selected loadings. Overlapping features give their mean."""
     table = pd.concat([_levels(node, component) for node in nodes])
     lines = [
         f'track type=bedGraph name="{_word(nodes[0].attrs["assay"])} {shown(nodes[0])[0]}s, '

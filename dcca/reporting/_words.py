@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from dcca._checks import some
+from dcca.results._nodes import Result
+
 FEW_BLOCKS = 4
 
 
@@ -13,19 +16,27 @@ class Summary:
     title: str
     finding: list[str]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    highlights: dict[str, pd.DataFrame] = field(default_factory=dict)  # the report has these tables whole
-    parts: dict[int, "Summary"] = field(default_factory=dict)  # by component
-    notes: list[str] = field(default_factory=list)  # on what was done, which follow the tables
+    highlights: dict[str, pd.DataFrame] = field(default_factory=dict)  # the report shows these in full
+    parts: dict[int, "Summary"] = field(default_factory=dict)  # one for each component
+    notes: list[str] = field(default_factory=list)  # these follow the tables, and explain them
+
+
+def listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def named(blocks: list[str]) -> str:
-    if len(blocks) > FEW_BLOCKS:
-        return f"{len(blocks)} blocks"
-    return " and ".join(filter(None, [", ".join(blocks[:-1]), blocks[-1]]))
+    return f"{len(blocks)} blocks" if len(blocks) > FEW_BLOCKS else listed(blocks)
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def length(bases: int) -> str:
+    """Write a number of base pairs in the largest unit that it fills."""
+    size, unit = (1e6, "Mb") if bases >= 1e6 else (1e3, "kb") if bases >= 1e3 else (1, "bp")
+    return f"{bases / size:.7g} {unit}"
 
 
 def p_phrase(p: float, permutations: int) -> str:
@@ -35,3 +46,32 @@ def p_phrase(p: float, permutations: int) -> str:
 
 def verdict(p: float, permutations: int) -> str:
     return f"{'more' if p <= 0.05 else 'not clearly more'} than chance ({p_phrase(p, permutations)})"
+
+
+def events(result: Result) -> list[str]:
+    """Count the events of a survival outcome, so that a column of censoring read as events shows at once."""
+    outcome = result.attrs.get("outcome", {})
+    if "events" not in outcome:
+        return []
+    coded = f"{outcome['event_column']} = {some(outcome['event_values'])}"
+    return [f"{outcome['events']:,} of {outcome['known']:,} samples had the event ({coded})."]
+
+
+def outcome_not_tested(result: Result) -> list[str]:
+    """Return the sentences that must open the summary of a supervised fit, lest it pass for a test of the
+    outcome."""
+    if "outcome" not in result.attrs:
+        return []
+    outcome = result.attrs["outcome"]
+    name = f"survival ({outcome['name']})" if outcome["kind"] == "survival" else outcome["name"]
+    return [
+        f"This is not a test of {name}: it looks only at whether the blocks vary together, and to test the "
+        "outcome you need dcca prevalidate or dcca evaluate. The outcome served only to choose the features, "
+        "so a component can be significant even if the outcome is unrelated to it.",
+        *events(result),
+    ]
+
+
+def null_tested(result: Result) -> list[str]:
+    tested = result.attrs["settings"].get("permutations")
+    return [f"Null hypothesis tested: {result.attrs['null']}"] if tested else []

@@ -8,9 +8,10 @@ import xarray as xr
 
 from dcca._checks import known_blocks, some
 from dcca._errors import DccaError
+from dcca._kinds import Has
 from dcca.inputs._anndata import is_anndata, is_mudata
 from dcca.results._loci import copy_number, gene_blocks
-from dcca.results._nodes import blocks_in, kind_of, single_fit
+from dcca.results._nodes import blocks_in, holds, need_patients, single_fit
 
 # What a feature that was not analysed gets.
 _BY_FEATURE = {"weight": 0.0, "loading": np.nan, "selected": False, "q_value": np.nan, "stability": np.nan}
@@ -20,7 +21,7 @@ _BY_LOCUS = ("chromosome", "start", "end", "band", "direction", "recurrence_p_va
 
 
 def _rows(node: xr.Dataset, along: str, names: pd.Index) -> np.ndarray:
-    """Where the node holds each of the names; -1 where it does not."""
+    """Return the node's row for each of the names, and -1 for a name that it lacks."""
     ours = pd.Index([str(x).strip() for x in node[along].values])
     theirs = pd.Index([str(x).strip() for x in names])
     if len(repeated := ours[ours.duplicated()].union(theirs[theirs.duplicated() & theirs.isin(ours)])):
@@ -36,7 +37,7 @@ def _spread(values: xr.DataArray, along: str, rows: np.ndarray, fill: Any) -> np
 
 
 def _entries(name: str, node: xr.Dataset, data: Any, key: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """For obsm and varm."""
+    """Return the entries for obsm and for varm."""
     rows = {}
     for along, names in (("sample", data.obs_names), ("feature", data.var_names)):
         if along in node.dims:
@@ -52,9 +53,9 @@ def _entries(name: str, node: xr.Dataset, data: Any, key: str) -> tuple[dict[str
 
 
 def _nodes(result: xr.DataTree) -> dict[str, xr.Dataset]:
-    """Each block's scores, and its variables by feature. Loci give every block the one set of scores."""
-    if kind_of(result) != "loci":
-        return dict(blocks_in(result if kind_of(result) == "transform" else single_fit(result)))
+    """Return each block's scores, and its variables by feature. Loci give all blocks the same scores."""
+    if not holds(result, Has.LOCI):
+        return dict(blocks_in(result if holds(result, Has.SCORES) else single_fit(result)))
     copies = copy_number(result)
     nodes = {result.attrs["along"]: copies[["score"]]}
     for name, node in gene_blocks(result).items():
@@ -91,7 +92,13 @@ def add_to_anndata(result: xr.DataTree, data: Any, *, block: str | None = None, 
 
     `block` says which block an AnnData is, if its features do not. A modality takes the block of its name,
     or those cut from it, whose names are then added to the key.
+
+    Returns
+    -------
+    None
+        `data` is changed in place.
     """
+    need_patients(result, "add_to_anndata")
     nodes = _nodes(result)
     if block is not None:
         known_blocks("block", [block], list(nodes))
@@ -113,7 +120,7 @@ def add_to_anndata(result: xr.DataTree, data: Any, *, block: str | None = None, 
             f"add_to_anndata takes a result, then an AnnData or a MuData, not a {type(data).__name__}."
         )
     entries = {k: _entries(k, nodes[k], *target) for k, target in targets.items()}  # all or nothing
-    kept = _BY_LOCUS if kind_of(result) == "loci" else _BY_COMPONENT
+    kept = _BY_LOCUS if holds(result, Has.LOCI) else _BY_COMPONENT
     figures = {name: np.asarray(result[name]) for name in kept if name in result.data_vars}
     for name, (part, own) in targets.items():
         for stale in {f"{own}_{x}" for x in _BY_FEATURE} & set(part.varm):

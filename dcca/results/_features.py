@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from dcca._errors import DccaError
+from dcca._kinds import Has
 from dcca.genome._bands import bands_at
 from dcca.results import _loci
-from dcca.results._nodes import Result, blocks_in, described, genome_in, is_ordered, kind_of
+from dcca.results._nodes import Result, blocks_in, described, genome_in, holds, is_ordered, kind_of, named_in
 from dcca.results._regions import regions
 
 CIS = 1_000_000  # base pairs from a region within which a feature is in cis
@@ -24,7 +25,8 @@ _FIRST = [
 ]
 
 
-def _placed(table: pd.DataFrame, genome: str | None, found: pd.DataFrame) -> dict[str, object]:
+def _placed(table: pd.DataFrame, genome: str | None, found: pd.DataFrame, known: bool) -> dict[str, object]:
+    """Return the columns `place`, `cis` and `band`. Cis is `known` only if another block has regions."""
     if "chromosome" not in table or "position" not in table:
         return {"place": "", "cis": pd.array([None] * len(table), "boolean")}
     chromosome, start = table["chromosome"].astype(str), table["position"].to_numpy(float, na_value=np.nan)
@@ -36,36 +38,60 @@ def _placed(table: pd.DataFrame, genome: str | None, found: pd.DataFrame) -> dic
             cis[at] |= near & (table["component"].to_numpy()[at] == row.component)
     place = (chromosome + ":" + table["position"].astype("string")).fillna(chromosome).astype(object)
     bands = {"band": bands_at(genome, chromosome.to_numpy(object), start)} if genome else {}
-    return {"place": place, "cis": pd.arrays.BooleanArray(cis, np.isnan(start)), **bands}
+    return {"place": place, "cis": pd.arrays.BooleanArray(cis, np.isnan(start) | (not known)), **bands}
+
+
+def selected_features(result: Result, *, named: bool = False) -> pd.DataFrame:
+    """Return a discovery's selected features.
+
+    With `named`, those that `select` was asked for are listed even if they were not selected, and the column
+    `selected` tells them apart.
+    """
+    nodes, parts = dict(blocks_in(result)), []
+    fused = {name for name, node in nodes.items() if is_ordered(node)}
+    found = (
+        pd.DataFrame(result.attrs["whole_regions"]) if "whole_regions" in result.attrs else regions(result)
+    )
+    named = named and any(node.attrs.get("named") for node in nodes.values())
+    for name, node in nodes.items():
+        asked = np.outer(named_in(node), result["significant"].values) if named else False
+        at, c = np.nonzero(node["selected"].values | asked)
+        keys = ("loading", "q_value", "stability", "weight", *["selected"] * named)
+        table = described(node, at).assign(block=name, component=node["component"].values[c])
+        table = table.assign(**{key: node[key].values[at, c] for key in keys})
+        others = found[found["block"].isin(fused - {name})]
+        parts.append(table.assign(**_placed(table, genome_in(result, node), others, bool(fused - {name}))))
+    table = pd.concat(parts, ignore_index=True)
+    table = table.iloc[np.lexsort((-table["loading"].abs(), table["component"]))].reset_index(drop=True)
+    last = ["selected"] * named
+    middle = [name for name in table if name not in _FIRST + last]
+    return table[[*(name for name in _FIRST if name in table), *middle, *last]]
 
 
 def features(result: Result) -> pd.DataFrame:
-    """The features that `discover` selected: by component, and within each the strongest first.
+    """List the features that `discover` selected, or those that the loci of `loci` move.
 
-    `loading` is a feature's correlation with the other blocks' held-out score. `stability` is the share of
-    fits to random halves that gave it weight. `cis` marks those within 1 Mb of a region that the same
-    component selected in another, fused block.
+    Returns
+    -------
+    pandas.DataFrame
+        For a discovery, a row for each component and feature, the strongest first. `loading` is the feature's
+        correlation with the other blocks' held-out score. `stability` is the share of fits to random halves
+        that gave it weight. `cis` says whether it lies within 1 Mb of a region that the same component
+        selected in another, fused block; it is missing if the feature has no position or there is no such
+        block.
 
-    Of a result of `loci`, they are each locus's genes: first those in `cis`, with those `inside` its limits
-    leading, and each kind by the size of its `effect`.
+        For loci, a row for each locus and gene. Those in `cis` come first, led by those `inside` the locus's
+        limits, and then by the size of their `effect`.
+
+    Examples
+    --------
+    >>> dcca.features(found).query("block == 'expr' and component == 1").head()
     """
-    if (kind := kind_of(result)) == "loci":
+    if holds(result, Has.LOCI):
         return _loci.genes(result)
-    if kind != "discover":
+    if not holds(result, Has.SELECTION):
         raise DccaError(
-            f"A result of {kind} has no list with error control. Use dcca.discover (dcca discover); a fit's "
-            "weights are in result[block]['weight']."
+            f"A result of {kind_of(result)} has no list with error control. Use dcca.discover "
+            "(dcca discover); a fit's weights are in dcca.table(result, 'weights')."
         )
-    fused = [name for name, node in blocks_in(result) if is_ordered(node)]
-    found, parts = regions(result), []
-    for name, node in blocks_in(result):
-        at, c = np.nonzero(node["selected"].values)
-        values = {key: node[key].values[at, c] for key in ("loading", "q_value", "stability", "weight")}
-        table = described(node, at).assign(block=name, component=node["component"].values[c], **values)
-        others = found[found["block"].isin(set(fused) - {name})]
-        parts.append(table.assign(**_placed(table, genome_in(result, node), others)))
-    table = pd.concat(parts, ignore_index=True)
-    table = table.iloc[np.lexsort((-table["loading"].abs(), table["component"]))].reset_index(drop=True)
-    return table[
-        [*(name for name in _FIRST if name in table), *(name for name in table if name not in _FIRST)]
-    ]
+    return selected_features(result)

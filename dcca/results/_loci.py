@@ -10,7 +10,7 @@ from dcca._checks import some
 from dcca._errors import DccaError
 from dcca._kinds import Has, has
 from dcca.genome._bands import bands_at
-from dcca.results._nodes import Result, blocks_in, described, holds, kind_of
+from dcca.results._nodes import Result, blocks_in, described, holds, kind_of, named_in
 
 _LINKS = ["cis", "inside", "at_peak", "effect", "correlation", "p_value", "q_value"]
 _FIRST = ["locus", "block", "feature", "symbol", "place", *_LINKS]
@@ -26,7 +26,7 @@ def has_loci(result: Result) -> bool:
 
 
 def loci_in(result: Result) -> Result:
-    """A result of `loci`, or the one inside a discovery."""
+    """Return a result of `loci` itself, or the one inside a discovery."""
     if not has_loci(result):
         raise DccaError(
             f"This result of {kind_of(result)} has no loci. Use dcca.loci (dcca loci), or discover with "
@@ -40,13 +40,15 @@ def copy_number(found: Result) -> xr.Dataset:
 
 
 def gene_blocks(found: Result) -> dict[str, xr.Dataset]:
-    """In the order of the lists."""
+    """Return the blocks other than the copy number, in the order in which their genes are listed."""
     nodes = [(name, node) for name, node in blocks_in(found) if name != found.attrs["along"]]
     return dict(sorted(nodes, key=lambda pair: pair[1].attrs["order"]))
 
 
-def _links(name: str, node: xr.Dataset) -> pd.DataFrame:
+def _links(name: str, node: xr.Dataset, named: bool) -> pd.DataFrame:
     chosen = node["link_selected"].values
+    if named:
+        chosen = chosen | named_in(node)[node["link_feature"].values]
     rows = node["link_feature"].values[chosen]
     table = described(node, rows).assign(block=name)
     table = table.assign(**{key: node[f"link_{key}"].values[chosen] for key in ("locus", *_LINKS)})
@@ -54,12 +56,17 @@ def _links(name: str, node: xr.Dataset) -> pd.DataFrame:
     table["place"] = (chromosome + ":" + table["position"].astype(str)).astype(object)
     if genome := node.attrs.get("genome"):
         table["band"] = bands_at(genome, chromosome.to_numpy(object), table["position"].to_numpy(float))
-    return table
+    return table.assign(selected=node["link_selected"].values[chosen]) if named else table
 
 
-def genes(found: Result) -> pd.DataFrame:
-    """A row for each feature that a locus moves."""
-    parts = [_links(name, node) for name, node in gene_blocks(found).items()]
+def genes(found: Result, *, named: bool = False) -> pd.DataFrame:
+    """Return a row for each feature that a locus moves.
+
+    With `named`, a feature that `select` was asked for is listed wherever it was tested in cis.
+    """
+    nodes = gene_blocks(found)
+    named = named and any(node.attrs.get("named") for node in nodes.values())
+    parts = [_links(name, node, named) for name, node in nodes.items()]
     if not parts:
         return pd.DataFrame(columns=[x for x in _FIRST if x != "symbol"]).astype({"cis": bool})
     table = pd.concat(parts, ignore_index=True)
@@ -68,7 +75,7 @@ def genes(found: Result) -> pd.DataFrame:
 
 
 def table_of(found: Result) -> pd.DataFrame:
-    """A row for each locus."""
+    """Return a row for each locus."""
     table = pd.DataFrame({str(k): x.values for k, x in found.variables.items() if x.dims == ("locus",)})
     follows = (found.attrs["follows"][str(number)] for number in table["locus"])
     table = table.assign(
@@ -80,8 +87,8 @@ def table_of(found: Result) -> pd.DataFrame:
 
 
 def one_locus(found: Result, number: int) -> dict[str, Any]:
-    """Its figures, with its `place` in a word."""
-    if number not in found["locus"].values:
+    """Return one locus's figures by name. `place` is its band, or its position if the build is unknown."""
+    if number not in loci_in(found)["locus"].values:
         raise DccaError(
             f"There is no locus {number}. This result has: {some(found['locus'].values) or 'none'}."
         )

@@ -12,7 +12,7 @@ from dcca._errors import DccaError
 from dcca._kinds import Has, has
 
 Result = Any  # a DataTree; xarray types its items as "a tree or an array", which allows neither's methods
-FITS = ("fit", "tune", "discover")  # the kinds of result that are a single fit
+_MOST_TRACKS = 6  # figures of one component along the genome
 
 
 def kind_of(result: Any) -> str:
@@ -34,6 +34,7 @@ def has_patients(result: Result) -> bool:
 
 def need_patients(result: Result, what: str) -> None:
     """Refuse a result that was saved without its patients. `what` is the subject of the message."""
+    kind_of(result)
     if not has_patients(result):
         raise DccaError(
             f"{what} needs each patient's data, which were left out when this result was saved with "
@@ -47,7 +48,7 @@ def is_ordered(node: Any) -> bool:
 
 
 def fits_in(result: Result) -> dict[str, Result]:
-    """A scan's fits by chromosome, or the only fit under ""."""
+    """Return a scan's fits by chromosome, or the only fit under the key ""."""
     if holds(result, Has.FITS):
         fits = result["fits"].children
         return {label: fits[label] for label in result["table"]["chromosome"].values if label in fits}
@@ -65,39 +66,41 @@ def single_fit(result: Result) -> Result:
 
 
 def fit_at(result: Result, component: int) -> Result:
-    """A single fit, or the scores made with one, checked to have this component."""
+    """Return a single fit, or the scores made with one, after checking that it has this component."""
     fit = result if holds(result, Has.SCORES) else single_fit(result)
+    if "component" not in fit.dims:
+        raise DccaError("This result is about loci, and has no components.")
     if component not in fit["component"].values:
         raise DccaError(f"There is no component {component}; this fit has 1 to {fit.sizes['component']}.")
     return fit
 
 
 def spurious(fit: Result) -> list[int]:
-    """The later components whose correlation is negative, which deflation alone produces."""
+    """Return the later components whose correlation is negative, which deflation alone produces."""
     if not has(fit, Has.WEIGHTS) or has(fit, Has.SELECTION):
         return list(fit.attrs.get("spurious", ()))
     return [int(c) for c in fit["component"].values[fit["correlation"].values < 0] if c > 1]
 
 
 def flagged(table: pd.DataFrame, fit: Result) -> pd.DataFrame:
-    """A table of a fit's components gets a column to mark the spurious ones, if it has any."""
+    """Add a column that marks the rows of spurious components, if the fit has any."""
     return table.assign(spurious=table["component"].isin(numbers)) if (numbers := spurious(fit)) else table
 
 
 def blocks_in(fit: Result, under: str = "") -> Iterator[tuple[str, xr.Dataset]]:
-    """In the order in which they were given. They may lie `under` a node."""
+    """Yield each block's name and node, in the order given. The blocks may lie `under` another node."""
     nodes = (fit[under] if under else fit).children
     return ((name, nodes[name].to_dataset()) for name in fit.attrs["blocks"])
 
 
 def genome_in(fit: Result, node: xr.Dataset) -> str | None:
-    """A block's build; or if it has none, the one that the others share."""
+    """Return a block's genome build or, if it has none, the one that the others share."""
     builds = {other.attrs.get("genome") for _, other in blocks_in(fit)} - {None}
     return node.attrs.get("genome") or (builds.pop() if len(builds) == 1 else None)
 
 
 def described(node: xr.Dataset, at: np.ndarray) -> pd.DataFrame:
-    """The ids, places and annotations of some features. An unplaced one has no position."""
+    """Return the ids, places and annotations of some features. An unplaced one has no position."""
     table = pd.DataFrame({str(k): v.values[at] for k, v in node.coords.items() if v.dims == ("feature",)})
     table = table.astype(
         {name: "Int64" for name in table if table[name].dtype.kind == "i" and name != "feature"}
@@ -108,7 +111,7 @@ def described(node: xr.Dataset, at: np.ndarray) -> pd.DataFrame:
 
 
 def names(node: xr.Dataset) -> np.ndarray:
-    """What people call the features: their symbols where they have them."""
+    """Return what people call the features: their symbols where they have them, and else their ids."""
     ids = node["feature"].values
     if "symbol" not in node.coords:
         return ids
@@ -116,16 +119,43 @@ def names(node: xr.Dataset) -> np.ndarray:
     return np.where(pd.isna(symbols) | (symbols == ""), ids, symbols)
 
 
+def named_in(node: Any) -> np.ndarray:
+    """Mark the features that `select` was asked for by name."""
+    asked = set(node.attrs.get("named", ()))
+    return np.array([bool(asked) and str(label) in asked for label in node["feature"].values], bool)
+
+
+def pair_count(result: Result) -> Any:
+    """Return what a stored sum over the pairs of blocks must be divided by to give their mean.
+
+    A discovery has one value for each component, since each links its own pairs.
+    """
+    count = len(result.attrs["blocks"])
+    design = np.triu(result.attrs["settings"].get("design", np.ones((count, count))), 1)
+    if has(result, Has.SELECTION):
+        return np.sum(design[..., None] * result["linked"].values, axis=(0, 1))
+    return design.sum()
+
+
+def tracks_of(fit: Result, blocks: list[str]) -> list[str]:
+    """Return what to draw along the genome: the blocks, or their assays if there are many."""
+    if len(fit.attrs["blocks"]) <= _MOST_TRACKS:
+        return blocks
+    return list(dict.fromkeys(fit[name].attrs["assay"] for name in blocks))[:_MOST_TRACKS]
+
+
 def shown(node: xr.Dataset) -> tuple[str, np.ndarray]:
-    """What stands for a block's features, with 0 for those outside a component: a discovery's selected
-    loadings, or a fit's weights."""
+    """Return the name and the values that stand for a block's features.
+
+    They are a discovery's selected loadings or a fit's weights, with 0 for a feature outside a component.
+    """
     if "selected" in node.data_vars:
         return "loading", np.where(node["selected"].values, node["loading"].values, 0)
     return "weight", node["weight"].values
 
 
 def genome_blocks(fit: Result, block: object = None) -> dict[str, xr.Dataset]:
-    """What goes on one genome axis: a block, or all the blocks cut from one assay.
+    """Return what goes on one genome axis: a block, or all the blocks cut from one assay.
 
     By default that is the first fused block's assay, else that of the first with positions.
     """

@@ -30,7 +30,7 @@ _DISCOVERED = ["mean_loading", "peak_loading", "q_value", "stability"]
 
 
 def places(node: xr.Dataset) -> pd.DataFrame | None:
-    """The chromosome, start and end of the placed features, in genome order and indexed by their number.
+    """Return the chromosome, start and end of the placed features, in genome order and indexed by row.
 
     An unlabelled fused block counts its columns from 1. None if the block has no positions.
     """
@@ -101,7 +101,7 @@ def _runs(name: str, node: xr.Dataset) -> Iterator[pd.DataFrame]:
 
 
 def _genes(fit: Result, name: str, found: pd.DataFrame) -> list[str]:
-    """The other, unsmoothed blocks' features that each region holds, strongest first."""
+    """For each region, list the features of the other, unsmoothed blocks in it, the strongest first."""
     parts = []
     for other, node in blocks_in(fit):
         if other != name and not is_ordered(node) and (placed := places(node)) is not None:
@@ -129,16 +129,23 @@ def _named(fit: Result, name: str, node: xr.Dataset, found: pd.DataFrame) -> pd.
 
 
 def regions(result: xr.DataTree) -> pd.DataFrame:
-    """Runs of neighbouring features of one sign, in genome order within each block.
+    """List the runs of neighbouring features of one sign, in genome order within each block.
 
     Of a discovery, they are the selected features of its fused blocks, or of all its blocks if none is fused.
     Of any other fit, they are the non-zero weights, which have no error control.
-
-    `start` and `end` are 1-based and inclusive. `share` is the run's part of the block's squared weight.
-    `band` is there if the genome build is known, and `genes` lists what the other blocks have inside.
-    Blocks without positions have no regions. For a scan, a first column `fit` names the chromosome scanned.
-
     Of a result of `loci`, they are the loci, strongest first. Those that move no gene come last.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each region. `start` and `end` are 1-based and inclusive. `share` is the run's part of the
+        block's squared weight. `band` is there if the genome build is known, and `genes` lists what the other
+        blocks have inside. Blocks without positions have no regions. For a scan, a first column `fit` names
+        the chromosome scanned.
+
+    Examples
+    --------
+    >>> dcca.regions(found)[["band", "start", "end", "peak_loading"]]
     """
     if holds(result, Has.LOCI):
         return _loci.table_of(result)

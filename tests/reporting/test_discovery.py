@@ -49,7 +49,7 @@ def test_exports_hold_what_was_selected(folder, found):
         return pd.read_csv(io.StringIO(text), sep="\t", **options)
 
     regions, listed = dcca.regions(found), dcca.features(found)
-    bed = query("--format", "bed", header=None)
+    bed = query("--format", "bed", "--what", "regions", header=None)
     assert bed[[0, 1, 2]].to_numpy().tolist() == [
         [f"chr{r.chromosome}", r.start - 1, r.end] for r in regions.itertuples()
     ]

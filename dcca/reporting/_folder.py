@@ -1,0 +1,84 @@
+"""The folder for a paper: every figure in two widths and two formats, the tables, and the methods."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+
+from dcca._errors import DccaError
+from dcca.io._place import PathLike, Place
+from dcca.reporting._export import printable
+from dcca.reporting._figures import as_vectors
+from dcca.reporting._files import Options
+from dcca.reporting._kind import Plot, kind_for
+from dcca.reporting._workbook import as_workbook
+from dcca.results._nodes import Result
+
+# A journal's single and double column: the end of a file's name, the inches, and the points of the text.
+_COLUMNS = {"89mm": (3.5, 8), "183mm": (7.2, 9)}
+_LEAST_HEIGHT = 2.7  # inches that a figure keeps, however narrow it is made
+_TALL = 0.85  # the share of its height that a figure with rows of text keeps
+_CAPTIONS = "figures.txt"
+_FILES = (_CAPTIONS, "methods.txt", "tables.xlsx")
+_FIGURE = re.compile(rf"(.+)-({'|'.join(_COLUMNS)})\.(pdf|svg)")
+
+
+def check_folder(path: PathLike, *, force: bool, storage_options: Options = None) -> Place:
+    """Raise what `write_folder` would, before the work is done."""
+    folder = Place.at(path, storage_options)
+    if folder.kind() == "file":
+        raise DccaError(f"{folder} is a file. Give the name of a folder.")
+    if folder.whole:
+        raise DccaError(f"{folder} is a study or a result. Give the figures a folder of their own.")
+    taken = [name for name in folder.names() if name in _FILES or _FIGURE.fullmatch(name)]
+    if taken and not force:
+        raise DccaError(
+            f"{folder / taken[0]} already exists. Replace it with --force (force=True), or choose another "
+            "folder."
+        )
+    return folder
+
+
+def _stem(name: str, taken: Iterable[str]) -> str:
+    """Make a figure's name safe for any file system, and different from the others in more than case."""
+    stem = base = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:80]
+    used, number = {other.lower() for other in taken}, 1
+    while stem.lower() in used:
+        stem = f"{base}_{(number := number + 1)}"
+    return stem
+
+
+def _size(plot: Plot, width: float) -> tuple[float, float]:
+    across, height = plot.size
+    least = _TALL * height if plot.tall else min(height, _LEAST_HEIGHT)
+    return width, max(min(height * width / across, 1.1 * height), least)
+
+
+def _earlier_figures(folder: Place) -> list[str]:
+    """Return the files that an earlier report listed as its figures."""
+    if not (folder / _CAPTIONS).exists():
+        return []
+    stems = {
+        line.partition("\t")[0] for line in (folder / _CAPTIONS).read().decode(errors="replace").splitlines()
+    }
+    return [name for name in folder.names() if (match := _FIGURE.fullmatch(name)) and match[1] in stems]
+
+
+def write_folder(result: Result, plots: Iterable[Plot], folder: Place) -> None:
+    """Make every file before writing any, so that a failure leaves an earlier folder as it was."""
+    files: dict[str, bytes] = {}
+    captions: dict[str, str] = {}
+    for plot in plots:
+        stem = _stem(plot.name, captions)
+        with suppress(DccaError):  # there is nothing to draw, or the patients were left out
+            for column, (width, points) in _COLUMNS.items():
+                drawn = as_vectors(plot.draw, _size(plot, width), points)
+                files |= {f"{stem}-{column}.{form}": data for form, data in drawn.items()}
+            captions[stem] = printable(plot.caption)
+    files["tables.xlsx"] = as_workbook(result)
+    files["methods.txt"] = f"{printable(kind_for(result).methods(result))}\n".encode()
+    files[_CAPTIONS] = "".join(f"{stem}\t{caption}\n" for stem, caption in captions.items()).encode()
+    # A figure left from an earlier report would pass for one of this, and might show patients.
+    for name in set(_earlier_figures(folder)) - set(files):
+        (folder / name).delete()
+    for name, data in files.items():
+        (folder / name).publish(data)

@@ -1,0 +1,128 @@
+"""What a kind of result must say of itself. `table`, `query`, `report` and `save` ask nothing else."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from dcca._errors import DccaError
+from dcca._kinds import KINDS
+from dcca.reporting._words import Summary
+from dcca.results._nodes import Result, kind_of
+
+Reshape = Callable[[pd.DataFrame], pd.DataFrame]
+
+
+def unchanged(table: pd.DataFrame) -> pd.DataFrame:
+    return table
+
+
+@dataclass(frozen=True)
+class Table:
+    """One of a result's tables. It is made only when somebody asks for it."""
+
+    title: str
+    make: Callable[[], pd.DataFrame]
+    meanings: Mapping[str, str] = field(default_factory=dict)  # these add to or replace the usual ones
+    patients: bool = False  # its rows are patients, so a shared result does not have it
+    sheet: Reshape | None = unchanged  # gives the workbook's rows; None leaves the table out
+    bed: Reshape | None = None  # gives the rows for `as_bed`; None means that they have no place
+    # The rest are for a query that shows several tables on one screen.
+    brief: Reshape = unchanged  # gives few enough columns to read
+    rank: str | None = None  # a long table shows the rows that are largest in this column
+    note: str = ""  # is printed under the table
+    empty: str = ""  # is printed in place of a table that has no rows
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure. `draw` takes `ax`, and raises a DccaError if there is nothing to draw."""
+
+    name: str  # becomes the name of its files
+    caption: str
+    size: tuple[float, float]  # in inches, in the report
+    draw: Callable[..., Any]
+    tall: bool = False  # it has rows of text, so it keeps its height when it is made narrow
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A long table that the report lets people search. If it must be cut, the largest in `rank` stay."""
+
+    title: str
+    table: pd.DataFrame
+    rank: str | None = None
+
+
+@dataclass(frozen=True)
+class Part:
+    """A section of the report that folds, such as one component or one locus."""
+
+    anchor: str
+    summary: Summary
+    plots: Sequence[Plot] = ()
+    listings: Sequence[Listing] = ()
+    warnings: Sequence[str] = ()
+    link: str = ""  # is its label in the bar of links, if it has one there
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """A headed section of the report. `terms` explains the words that it uses."""
+
+    anchor: str
+    title: str
+    terms: Mapping[str, str] = field(default_factory=dict)
+    plots: Sequence[Plot] = ()
+    parts: Sequence[Part] = ()
+    listings: Sequence[Listing] = ()
+
+
+class Kind(ABC):
+    """The tables, words and figures of one kind of result.
+
+    Methods that give figures import `dcca.plot` themselves, so that a summary does not wait for Matplotlib.
+    Their `clinical` is a column or a table of the study, or None.
+    """
+
+    main: ClassVar[str]  # the table that answers the analysis's own question
+    aliases: ClassVar[Mapping[str, str]] = {}  # other names of its tables
+    patient_dimensions: ClassVar[Sequence[str]] = ("sample",)  # every variable along these is about patients
+
+    @abstractmethod
+    def tables(self, result: Result) -> dict[str, Table]:
+        """Return the tables by the names that `dcca.table` takes."""
+
+    @abstractmethod
+    def summary(self, result: Result) -> Summary:
+        """Return what was found, as the command line and the report both say it."""
+
+    @abstractmethod
+    def methods(self, result: Result) -> str:
+        """Return one paragraph on the whole analysis, for a paper."""
+
+    def plots(self, result: Result, clinical: Any) -> list[Plot]:
+        """Return the figures that the report shows first."""
+        return []
+
+    def chapters(self, result: Result, clinical: Any) -> list[Chapter]:
+        """Return the sections that follow the summary's tables in the report."""
+        return []
+
+    def shown(self, result: Result) -> list[str]:
+        """Return the tables that a query shows on the screen. TSV and JSON hold the last by default."""
+        return [self.main]
+
+    def shared_attributes(self, result: Result) -> dict[str, Any]:
+        """Return the attributes that change when the patients are taken out of a result."""
+        return {}
+
+
+def kind_for(result: Result) -> Kind:
+    """Return the description of a result's kind."""
+    if (name := kind_of(result)) not in KINDS:
+        raise DccaError(f"This dcca does not know results of the kind {name!r}. Upgrade dcca.")
+    return import_module(f"dcca.reporting.kinds._{name}").KIND
