@@ -66,6 +66,11 @@ if __name__ == "__main__":
     runs = {"Coarse": measure(store, "auto", True), "Shares": shares, "Independent": independent}
     for name, (seconds, reads, _) in runs.items():
         print(f"{name}: {seconds:.1f} s, {reads * megabytes:,.0f} MB read, {reads:.2f} x the store")
+    seconds, reads, _ = runs["Coarse"]
+    met = "met" if reads <= 1.5 and seconds < shares[0] else "MISSED"
+    print(
+        f"The coarse level takes {seconds / shares[0]:.2f} of the time (target: under 1, in 1.5 reads): {met}"
+    )
     print(
         f"Shares are {independent[0] / shares[0]:.1f} x faster (target: 3 x, reading at most 2 x the store)"
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import dask
@@ -70,8 +70,12 @@ class Placement:
         """The most bytes in one home."""
         return float(np.max(sum(self._held(data, data.chunk_bytes) for data in every)))
 
-    def choose(self, every: set[Data], room: float) -> Shares | None:
-        """For replicates that read `every` one of these data. None if they are to be independent."""
+    def choose(self, every: set[Data], room: float, read: Collection[Data] = ()) -> Shares | None:
+        """For replicates that read `every` one of these data. None if they are to be independent.
+
+        `read` holds all the data that were standardised. The caches hold shares of those too, such as the
+        probes behind a coarse level, and the last fit will need them again.
+        """
         if self._runner.local:
             return None
         size, names = sum(data.nbytes for data in every), {data.name for data in every}
@@ -79,10 +83,17 @@ class Placement:
         if grown and self._asked is not False and self._share(every) > room:
             self.lay_out([data.source for data in sorted(every, key=lambda data: -data.nbytes)], size, room)
             self._cache.clear()
-        share = self._share(every)
+        others = {data for data in read if data not in every and self.layout.divides(data.source)}
+        crowded = bool(others) and size + self._share(others) > room
+        if crowded and self._share(every | others) <= room:  # only with shares is nothing read again
+            size, share = size + sum(data.nbytes for data in others), self._share(every | others)
+        else:
+            share = self._share(every)
         sharded = share <= room < size if self._asked is None else self._asked
         self._say(sharded, size, share, room)
         if not sharded:
+            if crowded and not names <= self._read_whole:  # a cache never drops a chunk for a later one
+                self._cache.clear()
             self._read_whole |= names
             return None
         if names <= self._read_whole:  # the caches are full of other workers' shares
