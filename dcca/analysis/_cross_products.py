@@ -105,5 +105,10 @@ def cross_products(
     coordinates such as ``chromosome_cgh``. Divide by n - 1 for correlations. A missing value counts as the
     feature's mean, and a constant feature gives zeros. `covariates` and `factors` are as in `fit`;
     `strata` only leaves out the samples that `fit` would.
+
+    Returns
+    -------
+    Mapping
+        A lazy DataArray under each pair of block names.
     """
     return _CrossProducts(blocks, covariates, factors, strata)

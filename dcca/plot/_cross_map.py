@@ -67,6 +67,11 @@ def cross_map(result: xr.DataTree, y: Any = None, x: Any = None, *, ax: Axes | N
 
     `y` and `x` name the blocks, by default the first two. Effects in cis form the diagonal, and a region
     that acts in trans forms a stripe.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     blocks, given = require(result, Has.CELLS).attrs["blocks"], [str(k) for k in (y, x) if k is not None]
     known_blocks("The plot", given, blocks)

@@ -102,6 +102,11 @@ def loadings(
     """A discovery's loadings along the genome or a `region`, with what was selected, the threshold and bands.
 
     `block` is as in `weights`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     fit = fit_at(require(result, Has.SELECTION), component)
     table, nodes = feature_table(fit, block, region, component, "loading", "selected")
@@ -157,6 +162,11 @@ def heatmap(result: xr.DataTree, *, component: int = 1, clinical: Any = None, ax
 
     `clinical` is a column or a table, such as ``study["clinical"].to_dataset()[["subtype", "age"]]``. Each
     column is drawn as a track above the map. A low figure shows fewer features.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     nodes, rows, texts = _selecting(result, component), [], []
     need_patients(result, "A heat map")
@@ -197,7 +207,13 @@ def heatmap(result: xr.DataTree, *, component: int = 1, clinical: Any = None, ax
 
 
 def stability(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None) -> Axes:
-    """How often each selected feature has weight in fits to half of the samples, against its loading."""
+    """How often each selected feature has weight in fits to half of the samples, against its loading.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     nodes = _selecting(result, component)
     if all(node["stability"].isnull().all() for node in nodes.values()):
         raise DccaError("This discovery has no stability. It needs halves above 0, and enough samples.")

@@ -117,6 +117,11 @@ def weights(
     """A block's weights along the genome, or along a `region` such as ``"8"``.
 
     `block` may also name an assay that was cut by chromosome. The default is the first fused block.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     table, nodes = feature_table(fit_at(result, component), block, region, component)
     ax, (name, node) = axes(ax, WIDE), next(iter(nodes.items()))
@@ -139,6 +144,11 @@ def extremes(
     """The profiles of the samples with the highest and the lowest score, above and below the weights.
 
     `assay` holds the block's data, such as ``study["cgh"]``. Dense probes are averaged to the screen's width.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     need_patients(result, "A plot of the extreme samples")
     table, nodes = feature_table(fit_at(result, component), block, region, component)

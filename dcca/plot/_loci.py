@@ -152,6 +152,11 @@ def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
 
     A narrow figure names fewer loci. For a discovery, its components' regions lie between the two halves:
     upwards where high scorers have more copies, and in colour where that is a gain or a loss.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     found, ax = loci_in(result), axes(ax, GENOME)
     node = copy_number(found)

@@ -73,7 +73,13 @@ def _genes(ax: Axes, genes: pd.DataFrame, colour: str, pitch: float) -> None:
 
 
 def locus(result: xr.DataTree, locus: int = 1, *, ax: Axes | None = None) -> Axes:
-    """A locus's events, a row for each carrier and the narrowest lowest, over the genes that it moves."""
+    """A locus's events, a row for each carrier and the narrowest lowest, over the genes that it moves.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     need_patients(found := loci_in(result), "A plot of the carriers' events")
     own, node, ax = one_locus(found, locus), copy_number(found), axes(ax, SQUARE)
     runs = pd.DataFrame(
@@ -132,6 +138,11 @@ def dosage(result: xr.DataTree, locus: int = 1, *, gene: str | None = None, ax: 
 
     `gene` is the symbol or id of any of the first 30 genes that the locus moves in cis. The default is the
     leading one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     need_patients(found := loci_in(result), "A plot of a gene against copy number")
     own, node = one_locus(found, locus), copy_number(found).sel(locus=locus)

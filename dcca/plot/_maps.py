@@ -42,7 +42,13 @@ def _heat(
 
 
 def scan(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
-    """Where each chromosome's selected features lie. Its own is outlined, and * marks q ≤ 0.05."""
+    """Where each chromosome's selected features lie. Its own is outlined, and * marks q ≤ 0.05.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     table = require(result, Has.FITS)["table"]
     if not table.sizes["target_chromosome"]:
         raise DccaError("The other blocks have no chromosomes, so there is no cis or trans to draw.")
@@ -69,7 +75,13 @@ def scan(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
 
 
 def pairs(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None) -> Axes:
-    """The correlation between the scores of each pair of blocks."""
+    """The correlation between the scores of each pair of blocks.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     fit, ax = fit_at(result, component), axes(ax, MAP)
     names, values = fit.attrs["blocks"], fit["pair_correlation"].sel(component=component).values.copy()
     np.fill_diagonal(values, np.nan)

@@ -15,6 +15,11 @@ def matches(checked: pd.DataFrame, block: str | None = None, *, ax: Axes | None 
     """How each sample's genes match each sample's copy number, from the table of `dcca.check`.
 
     True labels make the diagonal. A swap leaves a gap in it, and is ringed beside it.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     drawable = getattr(getattr(checked, "attrs", {}).get("matches"), "by_block", None)
     if not drawable:

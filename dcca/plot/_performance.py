@@ -107,6 +107,11 @@ def performance(result: xr.DataTree, view: str | None = None, *, ax: Axes | None
 
     For classes the `view` is ``"confusion"``, ``"roc"`` or ``"calibration"``. Survival has Kaplan-Meier
     curves by thirds of risk, and a number has a scatter plot.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     need_patients(result, "A plot of held-out predictions")
     response, answers = held_out(result)

@@ -51,6 +51,11 @@ def scores(
 
     `color` is a clinical column. With `held_out`, a discovery's scores come from fits that left each sample
     out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     need_patients(result, "A plot of scores")
     names = fit_at(require(result, Has.SELECTION) if held_out else result, component).attrs["blocks"]
@@ -92,7 +97,13 @@ def scores(
 def scores_by_class(
     result: xr.DataTree, classes: Any, block: str | None = None, *, component: int = 1, ax: Axes | None = None
 ) -> Axes:
-    """A block's score in each class of a clinical column, as boxes with every sample."""
+    """A block's score in each class of a clinical column, as boxes with every sample.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     need_patients(result, "A plot of scores")
     score = _score(result, block := block or result.attrs["blocks"][0], component)
     column, samples = joined(classes, score["sample"].values)

@@ -41,6 +41,11 @@ def tuning(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """Each candidate's correlation, over the middle 95% of its permutations.
 
     If the test's statistic was the covariance alone, that is drawn instead.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     node, ax = require(result, Has.TUNING)["tuning"], axes(ax, (7.0, SQUARE[1]))
     x, drawn, pairs = node["candidate"].values, dict[str, Any](), pair_count(result)
@@ -68,7 +73,13 @@ def tuning(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
 
 
 def evaluation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
-    """Held-out p-values with and without supervision: medians by chromosome, or else those of each split."""
+    """Held-out p-values with and without supervision: medians by chromosome, or else those of each split.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     found = require(result, Has.SPLITS)
     along = "chromosome" if "chromosome" in found["table"].dims else "split"
     p = found["table" if along == "chromosome" else "splits"]["p_value"]
@@ -102,7 +113,13 @@ def _by_class(table: xr.Dataset) -> xr.Dataset:
 
 
 def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
-    """Each term's odds or hazard ratio (or coefficient) with its 95% interval, re-used and pre-validated."""
+    """Each term's odds or hazard ratio (or coefficient) with its 95% interval, re-used and pre-validated.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     table = require(result, Has.MODEL).to_dataset()
     table = _by_class(table) if "class" in table.dims else table
     terms, model = [term for term in table["term"].values if term != "intercept"], result.attrs["model"]

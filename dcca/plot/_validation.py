@@ -99,6 +99,11 @@ def validation(
 
     The `view` is each finding's ``"correlation"``, the selected ``"features"`` of a `component` or of all the
     loci, or the loci's ``"frequency"``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     loci = "locus" in require(result, Has.VERDICTS).dims
     choice("view", view, ["correlation", "features", *["frequency"] * loci])

@@ -29,6 +29,11 @@ def bin_probes(assay: Any, *, count: int | None = None, width: int | None = None
 
     A bin never crosses chromosomes, and reaches from its first probe to its last; `probes` says how many it
     has. Missing values are skipped, and unplaced features are left out.
+
+    Returns
+    -------
+    xarray.DataArray
+        A lazy assay with a feature for each bin.
     """
     if (count is None) == (width is None):
         raise DccaError(

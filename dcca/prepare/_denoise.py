@@ -34,6 +34,11 @@ def denoise(assay: Any, *, smoothness: float = 1.0, sparsity: float = 0.0) -> xr
     With s the sample's noise on a chromosome of N probes, estimated from the differences between
     neighbours, the penalty on jumps is ``smoothness * s * sqrt(2 log N)`` and that on size is ``sparsity *
     s``. Missing values are skipped and stay missing. Unplaced features come last, unchanged.
+
+    Returns
+    -------
+    xarray.DataArray
+        A lazy assay with the same features and samples.
     """
     block = as_assay("the assay", assay)
     smooth = partial(_chromosome, non_negative("smoothness", smoothness), non_negative("sparsity", sparsity))

@@ -29,8 +29,13 @@ def rank_normalize(assay: Any) -> xr.DataArray:
     """Give each feature a normal distribution over the samples, lazily. `dcca.ingest` stores the result.
 
     A value of rank r among a feature's n known ones becomes the normal quantile at ``(r - 0.5) / n``. Ties
-    share their mean rank, and missing values stay missing. No one sample can then rule a correlation.
-    Differences in sequencing depth remain: scale for them first, or make depth a covariate.
+    share their mean rank, and missing values stay missing. No single sample can then dominate a
+    correlation. Differences in sequencing depth remain: scale for them first, or make depth a covariate.
+
+    Returns
+    -------
+    xarray.DataArray
+        A lazy assay with the same features and samples.
     """
     matrix = as_assay("the assay", assay).lazy()
     data = matrix.data if matrix.data.numblocks[1] == 1 else matrix.data.rechunk({0: "auto", 1: -1})

@@ -195,6 +195,11 @@ def simulate(
 
     `focal` plants up to 8 events of about 300 kb, gains and losses in turn, each on a gene that follows it
     and in a fifth of the samples. The coordinate `focal` is then +1 or -1 for the features in them.
+
+    Returns
+    -------
+    xarray.DataTree
+        The study, as `dcca.open` gives it.
     """
     samples, probes, genes = whole("samples", samples, 3), whole("probes", probes), whole("genes", genes)
     check_target(store, force=force, storage_options=storage_options)
