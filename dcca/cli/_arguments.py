@@ -236,6 +236,8 @@ class Output:
     out: str | None
     force: bool
     report: str | None = None
+    folder: str | None = None
+    no_patients: bool = False
 
     def check(self, *stores: str) -> None:
         """Refuse now what `save` would refuse after the work.
@@ -247,6 +249,12 @@ class Output:
 
         if self.report is not None:
             check_file(self.report, force=self.force)
+        if self.folder is not None:
+            from dcca.reporting._folder import check_folder
+
+            if self.report is None:
+                raise DccaError("--folder holds the figures and tables of a report. Add --report FILE.")
+            check_folder(self.folder, force=self.force)
         if self.out is None:
             return
         for store in stores:
@@ -261,6 +269,7 @@ class Output:
 
     def deliver(self, result: xr.DataTree, color: Any = None) -> None:
         """Save first, so that a closed pipe cannot lose the work. Then give the summary and the report."""
+        from dcca.reporting._share import without_patients
         from dcca.reporting._summary import as_text
 
         meta = click.get_current_context().meta
@@ -270,20 +279,21 @@ class Output:
                 **result.attrs["left_out"],
                 "being named in --exclude": meta["excluded"],
             }
+        result = without_patients(result) if self.no_patients else result
         try:
             self.save(result)
         finally:
             click.echo(as_text(result))
         if self.report is not None:
-            write_report(result, self.report, color=color, force=self.force)
+            write_report(result, self.report, folder=self.folder, color=color, force=self.force)
 
     def save(self, result: xr.DataTree) -> None:
-        from dcca.io._store import save
+        from dcca.reporting._share import save
 
         if self.out is None:
             click.echo("The result is not saved. Add --out RESULT.zarr to keep it.", err=True)
         else:
-            save(result, self.out, force=self.force)
+            save(result, self.out, patients=not self.no_patients, force=self.force)
             click.echo(f"Saved {without_password(self.out)}", err=True)
 
 

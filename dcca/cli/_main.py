@@ -20,35 +20,37 @@ from dcca.cli._interrupt import reliable_interrupts
 
 # Each is `command` in dcca/cli/_<name>.py, imported only when it runs.
 _SECTIONS = {
+    "The usual path": {
+        "ingest": "Add a data file to a study.",
+        "check": "Look for swapped, repeated, noisy and empty samples.",
+        "discover": "Find the patterns and focal loci that assays share, with their regions and genes.",
+        "query": "Look up a region or a gene in a result, or export a table.",
+        "report": "Write an HTML report, and the figures, tables and methods for a paper.",
+        "validate": "Test the findings in another cohort.",
+    },
     "Try it": {
         "demo": "Simulate a full-size study, find what was planted, and write a report.",
         "simulate": "Write a simulated study with planted regions.",
     },
     "Prepare a study": {
-        "ingest": "Add a data file to a study.",
         "info": "Describe a study or a result.",
-        "check": "Look for swapped, repeated, noisy and empty samples.",
         "denoise": "Smooth each sample's copy number into a new assay.",
         "bin": "Average neighbouring probes into a new assay.",
         "rank": "Rank-normalise each feature into a new assay.",
     },
-    "Analyse": {
-        "discover": "Find tested components, with lists of regions and genes. Start here.",
-        "loci": "Find the focal gains and losses that recur, and the genes that they move.",
+    "Ask other questions": {
+        "loci": "Find only the focal gains and losses that recur, and the genes that follow them.",
+        "map": "Map the features' correlations, genome against genome.",
+        "pairs": "List the most correlated pairs of features.",
+        "prevalidate": "Train an omics predictor, and test whether it adds to the clinical ones.",
+        "predict": "Predict the outcome of new samples with a pre-validated model.",
+        "transform": "Score new samples on a result's components or loci.",
+    },
+    "The paper's own methods (Witten and Tibshirani, 2009)": {
         "fit": "Fit sparse CCA with fixed bounds.",
         "tune": "Choose the bounds, and test by permutation.",
         "scan": "Tune against each chromosome in turn.",
-        "map": "Map the features' correlations, genome against genome.",
-        "pairs": "List the most correlated pairs of features.",
         "evaluate": "Compare supervised and unsupervised fits on held-out samples.",
-        "prevalidate": "Train an omics predictor, and test whether it adds to the clinical ones.",
-    },
-    "Use a result": {
-        "query": "List or export features, regions and scores.",
-        "transform": "Score a new cohort.",
-        "validate": "Test components or loci in another cohort.",
-        "predict": "Predict the outcome of new samples with a pre-validated model.",
-        "report": "Write a self-contained HTML report.",
     },
     "Scale out": {
         "cluster": "Prepare runs on SLURM and Kubernetes.",
@@ -151,5 +153,6 @@ class _Commands(click.Group):
 def main() -> None:
     """Sparse canonical correlation analysis for genomics, out of core, on Dask.
 
-    Start with `dcca demo`. Every command has its own --help.
+    Ingest each file into a study, check its samples, and run discover. To see that on simulated data, run
+    `dcca demo`. Every command has its own --help.
     """

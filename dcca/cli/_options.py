@@ -122,8 +122,18 @@ _out_option = click.option(
 _report_option = click.option(
     "--report", metavar="FILE", help="Also write an HTML report to this file or URL."
 )
-output_options = _bundle("output", Output, _out_option, force_option)
-reported_options = _bundle("output", Output, _report_option, _out_option, force_option)
+folder_option = click.option(
+    "--folder",
+    metavar="FOLDER",
+    help="Also write the report's figures, tables and methods here, for a paper.",
+)
+no_patients_option = click.option(
+    "--no-patients", is_flag=True, help="Write nothing about any one patient, so that it can be shared."
+)
+output_options = _bundle("output", Output, _out_option, no_patients_option, force_option)
+reported_options = _bundle(
+    "output", Output, _report_option, folder_option, _out_option, no_patients_option, force_option
+)
 run_options = _bundle(
     "run",
     Resources,
