@@ -16,24 +16,12 @@ from typing import Any
 import measure
 import numpy as np
 import pandas as pd
+import studies
 
 import dcca
 
 sys.path.append(str(Path(__file__).parents[1]))  # for the tests' cohorts
-SHARED = Path(__file__).parents[2] / "shared/data"
 KNOWN = {"gbm": "EGFR CDKN2A CDK4 MDM2 PDGFRA MDM4", "brca": "ERBB2 ZNF703 CCND1 CCNE1"}
-
-
-def tcga(folder: Path, cohort: str) -> Path:
-    """A study with `expr`, `clinical`, and copy number in 8 kb (`cn`) and 50 kb bins (`cn50`)."""
-    store, files = folder / f"{cohort}.zarr", SHARED / f"tcga_{cohort}"
-    if not store.exists():
-        genes = files / "genes_hg19.tsv.gz"
-        dcca.ingest(files / "expression.tsv.gz", store, name="expr", annotation=genes, genome="hg19")
-        dcca.ingest(files / "clinical.tsv", store, name="clinical")
-        for name, width in (("cn", 8000), ("cn50", 50_000)):
-            dcca.ingest(files / "copy_number_hg19.seg.gz", store, name=name, bin_width=width, genome="hg19")
-    return store
 
 
 def planted(seed: int, **options: Any) -> dict[str, float]:
@@ -97,11 +85,10 @@ def errors(count: int = 400) -> None:
     ):
         means = pd.DataFrame([planted(seed, **options) for seed in range(count)]).mean()
         print(f"Planted, {name}: " + "; ".join(f"{key} {x:.1%}" for key, x in means.items()), flush=True)
-    if SHARED.exists():
+    if studies.DATA.exists():
         with tempfile.TemporaryDirectory() as folder:
-            print(
-                f"tcga_gbm, patients mismatched: a gene in {mismatched(tcga(Path(folder), 'gbm'), count):.1%}"
-            )
+            share = mismatched(studies.whole(Path(folder), "tcga_gbm"), count)
+            print(f"tcga_gbm, patients mismatched: a gene in {share:.1%}")
 
 
 def drivers(folder: Path) -> None:
@@ -109,7 +96,7 @@ def drivers(folder: Path) -> None:
 
     cases = [("gbm", cn, noise) for noise in (0, 0.25) for cn in ("cn", "cn50")]
     for cohort, cn, noise in [*cases, ("brca", "cn", 0), ("brca", "cn50", 0)]:
-        study = dcca.open(tcga(folder, cohort))
+        study = dcca.open(studies.whole(folder, f"tcga_{cohort}"))
         x = study[cn]["X"]
         added = da.random.default_rng(0).standard_normal(x.shape, chunks=x.chunks, dtype=np.float32)
         x = x.copy(data=x.data + noise * added) if noise else x
@@ -151,10 +138,12 @@ def speed(folder: Path, earlier: Path | None = None) -> None:
 
     simulated("warm", samples=40, probes=2000, genes=500)
     measure.header()
-    studies = [("the paper's size, raw probes", simulated("sim"), "cgh")]
-    studies += [("tcga_brca, 8 kb bins", tcga(folder, "brca"), "cn")] if SHARED.exists() else []
+    cases = [("the paper's size, raw probes", simulated("sim"), "cgh")]
+    cases += (
+        [("tcga_brca, 8 kb bins", studies.whole(folder, "tcga_brca"), "cn")] if studies.DATA.exists() else []
+    )
     costs = []
-    for name, store, along in studies:
+    for name, store, along in cases:
         measure.row(f"discover, {name}", yardstick := cost("discover", store, along))
         costs.append(own := cost("loci", store, along))
         met = own.seconds <= yardstick.seconds and own.megabytes <= 1000

@@ -17,10 +17,11 @@ from typing import Any
 
 import measure
 import numpy as np
-from loci import tcga  # which also lets the tests' cohorts be imported
+import studies
 
 import dcca
 
+sys.path.append(str(Path(__file__).parents[1]))  # for the tests' cohorts
 QUICK = {"penalty": dcca.Lasso([0.2, 0.5]), "permutations": 19, "max_sweeps": 1}
 
 
@@ -127,7 +128,7 @@ def warned(count: int = 200) -> None:
 
 def swaps(folder: Path) -> None:
     for cohort, rounds, count in (("gbm", 12, 5), ("brca", 4, 15)):
-        study = dcca.open(tcga(folder, cohort))
+        study = dcca.open(studies.whole(folder, f"tcga_{cohort}"))
         expr, cn = study["expr"]["X"].compute(), study["cn50"]
         labels, n = expr["sample"].values, expr.sizes["sample"]
 

@@ -5,8 +5,33 @@ from pathlib import Path
 
 from measure import run
 
+import dcca
+
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 DCCA = [sys.executable, "-m", "dcca"]
+
+_GENES = {"annotation": "genes_hg19.tsv.gz", "genome": "hg19"}
+_TCGA = {
+    "expr": ("expression.tsv.gz", _GENES),
+    "cn": ("copy_number_hg19.seg.gz", {"bin_width": 8000, "genome": "hg19"}),
+    "cn50": ("copy_number_hg19.seg.gz", {"bin_width": 50_000, "genome": "hg19"}),
+    "clinical": ("clinical.tsv", {}),
+}
+# For each public cohort: its assays, with each one's file and how to read it.
+COHORTS = {
+    "tcga_gbm": _TCGA,
+    "tcga_brca": _TCGA | {"meth": ("methylation.tsv.gz", {}), "mirna": ("mirna.tsv.gz", {})},
+    "tcga_acc": {
+        "expr": ("expression.tsv", {"log2": True, "tcga": True}),
+        "mirna": ("mirna.tsv", {"log2": True, "tcga": True}),
+        "cn50": ("copy_number_hg19.seg", {"bin_width": 50_000, "genome": "hg19", "tcga": True}),
+    },
+    "chin2006": {
+        "expr": ("expression.tsv.gz", {"position_unit": "kb"}),
+        "cgh": ("copy_number.tsv.gz", {"position_unit": "kb"}),
+    },
+    "vantveer2002": {"expr": ("expression.tsv.gz", {}), "clinical": ("clinical.tsv", {})},
+}
 
 
 def simulated(folder: Path, samples: int = 203, probes: int = 386_165, genes: int = 17_350) -> Path:
@@ -29,4 +54,16 @@ def tumours(folder: Path, cohort: str, bin_width: int) -> Path | None:
         ("expression.tsv.gz", "--name", "expr", "--annotation", source / "genes_hg19.tsv.gz"),
     ):
         run([*DCCA, "ingest", source / file, unfinished, *words, "--force", "-q"])
+    return unfinished.rename(path)
+
+
+def whole(folder: Path, cohort: str) -> Path:
+    """One of the `COHORTS`, with all its assays."""
+    if (path := folder / f"{cohort}.zarr").exists():
+        return path
+    folder.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_suffix(".partial")
+    for name, (file, options) in COHORTS[cohort].items():
+        beside = {"annotation": DATA / cohort / options["annotation"]} if "annotation" in options else {}
+        dcca.ingest(DATA / cohort / file, unfinished, name=name, force=True, **options | beside)
     return unfinished.rename(path)

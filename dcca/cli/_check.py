@@ -1,6 +1,6 @@
 """`dcca check`."""
 
-import io
+from functools import partial
 
 import click
 
@@ -10,14 +10,11 @@ from dcca.cli import _options as options
 
 
 def _picture(table: object) -> bytes:
-    from matplotlib.figure import Figure
-
     from dcca.plot._style import MAP
+    from dcca.reporting._figures import as_png, one_warning_on_fonts
 
-    figure, image = Figure(figsize=MAP, dpi=150, layout="constrained"), io.BytesIO()
-    dcca.plot.matches(table, ax=figure.subplots())
-    figure.savefig(image, format="png")
-    return image.getvalue()
+    with one_warning_on_fonts():
+        return as_png(partial(dcca.plot.matches, table), MAP)
 
 
 @click.command()

@@ -64,7 +64,7 @@ def ingest(
     progress: bool = False,
     storage_options: _store.Options = None,
 ) -> str:
-    """Add an assay to a study, or the clinical table if `name` is ``"clinical"``. Returns what it understood.
+    """Add an assay to a study, or the clinical table if `name` is ``"clinical"``.
 
     The study is created if need be. Features are put in genome order, and the data are streamed.
 
@@ -110,6 +110,15 @@ def ingest(
     storage_options
         For fsspec. They go to the first URL among the store and the inputs, and to the others of that
         service. For several services, give them by protocol: ``{"s3": {...}, "sftp": {...}}``.
+
+    Returns
+    -------
+    str
+        What was understood of the source, as `dcca ingest` prints it.
+
+    Examples
+    --------
+    >>> dcca.ingest("segments.seg", "study.zarr", name="cn", genome="hg38")  # doctest: +SKIP
     """
     choice("position_unit", position_unit := str(position_unit).lower(), list(UNITS))  # type: ignore[assignment]
     genome_stated = genome is not None

@@ -191,6 +191,6 @@ def too_little(name: str, share: float, doubts: Sequence[str] = ()) -> str:
     """The message for a block of which too little was matched. A match's `doubts` may say why."""
     remedy = " ".join(doubts) or "Check the ids, or ingest both with symbols or positions (--annotation)."
     return (
-        f"The features of {name!r} that this cohort has hold only {share:.0%} of the squared weight, and "
-        f"{ENOUGH:.0%} is needed. {remedy}"
+        f"The features of {name!r} that this cohort has hold only {int(100 * share + 1e-9)}% of the squared "
+        f"weight, and {ENOUGH:.0%} is needed. {remedy}"
     )

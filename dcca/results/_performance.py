@@ -77,7 +77,11 @@ def by_blocks(result: Result) -> pd.DataFrame:
 
 
 def heaviest(result: Result, count: int) -> pd.DataFrame:
-    """The features of the kept rule with the largest weights; with many classes, so many for each."""
+    """The features of the kept rule with the largest weights; with many classes, so many for each.
+
+    A centroid's weight compares a gene with the other genes, so its genes are ordered by how much the
+    classes differ in them, and `higher_in` gives the direction.
+    """
     classes, parts = result.attrs["outcome"]["classes"], []
     for name in result.attrs["blocks"]:
         node = result["rule"][name].to_dataset()
@@ -85,12 +89,18 @@ def heaviest(result: Result, count: int) -> pd.DataFrame:
         if weight.shape[1] > 1:  # the classes' shares sum to 1
             weight = np.column_stack([-weight.sum(axis=1), weight])
         for k, own in enumerate(weight.T):
-            top = np.argsort(-abs(own), kind="stable")[: min(count, np.count_nonzero(own))]
+            size = abs(node["difference"].values if "difference" in node else own)
+            top = np.argsort(-size, kind="stable")[: min(count, np.count_nonzero(size))]
             label = {"class": classes[k]} if weight.shape[1] > 1 else {}
             table = described(node, top).filter(["feature", "symbol", "chromosome", "position"])
-            parts.append(pd.DataFrame({**label, "block": name, **table, "weight": own[top]}))
-    table = pd.concat(parts, ignore_index=True).sort_values("weight", key=abs, ascending=False, kind="stable")
-    table = table[[*table.columns.drop("weight"), "weight"]]
+            if "difference" in node:
+                negative, positive = Stacked.classes_of(result)
+                table["higher_in"] = np.where(node["difference"].values[top] > 0, positive, negative)
+            parts.append(
+                pd.DataFrame({**label, "block": name, **table, "weight": own[top], "size": size[top]})
+            )
+    table = pd.concat(parts, ignore_index=True).sort_values("size", ascending=False, kind="stable")
+    table = table[[*table.columns.drop(["weight", "size"]), "weight"]]
     if "class" not in table:
         return table.head(count)
     return table.groupby("class").head(count).sort_values("class", kind="stable")

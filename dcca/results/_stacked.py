@@ -83,11 +83,19 @@ class Stacked:
     alone: np.ndarray | None  # x blocks x outputs: the same from each block by itself, if the rule has that
     fold: np.ndarray
 
+    @staticmethod
+    def classes_of(result: Result) -> tuple[str, ...]:
+        """In the model's order, in which the positive one of two is the last."""
+        classes = tuple(result.attrs["outcome"]["classes"])
+        return classes[::-1] if classes and result.attrs["positive"] == classes[0] else classes
+
     @classmethod
     def of(cls, result: Result) -> Stacked:
-        node, outcome = result["samples"].to_dataset(), result.attrs["outcome"]
-        classes = tuple(outcome["classes"])
-        classes = classes[::-1] if classes and result.attrs["positive"] == classes[0] else classes
+        node, outcome, classes = (
+            result["samples"].to_dataset(),
+            result.attrs["outcome"],
+            cls.classes_of(result),
+        )
         event, alone = (node[name].values if name in node else None for name in ("event", "predictor_alone"))
         response = Response(outcome["kind"], node["outcome"].values, event, classes)
         predictor = node["predictor"].sel(approach="prevalidated").values.reshape(len(response.y), -1)

@@ -136,6 +136,11 @@ def transform(
 
     With a result of `loci`, each sample gets its copy number at each locus, less that of its arm. Probes are
     matched by place, so they may be other ones.
+
+    Returns
+    -------
+    xarray.DataTree
+        A node for each block, whose `score` runs along `sample`, and `component` or `locus`.
     """
     if holds(result, Has.LOCI):
         return transform_loci(result, blocks)

@@ -11,6 +11,8 @@ from sklearn.preprocessing import StandardScaler
 import dcca
 from dcca import DccaError, DccaWarning, Multiclass, Quantitative, Survival
 from dcca.analysis.prevalidation._error import Loss, bootstrapped, plus_632
+from dcca.reporting._summary import as_text
+from dcca.results._performance import heaviest
 from dcca.solver.replicates._response import Response
 from dcca.stats._random import Stream, generator
 from tests.helpers import near_five_percent, planted
@@ -255,3 +257,26 @@ def test_separation_and_one_class_folds_are_flagged():
 def test_mistakes_are_named(options, message):
     with pytest.raises(DccaError, match=message):
         dcca.prevalidate({"x": X}, **{"outcome": Multiclass(CLASSES), **options})
+
+
+@pytest.mark.parametrize("positive", ["a", "b"])
+def test_the_centroids_genes_say_in_which_class_they_are_higher(positive):
+    random, y = np.random.default_rng(0), np.resize(["a", "b"], 60)
+    x = random.normal(size=(60, 8)) + np.arange(8) * 3 + np.outer(y == "a", np.resize([1, -1], 8))
+    settings = {"positive": positive, "genes": 8, "permutations": 0, "cross_validate": False, "misses": None}
+    result = dcca.prevalidate({"x": x}, outcome=dcca.Multiclass(y), **settings)
+    assert heaviest(result, 8).sort_values("feature")["higher_in"].tolist() == ["a", "b"] * 4
+    negative = x[y != positive].mean(axis=0)  # Every gene is chosen, and each must get its own level.
+    assert_allclose(result["rule/x"]["weight"][:, 0], negative - negative.mean(), atol=1e-5)
+    term = result.sel(approach="prevalidated", term="omics")
+    deviation = result["samples"]["predictor"].sel(approach="prevalidated").std()
+    assert term["ratio_per_deviation"].item() == pytest.approx(np.exp(term["coefficient"] * deviation).item())
+    said = " ".join(as_text(result).split())
+    assert f"odds ratio {term['ratio_per_deviation'].item():.3g} per standard deviation" in said
+
+
+@pytest.mark.parametrize("count", ["repeats", "bootstraps"])
+def test_the_plan_counts_the_replicates_results(count):
+    x, y = np.split(np.random.default_rng(0).normal(size=(500, 6)), [5], axis=1)
+    with pytest.raises(dcca.DccaError, match=r"too small for this. Use --memory \d{5}MB"):
+        dcca.prevalidate({"x": x}, outcome=dcca.Quantitative(y[:, 0]), memory="3GB", **{count: 10**6})

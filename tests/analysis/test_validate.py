@@ -212,6 +212,8 @@ def test_genes_with_other_ids_meet_by_place_on_one_build(cohorts):
     again = dcca.validate(found, blocks | {"expr": genes[::-1]})
     assert again["expr"].attrs["matched_by"] == "place"
     assert_allclose(again["correlation"], dcca.validate(found, blocks)["correlation"])
+    sparse = dcca.validate(found, blocks | {"expr": genes[::4]})
+    assert "few genes matched" in sparse["flag"].values
     found["expr"].attrs["genome"] = "hg38"
     with pytest.raises(DccaError, match="is on hg38, but 'expr' is on hg19"):
         dcca.validate(found, blocks | {"expr": genes})

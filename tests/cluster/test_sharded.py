@@ -213,6 +213,34 @@ def test_a_coarse_level_goes_to_every_worker_while_the_probes_stay_in_shares(
     assert_same_discovery(found, dcca.discover(assays, **settings))
 
 
+@pytest.mark.cluster
+def test_a_coarse_level_does_not_crowd_the_probes_out_of_the_caches(
+    assays, client, caching, metered, monkeypatch
+):
+    blocks, reads = metered
+    caching(0.3)  # room for all the genes, or for a share of everything, but not for both
+    found = dcca.tune(blocks, **TUNE | {"coarse": True})
+    assert (found.attrs["coarse"], reads() <= 1.3) == ({"cgh": 4}, True)
+    locally(monkeypatch)
+    assert_same_fit(found, dcca.tune(assays, **TUNE | {"coarse": True}))
+
+
+@pytest.mark.cluster
+def test_probes_that_cannot_be_cached_make_way_for_the_genes(client, caching, metered, monkeypatch):
+    blocks, reads = metered
+    caching(0.2)  # room for all the genes, but not for a share of everything
+    replicates, counts = Run.replicates, []
+
+    def counted(run, *stages):
+        before, found = reads(), replicates(run, *stages)
+        counts.append(reads() - before)
+        return found
+
+    monkeypatch.setattr(Run, "replicates", counted)
+    dcca.tune(blocks, **TUNE | {"coarse": True})
+    assert counts[0] <= 4 / 6 + 0.01  # each of four workers reads the genes once
+
+
 @dataclass(frozen=True)
 class Cubed(Lasso):
     """A step of its own, with no word on shares."""

@@ -60,6 +60,7 @@ def test_files_with_and_without_statuses_are_joined(read, tmp_path):
         ("Intensity", ["L", "H", "a", "L~a", "H~a", "b", "L~b", "H~b"], ["L a", "H a", "L b", "H b"]),
         ("iBAQ", ["L", "M", "H", "a", "L~a", "M~a", "H~a"], ["L a", "M a", "H a"]),
         ("Intensity", ["L", "H"], ["L", "H"]),
+        ("Intensity", ["a", "L~a", "H~a", "b", "L~b"], ["L a", "H a", "L b"]),
         ("Reporter~intensity~corrected", ["1", "2", "1~p", "2~p"], ["1 p", "2 p"]),
         ("Reporter~intensity", ["1", "2", "1~p", "2~p", "count~1~p"], ["1 p", "2 p"]),
         ("LFQ~intensity", ["1", "1~again", "L", "L~2"], ["1", "1 again", "L", "L 2"]),
@@ -83,6 +84,10 @@ def test_maxquants_sums_are_no_samples(measure, columns, samples, saved):
 def test_marked_proteins_are_left_out(text, saved):
     assert_values(node := saved(text), {"a": [1, 6]})
     assert node["feature"].values.tolist() == ["P1", "P6"]
+
+
+def test_a_spreadsheets_total_is_no_protein(saved):
+    assert_values(saved("Protein~IDs LFQ~intensity~a\nP1 1\nP2 2\nTotal 3\n"), {"a": [1, 2]})
 
 
 @pytest.mark.parametrize("nowhere", ["0 rs1 0 0", "0 rs1 0 4000000", "3 rs1 0 0"])

@@ -97,8 +97,8 @@ class Check:
         named = [sample for swap in swaps for sample in (swap.sample, swap.other_sample or 0)]
         if len(unsure := np.setdiff1d(found.samples[found.unmatched], named)):
             self.untold.append(
-                f"Swaps in {look.name}: {len(unsure)} samples match no genome, as a flat or impure tumour "
-                f"does not: {some(labels[unsure], 10)}."
+                f"Swaps in {look.name}: {len(unsure)} samples could not be checked, because their copy "
+                f"number is too flat or their tumour too impure: {some(labels[unsure], 10)}."
             )
 
     def _sex(self, looks: list[Look], linear: bool) -> Iterator[Finding]:
@@ -187,10 +187,6 @@ def check(
 ) -> pd.DataFrame:
     """List the samples that may not be who they claim to be, or are unfit to analyse. Nothing is changed.
 
-    The columns are `sample`, `problem`, `other_sample`, `block` and `evidence`. A problem is ``"swap"``,
-    ``"repeat"``, ``"sex"``, ``"noisy"`` or ``"empty"``. ``attrs["untold"]`` says what could not be told, and
-    `dcca.plot.matches` draws how each sample's genes match each genome.
-
     Parameters
     ----------
     clinical
@@ -199,6 +195,17 @@ def check(
     along
         The block of copy number, which swaps are judged against. By default it is known by its name or
         values.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are `sample`, `problem`, `other_sample`, `block` and `evidence`. A problem is ``"swap"``,
+        ``"repeat"``, ``"sex"``, ``"noisy"`` or ``"empty"``. ``attrs["untold"]`` says what could not be
+        checked, and `dcca.plot.matches` draws how each sample's genes match each genome.
+
+    Examples
+    --------
+    >>> suspects = dcca.check({"expr": study["expr"], "cgh": study["cgh"]})  # doctest: +SKIP
     """
     checking = Check(blocks, clinical_of(blocks, clinical), along)
     with Run(client, memory, progress) as run:

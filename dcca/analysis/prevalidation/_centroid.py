@@ -33,6 +33,14 @@ def likeness(centroid: np.ndarray, values: np.ndarray) -> np.ndarray:
     return centroid @ values / np.maximum(np.linalg.norm(centroid) * np.linalg.norm(values, axis=0), 1e-300)
 
 
+def _difference(training: Training, values: np.ndarray) -> np.ndarray:
+    """Each gene's mean in the positive class less that in the negative; 0 if a class is absent."""
+    values, positive = imputed(values, training.rows)[:, training.rows], training.response.y == 1
+    if positive.all() or not positive.any():
+        return np.zeros(len(values))
+    return values[:, positive].mean(axis=1) - values[:, ~positive].mean(axis=1)
+
+
 def classified(alike: np.ndarray, cutoff: float | None) -> np.ndarray:
     return -alike if cutoff is None else (alike <= cutoff + _ROUNDING).astype(np.float64)
 
@@ -50,7 +58,7 @@ class Centroid:
     together: int
 
     def _strongest(self, trainings: Sequence[Training], pool: Pool) -> list[list[np.ndarray]]:
-        """For each block, each training's genes."""
+        """Return the selected genes in their view's order, indexed by block and then by training set."""
         n = self.views[0].n
         replicates = [training.replicate(n) for training in trainings]
         sampling = Sampling.of(np.ones((n, 1)), [r.weight for r in replicates if r.weight is not None])
@@ -60,7 +68,7 @@ class Centroid:
         for merit in map(np.concatenate, scores):
             least = np.partition(merit, -self.genes)[-self.genes] if len(merit) > self.genes else 0
             top = np.flatnonzero((merit >= least) & (merit > 0))
-            chosen.append(top[np.argsort(-merit[top], kind="stable")[: self.genes]])
+            chosen.append(np.sort(top[np.argsort(-merit[top], kind="stable")[: self.genes]]))
         return [[top[(top >= lo) & (top < hi)] - lo for top in chosen] for lo, hi in pairwise(cuts)]
 
     def _train(self, training: Training, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float | None]:
@@ -80,15 +88,21 @@ class Centroid:
         found: list[tuple[np.ndarray, np.ndarray, float | None]] = []
         for group in in_batches(trainings, self.together):
             genes = self._strongest(group, pool)
-            values = zip(*map(_raw, self.views, genes), strict=True)
-            found += map(self._train, group, map(np.concatenate, values))
+            values = list(map(np.concatenate, zip(*map(_raw, self.views, genes), strict=True)))
+            found += map(self._train, group, values)
         _, centroid, cutoff = found[-1]
-        parts = np.split(centroid[:, None], np.cumsum([len(own[-1]) for own in genes])[:-1])
-        weights = [
-            by_row(view.keep(own[-1]), x) for view, own, x in zip(self.views, genes, parts, strict=True)
-        ]
+        chosen = [own[-1] for own in genes]
+
+        def by_block(column: np.ndarray) -> list[np.ndarray]:
+            parts = np.split(column[:, None], np.cumsum([len(own) for own in chosen])[:-1])
+            return [by_row(view.keep(own), x) for view, own, x in zip(self.views, chosen, parts, strict=True)]
+
         return Learnt(
-            np.array([predictor for predictor, _, _ in found]), weights, linear=False, cutoff=cutoff
+            np.array([predictor for predictor, _, _ in found]),
+            by_block(centroid),
+            linear=False,
+            cutoff=cutoff,
+            differences=by_block(_difference(trainings[-1], values[-1])),
         )
 
     def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:

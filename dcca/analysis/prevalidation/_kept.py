@@ -55,13 +55,17 @@ def rule_nodes(run: Run, cohort: Cohort, learnt: Learnt, raw: bool) -> dict[str,
     attrs = {"offset": _offset(learnt)} if learnt.linear else {"cutoff": learnt.cutoff}
     nodes = {"rule": xr.Dataset(attrs=attrs)}
     for k, name in enumerate(cohort.names):
-        view, variables = run.standardized(cohort, k)[0], {}
+        view, variables = run.standardized(cohort, k)[0], dict[str, Any]()
         weights = {"weight": learnt.weights[k]}
         weights |= {"weight_alone": learnt.alone[k].weights[0]} if learnt.alone else {}
         for key, values in weights.items():
             every = np.zeros((len(cohort.assays[k].matrix), values.shape[1]))
             every[cohort.used[k]] = values * (view.data.scale if raw else view.data.scale > 0)[:, None]
             variables[key] = ("feature", "output"), every
+        if learnt.differences:
+            difference = np.zeros(len(cohort.assays[k].matrix))
+            difference[cohort.used[k]] = learnt.differences[k][:, 0]
+            variables["difference"] = ("feature",), difference
         node = block_node(run, cohort, k, view, variables, [])
         node.attrs |= {"offset_alone": _offset(learnt.alone[k])} if learnt.alone else {}
         nodes[f"rule/{name}"] = node.drop_vars(set(node.coords) - _LABELS)

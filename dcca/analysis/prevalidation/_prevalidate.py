@@ -17,7 +17,7 @@ from dcca.analysis.prevalidation._error import Loss
 from dcca.analysis.prevalidation._kept import learn, rule_nodes, training_table
 from dcca.analysis.prevalidation._replicates import Experiment
 from dcca.analysis.prevalidation._ridge import REMEMBERED_BYTES, Ridge
-from dcca.analysis.prevalidation._tables import tables
+from dcca.analysis.prevalidation._tables import held_bytes, tables
 from dcca.engine._memory import WORK
 from dcca.engine._plan import Plan, Work
 from dcca.engine._provenance import attributes, digest
@@ -32,6 +32,7 @@ from dcca.inputs._samples import join
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._problem import TOGETHER
 from dcca.solver.replicates._response import Response
+from dcca.stats._outer import outputs
 from dcca.stats._random import Draws
 
 RULES = ["centroid", "least_squares", "ridge", "cca"]
@@ -106,6 +107,17 @@ def prevalidate(
         For the ``"cca"`` rule, as in `tune`. `coarse` applies to every training of it.
     intercept
         Whether the outer model and the linear rules have one.
+
+    Returns
+    -------
+    xarray.DataTree
+        The root has the outer model by `approach` and `term`, and `permutation_p_value`. The nodes are
+        ``"samples"``, ``"repeats"``, ``"error"``, ``"degrees_of_freedom"`` and ``"rule"``.
+
+    Examples
+    --------
+    >>> outcome = dcca.Multiclass(study["clinical"]["relapse"])  # doctest: +SKIP
+    >>> model = dcca.prevalidate({"expr": study["expr"]}, outcome=outcome)  # doctest: +SKIP
     """
     repeats = limited("repeats", repeats)
     counts = {
@@ -129,15 +141,19 @@ def prevalidate(
     columns = {name: values[kept] for name, values in columns.items()}
     design = Design.of(columns, len(response.y), intercept=intercept, cox=response.kind == "survival")
     draws = replace(cohort.draws(whole("seed", seed, 0)), response=response)
-    splits = _splits(cohort, response, folds, repeats, draws)
+    first = _first_split(cohort, response, folds, repeats, draws)
     cohort.check_shuffles(permutations)
     if rule is None:
         rule = "centroid" if len(response.classes) == 2 else "ridge"
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
-        trainings = (splits.max() + 2) * (
-            repeats + permutations + 2 * bootstraps + cross_validate * splits.max()
+        trainings = (first.max() + 2) * (
+            repeats + permutations + 2 * bootstraps + cross_validate * first.max()
         )
-        made, plan, settings = _rule(cohort, run, rule, int(trainings), genes, misses, alpha, intercept)
+        held = held_bytes(len(cohort), outputs(response), repeats, **counts)
+        made, plan, settings = _rule(cohort, run, rule, int(trainings), held, genes, misses, alpha, intercept)
+        splits = np.tile(first, (repeats, 1))
+        for number in range(1, repeats):
+            splits[number] = draws.folds(folds, number)
         settings |= {"intercept": intercept, "clinical": list(columns), "folds": int(splits.max() + 1)}
         identity = {**settings, "clinical values": digest(design.matrix), "split": digest(splits[0])}
         run.resume("prevalidate", cohort, identity, response)
@@ -190,14 +206,14 @@ def _coded(cohort: Cohort, positive: Any) -> Response:
     )
 
 
-def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, draws: Draws) -> np.ndarray:
-    """Each sample's fold from 0, for each repeat."""
+def _first_split(cohort: Cohort, response: Response, folds: Any, repeats: int, draws: Draws) -> np.ndarray:
+    """Each sample's fold from 0, once the folds are checked."""
     groups = cohort.groups
     n, units = len(groups), "groups" if groups.repeats else "samples"
     if np.ndim(folds) == 0:
         if whole("folds", folds, 2) > n:
             raise DccaError(f"{n} {units} cannot make {folds} folds. Use at most {n}.")
-        splits = np.array([draws.folds(folds, i) for i in range(repeats)])
+        split = draws.folds(folds, 0)
     else:
         column = Column.of(folds, "folds")
         labels = column.place(column.text(), cohort.samples, "")
@@ -205,17 +221,17 @@ def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, draws:
             raise DccaError(
                 "Your own folds need a label for every sample, at least two different labels, and repeats=1."
             )
-        splits = np.array([[levels.index(label) for label in labels]])
+        split = np.array([levels.index(label) for label in labels])
         first = np.unique(groups.number, return_index=True)[1][groups.number]
-        if (parted := splits[0] != splits[0][first]).any():
+        if (parted := split != split[first]).any():
             raise DccaError(
                 f"Your folds part the samples of a group of {groups.name!r} "
                 f"({some(cohort.samples.labels[np.isin(groups.number, groups.number[parted])])}), so one "
                 "would be predicted from another. Give each group one fold, or give a number of folds."
             )
     balanced, pure = draws.balanced, 0
-    for k in range(splits.max() + 1):
-        held = splits[0] == k
+    for k in range(split.max() + 1):
+        held = split == k
         rest, lacks = (
             response.take(~held),
             "no events" if response.kind == "survival" else "only one class or value",
@@ -232,10 +248,10 @@ def _splits(cohort: Cohort, response: Response, folds: Any, repeats: int, draws:
         )
     if pure:
         cohort.warn(
-            f"{pure} of {splits.max() + 1} folds hold one class only, which biases the predictor downwards. "
+            f"{pure} of {split.max() + 1} folds hold one class only, which biases the predictor downwards. "
             "Use fewer, or stratified, folds."
         )
-    return splits
+    return split
 
 
 def _rule(
@@ -243,12 +259,13 @@ def _rule(
     run: Run,
     rule: Any,
     trainings: int,
+    held: float,
     genes: int,
     misses: int | None,
     alpha: float | None,
     intercept: bool,
 ) -> tuple[_rules.Rule, Plan, dict[str, Any]]:
-    """The rule, ready to train, with its plan and its settings."""
+    """The rule, ready to train, with its plan and its settings. The results will take `held` bytes."""
     sizes, classes = (
         [source.shape[0] for source in cohort.sources],
         cohort.response and cohort.response.classes,
@@ -262,7 +279,7 @@ def _rule(
             )
         parameters = rule.get_params() if hasattr(rule, "get_params") else getattr(rule, "__dict__", {})
         shown = {key: re.sub(" at 0x[0-9a-f]+", "", repr(value)) for key, value in parameters.items()}
-        run.admit(cohort, Work(trainings, besides=_ESTIMATOR * n * p))
+        run.admit(cohort, Work(trainings, besides=_ESTIMATOR * n * p), held=held)
         run.memory.reserve(WORK, np.inf)
         for k in blocks:  # names infinities and constant blocks
             run.standardized(cohort, k)
@@ -277,7 +294,9 @@ def _rule(
     choice("rule", rule := rule.replace("-", "_"), RULES)
     if rule == "cca":
         bounds = bounds_of(cohort.penalties, cohort.names)
-        run.admit(cohort, work := Work(trainings, scaled=cohort.keep, converge=True), bounds=bounds)
+        run.admit(
+            cohort, work := Work(trainings, scaled=cohort.keep, converge=True), held=held, bounds=bounds
+        )
         problem = run.problem(cohort, starts=False).coarse
         plan = run.plan(work, problem)
         return _rules.SupervisedCca(problem, bounds, plan.batch, sizes), plan, {"rule": rule}
@@ -287,7 +306,7 @@ def _rule(
             'The centroid rule needs an outcome of two classes and at least two features. Use rule="ridge".'
         )
     besides = 0 if centroid else _RIDGE * n * min(n, p) + REMEMBERED_BYTES
-    run.admit(cohort, work := Work(trainings, scaled=0.01 if centroid else 1, besides=besides))
+    run.admit(cohort, work := Work(trainings, scaled=0.01 if centroid else 1, besides=besides), held=held)
     plan = run.planner.plan(work)
     run.memory.reserve(WORK, plan.memory)
     if centroid:

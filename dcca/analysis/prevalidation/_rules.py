@@ -43,6 +43,7 @@ class Learnt(NamedTuple):
     alone: Sequence["Learnt"] = ()  # from each block by itself, for a patient who lacks another
     linear: bool = True
     cutoff: float | None = None
+    differences: Sequence[np.ndarray] = ()  # like `weights`: the positive class's mean less the negative's
 
 
 @runtime_checkable

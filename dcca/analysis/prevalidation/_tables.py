@@ -28,6 +28,8 @@ _MEASURES = {
 }
 _EXACT_SAMPLES = 2000  # the exact formula needs n x n matrices
 _BATCH = 10
+# Of one repeat's outer model, of one permutation, and of one sample in one bootstrap.
+_MODEL_BYTES, _PERMUTATION_BYTES, _LOSS_BYTES = 3000, 100, 80
 
 
 def _run(
@@ -58,6 +60,8 @@ def _fitted(experiment: Experiment, z: np.ndarray) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         score = model.coefficient / error
         ratio = np.exp(model.coefficient) + (np.nan if linear else 0)
+        # A continuous predictor may span far less than one unit, which makes its plain ratio huge.
+        per_deviation = (ratio.T ** np.where(design.std(axis=0) > 0, design.std(axis=0), np.nan)).T
     exact = linear and model.fit <= 1e-16 * np.sum(experiment.response.y**2)
     aliased = (
         "the predictor is constant, or follows from the clinical ones"
@@ -71,6 +75,7 @@ def _fitted(experiment: Experiment, z: np.ndarray) -> dict[str, Any]:
         "z_score": score,
         "p_value": 2 * tail,
         "ratio": ratio,
+        "ratio_per_deviation": per_deviation,
         "flag": model.flag or aliased or ("perfect fit" if exact else ""),
     }
 
@@ -157,6 +162,15 @@ def _freedom(experiment: Experiment, z: np.ndarray, run: Run, bootstraps: int) -
             found["exact_over_draws"] = draws["exact"].mean(axis=0)
     return xr.Dataset(
         {name: ("approach", values) for name, values in found.items()}, attrs={"nominal": design.shape[1]}
+    )
+
+
+def held_bytes(n: int, outputs: int, repeats: int, permutations: int, bootstraps: int) -> float:
+    """What the replicates' results take on the driver, with the room to sum them up."""
+    return (
+        repeats * (8 * n * (1 + 2 * outputs) + _MODEL_BYTES * outputs)
+        + permutations * _PERMUTATION_BYTES
+        + bootstraps * _LOSS_BYTES * n
     )
 
 

@@ -137,7 +137,9 @@ def _gene_figures(tables: list[pd.DataFrame], cohort: Cohort, count: int) -> dic
         return {"matched": np.full(count, np.nan), "same_sign": np.full(count, np.nan)}
     links = pd.concat(tables, ignore_index=True)
     weight, agrees = _weight(links), links["correlation"] * links["earlier_correlation"] > 0
-    if weight.any() and (overall := weight[links["found"]].sum() / weight.sum()) < ENOUGH:
+    overall = weight[links["found"]].sum() / weight.sum() if weight.any() else 1
+    # Few names in common suggest the wrong ids. Few places in common only show a sparser platform.
+    if overall < ENOUGH and not (overall and (links["matched_by"] == "place").all()):
         unsaid = [doubt for doubt in cohort.samples.doubts if doubt not in cohort.notes]
         lack = too_little(" and ".join(cohort.names[1:]), overall, unsaid)
         raise DccaError(f"{lack} With {cohort.names[0]} alone, the loci are tested by their frequency.")

@@ -87,6 +87,7 @@ TALLIES = [
     *_UNASSIGNED,
     *(f"__{name}" for name in _UNASSIGNED),
     *_words("N_unmapped N_multimapping N_noFeature N_ambiguous"),
+    *("Total", "TOTAL", "Grand Total"),  # which people add in a spreadsheet
 ]
 _ENDING = "|".join(
     _words(

@@ -36,8 +36,8 @@ def _without_sums(samples: dict[int, str], reporters: bool) -> dict[int, str]:
     if reporters:
         sums = {channel for channel, _ in pairs if channel.isdecimal()}
     else:
-        sums = {name for label, name in pairs if label == "L" and ("H", name) in pairs}
-        sums |= _LABELS if sums else set()
+        labelled = any(label == "L" and ("H", name) in pairs for label, name in pairs)
+        sums = {name for label, name in pairs if label in _LABELS} | _LABELS if labelled else set()
     return {i: name for i, name in samples.items() if name not in sums}
 
 

@@ -23,6 +23,7 @@ _MEANINGS = {
     "p_value": "The outer model's own p-value, which is approximate. Report the permutation p-value.",
     "ratio": "The odds or hazard ratio for one unit of the term. It is empty under separation, where no "
     "finite ratio fits.",
+    "ratio_per_deviation": "The same ratio for one standard deviation of the term.",
     "error_increase": "How much the apparent error rises when the term is left out.",
     "estimate": "How the error was estimated. The apparent one is optimistic.",
     "model": "The clinical predictors alone, those with the omics (combined), or the difference.",

@@ -25,6 +25,7 @@ _MEASURES = {
     "c_index": "C-index",
     "r_squared": "R²",
 }
+_RATIOS = ["ratio", "ratio_per_deviation"]  # earlier releases stored only the first
 _TOP, _TOP_OF_CLASS = 15, 5
 _POOR = 0.5  # the share of a class that a rule may miss before it is called the wrong tool
 _SEPARATION = "the predictors split the outcome perfectly in at least one group of samples"
@@ -34,11 +35,17 @@ def is_centroid(result: Result) -> bool:
     return result.attrs["settings"]["rule"] == "centroid"
 
 
+def _per_deviation(result: Result) -> bool:
+    """A continuous predictor may span far less than one unit, which makes its plain ratio huge."""
+    binary = is_centroid(result) and result.attrs["settings"]["misses"] is not None
+    return result.attrs["model"] != "linear" and not binary and "ratio_per_deviation" in result.data_vars
+
+
 def outer_model(result: Result) -> pd.DataFrame:
     """Return the outer model's terms. Under separation a ratio is only where the fitting stopped."""
-    names = ["coefficient", "standard_error", "z_score", "p_value", "ratio", "error_increase", "flag"]
-    table = _frames.long(result, names)
-    return table.assign(ratio=table["ratio"].mask(table["flag"] == SEPARATED))
+    names = ["coefficient", "standard_error", "z_score", "p_value", *_RATIOS, "error_increase", "flag"]
+    table = _frames.long(result, [name for name in names if name in result.data_vars])
+    return table.assign(**{x: table[x].mask(table["flag"] == SEPARATED) for x in _RATIOS if x in table})
 
 
 def errors(result: Result) -> pd.DataFrame:
@@ -88,12 +95,14 @@ def _effect(result: Result) -> list[str]:
             f"odds of {len(others)} classes against {first}."
         ]
     key, effect = "coefficient" if attrs["model"] == "linear" else "ratio", _EFFECTS[attrs["model"]]
+    unit = " per standard deviation" * _per_deviation(result)
+    key = "ratio_per_deviation" if unit else key
     reuse, honest = result[key].sel(term="omics").values
     reuse_separates, separates = result["flag"].values == SEPARATED
     lines = [
         f"{start} has no finite {effect}{beside}. This is separation: {_SEPARATION}."
         if separates
-        else f"{start} has the {effect} {honest:.3g}{beside}.",
+        else f"{start} has the {effect} {honest:.3g}{unit}{beside}.",
         f"Re-using the training samples gives separation, and so no finite {effect}. That approach is biased "
         "and should not be reported."
         if reuse_separates
@@ -166,6 +175,8 @@ def summary(result: Result) -> Summary:
     outer = outer_model(result)
     outer = outer[outer["approach"] == "prevalidated"] if model == "multinomial" else outer
     outer.loc[outer["flag"] == SEPARATED, ["coefficient", "standard_error", "z_score", "p_value"]] = np.nan
+    if _per_deviation(result):
+        outer.loc[outer["term"].str.fullmatch(r"intercept|omics(\[.*\])?"), "ratio"] = np.nan
     ratio = "ratio" if model == "linear" else _EFFECTS[model].replace(" ", "_")
     told.tables["Outer model"] = outer.rename(columns={"ratio": ratio})
     told.tables[f"Prediction error ({measure})"] = errors(result)

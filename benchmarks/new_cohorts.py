@@ -1,9 +1,9 @@
 """Findings in another cohort, and predictions for new patients: each row against its target.
 
-    python benchmarks/travel.py [ROW ...] [--brca STUDY] [--sim STUDY] [--runs 400]
+    python benchmarks/new_cohorts.py FOLDER [ROW ...] [--runs 400]
 
-The BRCA study has the assays expr, meth, mirna, cn50 (50 kb bins) and clinical of the public tcga_brca. The
-simulated one comes from `dcca simulate`, at its default size. A row without its study is skipped.
+The studies are made in FOLDER the first time that they are needed. Without the public data in ../shared/data,
+the rows that use them are skipped.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from pathlib import Path
 import measure
 import numpy as np
 import pandas as pd
+import studies
 import xarray as xr
 
 import dcca
@@ -40,7 +41,7 @@ def folds_of(labels, seed=0):
 
 def halves(options):
     """Found in half of the tumours; sought in the rest, in other bins and units, and with fewer genes."""
-    study, random = dcca.open(options.brca), np.random.default_rng(0)
+    study, random = dcca.open(studies.whole(options.folder, "tcga_brca")), np.random.default_rng(0)
     expr, cn = study["expr"]["X"].load(), study["cn50"]["X"].load()
     first, second = np.array_split(random.permutation(expr["sample"].values), 2)
     blocks = {"expr": expr.sel(sample=first), "cn": cn.sel(sample=first)}
@@ -109,7 +110,7 @@ def pam50(options):
     from sklearn.metrics import balanced_accuracy_score, log_loss
     from sklearn.preprocessing import StandardScaler
 
-    study = dcca.open(options.brca)
+    study = dcca.open(studies.whole(options.folder, "tcga_brca"))
     y = study["clinical"]["pam50"].to_series().replace("", np.nan).dropna()
     blocks = {name: study[name]["X"].sel(sample=y.index).T.to_pandas() for name in ("expr", "meth", "mirna")}
     x, classes = np.hstack(list(blocks.values()), dtype=np.float64), np.unique(y)
@@ -156,7 +157,7 @@ def ridge_cox(x, time, event, penalty):
 
 def survival(options):
     """The ridge Cox model gets the best of its penalties in hindsight. Each fold has its own C-index."""
-    study = dcca.open(options.sim)
+    study = dcca.open(studies.simulated(options.folder))
     times, event = (study["clinical"][name].to_series() for name in ("time", "event"))
     for names in (["expr"], ["expr", "cgh"]):
         blocks = {name: study[name]["X"].sel(sample=times.index).load() for name in names}
@@ -184,7 +185,7 @@ def speed(options):
         return measure.run([sys.executable, "-m", "dcca", *words])
 
     with tempfile.TemporaryDirectory() as folder:
-        tuned, model, study = Path(folder, "tuned"), Path(folder, "model"), options.sim
+        tuned, model, study = Path(folder, "tuned"), Path(folder, "model"), studies.simulated(options.folder)
         tune = cost("tune", study, "--lasso", "expr", "--fused", "cgh", "--no-coarse", "-q", "-o", tuned)
         say("tune, on every probe", f"{tune.seconds:.1f} s")
         train = ["prevalidate", study, "--assay", "expr", "--assay", "cgh", "--survival", "time", "event"]
@@ -217,25 +218,48 @@ def groups(options):
         say(f"prevalidate rejects null {name}", f"{share:.1%}", "3 to 7%", 0.03 <= share <= 0.07)
 
 
-ROWS = {mismatched: "brca", coverage: None, pam50: "brca", survival: "sim", speed: "sim", groups: None}
+def flags(options):
+    """Each half of a real cohort is new to a model of the other half, and none of its samples is broken."""
+    for cohort in studies.COHORTS:
+        study = dcca.open(studies.whole(options.folder, cohort))
+        assays = {name: study[name]["X"].load() for name in study.children if name not in ("clinical", "cn")}
+        ids = sorted(set.intersection(*(set(x["sample"].values) for x in assays.values())))
+        random, flagged = np.random.default_rng(0), {"predict": [], "validate": []}
+        outcome = dcca.Quantitative(assays["expr"].sel(sample=ids)[:50].mean("feature").to_series())
+        table = study["clinical"].to_dataset().to_dataframe() if "clinical" in study else pd.DataFrame()
+        clinical = table.filter(["age", "purity", "diameter_mm"])
+        given = {"clinical": clinical} if len(clinical.columns) else {}
+        parts = np.array_split(random.permutation(ids), 2)
+        for first, second in (parts, parts[::-1]):
+            old, new = ({name: x.sel(sample=part) for name, x in assays.items()} for part in (first, second))
+            model = dcca.prevalidate(old, outcome=outcome, folds=3, **given, **QUICK)
+            flagged["predict"] += list(dcca.predict(model, new, **given)["flag"] != "")
+            if len(assays) > 1:
+                again = dcca.validate(dcca.fit(old, max_sweeps=10), new, groups=False)
+                flagged["validate"] += list(np.any([again[x]["sample_flag"] != "" for x in assays], axis=0))
+        for name, marks in flagged.items():
+            if marks:
+                what = f"{cohort}: good samples that {name} flags"
+                say(what, f"{sum(marks)} of {len(marks)}", "≤ 2%", np.mean(marks) <= 0.02)
+
+
+ROWS = {row.__name__: row for row in (mismatched, coverage, flags, pam50, survival, speed, groups)}
+REAL = ["mismatched", "flags", "pam50"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("rows", nargs="*", help=", ".join(row.__name__ for row in ROWS))
-    parser.add_argument("--brca")
-    parser.add_argument("--sim")
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("rows", nargs="*", help=", ".join(ROWS))
     parser.add_argument("--runs", type=int, default=400)
     options = parser.parse_args()
-    if unknown := set(options.rows) - {row.__name__ for row in ROWS}:
+    if unknown := set(options.rows) - set(ROWS):
         parser.error(f"there is no row {unknown.pop()}")
     warnings.simplefilter("ignore")
     print("| Measure | Found | Target | |\n|---|---|---|---|")
-    for row, study in ROWS.items():
-        if options.rows and row.__name__ not in options.rows:
-            continue
-        if study and not getattr(options, study):
-            say(row.__name__, f"skipped: needs --{study}")
+    for name in options.rows or ROWS:
+        if name in REAL and not studies.DATA.exists():
+            say(name, "skipped: needs the public data")
             continue
         began = time.perf_counter()
-        row(options)
-        print(f"{row.__name__} took {time.perf_counter() - began:.0f} s", file=sys.stderr)
+        ROWS[name](options)
+        print(f"{name} took {time.perf_counter() - began:.0f} s", file=sys.stderr)
