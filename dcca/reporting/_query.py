@@ -22,10 +22,10 @@ _OF_LOCI = ("loci", "genes")
 
 @dataclass
 class Answer:
+    """`notes` go to standard error. They say what an export lacks, and where that is."""
+
     text: str
-    notes: list[str] = field(
-        default_factory=list
-    )  # for standard error: what an export lacks, and where it is
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -54,15 +54,14 @@ class Query:
         known_blocks("--block", self._blocks, result.attrs["blocks"])
 
     def rows(self, what: str) -> tuple[Table, pd.DataFrame]:
+        """Return a table's description, and those of its rows that were asked for."""
         name, table = table_named(self.result, what)
         rows = _frames.weights(self.result, zeros=True) if self.zeros and name == "weights" else table.make()
-        for column, wanted in (
-            ("block", self._blocks),
-            ("component", [self.component]),
-            ("locus", [self.locus]),
-        ):
-            if column in rows and any(value is not None for value in wanted):
-                rows = rows[rows[column].isin(wanted)]
+        if self.block is not None and "block" in rows:
+            rows = rows[rows["block"].isin(self._blocks)]
+        for column, number in (("component", self.component), ("locus", self.locus)):
+            if number is not None and column in rows:
+                rows = rows[rows[column] == number]
         return table, rows
 
     def _shown(self) -> list[str]:
@@ -75,25 +74,30 @@ class Query:
     def answer(self, what: str | None, form: str) -> Answer:
         """`what` names one table. Without it, the kind of result chooses."""
         shown = self._shown()
+        if form == "table" and what is None and len(shown) > 1:
+            return Answer(self._screen(shown))
         if form == "table":
-            return Answer(
-                self._screen(shown) if what is None and len(shown) > 1 else self._alone(what or shown[0])
-            )
+            return Answer(self._alone(what or shown[0]))
         if form == "bedgraph":
-            answer = Answer(self._bedgraph(what, shown[-1]))
-            held = [name for name in shown if name not in _OF_LOCI]
+            held, answer = [name for name in shown if name not in _OF_LOCI], self._bedgraph(what, shown[-1])
         elif form == "bed":
             held = [what] if what else [name for name in shown if name in _SPANS] or ["regions"]
             answer = self._bed(held)
         else:
             held = [what or shown[-1]]
             answer = Answer(getattr(_export, f"as_{form}")(self.rows(held[0])[1]))
-        for name in (name for name in shown if what is None and name not in held):
-            if count := len(self.rows(name)[1]):
-                answer.notes.append(
-                    f"This export lacks the {name} ({counted(count, 'row')}). Add --what {name} for those."
-                )
+        if what is None:
+            answer.notes += self._lacking([name for name in shown if name not in held])
         return answer
+
+    def _lacking(self, names: list[str]) -> list[str]:
+        notes = []
+        for name in names:
+            table, rows = self.rows(name)
+            if len(rows):
+                lacks = f"the {table.title.lower()} ({counted(len(rows), 'row')})"
+                notes.append(f"This export lacks {lacks}. Add --what {name} for those.")
+        return notes
 
     def _alone(self, what: str) -> str:
         table, rows = self.rows(what)
@@ -109,11 +113,8 @@ class Query:
             groups = rows.groupby("block", sort=False) if table.rank else [("", rows)]
             for block, own in groups:
                 few, title = self._few(own, table), f"{table.title} of {block}" if block else table.title
-                count = (
-                    f"{len(few)} of {len(own):,}; --what {name} lists all"
-                    if len(few) < len(own)
-                    else len(own)
-                )
+                cut = f"{len(few)} of {len(own):,}; --what {name} lists all"
+                count = cut if len(few) < len(own) else len(own)
                 few = table.brief(few).drop(columns=["block"] * bool(block), errors="ignore")
                 parts.append(f"{title} ({count})\n{_export.as_table(few)}")
             parts[-1] += f"\n{wrapped([table.note])}" * bool(table.note)
@@ -150,9 +151,11 @@ class Query:
                 notes.append(f"This export lacks {counted(lost, 'row')} with no position. Use --format tsv.")
         return Answer(_tracks.as_bed(tracks), notes)
 
-    def _bedgraph(self, what: str | None, listed: str) -> str:
+    def _bedgraph(self, what: str | None, listed: str) -> Answer:
         if has(self.result, Has.LOCI) or what not in (None, listed):
             raise DccaError(f"--format bedgraph cannot hold the {what or 'loci'}. Use --format tsv or json.")
         component = 1 if self.component is None else self.component
         nodes = genome_blocks(fit_at(self.result, component), self.block)
-        return _tracks.as_bedgraph(list(nodes.values()), component, component in spurious(self.result))
+        track = _tracks.as_bedgraph(list(nodes.values()), component, component in spurious(self.result))
+        held = f"This track holds component {component} of {some(nodes)}"
+        return Answer(track, [f"{held}. Choose another with --block or --component."])

@@ -121,8 +121,9 @@ def names(node: xr.Dataset) -> np.ndarray:
 
 def named_in(node: Any) -> np.ndarray:
     """Mark the features that `select` was asked for by name."""
-    asked = set(node.attrs.get("named", ()))
-    return np.array([bool(asked) and str(label) in asked for label in node["feature"].values], bool)
+    if not (asked := node.attrs.get("named")):
+        return np.zeros(node.sizes["feature"], bool)
+    return pd.Index(node["feature"].values).astype(str).isin(asked)
 
 
 def pair_count(result: Result) -> Any:

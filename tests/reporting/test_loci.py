@@ -155,6 +155,23 @@ def test_the_report_leads_with_the_loci_and_links_unfold(folder, tmp_path):
         assert page.evaluate("document.getElementById('component2').open") is True
 
 
+def test_a_full_table_of_loci_fits_a_window_of_1200_pixels(loci, tmp_path):
+    full = loci.copy(deep=True)
+    full["genes"].values[:], full["band"].values[:] = ", ".join(["RAB11FIP1"] * 6), "17q21.32-q21.33"
+    full["flag"].values[:], full["start"].values[:] = "most carriers share both ends", 238_575_001
+    full.attrs["follows"] = {number: [["histological_type", 0.15]] for number in full.attrs["follows"]}
+    url = dcca.report(full, tmp_path / "report.html", patients=False).as_uri()
+    with browse(tmp_path / "profile") as page:
+        page.call(
+            "Emulation.setDeviceMetricsOverride", width=1200, height=800, deviceScaleFactor=1, mobile=False
+        )
+        page.visit(url)
+        assert (
+            page.evaluate("(box => box.scrollWidth - box.clientWidth)(document.querySelector('.scroll'))")
+            == 0
+        )
+
+
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
 def test_a_discovery_in_which_no_sample_has_every_block():
     expr, cn = cohort(0, n=120).blocks.values()
