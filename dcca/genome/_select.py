@@ -1,5 +1,6 @@
 """Selecting features by chromosome, range, band and gene."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
@@ -17,7 +18,8 @@ from dcca.genome._regions import Bands, Gene, Span, parse
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset, xr.DataTree)
 Masks = dict[str, np.ndarray]  # for each node's path, a mark for each of its features
-_NEAR = 100_000  # how far from a gene a probe may lie, and still stand for it
+_PUNCTUATION = r"[-_. ]"
+_NEAR = 100_000  # a probe may lie this many bases from a gene, and still stand for it
 _NO_CHROMOSOMES = "These features have no chromosomes. Ingest them with positions, or with --annotation."
 
 
@@ -49,13 +51,13 @@ class _Node:
 
     @cached_property
     def names(self) -> list[pd.Index]:
-        """Ids and symbols, in capitals and without Ensembl's versions."""
+        """Return the ids and symbols, in capitals and without Ensembl's versions."""
         keys = ("feature", "original_id", "symbol")
         columns = (self.data[k] for k in keys if k in self.data.coords and self.data[k].dims == ("feature",))
         return [_folded(column.values) for column in columns]
 
     def called(self, name: str) -> np.ndarray:
-        """A probe may list several genes, as in "A;B"."""
+        """Mark the features of this name. A probe may list several genes, as in "A;B"."""
         masks = [[name in x and (name == x or name in x.split(";")) for x in names] for names in self.names]
         return np.logical_or.reduce(np.array(masks, bool))
 
@@ -66,7 +68,7 @@ class _Node:
         return mask
 
     def spans(self, mask: np.ndarray) -> list[Span]:
-        """Where these features lie."""
+        """Return where the marked features lie."""
         if not self.placed or "position" not in self.data.coords:
             return []
         places = zip(self.labels[self.codes[mask]], *(x[mask] for x in self.ends), strict=True)
@@ -76,7 +78,7 @@ class _Node:
         return bool(self.names) and any(self.names[0].isin(names).mean() > 0.1 for names in other.names)
 
     def over(self, span: Span, source: "_Node") -> np.ndarray:
-        """The features on a gene. Probes that are points may all miss it, and then the nearest is taken."""
+        """Mark the features on a gene. Probes that are points may all miss it; then the nearest is taken."""
         mask = self.inside(span)
         if (
             mask.any()
@@ -94,6 +96,15 @@ class _Node:
 def _folded(names: Any) -> pd.Index:
     upper = (str(name).upper() for name in names)
     return pd.Index([x.partition(".")[0] if x.startswith("ENS") and x[-1].isdigit() else x for x in upper])
+
+
+def _spelt_alike(name: str, nodes: Sequence[_Node]) -> list[str]:
+    """Return the names that differ only in their punctuation, as those of miRNAs often do."""
+    wanted = re.sub(_PUNCTUATION, "", name.upper())
+    columns = (names for node in nodes for names in node.names if len(names))
+    return sorted(
+        {x for names in columns for x in names[names.str.replace(_PUNCTUATION, "", regex=True) == wanted]}
+    )
 
 
 def _in_bands(region: Bands, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
@@ -114,7 +125,7 @@ def _in_bands(region: Bands, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
 
 
 def _on_gene(gene: Gene, nodes: Sequence[_Node], strict: bool) -> dict[_Node, np.ndarray]:
-    """A node gives the features of that name or, if it has none, those that lie where the others' do."""
+    """Mark each node's features of that name or, if it has none, those at the gene's place."""
     (name,) = _folded([gene.name])
     found = {node: node.called(name) for node in nodes if node.names}
     named = {node: mask for node, mask in found.items() if mask.any()}
@@ -146,6 +157,7 @@ def _masks(region: object, nodes: Sequence[_Node], strict: bool) -> dict[_Node, 
         if found := _on_gene(parsed, nodes, strict):
             return found
         absent = f"There is no chromosome or gene {region!r}. A gene is found by its id or its symbol."
+        absent += f" Did you mean {some(alike, 3)}?" if (alike := _spelt_alike(parsed.name, nodes)) else ""
     elif same.get(parsed.chromosome, parsed.chromosome) not in [same.get(x, x) for x in known + unplaced]:
         absent = f"There is no chromosome {parsed.chromosome or region!r}."
         if parsed.chromosome in SEX.values() and SEX.keys() & known:

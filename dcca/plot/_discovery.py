@@ -80,7 +80,7 @@ def _name_peaks(ax: Axes, x: np.ndarray, y: np.ndarray, texts: np.ndarray) -> No
             break
         up = bool(y[i] > 0)
         others = [(at, half) for at, half, side in taken if side == up]
-        if any(abs(x[i] - at) < half for at, half in others):  # most fail here, before their text is measured
+        if any(abs(x[i] - at) < half for at, half in others):  # this spares measuring most of the names
             continue
         text = short(texts[i], 14)
         own = (text_width(text, size) / 2 + 2) * per_point

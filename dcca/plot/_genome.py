@@ -57,7 +57,7 @@ def feature_table(
 
 
 def name_chromosomes(axis: Any, order: list[str], edges: np.ndarray, inches: float) -> None:
-    """A label drops to a second row where the first has no room, and is left out where neither has."""
+    """Label the chromosomes. A name drops to a second row if the first is full, or else is left out."""
     letter, level = edges[-1] * 0.012 * font_size("small") / inches, axis.axis_name == "x"
     free, shown = [-np.inf, -np.inf], {}
     for name, middle in zip(order, (edges[:-1] + edges[1:]) / 2, strict=True):

@@ -103,7 +103,7 @@ def evaluation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
 
 
 def _by_class(table: xr.Dataset) -> xr.Dataset:
-    """A multinomial model's terms in one row: for each class, the clinical ones and its own predictor."""
+    """Flatten a multinomial model to each class's clinical terms, followed by its own predictor."""
     clinical = table["term"].values[: -table.sizes["class"]]
     pairs = [(x, c) for c in table["class"].values for x in (*clinical, f"omics[{c}]") if x != "intercept"]
     terms, classes = (xr.DataArray(list(labels), dims="row") for labels in zip(*pairs, strict=True))

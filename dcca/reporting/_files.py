@@ -25,6 +25,6 @@ def check_file(path: PathLike, *, force: bool, storage_options: Options = None) 
 
 
 def write_text(path: PathLike, text: str, *, force: bool, storage_options: Options = None) -> Path | str:
-    """Returns a `Path` for a path, and a URL as it was given."""
+    """Write a file, and return its `Path`, or its URL as it was given."""
     check_file(path, force=force, storage_options=storage_options).publish(text.encode())
     return os.fspath(path) if "://" in os.fspath(path) else Path(path).expanduser()

@@ -11,7 +11,7 @@ import xarray as xr
 from dcca._errors import DccaError, DccaWarning
 from dcca.genome._labels import genome_order, natural_order
 from dcca.results._nodes import shown
-from dcca.results._regions import places
+from dcca.results._regions import places, run_numbers
 
 _SIZES = ("peak_loading", "peak_weight", "loading", "weight")  # the first of these that a table has
 
@@ -81,9 +81,7 @@ def _levels(node: xr.Dataset, component: int) -> pd.DataFrame:
             "This block has no positions, so it cannot be shown on a genome. Choose another with --block."
         )
     weight = shown(node)[1][located.index, list(node["component"].values).index(component)]
-    level = np.cumsum(np.r_[True, (np.diff(weight) != 0) | (np.diff(located["chromosome"].cat.codes) != 0)])[
-        : len(weight)
-    ]
+    level = run_numbers(node, located, weight)
     groups = located.assign(weight=weight, level=level)[weight != 0].groupby("level")
     return groups.agg({"chromosome": "first", "start": "min", "end": "max", "weight": "first"}).astype(
         {"chromosome": object}

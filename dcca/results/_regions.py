@@ -60,16 +60,25 @@ def places(node: xr.Dataset) -> pd.DataFrame | None:
     )
 
 
+def run_numbers(node: xr.Dataset, placed: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+    """Number the runs of equal `values` along rows of `places`.
+
+    A run ends with its chromosome, and where `select` has cut features out.
+    """
+    keys = [values, placed["chromosome"].cat.codes.to_numpy()]
+    keys += [node["stretch"].values[placed.index]] if "stretch" in node.data_vars else []
+    changes = np.any([np.diff(key) != 0 for key in keys], axis=0)
+    return np.cumsum(np.r_[True, changes])[: len(values)]
+
+
 def _runs(name: str, node: xr.Dataset) -> Iterator[pd.DataFrame]:
     if (placed := places(node)) is None:
         return
     placed = placed[node["scale"].values[placed.index] > 0]  # a constant feature does not break a run
-    chromosome, (kind, picked) = placed["chromosome"].cat.codes.to_numpy(), shown(node)
+    kind, picked = shown(node)
     for c, component in enumerate(node["component"].values):
         value = picked[placed.index, c]
-        run = np.cumsum(np.r_[True, (np.diff(np.sign(value)) != 0) | (np.diff(chromosome) != 0)])[
-            : len(value)
-        ]
+        run = run_numbers(node, placed, np.sign(value))
         if not len(table := placed.assign(run=run, size=abs(value))[value != 0]):
             continue
         more = ("loading", "q_value", "stability") if kind == "loading" else ()

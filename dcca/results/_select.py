@@ -13,6 +13,7 @@ from dcca.genome import _select
 from dcca.genome._bands import build_attrs
 from dcca.genome._select import Labelled, Masks, indexer
 from dcca.results._nodes import Result
+from dcca.results._regions import places
 from dcca.results._regions import regions as regions_of
 
 Nodes = dict[str, xr.Dataset]  # by their paths in the tree
@@ -32,15 +33,26 @@ def _placed_views(nodes: Nodes) -> Nodes:
     for root, copies, _ in _loci_roots(nodes):
         for path, prefix in ((root, ""), (copies, "step_")):
             if f"{prefix}start" in nodes[path]:
-                places = {name: nodes[path][prefix + key].variable for name, key in stored.items()}
-                views[path] = xr.Dataset(coords=places, attrs=build_attrs(nodes[copies]))
+                located = {name: nodes[path][prefix + key].variable for name, key in stored.items()}
+                views[path] = xr.Dataset(coords=located, attrs=build_attrs(nodes[copies]))
     return views
+
+
+def _with_stretches(node: xr.Dataset, inside: np.ndarray) -> xr.Dataset:
+    """Number the unbroken stretches that stay, if there are several, so that no region bridges a cut."""
+    if "weight" not in node or (placed := places(node)) is None:
+        return node
+    stretch = np.zeros(len(inside), np.int64)
+    stretch[placed.index] = np.cumsum(~inside[placed.index])
+    stretch += node["stretch"].values if "stretch" in node.data_vars else 0
+    several = len(np.unique(stretch[inside])) > 1 and "stretch" not in node.coords
+    return node.assign(stretch=("feature", stretch)) if several else node
 
 
 def _cut_features(node: xr.Dataset, inside: np.ndarray | None, named: np.ndarray | None) -> xr.Dataset:
     """Keep the features `inside`. A block without positions lies in no region, so it keeps none."""
     inside = np.zeros(node.sizes["feature"], bool) if inside is None else inside
-    cut = node.isel(feature=indexer(inside))
+    cut = _with_stretches(node, inside).isel(feature=indexer(inside))
     cut.attrs = {"analysed": node.sizes["feature"]} | node.attrs
     cut.attrs["named"] = [] if named is None else [str(x) for x in node["feature"].values[named]]
     if "link_feature" not in node:

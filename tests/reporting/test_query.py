@@ -64,9 +64,25 @@ def test_a_region_holds_only_what_lies_in_it(kind, chromosome, start, width):
     assert not set(outside["feature"]) & set(query.answer(None, "table").text.split())
 
 
+def test_no_region_bridges_the_gap_between_two_that_were_asked_for():
+    whole = (
+        dcca.regions(result_of("fit"))
+        .query("block == 'cn' and component == 1")
+        .nlargest(1, "features")
+        .iloc[0]
+    )
+    ends = [(whole["start"], whole["start"] + 199_999), (whole["end"] - 199_999, whole["end"])]
+    cut = dcca.select(result_of("fit"), [f"{whole['chromosome']}:{start}-{end}" for start, end in ends])
+    query = Query(cut, block="cn", component=1)
+    assert [span[1:] for span in spans_in(query.answer(None, "bed").text, "bed")] == ends
+    for _, start, end in spans_in(query.answer(None, "bedgraph").text, "bedgraph"):
+        assert end <= ends[0][1] or start >= ends[1][0]
+
+
 def test_a_feature_without_a_place_is_found_only_by_its_name(path):
     listed = dcca.features(result_of("discover"))
     mirna, gene = (listed["feature"][listed["block"] == name].iloc[0] for name in ("mirna", "expr"))
+    assert f"Did you mean {mirna.upper()}?" in run("query", path, mirna.replace("-", "_"), code=2).stderr
     assert "mir-" not in run("query", path, gene).stdout
     (row,) = json.loads(run("query", path, mirna.upper(), "--format", "json").stdout)
     assert (row["feature"], row["selected"], row["cis"]) == (mirna, True, None)

@@ -25,12 +25,12 @@ from dcca.inputs._places import FURTHEST, STRIDE, Layout
 from dcca.kernels._peaks import column_peaks
 
 _ROUNDING = 1e-5  # a shuffle that changes nothing must count as reaching the observed value
-_SEGMENTED, _LOOKED_AT = 0.9, 256  # the usual correlation of neighbours in segments, judged on so many
-_FUTURE = 2e11  # multiplications: a few seconds, which is all that a checkpoint can lose
+_SEGMENTED, _LOOKED_AT = 0.9, 256  # a block is segmented if so many neighbours correlate this much
+_FUTURE = 2e11  # multiplications in one future take a few seconds, so a checkpoint loses no more
 _MOST = 64  # shuffles in one future
-_NULL_BYTES = 32  # of a shuffle's result, with its sorted copy
+_NULL_BYTES = 32  # bytes for each shuffle's result and its sorted copy
 _SIGNS = {None: 0, "positive": 1, "negative": -1}
-_ROW_BYTES = 400  # of a listed pair, in the search and in the table
+_ROW_BYTES = 400  # bytes for each listed pair, in the search and in the table
 
 
 def _segmented(side: Side) -> bool:
@@ -151,7 +151,8 @@ def top_pairs(
     choice("per", per, ["chromosome", "feature", "pair"])
     count, permutations = whole("count", count), limited("permutations", permutations, 0)
     distance = min(whole("distance", distance, 0), FURTHEST)
-    reach = FURTHEST if where == "trans" else distance  # an arm's gain ties its genes to all of its probes
+    # Trans leaves out the whole chromosome, since the gain of an arm ties its genes to all of its probes.
+    reach = FURTHEST if where == "trans" else distance
     layout = Layout(blocks, regions, None if where == "both" else f"A search in {where}")
     cohort = Cohort(layout.assays, covariates=covariates, factors=factors, strata=strata, groups=groups)
     cohort.check_shuffles(permutations)
@@ -163,7 +164,7 @@ def top_pairs(
         else len(layout.assays[i].matrix) * len(layout.assays[j].matrix)
         for i, j in cohort.pairs
     )
-    # Compiled first, so that a cap on memory counts it.
+    # The kernel is compiled first, so that a cap on memory counts its code.
     column_peaks(np.zeros((1, 1), np.float32), 0, np.zeros(1, np.float32), np.zeros(1, np.int32))
     with Run(client, memory, progress, seed, checkpoint) as run:
         kept = _ROW_BYTES * min(count, pairs) + _NULL_BYTES * permutations

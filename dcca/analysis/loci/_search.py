@@ -29,7 +29,7 @@ from dcca.segments._read import admit, arms_of, read_segments
 from dcca.segments._segments import Segments
 
 _METHYLATION = re.compile(r"meth|dnam|cpg|beta|450k|27k|epic|rrbs|wgbs", re.IGNORECASE)
-_AWAY = 0.5  # so a gene that is always under the peak counts three times as much as one that never is
+_AWAY = 0.5  # a gene that is always under the peak then counts three times as much as one that never is
 _BATCH = 25  # null replicates in a future
 _NULL_BYTES = 32  # for each replicate: its highest gain and loss, and their sorted copies
 _RING_BYTES = 16  # for each probe: a replicate's jumps, and their running sum
@@ -48,7 +48,7 @@ class Found:
 
 
 class LocusSearch:
-    """`given` holds the covariates, factors, strata, groups and outcome."""
+    """A search for loci. `given` holds the covariates, factors, strata, groups and outcome."""
 
     def __init__(
         self,
@@ -76,10 +76,11 @@ class LocusSearch:
             for k, name in enumerate(cohort.names)
             if k != self.k
         ]
-        self.blocks = sorted(others, key=lambda genes: genes.two_sided)  # dosage leads the lists
+        # Blocks that follow dosage, such as expression, come before methylation in the lists.
+        self.blocks = sorted(others, key=lambda genes: genes.two_sided)
 
     def identity(self) -> dict[str, Any]:
-        """What the null replicates depend on, besides the cohort and the seed."""
+        """Return what the null replicates depend on, besides the cohort and the seed."""
         return {
             "along": self.cohort.names[self.k],
             "min_change": self.settings.min_change,
@@ -137,9 +138,9 @@ class LocusSearch:
 
 
 def blocks_for_loci(blocks: Mapping[Any, Any], penalty: Penalties) -> dict[str, Any]:
-    """A discovery's first fused block, and then its placed blocks that are not fused.
+    """Return a discovery's first fused block, and then its placed blocks that are not fused.
 
-    Empty if it lacks either, or if that assay was cut into several blocks.
+    The answer is empty if it lacks either, or if that assay was cut into several blocks.
     """
     assays = as_assays(blocks)
     penalties = for_blocks(penalty, [assay.name for assay in assays])
