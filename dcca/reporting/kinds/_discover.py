@@ -26,7 +26,8 @@ _COMPONENTS = {
     "p_value": "The permutation p-value that the blocks share anything beyond the earlier components. It "
     "does not test any outcome.",
     "significant": "Whether the p-value is at most alpha. Only such components have features.",
-    "folds_agreeing": "The number of folds in which an independent fit found this component again.",
+    "folds_agreeing": "The number of folds whose own fit found this component again. If some did not, the "
+    "held-out correlation may understate it.",
 }
 _PAIRS = {
     "p_value": "The permutation p-value of this pair, corrected for all the pairs.",

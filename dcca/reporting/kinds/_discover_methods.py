@@ -19,12 +19,19 @@ def _test(result: Result) -> str:
             "each block in turn, taking the largest p-value" if moved is None else listed(moved)
         )
         null += _methods.strata(result)
-    both = settings.get("statistic") == "both"
-    tried = ["candidate bounds", *["three kinds of starting value"] * both, *["pairs of blocks"] * many]
+    both, thinned = settings.get("statistic") == "both", result.attrs.get("thinned")
+    tried = ["candidate bounds", *["starting values"] * both, *["pairs of blocks"] * many]
     return paragraph(
         f"Each component was tested, given the earlier ones, against {null}. The statistic was "
         f"{_methods.statistic(result)} over the {listed(tried)}.",
-        both and "The reported fit began from the candidate that passed this test.",
+        both
+        and many
+        and "outcome" not in result.attrs
+        and "Each pair's first canonical correlation between its leading principal components was one more "
+        "candidate.",
+        thinned
+        and f"In this test, denser candidates saw a fixed random part of the features of {listed(thinned)}.",
+        both and "The reported fit began from the candidate that stood highest.",
         f"The search stopped at the first p-value above {settings['alpha']:g}, or after "
         f"{settings['components']} component{'s' * (settings['components'] > 1)}.",
         "outcome" in result.attrs
@@ -50,6 +57,10 @@ def _components(result: Result, nodes: Nodes) -> str:
         f"({'; '.join(chosen)}).",
         f"Correlations were estimated on the held-out samples of {settings['folds']} folds"
         + (", and averaged over the linked pairs of blocks." if len(nodes) > 2 else "."),
+        "folds_agreeing" in result.data_vars
+        and "Each fold was fitted from its own starting values, and counted as finding the component again "
+        "if its scores correlated with the reported ones by at least 0.6. The held-out scores came from a "
+        "second fit, which began at the reported one.",
         "A feature's loading is its partial correlation with the other blocks' pooled held-out scores.",
         others
         and f"Features of {listed(others)} were selected at a false discovery rate of {settings['fdr']:.3g} "

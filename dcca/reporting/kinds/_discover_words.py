@@ -89,14 +89,11 @@ def _features_line(name: str, listed: pd.DataFrame) -> str:
     return " ".join([f"{start}.", *each])
 
 
-def _agreement(own: Any, folds: int) -> list[str]:
-    """Explain a held-out correlation that is low because some folds found something else."""
-    if "folds_agreeing" not in own or (count := int(own["folds_agreeing"])) >= folds:
-        return []
-    return [
-        f"A separate fit found this component again in {count} of the {folds} folds. Where it did not, the "
-        "held-out scores follow another pattern, which lowers the held-out correlation and the loadings."
-    ]
+def _agreement(own: Any, folds: int) -> str:
+    """Say how many folds found the component again. Results of the first release did not count them."""
+    if "folds_agreeing" not in own:
+        return ""
+    return f" Fitted afresh, {int(own['folds_agreeing'])} of the {folds} folds found this component again."
 
 
 def _component(result: Result, number: int, found: pd.DataFrame, listed: pd.DataFrame) -> Summary:
@@ -106,8 +103,7 @@ def _component(result: Result, number: int, found: pd.DataFrame, listed: pd.Data
     lines = [
         f"{p_phrase(own['p_value'].item(), settings['permutations'])}. On held-out samples, the scores of "
         f"{named(list(nodes))} have a{' mean' * (len(nodes) > 2)} correlation of "
-        f"{own['held_out_correlation'].item():.2f}.",
-        *_agreement(own, settings["folds"]),
+        f"{own['held_out_correlation'].item():.2f}.{_agreement(own, settings['folds'])}"
     ]
     for name, node in nodes.items():
         line, table = (_regions_line, found) if is_ordered(node) else (_features_line, listed)

@@ -14,7 +14,8 @@ from dcca.results._nodes import Result
 _COLUMNS = ["bound", "nonzero", "correlation", "covariance", "held_out_correlation", "z", "p_value", "chosen"]
 _MEANINGS = {
     "candidate": "The number of the set of bounds that was tried.",
-    "z": "How many standard deviations the test's statistic lies above its mean in shuffled data.",
+    "z": "How many standard deviations the test's statistic lies above its mean in shuffled data. If both "
+    "the correlation and the covariance were tested, it is the larger of their two.",
     "p_value": "The candidate's own permutation p-value, which does not allow for trying several.",
     "chosen": "Whether the reported fit has these bounds.",
 }
