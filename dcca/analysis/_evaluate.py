@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dcca._checks import share, whole
+from dcca._checks import limited, share
 from dcca._errors import DccaError
 from dcca.cluster._stage import Named, Stage
 from dcca.engine._plan import Work
@@ -24,10 +24,10 @@ from dcca.solver.fitting._sweeps import over_pairs
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._sampling import Replicate
 from dcca.stats._association import FLAGS, NOT_TESTABLE, associate
-from dcca.stats._groups import Groups
-from dcca.stats._random import Stream
+from dcca.stats._random import Draws, Stream
 
 _APPROACHES = np.array(["unsupervised", "supervised"], dtype=object)
+_SPLIT_BYTES = 400  # the results of a split, as they are gathered and as they are labelled
 _UNTESTED = {
     "held_out_correlation": np.nan,
     "p_value": np.nan,
@@ -41,25 +41,26 @@ _FIELDS = {f"{approach} {name}": () for approach in _APPROACHES for name in _UNT
 class _Splits:
     problem: Problem
     response: Response
-    groups: Groups
+    draws: Draws
     bounds: np.ndarray
-    tests: np.ndarray  # splits x samples
+    held: int  # samples in a test set
     max_sweeps: int
 
 
 def _split(splits: _Splits, numbers: list[int], pool: Pool) -> Named:
     problem, fields = splits.problem, defaultdict(list)
-    replicates = [Replicate(~splits.tests[i], response=r) for i in numbers for r in (None, splits.response)]
+    tests = np.array([splits.draws.subset(Stream.SPLIT, i, splits.held) for i in numbers])
+    replicates = [Replicate(~test, response=r) for test in tests for r in (None, splits.response)]
     batch = problem.batch(replicates, pool)
     found = batch.fit(splits.bounds, splits.max_sweeps)
-    for i, test in enumerate(splits.tests[numbers].repeat(2, axis=0) & batch.cross.samplings[0].covered):
+    for i, test in enumerate(tests.repeat(2, axis=0) & batch.cross.samplings[0].covered):
         judged = _UNTESTED
         if all(batch.view(k, i).p for k in range(len(problem.members))):
             p_value, flag = associate(
                 found.scores[i].T[test],
                 splits.response.take(test),
                 problem.covariates[test],
-                splits.groups.take(test),
+                splits.draws.groups.take(test),
             )
             judged = {
                 "held_out_correlation": float(over_pairs(found.held_out[i])),
@@ -114,7 +115,7 @@ def evaluate(
         strata=strata,
     )
     bounds, n = bounds_of(cohort.penalties, cohort.names), len(cohort)
-    held, splits = round(share("test_share", test_share) * n), whole("splits", splits)
+    held, splits = round(share("test_share", test_share) * n), limited("splits", splits)
     if held < len(bounds) + 2 or n - held < 3:
         raise DccaError(
             f"A test share of {test_share} leaves {held} of {n} samples to test and {n - held} to train, but "
@@ -128,17 +129,18 @@ def evaluate(
     settings = {
         "along": None if along is None else str(along),
         "test_share": test_share,
-        "max_sweeps": whole("max_sweeps", max_sweeps),
+        "max_sweeps": limited("max_sweeps", max_sweeps),
     }
     cohort.covariates.require(n - held, "training samples")
     response, work = cohort.response, Work(2 * splits, scaled=1, converge=True)
     found: dict[str, Named | None] = {}
     assert response is not None
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
-        tests = np.array([cohort.draws(run.seed).subset(Stream.SPLIT, i, held) for i in range(splits)])
+        results, waves = _SPLIT_BYTES * splits, None
         if along is None:
-            run.admit(cohort, work, bounds=bounds)
-        waves = None if along is None else run.by_chromosome(cohort, along, work, starts=False, bounds=bounds)
+            run.admit(cohort, work, held=results, bounds=bounds)
+        else:
+            waves = run.by_chromosome(cohort, along, work, starts=False, bounds=bounds, held_by_each=results)
         run.resume("evaluate", cohort, settings)
         for wave in waves or [{"": (cohort, run.problem(cohort, starts=False))}]:
             problems = {label: problem.coarse for label, (_, problem) in wave.items() if problem}
@@ -149,7 +151,7 @@ def evaluate(
                     Stage(
                         f"chromosome {label} splits" if label else "splits",
                         _split,
-                        _Splits(problem, response, cohort.groups, bounds, tests, max_sweeps),
+                        _Splits(problem, response, cohort.draws(run.seed), bounds, held, max_sweeps),
                         splits,
                         _FIELDS,
                         max(1, plan.batch // 2),

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from dcca._checks import whole
+from dcca._checks import limited
 from dcca.engine._fitted import labelled, last_fit
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
@@ -81,7 +81,10 @@ def fit(
         pairwise=pairwise,
     )
     bounds = bounds_of(cohort.penalties, cohort.names)
-    settings = {"components": whole("components", components), "max_sweeps": whole("max_sweeps", max_sweeps)}
+    settings = {
+        "components": limited("components", components),
+        "max_sweeps": limited("max_sweeps", max_sweeps),
+    }
     with Run(client, memory, progress) as run:
         run.admit(cohort, components=components)
         problem = run.problem(cohort, starts=outcome is None)

@@ -11,7 +11,7 @@ from dcca._errors import DccaError
 from dcca.engine._fitted import Nodes
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
-from dcca.engine._tuning import Tuning
+from dcca.engine._tuning import Tuning, warn_of_no_room
 from dcca.genome._labels import factorize, natural_order
 from dcca.inputs import _outcomes
 from dcca.inputs._blocks import as_assays
@@ -34,6 +34,7 @@ def scan(
     outcomes: Outcome | Sequence[Outcome] | Mapping[str, Outcome] = (),
     permutations: int = 99,
     criterion: Literal["permutation", "cv"] = "permutation",
+    statistic: Literal["correlation", "covariance", "both"] = "correlation",
     folds: int = 5,
     sweeps: int = 3,
     shuffle: str | Sequence[str] | None = None,
@@ -69,7 +70,7 @@ def scan(
     )
     counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "max_sweeps": max_sweeps}
     tuning, responses = (
-        Tuning.of(cohort, criterion, shuffle, components=1, **counts),
+        Tuning.of(cohort, criterion, statistic, shuffle, components=1, **counts),
         _responses(outcomes, cohort),
     )
     cohort.voice_doubts()
@@ -80,6 +81,7 @@ def scan(
             along,
             *tuning.works(cohort),
             starts=outcome is None,
+            held_by_each=tuning.result_bytes(cohort),
             bounds=grid_of(cohort.penalties, cohort.names),
         )
         run.resume("scan", cohort, {**tuning.identity, "along": str(along)})
@@ -90,6 +92,7 @@ def scan(
             )
             fits |= dict.fromkeys(wave) | dict(zip(parts, found, strict=True))
             cohort.notes += [note for part, _ in wave.values() for note in part.notes]
+    warn_of_no_room(cohort, {label: fit for label, fit in fits.items() if fit})
     attrs = {
         **attributes("scan", cohort, vars(tuning), seed),
         **run.approximations(),

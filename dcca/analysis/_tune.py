@@ -6,7 +6,7 @@ from typing import Any, Literal
 import xarray as xr
 
 from dcca.engine._run import Path, Run
-from dcca.engine._tuning import Tuning
+from dcca.engine._tuning import Tuning, warn_of_no_room
 from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties, grid_of
 from dcca.inputs._cohort import Cohort
@@ -19,6 +19,7 @@ def tune(
     penalty: Penalties = None,
     permutations: int = 99,
     criterion: Literal["permutation", "cv"] = "permutation",
+    statistic: Literal["correlation", "covariance", "both"] = "correlation",
     folds: int = 5,
     sweeps: int = 3,
     shuffle: str | Sequence[str] | None = None,
@@ -54,6 +55,9 @@ def tune(
     criterion, folds
         ``"permutation"`` takes the largest z, as in the paper, and favours very sparse fits. ``"cv"`` takes
         the best held-out correlation over `folds`, and finds whole regions better.
+    statistic
+        What is compared with the shuffles: the fitted ``"correlation"``, as in the paper; the scores'
+        ``"covariance"``, which also sees in blocks so wide that noise correlates near 1; or ``"both"``.
     sweeps
         Given to every trial fit, observed and shuffled alike.
     groups
@@ -83,14 +87,16 @@ def tune(
         pairwise=pairwise,
     )
     counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "max_sweeps": max_sweeps}
-    tuning = Tuning.of(cohort, criterion, shuffle, components=components, **counts)
+    tuning = Tuning.of(cohort, criterion, statistic, shuffle, components=components, **counts)
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         run.admit(
             cohort,
             *tuning.works(cohort),
             components=components,
+            held=tuning.result_bytes(cohort),
             bounds=grid_of(cohort.penalties, cohort.names),
         )
         run.resume("tune", cohort, tuning.identity)
         (nodes,) = tuning.results(run, {"": (cohort, run.problem(cohort, starts=outcome is None))})
+    warn_of_no_room(cohort, {"": nodes})
     return xr.DataTree.from_dict(nodes)

@@ -8,6 +8,7 @@ import dcca
 from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
+from dcca.cli._tune import statistic_option
 
 
 @click.command()
@@ -24,6 +25,7 @@ from dcca.cli import _options as options
     help="Supervise the fits by the outcome, instead of testing them against it.",
 )
 @options.search_options
+@statistic_option
 @options.output_options
 @options.run_options
 def command(

@@ -9,6 +9,14 @@ from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
 
+statistic_option = click.option(
+    "--statistic",
+    type=click.Choice(["correlation", "covariance", "both"]),
+    default="correlation",
+    show_default=True,
+    help="What is compared with the shuffles. The paper's is the correlation; very wide assays need both.",
+)
+
 
 @click.command()
 @options.store_argument
@@ -19,6 +27,7 @@ from dcca.cli import _options as options
 @adjusting.start_option
 @options.components_option
 @options.search_options
+@statistic_option
 @options.output_options
 @options.run_options
 def command(

@@ -14,8 +14,8 @@ from dcca.inputs._covariates import terms
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._training import screening_scores
 from dcca.solver.blocks._view import View
-from dcca.solver.fitting._batch import Solution
 from dcca.solver.fitting._problem import Problem, TooManyComponents
+from dcca.solver.fitting._solution import Solution
 from dcca.solver.fitting._sweeps import over_pairs
 
 Nodes = dict[str, xr.Dataset]
@@ -127,11 +127,17 @@ def remark(cohort: Cohort, solution: Solution, max_sweeps: int) -> None:
 
 
 def last_fit(
-    problem: Problem, cohort: Cohort, bounds: np.ndarray, components: int, max_sweeps: int, pool: Pool
+    problem: Problem,
+    cohort: Cohort,
+    bounds: np.ndarray,
+    components: int,
+    max_sweeps: int,
+    pool: Pool,
+    first: np.ndarray | None = None,
 ) -> tuple[Solution, list[dict[str, Any]]]:
-    """Fit to convergence. Also gives each block's own variables."""
+    """Fit to convergence, from the scores `first` if they are given. Also gives each block's own variables."""
     try:
-        batch, solution = problem.fitted(cohort.response, bounds, components, max_sweeps, pool)
+        batch, solution = problem.fitted(cohort.response, bounds, components, max_sweeps, pool, first)
     except TooManyComponents as held:
         raise DccaError(
             f"{components} components were asked for, but the data hold only {held.args[0]}. Ask for no more."

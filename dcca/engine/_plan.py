@@ -27,8 +27,9 @@ from dcca.solver.blocks._proxy import PROXY_BYTES, proxy_rank
 from dcca.solver.blocks._rescale import SCALED_BYTES, SCALING_BYTES, SCALING_CHUNKS
 from dcca.solver.blocks._view import View, tile_bytes
 from dcca.solver.fitting._batch import COMPONENT_BYTES, PLAIN_FIT_BYTES
+from dcca.solver.fitting._eigenvectors import USUAL_STEPS, start_bytes
 from dcca.solver.fitting._problem import TOGETHER, Problem
-from dcca.solver.fitting._start import USUAL_STEPS, start_bytes
+from dcca.solver.fitting._starts import AXES, Plain, axes_bytes
 from dcca.solver.fitting._sweeps import SCORE_BYTES, SETTLING_BYTES
 from dcca.solver.penalties._penalties import THRESHOLD_BYTES
 from dcca.solver.replicates._screen import KEPT_TIES
@@ -54,6 +55,7 @@ class Work:
     scaled: float = 0  # if each has its own scales, the share of the features that it keeps
     converge: bool = False
     besides: float = 0  # bytes that each thread needs for work of its own
+    given_starts: int | None = None  # of each fit, if it does not find its own
 
 
 @dataclass(frozen=True)
@@ -82,14 +84,20 @@ class Planner:
         self._sizes = [-(-source.sizes // w) for source, w in zip(cohort.sources, widths, strict=True)]
         self._cells = float(CELL_BYTES * self._n * self._features[np.array(widths) > 1].sum())
         self._rough, self._streams = [1.0] * len(self._sizes), True
-        self._components, self._columns, self._starts = components, columns, 1 + cohort.robust
-        self._tries = self._starts * (1 + any(penalty.sign for penalty in cohort.penalties))
+        self._components, self._columns = components, columns
+        self._spectral = any(start.spectral for start in cohort.starts)
+        signs = 1 + any(penalty.sign for penalty in cohort.penalties)
+        self._tries = cohort.start_count * signs
+        self._axes = AXES in cohort.starts
+        self._last_tries = signs * sum(isinstance(start, Plain) for start in cohort.starts)
         self._plain = cohort.response is None and components == columns == self._tries == 1
         self._chunk = max(source.chunk_bytes for source in cohort.sources)
         self._raw = sum(source.shape[0] for source in cohort.sources)
         self.data = float(self._raw * 4 * (self._n + 1))  # what the cache would hold
         roomy = max(runner.budget.bytes / 2, 8 * USUAL_STEPS * self._raw)
-        self.gram = cohort.robust or level.sketch or self._gram_work * runner.threads + self._proxies <= roomy
+        self.gram = (
+            self._spectral or level.sketch or self._gram_work * runner.threads + self._proxies <= roomy
+        )
 
     def measured(self, views: Sequence[View], data: float) -> None:
         self._sizes = [np.array([v.p]) if v.track is None else np.diff(v.track.edges) for v in views]
@@ -111,7 +119,7 @@ class Planner:
 
     @property
     def _proxies(self) -> float:
-        return float(PROXY_BYTES * self._n * self._ranks.sum() * self._starts)
+        return float(PROXY_BYTES * self._n * self._ranks.sum() * (1 + self._spectral))
 
     @property
     def _gram_work(self) -> float:
@@ -120,7 +128,7 @@ class Planner:
     @property
     def fixed(self) -> float:
         """What one process holds of a problem throughout."""
-        kept = 2 - 1 / self._starts  # a flattened proxy is kept in two forms
+        kept = 1 + self._spectral / 2  # a flattened proxy is kept in two forms
         labels = LABEL_BYTES + SCALED_BYTES * (self._columns > 1)
         return labels * self._raw + self._cells + self.gram * kept * self._proxies
 
@@ -135,12 +143,21 @@ class Planner:
         return self._task * self._runner.threads
 
     def _starting(self, replicates: int) -> float:
-        return start_bytes((self._ranks if self.gram else self._features).sum(), replicates)
+        lanczos = start_bytes((self._ranks if self.gram else self._features).sum(), replicates)
+        return max(lanczos, axes_bytes(self._n, replicates) if self._axes else 0)
+
+    def _tries_of(self, work: Work) -> int:
+        """Return the fits that each candidate takes: one for each start, and for each sign if there are two."""
+        return work.given_starts or self._tries
+
+    def _least_width(self, work: Work) -> int:
+        """Return the fewest fits that travel together. Those that converge cannot be split by start."""
+        return self._tries_of(work) if work.converge else min(self._tries_of(work), self._last_tries)
 
     @property
     def last_fit(self) -> float:
         """The fit to convergence whose weights are the result."""
-        each = LISTED_BYTES + SETTLING_BYTES * self._tries + COMPONENT_BYTES * self._components
+        each = LISTED_BYTES + SETTLING_BYTES * self._last_tries + COMPONENT_BYTES * self._components
         return float(self._raw * (PLAIN_FIT_BYTES if self._plain else each) + self._starting(1))
 
     @property
@@ -159,7 +176,7 @@ class Planner:
         scaling = min(replicates, TOGETHER) * scaling + SCALING_CHUNKS * self._chunk
         fit = (SETTLING_BYTES * kept.sum() if work.converge else 4 * kept.max()) + self._scores
         fit += 8 * (self._n + self._columns) * self._columns * len(kept)  # its covariates' basis and turn
-        stepping = min(width, work.fits * self._tries) * (self._per_fit() + 8 * kept.max())
+        stepping = min(width, work.fits * self._tries_of(work)) * (self._per_fit() + 8 * kept.max())
         fitting = max(self._starting(replicates), width * fit + stepping)
         return float(work.besides + replicates * lists + max(scaling, fitting))
 
@@ -175,11 +192,16 @@ class Planner:
 
     def admit(self, works: Sequence[Work]) -> None:
         """Choose the number of threads, or refuse a budget that cannot work."""
-        fit, busy = self._per_fit() * self._tries, [work for work in works if work.replicates]
-        one_replicate = [self._scaled(w, 1, self._tries) if w.scaled else fit + w.besides for w in busy]
+        fit, busy = self._per_fit() * self._last_tries, [work for work in works if work.replicates]
+        one_replicate = [
+            self._scaled(w, 1, self._least_width(w)) if w.scaled else fit + w.besides for w in busy
+        ]
         least = max(self._starting(1), self.gram * self._gram_work, *one_replicate)
-        sweeps = sum(w.replicates * w.fits * (_USUAL_SWEEPS if w.converge else _SHORT_SWEEPS) for w in works)
-        tiny = max(sweeps * self._tries * self._features.sum(), _USUAL_SWEEPS * self._raw) * self._n < _TINY
+        sweeps = sum(
+            w.replicates * w.fits * self._tries_of(w) * (_USUAL_SWEEPS if w.converge else _SHORT_SWEEPS)
+            for w in works
+        )
+        tiny = max(sweeps * self._features.sum(), _USUAL_SWEEPS * self._raw) * self._n < _TINY
         fixed = self.fixed + self._memory.reserved("problem", "threads", WORK)
         on_one_thread = max(self.last_fit, self._cells, least) - least
         self._runner.fit_within(fixed + on_one_thread, self._task + least, tiny=tiny)
@@ -187,13 +209,13 @@ class Planner:
         self._memory.reserve(WORK, self.working())
 
     def _plan_scaled(self, work: Work) -> Plan:
-        threads, free, each = self._runner.threads, self._memory.free, work.fits * self._tries
+        threads, free, each = self._runner.threads, self._memory.free, work.fits * self._tries_of(work)
         wanted = max(1, min(_MOST_SCALED, _WIDEST // each, -(-work.replicates // self._runner.slots)))
         needs = {count: self._scaled(work, count, count * each) * threads for count in range(1, wanted + 1)}
         if (batch := _most(needs, free - self.data)) < min(wanted, _ENOUGH_SCALED):
             batch = min(_most(needs, free), _ENOUGH_SCALED)
         narrow = {width: self._scaled(work, 1, width) * threads for width in range(1, each + 1)}
-        width = batch * each or max(_most(narrow, free), self._tries)
+        width = batch * each or max(_most(narrow, free), self._least_width(work))
         return Plan(max(batch, 1), width, self.working(self._scaled(work, max(batch, 1), width) * threads))
 
     def _on_worker(self, work: Work, replicates: int, width: int, widths: np.ndarray) -> float:
@@ -210,13 +232,13 @@ class Planner:
 
     def plan_sharded(self, work: Work, problem: Problem, shares: Shares) -> Plan:
         """For one batch at a time. The driver, which holds any gathered gradients, has a worker's memory."""
-        each, free = work.fits * self._tries, self._memory.free
+        each, free = work.fits * self._tries_of(work), self._memory.free
         beside_share = free - min(shares.size, self.room)
         widths = np.array([shares.widths[view.data] for view in problem.views])
         gathered = any(m.cells or not stays(m.penalty, shares.layout) for m in problem.members)
         per_fit = self._per_fit() + RESIDENT_BYTES * self._features.max() if gathered else self._scores
         most = max(1, min(_WIDEST // each, _MOST_SCALED if work.scaled else _WIDEST, work.replicates))
-        for width in [*range(most * each, each, -each), *range(each, self._tries - 1, -1)]:
+        for width in [*range(most * each, each, -each), *range(each, self._least_width(work) - 1, -1)]:
             count = max(1, width // each)
             on_worker = self._on_worker(work, count, width, widths)
             on_driver = self._scaled(work, count, width) if work.scaled else width * per_fit
@@ -228,7 +250,7 @@ class Planner:
         if work.scaled:
             return self._plan_scaled(work)
         runner, free = self._runner, self._memory.free
-        per_fit, each = self._per_fit(), work.fits * self._tries
+        per_fit, each = self._per_fit(), work.fits * self._tries_of(work)
         wanted = min(_WIDEST, -(-work.replicates // runner.slots) * each)
         team, room, beside_data = 1, np.inf, (free - self.data) // (per_fit * runner.threads)
         if beside_data >= min(wanted, _ENOUGH):  # the cache comes first where it leaves room for a fair batch
@@ -244,5 +266,5 @@ class Planner:
             wider = min(wanted, share // (self._per_fit(lean=True) + scratch))
             if self._streams and width < min(wanted, _ENOUGH) and wider >= _GAIN * width:
                 width, room, batches = wider, share - wider * (self._scores + scratch), free
-        width = max(int(width), self._tries)
+        width = max(int(width), self._least_width(work))
         return Plan(max(1, width // each), width, self.working(batches), team, float(room))

@@ -28,7 +28,7 @@ from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._standardize import Tally, standardize
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._problem import Member, Problem
-from dcca.solver.penalties._penalties import Penalty
+from dcca.solver.penalties._penalties import Fused, Lasso, Penalty
 from dcca.solver.replicates._sampling import Replicate
 
 Path = str | os.PathLike[str] | None
@@ -36,14 +36,17 @@ _PARTS_SHARE = 0.5  # of what the data leave, for the chromosomes in hand; the r
 
 
 def _rehearse(penalties: Sequence[Penalty], resampled: bool) -> None:
-    """Solve a tiny problem with the same kinds of penalty, so that their kernels are loaded."""
+    """Solve a tiny problem, so that the kernels are loaded before memory is measured.
+
+    It uses dcca's own penalties, since a user's may have parameters that fit only its real block.
+    """
     values = np.random.default_rng(0).random((5, 4), np.float32)
-    distinct = list({type(penalty): penalty for penalty in penalties}.values()) * 2
+    distinct = [Fused() if ordered else Lasso() for ordered in {penalty.ordered for penalty in penalties}] * 2
     read = (standardize(Source(values, None, np.zeros(5, np.int32) if p.ordered else None)) for p in distinct)
     members = [Member.of(view, p, tally) for p, (view, tally) in zip(distinct, read, strict=True)]
     problem = Problem(members, np.ones((4, 1)), 1 - np.eye(len(members))).prepared()
     batch = problem.batch([Replicate(np.ones(4) if resampled else None)])
-    batch.try_grid(np.ones((1, len(members))), 1, 1)
+    batch.try_grid(np.ones((1, len(members))), 1, batch.own_starts(), 1)
     batch.fit(np.ones(len(members)), 1)
 
 
@@ -61,9 +64,9 @@ class Run:
         checkpoint: Path = None,
         coarse: bool = False,
     ) -> None:
-        """A checkpoint whose replicates were not `coarse` goes on as it began."""
-        begun = stored_identity(checkpoint) if flag("coarse", coarse) and checkpoint is not None else None
-        self._coarse, self._level = coarse and (begun is None or "coarse" in begun), Level()
+        flag("coarse", coarse)
+        self.begun = None if checkpoint is None else stored_identity(checkpoint)  # the checkpoint's identity
+        self.coarse, self._level = bool(coarse), Level()
         self._approximate: dict[Cohort, tuple[dict[str, int], set[str]]] = {}
         self.seed, self._path, self._cache = whole("seed", seed, 0), checkpoint, Cache()
         self.runner = Runner(client, memory, progress, self._cache)
@@ -93,15 +96,19 @@ class Run:
         later_covariates: int = 0,
         held: float = 0,
         bounds: np.ndarray | None = None,
+        one_genome: bool = False,
     ) -> None:
         """Before any work, refuse too little memory, and workers that cannot read the cohort.
 
         The analysis will hold `held` bytes of its own. A coarse level is made fine enough for its `bounds`.
+        With `one_genome`, the blocks that were cut from one assay get the cells that it would get whole.
         """
         self.runner.budget.after(partial(_rehearse, cohort.penalties, any(work.scaled for work in works)))
         columns = cohort.covariates.matrix.shape[1] + later_covariates
-        if self._coarse and bounds is not None:
-            self._level = Level.coarse(cohort, np.atleast_2d(bounds), self.runner.budget.bytes)
+        if self.coarse and bounds is not None:
+            self._level = Level.coarse(cohort, np.atleast_2d(bounds), self.runner.budget.bytes, one_genome)
+            if self.begun is not None:
+                self._level = self._level.as_begun(cohort, self.begun)
         self.planner = Planner(self.runner, self.memory, cohort, components, columns, self._level)
         self.memory.reserve("results", held)
         self.planner.admit(works)
@@ -145,7 +152,7 @@ class Run:
             for k in np.argsort(widths, kind="stable").tolist():  # what replicates read gets the cache first
                 view, tally = self.standardized(cohort, k, gram=at_once and widths[k] == 1)
                 members[k] = Member.of(view, cohort.penalties[k], tally)
-            options = gram, cohort.robust, cohort.keep, self._level.sketch
+            options = gram, cohort.starts, cohort.keep, self._level.sketch
             problem = Problem([members[k] for k in sorted(members)], covariates, cohort.design, *options)
             groups = cohort.groups.number if cohort.groups.repeats else None
             problem = replace(problem, groups=groups).prepared(self.pool, starts=starts)
@@ -166,13 +173,19 @@ class Run:
         return {"coarse": {name: width for width, name in widths}, "sketched": sketched}
 
     def by_chromosome(
-        self, cohort: Cohort, along: str, *works: Work, starts: bool, bounds: np.ndarray
+        self,
+        cohort: Cohort,
+        along: str,
+        *works: Work,
+        starts: bool,
+        bounds: np.ndarray,
+        held_by_each: float = 0,
     ) -> Iterator[dict[str, tuple[Cohort, Problem | None]]]:
         """The parts of the cohort by label, as many at a time as memory holds. A constant one has no
         problem."""
         parts = dict(cohort.by_chromosome(along))
         largest = max(parts.values(), key=lambda part: sum(source.nbytes for source in part.sources))
-        self.admit(largest, *works, bounds=bounds)
+        self.admit(largest, *works, held=held_by_each * len(parts), bounds=bounds)
         each = self.planner.fixed + self.planner.last_fit
         whole_study = sum(source.nbytes for source in cohort.sources)
         fitting = int((self.memory.free - whole_study) * _PARTS_SHARE // each)

@@ -1,5 +1,7 @@
 """Each block's penalty, and the grid of bounds that they make together."""
 
+import hashlib
+import pickle
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -59,6 +61,26 @@ def bounds_of(penalties: Sequence[Penalty], names: Sequence[str]) -> np.ndarray:
     return np.array([_FIT_BOUND if p.bound is None else np.ravel(p.bound)[0] for p in penalties])
 
 
+def _storable(value: Any) -> Any:
+    """Return a penalty's parameter as JSON can hold it. An array becomes a hash, which tells it from others."""
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _storable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_storable(item) for item in value]
+    if callable(value):
+        return getattr(value, "__qualname__", type(value).__qualname__)
+    values = np.asarray(sorted(value) if isinstance(value, set | frozenset) else value)
+    if values.ndim == 0 and values.dtype.kind in "biuf":
+        return values.item()
+    numeric = values.dtype.kind in "biuf"
+    content = values.astype("<f8").tobytes() if numeric else pickle.dumps(values.tolist(), protocol=5)
+    return f"sha256:{hashlib.sha256(content).hexdigest()}"
+
+
 def describe(penalty: Penalty) -> dict[str, Any]:
+    """Return the penalty's name and parameters, for a result and a checkpoint."""
+    parameters = {name: _storable(value) for name, value in vars(penalty).items()}
     bound = list(penalty.bound) if isinstance(penalty.bound, tuple) else penalty.bound
-    return {"kind": type(penalty).__name__.lower(), **vars(penalty), "bound": bound}
+    return {"kind": type(penalty).__name__.lower(), **parameters, "bound": bound}

@@ -22,8 +22,11 @@ from dcca.inputs._glance import glance, repeat_doubts, tail_doubts
 from dcca.inputs._grouping import Ungrouped, as_groups, id_doubts
 from dcca.inputs._samples import Samples, join
 from dcca.inputs._source import Source
+from dcca.solver.fitting._starts import AXES, FLATTENED, PLAIN, Start
 from dcca.stats._random import Draws
 
+_STARTS: dict[str, tuple[Start, ...]] = {"plain": (PLAIN,), "robust": (PLAIN, FLATTENED)}
+_MOST_WITH_AXES = 6  # blocks; the cost of axes grows with the square of their number
 _ALONE = 0.1  # share of the samples that may be alone in their stratum without a warning
 _PAIR = 5  # samples that each linked pair of blocks must share
 
@@ -33,6 +36,7 @@ class Cohort:
     them.
 
     `groups` is a column; or None or `Ungrouped`, to look for signs that one is needed; or False, not to.
+    With `axes`, each block's axis is a start too.
     """
 
     def __init__(
@@ -48,6 +52,7 @@ class Cohort:
         groups: Any = False,
         design: Any = None,
         start: str = "plain",
+        axes: bool = False,
         pairwise: bool = False,
         spikes: bool = True,
         samples: Samples | None = None,
@@ -55,8 +60,9 @@ class Cohort:
         self.assays, self.names = list(assays), [assay.name for assay in assays]
         self.penalties = _bounds.for_blocks(penalty, self.names)
         self.design, self.keep = as_design(design, self.names), share("keep", keep)
-        choice("start", start, ["plain", "robust"])
-        self.robust, self.pairwise = start == "robust", bool(pairwise)
+        choice("start", start, list(_STARTS))
+        self._start, self.pairwise = start, bool(pairwise)
+        self.starts = _STARTS[start] + ((AXES,) if axes and len(assays) <= _MOST_WITH_AXES else ())
         joined = samples or join(assays, pairwise=self.pairwise)
         self.covariates, self.samples = Covariates.of(joined, covariates, factors, strata)
         self.groups = as_groups(groups, self.samples, self.covariates)
@@ -108,6 +114,11 @@ class Cohort:
     def pairs(self) -> list[tuple[int, int]]:
         """Those that the design links."""
         return [pair for pair in combinations(range(len(self.names)), 2) if self.design[pair]]
+
+    @property
+    def start_count(self) -> int:
+        """How many beginnings its starts give a replicate."""
+        return sum(start.count(len(self.names)) for start in self.starts)
 
     def draws(self, seed: int) -> Draws:
         """The source of every shuffle, fold, split and half of these samples."""
@@ -171,7 +182,7 @@ class Cohort:
         """Options at their defaults are left out, so that a checkpoint from before they existed matches."""
         options = {
             "keep": self.response is not None and self.keep,
-            "start": self.robust and "robust",
+            "start": self._start != "plain" and self._start,
             "design": (self.design + np.eye(len(self.names)) != 1).any() and self.design.tolist(),
             "pairwise": self.pairwise,
             "groups": self.groups.name,

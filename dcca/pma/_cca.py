@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dcca._checks import choice, non_negative, share, whole
+from dcca._checks import choice, limited, non_negative, share
 from dcca._errors import DccaError
 from dcca.cluster._stage import Named
 from dcca.inputs._outcomes import Multiclass, Quantitative, Survival, align
@@ -25,8 +25,8 @@ from dcca.pma._shared import (
     unadjusted,
     z_statistic,
 )
-from dcca.solver.blocks._block import Step, Tiled
-from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._block import Step
+from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._training import screening_scores
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._cross import CrossProducts
@@ -104,7 +104,9 @@ def _start(
     scores = np.array(
         [
             np.zeros((fits, x.n)),
-            cross.samplings[1].shuffling.apply(Tiled.of([z]).score(row).repeat(fits, axis=0)),
+            cross.samplings[1].shuffling.apply(
+                SERIAL.block([z], many_fits=True).score(row).repeat(fits, axis=0)
+            ),
         ]
     )
     return State.at(scores, [np.zeros((1, x.p)), row] if weights else ())
@@ -139,7 +141,7 @@ def cca(
     cens: Any = None,
 ) -> Result:
     """PMA's ``CCA``. The result has `u` and `v` (features x K), `d`, `cors`, `v_init` and the settings."""
-    blocks, count, niter = as_blocks({"x": x, "z": z}, standardize), whole("K", K), whole("niter", niter)
+    blocks, count, niter = as_blocks({"x": x, "z": z}, standardize), limited("K", K), limited("niter", niter)
     steps = [
         _step("x", typex, chromx, upos, uneg, blocks[0].p),
         _step("z", typez, chromz, vpos, vneg, blocks[1].p),
@@ -280,7 +282,7 @@ def cca_permute(
         orders,
         steps,
         start[:, 0],
-        whole("niter", niter),
+        limited("niter", niter),
         _response(outcome, y, cens, blocks[0].n),
     )
     cors, us, vs = trial.run(_permute, dict.fromkeys(("cors", "us", "vs"), (len(grid),)), trace).values()

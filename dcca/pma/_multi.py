@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dcca._checks import choice, whole
+from dcca._checks import choice, limited
 from dcca._errors import DccaError
 from dcca.cluster._stage import Named
 from dcca.pma._ordered import OrderedStep, default_lambda
@@ -21,8 +21,8 @@ from dcca.pma._shared import (
     shuffles,
     z_statistic,
 )
-from dcca.solver.blocks._block import Step, Tiled
-from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._block import Step
+from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.fitting._sweeps import State, correlations, over_pairs, solve
@@ -89,7 +89,7 @@ class _Inputs:
     def start(self, cross: CrossProducts, component: int, *, weights: bool) -> State:
         rows = [start[None, :, component] for start in self.starts]
         scores = [
-            Tiled.of([block]).score(row).repeat(cross.fits, axis=0)
+            SERIAL.block([block], many_fits=True).score(row).repeat(cross.fits, axis=0)
             for block, row in zip(self.blocks, rows, strict=True)
         ]
         return State.at(
@@ -127,7 +127,7 @@ def multi_cca(
 
     The result has `ws` (for each matrix, features x components), `cors` and `ws_init`.
     """
-    inputs = _Inputs.of(xlist, type, ws, whole("ncomponents", ncomponents), standardize)
+    inputs = _Inputs.of(xlist, type, ws, limited("ncomponents", ncomponents), standardize)
     count = len(inputs.blocks)
     if penalty is None:
         penalty = np.concatenate([inputs.default(k, np.array([4.0])) for k in range(count)])
@@ -137,7 +137,7 @@ def multi_cca(
     for component in range(ncomponents):
         start = inputs.start(cross, component, weights=True)
         state = solve(
-            cross, inputs.steps, bounds, start, whole("niter", niter), weights=True, settled=_Stop(start)
+            cross, inputs.steps, bounds, start, limited("niter", niter), weights=True, settled=_Stop(start)
         )
         cors.append(over_pairs(correlations(state.scores))[0])
         cross = cross.deflate(whole_products.between(state.scores, ())[0], [w[0] for w in state.weights])
@@ -191,7 +191,7 @@ def multi_cca_permute(
     if penalties.ndim < 2:
         penalties = np.tile(penalties, (len(blocks), 1))
     orders = shuffles(row_orders, nperms, len(blocks), blocks[0].n, seed)
-    trial = _Trial(blocks, inputs.bounds(penalties), orders, inputs, whole("niter", niter))
+    trial = _Trial(blocks, inputs.bounds(penalties), orders, inputs, limited("niter", niter))
     cors = trial.run(_permute, {"cors": (len(trial.grid),)}, trace)["cors"]
     zstat = z_statistic(cors)
     return Result(

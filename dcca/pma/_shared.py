@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from dcca._checks import some, whole
+from dcca._checks import limited, some, whole
 from dcca._errors import DccaError
 from dcca.cluster._runner import Runner
 from dcca.cluster._stage import Fields, Named, Stage
 from dcca.inputs._source import Source
 from dcca.pma._ordered import unit
-from dcca.solver.blocks._block import Tiled
 from dcca.solver.blocks._gram import gram_factors
-from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._standardize import standardize as standardized
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._cross import CrossProducts
-from dcca.solver.fitting._start import Starting, starts
+from dcca.solver.fitting._eigenvectors import Matrices, eigenvectors
 from dcca.solver.replicates._sampling import Sampling
 from dcca.solver.replicates._shuffles import Reordering, Shuffling
 from dcca.stats._groups import Groups
@@ -51,7 +50,7 @@ def unadjusted(n: int, order: np.ndarray | None = None) -> Sampling:
 
 def products_of(views: Sequence[View], orders: np.ndarray | None = None) -> CrossProducts:
     """For one fit, or for one in each of the fits x blocks x samples `orders`."""
-    blocks, design = [Tiled.of([view]) for view in views], 1 - np.eye(len(views))
+    blocks, design = [SERIAL.block([view], many_fits=True) for view in views], 1 - np.eye(len(views))
     each = [None] * len(views) if orders is None else orders.swapaxes(0, 1)
     samplings = [unadjusted(views[0].n, order) for order in each]
     return CrossProducts(blocks, samplings, 1 if orders is None else len(orders), design)
@@ -99,7 +98,7 @@ def right_vectors(left: View, right: View, count: int) -> np.ndarray:
         )
     cross = products_of([left, right])
     small = [gram_factors([b], cross.samplings[0])[0][None] for b in (left, right) if b.n <= _GRAM_SAMPLES]
-    scores = starts(cross, Starting(small or None), count)[1][:, 0, 0]
+    scores = eigenvectors(cross, Matrices(small or None), count)[1][:, 0, 0]
     vectors = np.zeros((right.p, count))
     vectors[:, : len(scores)] = np.transpose([unit(v) for v in cross.blocks[1].project(scores)])
     return vectors * np.where(vectors[np.abs(vectors).argmax(axis=0), np.arange(count)] < 0, -1, 1)
@@ -123,7 +122,7 @@ def shuffles(row_orders: Any, nperms: int, blocks: int, n: int, seed: int) -> np
     if row_orders is None:
         draws = Draws(whole("seed", seed, 0), np.zeros(n), Groups.single(n))
         return np.array(
-            [[draws.shuffle(i, k) for k in range(blocks)] for i in range(whole("nperms", nperms) + 1)]
+            [[draws.shuffle(i, k) for k in range(blocks)] for i in range(limited("nperms", nperms) + 1)]
         )
     orders = np.asarray(row_orders)
     if orders.shape[1:] != (blocks, n) or not (np.sort(orders) == np.arange(n)).all():

@@ -140,7 +140,8 @@ def test_replicates_equal_copied_rows(kind, awkward, adjusted):
     groups["mixed"] = groups["weights"] + groups["shuffles"]
     expected["mixed"] = expected["weights"] + expected["shuffles"]
     for threads, (name, group) in enumerate(groups.items(), 1):
-        found = problem.batch(group, Threads(threads)).try_grid(BOUNDS[None], 3, 5)
+        batch = problem.batch(group, Threads(threads))
+        found = batch.try_grid(BOUNDS[None], 3, batch.own_starts(), 5)
         for i, (correlation, scores) in enumerate(expected[name]):
             assert found.pair_correlation[i, 0, 1] == pytest.approx(correlation, abs=2e-4)
             assert_allclose(found.scores[i] * np.sign(found.scores[i, 0] @ scores[0]), scores, atol=3e-3)
@@ -202,6 +203,7 @@ def test_fits_that_converge_together_equal_each_alone():
 def test_a_category_that_training_never_saw_is_not_held_out():
     xs, chromosome, c = study(False, True)
     train = (BATCH > 0) & (np.arange(N) > 11)
-    found = engine(xs, chromosome, c).batch([Replicate(train)]).try_grid(BOUNDS[None], 3, 1)
+    batch = engine(xs, chromosome, c).batch([Replicate(train)])
+    found = batch.try_grid(BOUNDS[None], 3, batch.own_starts(), 1)
     scores = copied(xs, chromosome, c, Replicate(train), 3)[1][:, ~train & (BATCH > 0)]
     assert found.held_out[0, 0, 1] == pytest.approx(np.corrcoef(scores)[0, 1], abs=5e-4)

@@ -1,18 +1,21 @@
 """One component, from its test to its lists."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from dcca.analysis.discovery._deflate import cleaned
-from dcca.analysis.discovery._held_out import Folds
+from dcca.analysis.discovery._held_out import SAME, best_bounds, distinct, held_out
 from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._select import loadings, stability
-from dcca.analysis.discovery._test import test
+from dcca.analysis.discovery._settings import tested_grid
+from dcca.analysis.discovery._test import Best, significant_design, tested
 from dcca.engine._fitted import by_feature
-from dcca.solver.blocks._listed import Listed
-from dcca.solver.fitting._batch import Batch, Solution
+from dcca.engine._folds import agreement
+from dcca.solver.fitting._batch import Batch
+from dcca.solver.fitting._solution import Solution
 
 _TAIL = 0.01  # the weight of a score's skewness in choosing its sign
 
@@ -24,6 +27,7 @@ class Component:
     p_value: float
     significant: bool
     converged: bool
+    folds_agreeing: int  # the folds that found it again from their own starts
     pair_p_value: np.ndarray
     design: np.ndarray
     held_out: np.ndarray  # blocks x blocks
@@ -59,22 +63,57 @@ def _direction(batch: Batch, fit: Solution) -> int:
     return -1 if offset < 0 else 1
 
 
-def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
-    """Its p-value is at least `floor`. Its weights are for the features as `round_.base` scales them."""
-    run, settings, tested = round_.run, round_.settings, test(round_)
-    pair_p_value = np.maximum(_over_all(round_, tested.p_value, np.nan), floor)
-    p_value = float(np.nanmin(pair_p_value))
-    if significant := p_value <= settings.alpha:
-        round_ = round_.linked(tested.strongest(round_.problem.design, settings.alpha))
-    folds = Folds(round_)
-    bounds = folds.best() if significant else folds.middle()
-    round_ = round_.after(bounds)
+def _fit(round_: Round, best: Best, choices: Sequence[tuple[np.ndarray, int]]) -> tuple[Batch, Solution, Any]:
+    """Fit from the best candidate's scores, with the first bounds and sweeps that stay with its component.
+
+    Returns the batch, the fit and its bounds. If no choice stays, the last is taken.
+    """
+    run, present = round_.run, round_.cohort.present[round_.indices]
     run.make_room()
-    with run.progress.bar(f"Component {round_.number}: fit"):
-        batch, fit = round_.problem.fitted(round_.cohort.response, bounds, 1, settings.max_sweeps, run.pool)
+    with run.progress.bar(round_.label("fit")):
+        for bounds, sweeps in choices:
+            batch, fit = round_.problem.fitted(
+                round_.cohort.response, bounds, 1, sweeps, run.pool, best.scores
+            )
+            if np.mean([agreement(fit.scores[:, k], best.scores[k], present[k]) for k in best.pair]) >= SAME:
+                break
     if _direction(batch, fit) < 0:
         fit = replace(fit, weights=[0.0 - weights for weights in fit.weights], scores=-fit.scores)
-    held_out, pooled = folds.refit(bounds, fit.scores[0] if significant else None)
+    return batch, fit, bounds
+
+
+def _narrowed(round_: Round, best: Best, p_value: np.ndarray) -> tuple[Round, Best]:
+    """Return both for only the significant pairs that are connected with the best candidate's."""
+    design = significant_design(round_.problem.design, p_value, round_.settings.alpha, best.pair[0])
+    kept = np.flatnonzero(design.any(axis=0))
+    i, j = np.searchsorted(kept, best.pair).tolist()
+    return round_.linked(design), replace(
+        best, bounds=best.bounds[kept], pair=(i, j), scores=best.scores[kept]
+    )
+
+
+def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
+    """Its p-value is at least `floor`. Its weights are for the features as `round_.base` scales them."""
+    run, settings = round_.run, round_.settings
+    own_p_value, best = tested(round_)
+    pair_p_value = np.maximum(_over_all(round_, own_p_value, np.nan), floor)
+    p_value = float(np.nanmin(pair_p_value))
+    round_ = round_.after(best.bounds, best.start, best.pair, significant := p_value <= settings.alpha)
+    if significant:
+        round_, best = _narrowed(round_, best, own_p_value)
+        # Other bounds, or many more sweeps, can lead away to a fit that the test never judged.
+        choices = [
+            (bounds, settings.max_sweeps) for bounds in distinct(best_bounds(round_, best), best.bounds)
+        ]
+        choices.append((best.bounds, 1))
+    else:
+        grid = tested_grid(round_.cohort)[:, round_.indices]
+        best = replace(best, bounds=grid[len(grid) // 2])  # the best of many bounds would flatter chance
+        choices = [(best.bounds, settings.max_sweeps)]
+    batch, fit, bounds = _fit(round_, best, choices)
+    round_ = round_.after(bounds, fit.converged)
+    folds = held_out(round_, best, bounds, fit.scores[0], significant)
+    pooled = folds.scores
     stable = stability(round_, bounds, fit.scores[0]) if significant else [{} for _ in round_.indices]
     variables, unadjusted = {}, np.zeros(round_.cohort.present.shape)
     for i, k in enumerate(round_.indices.tolist()):
@@ -83,7 +122,7 @@ def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
         weight[view.features] = fit.weights[i][0, : view.p] * (1 if view.gain is None else view.gain)
         weight = weight[base.features] / (1 if base.gain is None else base.gain)
         weight /= np.sqrt(np.sum(weight**2 * (1 if base.count is None else base.count))) or 1
-        unadjusted[k] = run.pool.place(Listed.of([base])).score(weight[None])[0]
+        unadjusted[k] = run.pool.block([base]).score(weight[None])[0]
         variables[k] = {
             "weight": by_feature(round_.cohort, k, base, weight, 0.0),
             "bound": bounds[i],
@@ -92,15 +131,14 @@ def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
             **loadings(round_, i, pooled, significant),
             **stable[i],
         }
-    design, held_out = _over_all(round_, round_.problem.design, 0.0), _over_all(round_, held_out, np.nan)
-    converged = bool(fit.converged[0])
     return round_, Component(
         p_value,
         significant,
-        converged,
+        bool(fit.converged[0]),
+        folds.agreeing,
         pair_p_value,
-        design,
-        held_out,
+        _over_all(round_, round_.problem.design, 0.0),
+        _over_all(round_, folds.correlation, np.nan),
         variables,
         unadjusted,
         cleaned(round_.problem.coarse, fit.scores[0]),

@@ -22,6 +22,7 @@ from dcca.analysis.loci._result import loci_nodes
 from dcca.analysis.loci._search import for_discovery
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
+from dcca.engine._statistics import BOTH
 from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties, grid_of
 from dcca.inputs._cohort import Cohort
@@ -34,7 +35,7 @@ _KEPT = 48  # bytes of a component's variables, for each feature
 
 def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> Iterator[Component]:
     every, p_value = np.arange(len(cohort.names)), 0.0
-    round_ = Round(run, cohort, settings, base, base, every)
+    round_ = Round(run, cohort, settings, base, base, every).after(BOTH.name)
     while True:
         round_, found = next_component(round_, p_value)
         yield found
@@ -53,6 +54,19 @@ def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> 
             cohort.notes.append(f"The blocks have too few features to look beyond component {round_.number}.")
             return
         round_ = replace(round_, problem=problem, indices=every, number=round_.number + 1).linked(design)
+
+
+def _resume(run: Run, cohort: Cohort, settings: Settings) -> None:
+    """Open any checkpoint. An earlier release's has no statistic, and its components' stages other names."""
+    earlier = run.begun is not None and "statistic" not in run.begun
+    run.resume(
+        "discover", cohort, {k: x for k, x in settings.identity.items() if not earlier or k != "statistic"}
+    )
+    if earlier:
+        cohort.warn(
+            "The checkpoint was begun by an earlier release, which tested the correlation alone. Its shuffles "
+            "and folds of the components do not apply to today's test, so they are run again and added to it."
+        )
 
 
 def discover(
@@ -129,6 +143,7 @@ def discover(
         groups=groups,
         design=design,
         start="robust",
+        axes=True,
         pairwise=pairwise,
         spikes=False,
         **with_strata(covariates, strata),
@@ -146,9 +161,14 @@ def discover(
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         scores = min(len(cohort.names) * (components - 1), len(cohort))
         grid = grid_of(cohort.penalties, cohort.names)
-        admit = partial(run.admit, cohort, *settings.works(cohort), later_covariates=scores, bounds=grid)
+        needs: dict[str, Any] = {
+            "later_covariates": scores,
+            "held": settings.result_bytes(cohort, run),
+            "bounds": grid,
+        }
+        admit = partial(run.admit, cohort, *settings.works(cohort), one_genome=True, **needs)
         admit()
-        run.resume("discover", cohort, settings.identity)
+        _resume(run, cohort, settings)
         focal = loci_nodes(run, search, search.find(run), under="loci") if search else {}
         checked = {"check": within_discovery(run, cohort, clinical)} if check else {}
         if loci or check:  # each took the threads that suited it
@@ -159,12 +179,13 @@ def discover(
         for component in _components(run, cohort, settings, base):
             found.append(component)
             run.memory.reserve(
-                "results", _KEPT * len(found) * sum(len(assay.matrix) for assay in cohort.assays)
+                "components", _KEPT * len(found) * sum(len(assay.matrix) for assay in cohort.assays)
             )
         nodes = nodes_of(run, cohort, base, found)
     follows = _doubts.followed(cohort, nodes, columns)
-    for doubt in _doubts.about_components(cohort, nodes, follows):
+    for doubt in _doubts.about_components(cohort, nodes, follows, settings.folds):
         cohort.warn(doubt)
-    nodes["/"].attrs = attributes("discover", cohort, vars(settings), run.seed) | run.approximations()
+    recorded = vars(settings) | {"statistic": BOTH.name}
+    nodes["/"].attrs = attributes("discover", cohort, recorded, run.seed) | run.approximations()
     nodes["/"].attrs |= {"null": null_in_words(cohort, settings), "follows": follows} | checked
     return xr.DataTree.from_dict(nodes | focal)

@@ -61,10 +61,19 @@ def followed(cohort: Cohort, nodes: Nodes, columns: Mapping[str, np.ndarray]) ->
     return found
 
 
-def about_components(cohort: Cohort, nodes: Nodes, follows: Mapping[str, list[Any]]) -> Iterator[str]:
+def about_components(
+    cohort: Cohort, nodes: Nodes, follows: Mapping[str, list[Any]], folds: int
+) -> Iterator[str]:
     for c in np.flatnonzero(nodes["/"]["significant"].values).tolist():
         if not nodes["/"]["converged"][c]:
             yield f"Component {c + 1}: its weights did not converge. If they matter, raise max_sweeps."
+        if (agreeing := int(nodes["/"]["folds_agreeing"][c])) < folds:
+            yield (
+                f"Component {c + 1} was found again in {agreeing} of the {folds} folds. Each fold searches "
+                "afresh on fewer samples, and one that misses the component measures another fit. So the "
+                f"held-out correlation ({nodes['/']['held_out_correlation'][c]:.2f}) may understate it. The "
+                "p-value does not rest on the folds."
+            )
         yield from artefacts(c + 1, {name: nodes[name].isel(component=c) for name in cohort.names})
         for name, score in _scores(cohort, nodes, c).items():
             share = score**2 / np.nansum(score**2)

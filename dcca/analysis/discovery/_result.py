@@ -11,11 +11,11 @@ from dcca.engine._fitted import Nodes, adjustment, block_node, by_sample, root_n
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._covariates import terms
-from dcca.solver.blocks._listed import Listed
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._sweeps import correlations, over_pairs
 
 ROOT_NAMES = {"significant", "held_out_correlation", "pair_p_value", "pair_held_out_correlation", "linked"}
+ROOT_NAMES |= {"folds_agreeing"}
 ROOT_NAMES |= {"rank", "term"}  # dimensions of the blocks
 _TOP = 25  # features whose values are kept, so that a report needs no study
 # Each variable's dimensions besides `component`, and its value where a component has none.
@@ -62,7 +62,7 @@ def _explained(run: Run, base: Problem, k: int, scores: np.ndarray) -> np.ndarra
     """The share of the block's variance, beyond the covariates, that each score accounts for."""
     view = base.views[k]
     unit = scores / np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-300)
-    squares = run.pool.place(Listed.of([view])).project(unit) ** 2
+    squares = run.pool.block([view]).project(unit) ** 2
     return np.average(squares, axis=1, weights=view.count) / (view.data.source.present.sum() - 1)
 
 
@@ -85,7 +85,7 @@ def _top_values(run: Run, cohort: Cohort, k: int, base: Problem, variables: dict
         top = _top(loading[:, c], selected[:, c], cohort.penalties[k].ordered)
         features = np.searchsorted(view.data.rows[view.features], row[top], side="right") - 1
         wanted, back = np.unique(features, return_inverse=True)
-        x = run.pool.place(Listed.of([view.keep(wanted)])).score(np.eye(len(wanted)))
+        x = run.pool.block([view.keep(wanted)]).score(np.eye(len(wanted)))
         x = x if view.count is None else x / view.count[wanted, None]
         places[: len(top), c] = list(map(str, ids[top]))
         values[: len(top), :, c] = by_sample(cohort, k, base.sampling(k).adjust(x))[1].T[back]
@@ -120,6 +120,7 @@ def nodes_of(run: Run, cohort: Cohort, base: Problem, components: Sequence[Compo
         p_value=("component", each("p_value")),
         significant=("component", each("significant")),
         held_out_correlation=("component", over_pairs(np.nan_to_num(held_out), design) / over_pairs(design)),
+        folds_agreeing=("component", each("folds_agreeing")),
         pair_p_value=by_pair(each("pair_p_value")),
         pair_held_out_correlation=by_pair(np.where(design > 0, held_out, np.nan)),
         linked=by_pair(design > 0),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcca.analysis.discovery._settings import Settings
-from dcca.cluster._stage import Fields, Named, Stage
+from dcca.cluster._stage import Fields, Named
 from dcca.engine._plan import Work
 from dcca.engine._provenance import digest
 from dcca.engine._run import Run
@@ -51,13 +51,18 @@ class Round:
         problem, base = (self.problem.coarse, self.base.coarse) if coarse else (self.problem, self.base)
         return Search(problem, grid, sweeps, self.cohort.response, self.run.plan(work, base))
 
-    def stage(self, search: Search, task: Task, count: int, *key: Any) -> Stage:
-        name = f"{task.name} {self.number} {self.after(search.grid, *key).history}"
-        label = f"Component {self.number}: {task.name}"
-        return search.stage(name, task.function, task.draws, count, task.fields, label)
+    def stage_name(self, step: str, *choices: Any) -> str:
+        """Return the name of a stage in a checkpoint, which changes with every choice that led to it."""
+        return f"{step} {self.number} {self.after(*choices).history}"
+
+    def label(self, step: str) -> str:
+        return f"Component {self.number}: {step}"
 
     def replicates(
         self, task: Task, work: Work, grid: np.ndarray, sweeps: int, *, coarse: bool = True
     ) -> Named:
-        search = self.search(work, grid, sweeps, coarse=coarse)
-        return self.run.replicates(self.stage(search, task, work.replicates))[0]
+        search, name = self.search(work, grid, sweeps, coarse=coarse), self.stage_name(task.name, grid)
+        stage = search.stage(
+            name, task.function, task.draws, work.replicates, task.fields, self.label(task.name)
+        )
+        return self.run.replicates(stage)[0]

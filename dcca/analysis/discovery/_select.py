@@ -12,13 +12,12 @@ from dcca.cluster._stage import Bits, Named
 from dcca.engine._fitted import by_feature, by_row
 from dcca.engine._plan import Work
 from dcca.engine._search import Search
-from dcca.solver.blocks._listed import Listed
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._rescale import rescale
 from dcca.solver.blocks._view import View
 from dcca.solver.penalties._penalties import SIGNS
 from dcca.solver.replicates._sampling import Replicate, Sampling
-from dcca.stats._permutation import q_values
+from dcca.stats._permutation import p_values, q_values
 from dcca.stats._random import Draws, Stream
 
 _SHUFFLES = 99  # behind a smoothed block's threshold, unless `fdr` needs more
@@ -40,7 +39,7 @@ class _Target:
         """Each feature's correlation with each row, times √(n - 1), as a penalty's step sees it."""
         s = self.sampling.back(scores)
         s /= np.maximum(np.linalg.norm(s, axis=1, keepdims=True), 1e-300)
-        return pool.place(Listed.of([self.view])).project(s)
+        return pool.block([self.view]).project(s)
 
 
 def _peaks(shared: tuple[Search, _Target], numbers: list[int], pool: Pool) -> Named:
@@ -83,13 +82,12 @@ def loadings(round_: Round, k: int, pooled: np.ndarray, significant: bool) -> di
     if not significant:
         return found
     if penalty.ordered:
-        work = Work(max(_SHUFFLES, shuffles_for(settings.fdr)), scaled=1)
+        work = Work(max(_SHUFFLES, shuffles_for(settings.fdr)), scaled=1, given_starts=1)
         task = Task("threshold", _peaks, target, {"peak": ()})
         peaks = (
             np.sort(round_.after(k).replicates(task, work, np.zeros((1, 0)), 0, coarse=False)["peak"]) / root
         )
-        reached = len(peaks) - np.searchsorted(peaks, abs(loading))
-        q = np.where(np.isnan(loading), np.nan, (1 + reached) / (1 + len(peaks)))
+        q = p_values(abs(loading), peaks, rounding=0)
         cut = np.r_[0, peaks][-int(settings.fdr * (1 + len(peaks)) + 1e-9)]
     else:  # the t test of a partial correlation
         independent = count / round_.cohort.groups.inflation(target.score[:, None])[0]
@@ -126,7 +124,7 @@ def stability(round_: Round, bounds: np.ndarray, full: np.ndarray) -> list[dict[
     halves = np.array([draws.subset(Stream.HALF, i, problem.n // 2) for i in range(count)])
     task = Task("halves", _nonzero, (halves, full), {"nonzero": Bits(int(edges[-1]))})
     work, sweeps = (
-        Work(count, 1, scaled_share(cohort), converge=True),
+        Work(count, 1, scaled_share(cohort), converge=True, given_starts=1),
         min(round_.settings.max_sweeps, REFIT_SWEEPS),
     )
     shares = np.split(round_.replicates(task, work, bounds[None], sweeps)["nonzero"].mean(axis=0), edges[:-1])

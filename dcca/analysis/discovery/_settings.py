@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dcca._checks import non_negative, share, whole
+from dcca._checks import limited, non_negative, share
 from dcca._errors import DccaError
 from dcca.engine._plan import Work
+from dcca.engine._run import Run
+from dcca.engine._shuffles import Shuffles
+from dcca.engine._statistics import BOTH
+from dcca.engine._test import Test
 from dcca.inputs._bounds import grid_of
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._resampling import folds_of, shuffled_blocks
+from dcca.solver.replicates._shuffles import Kind
 
-_TESTED = 5  # bounds in the test's default grid: closer ones give nearly the same statistic
+_TESTED = 3  # bounds in the test's default grid; more add no power
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Settings:
         cls, cohort: Cohort, alpha: float, fdr: float, min_loading: float, shuffle: Any, **counts: Any
     ) -> Settings:
         least = {"folds": 2, "halves": 0}
-        counts = {name: whole(name, value, least.get(name, 1)) for name, value in counts.items()}
+        counts = {name: limited(name, value, least.get(name, 1)) for name, value in counts.items()}
         if non_negative("min_loading", min_loading) >= 1:
             raise DccaError(f"min_loading is a correlation, so it must be below 1, but is {min_loading!r}.")
         if counts["permutations"] < (needed := shuffles_for(share("alpha", alpha))):
@@ -56,15 +62,43 @@ class Settings:
     @property
     def identity(self) -> dict[str, Any]:
         """What every replicate depends on. The choices made along the way are in the stages' names."""
-        return {name: getattr(self, name) for name in ("sweeps", "max_sweeps", "shuffle", "folds")}
+        settings = {name: getattr(self, name) for name in ("sweeps", "max_sweeps", "shuffle", "folds")}
+        return settings | BOTH.identity
+
+    def shuffles_each_alone(self, cohort: Cohort) -> bool:
+        """One block that is tied to the outcome rejects the null of shuffling all, so each is tested alone."""
+        return cohort.response is not None and self.shuffle is None
+
+    def test(self, cohort: Cohort, names: Sequence[str], run: Run, component: int) -> Test:
+        """Return the test of a component among the blocks with these names."""
+        # A change of sign keeps a sample that is noisy in every block paired with itself. Screening against
+        # an outcome needs the samples to move instead.
+        kind = Kind.SIGNS if cohort.response is None else Kind.ORDER
+        moving = [[name] for name in names] if self.shuffles_each_alone(cohort) else [self.shuffle or names]
+        series = [
+            Shuffles.of(run.seed, cohort, [name in some for name in names], kind, (component,))
+            for some in moving
+        ]
+        return Test(BOTH, series, by_pair=True, thinned=run.coarse and cohort.response is None)
+
+    def shuffles(self, cohort: Cohort, candidates: int) -> Work:
+        return Work(self.permutations + 1, candidates, cohort.keep * (cohort.response is not None))
 
     def works(self, cohort: Cohort) -> list[Work]:
-        tested, every = len(tested_grid(cohort)), len(grid_of(cohort.penalties, cohort.names))
         return [
-            Work(self.permutations + 1, tested, cohort.keep * (cohort.response is not None)),
-            Work(self.folds, every, scaled_share(cohort)),
-            Work(self.folds + self.halves, 1, scaled_share(cohort), converge=True),
+            self.shuffles(cohort, len(tested_grid(cohort))),
+            Work(self.folds, 2, scaled_share(cohort)),
+            Work(
+                self.folds, len(grid_of(cohort.penalties, cohort.names)), scaled_share(cohort), given_starts=1
+            ),
+            Work(self.folds + self.halves, 1, scaled_share(cohort), converge=True, given_starts=2),
         ]
+
+    def result_bytes(self, cohort: Cohort, run: Run) -> float:
+        """Return what the replicates of one component give back. A half gives a byte for each feature."""
+        candidates = len(tested_grid(cohort)) * cohort.start_count
+        test, features = self.test(cohort, cohort.names, run, 1), sum(x.shape[0] for x in cohort.sources)
+        return test.result_bytes(self.permutations + 1, candidates, cohort.design) + self.halves * features
 
 
 def shuffles_for(level: float) -> int:
@@ -78,8 +112,13 @@ def scaled_share(cohort: Cohort) -> float:
 
 
 def tested_grid(cohort: Cohort) -> np.ndarray:
-    """A grid that the user gave is tested whole."""
+    """Return the bounds that the test tries. A grid that the user gave is tested whole.
+
+    Of the default grid's range, the bounds that leave more than one feature are cut into equal parts on a
+    logarithmic scale, and the middle of each is tested.
+    """
     grid = grid_of(cohort.penalties, cohort.names)
     if len(grid) == 1 or any(np.size(np.array(penalty.bound)) > 1 for penalty in cohort.penalties):
         return grid
-    return np.geomspace(grid[0], grid[-1], _TESTED)
+    one_feature = np.array([source.shape[0] for source in cohort.sources]) ** -0.5
+    return np.geomspace(np.clip(one_feature, grid[0], grid[-1]), grid[-1], 2 * _TESTED + 1)[1::2]

@@ -1,135 +1,80 @@
-"""Is there another component, and between which blocks?"""
+"""Is there another component, between which blocks, and which fit showed it?"""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from dcca.analysis.discovery._round import Round, Task
+from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._settings import Settings, tested_grid
-from dcca.cluster._stage import Named
 from dcca.engine._noisy import check_noise
-from dcca.engine._search import Search, Shuffles
+from dcca.engine._principal import principal_scores
+from dcca.engine._search import Search, first_best
+from dcca.engine._test import Test, Verdict
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._resampling import null_hypothesis
-from dcca.solver.blocks._pool import Pool
-from dcca.solver.fitting._batch import Batch
 from dcca.solver.replicates._shuffles import Kind
-from dcca.solver.replicates._span import padded
-from dcca.stats._permutation import fisher, p_values, z_scores
+
+_SAME_Z = 1e-3  # starts that reach the same fit differ in z by less
 
 
 @dataclass(frozen=True)
-class Test:
-    """Blocks x blocks, with NaN for the pairs that were not tested."""
+class Best:
+    """The candidate of the observed data that stood furthest above the shuffles."""
 
-    p_value: np.ndarray
-    z: np.ndarray
-
-    def strongest(self, design: np.ndarray, alpha: float) -> np.ndarray:
-        """The design of the significant pairs that are connected with the strongest."""
-        significant = self.p_value <= alpha
-        part = connected_components(significant)[1]
-        lead = np.where(significant, self.z, -np.inf).max(axis=0).argmax()
-        return design * significant * (part == part[lead])
-
-
-def _apart(cohort: Cohort, settings: Settings) -> bool:
-    """One block that is tied to the outcome rejects the null of shuffling all, so each is tested alone."""
-    return cohort.response is not None and settings.shuffle is None
-
-
-def _kind(cohort: Cohort) -> Kind:
-    """A change of sign keeps a sample that is noisy in every block paired with itself.
-
-    Screening against an outcome needs the samples to move instead.
-    """
-    return Kind.SIGNS if cohort.response is None else Kind.ORDER
+    bounds: np.ndarray
+    start: int  # its place among the test's starts
+    pair: tuple[int, int]  # the blocks between which it stood highest
+    scores: np.ndarray  # blocks x samples
 
 
 def null_in_words(cohort: Cohort, settings: Settings) -> str:
-    if _apart(cohort, settings):
+    if settings.shuffles_each_alone(cohort):
         return f"One of the blocks is independent of the rest and the outcome{cohort.covariates.given()}."
     return null_hypothesis(cohort, settings.shuffle or cohort.names)
 
 
-def _between(batch: Batch, replicate: int, factors: Sequence[np.ndarray]) -> np.ndarray:
-    """Each linked pair's first canonical correlation, on the blocks' leading principal components."""
-    shufflings = (
-        sampling.shuffling.take(slice(replicate, replicate + 1)) for sampling in batch.cross.samplings
-    )
-    bases = padded([np.linalg.qr(s.apply(x).T)[0] for s, x in zip(shufflings, factors, strict=True)])
-    i, j = np.nonzero(np.triu(batch.cross.design))
-    return np.linalg.svdvals(bases[i].swapaxes(1, 2) @ bases[j])[:, 0]
+def significant_design(design: np.ndarray, p_value: np.ndarray, alpha: float, lead: int) -> np.ndarray:
+    """Return the design of the significant pairs that are connected with the block `lead`."""
+    significant = p_value <= alpha
+    part = connected_components(significant)[1]
+    return design * significant * (part == part[lead])
 
 
-def _correlations(
-    shared: tuple[Search, tuple[Shuffles, Sequence[np.ndarray]]], numbers: list[int], pool: Pool
-) -> Named:
-    """Replicates x candidates x linked pairs. Any `factors` of the blocks are one more candidate."""
-    search, (shuffles, factors) = shared
-    batch, linked = shuffles.batch(search, numbers, pool), np.triu(search.problem.design) > 0
-    found = search.tried(batch).pair_correlation[:, linked].reshape(len(numbers), len(search.grid), -1)
-    if factors:
-        found = np.hstack([found, [_between(batch, i, factors)[None] for i in range(len(numbers))]])
-    return {"correlation": found}
+def _best(round_: Round, test: Test, search: Search, verdict: Verdict) -> Best:
+    """A fit that passes serves more pairs than one pair's principal components can, so it comes first."""
+    alpha, pairs = round_.settings.alpha, np.argwhere(np.triu(search.problem.design))
+    eligible = verdict.p_value <= max(alpha, np.nanmin(verdict.p_value))
+    z, passes = np.where(eligible, verdict.z, -np.inf), verdict.candidate_p_value <= alpha
+    merit = np.where(passes, z, 0).sum(axis=2) if passes.any() else z.max(axis=2)
+    candidate, start = map(int, np.unravel_index(first_best(merit.ravel(), _SAME_Z), merit.shape))
+    principal_z = np.where(eligible, verdict.principal_z, np.nan)
+    if not passes.any() and (principal_z > z.max()).any():
+        i, j = pairs[np.nanargmax(principal_z)].tolist()
+        variates = principal_scores(test.observed(search, round_.run.pool), (i, j))
+        scores = np.tile(variates.mean(axis=0), (len(round_.indices), 1))
+        scores[[i, j]] = variates
+        return Best(search.grid[len(search.grid) // 2], start, (i, j), scores)
+    i, j = pairs[z[candidate, start].argmax()].tolist()
+    scores = test.observed_scores(search, candidate, start, round_.run.pool)
+    return Best(search.grid[candidate], start, (i, j), scores)
 
 
-def _factors(round_: Round) -> list[np.ndarray]:
-    """In a fit to many blocks the others can drown a single pair, so each pair is also compared alone."""
-    if len(round_.indices) == 2 or round_.cohort.response is not None:
-        return []
-    return [member.proxy.leading() for member in round_.problem.coarse.members if member.proxy is not None]
-
-
-def _series(round_: Round) -> list[Shuffles]:
-    """One for each block if they are tested apart, and otherwise one in all."""
-    cohort, names = round_.cohort, [round_.cohort.names[k] for k in round_.indices]
-    moving = (
-        [[name] for name in names] if _apart(cohort, round_.settings) else [round_.settings.shuffle or names]
-    )
-    moved = ([name in some for name in names] for some in moving)
-    return [Shuffles.of(round_.run.seed, cohort, blocks, _kind(cohort), (round_.number,)) for blocks in moved]
-
-
-def pair_tests(correlation: np.ndarray, broken: np.ndarray, *, pooled: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair's p-value and z, by the maximum statistic (docs/method.md, Discover, step 1).
-
-    `correlation` is series x replicates x candidates x pairs, and replicate 0 is the observed data. `broken`
-    is series x pairs: those that a series parts, and so tests. If `pooled`, the series share one null.
-    """
-    # A pair's statistic is its largest z over the candidates.
-    z = np.array(
-        [z_scores(fisher(series)).max(axis=1) for series in correlation]
-    )  # series x replicates x pairs
-    observed, shuffled = z[:, 0], z[:, 1:]
-    # A shuffle's is the largest over the pairs that it parts, which pays for testing them all.
-    null = np.where(broken[:, None], shuffled, -np.inf).max(axis=2)  # series x shuffles
-    if pooled:
-        null = np.broadcast_to(null.max(axis=0), null.shape)
-    p_value = np.array([p_values(*series) for series in zip(observed, null, strict=True)])  # series x pairs
-    # Every series that parts a pair must reject, so the weakest speaks for it.
-    return np.fmax.reduce(np.where(broken, p_value, np.nan)), np.fmin.reduce(
-        np.where(broken, observed, np.nan)
-    )
-
-
-def test(round_: Round) -> Test:
-    cohort, settings, count = round_.cohort, round_.settings, len(round_.indices)
-    grid, work = tested_grid(cohort)[:, round_.indices], settings.works(cohort)[0]
-    search, series, factors = round_.search(work, grid, settings.sweeps), _series(round_), _factors(round_)
-    i, j = np.nonzero(np.triu(round_.problem.design))
-    fields = {"correlation": (len(grid) + bool(factors), len(i))}
-    stages = [
-        round_.stage(search, Task("test", _correlations, (s, factors), fields), work.replicates, s.moved)
-        for s in series
-    ]
-    correlation = np.array([found["correlation"] for found in round_.run.replicates(*stages)])
-    moved = np.array([shuffles.moved for shuffles in series])
-    p_value, z = np.full((2, count, count), np.nan)
-    p_value[i, j], z[i, j] = pair_tests(correlation, moved[:, i] | moved[:, j], pooled=count > 2)
-    p_value[j, i], z[j, i] = p_value[i, j], z[i, j]
-    if _kind(cohort) is Kind.ORDER and np.nanmin(p_value) <= settings.alpha:
-        check_noise(round_.run, cohort, search.problem, grid, settings.sweeps, series)
-    return Test(p_value, z)
+def tested(round_: Round) -> tuple[np.ndarray, Best]:
+    """Return each pair's p-value, as blocks x blocks with NaN for untested pairs, and the best candidate."""
+    run, cohort, settings = round_.run, round_.cohort, round_.settings
+    names = [cohort.names[k] for k in round_.indices]
+    test, grid = settings.test(cohort, names, run, round_.number), tested_grid(cohort)[:, round_.indices]
+    together = max(map(len, test.together(round_.problem.coarse, grid)))
+    work = settings.shuffles(cohort, together)
+    search = round_.search(work, grid, settings.sweeps)
+    stage_names = [round_.stage_name("shuffles", grid, series.moved) for series in test.series]
+    stages = test.stages(search, stage_names, work.replicates, round_.label("test"))
+    verdict = test.verdict(search, run.replicates(*stages))
+    p_value = np.full(search.problem.design.shape, np.nan)
+    i, j = np.nonzero(np.triu(search.problem.design))
+    p_value[i, j] = p_value[j, i] = verdict.p_value
+    best = _best(round_, test, search, verdict)
+    if test.series[0].kind is Kind.ORDER and np.nanmin(p_value) <= settings.alpha:
+        check_noise(run, cohort, test, search)
+    return p_value, best

@@ -15,7 +15,8 @@ from dcca.cluster.shares._pieces import Fetch, Pieces
 from dcca.cluster.shares._resident import resident_step
 from dcca.solver.blocks._block import Block, Pull, Step
 from dcca.solver.blocks._chunked import Chunked
-from dcca.solver.blocks._pool import SERIAL, Threads, even_parts
+from dcca.solver.blocks._pool import SERIAL, Pool, Threads
+from dcca.solver.blocks._team import even_parts
 from dcca.solver.blocks._weights import EVERY, Weights
 
 GATHERED = 1 << 20  # values in a gradient that travels sooner than its threshold is agreed on from afar
@@ -27,7 +28,7 @@ def stays(penalty: Any, layout: ShareLayout) -> bool:
 
 
 @dataclass(frozen=True)
-class ClusterPool:
+class ClusterPool(Pool):
     """A pool of workers with so many `threads` each."""
 
     fetch: Fetch

@@ -9,7 +9,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from dcca.solver.blocks._gradient import Gradient, project
-from dcca.solver.blocks._pool import SERIAL, Threads
+from dcca.solver.blocks._team import ALONE, Team
 from dcca.solver.blocks._view import View
 from dcca.solver.blocks._weights import EVERY, Dense, Weights, uncounted
 
@@ -41,7 +41,7 @@ class Block(ABC):
 
     views: Sequence[View]
     which: np.ndarray
-    threads: Threads = SERIAL
+    threads: Team = ALONE
     room: float = np.inf  # bytes for the weights. With less than they take, a step may stream them
 
     @classmethod
@@ -88,7 +88,7 @@ class Block(ABC):
             a -= pull.deflation
         found, numbers = Dense(a, *uncounted(len(a))), self.view_numbers(len(a))
         groups = [slice(*ends) for ends in pairwise([0, *np.flatnonzero(np.diff(numbers)) + 1, len(a)])]
-        threads = self.threads if len(groups) == 1 else SERIAL
+        threads = self.threads if len(groups) == 1 else ALONE
 
         def overwrite(_: None, fits: slice) -> None:
             if (view := self.views[numbers[fits.start]]).p:

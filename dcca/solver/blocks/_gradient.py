@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcca._memory import release_freed
-from dcca.solver.blocks._pool import SERIAL, Threads, even_parts
+from dcca.solver.blocks._team import ALONE, Team, even_parts
 from dcca.solver.blocks._view import View
 
 _MAPPED = 1 << 23  # an array of more values gets fresh memory, on top of what the last step freed
@@ -20,7 +20,7 @@ def fresh(fits: int, p: int, dtype: Any) -> np.ndarray:
     return np.empty((fits, p), dtype)
 
 
-def project(view: View, scores: np.ndarray, threads: Threads, out: np.ndarray | None = None) -> np.ndarray:
+def project(view: View, scores: np.ndarray, threads: Team, out: np.ndarray | None = None) -> np.ndarray:
     """X's for each row s, written to `out` if that is given."""
     result = fresh(len(scores), view.p, view.data.dtype) if out is None else out
     scores = scores.astype(view.data.dtype)
@@ -40,9 +40,14 @@ class Gradient:
     view: View
     s: np.ndarray  # fits x samples
     norms: np.ndarray  # of the other blocks' summed score, in each fit
-    threads: Threads = SERIAL
+    threads: Team = ALONE
     room: float = np.inf  # bytes for the batch's weights
     known: np.ndarray | None = None
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The number of each column's feature in the block, since a fit need not see them all."""
+        return self.view.data.rows[self.view.features]
 
     def whole(self) -> np.ndarray:
         """Fits x features."""

@@ -1,55 +1,43 @@
 """How the solver asks for work to be shared out, without knowing who does it."""
 
-from __future__ import annotations
-
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, Protocol
+from dataclasses import replace
+from typing import Any
 
+from dcca.solver.blocks._block import Block, Tiled
 from dcca.solver.blocks._chunked import Chunked
+from dcca.solver.blocks._listed import Listed
+from dcca.solver.blocks._team import Team
+from dcca.solver.blocks._view import View
 
-if TYPE_CHECKING:
-    from dcca.solver.blocks._block import Block
 
+class Pool(ABC):
+    slots: int  # how many calls can run at once
 
-class Pool(Protocol):
-    @property
-    def slots(self) -> int:
-        """How many calls can run at once."""
-
+    @abstractmethod
     def spread(self, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> Iterable[Any]:
-        """`function(shared, item)` for each item, in order."""
+        """Return `function(shared, item)` for each item, in order."""
 
+    @abstractmethod
     def over(self, function: Callable[[Any, range], Any], shared: Any, source: Chunked) -> Iterable[Any]:
-        """A pass: `function(shared, chunks)` for consecutive parts of the source, in order."""
+        """Make a pass: return `function(shared, chunks)` for consecutive parts of the source, in order."""
 
+    @abstractmethod
     def place(self, block: Block) -> Block:
-        """The same block, with its products computed by this pool."""
+        """Return the same block, with its products computed by this pool."""
+
+    def block(self, views: Sequence[View], *, many_fits: bool = False) -> Block:
+        """Return a block with one fit for each view, in the form that suits the work.
+
+        Matrix products with whole tiles pay only when `many_fits` will share a single view.
+        """
+        form = Tiled if many_fits and len(views) == 1 else Listed
+        return self.place(form.of(views))
 
 
-def even_parts(count: int, most: int) -> list[range]:
-    """The numbers below `count`, in at most so many consecutive parts."""
-    parts = min(most, count)
-    return [range(count * i // parts, count * (i + 1) // parts) for i in range(parts)]
-
-
-@dataclass(frozen=True)
-class Threads:
-    """A pool in this process, whose calls can write into its arrays."""
-
-    slots: int
-
-    def spread(self, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> Iterable[Any]:
-        if min(self.slots, len(items)) <= 1:
-            yield from (function(shared, item) for item in items)
-            return
-        with ThreadPoolExecutor(self.slots) as threads:
-            yield from threads.map(partial(function, shared), items)
-
-    def over(self, function: Callable[[Any, range], Any], shared: Any, source: Chunked) -> Iterable[Any]:
-        return self.spread(function, shared, even_parts(len(source), self.slots))
+class Threads(Team, Pool):
+    """A pool in this process."""
 
     def place(self, block: Block) -> Block:
         return replace(block, threads=self)

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from dcca.solver.replicates._shuffles import Even, Shuffling
 from dcca.solver.replicates._span import residual
 
 PROXY_BYTES = 4  # of an entry
+AXES_TRIED = 30  # principal components that may serve as a start
 _EXACT = 1000  # samples or features up to which an exact proxy is cheap
 _SKETCHED, _PASSES = 128, 3  # a sketch's directions, and the passes that find them
 _CAPPED = 0.1  # the share of a proxy's eigenvalues that flattening cuts down
@@ -30,22 +32,40 @@ def proxy_rank(n: int, p: int, sketch: bool) -> int:
     return _SKETCHED if sketch and min(n, p) > _EXACT else min(n, p)
 
 
+class Spectrum(NamedTuple):
+    """The upper end of a proxy's, in rising order."""
+
+    values: np.ndarray  # eigenvalues, as multiples of the cap
+    vectors: np.ndarray  # in columns, as combinations of the proxy's rows
+
+
 @dataclass(frozen=True)
 class Proxy:
     rows: np.ndarray  # rank x samples
     sketched: bool = False
+    even_spectrum: Spectrum | None = None  # if it is `evened`
+    deviations: np.ndarray | None = None  # of the samples, if it is `evened`
 
-    def _capped(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The eigenvalues that reach the cap, as multiples of it; and their vectors among the rows."""
-        values, vectors, rank = upper_spectrum(rows @ rows.T, 1 if self.sketched else _CAPPED)
+    def _spectrum_of(self, rows: np.ndarray) -> Spectrum:
+        wanted = 1 if self.sketched else max(_CAPPED, AXES_TRIED / len(rows))
+        values, vectors, rank = upper_spectrum(rows @ rows.T, wanted)
         # A sketch is capped at the same eigenvalue, counting from the top, as the largest exact proxy.
         share = min(_CAPPED * _EXACT / max(rank, 1), 1) if self.sketched else _CAPPED
         cap = np.interp(share * (rank - 1), np.arange(len(values)), values[::-1]) if rank else np.inf
-        return values[values >= cap] / cap, vectors[:, values >= cap]
+        kept = slice(len(values) - max(int(np.sum(values >= cap)), min(AXES_TRIED, rank), 1), None)
+        return Spectrum(values[kept] / cap, vectors[:, kept].copy())
 
     @cached_property
-    def _own(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._capped(self.rows)
+    def _spectrum(self) -> Spectrum:
+        return self.even_spectrum or self._spectrum_of(self.rows)
+
+    def evened(self, even: Even) -> Proxy:
+        """Return the proxy with the spectrum that it has once the samples are scaled to one variance.
+
+        Shuffles with covariates, and changes of sign, keep that spectrum and no other. A start that rests
+        on it is therefore the same for them as for the observed data.
+        """
+        return Proxy(self.rows, self.sketched, self._spectrum_of(even.scaled_residual(self.rows)), even.d)
 
     def with_noise(self, variance: np.ndarray, sampling: Sampling) -> Proxy:
         """As if pure noise, with this variance in each sample over all its features, had joined the block."""
@@ -53,19 +73,30 @@ class Proxy:
         rows = np.vstack([self.rows, noise.astype(self.rows.dtype)])
         return Proxy(factor((rows.T @ rows).astype(np.float64), rows.dtype))
 
-    def flattened(self, even: Even | None = None) -> np.ndarray:
-        """With the largest eigenvalues capped, so that no factor of the block's own can lead a start.
-
-        One that shuffles share is judged where they act, so that it is as flat for them as for the observed.
-        """
-        values, vectors = self._own if even is None else self._capped(even.scaled_residual(self.rows))
+    @cached_property
+    def flattened(self) -> np.ndarray:
+        """The rows, with the largest eigenvalues cut down to the cap."""
+        values, vectors = self._spectrum
+        values, vectors = values[values >= 1], vectors[:, values >= 1]
         excess = (vectors * (1 - values**-0.5)).astype(self.rows.dtype)
         return self.rows - excess @ (vectors.T.astype(self.rows.dtype) @ self.rows)
 
+    @cached_property
+    def axes(self) -> np.ndarray:
+        """The leading principal components, as components x samples with the largest first."""
+        axes = self._spectrum.vectors[:, ::-1][:, :AXES_TRIED].T.astype(self.rows.dtype) @ self.rows
+        # LAPACK's choice of sign must not reach a result.
+        return axes * np.where(np.sum(axes**3, axis=1, keepdims=True) < 0, -1, 1).astype(axes.dtype)
+
     def leading(self, times: float = 1) -> np.ndarray:
         """Components x samples: the principal components whose variance reaches so many `times` the cap."""
-        values, vectors = self._own
+        values, vectors = self._spectrum
         return vectors[:, values >= times].T @ self.rows
+
+    @property
+    def capped(self) -> int:
+        """How many eigenvalues reach the cap."""
+        return int(np.sum(self._spectrum.values >= 1))
 
 
 def _times_gram(shared: tuple[Sequence[View], np.ndarray], chunks: range) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dcca.kernels._tiles import gather
 from dcca.solver.blocks._data import Chunk, Data, tile_rows
-from dcca.solver.blocks._pool import even_parts
+from dcca.solver.blocks._team import even_parts
 from dcca.solver.blocks._track import Track
 
 
@@ -77,6 +77,13 @@ class View:
             fill=None if self.fill is None else self.fill[which],
             track=None if self.track is None or isinstance(which, slice) else self.track.keep(which),
         )
+
+    def sample(self, most: float) -> View:
+        """Return a fixed random sample of about so many of the features, which loses the track."""
+        if self.p <= most:
+            return self
+        lots = np.random.default_rng(0).random(self.data.p, np.float32)[self.features]
+        return replace(self, track=None).keep(lots < most / self.p)
 
     def parts(self, most: int) -> list[range]:
         """The chunks that hold the features, in at most so many parts."""

@@ -3,58 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from dcca.solver.blocks._listed import Listed
+from dcca.solver.blocks._block import Step
 from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._proxy import Proxy
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._cross import CrossProducts
-from dcca.solver.fitting._start import Starting, starts
+from dcca.solver.fitting._solution import Solution
+from dcca.solver.fitting._starts import Plain, Setting, Start
 from dcca.solver.fitting._sweeps import State, converge, correlations, over_pairs, solve
 from dcca.solver.penalties._penalties import Penalty
+from dcca.solver.penalties._signs import with_sign_kept
 
 PLAIN_FIT_BYTES = 32  # a feature of a lone fit with one component and the scales of the data, until labelled
 COMPONENT_BYTES = 24  # a feature's weight: fitted, deflated in float64, and labelled in float64
-_BETTER = 1e-5  # by how much a later start must win, so that rounding does not choose
-
-
-@dataclass(frozen=True)
-class Solution:
-    """Fits or components along the first axis of every array."""
-
-    weights: Sequence[np.ndarray]  # for each block, along its features; empty after a few sweeps
-    scores: np.ndarray  # fits x blocks x samples, held-out ones too, in each block's own order
-    pair_correlation: np.ndarray  # fits x blocks x blocks
-    held_out: np.ndarray  # the same on the held-out samples
-    nonzero: np.ndarray  # fits x blocks
-    tied: np.ndarray  # fits x blocks
-    converged: np.ndarray
-
-    @classmethod
-    def join(cls, parts: Sequence[Solution]) -> Solution:
-        if len(parts) == 1:
-            return parts[0]
-        weights = [np.concatenate(block) for block in zip(*(part.weights for part in parts), strict=True)]
-        return cls(weights, *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)[1:]))
 
 
 @dataclass(frozen=True)
 class Batch:
     """Replicates that each pass over the data serves together.
 
-    A fit makes several *tries*, which lie side by side: each kind of start, and under a sign constraint both
-    signs of each.
+    Sweeps begin from an array of scores, which is blocks x replicates x starts x signs x samples. Under a
+    sign constraint a replicate's own starts are tried with both signs, and the larger objective wins.
     """
 
     cross: CrossProducts  # with one fit for each replicate
     penalties: Sequence[Penalty]
-    startings: Sequence[Starting]
+    starts: Sequence[Start]
+    proxies: Sequence[Sequence[Proxy]]  # of each block: one for each replicate, or one for all. Or none
     pool: Pool
     shared: bool = False  # whether all the replicates have the same views
-    rough: bool = False  # whether their starts may be
+    approximate_starts: bool = False  # whether Lanczos iteration may stop early
 
     @property
     def size(self) -> int:
@@ -64,80 +47,113 @@ class Batch:
     def _signs(self) -> np.ndarray:
         return np.array([1, -1] if any(penalty.sign for penalty in self.penalties) else [1])
 
+    @property
+    def _steps(self) -> list[Step]:
+        return [with_sign_kept(penalty) for penalty in self.penalties]
+
     @cached_property
     def few(self) -> CrossProducts:
         """`cross` in the form that suits a few fits."""
         if not self.shared:
             return self.cross
-        return replace(self.cross, blocks=[self.pool.place(Listed.of(b.views)) for b in self.cross.blocks])
+        return replace(self.cross, blocks=[self.pool.block(block.views) for block in self.cross.blocks])
 
     def view(self, k: int, replicate: int = 0) -> View:
         return self.cross.blocks[k].views[0 if self.shared else replicate]
 
-    def eigenvectors(self, count: int = 1, *, rough: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Their values (count x replicates x tries), and scores (count x blocks x replicates x tries x n)."""
-        found = (starts(self.cross if x.proxies else self.few, x, count, rough) for x in self.startings)
+    def thinned(self, most: Sequence[float]) -> Batch:
+        """Return the batch on a fixed sample of about so many features of each block, if it shares views."""
+        if not self.shared:
+            return self
+        blocks = [
+            block if block.p <= count else self.pool.block([block.views[0].sample(count)], many_fits=True)
+            for block, count in zip(self.cross.blocks, most, strict=True)
+        ]
+        return replace(self, cross=replace(self.cross, blocks=blocks))
+
+    def _setting(self, approximate: bool) -> Setting:
+        return Setting(self.cross if self.proxies else self.few, self.proxies, self.pool, approximate)
+
+    def _with_signs(self, scores: np.ndarray) -> np.ndarray:
+        return scores[..., None, :] * self._signs[:, None]
+
+    def own_starts(self) -> np.ndarray:
+        """Return the scores of each replicate's own starts."""
+        setting = self._setting(self.approximate_starts)
+        return self._with_signs(np.concatenate([start.scores(setting) for start in self.starts], axis=2))
+
+    def given(self, scores: np.ndarray) -> np.ndarray:
+        """Return starts from unpaired scores: blocks x samples, or replicates x starts x blocks x samples."""
+        each = np.broadcast_to(
+            scores, (self.size, *(scores.shape[1:] if scores.ndim > 2 else (1, *scores.shape)))
+        )
+        paired = [
+            [sampling.paired(sampling.adjust(each[:, start, k])) for start in range(each.shape[1])]
+            for k, sampling in enumerate(self.cross.samplings)
+        ]
+        return np.swapaxes(paired, 1, 2)[:, :, :, None]
+
+    def eigenvectors(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the eigenvalues (count x replicates x starts) and the starts of so many components."""
+        found = (
+            start.leading(self._setting(False), count) for start in self.starts if isinstance(start, Plain)
+        )
         values, scores = zip(*found, strict=True)
         count = min(value.shape[1] for value in values)
         return (
-            np.stack([value.T[:count] for value in values for _ in self._signs], axis=2),
-            np.stack([sign * score[:count] for score in scores for sign in self._signs], axis=3),
+            np.stack([value.T[:count] for value in values], axis=2),
+            self._with_signs(np.stack([score[:count] for score in scores], axis=3)),
         )
 
-    def starts(self) -> np.ndarray:
-        """Each replicate's own, as blocks x replicates x tries x samples."""
-        return self.eigenvectors(rough=self.rough)[1][0]
-
-    def given(self, scores: np.ndarray) -> np.ndarray:
-        """A start for every replicate, from blocks x samples scores."""
-        pairs = zip(self.cross.samplings, scores, strict=True)
-        return np.array([s.paired(s.adjust(np.tile(x, (self.size, 1)))) for s, x in pairs])[:, :, None]
-
-    def _best(self, cross: CrossProducts, state: State, tries: int, converged: np.ndarray) -> Solution:
-        """Of each fit's tries: for each kind of start the sign with the better objective, and of those the
-        larger correlation."""
-        shape, signs, weights = state.scores.shape, min(len(self._signs), tries), state.weights
+    def _solution(self, cross: CrossProducts, state: State, signs: int, converged: np.ndarray) -> Solution:
+        """Measure the fits, and of each one's `signs` keep that with the larger objective."""
+        shape, weights = state.scores.shape, state.weights
         root = np.array([np.broadcast_to(sampling.root, shape[1:]) for sampling in cross.samplings])
-        pairs = correlations(state.scores / np.where(root > 0, root, 1), root)
-        objective = over_pairs(cross.between(state.scores, weights), cross.design).reshape(-1, signs)
-        best = (objective.argmax(axis=1) + signs * np.arange(len(objective))).reshape(-1, tries // signs)
-        merit = over_pairs(pairs, cross.design)[best] - _BETTER * np.arange(best.shape[1])
-        best = best[np.arange(len(best)), merit.argmax(axis=1)]
-        unseen = [
-            np.broadcast_to(s.covered & (s.weight == 0) & self.view(k).data.source.present, shape[1:])[best]
-            for k, s in enumerate(cross.samplings)
-        ]
-        return Solution(
-            weights if tries == 1 else [w[best] for w in weights],
-            state.adjusted.transpose(1, 0, 2)[best],
-            pairs[best],
-            correlations(state.adjusted[:, best], np.array(unseen, np.float64)),
-            state.nonzero.T[best],
-            state.tied.T[best],
-            converged[best],
+        products = cross.between(state.scores, weights)
+        unseen = np.array(
+            [
+                np.broadcast_to(s.covered & (s.weight == 0) & self.view(k).data.source.present, shape[1:])
+                for k, s in enumerate(cross.samplings)
+            ]
         )
+        found = Solution(
+            weights,
+            state.adjusted.transpose(1, 0, 2),
+            correlations(state.scores / np.where(root > 0, root, 1), root),
+            products / max(shape[2] - 1, 1),
+            correlations(state.adjusted, unseen.astype(np.float64)) if unseen.any() else 0 * products,
+            state.nonzero.T,
+            state.tied.T,
+            converged,
+        )
+        if signs == 1:
+            return found
+        objective = over_pairs(products, cross.design).reshape(-1, signs)
+        return found.take(objective.argmax(axis=1) + signs * np.arange(len(objective)))
 
     def try_grid(
-        self, grid: np.ndarray, sweeps: int, width: int, room: float = np.inf, start: np.ndarray | None = None
+        self, grid: np.ndarray, sweeps: int, start: np.ndarray, width: int, room: float = np.inf
     ) -> Solution:
-        """A few sweeps for every candidate (row of `grid`) in every replicate; candidates vary fastest.
+        """Make a few sweeps for every replicate, candidate (row of `grid`) and start, in that order.
 
         `width` fits travel at a time, and their weights have `room` bytes.
         """
-        first = self.starts() if start is None else start
-        fits, tries, parts = self.size * len(grid), first.shape[2], []
+        shape, signs, parts = (self.size, len(grid), start.shape[2]), start.shape[3], []
         whole = replace(self.cross, blocks=[replace(block, room=room) for block in self.cross.blocks])
-        for some in np.array_split(np.arange(fits), -(-fits // max(width // tries, 1))):
-            replicate, candidate = np.divmod(some.repeat(tries), len(grid))
+        fits = int(np.prod(shape))
+        for some in np.array_split(np.arange(fits), -(-fits // max(width // signs, 1))):
+            replicate, candidate, beginning = np.unravel_index(some.repeat(signs), shape)
             cross = whole.take(replicate)
-            begun = State.at(first[:, replicate, np.tile(np.arange(tries), len(some))])
-            state = solve(cross, self.penalties, grid[candidate], begun, sweeps)
-            parts.append(self._best(cross, state, tries, np.zeros(cross.fits, bool)))
+            begun = State.at(start[:, replicate, beginning, np.tile(np.arange(signs), len(some))])
+            state = solve(cross, self._steps, grid[candidate], begun, sweeps)
+            parts.append(self._solution(cross, state, signs, np.zeros(cross.fits, bool)))
         return Solution.join(parts)
 
-    def _converged(self, cross: CrossProducts, bounds: np.ndarray, start: State, sweeps: int) -> Solution:
-        state, converged = converge(cross, self.penalties, np.tile(bounds, (cross.fits, 1)), start, sweeps)
-        return self._best(cross, state, cross.fits // self.size, converged)
+    def _converged(
+        self, cross: CrossProducts, bounds: np.ndarray, start: State, signs: int, sweeps: int
+    ) -> Solution:
+        state, converged = converge(cross, self._steps, np.tile(bounds, (cross.fits, 1)), start, sweeps)
+        return self._solution(cross, state, signs, converged)
 
     def _oriented(self, found: Solution) -> Solution:
         """Unless constrained, the first block's largest weight is positive."""
@@ -149,25 +165,33 @@ class Batch:
                     values[i] = 0.0 - values[i]
         return found
 
+    def converge(self, bounds: np.ndarray, sweeps: int, start: np.ndarray) -> Solution:
+        """Sweep every replicate and start, in that order, until its weights settle."""
+        _, _, starts, signs, n = start.shape
+        cross = self.few.take(np.arange(self.size).repeat(starts * signs))
+        return self._converged(cross, bounds, State.at(start.reshape(-1, cross.fits, n)), signs, sweeps)
+
     def fit(self, bounds: np.ndarray, sweeps: int, start: np.ndarray | None = None) -> Solution:
-        """Each replicate's first component, to convergence. A given start sets its sign."""
-        first = self.starts() if start is None else start
-        cross = self.few.take(np.arange(self.size).repeat(first.shape[2]))
-        found = self._converged(cross, bounds, State.at(first.reshape(len(first), cross.fits, -1)), sweeps)
+        """Return each replicate's first component, from its most correlated start. A given one sets its sign."""
+        first = self.own_starts() if start is None else start
+        found = self.converge(bounds, sweeps, first).most_correlated(first.shape[2], self.cross.design)
         return self._oriented(found) if start is None else found
 
     def components(
         self, bounds: np.ndarray, sweeps: int, values: np.ndarray, firsts: Sequence[np.ndarray]
     ) -> Solution:
-        """The only replicate's components, each after deflating those before, from `eigenvectors`."""
+        """Return the only replicate's components, each after deflating those before, from `eigenvectors`."""
         cross, parts = self.few, []
-        for value, first in zip(values[:, 0], (first[:, 0] for first in firsts), strict=True):
-            tries, start = cross.take(np.zeros(first.shape[1], int)), State.at(first)
+        for value, scores in zip(values[:, 0], firsts, strict=True):
+            blocks, _, starts, signs, n = scores.shape
+            first = scores.reshape(blocks, starts * signs, n)
+            tries, start = cross.take(np.zeros(starts * signs, int)), State.at(first)
             if cross.removed:
-                others = np.tensordot(cross.design, first, 1) / value[:, None]
+                others = np.tensordot(cross.design, first, 1) / value.repeat(signs)[:, None]
                 weights = [tries.project(k, s) for k, s in enumerate(others)]
                 start = State.at(np.array([tries.score(k, w) for k, w in enumerate(weights)]), weights)
-            parts.append(found := self._oriented(self._converged(tries, bounds, start, sweeps)))
+            found = self._converged(tries, bounds, start, signs, sweeps)
+            parts.append(found := self._oriented(found.most_correlated(starts, cross.design)))
             if len(parts) < len(values):
                 paired = np.array([s.paired(found.scores[:, k]) for k, s in enumerate(cross.samplings)])
                 removed = [w[0].astype(np.float64) for w in found.weights]

@@ -11,6 +11,7 @@ import numpy as np
 from dcca.solver.blocks._block import Block, Pull, Step
 from dcca.solver.blocks._weights import Weights
 from dcca.solver.replicates._sampling import Sampling
+from dcca.solver.replicates._span import padded
 
 
 class Removed(NamedTuple):
@@ -41,6 +42,14 @@ class CrossProducts:
     def score(self, k: int, weights: np.ndarray) -> np.ndarray:
         """Xk w, paired."""
         return self.samplings[k].paired(self.samplings[k].adjust(self.blocks[k].score(weights)))
+
+    def shuffled_rows(self, k: int, rows: Sequence[np.ndarray]) -> np.ndarray:
+        """Return rows of block k's proxies as each fit pairs them, as fits x rows x samples.
+
+        There is one matrix of rows for each fit, or one for all.
+        """
+        shuffling, each = self.samplings[k].shuffling, rows if len(rows) > 1 else [rows[0]] * self.fits
+        return padded([shuffling.take(slice(i, i + 1)).apply(x) for i, x in enumerate(each)])
 
     def _overlaps(self, weights: Sequence[np.ndarray], earlier: Removed) -> np.ndarray:
         """Fits x blocks: the inner products with an earlier component's weights."""

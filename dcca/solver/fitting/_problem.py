@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
-from dcca.solver.blocks._block import Tiled
 from dcca.solver.blocks._coarse import Cells
 from dcca.solver.blocks._gram import gram_factors
-from dcca.solver.blocks._listed import Listed
 from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._proxy import Proxy, proxy_rank, sketches, variances
 from dcca.solver.blocks._rescale import rescale
 from dcca.solver.blocks._standardize import Tally
 from dcca.solver.blocks._training import screening_scores
 from dcca.solver.blocks._view import View
-from dcca.solver.fitting._batch import Batch, Solution
+from dcca.solver.fitting._batch import Batch
 from dcca.solver.fitting._cross import CrossProducts
-from dcca.solver.fitting._start import Starting
+from dcca.solver.fitting._solution import Solution
+from dcca.solver.fitting._starts import PLAIN, Start
 from dcca.solver.penalties._penalties import Penalty
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._sampling import Replicate, Sampling
@@ -42,8 +42,7 @@ class Member:
     penalty: Penalty
     variance: np.ndarray  # of each sample, beyond the covariates
     proxy: Proxy | None = None
-    flat: np.ndarray | None = None  # the proxy, flattened
-    flat_even: np.ndarray | None = None  # the same for shuffles that act on samples of one variance
+    even_proxy: Proxy | None = None  # the same, for shuffles that act on samples of one variance
     coarse: Member | None = None  # the block on its coarse level, which then has the variances and proxies
     cells: Cells | None = None  # if this is a coarse level
 
@@ -62,7 +61,7 @@ class Problem:
     covariates: np.ndarray  # samples x columns, with the intercept
     design: np.ndarray
     gram: bool = True  # whether starts use proxies; if not, they iterate over the data
-    robust: bool = False  # whether a flattened start is tried too
+    starts: Sequence[Start] = (PLAIN,)
     keep: float = 0.2  # the share of features that screening keeps
     sketch: bool = False  # whether large blocks' proxies may be sketches
     groups: np.ndarray | None = None  # each sample's, if some belong together
@@ -126,9 +125,12 @@ class Problem:
         if self.groups is not None:  # a larger group's sum varies more; its samples correlate by about half
             variance = variance * (1 + np.bincount(self.groups)[self.groups]) / 2
         member = replace(member, variance=variance, proxy=proxy)
-        if proxy is not None and self.robust:
-            even = Even.of(sampling.orthonormal, variance)
-            member = replace(member, flat=proxy.flattened(), flat_even=proxy.flattened(even))
+        if proxy is not None and any(start.spectral for start in self.starts):
+            member = replace(
+                member, even_proxy=(even := proxy.evened(Even.of(sampling.orthonormal, variance)))
+            )
+            for start, form in product(self.starts, (proxy, even)):
+                start.rows(form)  # so that the workers get it ready made
         return replace(self.members[k], coarse=member) if member.cells else member
 
     def prepared(self, pool: Pool = SERIAL, *, starts: bool = True) -> Problem:
@@ -175,15 +177,13 @@ class Problem:
             found.append(replace(still, shuffling=moved))
         return found
 
-    def _shared_starts(self, samplings: Sequence[Sampling]) -> list[Starting]:
-        """For replicates that see the blocks as the problem has them."""
-        found = [Starting.of([[m.proxy.rows] for m in self.members if m.proxy is not None])]
-        if self.robust and samplings[0].shuffling.only_reorders:
-            found.append(Starting.of([[m.flat] for m in self.members if m.flat is not None]))
-        elif self.robust:
-            noise = [deviations(member.variance) for member in self.members]
-            found.append(Starting.of([[m.flat_even] for m in self.members if m.flat_even is not None], noise))
-        return found
+    def _shared_proxies(self, samplings: Sequence[Sampling]) -> list[list[Proxy]]:
+        """Return those of replicates that see the blocks as the problem has them."""
+        evened = not samplings[0].shuffling.only_reorders
+        proxies = (
+            member.even_proxy if evened and member.even_proxy else member.proxy for member in self.members
+        )
+        return [[proxy] for proxy in proxies if proxy is not None]
 
     def batch(
         self, replicates: Sequence[Replicate] = (Replicate(),), pool: Pool = SERIAL, *, starts: bool = True
@@ -191,34 +191,46 @@ class Problem:
         """The replicates, ready to be fitted together. Without `starts`, the caller gives the fits theirs."""
         samplings, penalties = self._samplings(replicates), [member.penalty for member in self.members]
         if all(r.weight is None and r.response is None for r in replicates):
-            blocks = [pool.place(Tiled.of([view])) for view in self.views]
+            blocks = [pool.block([view], many_fits=True) for view in self.views]
             cross = CrossProducts(blocks, samplings, len(replicates), self.design)
-            rough = any(member.cells for member in self.members)
-            return Batch(cross, penalties, self._shared_starts(samplings), pool, shared=True, rough=rough)
-        blocks, plain, flat = [], [], []
+            proxies, coarse = self._shared_proxies(samplings), any(member.cells for member in self.members)
+            return Batch(cross, penalties, self.starts, proxies, pool, shared=True, approximate_starts=coarse)
+        blocks, proxies = [], []
         for k, sampling in enumerate(samplings):
             views, found = [], []
             for at in (slice(lo, lo + TOGETHER) for lo in range(0, len(replicates), TOGETHER)):
                 views += self._views(k, replicates[at], sampling.take(at), pool)
                 if starts and self.gram:
                     found += self._proxies(k, views[at], sampling.take(at), pool)
-            blocks.append(pool.place(Listed.of(views)))
-            plain += [[proxy.rows for proxy in found]] if found else []
-            flat += [[proxy.flattened() for proxy in found]] if found and self.robust else []
+            blocks.append(pool.block(views))
+            proxies += [found] if found else []
         cross = CrossProducts(blocks, samplings, len(replicates), self.design)
-        startings = [Starting.of(plain), *([Starting.of(flat)] if flat else [])]
-        return Batch(cross, penalties, startings, pool)
+        return Batch(cross, penalties, self.starts, proxies, pool)
 
     def fitted(
-        self, response: Response | None, bounds: np.ndarray, count: int, sweeps: int, pool: Pool
+        self,
+        response: Response | None,
+        bounds: np.ndarray,
+        count: int,
+        sweeps: int,
+        pool: Pool,
+        first: np.ndarray | None = None,
     ) -> tuple[Batch, Solution]:
-        """So many components of the observed data, on every probe. The first starts from the coarse fit."""
-        observed = [Replicate(response=response)]
-        batch = self.coarse.batch(observed, pool)
-        values, scores = batch.eigenvectors(count)
-        if (held := max(1, int(np.sum(values[:, 0, 0] > _EMPTY * max(values[0, 0, 0], 1))))) < count:
-            raise TooManyComponents(held)
-        firsts = list(scores)
+        """Fit so many components of the observed data, on every probe.
+
+        The first begins from the scores `first`, or else from its own starts. It converges on any coarse
+        level before it moves to the probes.
+        """
+        observed, needs_starts = [Replicate(response=response)], first is None or count > 1
+        batch = self.coarse.batch(observed, pool, starts=needs_starts)
+        values, firsts = np.ones((1, 1, 1)), []
+        if needs_starts:
+            values, scores = batch.eigenvectors(count)
+            if (held := max(1, int(np.sum(values[:, 0, 0] > _EMPTY * max(values[0, 0, 0], 1))))) < count:
+                raise TooManyComponents(held)
+            firsts = list(scores)
+        if first is not None:
+            firsts[:1] = [batch.given(first)]
         if any(member.coarse for member in self.members):
             coarse_fit = batch.fit(bounds, sweeps, firsts[0])
             batch = self.batch(observed, pool, starts=False)

@@ -21,6 +21,7 @@ THRESHOLD_BYTES = 4  # for each feature, in a thread: the copy of a gradient's s
 _VALUE = 4  # bytes of a float32 entry of the gradient
 _RUN = 12  # of a run's length and value, as smoothing gives them
 _JOINED_RUN = 36  # of those, and their copies and ends in order of fit
+_ENOUGH = 400  # equal weights that a bound allows, beyond which more features add no power to a test
 _FEW_PROBES = 4096  # a block of fewer has no coarse level
 _CELLS = 3  # on the coarse level, for the fewest probes with weight, and for a usual run
 
@@ -40,6 +41,13 @@ class Penalty:
 
     ordered: ClassVar[bool] = False  # whether it needs placed features in genome order, and a `View.track`
     counted: ClassVar[bool] = False  # whether `step` heeds `View.count`, so that runs can be held as one
+    heeds_sign: ClassVar[bool] = False  # whether `step` keeps to `sign`; if not, the solver sees to it
+
+    def __init_subclass__(cls) -> None:
+        """What a parent says of its own step need not hold for a new one, so a subclass must say it again."""
+        if {"step", "unshrunk"} & set(vars(cls)):
+            for name in {"counted", "heeds_sign", "cell_width", "enough_features"} - set(vars(cls)):
+                setattr(cls, name, vars(Penalty)[name])
 
     def __post_init__(self) -> None:
         choice("sign", self.sign, list(SIGNS))
@@ -77,6 +85,10 @@ class Penalty:
         """How many neighbours may share a replicate's weight, if at least a `share` of them get one."""
         return 1
 
+    def enough_features(self, bound: float) -> float:
+        """Return the size of a random sample of the features that tests this bound as well as all do."""
+        return np.inf
+
     def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False, rough: float = 1) -> float:
         """What `step` holds, given each chromosome's number of features. `lean` may cost more passes.
 
@@ -99,6 +111,7 @@ class Lasso(Penalty):
     """
 
     counted = True
+    heeds_sign = True
 
     def describe(self) -> str:
         return _named(self, Lasso, "lasso")
@@ -114,6 +127,9 @@ class Lasso(Penalty):
 
     def unshrunk(self, gradient: Gradient) -> Dense:
         return Dense(gradient.whole(), *uncounted(len(gradient.s)))
+
+    def enough_features(self, bound: float) -> float:
+        return _ENOUGH / bound**2
 
     def bytes_per_fit(self, sizes: np.ndarray, *, lean: bool = False, rough: float = 1) -> float:
         whole = super().bytes_per_fit(sizes)
@@ -131,6 +147,7 @@ class Fused(Penalty):
 
     ordered = True
     counted = True
+    heeds_sign = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

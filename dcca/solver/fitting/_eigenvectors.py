@@ -1,4 +1,4 @@
-"""Starts: leading eigenvectors of the matrix of all cross-products, with zero diagonal blocks."""
+"""The leading eigenvectors of the matrix of all cross-products, with zero diagonal blocks."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,10 @@ from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.replicates._span import by_row, padded, some_rows
 
 _MOST_STEPS = 200
-_ROUGH_STEPS, _CHEAP = 24, 512  # steps of a rough start, unless the proxies have no more rows than this
+_EARLY_STEPS, _CHEAP = (
+    24,
+    512,
+)  # steps of an approximate start, unless the proxies have no more rows than this
 _CHECK_EVERY = 4
 USUAL_STEPS = 64
 _BASIS_BYTES = 24 << 20  # Lanczos vectors held at once, unless a single fit needs more
@@ -17,20 +20,20 @@ _GROWTH = 1.2  # the basis passes its usual size
 
 
 @dataclass(frozen=True)
-class Starting:
-    """What one kind of start is found on."""
+class Matrices:
+    """What stands for the blocks in the iteration."""
 
     proxies: Sequence[np.ndarray] | None  # for each block, fits (or 1) x rank x samples; None for the data
     noise: Sequence[np.ndarray] = ()  # of each block's samples, if the proxies are flat once divided by it
 
     @classmethod
-    def of(cls, by_block: Sequence[Sequence[np.ndarray]], noise: Sequence[np.ndarray] = ()) -> "Starting":
+    def of(cls, by_block: Sequence[Sequence[np.ndarray]], noise: Sequence[np.ndarray] = ()) -> "Matrices":
         """From each block's proxies: one for each fit, or one for all."""
         return cls([x[0][None] if len(x) == 1 else padded(x) for x in by_block] or None, noise)
 
 
 def start_bytes(size: int, fits: int) -> float:
-    """What `starts` holds, for blocks or proxies with `size` rows in all."""
+    """What `eigenvectors` holds, for blocks or proxies with `size` rows in all."""
     basis = 8 * USUAL_STEPS * size
     return _GROWTH * max(basis, min(_BASIS_BYTES, basis * fits))
 
@@ -81,7 +84,9 @@ def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return by_row(rows.astype(matrices.dtype), matrices).astype(np.float64)
 
 
-def _starts(cross: CrossProducts, on: Starting, cuts: np.ndarray, count: int, rough: bool) -> tuple:
+def _some_eigenvectors(
+    cross: CrossProducts, on: Matrices, cuts: np.ndarray, count: int, approximate: bool
+) -> tuple:
     blocks, proxies, noise = range(len(cross.blocks)), on.proxies, on.noise
     data, shufflings = cross.blocks[0].views[0].data, [sampling.shuffling for sampling in cross.samplings]
     spreads = [shufflings[k].carry(noise[k]) if noise else 1 for k in blocks]
@@ -107,10 +112,10 @@ def _starts(cross: CrossProducts, on: Starting, cuts: np.ndarray, count: int, ro
 
     tolerance = 1e-6 if data.dtype == np.float32 else 1e-11
     size, random = int(cuts[-1]), np.random.default_rng(0)
-    if rough and proxies is not None and size > _CHEAP:
+    if approximate and proxies is not None and size > _CHEAP:
         # An answer that has not converged depends on its beginning, which must not hang on a proxy's basis.
         scores = random.standard_normal((len(blocks), 1, data.n)).repeat(cross.fits, axis=1)
-        first, steps = np.hstack([project(k, scores[k]) for k in blocks]), _ROUGH_STEPS
+        first, steps = np.hstack([project(k, scores[k]) for k in blocks]), _EARLY_STEPS
     else:
         first, steps = np.tile(random.standard_normal(size), (cross.fits, 1)), _MOST_STEPS + 10 * count
     if len(blocks) == 2:  # the vectors then lie in one block at a time, which halves the products
@@ -120,16 +125,20 @@ def _starts(cross: CrossProducts, on: Starting, cuts: np.ndarray, count: int, ro
     return values, np.array([[score(k, parts[k]) for k in blocks] for parts in by_vector])
 
 
-def starts(cross: CrossProducts, on: Starting, count: int = 1, rough: bool = False) -> tuple[np.ndarray, ...]:
+def eigenvectors(
+    cross: CrossProducts, on: Matrices, count: int = 1, approximate: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """The leading eigenvalues (fits x count), and their vectors' scores (count x blocks x fits x samples).
 
-    Block k's part of an eigenvector is Xk' (Σj design[k, j] score j) / eigenvalue. A `rough` start stops
-    early, which changes it only where the leading eigenvalues nearly tie.
+    Block k's part of an eigenvector is Xk' (Σj design[k, j] score j) / eigenvalue. An `approximate` iteration
+    stops early, which changes it only where the leading eigenvalues nearly tie.
     """
     cuts = np.cumsum([x.shape[1] for x in on.proxies] if on.proxies else [block.p for block in cross.blocks])
     together, found = max(1, _BASIS_BYTES // (8 * USUAL_STEPS * cuts[-1])), []
     for fits in np.array_split(np.arange(cross.fits), -(-cross.fits // together)):
         theirs = on.proxies and [some_rows(x, slice(fits[0], fits[-1] + 1)) for x in on.proxies]
-        found.append(_starts(cross.take(fits), Starting(theirs, on.noise), cuts, count, rough))
+        found.append(
+            _some_eigenvectors(cross.take(fits), Matrices(theirs, on.noise), cuts, count, approximate)
+        )
     values, scores = zip(*found, strict=True)
     return np.concatenate(values), np.concatenate(scores, axis=2)

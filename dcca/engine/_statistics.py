@@ -1,0 +1,63 @@
+"""What a test measures in a fit, and on which scale it compares that with the shuffles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcca._checks import choice
+from dcca.solver.fitting._solution import Solution
+from dcca.stats._permutation import fisher
+
+_SMALL = 0.1  # a covariance below this is on a linear scale, since it may be 0 or negative
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str  # of its field in a checkpoint, and of its column in the table of tuning
+    of: Callable[[Solution], np.ndarray]  # gives fits x blocks x blocks
+    scaled: Callable[[np.ndarray, bool], np.ndarray]  # is told whether the values are sums over several pairs
+
+
+def _correlation(found: Solution) -> np.ndarray:
+    return found.pair_correlation
+
+
+def _atanh(correlation: np.ndarray, summed: bool) -> np.ndarray:
+    return correlation if summed else fisher(correlation)
+
+
+def _covariance(found: Solution) -> np.ndarray:
+    return found.pair_covariance
+
+
+def _logarithm(covariance: np.ndarray, summed: bool) -> np.ndarray:
+    return np.arcsinh(covariance / _SMALL)
+
+
+CORRELATION = Measure("correlation", _correlation, _atanh)
+COVARIANCE = Measure("covariance", _covariance, _logarithm)
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A row's statistic is its largest z over these measures and over the candidates."""
+
+    name: str
+    measures: tuple[Measure, ...]
+    starts_apart: bool = True  # whether starts compete by z; if not, the most correlated stands for them all
+
+    @classmethod
+    def named(cls, name: str) -> "Statistic":
+        choice("statistic", name, list(_STATISTICS))
+        return _STATISTICS[name]
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """For a checkpoint. Those of the first releases name no statistic, and hold the paper's."""
+        return {} if self == PAPERS else {"statistic": self.name}
+
+
+PAPERS = Statistic("correlation", (CORRELATION,), starts_apart=False)
+BOTH = Statistic("both", (CORRELATION, COVARIANCE))
+_STATISTICS = {x.name: x for x in (PAPERS, Statistic("covariance", (COVARIANCE,)), BOTH)}
