@@ -1,4 +1,4 @@
-"""How often `discover` finds one planted factor, beside the paper's test and a plain test of the RV coefficient.
+"""How often `discover` finds one planted factor, beside the paper's test and a test of the RV coefficient.
 
 python benchmarks/power.py [--sets N] [SETTING...]
 
@@ -27,7 +27,7 @@ BATCHES = 6
 
 @cache
 def tumours() -> list[np.ndarray]:
-    """Return the expression and the methylation of TCGA's breast tumours, standardised, with samples in rows."""
+    """Return the standardised expression and methylation of TCGA's breast tumours, with samples in rows."""
     files = (DATA / "tcga_brca" / f"{name}.tsv.gz" for name in ("expression", "methylation"))
     values = (pd.read_csv(file, sep="\t", index_col=0).to_numpy(np.float32).T for file in files)
     return [np.nan_to_num((x - np.nanmean(x, axis=0)) / np.nanstd(x, axis=0)) for x in values]
@@ -153,8 +153,9 @@ def main() -> None:
         parser.error(f"there is no setting {unknown.pop()!r}; choose from: {'; '.join(SETTINGS)}")
     warnings.simplefilter("ignore", dcca.DccaWarning)
     print(
-        f"| Setting | discover is right, of {asked.sets} | and holds over {HOLDS} | Target | The paper's test is right "
-        "| RV rejects | False share of lists | Second components |\n|---|--:|--:|--:|--:|--:|--:|--:|"
+        f"| Setting | discover is right, of {asked.sets} | and holds over {HOLDS} | Target "
+        "| The paper's test is right | RV rejects | False share of lists | Second components |\n"
+        "|---|--:|--:|--:|--:|--:|--:|--:|"
     )
     for number, (name, setting) in enumerate(SETTINGS.items()):
         if asked.settings and name not in asked.settings:

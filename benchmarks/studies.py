@@ -41,6 +41,22 @@ def simulated(folder: Path, samples: int = 203, probes: int = 386_165, genes: in
     return path
 
 
+def all_tumours(folder: Path, bin_width: int) -> Path | None:
+    """The copy number of all TCGA's tumours with their types, or None without the public data."""
+    if (path := folder / f"tcga_pancancer_{bin_width}.zarr").exists():
+        return path
+    if not (source := DATA / "tcga_pancancer").exists():
+        return None
+    folder.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_suffix(".partial")
+    for file, *words in (
+        ("segments", "--name", "cgh", "--genome", "hg19", "--bin-width", bin_width),
+        ("clinical.tsv", "--clinical"),
+    ):
+        run([*DCCA, "ingest", source / file, unfinished, *words, "--force", "-q"])
+    return unfinished.rename(path)
+
+
 def tumours(folder: Path, cohort: str, bin_width: int) -> Path | None:
     """A TCGA cohort's expression and segmented copy number, or None without the public data."""
     if (path := folder / f"{cohort}_{bin_width}.zarr").exists():

@@ -135,7 +135,7 @@ def last_fit(
     pool: Pool,
     first: np.ndarray | None = None,
 ) -> tuple[Solution, list[dict[str, Any]]]:
-    """Fit to convergence, from the scores `first` if they are given. Also gives each block's own variables."""
+    """Fit to convergence, from the scores `first` if given. Return the fit and each block's variables."""
     try:
         batch, solution = problem.fitted(cohort.response, bounds, components, max_sweeps, pool, first)
     except TooManyComponents as held:

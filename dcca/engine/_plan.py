@@ -147,7 +147,7 @@ class Planner:
         return max(lanczos, axes_bytes(self._n, replicates) if self._axes else 0)
 
     def _tries_of(self, work: Work) -> int:
-        """Return the fits that each candidate takes: one for each start, and for each sign if there are two."""
+        """Return how many fits each candidate takes: one for each start and each sign that is tried."""
         return work.given_starts or self._tries
 
     def _least_width(self, work: Work) -> int:

@@ -62,7 +62,7 @@ def bounds_of(penalties: Sequence[Penalty], names: Sequence[str]) -> np.ndarray:
 
 
 def _storable(value: Any) -> Any:
-    """Return a penalty's parameter as JSON can hold it. An array becomes a hash, which tells it from others."""
+    """Return a penalty's parameter as JSON can hold it. An array is replaced by its hash."""
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, Mapping):

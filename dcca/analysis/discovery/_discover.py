@@ -64,8 +64,8 @@ def _resume(run: Run, cohort: Cohort, settings: Settings) -> None:
     )
     if earlier:
         cohort.warn(
-            "The checkpoint was begun by an earlier release, which tested the correlation alone. Its shuffles "
-            "and folds of the components do not apply to today's test, so they are run again and added to it."
+            "The checkpoint was begun by an earlier release, which tested the correlation alone. Its "
+            "shuffles and folds do not apply to this release's test, so they are run again and added to it."
         )
 
 

@@ -66,7 +66,7 @@ class Settings:
         return settings | BOTH.identity
 
     def shuffles_each_alone(self, cohort: Cohort) -> bool:
-        """One block that is tied to the outcome rejects the null of shuffling all, so each is tested alone."""
+        """One block that is tied to the outcome would reject the null of shuffling all blocks at once."""
         return cohort.response is not None and self.shuffle is None
 
     def test(self, cohort: Cohort, names: Sequence[str], run: Run, component: int) -> Test:

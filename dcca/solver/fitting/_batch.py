@@ -172,7 +172,7 @@ class Batch:
         return self._converged(cross, bounds, State.at(start.reshape(-1, cross.fits, n)), signs, sweeps)
 
     def fit(self, bounds: np.ndarray, sweeps: int, start: np.ndarray | None = None) -> Solution:
-        """Return each replicate's first component, from its most correlated start. A given one sets its sign."""
+        """Fit each replicate from its most correlated start. A given start sets the sign."""
         first = self.own_starts() if start is None else start
         found = self.converge(bounds, sweeps, first).most_correlated(first.shape[2], self.cross.design)
         return self._oriented(found) if start is None else found
