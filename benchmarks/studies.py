@@ -51,7 +51,7 @@ def all_tumours(folder: Path, bin_width: int) -> Path | None:
     unfinished = path.with_suffix(".partial")
     for file, *words in (
         ("segments", "--name", "cgh", "--genome", "hg19", "--bin-width", bin_width),
-        ("clinical.tsv", "--clinical"),
+        ("clinical.tsv", "--name", "clinical"),
     ):
         run([*DCCA, "ingest", source / file, unfinished, *words, "--force", "-q"])
     return unfinished.rename(path)

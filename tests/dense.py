@@ -95,3 +95,11 @@ def fit(xs, bounds, *, smoothers=None, signs=None, components=1, sweeps=500, fir
 
 def correlation(xs, weights):
     return np.triu(np.corrcoef([x @ w[:, 0] for x, w in zip(xs, weights, strict=True)]), 1).sum()
+
+
+def z_scores(f):
+    """Each row against all the other rows."""
+    others = [np.delete(f, b, 0) for b in range(len(f))]
+    return np.array(
+        [(row - x.mean(axis=0)) / (x.std(axis=0, ddof=1) + 0.05) for row, x in zip(f, others, strict=True)]
+    )

@@ -12,14 +12,14 @@ import dcca
 from tests import released
 from tests.helpers import assert_same_discovery
 
-STORED = Path(__file__).parents[1] / "data/formats/1/discovery"
-EXPECTED = json.loads((STORED / "expected.json").read_text())
-WIDE = 6000  # probes: enough for a coarse level, which these checkpoints know nothing of
+FORMAT = Path(__file__).parents[1] / "data/formats/1"
+STORED = FORMAT / "discovery"
+WIDE = 6000  # probes: enough for a coarse level, which only the checkpoints in `findings` have
 
 pytestmark = pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
 
 
-def test_a_discovery_opens_whole_and_its_checkpoint_gives_it_again(tmp_path):
+def test_a_discovery_opens_whole():
     stored = dcca.open(STORED / "result.zarr")
     for path, node in xr.open_datatree(
         STORED / "result.zarr", engine="zarr", consolidated=False
@@ -27,17 +27,38 @@ def test_a_discovery_opens_whole_and_its_checkpoint_gives_it_again(tmp_path):
         assert set(node.variables) == set(stored[path].variables)
     assert set(dcca.regions(stored)["chromosome"]) == {"1", "2"}
     assert len(dcca.features(stored))
-    checkpoint = Path(shutil.copy(STORED / "small.ckpt", tmp_path))
-    assert_same_discovery(released.run("discover", 120, checkpoint=checkpoint), stored)
+
+
+@pytest.mark.parametrize(
+    ("stored", "probes", "coarse"),
+    [
+        ("discovery/small.ckpt", 120, True),
+        ("discovery/discover.ckpt", WIDE, False),
+        ("findings/discover.ckpt", WIDE, True),
+    ],
+)
+def test_a_discoverys_checkpoint_is_kept_and_its_test_runs_again(stored, probes, coarse, tmp_path):
+    """Its shuffles hold the correlation alone, so none of them may reach today's test."""
+    checkpoint = Path(shutil.copy(FORMAT / stored, tmp_path))
+    before = checkpoint.read_bytes()
+    with pytest.warns(dcca.DccaWarning, match="begun by an earlier release"):
+        found = released.run("discover", probes, checkpoint=checkpoint)
+    assert_same_discovery(found, released.run("discover", probes, coarse=coarse))
+    assert (after := checkpoint.read_bytes()).startswith(before)
+    assert_same_discovery(released.run("discover", probes, checkpoint=checkpoint), found)
+    assert checkpoint.read_bytes() == after != before
 
 
 @pytest.mark.parametrize("share", [1, 0.5])
-@pytest.mark.parametrize("name", EXPECTED)
-def test_a_checkpoint_resumes_to_the_same_numbers(name, share, tmp_path):
-    lines = (STORED / f"{name}.ckpt").read_bytes().splitlines(keepends=True)
+@pytest.mark.parametrize(
+    "stored", ["discovery/tune", "discovery/evaluate", "discovery/prevalidate", "findings/tune"]
+)
+def test_a_checkpoint_resumes_to_the_same_numbers(stored, share, tmp_path):
+    path = FORMAT / f"{stored}.ckpt"
+    lines = path.read_bytes().splitlines(keepends=True)
     kept = b"".join(lines[: max(1, int(share * len(lines)))])
     (checkpoint := tmp_path / "run.ckpt").write_bytes(kept)
-    found = released.numbers(released.run(name, WIDE, checkpoint=checkpoint))
-    for key, values in EXPECTED[name].items():
+    found = released.numbers(released.run(path.stem, WIDE, checkpoint=checkpoint))
+    for key, values in json.loads(path.with_name("expected.json").read_text())[path.stem].items():
         assert_allclose(found[key], values, 2e-3, 2e-3, err_msg=key)
     assert (checkpoint.read_bytes() == kept) == (share == 1)

@@ -1,12 +1,13 @@
-"""Small statistics that are written out to spare the import of SciPy's, against those."""
+"""Small statistics, against SciPy's or against plain loops."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from dcca.stats._permutation import q_values
+from dcca.stats._permutation import maximum_test, p_values, q_values
 from dcca.stats._robust import robust_deviation
+from tests import dense
 
 
 @pytest.mark.parametrize("size", [0, 1, 2, 7, 300])
@@ -23,3 +24,42 @@ def test_robust_deviation_of_a_matrix():
     values = np.random.default_rng(0).standard_t(2, (9, 11))
     expected = stats.median_abs_deviation(values, axis=None, scale="normal")
     assert robust_deviation(values) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_p_value_counts_the_observed_data_and_ties():
+    null = np.array([3.0, 1.0, 2.0, 2.0])
+    assert_allclose(
+        p_values(np.array([0, 2, 2 + 1e-9, 2.5, 4, np.nan]), null), [1, 0.8, 0.8, 0.4, 0.2, np.nan]
+    )
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_maximum_test_equals_plain_loops(seed, pooled):
+    random = np.random.default_rng(seed)
+    series, rows, candidates, pairs = 1 + seed % 3, 20, 4, 1 + seed % 4
+    f = random.normal(size=(series, rows, candidates, pairs)) * random.uniform(0.1, 3, (candidates, pairs))
+    f[:, 0] += 2 * random.random((candidates, pairs))
+    parted = random.random((series, pairs)) < 0.6
+    parted[:, 0] = True
+    z = [dense.z_scores(x) for x in f]
+    largest = [[z[s][b][:, parted[s]].max() for b in range(1, rows)] for s in range(series)]
+    nulls = [np.max(largest, axis=0) if pooled else np.array(x) for x in largest]
+
+    def p_value(pair, tried):
+        parting = np.flatnonzero(parted[:, pair])
+        each = [(1 + np.sum(nulls[s] >= z[s][0, tried, pair].max())) / rows for s in parting]
+        return max(each, default=np.nan)
+
+    found = maximum_test(f, parted, pooled=pooled)
+    assert_allclose(found.p_value, [p_value(pair, slice(None)) for pair in range(pairs)])
+    expected = [[p_value(pair, [candidate]) for pair in range(pairs)] for candidate in range(candidates)]
+    assert_allclose(found.candidate_p_value, expected)
+    assert_allclose(found.z[:, 0], np.min([x[0, :, 0] for x in z], axis=0))
+
+
+def test_the_maximum_test_holds_its_level_over_all_pairs():
+    """If the rows are exchangeable, each of the 20 is the one that rejects for exactly one rotation."""
+    f = np.random.default_rng(0).standard_t(3, (1, 20, 6, 3))
+    tests = (maximum_test(np.roll(f, b, axis=1), np.ones((1, 3), bool), pooled=True) for b in range(20))
+    assert sum(test.p_value.min() <= 0.05 for test in tests) == 1

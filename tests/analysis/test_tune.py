@@ -37,12 +37,7 @@ def test_equals_dense_numpy(sizes, sign):
     ]
     cors = np.array([[dense.correlation(xs, weights(xs, bound)) for bound in GRID] for xs in sets])
     f = np.arctanh(cors) if len(raw) == 2 else cors
-    z = np.array(
-        [
-            (f[b] - np.delete(f, b, 0).mean(axis=0)) / (np.delete(f, b, 0).std(axis=0, ddof=1) + 0.05)
-            for b in range(8)
-        ]
-    )
+    z = dense.z_scores(f)
     tuning = result["tuning"]
     assert_allclose(tuning["null_correlation"].T, cors[1:], atol=2e-4)
     assert_allclose(tuning["z"], z[0], atol=5e-3)

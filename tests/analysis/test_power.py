@@ -1,0 +1,118 @@
+"""The test sees a factor in wide blocks, where fits to noise are as correlated as the truth."""
+
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import dcca
+from dcca import DccaError, DccaWarning, Lasso
+from dcca.stats._groups import Groups
+from dcca.stats._random import Draws
+from tests import dense
+from tests.helpers import labelled, planted, run
+
+N, PLANTED = 60, {"x": 80, "y": 25}
+GRID = [0.1, 0.3]
+
+
+@pytest.fixture(scope="module")
+def wide():
+    """Two blocks, and the factor that moves their first features."""
+    random = np.random.default_rng(0)
+    factor, blocks = random.normal(size=(N, 1)), {}
+    for name, p, effect in (("x", 8000, 1.0), ("y", 600, 0.8)):
+        values = random.standard_normal((N, p), np.float32)
+        values[:, : PLANTED[name]] += effect * factor
+        blocks[name] = labelled(values, name, 1 + 2 * np.arange(p) // p)
+    return blocks, factor[:, 0]
+
+
+def closeness(result, factor):
+    return min(abs(np.corrcoef(result[name]["score"][:, 0], factor)[0, 1]) for name in PLANTED)
+
+
+def test_discover_reports_the_planted_factor(wide):
+    blocks, factor = wide
+    found = dcca.discover(blocks, components=2, permutations=19, halves=0)
+    assert found["significant"].values.tolist() == [True, False]
+    assert closeness(found, factor) > 0.9
+    assert found["held_out_correlation"][0] > 0.8
+    assert found["folds_agreeing"][0] == 5
+    for name, count in PLANTED.items():
+        selected = found[name]["selected"].values[:, 0]
+        assert selected[:count].mean() > 0.8
+        assert selected[count:].sum() <= 0.15 * selected.sum()
+
+
+def test_the_papers_statistic_is_blind_and_says_what_to_use(wide):
+    with pytest.warns(DccaWarning, match='little room.*statistic="both".*discover'):
+        assert dcca.tune(wide[0], penalty=Lasso([0.3, 0.6]), permutations=19)["p_value"] > 0.05
+
+
+@pytest.mark.parametrize("statistic", ["covariance", "both"])
+def test_the_covariance_sees_it(wide, statistic):
+    blocks, factor = wide
+    result = dcca.tune(blocks, penalty=Lasso(GRID), permutations=19, statistic=statistic, start="robust")
+    assert result["p_value"] == 0.05
+    assert closeness(result, factor) > 0.9
+    assert result.attrs["settings"]["statistic"] == statistic
+
+
+def test_a_scan_takes_the_statistic_and_names_the_chromosomes_without_room(wide):
+    options = {"along": "x", "penalty": Lasso(0.4), "permutations": 19}
+    with pytest.warns(DccaWarning, match="little room to see an association on the chromosomes"):
+        dcca.scan(wide[0], **options)
+    found = dcca.table(dcca.scan(wide[0], statistic="both", **options), "table")
+    assert found["p_value"].iloc[0] == 0.05 < found["p_value"].iloc[1]
+
+
+def test_the_commands_take_the_statistic(toy_path, tmp_path):
+    words = "--lasso", "expr=0.2", "--fused", "cgh=0.2", "--permutations", 3, "--statistic", "both"
+    run("tune", toy_path, *words, "--out", tmp_path / "tuned.zarr")
+    assert "null_covariance" in dcca.open(tmp_path / "tuned.zarr")["tuning"]
+
+
+def test_both_statistics_equal_dense_numpy():
+    raw, grid = planted(1, strength=0.3), [0.25, 0.5, 0.8]
+    result = dcca.tune(dict(enumerate(raw)), penalty=Lasso(grid), permutations=9, statistic="both", seed=5)
+    draws, f = Draws(5, np.zeros(40), Groups.single(40)), np.empty((10, 2, len(grid)))
+    for b, g in np.ndindex(10, len(grid)):
+        xs = [dense.standardize(x)[draws.shuffle(b, k)] for k, x in enumerate(raw)]
+        scores = [x @ w[:, 0] for x, w in zip(xs, dense.fit(xs, [grid[g]] * 2, sweeps=3), strict=True)]
+        f[b, :, g] = np.arctanh(np.corrcoef(scores)[0, 1]), np.log(np.cov(scores)[0, 1])
+    z = dense.z_scores(f)
+    assert_allclose(result["tuning"]["null_covariance"].T, np.exp(f[1:, 1]), 1e-3)
+    assert_allclose(result["tuning"]["z"], z[0].max(axis=0), atol=0.02)
+    assert result["p_value"] == np.mean(z.max(axis=(1, 2)) >= z[0].max())
+
+
+def test_a_checkpoint_serves_one_statistic(tmp_path):
+    blocks, path = dict(enumerate(planted(2))), tmp_path / "run.ckpt"
+    options = {"penalty": Lasso(GRID), "permutations": 4, "checkpoint": path}
+    for begun, other in (("correlation", "both"), ("covariance", "correlation"), ("both", "covariance")):
+        dcca.tune(blocks, statistic=begun, **options)
+        stored = path.read_bytes()
+        with pytest.raises(DccaError, match="statistic"):
+            dcca.tune(blocks, statistic=other, **options)
+        assert path.read_bytes() == stored
+        assert (begun in json.dumps(json.loads(stored.splitlines()[0]))) == (begun != "correlation")
+        path.unlink()
+
+
+def test_an_unknown_statistic_is_refused():
+    with pytest.raises(DccaError, match="statistic.*covariance"):
+        dcca.tune(dict(enumerate(planted(2))), statistic="rv")
+
+
+def test_folds_that_miss_the_component_are_counted():
+    """The factor lives in the samples of the first fold, so that fold's training cannot see it."""
+    random = np.random.default_rng(3)
+    blocks = {name: random.normal(size=(N, 200)) for name in "xy"}
+    carriers = np.flatnonzero(Draws(0, np.zeros(N), Groups.single(N)).folds(5) == 0)
+    for x in blocks.values():
+        x[carriers, :40] += np.resize([2.5, -2.5], (len(carriers), 1))
+    with pytest.warns(DccaWarning, match="found again in 4 of the 5 folds"):
+        found = dcca.discover(blocks, components=1, permutations=19, halves=0)
+    assert found["folds_agreeing"].item() == 4
