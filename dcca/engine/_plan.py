@@ -23,7 +23,7 @@ from dcca.solver.blocks._coarse import CELL_BYTES
 from dcca.solver.blocks._data import LABEL_BYTES, READING_CHUNKS, tile_rows
 from dcca.solver.blocks._gram import GRAM_BYTES
 from dcca.solver.blocks._listed import LISTED_BYTES
-from dcca.solver.blocks._proxy import PROXY_BYTES, proxy_rank
+from dcca.solver.blocks._proxy import PROXY_BYTES
 from dcca.solver.blocks._rescale import SCALED_BYTES, SCALING_BYTES, SCALING_CHUNKS
 from dcca.solver.blocks._view import View, tile_bytes
 from dcca.solver.fitting._batch import COMPONENT_BYTES, PLAIN_FIT_BYTES
@@ -80,9 +80,10 @@ class Planner:
     ) -> None:
         """`columns` is the most covariates that there will be."""
         self._runner, self._memory, self._penalties, self._n = runner, memory, cohort.penalties, len(cohort)
-        widths, self._sketch = level.widths(cohort), level.sketch
+        widths, self._sketching = level.widths(cohort), level.sketching
+        self._coarse = np.array(widths) > 1
         self._sizes = [-(-source.sizes // w) for source, w in zip(cohort.sources, widths, strict=True)]
-        self._cells = float(CELL_BYTES * self._n * self._features[np.array(widths) > 1].sum())
+        self._cells = float(CELL_BYTES * self._n * self._features[self._coarse].sum())
         self._rough, self._streams = [1.0] * len(self._sizes), True
         self._components, self._columns = components, columns
         self._spectral = any(start.spectral for start in cohort.starts)
@@ -95,9 +96,8 @@ class Planner:
         self._raw = sum(source.shape[0] for source in cohort.sources)
         self.data = float(self._raw * 4 * (self._n + 1))  # what the cache would hold
         roomy = max(runner.budget.bytes / 2, 8 * USUAL_STEPS * self._raw)
-        self.gram = (
-            self._spectral or level.sketch or self._gram_work * runner.threads + self._proxies <= roomy
-        )
+        fits = self._gram_work * runner.threads + self._proxies <= roomy
+        self.gram = self._spectral or level.sketching.large or fits
 
     def measured(self, views: Sequence[View], data: float) -> None:
         self._sizes = [np.array([v.p]) if v.track is None else np.diff(v.track.edges) for v in views]
@@ -115,7 +115,8 @@ class Planner:
 
     @property
     def _ranks(self) -> np.ndarray:
-        return np.array([proxy_rank(self._n, p, self._sketch) for p in self._features])
+        each = zip(self._features, self._coarse, strict=True)
+        return np.array([self._sketching.rank(self._n, p, coarse) for p, coarse in each])
 
     @property
     def _proxies(self) -> float:

@@ -146,18 +146,18 @@ class Run:
     def problem(self, cohort: Cohort, *, starts: bool = True) -> Problem:
         """The cohort, standardised and adjusted. Fits to all the samples and features need `starts`."""
         gram, covariates, widths = self.planner.gram, cohort.covariates.matrix, self._level.widths(cohort)
-        at_once = gram and starts and covariates.shape[1] == 1 and not self._level.sketch
+        at_once = gram and starts and covariates.shape[1] == 1 and not self._level.sketching.large
         with self.progress.bar("Standardising"):
             members = {}
             for k in np.argsort(widths, kind="stable").tolist():  # what replicates read gets the cache first
                 view, tally = self.standardized(cohort, k, gram=at_once and widths[k] == 1)
                 members[k] = Member.of(view, cohort.penalties[k], tally)
-            options = gram, cohort.starts, cohort.keep, self._level.sketch
+            options = gram, cohort.starts, cohort.keep, self._level.sketching
             problem = Problem([members[k] for k in sorted(members)], covariates, cohort.design, *options)
             groups = cohort.groups.number if cohort.groups.repeats else None
             problem = replace(problem, groups=groups).prepared(self.pool, starts=starts)
         named = list(zip(cohort.names, widths, problem.coarse.members, strict=True))
-        sketched = {name for name, _, member in named if problem.sketches(member.view)}
+        sketched = {name for name, _, member in named if problem.sketches(member)}
         self._approximate[cohort] = {name: width for name, width, member in named if member.cells}, sketched
         for name, view in zip(cohort.names, problem.views, strict=True):
             if not view.p:

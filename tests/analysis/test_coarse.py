@@ -235,7 +235,7 @@ def test_a_sketch_has_the_leading_directions_of_the_adjusted_training_samples():
 )
 def test_flattening_caps_a_large_proxy_at_the_ninth_decile_of_its_spectrum(variances, dtype):
     left, right = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 300, 300)))[0]
-    flat = Proxy((left * np.sqrt(variances) @ right.T).astype(dtype)).flattened()
+    flat = Proxy((left * np.sqrt(variances) @ right.T).astype(dtype)).flattened
     capped = np.minimum(
         variances, np.quantile(variances[variances > 1e-6 * variances.max()], 0.9) if variances.any() else 0
     )

@@ -128,6 +128,7 @@ def test_groups_that_allow_no_test_are_refused(sizes, options, message):
         dcca.tune(blocks, **QUICK | {"groups": family} | options)
 
 
+@pytest.mark.filterwarnings("ignore:The test has little room")
 def test_a_checkpoint_knows_its_groups(tmp_path):
     blocks, family = blocks_of(0, [2] * 15)
     dcca.tune(blocks, groups=family, checkpoint=tmp_path / "c", **QUICK)
@@ -197,6 +198,7 @@ def test_artefacts_are_named(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The test has little room")
 def test_heavy_tails_with_many_covariates_get_a_warning():
     random = np.random.default_rng(0)
     covariates, heavy = random.normal(size=(50, 10)), {name: random.standard_t(3, (50, 200)) for name in "ab"}

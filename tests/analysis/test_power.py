@@ -47,7 +47,7 @@ def test_discover_reports_the_planted_factor(wide):
 
 
 def test_the_papers_statistic_is_blind_and_says_what_to_use(wide):
-    with pytest.warns(DccaWarning, match='little room.*statistic="both".*discover'):
+    with pytest.warns(DccaWarning, match=r'little room.*statistic="both".*discover'):
         assert dcca.tune(wide[0], penalty=Lasso([0.3, 0.6]), permutations=19)["p_value"] > 0.05
 
 
@@ -102,7 +102,7 @@ def test_a_checkpoint_serves_one_statistic(tmp_path):
 
 
 def test_an_unknown_statistic_is_refused():
-    with pytest.raises(DccaError, match="statistic.*covariance"):
+    with pytest.raises(DccaError, match=r"statistic.*covariance"):
         dcca.tune(dict(enumerate(planted(2))), statistic="rv")
 
 

@@ -22,14 +22,29 @@ from dcca.solver.replicates._span import residual
 PROXY_BYTES = 4  # of an entry
 AXES_TRIED = 30  # principal components that may serve as a start
 _EXACT = 1000  # samples or features up to which an exact proxy is cheap
+_EXACT_CELLS = 2000  # samples up to which a coarse level of few cells has one
 _SKETCHED, _PASSES = 128, 3  # a sketch's directions, and the passes that find them
 _CAPPED = 0.1  # the share of a proxy's eigenvalues that flattening cuts down
 _LEFT = 0.01  # of a sample that the covariates explain wholly, as when it is alone in a batch
 
 
-def proxy_rank(n: int, p: int, sketch: bool) -> int:
-    """The most rows that a proxy has, if a `sketch` is allowed."""
-    return _SKETCHED if sketch and min(n, p) > _EXACT else min(n, p)
+@dataclass(frozen=True)
+class Sketching:
+    """Which blocks have a sketch in place of an exact proxy. The default is none."""
+
+    large: bool = False  # those with many samples and many features
+    cells: bool = False  # coarse levels, whose exact proxy has a row for each sample however few the cells
+
+    @classmethod
+    def where_it_pays(cls, n: int, features: Sequence[int]) -> Sketching:
+        return cls(min(n, max(features)) > _EXACT, n > _EXACT_CELLS)
+
+    def applies(self, n: int, p: int, coarse: bool) -> bool:
+        return (self.large and min(n, p) > _EXACT) or (self.cells and coarse)
+
+    def rank(self, n: int, p: int, coarse: bool) -> int:
+        """Return the most rows that a block's proxy has."""
+        return _SKETCHED if self.applies(n, p, coarse) else n if coarse else min(n, p)
 
 
 class Spectrum(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from dcca.solver.blocks._coarse import Cells
 from dcca.solver.blocks._gram import gram_factors
 from dcca.solver.blocks._pool import SERIAL, Pool
-from dcca.solver.blocks._proxy import Proxy, proxy_rank, sketches, variances
+from dcca.solver.blocks._proxy import Proxy, Sketching, sketches, variances
 from dcca.solver.blocks._rescale import rescale
 from dcca.solver.blocks._standardize import Tally
 from dcca.solver.blocks._training import screening_scores
@@ -63,7 +63,7 @@ class Problem:
     gram: bool = True  # whether starts use proxies; if not, they iterate over the data
     starts: Sequence[Start] = (PLAIN,)
     keep: float = 0.2  # the share of features that screening keeps
-    sketch: bool = False  # whether large blocks' proxies may be sketches
+    sketching: Sketching = field(default_factory=Sketching)
     groups: np.ndarray | None = None  # each sample's, if some belong together
 
     @property
@@ -87,14 +87,14 @@ class Problem:
         present = self.members[k].view.data.source.present
         return Sampling.of(self.covariates, [present * (1.0 if w is None else w) for w in weights])
 
-    def sketches(self, view: View) -> bool:
-        return proxy_rank(self.n, view.data.p, self.sketch) < min(self.n, view.data.p)
+    def sketches(self, member: Member) -> bool:
+        return self.sketching.applies(self.n, member.view.data.p, member.cells is not None)
 
     def _proxies(self, k: int, views: Sequence[View], sampling: Sampling, pool: Pool) -> list[Proxy]:
-        if self.sketches(views[0]):
+        if self.sketches(member := self.members[k].coarse or self.members[k]):
             return sketches(views, sampling, k, pool)
         found = [Proxy(rows) for rows in gram_factors(views, sampling, pool)]
-        if (member := self.members[k].coarse or self.members[k]).cells is None:
+        if member.cells is None:
             return found
         # Without the noise inside the cells, starts would be others than on the probes. Under covariates it
         # has the variances that shuffles assume, or the observed start would differ from theirs.
