@@ -157,7 +157,7 @@ class Run:
             groups = cohort.groups.number if cohort.groups.repeats else None
             problem = replace(problem, groups=groups).prepared(self.pool, starts=starts)
         named = list(zip(cohort.names, widths, problem.coarse.members, strict=True))
-        sketched = {name for name, _, member in named if problem.sketches(member)}
+        sketched = {name for name, _, member in named if problem.sketched(member)}
         self._approximate[cohort] = {name: width for name, width, member in named if member.cells}, sketched
         for name, view in zip(cohort.names, problem.views, strict=True):
             if not view.p:

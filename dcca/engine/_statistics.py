@@ -1,7 +1,8 @@
 """What a test measures in a fit, and on which scale it compares that with the shuffles."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,32 +11,45 @@ from dcca.solver.fitting._solution import Solution
 from dcca.stats._permutation import fisher
 
 _SMALL = 0.1  # a covariance below this is on a linear scale, since it may be 0 or negative
+_USUAL = 100  # samples, for which the 0.05 that steadies a z is half a correlation's standard error
+
+
+class Context(NamedTuple):
+    """What a measure's scale may depend on."""
+
+    samples: int
+    summed: bool  # whether the values are sums over several pairs of blocks
 
 
 @dataclass(frozen=True)
 class Measure:
     name: str  # of its field in a checkpoint, and of its column in the table of tuning
     of: Callable[[Solution], np.ndarray]  # gives fits x blocks x blocks
-    scaled: Callable[[np.ndarray, bool], np.ndarray]  # is told whether the values are sums over several pairs
+    scaled: Callable[[np.ndarray, Context], np.ndarray]
 
 
 def _correlation(found: Solution) -> np.ndarray:
     return found.pair_correlation
 
 
-def _atanh(correlation: np.ndarray, summed: bool) -> np.ndarray:
-    return correlation if summed else fisher(correlation)
+def _atanh(correlation: np.ndarray, context: Context) -> np.ndarray:
+    return correlation if context.summed else fisher(correlation)
+
+
+def _magnified(correlation: np.ndarray, context: Context) -> np.ndarray:
+    """In a large cohort correlations vary so little that their z would lose to a covariance's."""
+    return _atanh(correlation, context) * np.sqrt(max(context.samples / _USUAL, 1))
 
 
 def _covariance(found: Solution) -> np.ndarray:
     return found.pair_covariance
 
 
-def _logarithm(covariance: np.ndarray, summed: bool) -> np.ndarray:
+def _logarithm(covariance: np.ndarray, context: Context) -> np.ndarray:
     return np.arcsinh(covariance / _SMALL)
 
 
-CORRELATION = Measure("correlation", _correlation, _atanh)
+CORRELATION = Measure("correlation", _correlation, _magnified)
 COVARIANCE = Measure("covariance", _covariance, _logarithm)
 
 
@@ -58,6 +72,6 @@ class Statistic:
         return {} if self == PAPERS else {"statistic": self.name}
 
 
-PAPERS = Statistic("correlation", (CORRELATION,), starts_apart=False)
+PAPERS = Statistic("correlation", (replace(CORRELATION, scaled=_atanh),), starts_apart=False)
 BOTH = Statistic("both", (CORRELATION, COVARIANCE))
 _STATISTICS = {x.name: x for x in (PAPERS, Statistic("covariance", (COVARIANCE,)), BOTH)}

@@ -11,12 +11,12 @@ from dcca.cluster._stage import Named, Stage
 from dcca.engine._principal import principal_correlations
 from dcca.engine._search import Search
 from dcca.engine._shuffles import Shuffles
-from dcca.engine._statistics import CORRELATION, Measure, Statistic
+from dcca.engine._statistics import CORRELATION, Context, Measure, Statistic
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.fitting._batch import Batch
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._sweeps import over_pairs
-from dcca.stats._permutation import fisher, maximum_test
+from dcca.stats._permutation import maximum_test
 
 _WORTH_THINNING = 0.75  # of a block's features; to gather a larger sample costs what it saves
 _COPIES = 6  # of a measure's values, while they become z scores
@@ -42,7 +42,7 @@ class Test:
     @property
     def recorded(self) -> list[Measure]:
         """Results always show the correlation."""
-        return list(dict.fromkeys([CORRELATION, *self.statistic.measures]))
+        return list({measure.name: measure for measure in (CORRELATION, *self.statistic.measures)}.values())
 
     def _pairs(self, design: np.ndarray) -> int:
         return int(np.count_nonzero(np.triu(design))) if self.by_pair else 1
@@ -117,10 +117,13 @@ class Test:
         first = batch.own_starts()[:, :, [start]]
         return search.tried(batch.thinned(seen[candidate]), first, [candidate]).scores[0]
 
+    def _context(self, search: Search) -> Context:
+        return Context(search.problem.n, summed=not self.by_pair and len(search.problem.members) > 2)
+
     def scaled(self, search: Search, found: Named) -> np.ndarray:
         """Return a series' measures on their scales, as rows x measures x candidates x starts x pairs."""
-        summed = not self.by_pair and len(search.problem.members) > 2
-        return np.stack([x.scaled(found[x.name], summed) for x in self.statistic.measures], axis=1)
+        context = self._context(search)
+        return np.stack([x.scaled(found[x.name], context) for x in self.statistic.measures], axis=1)
 
     def verdict(self, search: Search, found: Sequence[Named]) -> Verdict:
         """Judge the results of the `stages`."""
@@ -129,7 +132,8 @@ class Test:
         f = f.reshape(*f.shape[:2], -1, pairs)
         fits = f.shape[2]
         if principal := self._has_principal(search):
-            f = np.concatenate([f, [fisher(series["principal"][:, None]) for series in found]], axis=2)
+            values = np.array([series["principal"][:, None] for series in found])
+            f = np.concatenate([f, CORRELATION.scaled(values, self._context(search))], axis=2)
         i, j = np.nonzero(np.triu(search.problem.design))
         moved = np.array([series.moved for series in self.series])
         parted = moved[:, i] | moved[:, j] if self.by_pair else np.ones((len(moved), 1), bool)

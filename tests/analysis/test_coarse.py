@@ -212,7 +212,7 @@ def test_a_sketch_has_the_leading_directions_of_the_adjusted_training_samples():
     random, x = np.random.default_rng(0), tall(0, 0)["x"]
     view = standardize(Source(x.T))[0]
     sampling = Sampling.of(np.c_[np.ones(1010), x[:, 0]], [random.integers(3, size=1010)])
-    (sketch,), (exact,) = sketches([view], sampling, 0), map(Proxy, gram_factors([view], sampling))
+    (sketch,), (exact,) = sketches([view], sampling, 128, 0), map(Proxy, gram_factors([view], sampling))
     z = sampling.root.T * (z := dense.standardize(x.astype(float)))
     left, values, _ = np.linalg.svd(z - sampling.orthonormal[0] @ (sampling.orthonormal[0].T @ z))
     ours = np.linalg.svd(sketch.rows, full_matrices=False)

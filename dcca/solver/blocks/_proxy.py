@@ -17,13 +17,15 @@ from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._view import View
 from dcca.solver.replicates._sampling import Sampling
 from dcca.solver.replicates._shuffles import Even, Shuffling
-from dcca.solver.replicates._span import residual
+from dcca.solver.replicates._span import orthonormal_rows, residual
 
 PROXY_BYTES = 4  # of an entry
 AXES_TRIED = 30  # principal components that may serve as a start
 _EXACT = 1000  # samples or features up to which an exact proxy is cheap
 _EXACT_CELLS = 2000  # samples up to which a coarse level of few cells has one
 _SKETCHED, _PASSES = 128, 3  # a sketch's directions, and the passes that find them
+_SKETCHED_CELLS = 48  # directions that serve a few hundred cells, as of one chromosome
+_LOST = 1e-13  # a squared length this far below the largest is the rounding of float32 products
 _CAPPED = 0.1  # the share of a proxy's eigenvalues that flattening cuts down
 _LEFT = 0.01  # of a sample that the covariates explain wholly, as when it is alone in a batch
 
@@ -39,12 +41,15 @@ class Sketching:
     def where_it_pays(cls, n: int, features: Sequence[int]) -> Sketching:
         return cls(min(n, max(features)) > _EXACT, n > _EXACT_CELLS)
 
-    def applies(self, n: int, p: int, coarse: bool) -> bool:
-        return (self.large and min(n, p) > _EXACT) or (self.cells and coarse)
+    def directions(self, n: int, p: int, coarse: bool) -> int:
+        """Return how many a block's sketch has, or 0 if its proxy is exact."""
+        if self.large and min(n, p) > _EXACT:
+            return _SKETCHED
+        return _SKETCHED_CELLS if self.cells and coarse else 0
 
     def rank(self, n: int, p: int, coarse: bool) -> int:
         """Return the most rows that a block's proxy has."""
-        return _SKETCHED if self.applies(n, p, coarse) else n if coarse else min(n, p)
+        return self.directions(n, p, coarse) or (n if coarse else min(n, p))
 
 
 class Spectrum(NamedTuple):
@@ -126,16 +131,18 @@ def _times_gram(shared: tuple[Sequence[View], np.ndarray], chunks: range) -> np.
     return out
 
 
-def sketches(views: Sequence[View], sampling: Sampling, seed: int, pool: Pool = SERIAL) -> list[Proxy]:
+def sketches(
+    views: Sequence[View], sampling: Sampling, rank: int, seed: int, pool: Pool = SERIAL
+) -> list[Proxy]:
     """Proxies of low rank, by subspace iteration and the Nyström form Y'(YB')⁻¹Y, where Y = BXX'.
 
     Each block needs its own `seed`, or the sketches of unshuffled blocks would have directions in common.
     """
     data, still = views[0].data, replace(sampling, shuffling=Shuffling())
     each = [still.take(slice(i, i + 1)) for i in range(len(views))]
-    images = [np.random.default_rng(seed).standard_normal((_SKETCHED, data.n))] * len(views)
+    images = [np.random.default_rng(seed).standard_normal((rank, data.n))] * len(views)
     for _ in range(_PASSES):
-        bases = [np.linalg.qr(image.T)[0].T for image in images]
+        bases = [orthonormal_rows(image, _LOST) for image in images]
         vectors = np.array([s.back(basis) for s, basis in zip(each, bases, strict=True)], data.dtype)
         products = np.sum(list(pool.over(_times_gram, (views, vectors), data.source)), axis=0)
         images = [s.paired(s.adjust(product)) for s, product in zip(each, products, strict=True)]

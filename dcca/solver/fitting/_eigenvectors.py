@@ -9,10 +9,8 @@ from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.replicates._span import by_row, padded, some_rows
 
 _MOST_STEPS = 200
-_EARLY_STEPS, _CHEAP = (
-    24,
-    512,
-)  # steps of an approximate start, unless the proxies have no more rows than this
+_EARLY_STEPS = 24  # of an approximate start
+_CHEAP = 512  # rows of all the proxies, up to which even an approximate start converges
 _CHECK_EVERY = 4
 USUAL_STEPS = 64
 _BASIS_BYTES = 24 << 20  # Lanczos vectors held at once, unless a single fit needs more

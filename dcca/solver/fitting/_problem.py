@@ -27,6 +27,7 @@ from dcca.solver.replicates._screen import strongest
 from dcca.solver.replicates._shuffles import Even, deviations, shuffling
 
 TOGETHER = 12  # replicates whose scales one pass finds; more would hold more than they save
+_MANY_SAMPLES = 2000  # from which shuffles under covariates cost enough to be made in float32
 _EMPTY = 1e-5  # an eigenvalue this far below the first is rounding error
 
 
@@ -87,12 +88,13 @@ class Problem:
         present = self.members[k].view.data.source.present
         return Sampling.of(self.covariates, [present * (1.0 if w is None else w) for w in weights])
 
-    def sketches(self, member: Member) -> bool:
-        return self.sketching.applies(self.n, member.view.data.p, member.cells is not None)
+    def sketched(self, member: Member) -> int:
+        """Return the directions of its sketch, or 0 if its proxy is exact."""
+        return self.sketching.directions(self.n, member.view.data.p, member.cells is not None)
 
     def _proxies(self, k: int, views: Sequence[View], sampling: Sampling, pool: Pool) -> list[Proxy]:
-        if self.sketches(member := self.members[k].coarse or self.members[k]):
-            return sketches(views, sampling, k, pool)
+        if directions := self.sketched(member := self.members[k].coarse or self.members[k]):
+            return sketches(views, sampling, directions, k, pool)
         found = [Proxy(rows) for rows in gram_factors(views, sampling, pool)]
         if member.cells is None:
             return found
@@ -171,10 +173,13 @@ class Problem:
     def _samplings(self, replicates: Sequence[Replicate]) -> list[Sampling]:
         weights = [r.weight for r in replicates] if any(r.weight is not None for r in replicates) else [None]
         shuffles, found = [r.shuffle for r in replicates], []
+        by_samples: dict[bytes, Sampling] = {}  # blocks with the same samples share the covariates' basis
         for k, member in enumerate(self.members):
-            still = self.sampling(k, weights)
+            if (key := member.view.data.source.present.tobytes()) not in by_samples:
+                by_samples[key] = self.sampling(k, weights)
+            still = by_samples[key]
             moved = shuffling(shuffles, k, still.orthonormal, member.variance, self.adjusts, self.groups)
-            found.append(replace(still, shuffling=moved))
+            found.append(replace(still, shuffling=moved.rounded() if self.n > _MANY_SAMPLES else moved))
         return found
 
     def _shared_proxies(self, samplings: Sequence[Sampling]) -> list[list[Proxy]]:

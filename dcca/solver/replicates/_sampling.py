@@ -46,7 +46,7 @@ class Sampling:
     def root(self) -> np.ndarray:
         return np.sqrt(self.weight)
 
-    @property
+    @cached_property
     def orthonormal(self) -> np.ndarray:
         """The basis among the weighted scores."""
         return self.root[..., None] * self.basis

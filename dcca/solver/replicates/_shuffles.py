@@ -60,6 +60,9 @@ class Even:
     def take(self, rows: np.ndarray | slice) -> Even:
         return Even(self.d, some_rows(self.q, rows), some_rows(self.scaled_q, rows))
 
+    def rounded(self) -> Even:
+        return Even(*(x.astype(np.float32) for x in (self.d, self.q, self.scaled_q)))
+
     def scaled_residual(self, scores: np.ndarray) -> np.ndarray:
         """ED⁻¹s."""
         return residual(scores / self.d, self.scaled_q)
@@ -82,6 +85,10 @@ class Shuffling:
         return values
 
     def take(self, rows: np.ndarray | slice) -> Shuffling:
+        return self
+
+    def rounded(self) -> Shuffling:
+        """Return the map with its matrices in float32, which is as precise as the data and twice as quick."""
         return self
 
 
@@ -165,6 +172,9 @@ class Rotation(Shuffling):
     def take(self, rows: np.ndarray | slice) -> Rotation:
         return Rotation(self.p.take(rows), self.even.take(rows), some_rows(self.turn, rows))
 
+    def rounded(self) -> Rotation:
+        return replace(self, even=self.even.rounded())
+
 
 def _by_group(columns: np.ndarray, weight: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
     """Reflects each group's first sample onto its weighted sum, and so the others onto contrasts; or back."""
@@ -215,6 +225,9 @@ class Flipping(Shuffling):
 
     def take(self, rows: np.ndarray | slice) -> Flipping:
         return replace(self, signs=some_rows(self.signs, rows))
+
+    def rounded(self) -> Flipping:
+        return Flipping(self.signs.astype(np.float32), self.even.rounded(), self.mirror.astype(np.float32))
 
 
 def shuffling(
