@@ -88,6 +88,23 @@ def components(store: str, count: str) -> None:
     timed(work)
 
 
+def chromosomes(store: str, name: str, memory: str) -> None:
+    """`fit` or `discover` of the chromosomes against each other, given the type of tumour."""
+
+    def work() -> None:
+        study = dcca.open(store)
+        options = {
+            "penalty": dcca.Fused(),
+            "covariates": {"type": study["clinical"]["type"]},
+            "memory": memory,
+        }
+        getattr(dcca, name)(dcca.by_chromosome(study["cgh"]), components=1, **options)
+
+    warnings.simplefilter("ignore", dcca.DccaWarning)
+    load_kernels()
+    timed(work)
+
+
 def fit(store: str, memory: str = "2GB", bound: str = "0.3") -> None:
     def work() -> float:
         blocks = problem(store, "lasso")["blocks"]
@@ -123,6 +140,7 @@ def call(store: str, name: str) -> Callable[..., Any]:
         "evaluate": ("evaluate", {"outcome": outcome}),
         "prevalidate": ("prevalidate", {"outcome": outcome, "rule": "cca"}),
         "discover": ("discover", {"components": 1, **alone}),
+        "discover-lasso": ("discover", {"components": 1, "penalty": dcca.Lasso(), **alone}),
     }[name]
     return partial(getattr(dcca, function), **given | options)
 

@@ -34,6 +34,7 @@ STUDIES: dict[str, Callable[[Path], Path | None]] = {
     "5000": lambda folder: studies.simulated(folder, 5000, 30_000, 10_000),
     "tall": lambda folder: studies.simulated(folder, 20_000, 2000, 2000),
     "brca": lambda folder: studies.tumours(folder, "tcga_brca", 50_000),
+    "pancancer": lambda folder: studies.all_tumours(folder, 50_000),
 }
 
 
@@ -124,7 +125,25 @@ def tables(components: int) -> dict[str, dict[str, Row]]:
             "tune": Row("tune", fused, floor, "floor", 0.35),
             **{name: Row(text, analysis(name), floor, "floor", most) for name, (text, most) in work.items()},
             "lasso": Row("tune, lasso and lasso", lasso, floor, "floor"),
-            "lasso-before": Row("the same", lasso, replace(lasso, baseline=True), "baseline", NOISE),
+            "discover-lasso": Row("discover, lasso and lasso", analysis("discover-lasso"), floor, "floor"),
+        },
+        "before": {
+            f"{name}-before": Row(text, job, replace(job, baseline=True), "baseline", most)
+            for name, text, job, most in (
+                ("tune", "tune", fused, NOISE),
+                ("lasso", "tune, lasso and lasso", lasso, NOISE),
+                ("scan", "scan", analysis("scan"), NOISE),
+                ("discover", "discover, one component", analysis("discover"), 1),
+                ("discover-lasso", "discover, lasso and lasso", analysis("discover-lasso"), 0.75),
+            )
+        },
+        "tumours": {
+            f"pancancer-{cap}gb": Row(
+                f"discover, 23 chromosomes of 10,845 tumours, under {cap} GB",
+                *(Job("chromosomes", "pancancer", (name, f"{cap}GB")) for name in ("discover", "fit")),
+                *("its fit", 8, 1000 * cap),
+            )
+            for cap in (2, 8)
         },
         "growth": {
             "samples": Row(
@@ -139,7 +158,7 @@ def tables(components: int) -> dict[str, dict[str, Row]]:
             ),
             "brca": Row(
                 f"discover, {components} components of tcga_brca, processor time",
-                *(brca, replace(brca, baseline=True), "baseline", 1 / 4),
+                *(brca, replace(brca, baseline=True), "baseline"),
                 clock="processor",
             ),
         },

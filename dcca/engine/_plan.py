@@ -56,6 +56,7 @@ class Work:
     converge: bool = False
     besides: float = 0  # bytes that each thread needs for work of its own
     given_starts: int | None = None  # of each fit, if it does not find its own
+    whole_gradient: bool = False  # whether each fit holds a value for every feature, whatever its penalty
 
 
 @dataclass(frozen=True)
@@ -169,6 +170,9 @@ class Planner:
         each = zip(self._penalties, self._sizes, self._rough, strict=True)
         return max(p.bytes_per_fit(sizes, lean=lean, rough=rough) for p, sizes, rough in each) + self._scores
 
+    def _gradient(self, work: Work) -> float:
+        return float(4 * self._features.max() * work.whole_gradient)
+
     def _scaled(self, work: Work, replicates: int, width: int) -> float:
         """A batch of replicates with their own scales."""
         kept = self._features * min(1, work.scaled * KEPT_TIES)
@@ -238,6 +242,7 @@ class Planner:
         widths = np.array([shares.widths[view.data] for view in problem.views])
         gathered = any(m.cells or not stays(m.penalty, shares.layout) for m in problem.members)
         per_fit = self._per_fit() + RESIDENT_BYTES * self._features.max() if gathered else self._scores
+        per_fit += self._gradient(work)
         most = max(1, min(_WIDEST // each, _MOST_SCALED if work.scaled else _WIDEST, work.replicates))
         for width in [*range(most * each, each, -each), *range(each, self._least_width(work) - 1, -1)]:
             count = max(1, width // each)
@@ -251,7 +256,7 @@ class Planner:
         if work.scaled:
             return self._plan_scaled(work)
         runner, free = self._runner, self._memory.free
-        per_fit, each = self._per_fit(), work.fits * self._tries_of(work)
+        per_fit, each = self._per_fit() + self._gradient(work), work.fits * self._tries_of(work)
         wanted = min(_WIDEST, -(-work.replicates // runner.slots) * each)
         team, room, beside_data = 1, np.inf, (free - self.data) // (per_fit * runner.threads)
         if beside_data >= min(wanted, _ENOUGH):  # the cache comes first where it leaves room for a fair batch
@@ -265,7 +270,12 @@ class Planner:
             batches = width * per_fit * runner.threads / team
             scratch = 8 * team * tile_rows(self._n)  # a streamed fit's part of a tile's gradient
             wider = min(wanted, share // (self._per_fit(lean=True) + scratch))
-            if self._streams and width < min(wanted, _ENOUGH) and wider >= _GAIN * width:
+            if (
+                self._streams
+                and not work.whole_gradient
+                and width < min(wanted, _ENOUGH)
+                and wider >= _GAIN * width
+            ):
                 width, room, batches = wider, share - wider * (self._scores + scratch), free
         width = max(int(width), self._least_width(work))
         return Plan(max(1, width // each), width, self.working(batches), team, float(room))

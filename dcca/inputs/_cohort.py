@@ -22,11 +22,10 @@ from dcca.inputs._glance import glance, repeat_doubts, tail_doubts
 from dcca.inputs._grouping import Ungrouped, as_groups, id_doubts
 from dcca.inputs._samples import Samples, join
 from dcca.inputs._source import Source
-from dcca.solver.fitting._starts import AXES, FLATTENED, PLAIN, Start
+from dcca.solver.fitting._starts import FLATTENED, PLAIN, Start, all_starts
 from dcca.stats._random import Draws
 
 _STARTS: dict[str, tuple[Start, ...]] = {"plain": (PLAIN,), "robust": (PLAIN, FLATTENED)}
-_MOST_WITH_AXES = 6  # blocks; the cost of axes grows with the square of their number
 _ALONE = 0.1  # share of the samples that may be alone in their stratum without a warning
 _PAIR = 5  # samples that each linked pair of blocks must share
 
@@ -36,7 +35,7 @@ class Cohort:
     them.
 
     `groups` is a column; or None or `Ungrouped`, to look for signs that one is needed; or False, not to.
-    With `axes`, each block's axis is a start too.
+    With `axes`, fits try all the starts of `discover`, whatever `start` says.
     """
 
     def __init__(
@@ -62,7 +61,7 @@ class Cohort:
         self.design, self.keep = as_design(design, self.names), share("keep", keep)
         choice("start", start, list(_STARTS))
         self._start, self.pairwise = start, bool(pairwise)
-        self.starts = _STARTS[start] + ((AXES,) if axes and len(assays) <= _MOST_WITH_AXES else ())
+        self.starts = all_starts(len(assays)) if axes else _STARTS[start]
         joined = samples or join(assays, pairwise=self.pairwise)
         self.covariates, self.samples = Covariates.of(joined, covariates, factors, strata)
         self.groups = as_groups(groups, self.samples, self.covariates)

@@ -82,7 +82,7 @@ def loadings(round_: Round, k: int, pooled: np.ndarray, significant: bool) -> di
     if not significant:
         return found
     if penalty.ordered:
-        work = Work(max(_SHUFFLES, shuffles_for(settings.fdr)), scaled=1, given_starts=1)
+        work = Work(max(_SHUFFLES, shuffles_for(settings.fdr)), given_starts=1, whole_gradient=True)
         task = Task("threshold", _peaks, target, {"peak": ()})
         peaks = (
             np.sort(round_.after(k).replicates(task, work, np.zeros((1, 0)), 0, coarse=False)["peak"]) / root

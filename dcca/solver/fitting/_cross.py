@@ -10,7 +10,7 @@ import numpy as np
 
 from dcca.solver.blocks._block import Block, Pull, Step
 from dcca.solver.blocks._weights import Weights
-from dcca.solver.replicates._sampling import Sampling
+from dcca.solver.replicates._sampling import Sampling, taken_together
 from dcca.solver.replicates._span import padded
 
 
@@ -32,7 +32,7 @@ class CrossProducts:
     removed: tuple[Removed, ...] = ()
 
     def take(self, fits: np.ndarray) -> CrossProducts:
-        blocks, samplings = [b.take(fits) for b in self.blocks], [s.take(fits) for s in self.samplings]
+        blocks, samplings = [block.take(fits) for block in self.blocks], taken_together(self.samplings, fits)
         return replace(self, blocks=blocks, samplings=samplings, fits=len(fits))
 
     def project(self, k: int, paired: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.replicates._span import by_row, padded, some_rows
 
 _MOST_STEPS = 200
-_EARLY_STEPS = 24  # of an approximate start
 _CHEAP = 512  # rows of all the proxies, up to which even an approximate start converges
 _CHECK_EVERY = 4
 USUAL_STEPS = 64
@@ -83,7 +82,7 @@ def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 
 def _some_eigenvectors(
-    cross: CrossProducts, on: Matrices, cuts: np.ndarray, count: int, approximate: bool
+    cross: CrossProducts, on: Matrices, cuts: np.ndarray, count: int, early_steps: int
 ) -> tuple:
     blocks, proxies, noise = range(len(cross.blocks)), on.proxies, on.noise
     data, shufflings = cross.blocks[0].views[0].data, [sampling.shuffling for sampling in cross.samplings]
@@ -110,10 +109,10 @@ def _some_eigenvectors(
 
     tolerance = 1e-6 if data.dtype == np.float32 else 1e-11
     size, random = int(cuts[-1]), np.random.default_rng(0)
-    if approximate and proxies is not None and size > _CHEAP:
+    if early_steps and proxies is not None and size > _CHEAP:
         # An answer that has not converged depends on its beginning, which must not hang on a proxy's basis.
         scores = random.standard_normal((len(blocks), 1, data.n)).repeat(cross.fits, axis=1)
-        first, steps = np.hstack([project(k, scores[k]) for k in blocks]), _EARLY_STEPS
+        first, steps = np.hstack([project(k, scores[k]) for k in blocks]), early_steps
     else:
         first, steps = np.tile(random.standard_normal(size), (cross.fits, 1)), _MOST_STEPS + 10 * count
     if len(blocks) == 2:  # the vectors then lie in one block at a time, which halves the products
@@ -124,19 +123,19 @@ def _some_eigenvectors(
 
 
 def eigenvectors(
-    cross: CrossProducts, on: Matrices, count: int = 1, approximate: bool = False
+    cross: CrossProducts, on: Matrices, count: int = 1, early_steps: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The leading eigenvalues (fits x count), and their vectors' scores (count x blocks x fits x samples).
 
-    Block k's part of an eigenvector is Xk' (Σj design[k, j] score j) / eigenvalue. An `approximate` iteration
-    stops early, which changes it only where the leading eigenvalues nearly tie.
+    Block k's part of an eigenvector is Xk' (Σj design[k, j] score j) / eigenvalue. With `early_steps` the
+    iteration stops after so many, which changes it only where the leading eigenvalues nearly tie.
     """
     cuts = np.cumsum([x.shape[1] for x in on.proxies] if on.proxies else [block.p for block in cross.blocks])
     together, found = max(1, _BASIS_BYTES // (8 * USUAL_STEPS * cuts[-1])), []
     for fits in np.array_split(np.arange(cross.fits), -(-cross.fits // together)):
         theirs = on.proxies and [some_rows(x, slice(fits[0], fits[-1] + 1)) for x in on.proxies]
         found.append(
-            _some_eigenvectors(cross.take(fits), Matrices(theirs, on.noise), cuts, count, approximate)
+            _some_eigenvectors(cross.take(fits), Matrices(theirs, on.noise), cuts, count, early_steps)
         )
     values, scores = zip(*found, strict=True)
     return np.concatenate(values), np.concatenate(scores, axis=2)

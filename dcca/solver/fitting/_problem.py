@@ -24,7 +24,7 @@ from dcca.solver.penalties._penalties import Penalty
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._sampling import Replicate, Sampling
 from dcca.solver.replicates._screen import strongest
-from dcca.solver.replicates._shuffles import Even, deviations, shuffling
+from dcca.solver.replicates._shuffles import Even, Shuffling, deviations, shuffling
 
 TOGETHER = 12  # replicates whose scales one pass finds; more would hold more than they save
 _MANY_SAMPLES = 2000  # from which shuffles under covariates cost enough to be made in float32
@@ -147,21 +147,21 @@ class Problem:
         scores = self.members[k].penalty.smooth(scores, view)
         return scores, strongest(scores, view.count, self.keep)
 
-    def _scaled(self, k: int, replicates: Sequence[Replicate], pool: Pool) -> list[View]:
+    def _scaled(self, k: int, replicates: Sequence[Replicate], sampling: Sampling, pool: Pool) -> list[View]:
         """Block k as each replicate's training samples standardise it."""
         keys = [None if r.weight is None else r.weight.tobytes() for r in replicates]
-        weights = {key: r.weight for key, r in zip(keys, replicates, strict=True) if key is not None}
+        rows = {key: i for i, key in enumerate(keys) if key is not None}  # one for each distinct weighting
         views: dict[bytes | None, View] = {None: self.members[k].view}
-        if weights:
-            sampling = self.sampling(k, list(weights.values()))
-            found = rescale(views[None].data, sampling, pool, count_gaps=self.adjusts)
+        if rows:
+            distinct = replace(sampling, shuffling=Shuffling()).take(np.array(list(rows.values())))
+            found = rescale(views[None].data, distinct, pool, count_gaps=self.adjusts)
             cells = self.members[k].cells
-            views.update(zip(weights, map(cells.as_probes, found) if cells else found, strict=True))
+            views.update(zip(rows, map(cells.as_probes, found) if cells else found, strict=True))
         return [views[key] for key in keys]
 
     def _views(self, k: int, replicates: Sequence[Replicate], sampling: Sampling, pool: Pool) -> list[View]:
         """Each replicate's view of block k, scaled and screened."""
-        views = self._scaled(k, replicates, pool)
+        views = self._scaled(k, replicates, sampling, pool)
         responses = {i: r.response for i, r in enumerate(replicates) if r.response is not None and views[i].p}
         if responses:
             screened = sampling.take(np.array(list(responses)))

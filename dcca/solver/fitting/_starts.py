@@ -17,6 +17,7 @@ from dcca.solver.fitting._eigenvectors import Matrices, eigenvectors
 T = TypeVar("T")
 _AXIS_BYTES = 32  # a sample of one axis: shuffled, mapped back for another block, and scaled
 _ROOM = 24 << 20  # bytes for the axes of the replicates in one pass, unless a single one needs more
+_FEW_BLOCKS = 6  # the cost of axes grows with the square of the number of blocks
 _MOST_FOLLOWERS = 100_000  # features of a block that choose another's axis; a wider block lends a sample
 
 
@@ -49,8 +50,11 @@ class Start(ABC):
         """Return the paired scores, as blocks x replicates x beginnings x samples."""
 
 
+@dataclass(frozen=True)
 class Plain(Start):
     """The leading eigenvector of the matrix of all cross-products."""
+
+    early_steps: int = 24  # of Lanczos iteration, where the start may be approximate
 
     spectral = False
 
@@ -59,7 +63,8 @@ class Plain(Start):
 
     def leading(self, setting: Setting, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return so many eigenvalues and their vectors' scores, as `eigenvectors` does."""
-        return eigenvectors(setting.cross, self._matrices(setting.proxies), count, setting.approximate)
+        steps = self.early_steps if setting.approximate else 0
+        return eigenvectors(setting.cross, self._matrices(setting.proxies), count, steps)
 
     def scores(self, setting: Setting) -> np.ndarray:
         return self.leading(setting, 1)[1][0][:, :, None]
@@ -126,3 +131,10 @@ def _axes_together(n: int, replicates: int) -> int:
 
 
 PLAIN, FLATTENED, AXES = Plain(), Flattened(), Axes()
+
+
+def all_starts(blocks: int) -> tuple[Start, ...]:
+    """Return the starts that `discover` tries. Many blocks get those that they can afford."""
+    if blocks <= _FEW_BLOCKS:
+        return PLAIN, FLATTENED, AXES
+    return Plain(early_steps=12), Flattened(early_steps=12)

@@ -91,8 +91,10 @@ def converge(
     weights = [np.zeros((cross.fits, block.p), block.views[0].data.dtype) for block in cross.blocks]
     result, before = State.at(start.scores, weights), start
     going = rows = np.arange(cross.fits)  # the fits in the batch, and their rows in `before`
+    batch = cross
     for sweep in range(1, sweeps + 1):
-        batch = cross.take(going)
+        if len(going) < batch.fits:
+            batch = cross.take(going)
         begun = State.at(before.scores[:, rows], [w.dense(rows) for w in before.held if cross.removed])
         after = _sweep(batch, penalties, bounds[going], begun, hold=True)
         settled = _settled(batch, before, rows, after)

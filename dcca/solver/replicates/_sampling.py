@@ -4,7 +4,7 @@ shuffle reorders them or changes their signs."""
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -72,3 +72,10 @@ class Sampling:
         """R' √W P's: what the data are multiplied by for a gradient."""
         scores = self.root * self.shuffling.transpose(paired)
         return scores - self.weight * through(scores, self.basis)
+
+
+def taken_together(samplings: Sequence[Sampling], rows: np.ndarray) -> list[Sampling]:
+    """Return these rows of each. Blocks that share the covariates' basis go on sharing it."""
+    by_basis = {id(sampling.basis): sampling for sampling in samplings}
+    taken = {key: replace(sampling, shuffling=Shuffling()).take(rows) for key, sampling in by_basis.items()}
+    return [replace(taken[id(x.basis)], shuffling=x.shuffling.take(rows)) for x in samplings]
