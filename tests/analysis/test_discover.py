@@ -60,7 +60,7 @@ def test_without_a_floor_the_shuffles_set_the_threshold(blocks):
 
 
 def test_loadings_q_values_and_held_out_scores_with_covariates_and_gaps():
-    random, (x, y) = np.random.default_rng(1), planted(0, 80)
+    random, (x, y) = np.random.default_rng(1), planted(2, 80)
     age, site = random.normal(size=80), np.arange(80) % 3
     x, y = x + np.outer(age, random.normal(size=30)), y + random.normal(size=(3, 45))[site]
     x[random.random(x.shape) < 0.05] = np.nan

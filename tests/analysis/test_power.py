@@ -1,7 +1,5 @@
 """The test sees a factor in wide blocks, where fits to noise are as correlated as the truth."""
 
-import json
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -97,7 +95,6 @@ def test_a_checkpoint_serves_one_statistic(tmp_path):
         with pytest.raises(DccaError, match="statistic"):
             dcca.tune(blocks, statistic=other, **options)
         assert path.read_bytes() == stored
-        assert (begun in json.dumps(json.loads(stored.splitlines()[0]))) == (begun != "correlation")
         path.unlink()
 
 

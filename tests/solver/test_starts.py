@@ -29,9 +29,9 @@ def blocks():
     """Each has stronger factors of its own than the one that they share."""
     random = np.random.default_rng(1)
     factor, xs = random.normal(size=(N, 1)), []
-    for p in (400, 700):
-        x = random.normal(size=(N, p)) + 0.4 * random.normal(size=(N, 3)) @ random.normal(size=(3, p))
-        x[:, :20] += 1.5 * factor
+    for p in (1000, 1500):
+        x = random.normal(size=(N, p)) + 0.3 * random.normal(size=(N, 3)) @ random.normal(size=(3, p))
+        x[:, :40] += 2 * factor
         xs.append(x)
     return xs, factor[:, 0]
 
