@@ -164,6 +164,10 @@ TESTS = {
     "supervised tune on the coarse level": partial(on_cells, supervised=True),
     "tune on sketches, robust starts, pure noise": partial(on_sketches, factors=0),
     "tune on sketches, robust starts, with factors": partial(on_sketches, factors=3),
+    "tune on both statistics, robust starts, with factors": partial(
+        independent, 3, start="robust", statistic="both"
+    ),
+    "tune on the covariance, covariates": partial(confounded, "normal", statistic="covariance"),
 }
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from power import Setting
 
 import dcca
 from dcca.prepare._simulate import PLANTED
@@ -66,23 +67,41 @@ def _excess(found: Any, fresh: dict[str, np.ndarray]) -> float:
     return found["held_out_correlation"].values[0] - later
 
 
+def _null(what: str, data_sets: Iterator[tuple[dict[str, np.ndarray], dict[str, Any]]]) -> Row:
+    """Return how often a component is called in these blocks, with their options, and how well it holds."""
+    called, held_out = [], []
+    for blocks, options in data_sets:
+        found = dcca.discover(blocks, components=1, permutations=19, **{"halves": 0} | options)
+        called.append(found["significant"].item())
+        held_out.append(found["held_out_correlation"].item())
+    measured = f"{np.mean(called):.1%}; held out {np.mean(held_out):+.3f}"
+    return f"{what}: called ({len(called)})", measured, "3% to 7%; 0"
+
+
 def nothing(share: float) -> Iterator[Row]:
     troubles = ["batches", "heavy tails", "noisy samples", "outliers", "missing values"]
     for number, (own, trouble) in enumerate(
         [(False, ""), (True, ""), *((True, t) for t in troubles[:2]), *((False, t) for t in troubles)]
     ):
-        called, held_out = [], []
-        for seed in range(int(400 * share)):
-            blocks, options, _ = cohort(1000 * number + seed, (), own, trouble, 60, (120, 160))
-            found = dcca.discover(blocks, components=1, permutations=19, **options)
-            called.append(found["significant"].item())
-            held_out.append(found["held_out_correlation"].item())
+        seeds = range(1000 * number, 1000 * number + int(400 * share))
         what = ", ".join(filter(None, ["Nothing shared", own * "own factors", trouble]))
-        yield (
-            f"{what}: called ({len(called)})",
-            f"{np.mean(called):.1%}; held out {np.mean(held_out):+.3f}",
-            "at most 7%; 0",
-        )
+        yield _null(what, (cohort(seed, (), own, trouble, 60, (120, 160))[:2] for seed in seeds))
+
+
+def wide(share: float) -> Iterator[Row]:
+    """Nothing shared, where fits to noise correlate near 1."""
+    settings = {
+        "10,000 and 1,500 features": Setting(60, (10_000, 1500), (0, 0), (0, 0)),
+        "real expression and methylation of different patients": Setting(
+            100, (6000, 6000), (0, 0), (0, 0), "real"
+        ),
+    }
+    for number, (what, setting) in enumerate(settings.items()):
+        if not setting.available:
+            yield f"Nothing shared, {what}", "skipped: needs ../shared/data", ""
+            continue
+        drawn = (setting.draw(np.random.default_rng([99, number, i]))[0] for i in range(int(400 * share)))
+        yield _null(f"Nothing shared, {what}", ((blocks, {"seed": i}) for i, blocks in enumerate(drawn)))
 
 
 def second(share: float) -> Iterator[Row]:
@@ -97,7 +116,7 @@ def second(share: float) -> Iterator[Row]:
         yield _percent(
             f"{what}: a second called",
             np.equal(called, 2),
-            f"at most 8% (first found: {np.mean(np.sign(called)):.0%})",
+            f"at most 7% (first found: {np.mean(np.sign(called)):.0%})",
         )
 
 
@@ -190,7 +209,7 @@ def coarse(share: float) -> Iterator[Row]:
         found = discovery({k: x[:60] for k, x in blocks.items()}, 2, options)
         counts.append(found["significant"].sum().item())
         excess.append(_excess(found, {k: x[60:] for k, x in blocks.items()}))
-    target = f"at most 8% (first found: {np.mean(np.sign(counts)):.0%})"
+    target = f"at most 7% (first found: {np.mean(np.sign(counts)):.0%})"
     yield _percent("Coarse level, one component: a second called", np.equal(counts, 2), target)
     yield (
         "The same: held-out correlation less that of fresh samples",
@@ -226,7 +245,7 @@ def robust(share: float) -> Iterator[Row]:
 
 CHECKS = {
     check.__name__: check
-    for check in (nothing, second, three, genes, regions, chromosomes, coarse, sketch, robust)
+    for check in (nothing, wide, second, three, genes, regions, chromosomes, coarse, sketch, robust)
 }
 
 if __name__ == "__main__":

@@ -2,13 +2,13 @@
 
 python benchmarks/power.py [--sets N] [SETTING...]
 
-Every test has 19 shuffles. A fit is right if its p-value is at most 0.05 and every block's score correlates
-over 0.85 with the factor. The RV test has no fit, so its p-value alone counts.
+Every test has 19 shuffles. A fit is right if its p-value is at most 0.05 and the first block's score
+correlates over 0.85 with the factor. The RV test has no fit, so its p-value alone counts.
 """
 
 import argparse
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import combinations
@@ -120,8 +120,8 @@ def rv_p_value(blocks: dict[str, np.ndarray], options: dict[str, Any], random: n
     return float(np.mean(values >= values[0]))
 
 
-def is_right(result: Any, factor: np.ndarray) -> bool:
-    scores = (result[name]["score"].values[:, 0] for name in result.attrs["blocks"])
+def is_right(result: Any, factor: np.ndarray, blocks: Iterable[str] = "x") -> bool:
+    scores = (result[name]["score"].values[:, 0] for name in blocks)
     close = all(score.any() and abs(np.corrcoef(score, factor)[0, 1]) > CLOSE for score in scores)
     return bool(close and result["p_value"].values.ravel()[0] <= LEVEL)
 
@@ -136,6 +136,7 @@ def one_data_set(setting: Setting, number: int, seed: int) -> dict[str, float]:
     right = is_right(found, factor)
     return {
         "right": right,
+        "every": is_right(found, factor, blocks),
         "holds": right and found["held_out_correlation"].values[0] > HOLDS,
         "false": false / max(sum(listed.sum() for listed in selected), 1),
         "second": found["significant"].sum().item() == 2,
@@ -153,19 +154,19 @@ def main() -> None:
         parser.error(f"there is no setting {unknown.pop()!r}; choose from: {'; '.join(SETTINGS)}")
     warnings.simplefilter("ignore", dcca.DccaWarning)
     print(
-        f"| Setting | discover is right, of {asked.sets} | and holds over {HOLDS} | Target "
+        f"| Setting | discover is right, of {asked.sets} | Target | In every block | And holds over {HOLDS} "
         "| The paper's test is right | RV rejects | False share of lists | Second components |\n"
-        "|---|--:|--:|--:|--:|--:|--:|--:|"
+        f"|---|{'--:|' * 8}"
     )
     for number, (name, setting) in enumerate(SETTINGS.items()):
         if asked.settings and name not in asked.settings:
             continue
         if not setting.available:
-            print(f"| {name} | skipped: needs ../shared/data | | | | | | |")
+            print(f"| {name} | skipped: needs ../shared/data {'| ' * 8}")
             continue
         runs = pd.DataFrame([one_data_set(setting, number, seed) for seed in range(asked.sets)])
         total = runs.sum().astype(int)
-        cells = total["right"], total["holds"], f"{setting.target:.0%}", total["paper"], total["rv"]
+        cells = total["right"], f"{setting.target:.0%}", *total[["every", "holds", "paper", "rv"]]
         print(
             f"| {name} | {' | '.join(map(str, cells))} | {runs['false'].mean():.1%} | {total['second']} |",
             flush=True,

@@ -63,8 +63,8 @@ class Statistic:
 
     @classmethod
     def named(cls, name: str) -> "Statistic":
-        choice("statistic", name, list(_STATISTICS))
-        return _STATISTICS[name]
+        choice("statistic", name, list(STATISTICS))
+        return STATISTICS[name]
 
     @property
     def identity(self) -> dict[str, str]:
@@ -74,4 +74,4 @@ class Statistic:
 
 PAPERS = Statistic("correlation", (replace(CORRELATION, scaled=_atanh),), starts_apart=False)
 BOTH = Statistic("both", (CORRELATION, COVARIANCE))
-_STATISTICS = {x.name: x for x in (PAPERS, Statistic("covariance", (COVARIANCE,)), BOTH)}
+STATISTICS = {x.name: x for x in (PAPERS, Statistic("covariance", (COVARIANCE,)), BOTH)}

@@ -22,10 +22,9 @@ from dcca.inputs._glance import glance, repeat_doubts, tail_doubts
 from dcca.inputs._grouping import Ungrouped, as_groups, id_doubts
 from dcca.inputs._samples import Samples, join
 from dcca.inputs._source import Source
-from dcca.solver.fitting._starts import FLATTENED, PLAIN, Start, all_starts
+from dcca.solver.fitting._starts import STARTS, Start
 from dcca.stats._random import Draws
 
-_STARTS: dict[str, tuple[Start, ...]] = {"plain": (PLAIN,), "robust": (PLAIN, FLATTENED)}
 _ALONE = 0.1  # share of the samples that may be alone in their stratum without a warning
 _PAIR = 5  # samples that each linked pair of blocks must share
 
@@ -35,7 +34,7 @@ class Cohort:
     them.
 
     `groups` is a column; or None or `Ungrouped`, to look for signs that one is needed; or False, not to.
-    With `axes`, fits try all the starts of `discover`, whatever `start` says.
+    `start` is the name that results record, and `starts` may replace the starts that it stands for.
     """
 
     def __init__(
@@ -51,7 +50,7 @@ class Cohort:
         groups: Any = False,
         design: Any = None,
         start: str = "plain",
-        axes: bool = False,
+        starts: Sequence[Start] = (),
         pairwise: bool = False,
         spikes: bool = True,
         samples: Samples | None = None,
@@ -59,9 +58,9 @@ class Cohort:
         self.assays, self.names = list(assays), [assay.name for assay in assays]
         self.penalties = _bounds.for_blocks(penalty, self.names)
         self.design, self.keep = as_design(design, self.names), share("keep", keep)
-        choice("start", start, list(_STARTS))
+        choice("start", start, list(STARTS))
         self._start, self.pairwise = start, bool(pairwise)
-        self.starts = all_starts(len(assays)) if axes else _STARTS[start]
+        self.starts = starts or STARTS[start]
         joined = samples or join(assays, pairwise=self.pairwise)
         self.covariates, self.samples = Covariates.of(joined, covariates, factors, strata)
         self.groups = as_groups(groups, self.samples, self.covariates)

@@ -29,10 +29,6 @@ def p_values(observed: np.ndarray | float, null: np.ndarray, rounding: float = _
     return np.where(np.isnan(observed), np.nan, (1 + len(null) - short) / (1 + len(null)))
 
 
-def share_reaching(values: np.ndarray) -> np.ndarray:
-    return p_values(values[0], values[1:])
-
-
 class MaximumTest(NamedTuple):
     """Every p-value here pays for all the candidates and pairs. NaN marks a pair that no series parts."""
 

@@ -113,3 +113,20 @@ def test_folds_that_miss_the_component_are_counted():
     with pytest.warns(DccaWarning, match="found again in 4 of the 5 folds"):
         found = dcca.discover(blocks, components=1, permutations=19, halves=0)
     assert found["folds_agreeing"].item() == 4
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Component 1")
+def test_a_small_correlation_between_two_of_many_chromosomes_in_a_large_cohort():
+    n, chromosome, random = 2100, np.repeat(np.arange(1, 8), 600), np.random.default_rng(0)
+    kind, segments = np.arange(n) % 3, random.standard_normal((n, 42), np.float32)
+    segments[:, 8] += 0.25 * segments[:, 26]  # on the chromosomes 2 and 5
+    segments += random.normal(size=(3, 42))[kind]
+    values = segments.repeat(100, axis=1) + random.standard_normal((n, 4200), np.float32)
+    blocks = dcca.by_chromosome(labelled(values, chromosome=chromosome).assign_attrs(assay="cn"))
+    options = {"components": 1, "permutations": 19, "folds": 2, "halves": 0}
+    found = dcca.discover(blocks, penalty=dcca.Fused(0.4), covariates={"kind": kind.astype(str)}, **options)
+    assert set(found.attrs["coarse"]) == set(found.attrs["sketched"]) == set(blocks)
+    pairs = found["pair_p_value"].isel(component=0).to_series()
+    assert set(pairs[pairs <= 0.05].index) == {("2", "5"), ("5", "2")}
+    assert found["held_out_correlation"].item() == pytest.approx(0.24, abs=0.06)

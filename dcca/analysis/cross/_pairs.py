@@ -23,6 +23,7 @@ from dcca.engine._run import Path, Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import FURTHEST, STRIDE, Layout
 from dcca.kernels._peaks import column_peaks
+from dcca.stats._permutation import p_values
 
 _ROUNDING = 1e-5  # a shuffle that changes nothing must count as reaching the observed value
 _SEGMENTED, _LOOKED_AT = 0.9, 256  # a block is segmented if so many neighbours correlate this much
@@ -197,8 +198,7 @@ def top_pairs(
             (found,) = run.replicates(
                 Stage("permutations", strongest, null, permutations, {"strongest": ()}, batch)
             )
-            weaker = np.searchsorted(np.sort(found["strongest"]), abs(table["correlation"]) - _ROUNDING)
-            table["p_value"] = (1 + permutations - weaker) / (1 + permutations)
+            table["p_value"] = p_values(abs(table["correlation"].to_numpy()), found["strongest"], _ROUNDING)
     settings |= {"count": count, "per": per, "regions": layout.regions, "permutations": permutations}
     if (unplaced := table[["position", "other_position"]].isna().any(axis=1)).any():
         table["cis"] = table["cis"].astype("boolean").mask(unplaced)

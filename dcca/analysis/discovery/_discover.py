@@ -29,6 +29,7 @@ from dcca.inputs._cohort import Cohort
 from dcca.inputs._grouping import Ungrouped, already_checked
 from dcca.inputs._outcomes import Outcome
 from dcca.solver.fitting._problem import Problem
+from dcca.solver.fitting._starts import all_starts
 
 _KEPT = 48  # bytes of a component's variables, for each feature
 
@@ -105,7 +106,8 @@ def discover(
 
     The result is that of `fit`, with `p_value`, `significant`, `held_out_correlation` and `pair_p_value`
     along `component`. Each block has `loading`, `q_value`, `selected` and `stability`; `dcca.features` and
-    `dcca.regions` list what was selected. Arguments not listed here are as in `fit` and `tune`.
+    `dcca.regions` list what was selected. The test uses both the correlation and the covariance, from several
+    starts. Arguments not listed here are as in `fit` and `tune`.
 
     Parameters
     ----------
@@ -135,7 +137,7 @@ def discover(
     clinical = clinical_of(blocks, clinical)
     groups = Ungrouped(clinical) if groups is None else groups
     cohort = Cohort(
-        as_assays(blocks),
+        assays := as_assays(blocks),
         penalty,
         outcome=outcome,
         keep=keep,
@@ -143,7 +145,7 @@ def discover(
         groups=groups,
         design=design,
         start="robust",
-        axes=True,
+        starts=all_starts(len(assays)),
         pairwise=pairwise,
         spikes=False,
         **with_strata(covariates, strata),

@@ -18,7 +18,7 @@ from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.stats._models import regress
 from dcca.stats._outer import fit_outer, grouped_errors, outputs
-from dcca.stats._permutation import share_reaching
+from dcca.stats._permutation import p_values
 
 _APPROACHES = ["reuse", "prevalidated"]
 _MEASURES = {
@@ -212,8 +212,8 @@ def tables(
         "coefficient"
     ]
     observed = experiment.statistic(predictors[1])
-    reached = share_reaching(np.r_[observed, null] / (abs(observed) or 1))
-    root["permutation_p_value"] = float(reached) if permutations else np.nan
+    size = abs(observed) or 1  # so that the allowance for rounding is relative
+    root["permutation_p_value"] = float(p_values(observed / size, null / size)) if permutations else np.nan
     null_name = "null_gain" if many else "null_coefficient"
     root[null_name] = xr.DataArray(null, {"permutation": np.arange(1, permutations + 1)})
     if many:

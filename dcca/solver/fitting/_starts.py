@@ -131,6 +131,7 @@ def _axes_together(n: int, replicates: int) -> int:
 
 
 PLAIN, FLATTENED, AXES = Plain(), Flattened(), Axes()
+STARTS: dict[str, tuple[Start, ...]] = {"plain": (PLAIN,), "robust": (PLAIN, FLATTENED)}  # for `start=`
 
 
 def all_starts(blocks: int) -> tuple[Start, ...]:
