@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from power import Setting
 
 import dcca
 from dcca.prepare._simulate import PLANTED
@@ -90,6 +89,8 @@ def nothing(share: float) -> Iterator[Row]:
 
 def wide(share: float) -> Iterator[Row]:
     """Nothing shared, where fits to noise correlate near 1."""
+    from power import Setting  # not at the top, where the tests' import of `cohort` would not find it
+
     settings = {
         "10,000 and 1,500 features": Setting(60, (10_000, 1500), (0, 0), (0, 0)),
         "real expression and methylation of different patients": Setting(
