@@ -96,11 +96,16 @@ def evaluate(
 ) -> xr.DataTree:
     """Fit with and without supervision on random training sets, and test the scores of the other samples.
 
-    Standardising, screening and fitting see the training samples only. ``result["table"]`` has the mean
-    `held_out_correlation` and the median association `p_value` of each `approach`; ``result["splits"]`` has
-    them for each split. With `along`, that block's chromosomes are taken one at a time, as in `scan`.
+    Standardising, screening and fitting see the training samples only. With `along`, that block's
+    chromosomes are taken one at a time, as in `scan`.
     Bounds are fixed, and covariates are as in `fit`; the association is tested beside them.
     Every fit is a replicate, so `coarse` (as in `tune`) applies to all.
+
+    Returns
+    -------
+    xarray.DataTree
+        ``result["table"]`` has the mean `held_out_correlation` and the median association `p_value` of each
+        `approach`, and ``result["splits"]`` has them for each split.
     """
     if outcome is None:
         raise DccaError("evaluate needs an outcome to test the held-out scores against.")

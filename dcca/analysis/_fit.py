@@ -67,6 +67,19 @@ def fit(
     client, memory, progress
         A Dask client (default: the current one, else this machine); a cap on this process's memory, such
         as ``"1GB"``; and whether to show progress bars.
+
+    Returns
+    -------
+    xarray.DataTree
+        The root has `correlation`, `covariance` and `converged` along `component`. Each block is a node, with
+        its `weight` for each feature and its `score` for each sample.
+
+    Examples
+    --------
+    >>> study = dcca.open("study.zarr")
+    >>> blocks = {"expr": study["expr"], "cgh": study["cgh"]}
+    >>> result = dcca.fit(blocks, penalty={"expr": dcca.Lasso(0.1), "cgh": dcca.Fused(0.2)})
+    >>> result["expr"]["weight"]
     """
     cohort = Cohort(
         as_assays(blocks),

@@ -54,9 +54,19 @@ def scan(
 ) -> xr.DataTree:
     """`tune` once for each chromosome of the block `along`, against the whole of the other blocks.
 
-    ``result["table"]`` has a row for each chromosome, and ``result["fits/8"]`` is chromosome 8's own result.
     By default `along` has ``Fused(0.5)`` and the others ``Lasso()``. Each of `outcomes` is tested for
     association with the scores; `outcome` instead supervises the fits. The rest is as in `tune`.
+
+    Returns
+    -------
+    xarray.DataTree
+        ``result["table"]`` has a row for each chromosome, and ``result["fits/8"]`` is chromosome 8's result.
+
+    Examples
+    --------
+    >>> study = dcca.open("study.zarr")
+    >>> blocks = {"expr": study["expr"], "cgh": study["cgh"]}
+    >>> dcca.table(dcca.scan(blocks, along="cgh"), "table")
     """
     cohort = Cohort(
         as_assays(blocks),

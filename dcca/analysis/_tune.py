@@ -43,8 +43,7 @@ def tune(
 ) -> xr.DataTree:
     """Choose among candidate bounds, test the association by permutation, and fit the chosen candidate.
 
-    The result is that of `fit`, with a `p_value` that pays for the search and a `tuning` node. Both
-    concern the first component. Arguments not listed here are as in `fit`.
+    Arguments not listed here are as in `fit`.
 
     Parameters
     ----------
@@ -72,6 +71,19 @@ def tune(
     coarse
         Whether shuffles and folds may run on the means of neighbouring probes of a large `Fused` block, and
         starts on a sketch of a block with over 1,000 samples. The reported fit uses every probe either way.
+
+    Returns
+    -------
+    xarray.DataTree
+        That of `fit`, with a `p_value` that is corrected for the search, and a node `tuning` with a row for
+        each candidate. Both concern the first component.
+
+    Examples
+    --------
+    >>> study = dcca.open("study.zarr")
+    >>> blocks = {"expr": study["expr"], "cgh": study["cgh"]}
+    >>> result = dcca.tune(blocks, penalty={"cgh": dcca.Fused()}, statistic="both")
+    >>> result["p_value"].item()
     """
     cohort = Cohort(
         as_assays(blocks),

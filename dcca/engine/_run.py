@@ -217,7 +217,8 @@ class Run:
         largest = max(problems, key=lambda problem: sum(view.p for view in problem.views))
         data = {view.data for problem in problems for view in problem.views}
         self.planner.measured(largest.views, sum(part.nbytes for part in data))
-        shares = self._placement.choose(data, self.planner.room)
+        read = [view.data for view, _ in self._read.values()]
+        shares = self._placement.choose(data, self.planner.room, read)
         plan = self.planner.plan(work) if shares is None else self.planner.plan_sharded(work, largest, shares)
         self.memory.reserve(WORK, plan.memory)
         release_freed()  # or the batches come on top of the chunks that made way for them

@@ -140,7 +140,13 @@ def cca(
     y: Any = None,
     cens: Any = None,
 ) -> Result:
-    """PMA's ``CCA``. The result has `u` and `v` (features x K), `d`, `cors`, `v_init` and the settings."""
+    """PMA's ``CCA``.
+
+    Returns
+    -------
+    Result
+        It has `u` and `v` (features x K), `d`, `cors`, `v_init` and the settings.
+    """
     blocks, count, niter = as_blocks({"x": x, "z": z}, standardize), limited("K", K), limited("niter", niter)
     steps = [
         _step("x", typex, chromx, upos, uneg, blocks[0].p),
@@ -245,8 +251,11 @@ def cca_permute(
 
     ``row_orders[i][k]``, if given, is the 0-based row order of block k in replicate i.
 
-    The result has `zstats`, `pvals`, `cors`, `corperms` (candidates x replicates), `bestpenaltyx`,
-    `bestpenaltyz`, `nnonzerous`, `nnonzerovs` and `v_init`. These p-values do not pay for the search.
+    Returns
+    -------
+    Result
+        It has `zstats`, `pvals`, `cors`, `corperms` (candidates x replicates), `bestpenaltyx`,
+        `bestpenaltyz`, `nnonzerous`, `nnonzerovs` and `v_init`. These p-values do not pay for the search.
     """
     blocks = as_blocks({"x": x, "z": z}, standardize)
     steps = [

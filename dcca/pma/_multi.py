@@ -125,7 +125,10 @@ def multi_cca(
 ) -> Result:
     """PMA's ``MultiCCA``.
 
-    The result has `ws` (for each matrix, features x components), `cors` and `ws_init`.
+    Returns
+    -------
+    Result
+        It has `ws` (for each matrix, features x components), `cors` and `ws_init`.
     """
     inputs = _Inputs.of(xlist, type, ws, limited("ncomponents", ncomponents), standardize)
     count = len(inputs.blocks)
@@ -177,8 +180,13 @@ def multi_cca_permute(
 ) -> Result:
     """PMA's ``MultiCCA.permute``. `penalties` is a vector of candidates, or matrices x candidates.
 
-    ``row_orders[i][k]``, if given, is the 0-based row order of matrix k in replicate i. The result has
-    `zstat`, `pvals`, `cors`, `corperms` (replicates x candidates), `bestpenalties` and `ws_init`.
+    ``row_orders[i][k]``, if given, is the 0-based row order of matrix k in replicate i.
+
+    Returns
+    -------
+    Result
+        It has `zstat`, `pvals`, `cors`, `corperms` (replicates x candidates), `bestpenalties` and
+        `ws_init`.
     """
     inputs = _Inputs.of(xlist, type, ws, 1, standardize)
     blocks = inputs.blocks

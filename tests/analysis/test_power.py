@@ -38,6 +38,7 @@ def test_discover_reports_the_planted_factor(wide):
     assert closeness(found, factor) > 0.9
     assert found["held_out_correlation"][0] > 0.8
     assert found["folds_agreeing"][0] == 5
+    assert found.attrs["thinned"] == ["x"]
     for name, count in PLANTED.items():
         selected = found[name]["selected"].values[:, 0]
         assert selected[:count].mean() > 0.8

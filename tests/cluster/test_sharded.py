@@ -294,6 +294,7 @@ def test_every_kind_of_replicate(variant, client, monkeypatch, caplog):
 
 
 @pytest.mark.cluster
+@pytest.mark.filterwarnings("ignore:The test has little room")
 def test_a_chromosome_too_large_for_a_worker_is_divided(client, caching, metered, monkeypatch):
     blocks, reads = metered
     caching(1 / 3)

@@ -17,7 +17,7 @@ from dcca.analysis.discovery._result import ROOT_NAMES, nodes_of
 from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._select import SPARE
 from dcca.analysis.discovery._settings import Settings
-from dcca.analysis.discovery._test import null_in_words
+from dcca.analysis.discovery._test import null_in_words, thinned_blocks
 from dcca.analysis.loci._result import loci_nodes
 from dcca.analysis.loci._search import for_discovery
 from dcca.engine._provenance import attributes
@@ -104,10 +104,8 @@ def discover(
 ) -> xr.DataTree:
     """Find what the blocks share: test each component, and select its features with error control.
 
-    The result is that of `fit`, with `p_value`, `significant`, `held_out_correlation` and `pair_p_value`
-    along `component`. Each block has `loading`, `q_value`, `selected` and `stability`; `dcca.features` and
-    `dcca.regions` list what was selected. The test uses both the correlation and the covariance, from several
-    starts. Arguments not listed here are as in `fit` and `tune`.
+    The test uses both the correlation and the covariance, from several starts. Arguments not listed here are
+    as in `fit` and `tune`.
 
     Parameters
     ----------
@@ -133,6 +131,19 @@ def discover(
     clinical
         Columns to check the scores against, with a warning if a score follows one. By default the table of
         the study whose nodes are the blocks; False for none.
+
+    Returns
+    -------
+    xarray.DataTree
+        That of `fit`, with `p_value`, `significant`, `held_out_correlation`, `folds_agreeing` and
+        `pair_p_value` along `component`. Each block has `loading`, `q_value`, `selected` and `stability`.
+
+    Examples
+    --------
+    >>> study = dcca.open("study.zarr")
+    >>> blocks = {"expr": study["expr"], "cgh": study["cgh"]}
+    >>> found = dcca.discover(blocks, penalty={"cgh": dcca.Fused()}, loci=True)
+    >>> dcca.table(found, "regions")
     """
     clinical = clinical_of(blocks, clinical)
     groups = Ungrouped(clinical) if groups is None else groups
@@ -190,4 +201,5 @@ def discover(
     recorded = vars(settings) | {"statistic": BOTH.name}
     nodes["/"].attrs = attributes("discover", cohort, recorded, run.seed) | run.approximations()
     nodes["/"].attrs |= {"null": null_in_words(cohort, settings), "follows": follows} | checked
+    nodes["/"].attrs["thinned"] = thinned_blocks(run, cohort, settings, base)
     return xr.DataTree.from_dict(nodes | focal)

@@ -9,10 +9,12 @@ from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._settings import Settings, tested_grid
 from dcca.engine._noisy import check_noise
 from dcca.engine._principal import principal_scores
+from dcca.engine._run import Run
 from dcca.engine._search import Search, first_best
 from dcca.engine._test import Test, Verdict
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._resampling import null_hypothesis
+from dcca.solver.fitting._problem import Problem
 from dcca.solver.replicates._shuffles import Kind
 
 _SAME_Z = 1e-3  # starts that reach the same fit differ in z by less
@@ -32,6 +34,12 @@ def null_in_words(cohort: Cohort, settings: Settings) -> str:
     if settings.shuffles_each_alone(cohort):
         return f"One of the blocks is independent of the rest and the outcome{cohort.covariates.given()}."
     return null_hypothesis(cohort, settings.shuffle or cohort.names)
+
+
+def thinned_blocks(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> list[str]:
+    """Return the blocks of which the test's denser candidates see only a sample of the features."""
+    seen = settings.test(cohort, cohort.names, run, 1).features_seen(base.coarse, tested_grid(cohort))
+    return [name for name, counts in zip(cohort.names, seen.T, strict=True) if np.isfinite(counts).any()]
 
 
 def significant_design(design: np.ndarray, p_value: np.ndarray, alpha: float, lead: int) -> np.ndarray:
