@@ -23,6 +23,7 @@ _HOMES = {
     "denoise": "prepare._denoise",
     "discover": "analysis.discovery._discover",
     "evaluate": "analysis._evaluate",
+    "explain": "analysis.explanation._explain",
     "features": "results._features",
     "fit": "analysis._fit",
     "from_anndata": "inputs._anndata",

@@ -16,6 +16,7 @@ from dcca.analysis.check._check import check as check
 from dcca.analysis.cross._map import cross_map as cross_map
 from dcca.analysis.cross._pairs import top_pairs as top_pairs
 from dcca.analysis.discovery._discover import discover as discover
+from dcca.analysis.explanation._explain import explain as explain
 from dcca.analysis.loci._loci import loci as loci
 from dcca.analysis.prediction._predict import predict as predict
 from dcca.analysis.prevalidation._prevalidate import prevalidate as prevalidate

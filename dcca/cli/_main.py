@@ -24,6 +24,7 @@ _SECTIONS = {
         "ingest": "Add a data file to a study.",
         "check": "Look for swapped, repeated, noisy and empty samples.",
         "discover": "Find the patterns and focal loci that assays share, with their regions and genes.",
+        "explain": "Say what the findings go with: gene sets, subtypes and survival.",
         "query": "Look up a region or a gene in a result, or export a table.",
         "report": "Write an HTML report, and the figures, tables and methods for a paper.",
         "validate": "Test the findings in another cohort.",

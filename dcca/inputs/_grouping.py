@@ -69,10 +69,15 @@ def _absorbed(groups: Groups, covariates: Covariates) -> bool:
     return bool(np.allclose(fitted, probe, atol=1e-6))
 
 
+def names_patients(column: str) -> bool:
+    """Return whether a column is named like the id of a patient or a family."""
+    return bool(_ID.fullmatch(column.lower()))
+
+
 def repeated_ids(clinical: Any, samples: Samples) -> Iterator[tuple[str, Groups]]:
     """The columns that are named like a patient's id, have many values, and repeat some."""
     for name, data in table("clinical", clinical).items():
-        if not _ID.fullmatch(name.lower()):
+        if not names_patients(name):
             continue
         try:
             column = Column.of(data, name)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from dcca._checks import choice
 from dcca.plot._style import (
@@ -72,18 +73,25 @@ def _calibration(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
     label(ax, "Predicted probability (larger dots hold more samples)", "Observed share")
 
 
+def kaplan_meier(ax: Axes, time: np.ndarray, event: np.ndarray, colour: str) -> Line2D:
+    """Draw one curve of survival, with a tick at each censored time, and return its line."""
+    times, at = np.unique(time, return_inverse=True)
+    events, leaving = np.bincount(at, event), np.bincount(at)
+    alive = np.cumprod(1 - events / np.cumsum(leaving[::-1])[::-1])
+    (line,) = ax.step(np.r_[0, times], np.r_[1, alive], where="post", color=colour)
+    ax.plot(times[leaving > events], alive[leaving > events], "|", color=colour, markersize=4)
+    ax.set_ylim(0, 1.02)
+    return line
+
+
 def _survival(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
     assert response.event is not None
     risk, handles, names = answers["prediction"].to_numpy(), [], []
     third = np.searchsorted(np.quantile(risk, [1 / 3, 2 / 3]), risk)
     for k in np.unique(third):
-        times, at = np.unique(response.y[third == k], return_inverse=True)
-        events, leaving = np.bincount(at, response.event[third == k]), np.bincount(at)
-        alive, colour = np.cumprod(1 - events / np.cumsum(leaving[::-1])[::-1]), (LOSS, GREY, GAIN)[k]
-        handles += ax.step(np.r_[0, times], np.r_[1, alive], where="post", color=colour)
-        ax.plot(times[leaving > events], alive[leaving > events], "|", color=colour, markersize=4)
-        names.append(f"{('Low', 'Middle', 'High')[k]} ({len(at)})")
-    ax.set_ylim(0, 1.02)
+        who = third == k
+        handles.append(kaplan_meier(ax, response.y[who], response.event[who], (LOSS, GREY, GAIN)[k]))
+        names.append(f"{('Low', 'Middle', 'High')[k]} ({who.sum()})")
     ax.text(0.03, 0.03, f"C-index {concordance(response, risk):.2f}", transform=ax.transAxes)
     legend(ax, handles, names, "Predicted risk")
     label(ax, "Time", "Share without the event (Kaplan-Meier)")

@@ -94,6 +94,34 @@ def scores(
     return flag(ax, result, component)
 
 
+def boxes(ax: Axes, groups: dict[str, np.ndarray]) -> None:
+    """Draw each class's values as a box with every sample, over its name and its size."""
+    jitter, line = np.random.default_rng(0), {"color": GREY}
+    ax.boxplot(
+        list(groups.values()),
+        positions=range(len(groups)),
+        widths=0.6,
+        showfliers=False,
+        boxprops=line,
+        whiskerprops=line,
+        capprops=line,
+        medianprops={"color": "black"},
+    )
+    size = np.clip(np.prod(points(ax)) / (12 * sum(map(len, groups.values()))), 4, 14)
+    for i, values in enumerate(groups.values()):
+        ax.scatter(
+            i + jitter.uniform(-0.2, 0.2, len(values)),
+            values,
+            s=size,
+            linewidths=0,
+            alpha=0.7,
+            color=PALETTE[i % len(PALETTE)],
+        )
+    names = [f"{short(level, 24)} ({len(values)})" for level, values in groups.items()]
+    crowded = len(names) * (max(map(text_width, names)) + 4) > points(ax)[0]
+    ticks(ax.xaxis, range(len(names)), names, **({"rotation": 90} if crowded else {}))
+
+
 def scores_by_class(
     result: xr.DataTree, classes: Any, block: str | None = None, *, component: int = 1, ax: Axes | None = None
 ) -> Axes:
@@ -111,29 +139,6 @@ def scores_by_class(
         level or "unknown": score.values[who & score.notnull().values]
         for level, who in classes_of(column, samples).items()
     }
-    ax, jitter = axes(ax, SQUARE), np.random.default_rng(0)
-    line = {"color": GREY}
-    ax.boxplot(
-        list(groups.values()),
-        positions=range(len(groups)),
-        widths=0.6,
-        showfliers=False,
-        boxprops=line,
-        whiskerprops=line,
-        capprops=line,
-        medianprops={"color": "black"},
-    )
-    for i, values in enumerate(groups.values()):
-        ax.scatter(
-            i + jitter.uniform(-0.2, 0.2, len(values)),
-            values,
-            s=14,
-            linewidths=0,
-            alpha=0.7,
-            color=PALETTE[i % len(PALETTE)],
-        )
-    names = [f"{short(level, 24)} ({len(values)})" for level, values in groups.items()]
-    crowded = len(names) * (max(map(text_width, names)) + 4) > points(ax)[0]
-    ticks(ax.xaxis, range(len(names)), names, **({"rotation": 90} if crowded else {}))
+    boxes(ax := axes(ax, SQUARE), groups)
     label(ax, short(column.name), f"Score in {short(block)}")
     return flag(ax, result, component)

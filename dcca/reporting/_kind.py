@@ -11,6 +11,7 @@ import pandas as pd
 from dcca._errors import DccaError
 from dcca._kinds import KINDS
 from dcca.reporting._words import Summary
+from dcca.results._explained import is_explained
 from dcca.results._nodes import Result, kind_of
 
 Reshape = Callable[[pd.DataFrame], pd.DataFrame]
@@ -122,7 +123,8 @@ class Kind(ABC):
 
 
 def kind_for(result: Result) -> Kind:
-    """Return the description of a result's kind."""
+    """Return the description of a result's kind, which also tells of any explanation that it has."""
     if (name := kind_of(result)) not in KINDS:
         raise DccaError(f"This dcca does not know results of the kind {name!r}. Upgrade dcca.")
-    return import_module(f"dcca.reporting.kinds._{name}").KIND
+    kind = import_module(f"dcca.reporting.kinds._{name}").KIND
+    return import_module("dcca.reporting._explained").Explained(kind) if is_explained(result) else kind

@@ -9,6 +9,8 @@ from dcca.results._nodes import Result, kind_of, need_patients
 
 _ELSEWHERE = {
     "features": " Only discover and loci select features with error control.",
+    "sets": " Use dcca.explain (dcca explain) with gene sets.",
+    "clinical": " Use dcca.explain (dcca explain).",
     "loci": " Use dcca.loci (dcca loci), or discover with loci=True.",
 }
 

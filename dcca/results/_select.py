@@ -12,6 +12,7 @@ from dcca._kinds import Has, has
 from dcca.genome import _select
 from dcca.genome._bands import build_attrs
 from dcca.genome._select import Labelled, Masks, indexer
+from dcca.results._explained import CLINICAL
 from dcca.results._nodes import Result
 from dcca.results._regions import places
 from dcca.results._regions import regions as regions_of
@@ -24,7 +25,9 @@ def _loci_roots(nodes: Mapping[str, xr.Dataset]) -> Iterator[tuple[str, str, lis
     for path, node in nodes.items():
         if has(node, Has.LOCI) or (has(node, Has.VERDICTS) and "locus" in node.dims):
             below = {name: posixpath.normpath(f"{path}/{name}") for name in node.attrs["blocks"]}
-            yield path, below.pop(node.attrs["along"]), list(below.values())
+            explained = posixpath.normpath(f"{path}/{CLINICAL}")  # `explain` keeps more links below this
+            more = [key for key in nodes if posixpath.dirname(key) == explained]
+            yield path, below.pop(node.attrs["along"]), [*below.values(), *more]
 
 
 def _placed_views(nodes: Nodes) -> Nodes:

@@ -1,0 +1,1 @@
+"""Private: what findings mean, in gene sets, clinical columns and survival."""

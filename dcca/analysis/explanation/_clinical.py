@@ -1,0 +1,107 @@
+"""Each finding against each clinical variable."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dcca.analysis._clinical import is_technical
+from dcca.analysis.explanation._columns import Variable
+from dcca.analysis.explanation._findings import Finding, Patients
+from dcca.inputs._columns import is_known, ordered_levels
+from dcca.results._explained import CORRELATION, DIFFERENCE, FEWEST_PATIENTS, HAZARD_RATIO
+from dcca.solver.replicates._response import Response
+from dcca.stats._effects import Effect, correlation, difference, hazard_ratio
+from dcca.stats._families import families
+from dcca.stats._groups import Groups
+
+_SAMPLES_PER_CLASS = 4  # a finding is adjusted for no more classes than leave so many samples to each
+_TYPES = {"finding": object, "column": object, "level": object, "measure": object, "samples": int}
+_TYPES |= dict.fromkeys(Effect._fields, float)
+
+
+def _tests(
+    score: np.ndarray, values: np.ndarray | Response, design: np.ndarray, groups: Groups
+) -> Iterator[tuple[str, str, int, Effect | None]]:
+    """Yield each test's class, measure, number of samples and effect. No sample may lack a value."""
+
+    def enough(samples: np.ndarray) -> bool:
+        return len(np.unique(groups.number[samples])) >= FEWEST_PATIENTS
+
+    if isinstance(values, Response):
+        if enough(values.event == 1):
+            yield "", HAZARD_RATIO, len(score), hazard_ratio(score, values, design, groups)
+    elif values.dtype != object:
+        yield "", CORRELATION, len(score), correlation(score, values, design, groups)
+    else:
+        for level in ordered_levels(values):
+            if enough(inside := values == level) and enough(~inside):
+                yield level, DIFFERENCE, int(inside.sum()), difference(score, 1.0 * inside, design, groups)
+
+
+def _rows(finding: Finding, variables: Sequence[Variable], groups: Groups) -> Iterator[tuple[object, ...]]:
+    score = finding.score()
+    for variable in variables:
+        values = variable.values
+        known = ~np.isnan(score) & (values.known if isinstance(values, Response) else is_known(values))
+        if finding.seen & variable.columns or known.sum() < FEWEST_PATIENTS:
+            continue
+        values = values.take(known) if isinstance(values, Response) else values[known]
+        for *about, effect in _tests(score[known], values, finding.design[known], groups.take(known)):
+            if effect is not None:
+                yield finding.label, variable.name, *about, *effect
+
+
+def associations(
+    findings: Sequence[Finding], variables: Sequence[Variable], groups: Groups, fdr: float
+) -> pd.DataFrame:
+    """Return a row for each test. Its q-value pays for the finding's other tests and for the other findings."""
+    rows = [row for finding in findings for row in _rows(finding, variables, groups)]
+    table = pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
+    family = pd.factorize(table["finding"])[0]
+    return table.assign(q_value=families(table["p_value"].to_numpy(), family, np.bincount(family), fdr)[2])
+
+
+def classes_followed(
+    finding: Finding, table: pd.DataFrame, variables: Sequence[Variable], fdr: float
+) -> dict[str, np.ndarray]:
+    """Return the categorical columns that a finding follows, the closest first, as far as there is room."""
+    own = table.query("finding == @finding.label and measure == @DIFFERENCE and q_value <= @fdr")
+    columns = {x.name: x.values for x in variables if not isinstance(x.values, Response)}
+    room, chosen = np.count_nonzero(~np.isnan(finding.score())) // _SAMPLES_PER_CLASS, {}
+    for name in own.sort_values("correlation", key=abs, ascending=False)["column"].unique():
+        if (count := len(set(columns[name]))) <= room:
+            chosen[name], room = columns[name], room - count
+    return chosen
+
+
+def clinical_node(
+    findings: Sequence[Finding], table: pd.DataFrame, variables: Sequence[Variable], patients: Patients
+) -> xr.Dataset:
+    """Return the tests, and of the patients' values those that the figures need."""
+    classes = {name: values for finding in findings for name, values in finding.classes.items()}
+    tested = set(table["column"])
+    survival = {x.name: x.values for x in variables if isinstance(x.values, Response) and x.name in tested}
+
+    def stacked(columns: Sequence[object], dtype: type) -> np.ndarray:
+        return np.array(columns, dtype).reshape(len(columns), len(patients.samples)).T
+
+    node = xr.Dataset(
+        {f"test_{name}": ("test", column.to_numpy(_TYPES.get(str(name)))) for name, column in table.items()},
+        {
+            "finding": np.array([finding.label for finding in findings], object),
+            "sample": np.array(patients.samples.labels.tolist()),
+            "column": np.array(list(classes), object),
+            "survival": np.array(list(survival), object),
+        },
+    )
+    node["score"] = ("sample", "finding"), stacked([finding.score() for finding in findings], float)
+    node["class"] = ("sample", "column"), stacked(list(classes.values()), object)
+    node["survival_time"] = ("sample", "survival"), stacked([x.y for x in survival.values()], float)
+    node["survival_event"] = ("sample", "survival"), stacked([x.event for x in survival.values()], float)
+    return node.assign_attrs(
+        given={finding.label: list(finding.classes) for finding in findings},
+        technical=sorted(filter(is_technical, tested)),
+        events={x.name: x.events for x in variables if x.name in survival},
+    )

@@ -1,0 +1,192 @@
+"""`explain`: what each component and locus goes with, in gene sets and in the clinical table."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dcca._checks import share, some
+from dcca._errors import DccaError, DccaWarning
+from dcca._kinds import Has, has
+from dcca.analysis.explanation import _refit, _sets
+from dcca.analysis.explanation._blocks import Blocks
+from dcca.analysis.explanation._clinical import associations, classes_followed, clinical_node
+from dcca.analysis.explanation._columns import Variable, variables_of
+from dcca.analysis.explanation._findings import Finding, Patients, components_of, loci_of, patients_of
+from dcca.analysis.explanation._members import GeneSets, Members, matched
+from dcca.analysis.explanation._trans import Trans, counts_in_trans
+from dcca.engine._run import Run
+from dcca.inputs._blocks import Assay, study_table
+from dcca.inputs._outcomes import Outcome
+from dcca.results._explained import CLINICAL, SETS
+from dcca.results._loci import has_loci, loci_in
+from dcca.results._nodes import Result, holds, kind_of, need_patients, single_fit
+
+Nodes = dict[str, xr.Dataset]  # by their paths
+
+
+def check_explainable(result: Result) -> None:
+    if holds(result, Has.FITS):
+        single_fit(result)
+    if not (has(result, Has.WEIGHTS) or has(result, Has.LOCI)):
+        raise DccaError(
+            f"explain takes a result of discover, loci, fit or tune, not one of {kind_of(result)}."
+        )
+    need_patients(result, "An explanation")
+    if regions := result.attrs.get("cut_to"):
+        raise DccaError(f"This result was cut to {some(regions)}. Explain the whole one, and then cut that.")
+    if taken := {CLINICAL, SETS}.intersection(name.casefold() for name in result.attrs["blocks"]):
+        raise DccaError(
+            f"An explanation is stored under the name {taken.pop()!r}, which a block of this result has. Run "
+            "the analysis again with another name for that block."
+        )
+
+
+def _study_table(blocks: Any) -> Any:
+    if isinstance(blocks, xr.DataTree):
+        return blocks.children.get("clinical")
+    return study_table(blocks) if isinstance(blocks, Mapping) else None
+
+
+def _not_tested(owner: Result, findings: Sequence[Finding], variables: Sequence[Variable]) -> list[str]:
+    seen = [x.name for x in variables if any(finding.seen & x.columns for finding in findings)]
+    if not seen:
+        return []
+    note = f"The components were found with the help of {some(seen)}, so they were not tested against it."
+    if not has(owner, Has.SELECTION):
+        note += " The fit may also seem to follow any column that goes with it."
+    return [f"{note} dcca prevalidate and dcca evaluate test an outcome on held-out samples."]
+
+
+def _clinical(
+    owner: Result, findings: Sequence[Finding], variables: Sequence[Variable], patients: Patients, fdr: float
+) -> xr.Dataset:
+    """Test the findings of one result, and let each keep the categorical columns that it follows."""
+    table = associations(findings, variables, patients.groups, fdr)
+    for finding in findings:
+        finding.classes = classes_followed(finding, table, variables, fdr)
+    node = clinical_node(findings, table, variables, patients)
+    return node.assign_attrs(
+        fdr=fdr, groups=patients.groups.name or "", notes=_not_tested(owner, findings, variables)
+    )
+
+
+def _set_nodes(sets: GeneSets, members: Mapping[str, Members], tested: Nodes, labels: list[str]) -> Nodes:
+    """Return the nodes of the gene sets for the findings with these labels."""
+    attrs = {"files": sets.files, "sets": len(sets.names), "genes": len(sets.genes), "order": list(tested)}
+    attrs["matched"] = {name: own.matched for name, own in members.items()}
+    parts = {f"{SETS}/{name}": node.sel(finding=labels) for name, node in tested.items()}
+    return {SETS: xr.Dataset(attrs=attrs), **parts}
+
+
+def _with_nodes(result: Result, added: Mapping[str, Nodes]) -> xr.DataTree:
+    """Return a copy of the result in which the nodes `added` under each path replace any earlier ones."""
+    old = [f"{under}{name}" for under in added for name in (CLINICAL, SETS)]
+    nodes = {
+        path: node.to_dataset(inherit=node is result)
+        for path, node in result.subtree_with_keys
+        if not any(f"{path}/".startswith(f"{name}/") for name in old)
+    }
+    nodes |= {under + path: node for under, own in added.items() for path, node in own.items()}
+    return xr.DataTree.from_dict(nodes)
+
+
+def explain(
+    result: xr.DataTree,
+    blocks: Any,
+    *,
+    gene_sets: Any = None,
+    clinical: Any = None,
+    outcome: Outcome | None = None,
+    covariates: Any = None,
+    groups: Any = None,
+    fdr: float = 0.05,
+    client: Any = None,
+    memory: str | int | None = None,
+    progress: bool = False,
+) -> xr.DataTree:
+    """Say what each component and locus goes with: gene sets, classes, clinical numbers and survival.
+
+    Every test is adjusted as the finding was. Sets, and the features that a locus moves in trans, are tested
+    both as they are and given the categorical columns that the finding follows.
+
+    Parameters
+    ----------
+    result
+        A result of `discover`, `loci`, `fit` or `tune`.
+    blocks
+        The blocks that were analysed, or their study. Further blocks, such as miRNAs, are tested too.
+    gene_sets
+        The path of a GMT file, several paths, or a dict of lists of genes. Genes are matched by id or symbol.
+    clinical
+        The columns to test. By default that is the table of the study whose nodes are the blocks; False
+        means none. A pair such as ``os_days`` and ``os_event`` is tested as survival.
+    outcome
+        One more thing to test, such as a `Survival` whose columns have other names.
+    covariates, groups
+        Those that the analysis had. They are needed only if the clinical table lacks their columns.
+    fdr
+        The q-value up to which a finding counts as following a set or a column.
+
+    Returns
+    -------
+    xarray.DataTree
+        A copy of the result, with the nodes ``clinical`` and, with gene sets, ``sets``. `table` lists them by
+        those names, and the report and the summary name each finding by them.
+
+    Examples
+    --------
+    >>> told = dcca.explain(found, study, gene_sets="hallmark.gmt")
+    >>> dcca.table(told, "sets").query("q_value <= 0.05")
+    >>> dcca.table(told, "clinical").query("component == 1")
+    """
+    check_explainable(result)
+    fdr, notes = share("fdr", fdr), list[str]()
+    table = _study_table(blocks) if clinical is None or clinical is False else clinical
+    patients = patients_of(result, table, covariates, groups)
+    variables = variables_of(None if clinical is False else table, outcome, patients, notes)
+    data, sets = Blocks(result, blocks, patients), None if gene_sets is None else GeneSets.of(gene_sets)
+    members = {} if sets is None else matched(sets, [Assay(x.name, x.matrix) for x in data.genes])
+
+    # The loci of a discovery are a whole result, and so they get an explanation of their own.
+    components = components_of(result, patients) if has(result, Has.WEIGHTS) else []
+    loci = loci_of(loci_in(result), patients) if has_loci(result) else []
+    of_loci = "" if has(result, Has.LOCI) else "loci/"
+    owners = {"": (result, components)} | ({of_loci: (loci_in(result), loci)} if has_loci(result) else {})
+    added = {under: {CLINICAL: _clinical(*own, variables, patients, fdr)} for under, own in owners.items()}
+
+    worth = np.ones(len(components) + len(loci))
+    if members and components and not has(result, Has.SELECTION):
+        components = _refit.held_out(
+            result, components, data.matrices, patients, client=client, memory=memory
+        )
+        worth *= _refit.WORTH
+    findings, tested = [*components, *loci], Nodes()
+    with_sets = [x for x in data.genes if findings and members and len(members[x.name].names)]
+    needs = [_sets.memory_needed(members[block.name], block, len(findings)) for block in with_sets]
+    with Run(client, memory, progress) as run:
+        data.admit(run, max((task for task, _ in needs), default=0), sum(kept for _, kept in needs))
+        for block in with_sets:
+            dosage = data.dosage(run, block)
+            tested[block.name] = _sets.tested(
+                run, block, members[block.name], findings, patients, dosage, worth
+            )
+        if loci and data.copies is not None:
+            links = Trans(run, loci_in(result), loci, data, patients).nodes()
+            added[of_loci] |= {f"{CLINICAL}/{name}": node for name, node in links.items()}
+            added[of_loci][CLINICAL].attrs["in_trans"] = counts_in_trans(loci_in(result), links)
+    _sets.add_q_values(list(tested.values()))
+
+    doubts = list(dict.fromkeys([*data.layout.assays[0].doubts, *patients.samples.doubts]))
+    doubts = [doubt for doubt in doubts if doubt not in result.attrs["warnings"]]
+    for doubt in doubts:
+        warnings.warn(doubt, DccaWarning, stacklevel=2)
+    for under, (_, own) in owners.items():
+        added[under][CLINICAL].attrs["notes"] += notes
+        if sets is not None:
+            added[under] |= _set_nodes(sets, members, tested, [finding.label for finding in own])
+    told = _with_nodes(result, added)
+    told.attrs["warnings"] = [*result.attrs["warnings"], *doubts]
+    return told

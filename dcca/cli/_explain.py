@@ -1,0 +1,95 @@
+"""`dcca explain`, and the explanation that `dcca discover` and `dcca loci` include."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+import dcca
+from dcca.cli import _adjustment as adjusting
+from dcca.cli import _arguments as arguments
+from dcca.cli import _options as options
+from dcca.cli._report import color_option, colors
+
+gene_sets_option = click.option(
+    "--gene-sets", metavar="FILE", multiple=True, help="A GMT file of gene sets to test. Can be repeated."
+)
+
+
+def read_sets(files: tuple[str, ...], blocks: Mapping[str, Any]) -> Any:
+    """Read the files and match their genes now, so that a mistake shows before a long analysis."""
+    if not files:
+        return None
+    from dcca.analysis.explanation._members import GeneSets, matched
+    from dcca.inputs._blocks import as_assays
+
+    matched(sets := GeneSets.of(files), as_assays(blocks, least=1))
+    return sets
+
+
+def explained(result: Any, study: Any, blocks: Mapping[str, Any], sets: Any, **settings: Any) -> Any:
+    """Return a new result with its explanation. If that fails, the result must not be lost."""
+    clinical = study.children.get("clinical")
+    if clinical is None and sets is None and set(blocks) <= set(result.attrs["blocks"]):
+        return result
+    try:
+        return dcca.explain(result, blocks, gene_sets=sets, clinical=clinical, **settings)
+    except dcca.DccaError as error:
+        click.echo(f"Note: the findings were not explained. {error}", err=True)
+        return result
+
+
+@click.command()
+@click.argument("result")
+@options.store_argument
+@click.argument("assays", metavar="[ASSAY]...", nargs=-1)
+@gene_sets_option
+@options.outcome_options
+@adjusting.group_option
+@options.level_option("--fdr", 0.05, "The q-value up to which a finding goes with a set or a column.")
+@options.fit_option
+@color_option
+@options.reported_options
+@options.run_options
+def command(
+    result: str,
+    store: str,
+    assays: tuple[str, ...],
+    gene_sets: tuple[str, ...],
+    outcomes: arguments.Outcomes,
+    group: str | None,
+    fdr: float,
+    fit: str | None,
+    color: str | None,
+    output: arguments.Output,
+    run: arguments.Resources,
+) -> None:
+    """Say what the components and loci of RESULT go with: gene sets, subtypes and survival.
+
+    STORE is the study that was analysed. Every column of its clinical table is tested, with the covariates
+    and groups that the analysis had. Name any further ASSAY to test, such as miRNAs. Columns such as os_days
+    and os_event count as survival; name others with --survival.
+
+    \b
+      dcca explain found.zarr study.zarr --gene-sets hallmark.gmt --report told.html -o told.zarr
+    """
+    from dcca.analysis.explanation._blocks import matrices_of
+    from dcca.analysis.explanation._explain import check_explainable
+
+    output.check(store)
+    found, study = arguments.open_result(result, fit), arguments.open_study(store)
+    check_explainable(found)
+    blocks = matrices_of(found, study) | {name: arguments.assay(study, name) for name in assays}
+    settings: dict[str, Any] = {"clinical": study.children.get("clinical"), "outcome": outcomes.one(study)}
+    if settings["clinical"] is None and not gene_sets and not assays:
+        raise dcca.DccaError(
+            "There is nothing to explain the findings by. Give --gene-sets FILE, or add a clinical table to the "
+            "study with `dcca ingest FILE STORE --name clinical`."
+        )
+    settings["groups"] = None if group is None else arguments.clinical_column(study, group)
+    coloured = colors(study, color)
+    with run.start() as where:
+        told = dcca.explain(found, blocks, gene_sets=gene_sets or None, fdr=fdr, **settings, **where)
+    meta = click.get_current_context().meta
+    meta["typed"] = " && ".join(filter(None, [found.attrs.get("command"), meta["typed"]]))
+    output.deliver(told, coloured)

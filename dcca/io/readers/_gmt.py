@@ -1,0 +1,109 @@
+"""Gene sets in the GMT format: each line has a set's name, its description, and then its genes."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+from dcca._checks import some
+from dcca._errors import DccaError
+from dcca.io._place import PathLike
+from dcca.io.readers._excel import Workbook, is_workbook
+from dcca.io.readers._files import File
+from dcca.io.readers._model import Options
+from dcca.io.readers._stream import Lines
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+_MONTH = "Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec|Mrz|Mai|Okt|Dez"
+_SPOILT = re.compile(  # what a spreadsheet makes of MARCH1, SEPT9 or 2310009E13
+    rf"\d\d?[-./ ]+({_MONTH})[a-z]*\.?([-./ ]\d+)?|({_MONTH})[-./ ]\d\d|\d+[-./]\d\d?[-./]\d+([ T][\d:]+)?"
+    r"|\d([.,]\d+)?E\+\d+",
+    re.IGNORECASE,
+)
+_WEIGHT = re.compile(r",\s*-?\d*\.\d+$")  # Enrichr's files may have one after each gene
+_WHOLE = re.compile(r"^(\d+)\.0$")  # an Entrez id that was saved as a real number
+
+
+def _delimited(text: str, delimiter: str, quoting: int) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, quoting=quoting, strict=True)  # type: ignore[arg-type]
+    return [(reader.line_num, cells) for cells in reader]
+
+
+def _text_rows(text: str) -> list[Row]:
+    """Split at tabs, or in a file that a spreadsheet saved without any, at semicolons or commas."""
+    text = re.sub(r"\Asep=.\n", "\n", text)
+    delimiter = "\t" if "\t" in text else max(";,", key=text.count)
+    if delimiter == "\t":  # a spreadsheet that took each line for one cell may have quoted and padded it
+        text = re.sub(r'(?m)^"([^"\n]*\t[^"\n]*)"[,;]*$', r"\1", text) if '"' in text else text
+    try:
+        rows = _delimited(text, delimiter, csv.QUOTE_MINIMAL)
+        if '"' not in text or not any("\n" in x and "\t" in x for _, cells in rows for x in cells):
+            return rows
+    except csv.Error:
+        pass
+    # The format itself has no quoting, so a quote that would swallow other sets is only a letter.
+    return _delimited(text, delimiter, csv.QUOTE_NONE)
+
+
+def _rows(file: File) -> Iterable[Row]:
+    if file.place.kind() != "file":
+        raise DccaError(f"There is no file {file.name}. Give the path of a GMT file of gene sets.")
+    if file.name.lower().removesuffix(".gz").endswith(".gmx"):
+        raise DccaError(f"{file.name} is a GMX file, with a set in each column. Give the sets as GMT.")
+    with file.place.open() as stream:
+        zipped = stream.read(2) == b"PK"
+    if zipped and file.name.lower().endswith((".xlsx", ".xlsm")) and is_workbook(file.place, file.name):
+        return [(row.line, row.cells) for row in Workbook(file.place, file.name, Options()).raw_rows(1)]
+    return _text_rows(b"".join(x for *_, x in Lines(file.place, file.name, Options()).blocks()).decode())
+
+
+def _genes_in(cell: str, where: str) -> list[str]:
+    """Return the genes of a cell. It usually holds one, but may be padding or hold a list."""
+    if _SPOILT.fullmatch(cell := cell.strip().strip("'\"").strip()):
+        raise DccaError(
+            f"{where}: the gene {cell!r} is a date or a number, as a spreadsheet makes of names such as "
+            "SEPT9 and MARCH1. Use the file as it was downloaded, or correct the name."
+        )
+    genes = (gene.strip() for gene in re.split("[,;]", _WEIGHT.sub("", cell)))
+    return [_WHOLE.sub(r"\1", gene) for gene in genes if gene]
+
+
+def _lines(file: File) -> Iterator[tuple[str, str, str, list[str]]]:
+    """Yield each set's place in the file, name, description and genes."""
+    known: dict[str, list[str]] = {}  # a large collection repeats a few thousand cells millions of times
+    for line, cells in _rows(file):
+        where = f"{file.name}, line {line}"
+        name, description, *rest = [*cells, "", ""]
+        if (name := name.strip()).startswith("#"):
+            continue
+        for cell in set(rest).difference(known):
+            known[cell] = _genes_in(cell, where)
+        genes = [gene for cell in rest for gene in known[cell]]
+        if genes and not name:
+            raise DccaError(f"{where}: the set has no name. Each line of a GMT file must begin with one.")
+        if genes:  # any other line is a title, or empty
+            yield where, name, description.strip(), genes
+
+
+def read_gmt(path: PathLike) -> dict[str, list[str]]:
+    """Return each set's genes, by the set's name."""
+    file = File.of(path)
+    assert file is not None
+    sets: dict[str, list[str]] = {}
+    descriptions = []
+    for where, name, description, genes in _lines(file):
+        if set(sets.setdefault(name, genes)) != set(genes):
+            raise DccaError(f"{where}: an earlier set with other genes is also called {name!r}. Rename one.")
+        descriptions.append(description if description != name else "")
+    if not sets:
+        raise DccaError(
+            f"{file.name} holds no gene set. Each line of a GMT file has a name, a description and the "
+            "genes, with tabs between them."
+        )
+    every = set().union(*sets.values())
+    if 2 * len(like_genes := [text for text in descriptions if text in every]) > len(descriptions):
+        raise DccaError(
+            f"The second column of {file.name} holds genes ({some(like_genes, 3)}), where a GMT file has "
+            "each set's description. Insert that column, which may be empty."
+        )
+    return sets

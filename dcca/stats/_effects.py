@@ -1,0 +1,82 @@
+"""The size of a score's tie with one clinical variable, with its 95% interval and its p-value."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+from dcca.solver.replicates._response import Response
+from dcca.solver.replicates._span import span
+from dcca.stats._association import associate
+from dcca.stats._groups import Groups
+from dcca.stats._models import regress
+from dcca.stats._outer import grouped_errors
+
+_UPPER = 0.975
+_NOTHING = 1e-10  # the share of a sum of squares that is only rounding
+_SPARE = 3  # patients beyond a model's terms
+
+
+class Effect(NamedTuple):
+    effect: float
+    lower: float
+    upper: float
+    p_value: float
+    correlation: float = np.nan  # lets effects in different units be compared
+
+
+def difference(score: np.ndarray, x: np.ndarray, design: np.ndarray, groups: Groups) -> Effect | None:
+    """Return the slope of the score on x, given the design; or None if the design leaves either constant.
+
+    The usual standard error fails for a class with more spread than the rest, and for several samples of a
+    patient. The sandwich fails for a small class that lacks the score's rare large values. So both are
+    computed, and the more cautious one counts.
+    """
+    basis = span(design, np.ones(len(x)))[0]
+    y, rest = (values - basis @ (basis.T @ values) for values in (score, x))
+    squares, freedom = rest @ rest, len(x) - basis.shape[1] - 1
+    if squares <= _NOTHING * (x @ x) or y @ y <= _NOTHING * (score @ score):
+        return None
+    slope, weights = rest @ y / squares, groups.sums(rest**2)
+    # Where a few patients hold most of x's spread, as in a small class, the sandwich rests on those alone.
+    patients = squares**2 / (weights @ weights)
+    if min(freedom, len(groups)) < _SPARE or patients < _SPARE:
+        return None
+    residual, leverage = y - slope * rest, np.sum(basis**2, axis=1) + rest**2 / squares
+    pulls = groups.sums(rest * residual / np.sqrt(np.maximum(1 - leverage, _NOTHING)))
+    if groups.repeats:  # a patient's samples pull the fit together, which their own leverages miss
+        pulls /= np.sqrt(1 - weights / squares)
+    errors = np.array([np.sqrt(residual @ residual / freedom / squares), np.linalg.norm(pulls) / squares])
+    freedoms = np.array([freedom, min(patients - 1, freedom)])
+    half = np.max(errors * stdtrit(freedoms, _UPPER))
+    p = 2 * np.max(stdtr(freedoms, -abs(slope) / np.maximum(errors, _NOTHING * abs(slope) + 1e-300)))
+    return Effect(slope, slope - half, slope + half, p, slope * np.sqrt(squares / (y @ y)))
+
+
+def correlation(score: np.ndarray, x: np.ndarray, design: np.ndarray, groups: Groups) -> Effect | None:
+    """Return the partial correlation. Its interval is that of the slope, carried over to Fisher's scale."""
+    if (slope := difference(score, x - x.mean(), design, groups)) is None:
+        return None
+    r = np.clip(slope.correlation, _NOTHING - 1, 1 - _NOTHING)
+    half = (slope.upper - slope.effect) * (r / slope.effect if slope.effect else np.std(x) / np.std(score))
+    lower, upper = np.tanh(np.arctanh(r) + np.array([-half, half]) / np.sqrt(1 - r**2))
+    return Effect(r, lower, upper, slope.p_value, r)
+
+
+def hazard_ratio(score: np.ndarray, response: Response, design: np.ndarray, groups: Groups) -> Effect | None:
+    """Return Cox's ratio for one unit of the score, or None if no finite one fits.
+
+    Wald's test is too keen where a few patients hold a score's large values, so the p-value is the larger
+    of his and that of `associate`.
+    """
+    other, _ = associate(score[:, None], response, design, groups)
+    columns = np.column_stack([design[:, 1:], score])
+    if np.isnan(other) or np.isnan((model := regress(response, columns)).coefficient[-1]):
+        return None
+    errors = grouped_errors(model, response, columns, groups) if groups.repeats else model.standard_error
+    log_ratio, error = model.coefficient[-1], errors[-1]
+    # A covariate's class without events has no finite ratio either, but it leaves the score's as it is.
+    if not 0 < error < np.inf or (model.flag and error > 1):
+        return None
+    lower, upper = np.exp(log_ratio + ndtri(_UPPER) * np.array([-error, error]))
+    return Effect(np.exp(log_ratio), lower, upper, max(2 * ndtr(-abs(log_ratio) / error), other))
