@@ -5,6 +5,7 @@ Legends and labels fit themselves to the axes, so that a plot stays legible in a
 
 import textwrap
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -55,8 +56,13 @@ def font_size(size: float | str) -> float:
 def text_width(text: str, size: float | str = "medium", weight: str = "normal") -> float:
     """Return the points that the longest line of a text takes."""
     font = FontProperties(size=size, weight=weight)
-    lines = text.splitlines() or [""]
-    return max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
+    return max(_line_width(line, font) for line in text.splitlines() or [""])
+
+
+@lru_cache(maxsize=4096)
+def _line_width(line: str, font: FontProperties) -> float:
+    """A report measures the same labels many times, and that is slow."""
+    return text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
 
 
 def short(text: Any, most: int = 32) -> str:

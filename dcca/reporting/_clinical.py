@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from dcca.analysis._clinical import is_technical
 from dcca.inputs._columns import Column, ordered_levels, table
 from dcca.plot._style import MOST_CLASSES
 from dcca.results._nodes import Result
@@ -26,6 +27,7 @@ def columns_for(result: Result, component: int, clinical: Any, most: int) -> dic
 
 
 def colour_for(result: Result, component: int, clinical: Any) -> Any:
-    """Return the column that a component follows most; failing that, the first with classes; or None."""
-    others = [column for column, _ in sorted(_drawable(clinical).values(), key=lambda own: not own[1])]
+    """Return the column that a component follows most; failing that, one with classes that are no batches."""
+    drawable = _drawable(clinical)
+    others = [drawable[x][0] for x in sorted(drawable, key=lambda x: (not drawable[x][1], is_technical(x)))]
     return next(iter([*columns_for(result, component, clinical, 1).values(), *others]), None)

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dcca.reporting import _frames
+from dcca.reporting._explained_methods import methods
 from dcca.reporting._explained_words import Meanings
 from dcca.reporting._kind import Chapter, Kind, Listing, Part, Plot, Table
 from dcca.reporting._methods import paragraph
@@ -145,7 +146,9 @@ def _figures(told: Meanings, label: str, early: bool) -> list[Plot]:
     from dcca.plot._style import SQUARE
 
     stem, plots = label.replace(" ", ""), []
-    for name in told.passed(label, DIFFERENCE)["column"].head(int(early)):
+    # A subtype says more than a marker with two classes does.
+    followed = [row.column for row in told.passed(label, DIFFERENCE)]
+    for name in sorted(followed, key=lambda name: told.classes(label, name) <= 2)[: int(early)]:
         by_class = partial(draw.by_class, told.result, label, name)
         plots.append(Plot(f"{stem}-by-{name}", f"The score in each class of {name}", SQUARE, by_class))
     for row in told.survival(label).itertuples():
@@ -234,7 +237,7 @@ class Explained(Kind):
         return summary
 
     def methods(self, result: Result) -> str:
-        return paragraph(self._kind.methods(result), Meanings(result).methods())
+        return paragraph(self._kind.methods(result), methods(Meanings(result)))
 
     def plots(self, result: Result, clinical: Any) -> list[Plot]:
         return self._kind.plots(result, clinical)

@@ -8,20 +8,28 @@ import numpy as np
 import pandas as pd
 
 from dcca._checks import some
-from dcca._kinds import Has, has
-from dcca.reporting._methods import paragraph
-from dcca.reporting._words import counted, listed
+from dcca.reporting._words import counted
 from dcca.results import _explained as stored
 from dcca.results._explained import CLINICAL, CORRELATION, DIFFERENCE, HAZARD_RATIO, SETS
 from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result
 
+_TECHNICAL = "technical"
 _NAMED = 4  # classes or sets in a sentence
+_NEARLY = 0.8  # a class in which a finding is high names it, unless one in which it is low is far closer
+_BARE = re.compile(
+    r"pos\w*|neg\w*|yes|no|true|false|high|low|w(ild.?)?t(ype)?|mut\w*|[\d.+-]+|.", re.IGNORECASE
+)
 _METHYLATION = re.compile(r"meth|dnam|cpg", re.IGNORECASE)
 
 
 def _interval(row: Any) -> str:
-    return f"95% interval {row.lower:.2f} to {row.upper:.2f}; q = {row.q_value:.2g}"
+    return f"{row.lower:.2f} to {row.upper:.2f}, q = {row.q_value:.2g}"
+
+
+def _class(row: Any) -> str:
+    """Name a class. One such as "Positive" says nothing until its column is read, so that goes first."""
+    return f"{row.column} = {row.level}" if _BARE.fullmatch(row.level) else f"{row.level} ({row.column})"
 
 
 def _turned(tests: pd.DataFrame, loss: np.ndarray) -> pd.DataFrame:
@@ -45,12 +53,24 @@ class Meanings:
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        """The clinical tests, with the closest tie first. Of two classes that mirror, the higher is kept."""
+        """The clinical tests, with the closest tie first."""
         tests = stored.clinical_tests(self.result)
         tests = _turned(tests, self._signs(tests) < 0)
-        closeness = tests["correlation"].abs().round(9)
-        tests = tests.iloc[np.lexsort((-tests["effect"], -closeness))]
-        return tests[~tests.assign(closeness=closeness).duplicated(["finding", "column", "closeness"])]
+        closeness = tests["correlation"].abs() * np.where(tests["effect"] > 0, 1, _NEARLY)
+        return tests.iloc[np.argsort(-closeness.to_numpy(), kind="stable")]
+
+    @cached_property
+    def _passed(self) -> dict[tuple[str, str], list[Any]]:
+        """The significant tests by finding and measure. Of a column with two classes, one is enough."""
+        found: dict[tuple[str, str], list[Any]] = {}
+        classes = self.tests.groupby(["finding", "column"])["level"].transform("size")
+        passing = self.tests[self.tests["q_value"] <= self.fdr]
+        for row in passing[
+            ~(passing.duplicated(["finding", "column"]) & (classes[passing.index] == 2))
+        ].itertuples():
+            measure = _TECHNICAL if row.column in self._technical else row.measure
+            found.setdefault((row.finding, measure), []).append(row)
+        return found
 
     @cached_property
     def sets(self) -> pd.DataFrame:
@@ -68,10 +88,13 @@ class Meanings:
         names = self.result[SETS].attrs["order"] if SETS in self.result.children else []
         return sorted(names, key=lambda name: bool(_METHYLATION.search(name)))
 
-    def passed(self, label: str, measure: str) -> pd.DataFrame:
-        """Return a finding's significant tests of one measure, without those of technical columns."""
-        own = self.tests[(self.tests["finding"] == label) & (self.tests["q_value"] <= self.fdr)]
-        return own[(own["measure"] == measure) & ~own["column"].isin(self._technical)]
+    def passed(self, label: str, measure: str) -> list[Any]:
+        """Return a finding's significant tests of one measure. Those of technical columns are kept apart."""
+        return self._passed.get((label, measure), [])
+
+    def classes(self, label: str, column: str) -> int:
+        """Return the number of a column's classes that were tested."""
+        return int(np.sum((self.tests["finding"] == label) & (self.tests["column"] == column)))
 
     def survival(self, label: str) -> pd.DataFrame:
         return self.tests[(self.tests["finding"] == label) & (self.tests["measure"] == HAZARD_RATIO)]
@@ -79,22 +102,28 @@ class Meanings:
     def _sets(self, label: str, block: str) -> pd.DataFrame:
         return self.sets[(self.sets["finding"] == label) & (self.sets["block"] == block)]
 
+    def _class_phrase(self, label: str) -> str:
+        """Name the closest class, and after a marker such as "her2 = Positive" also the closest subtype."""
+        if not (rows := self.passed(label, DIFFERENCE)):
+            return ""
+        named = (x for x in rows if not _BARE.fullmatch(x.level) and x.effect * rows[0].effect > 0)
+        words = ("stronger", "weaker") if label.startswith("locus") else ("high", "low")
+        classes = dict.fromkeys(map(_class, [rows[0], next(named, rows[0])]))
+        return f"{words[int(rows[0].effect < 0)]} in {' and '.join(classes)}"
+
+    def _set_phrase(self, label: str) -> str:
+        """Name the first block's best set in each direction."""
+        if not self.blocks:
+            return ""
+        own, whose = self._sets(label, self.blocks[0]), f" in {self.blocks[0]}"
+        best = own[own["q_value"] <= self.fdr].drop_duplicates("up").sort_values("up", ascending=False)
+        phrase = ", ".join(f"{stored.readable(x.set)} {'up' if x.up else 'down'}" for x in best.itertuples())
+        return phrase + whose * bool(phrase and _METHYLATION.search(whose))
+
     def heading(self, label: str) -> str:
         """Return a phrase such as "high in Basal (pam50); E2F targets up", or "" if nothing passes."""
-        words = ("stronger", "weaker") if label.startswith("locus") else ("high", "low")
-        phrases = [
-            f"{words[int(row.effect < 0)]} in {row.level} ({row.column})"
-            for row in self.passed(label, DIFFERENCE).head(1).itertuples()
-        ]
-        for block in self.blocks[:1]:
-            first = self._sets(label, block).query("q_value <= @self.fdr").drop_duplicates("up")
-            first, whose = (
-                first.sort_values("up", ascending=False),
-                f" in {block}" * bool(_METHYLATION.search(block)),
-            )
-            each = (f"{stored.readable(x.set)} {'up' if x.up else 'down'}{whose}" for x in first.itertuples())
-            phrases.append(", ".join(each))
-        for row in self.passed(label, HAZARD_RATIO).head(1).itertuples():
+        phrases = [self._class_phrase(label), self._set_phrase(label)]
+        for row in self.passed(label, HAZARD_RATIO)[:1]:
             phrases.append(f"{'worse' if row.effect > 1 else 'better'} survival ({row.column})")
         return "; ".join(filter(None, phrases))
 
@@ -106,27 +135,31 @@ class Meanings:
     def _clinical_lines(self, label: str) -> list[str]:
         subject, classes, lines = self._subject(label), self.passed(label, DIFFERENCE), []
         words = ("stronger", "weaker") if label.startswith("locus") else ("higher", "lower")
-        for word, side in zip(words, (classes["effect"] > 0, classes["effect"] < 0), strict=True):
+        for word, sign in zip(words, (1, -1), strict=True):
             each = [
-                f"{x.level} ({x.column}: {x.effect:+.2f}, {_interval(x)})" for x in classes[side].itertuples()
+                f"{_class(x)} by {x.effect:+.2f} ({_interval(x)})" for x in classes if x.effect * sign > 0
             ]
             if each:
-                start = f"Against all other patients, in standard deviations, {subject} is {word} in"
-                lines.append(f"{start} {some(each, _NAMED)}.")
-        numbers = self.passed(label, CORRELATION).itertuples()
-        if each := [f"{x.column} (r = {x.effect:.2f}, {_interval(x)})" for x in numbers]:
+                lines.append(f"{'It' if lines else subject.capitalize()} is {word} in {some(each, _NAMED)}.")
+        if lines:
+            lines = [" ".join([*lines, "Sizes are in standard deviations, with 95% intervals."])]
+        if each := [
+            f"{x.column} (r = {x.effect:.2f}, {_interval(x)})" for x in self.passed(label, CORRELATION)
+        ]:
             lines.append(f"{subject.capitalize()} correlates with {some(each, _NAMED)}.")
+        if not lines and not self.passed(label, _TECHNICAL):
+            own = self.tests["measure"][self.tests["finding"] == label]
+            lines += ["No clinical class or number was shown to go with it."] * bool(
+                (own != HAZARD_RATIO).any()
+            )
         for row in self.survival(label).itertuples():
             verdict = "" if row.q_value <= self.fdr else ", which could be chance"
             lines.append(
                 f"For survival ({row.column}), each standard deviation of {subject} has a hazard ratio of "
                 f"{row.effect:.2f} ({_interval(row)}){verdict}."
             )
-        own = self.tests[(self.tests["finding"] == label) & (self.tests["q_value"] <= self.fdr)]
-        if len(technical := own["column"][own["column"].isin(self._technical)].unique()):
-            lines.append(f"Caution: it also goes with {some(technical)}, which may be technical.")
-        if not len(own) and (self.tests["finding"] == label).any():
-            lines.insert(0, "No clinical column was shown to go with it.")
+        if technical := dict.fromkeys(row.column for row in self.passed(label, _TECHNICAL)):
+            lines.append(f"Caution: it goes with {some(technical)}, which may be technical.")
         return lines
 
     def _set_lines(self, label: str, block: str) -> list[str]:
@@ -145,9 +178,7 @@ class Meanings:
             return [f"No gene set of {block} was shown to follow it."] * (block == self.blocks[0])
         if found["q_value_beyond_dosage"].notna().any():
             left = found[found["q_value_beyond_dosage"] <= self.fdr]
-            sentences.append(
-                f"Beyond their genes' own copy number, {len(left)} of these {len(found)} remain."
-            )
+            sentences.append(f"Beyond their genes' own copy number, {len(left)} of the {len(found)} remain.")
         if given:
             sentences.append(
                 f"Given {given}, these remain: {named(found[found['q_value_given'] <= self.fdr])}."
@@ -199,56 +230,3 @@ class Meanings:
                 if not node.attrs["placed"]
             ]
         return list(dict.fromkeys(notes))
-
-    def methods(self) -> str:
-        result, measures = self.result, set(self.tests["measure"])
-        if self.findings.empty:
-            return ""
-        groups, has_sets = result[CLINICAL].attrs["groups"], bool(self.blocks)
-        refitted = has(result, Has.WEIGHTS) and not has(result, Has.SELECTION)
-        scores = [
-            *[f"the mean of a component's standardised {'held-out ' * (not refitted)}scores"]
-            * bool(self.findings["component"].notna().any()),
-            *["a locus's log ratio, given its arm's"] * bool(self.findings["locus"].notna().any()),
-        ]
-        models = {
-            DIFFERENCE: "each clinical class against the rest by linear regression",
-            CORRELATION: "clinical numbers by partial correlation",
-            HAZARD_RATIO: "survival by Cox regression with Efron's ties",
-        }
-        return paragraph(
-            (measures or has_sets)
-            and f"To interpret the findings we took {listed(scores)}, with any covariates as above.",
-            measures
-            and f"We tested {listed([text for key, text in models.items() if key in measures])}, and held the "
-            f"false discovery rate at {self.fdr:g} over and within the findings (Benjamini-Bogomolov).",
-            measures - {HAZARD_RATIO}
-            and "Linear tests took the more cautious of the usual and the sandwich standard error.",
-            groups and f"These tests counted samples with the same {groups} as one unit.",
-            has_sets and self._sets_in_words(refitted),
-            self.findings["given"].astype(bool).any()
-            and (has_sets or has_loci(result))
-            and f"{listed(['Gene sets'] * has_sets + ['features in trans'] * has_loci(result)).capitalize()} were "
-            "tested again given the categorical columns that the finding followed.",
-            self.trans is not None
-            and self.trans["added"].any()
-            and "Features that the search for loci left out were tested in trans as a family of their own.",
-        )
-
-    def _sets_in_words(self, refitted: bool) -> str:
-        attrs = self.result[SETS].attrs
-        source = f" from {listed(attrs['files'])}" if attrs["files"] else ""
-        return paragraph(
-            f"Of {attrs['sets']:,} gene sets{source}, those with {stored.FEWEST_GENES} to {stored.MOST_GENES} "
-            f"measured genes were tested in {listed(self.blocks)}, on the normal scores of each gene's ranks.",
-            self.findings["component"].notna().any()
-            and "A component's score then left out the genes' own block.",
-            refitted
-            and f"It came from fits to the other samples in {stored.FOLDS} folds, with the degrees of freedom "
-            "halved.",
-            "A set's p-value is the larger of two: a t test over patients of its mean less that of all genes, and "
-            "a test of its genes' mean correlation against circular shifts of the set along the genome. False "
-            "discovery rates are over each finding's sets (Benjamini-Hochberg).",
-            any("effect_beyond_dosage" in node for _, node in stored.set_nodes(self.result))
-            and "Beyond dosage, each gene's own log ratio, clipped to ±1, was first regressed out.",
-        )

@@ -10,7 +10,7 @@ import xarray as xr
 
 from dcca._kinds import Has, has
 from dcca.genome._bands import bands_at
-from dcca.results._loci import has_loci, loci_in, one_locus
+from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result, described
 
 CLINICAL, SETS = "clinical", "sets"  # the names of the nodes
@@ -66,6 +66,15 @@ def labels_in(owner: Result) -> list[str]:
     return [label_of("locus", number) for number in owner["locus"].values if number not in elsewhere]
 
 
+def _loci(found: Result) -> dict[int, dict[str, Any]]:
+    """Return each locus's sign, and a name made of its leading gene, else its band, else its chromosome."""
+    keys = ("locus", "direction", "leading_feature", "band", "chromosome")
+    return {
+        number: {"sign": 1 if kind == "gain" else -1, "name": f"{number}: {gene or band or f'chr{on}'} {kind}"}
+        for number, kind, gene, band, on in zip(*(found[key].values.tolist() for key in keys), strict=True)
+    }
+
+
 def findings(result: Result) -> pd.DataFrame:
     """Return a row for each finding, indexed by its label.
 
@@ -73,14 +82,11 @@ def findings(result: Result) -> pd.DataFrame:
     """
     rows = []
     for owner in owners(result):
+        loci, given = _loci(owner) if has(owner, Has.LOCI) else {}, owner[CLINICAL].attrs["given"]
         for label in labels_in(owner):
             of, number = label.split()
-            row: dict[str, Any] = {"finding": label, of: int(number), "sign": 1, "name": label.capitalize()}
-            if of == "locus":
-                own = one_locus(owner, int(number))
-                name = f"{number}: {own['leading_feature'] or own['place']} {own['direction']}"
-                row |= {"sign": 1 if own["direction"] == "gain" else -1, "name": name}
-            rows.append(row | {"given": ", ".join(owner[CLINICAL].attrs["given"][label])})
+            row = {"finding": label, of: int(number), "given": ", ".join(given[label])}
+            rows.append(row | loci.get(int(number), {"sign": 1, "name": label.capitalize()}))
     table = pd.DataFrame(rows, columns=["finding", "component", "locus", "sign", "name", "given"])
     return table.astype({"component": "Int64", "locus": "Int64", "sign": int}).set_index("finding")
 
@@ -166,4 +172,5 @@ def readable(name: str) -> str:
     def is_word(word: str) -> bool:
         return word in _SHORT_WORDS or (len(word) > 4 and word.isalpha())
 
-    return " ".join(x.lower() if is_word(x) else x for x in _COLLECTION.sub("", name).split("_"))
+    *words, last = (x.lower() if is_word(x) else x for x in _COLLECTION.sub("", name).split("_"))
+    return " ".join([*words, {"UP": "(up set)", "DN": "(down set)"}.get(last, last)])

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from dcca.solver.replicates._response import Response
-from dcca.solver.replicates._span import span
 from dcca.stats._association import associate
 from dcca.stats._groups import Groups
 from dcca.stats._models import regress
@@ -25,25 +24,26 @@ class Effect(NamedTuple):
     correlation: float = np.nan  # lets effects in different units be compared
 
 
-def difference(score: np.ndarray, x: np.ndarray, design: np.ndarray, groups: Groups) -> Effect | None:
-    """Return the slope of the score on x, given the design; or None if the design leaves either constant.
+def difference(score: np.ndarray, x: np.ndarray, basis: np.ndarray, groups: Groups) -> Effect | None:
+    """Return the slope of the score on x, or None if the covariates leave either constant.
+
+    `basis` is an orthonormal one of the covariates and the intercept.
 
     The usual standard error fails for a class with more spread than the rest, and for several samples of a
     patient. The sandwich fails for a small class that lacks the score's rare large values. So both are
     computed, and the more cautious one counts.
     """
-    basis = span(design, np.ones(len(x)))[0]
     y, rest = (values - basis @ (basis.T @ values) for values in (score, x))
     squares, freedom = rest @ rest, len(x) - basis.shape[1] - 1
     if squares <= _NOTHING * (x @ x) or y @ y <= _NOTHING * (score @ score):
         return None
-    slope, weights = rest @ y / squares, groups.sums(rest**2)
+    slope, weights = rest @ y / squares, np.bincount(groups.number, rest**2)
     # Where a few patients hold most of x's spread, as in a small class, the sandwich rests on those alone.
     patients = squares**2 / (weights @ weights)
     if min(freedom, len(groups)) < _SPARE or patients < _SPARE:
         return None
-    residual, leverage = y - slope * rest, np.sum(basis**2, axis=1) + rest**2 / squares
-    pulls = groups.sums(rest * residual / np.sqrt(np.maximum(1 - leverage, _NOTHING)))
+    residual, leverage = y - slope * rest, np.einsum("ij,ij->i", basis, basis) + rest**2 / squares
+    pulls = np.bincount(groups.number, rest * residual / np.sqrt(np.maximum(1 - leverage, _NOTHING)))
     if groups.repeats:  # a patient's samples pull the fit together, which their own leverages miss
         pulls /= np.sqrt(1 - weights / squares)
     errors = np.array([np.sqrt(residual @ residual / freedom / squares), np.linalg.norm(pulls) / squares])
@@ -53,9 +53,9 @@ def difference(score: np.ndarray, x: np.ndarray, design: np.ndarray, groups: Gro
     return Effect(slope, slope - half, slope + half, p, slope * np.sqrt(squares / (y @ y)))
 
 
-def correlation(score: np.ndarray, x: np.ndarray, design: np.ndarray, groups: Groups) -> Effect | None:
+def correlation(score: np.ndarray, x: np.ndarray, basis: np.ndarray, groups: Groups) -> Effect | None:
     """Return the partial correlation. Its interval is that of the slope, carried over to Fisher's scale."""
-    if (slope := difference(score, x - x.mean(), design, groups)) is None:
+    if (slope := difference(score, x - x.mean(), basis, groups)) is None:
         return None
     r = np.clip(slope.correlation, _NOTHING - 1, 1 - _NOTHING)
     half = (slope.upper - slope.effect) * (r / slope.effect if slope.effect else np.std(x) / np.std(score))

@@ -12,6 +12,7 @@ from dcca.analysis.explanation._findings import Finding, Patients
 from dcca.inputs._columns import is_known, ordered_levels
 from dcca.results._explained import CORRELATION, DIFFERENCE, FEWEST_PATIENTS, HAZARD_RATIO
 from dcca.solver.replicates._response import Response
+from dcca.solver.replicates._span import span
 from dcca.stats._effects import Effect, correlation, difference, hazard_ratio
 from dcca.stats._families import families
 from dcca.stats._groups import Groups
@@ -27,17 +28,18 @@ def _tests(
     """Yield each test's class, measure, number of samples and effect. No sample may lack a value."""
 
     def enough(samples: np.ndarray) -> bool:
-        return len(np.unique(groups.number[samples])) >= FEWEST_PATIENTS
+        return np.count_nonzero(np.bincount(groups.number[samples])) >= FEWEST_PATIENTS
 
+    basis = span(design, np.ones(len(design)))[0]
     if isinstance(values, Response):
         if enough(values.event == 1):
             yield "", HAZARD_RATIO, len(score), hazard_ratio(score, values, design, groups)
     elif values.dtype != object:
-        yield "", CORRELATION, len(score), correlation(score, values, design, groups)
+        yield "", CORRELATION, len(score), correlation(score, values, basis, groups)
     else:
         for level in ordered_levels(values):
             if enough(inside := values == level) and enough(~inside):
-                yield level, DIFFERENCE, int(inside.sum()), difference(score, 1.0 * inside, design, groups)
+                yield level, DIFFERENCE, int(inside.sum()), difference(score, 1.0 * inside, basis, groups)
 
 
 def _rows(finding: Finding, variables: Sequence[Variable], groups: Groups) -> Iterator[tuple[object, ...]]:

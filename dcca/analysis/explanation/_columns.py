@@ -98,8 +98,12 @@ def variables_of(
     for time, event in _survival_pairs(columns):
         try:
             if taken.isdisjoint([time, event]):
-                named = (pd.Series(columns[key], patients.samples.labels, name=key) for key in (time, event))
-                found.append(_of_outcome(Survival(*named), patients))
+                times, events = (
+                    pd.Series(columns[x], patients.samples.labels, name=x) for x in (time, event)
+                )
+                found.append(_of_outcome(Survival(times.where(times >= 0), events), patients))
+                if negative := (times < 0).sum():
+                    notes.append(f"Negative times in {time} count as unknown ({negative:,} of them).")
         except DccaError as error:
             notes.append(f"Survival ({time}, {event}) was not tested. {error}")
         taken |= {time, event}
