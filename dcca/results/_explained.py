@@ -70,7 +70,10 @@ def _loci(found: Result) -> dict[int, dict[str, Any]]:
     """Return each locus's sign, and a name made of its leading gene, else its band, else its chromosome."""
     keys = ("locus", "direction", "leading_feature", "band", "chromosome")
     return {
-        number: {"sign": 1 if kind == "gain" else -1, "name": f"{number}: {gene or band or f'chr{on}'} {kind}"}
+        number: {
+            "sign": 1 if kind == "gain" else -1,
+            "name": f"{number}: {gene or band or f'chr{on}'} {kind}",
+        }
         for number, kind, gene, band, on in zip(*(found[key].values.tolist() for key in keys), strict=True)
     }
 

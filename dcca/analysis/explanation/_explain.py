@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from dcca._checks import share, some
@@ -157,12 +156,10 @@ def explain(
     owners = {"": (result, components)} | ({of_loci: (loci_in(result), loci)} if has_loci(result) else {})
     added = {under: {CLINICAL: _clinical(*own, variables, patients, fdr)} for under, own in owners.items()}
 
-    worth = np.ones(len(components) + len(loci))
     if members and components and not has(result, Has.SELECTION):
         components = _refit.held_out(
             result, components, data.matrices, patients, client=client, memory=memory
         )
-        worth *= _refit.WORTH
     findings, tested = [*components, *loci], Nodes()
     with_sets = [x for x in data.genes if findings and members and len(members[x.name].names)]
     needs = [_sets.memory_needed(members[block.name], block, len(findings)) for block in with_sets]
@@ -170,9 +167,7 @@ def explain(
         data.admit(run, max((task for task, _ in needs), default=0), sum(kept for _, kept in needs))
         for block in with_sets:
             dosage = data.dosage(run, block)
-            tested[block.name] = _sets.tested(
-                run, block, members[block.name], findings, patients, dosage, worth
-            )
+            tested[block.name] = _sets.tested(run, block, members[block.name], findings, patients, dosage)
         if loci and data.copies is not None:
             links = Trans(run, loci_in(result), loci, data, patients).nodes()
             added[of_loci] |= {f"{CLINICAL}/{name}": node for name, node in links.items()}

@@ -98,6 +98,7 @@ class Finding:
     scores: dict[str, np.ndarray]  # in each block that has one
     design: np.ndarray  # what it is adjusted for, as samples x columns
     seen: frozenset[str] = frozenset()  # the clinical columns that helped to find it
+    worth: float = 1.0  # the share of its samples that count in a test of gene sets
     classes: dict[str, np.ndarray] = field(default_factory=dict)  # the categorical columns that it follows
 
     @property

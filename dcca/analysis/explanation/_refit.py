@@ -24,7 +24,7 @@ from dcca.solver.penalties._penalties import Fused, Lasso
 from dcca.stats._random import Draws
 
 # Each fold's samples also train the other folds, which can double the variance of a pooled correlation.
-WORTH = 0.5
+_WORTH = 0.5
 _PENALTIES: dict[str, Any] = {"lasso": Lasso, "fused": Fused}
 
 
@@ -91,4 +91,4 @@ def held_out(
             for name, score in scores.items():
                 own = candidates[best][name] * np.sign(agreements[best])
                 score[unseen] = own[unseen] / (np.nanstd(own[~unseen]) or np.nan)
-    return [replace(x, scores=scores) for x, scores in zip(components, pooled, strict=True)]
+    return [replace(x, scores=scores, worth=_WORTH) for x, scores in zip(components, pooled, strict=True)]

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.sparse import csc_array, vstack
+from scipy.sparse import csc_array, csr_array, vstack
 
 from dcca.analysis._rows import Rows, by_chunk
 from dcca.analysis.explanation._blocks import Block, Dosage, slabs
@@ -75,8 +76,28 @@ def _gathered(run: Run, block: Block, shared: _Pass) -> tuple[np.ndarray, np.nda
     return varies, correlations, sums
 
 
-def _with_all(members: csc_array) -> csc_array:
-    return vstack([members, csc_array(np.ones((1, members.shape[1]), np.float32))], format="csc")
+def _effects(shared: _Pass, sums: list[np.ndarray], varies: np.ndarray) -> np.ndarray:
+    """Correlate each set's mean, less that of all the genes, with the scores; and then beyond dosage."""
+    counts = np.maximum(shared.members @ varies, 1).astype(np.float32)[:, None]
+    means = [np.divide(total, counts, out=total) for total in sums]
+    effects = [shared.scores.correlations(means[0][:-1] - means[0][-1])]
+    for beyond in means[1:]:
+        # Where a gene's dosage is the score itself, the regression takes out what all genes share with the
+        # score too. The set would then differ from the rest by that, so its own mean must follow as well.
+        own, less = (shared.plain.correlations(x) for x in (beyond[:-1], beyond[:-1] - beyond[-1]))
+        effects.append(np.where(own * less > 0, np.where(abs(own) < abs(less), own, less), 0))
+    return np.hstack(effects)
+
+
+def _leading(block: Block, varies: np.ndarray, members: csr_array, r: np.ndarray, effect: np.ndarray) -> Any:
+    """Return the variables that name each set's leading genes. The arrays hold only the genes that vary."""
+    arrays = members.indptr.astype(np.int64), members.indices.astype(np.int64)
+    first = leading(*arrays, *(np.ascontiguousarray(x, np.float32) for x in (r, np.sign(effect))), _LEADING)
+    used = np.bincount(first[first >= 0], minlength=len(r)) > 0
+    return {
+        "leading": (("set", "finding", "rank"), np.r_[np.cumsum(used) - 1, -1].astype(np.int32)[first]),
+        "member_name": ("member", names(block.described())[varies][used].astype(str).astype(object)),
+    }
 
 
 def tested(
@@ -86,12 +107,8 @@ def tested(
     findings: Sequence[Finding],
     patients: Patients,
     dosage: Dosage | None,
-    worth: np.ndarray,
 ) -> xr.Dataset:
-    """Return each set's effect and p-value for each finding, in each of the `VIEWS`.
-
-    `worth` is the share of its samples that each finding's score counts for.
-    """
+    """Return each set's effect and p-value for each finding, in each of the `VIEWS`."""
     has, count = block.samples, len(findings)
     given = [i for i, finding in enumerate(findings) if finding.classes]
     scores = np.column_stack([finding.score(without=block.name)[has] for finding in findings])
@@ -99,46 +116,34 @@ def tested(
     designs += [np.hstack([findings[i].design, findings[i].indicators()])[has] for i in given]
     groups, by_feature = patients.groups.take(has), members.by_feature()
     shared = _Pass(
-        _with_all(by_feature),
+        vstack([by_feature, csr_array(np.ones((1, len(block.matrix)), np.float32))], format="csc"),
         Scores.of(np.hstack([scores, scores[:, given]]), designs, groups),
         Scores.of(scores, designs[:count], groups),
         dosage,
         span(patients.covariates[has], np.ones(len(scores)))[0].astype(np.float32),
     )
-    varies, correlations, sums = _gathered(run, block, shared)
+    varies, r, sums = _gathered(run, block, shared)
 
-    counts, effects = np.maximum(shared.members @ varies, 1).astype(np.float32), []
-    for total, against in zip(sums, (shared.scores, shared.plain), strict=False):
-        total /= counts[:, None]
-        total -= total[-1].copy()  # each set's mean, less that of all the genes
-        effects.append(against.correlations(total[:-1]))
+    # The columns hold every finding as it is, then some given their classes, and then all beyond dosage.
     kept = (sizes := members.sizes(varies)) >= FEWEST_GENES
-    effect, on_ring = np.hstack(effects)[kept], by_feature[kept][:, np.flatnonzero(varies)]
-    freedom = np.r_[shared.scores.freedom * np.r_[worth, worth[given]], shared.plain.freedom * worth]
-    freedom, z = freedom[: effect.shape[1]], np.zeros(effect.shape)
-    if kept.any():
-        z = over_genome(on_ring, correlations[varies])
-    p = p_values(effect, freedom, z)
-
-    node = xr.Dataset(
-        {"size": ("set", sizes[kept])},
-        {"set": members.names[kept], "finding": np.array([finding.label for finding in findings], object)},
-        {"matched": members.matched, "placed": bool(len(block.places))},
-    )
+    effect, on_ring, r = _effects(shared, sums, varies)[kept], by_feature[kept][:, varies], r[varies]
+    worth = np.array([finding.worth for finding in findings])
+    freedom = np.r_[shared.scores.freedom, shared.plain.freedom] * np.r_[worth, worth[given], worth]
+    p = p_values(effect, freedom[: effect.shape[1]], over_genome(on_ring, r) if kept.any() else effect)
     with_classes = np.arange(count)
     with_classes[given] = count + np.arange(len(given))
-    places = np.arange(count), count + len(given) + np.arange(count), with_classes
-    for view, at in zip(VIEWS, places, strict=True):
-        if at[0] < p.shape[1]:  # without copy number there is no view beyond dosage
-            node[f"effect{view}"] = ("set", "finding"), np.where(np.isnan(p[:, at]), np.nan, effect[:, at])
-            node[f"p_value{view}"] = ("set", "finding"), p[:, at]
-    arrays = on_ring.indptr.astype(np.int64), on_ring.indices.astype(np.int64)
-    own = (np.ascontiguousarray(x[:, :count], np.float32) for x in (correlations[varies], np.sign(effect)))
-    first = leading(*arrays, *own, _LEADING)
-    used = np.bincount(first[first >= 0], minlength=varies.sum()) > 0
-    node["leading"] = ("set", "finding", "rank"), np.r_[np.cumsum(used) - 1, -1].astype(np.int32)[first]
-    node["member_name"] = "member", names(block.described())[varies][used].astype(str).astype(object)
-    return node
+    columns = {"": np.arange(count), "_given": with_classes}
+    if dosage is not None:
+        columns["_beyond_dosage"] = count + len(given) + np.arange(count)
+
+    variables = {"size": ("set", sizes[kept])} | _leading(
+        block, varies, on_ring, r[:, :count], effect[:, :count]
+    )
+    for view, at in columns.items():
+        variables[f"effect{view}"] = ("set", "finding"), np.where(np.isnan(p[:, at]), np.nan, effect[:, at])
+        variables[f"p_value{view}"] = ("set", "finding"), p[:, at]
+    labels = {"set": members.names[kept], "finding": np.array([x.label for x in findings], object)}
+    return xr.Dataset(variables, labels, {"placed": bool(len(block.places))})
 
 
 def add_q_values(nodes: Sequence[xr.Dataset]) -> None:
