@@ -5,8 +5,8 @@ python benchmarks/explain.py fits FOLDER [RUNS]
 python benchmarks/explain.py coverage [RUNS]
 python benchmarks/explain.py speed FOLDER
 
-The real cohorts and the hallmark sets are read from ../shared/data. A run of `cohorts` gives one real finding's
-score to other patients, so that one pass over the genes serves all the runs.
+The real cohorts and the hallmark sets are read from ../shared/data. A run of `cohorts` gives one real
+finding's score to other patients, so that one pass over the genes serves all the runs.
 """
 
 import sys
@@ -133,9 +133,7 @@ def arm_set(found: Any, blocks: dict[str, xr.DataArray], arm: str) -> None:
     best = table.dropna(subset="component").sort_values("p_value").iloc[0]
     met = "met" if best["q_value"] <= 0.05 < best["q_value_beyond_dosage"] else "MISSED"
     figures = f"q = {best['q_value']:.1g}, and {best['q_value_beyond_dosage']:.2g} beyond dosage"
-    print(
-        f"| The genes of {arm}, for component {best['component']} | {figures} | | only the first passes | {met} |"
-    )
+    print(f"| The genes of {arm} | {figures} | | only the first passes | {met} |")
 
 
 def cohorts(folder: Path, count: int = 400) -> None:

@@ -83,8 +83,8 @@ def command(
     settings: dict[str, Any] = {"clinical": study.children.get("clinical"), "outcome": outcomes.one(study)}
     if settings["clinical"] is None and not gene_sets and not assays:
         raise dcca.DccaError(
-            "There is nothing to explain the findings by. Give --gene-sets FILE, or add a clinical table to the "
-            "study with `dcca ingest FILE STORE --name clinical`."
+            "There is nothing to explain the findings by. Give --gene-sets FILE, or add a clinical table to "
+            "the study with `dcca ingest FILE STORE --name clinical`."
         )
     settings["groups"] = None if group is None else arguments.clinical_column(study, group)
     coloured = colors(study, color)

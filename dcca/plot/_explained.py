@@ -114,7 +114,7 @@ def by_class(result: Result, finding: str, column: str, *, ax: Axes | None = Non
 
 
 def survival(result: Result, finding: str, column: str, *, ax: Axes | None = None) -> Axes:
-    """Draw Kaplan-Meier curves for the thirds of a component's score, or for a locus's carriers and the rest."""
+    """Draw Kaplan-Meier curves for the thirds of a component's score, or a locus's carriers and the rest."""
     node = _node(result, finding)
     score = node["score"].sel(finding=finding).values
     time, event = (node[f"survival_{name}"].sel(survival=column).values for name in ("time", "event"))

@@ -45,8 +45,8 @@ _CLINICAL = {
     "level": "The class that is compared with all the others.",
     "measure": "What the effect is: a difference, a correlation or a hazard ratio.",
     "samples": "The number of samples in the class, or else in the test.",
-    "effect": "The class's score less that of the rest, in standard deviations; the score's correlation with a "
-    f"number; or the hazard ratio for one standard deviation of the score. {_SCORE}",
+    "effect": "The class's score less that of the rest, in standard deviations; the score's correlation with "
+    f"a number; or the hazard ratio for one standard deviation of the score. {_SCORE}",
     "lower": "The lower end of the effect's 95% interval.",
     "upper": "The upper end of the effect's 95% interval.",
     "p_value": "The p-value of the effect, given any covariates.",
@@ -56,20 +56,20 @@ _MEANING = {"meaning": "The class, the gene sets and the survival that go with t
 _LOCI = _MEANING | {
     "given": _GIVEN,
     "in_trans_given": "The number of the features in in_trans that remain, given those columns.",
-    "added_in_trans": "The number of further features in trans, among those that the search left out, such as "
-    "miRNAs with no position.",
+    "added_in_trans": "The number of further features in trans, among those that the search left out, such "
+    "as miRNAs with no position.",
     "added_in_trans_given": "The number of those that remain, given the columns.",
 }
 _GENES = {"q_value_given": "In trans, the q-value given the categorical columns that the locus follows."}
 _TERMS = {
-    "Gene sets": "A set must follow the finding over the patients, and further than the same pattern of genes "
-    "does elsewhere in the genome. Up and down compare it with all the other genes.",
+    "Gene sets": "A set must follow the finding over the patients, and further than the same pattern of "
+    "genes does elsewhere in the genome. Up and down compare it with all the other genes.",
     "Beyond dosage": "The same test after each gene's own copy number is taken out. A set that fails it may "
     "only have genes in the gained or lost region.",
-    "Given": "The same test within the clinical classes that the finding follows. What fails it may belong to "
-    "the subtype rather than to the finding.",
-    "Losses": "Sentences and figures speak of a deeper loss. The tables speak of a higher copy number, and so "
-    "have the opposite sign.",
+    "Given": "The same test within the clinical classes that the finding follows. What fails it may belong "
+    "to the subtype rather than to the finding.",
+    "Losses": "Sentences and figures speak of a deeper loss. The tables speak of a higher copy number, and "
+    "so have the opposite sign.",
 }
 
 

@@ -43,14 +43,14 @@ def _sets(told: Meanings) -> str:
         components and "A component's score then left out the genes' own block.",
         components
         and not has(told.result, Has.SELECTION)
-        and f"It came from fits to the other samples in {stored.FOLDS} folds, and the degrees of freedom were "
-        "halved.",
+        and f"It came from fits to the other samples in {stored.FOLDS} folds, and the degrees of freedom "
+        "were halved.",
         "A set's p-value is the larger of two: a t test over patients of its mean less that of all genes, "
         "and a test of its genes' mean correlation against circular shifts of the set along the genome. "
         "False discovery rates are over each finding's sets (Benjamini-Hochberg).",
         any("effect_beyond_dosage" in node for _, node in stored.set_nodes(told.result))
-        and "Beyond dosage, each gene's own log ratio, clipped to ±1, was first regressed out, and the "
-        "set's own mean had to follow the score too.",
+        and "Beyond dosage, each gene's own log ratio was first regressed out, with another slope past ±1, "
+        "and the set's own mean had to follow the score too.",
     )
 
 

@@ -196,14 +196,14 @@ class Meanings:
         )
         for block, rows in own[own["added"]].groupby("block"):
             lines.append(
-                f"Of the features of {block} that the search left out, such as those with no position, it moves "
-                f"{len(rows):,}: {some(names[rows.index], 6)}."
+                f"Of the features of {block} that the search left out, such as those with no position, it "
+                f"moves {len(rows):,}: {some(names[rows.index], 6)}."
             )
         if len(own) and (given := self.findings["given"][label]):
             left = own[own["q_value_given"] <= loci_in(self.result).attrs["settings"]["fdr"]]
             which = f": {some(names[left.sort_values('q_value_given').index], 8)}" if len(left) else ""
             lines.append(
-                f"Of all its {counted(len(own), 'feature')} in trans, {len(left):,} remain given {given}{which}."
+                f"Of its {counted(len(own), 'feature')} in trans, {len(left):,} remain given {given}{which}."
             )
         return lines
 
@@ -225,7 +225,7 @@ class Meanings:
                 )
                 notes.append(f"{name} has {count:,} of the gene sets' {attrs['genes']:,} genes, and {tests}.")
             notes += [
-                f"The genes of {name} have no positions, so a set of neighbours may pass by their copy number."
+                f"{name} has no positions, so a set of neighbouring genes may pass by their copy number."
                 for name, node in tested.items()
                 if not node.attrs["placed"]
             ]

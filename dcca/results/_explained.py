@@ -147,7 +147,7 @@ def gene_sets(result: Result, most: float | None = None) -> pd.DataFrame:
 
 
 def in_trans(found: Result) -> pd.DataFrame:
-    """Return a row for each feature that a locus moves in trans. `added` marks those that `explain` tested."""
+    """Return a row for each feature that a locus moves in trans. `added` marks those that are new here."""
     parts = []
     for name in sorted(found[CLINICAL].children):
         node = found[CLINICAL][name].to_dataset(inherit=False)

@@ -58,7 +58,7 @@ def _rows(finding: Finding, variables: Sequence[Variable], groups: Groups) -> It
 def associations(
     findings: Sequence[Finding], variables: Sequence[Variable], groups: Groups, fdr: float
 ) -> pd.DataFrame:
-    """Return a row for each test. Its q-value pays for the finding's other tests and for the other findings."""
+    """Return a row for each test. Its q-value pays for the finding's other tests and the other findings."""
     rows = [row for finding in findings for row in _rows(finding, variables, groups)]
     table = pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
     family = pd.factorize(table["finding"])[0]

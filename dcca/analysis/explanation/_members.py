@@ -58,7 +58,7 @@ def _paths(given: Any) -> list[str]:
     paths = given if isinstance(given, list | tuple) else [given]
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise DccaError(
-            'gene_sets must be the path of a GMT file, several paths, or a dict such as {"name": ["MYC", ...]}.'
+            "gene_sets must be the path of a GMT file, several paths, or a dict of lists of genes."
         )
     return [os.fspath(path) for path in paths]
 
@@ -123,11 +123,12 @@ def matched(sets: GeneSets, blocks: Sequence[Assay]) -> dict[str, Members]:
     found = {block.name: Members.of(sets, block) for block in blocks}
     if not any(len(members.names) for members in found.values()):
         best = max(blocks, key=lambda block: found[block.name].matched)
+        theirs = names(xr.Dataset(coords=best.coordinates()))
         raise DccaError(
             f"Too few genes match to test the gene sets: {best.name!r} has {found[best.name].matched:,} of "
-            f"their {len(sets.genes):,} genes. A set needs {FEWEST_GENES} to {MOST_GENES} measured genes, and "
-            f"{_LEAST_SHARE:.0%} of the sets' genes or of the block's must match. The sets have names such as "
-            f"{some(sets.genes[:3])}, and the block has {some(names(xr.Dataset(coords=best.coordinates()))[:3])}. Use sets with "
-            "that kind of name, or ingest the block with its symbols (--annotation)."
+            f"their {len(sets.genes):,} genes. A set needs {FEWEST_GENES} to {MOST_GENES} measured genes, "
+            f"and {_LEAST_SHARE:.0%} of the sets' genes or of the block's must match. The sets have names "
+            f"such as {some(sets.genes[:3])}, and the block has {some(theirs[:3])}. Use sets with that kind "
+            "of name, or ingest the block with its symbols (--annotation)."
         )
     return found

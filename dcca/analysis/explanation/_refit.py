@@ -41,8 +41,8 @@ def _as_fitted(name: str, node: xr.Dataset, matrix: xr.DataArray, labels: np.nda
     rows = by_id(node, matrix, wanted) if "feature" in matrix.coords else wanted
     if (rows < 0).any():
         raise DccaError(
-            f"The block {name!r} lacks features of the fit, such as {some(node['feature'][wanted[rows < 0]].values)}. "
-            "Give the blocks that were analysed."
+            f"The block {name!r} lacks features of the fit, such as "
+            f"{some(node['feature'].values[wanted[rows < 0]])}. Give the blocks that were analysed."
         )
     matrix = matrix if len(rows) == len(matrix) else matrix.isel(feature=np.sort(rows))
     matrix = matrix if "sample" in matrix.coords else matrix.assign_coords(sample=labels)

@@ -42,13 +42,25 @@ class _Pass:
     covariates: np.ndarray  # an orthonormal basis of those that all the findings share
 
     def beyond_dosage(self, rows: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-        """Take out what follows each gene's own copy number, given the covariates."""
+        """Take out what follows each gene's own copy number, given the covariates.
+
+        Ranks level off in an amplicon, so the log ratio is clipped. What was clipped gets a slope of its own,
+        or a high gain of a whole arm would leave enough for its genes to pass.
+        """
         assert self.dosage is not None
-        own = self.dosage.at(rows).clip(-_MOST_DOSAGE, _MOST_DOSAGE).astype(np.float32)
-        own -= own @ self.covariates @ self.covariates.T
-        squares = np.einsum("ij,ij->i", own, own)
-        slope = np.einsum("ij,ij->i", own, ranks) / np.where(squares > 1e-6, squares, np.inf)
-        return ranks - slope[:, None] * own
+        whole = self.dosage.at(rows).astype(np.float32)
+        clipped = whole.clip(-_MOST_DOSAGE, _MOST_DOSAGE)
+        first, second = (x - x @ self.covariates @ self.covariates.T for x in (clipped, whole - clipped))
+        return _without(_without(ranks, first), _without(second, first))
+
+
+def _without(values: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Regress each row of `own` out of the same row of `values`."""
+    squares = np.einsum("ij,ij->i", own, own)
+    return (
+        values
+        - own * (np.einsum("ij,ij->i", own, values) / np.where(squares > 1e-6, squares, np.inf))[:, None]
+    )
 
 
 def _read(shared: _Pass, chunk: Rows) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:

@@ -24,25 +24,29 @@ _WEIGHT = re.compile(r",\s*-?\d*\.\d+$")  # Enrichr's files may have one after e
 _WHOLE = re.compile(r"^(\d+)\.0$")  # an Entrez id that was saved as a real number
 
 
-def _delimited(text: str, delimiter: str, quoting: int) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, quoting=quoting, strict=True)  # type: ignore[arg-type]
-    return [(reader.line_num, cells) for cells in reader]
+def _quoted_rows(text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)
+    return ((reader.line_num, cells) for cells in reader)
 
 
-def _text_rows(text: str) -> list[Row]:
+def _is_quoted(text: str, delimiter: str) -> bool:
+    """The format itself has no quoting, so a quote that would swallow other sets is only a letter."""
+    cells = (cell for _, row in _quoted_rows(text, delimiter) for cell in row)
+    try:
+        return '"' in text and not any("\n" in cell and "\t" in cell for cell in cells)
+    except csv.Error:
+        return False
+
+
+def _text_rows(text: str) -> Iterator[Row]:
     """Split at tabs, or in a file that a spreadsheet saved without any, at semicolons or commas."""
     text = re.sub(r"\Asep=.\n", "\n", text)
     delimiter = "\t" if "\t" in text else max(";,", key=text.count)
-    if delimiter == "\t":  # a spreadsheet that took each line for one cell may have quoted and padded it
-        text = re.sub(r'(?m)^"([^"\n]*\t[^"\n]*)"[,;]*$', r"\1", text) if '"' in text else text
-    try:
-        rows = _delimited(text, delimiter, csv.QUOTE_MINIMAL)
-        if '"' not in text or not any("\n" in x and "\t" in x for _, cells in rows for x in cells):
-            return rows
-    except csv.Error:
-        pass
-    # The format itself has no quoting, so a quote that would swallow other sets is only a letter.
-    return _delimited(text, delimiter, csv.QUOTE_NONE)
+    if '"' in text:  # a spreadsheet that took each line for one cell may have quoted and padded it
+        text = re.sub(r'(?m)^"([^"\n]*\t[^"\n]*)"[,;]*$', r"\1", text)
+    if _is_quoted(text, delimiter):
+        return _quoted_rows(text, delimiter)
+    return ((number, line.split(delimiter)) for number, line in enumerate(text.split("\n"), 1))
 
 
 def _rows(file: File) -> Iterable[Row]:

@@ -110,6 +110,9 @@ def _component(result: Result, number: int, found: pd.DataFrame, listed: pd.Data
         lines.append(line(name, table[table["block"] == name]))
     shares = (f"{x['variance_explained'].sel(component=number).item():.1%} of {k}" for k, x in nodes.items())
     lines.append(f"Variance explained: {some(shares, 8)}.")
+    if follows := result.attrs.get("follows", {}).get(str(number)):
+        parts = some(f"{name} ({share:.0%})" for name, share in follows)
+        lines.append(f"These clinical columns explain part of a score's variance: {parts}.")
     summary = Summary(f"Component {number}", lines)
     if len(found):
         top = few_genes(columns(found.head(_TOP), REGION_COLUMNS), 2)
