@@ -38,8 +38,9 @@ def test_page_runs(page, request, toy_path, tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "deploy").symlink_to(TOP / "deploy")
-    if "chin2006/" in page.read_text():
-        (tmp_path / "chin2006").symlink_to(request.getfixturevalue("shared") / "data/chin2006")
+    if public := [name for name in ("chin2006", "tcga_gbm", "gene_sets") if f" {name}/" in page.read_text()]:
+        for name in public:
+            (tmp_path / name).symlink_to(request.getfixturevalue("shared") / "data" / name)
     elif page.name == "gdc.md":
         write_cart(tmp_path)
     elif page.name != "README.md":

@@ -8,6 +8,7 @@ import dcca
 from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
+from dcca.cli._explain import explained, gene_sets_option, read_sets
 
 
 def _others(study: Any, along: str) -> list[str]:
@@ -34,6 +35,7 @@ def _others(study: Any, along: str) -> list[str]:
 )
 @adjusting.replicated_options
 @options.outcome_options
+@gene_sets_option
 @options.level_option("--alpha", 0.05, "The chance of any false locus.")
 @options.level_option("--fdr", 0.05, "False discovery rate of the lists of genes.")
 @options.level_option("--min-change", 0.1, "Least log ratio that counts as a gain or a loss.")
@@ -47,6 +49,7 @@ def command(
     assays: tuple[str, ...],
     along: str,
     two_sided: tuple[str, ...],
+    gene_sets: tuple[str, ...],
     adjustment: adjusting.Adjustment,
     outcomes: arguments.Outcomes,
     output: arguments.Output,
@@ -55,15 +58,26 @@ def command(
 ) -> None:
     """Find the focal gains and losses that recur, and the genes of each ASSAY that they move.
 
+    Each locus is then tested against the clinical table and any --gene-sets, as `dcca explain` does. An ASSAY
+    without positions, such as miRNAs, is tested in trans alone.
+
     \b
       dcca loci study.zarr expr --along cn --covariate purity --report loci.html -o loci.zarr
     """
+    from dcca.inputs._places import has_places
+
     output.check(store)
     study = arguments.open_study(store)
     arguments.assay(study, along)
     blocks = {name: arguments.assay(study, name) for name in (*(assays or _others(study, along)), along)}
     settings |= adjustment.load(study) | {"clinical": study.children.get("clinical")}
     settings |= {"outcome": outcomes.one(study), "two_sided": two_sided or None}
+    placed = {name: block for name, block in blocks.items() if name == along or has_places(block)}
+    # If no assay of genes has positions they were probably forgotten, and the search then says so.
+    searched, sets = placed if len(placed) > 1 else blocks, read_sets(gene_sets, blocks)
     with run.start() as where:
-        result = dcca.loci(blocks, along=along, **settings, **where)
+        result = dcca.loci(searched, along=along, **settings, **where)
+        result = explained(
+            result, study, blocks, sets, outcome=settings["outcome"], fdr=settings["fdr"], **where
+        )
     output.deliver(result)

@@ -1,5 +1,7 @@
 """Plots of what the findings go with: a map of gene sets, scores by class, and survival."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -77,7 +79,7 @@ def sets(result: Result, block: str, *, ax: Axes | None = None) -> Axes:
     row, column = np.nonzero(grid["q_value"].to_numpy() <= fdr)
     stays = grid["q_value_given"].to_numpy()[row, column] <= fdr
     ax.scatter(column, row, 14, np.where(stays, "black", "white"), edgecolors="black", linewidths=0.6)
-    style = {"parse_math": False, "fontsize": "small"}
+    style: dict[str, Any] = {"parse_math": False, "fontsize": "small"}
     names = [short(stored.readable(name), 24 if narrow else 40) for name in effect.index]
     ax.set_yticks(range(len(names)), names, **style)
     names = [short(name, 24) for name in every["name"].loc[effect.columns]]

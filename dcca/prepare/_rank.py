@@ -30,7 +30,7 @@ def normal_scores(values: np.ndarray) -> np.ndarray:
         # Gaps rank last, behind an infinity too, which leaves the others' ranks as they would be alone.
         known = np.where(gaps, np.inf, np.minimum(values[rows], np.finfo(values.dtype).max))
         order = np.argsort(known, axis=1) + n * np.arange(len(known))[:, None]
-        ranks = np.empty(known.size, np.int64)
+        ranks: np.ndarray = np.empty(known.size, np.int64)
         ranks[order] = _doubled_ranks(known.ravel()[order])
         ranks, part, short = ranks.reshape(known.shape), out[rows], gaps.any(axis=1)
         part[:] = quantiles[ranks]  # a table serves all the rows without gaps

@@ -133,7 +133,7 @@ class Meanings:
         return "the gain" if self.findings["sign"][label] > 0 else "the loss"
 
     def _clinical_lines(self, label: str) -> list[str]:
-        subject, classes, lines = self._subject(label), self.passed(label, DIFFERENCE), []
+        subject, classes, lines = self._subject(label), self.passed(label, DIFFERENCE), list[str]()
         words = ("stronger", "weaker") if label.startswith("locus") else ("higher", "lower")
         for word, sign in zip(words, (1, -1), strict=True):
             each = [

@@ -45,7 +45,7 @@ def difference(score: np.ndarray, x: np.ndarray, basis: np.ndarray, groups: Grou
     residual, leverage = y - slope * rest, np.einsum("ij,ij->i", basis, basis) + rest**2 / squares
     pulls = np.bincount(groups.number, rest * residual / np.sqrt(np.maximum(1 - leverage, _NOTHING)))
     if groups.repeats:  # a patient's samples pull the fit together, which their own leverages miss
-        pulls /= np.sqrt(1 - weights / squares)
+        pulls = pulls / np.sqrt(1 - weights / squares)
     errors = np.array([np.sqrt(residual @ residual / freedom / squares), np.linalg.norm(pulls) / squares])
     freedoms = np.array([freedom, min(patients - 1, freedom)])
     half = np.max(errors * stdtrit(freedoms, _UPPER))

@@ -32,7 +32,7 @@ def test_the_command_answers_in_words(folder, found):
         "loss of 13q14.11-q21.1",
         f"expr: {len(genes)} features, {len(genes)} of them in cis",
         f"Variance explained: {found['expr']['variance_explained'].item():.1%} of expr",
-        "explain much of a score: carrier",
+        "explain part of a score: carrier",
     ):
         assert phrase in printed
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dcca._checks import some
-from dcca.analysis._clinical import explains
+from dcca.analysis._clinical import explains, is_technical
 from dcca.analysis.discovery._artefacts import artefacts
 from dcca.engine._fitted import Nodes
 from dcca.inputs._blocks import NAMED_LIKE_COPIES
@@ -84,8 +84,10 @@ def about_components(
                     f"Component {c + 1}: the sample {sample} holds {most:.0%} of the variance of {name}'s "
                     "score. Check it, and whether the component stays without it."
                 )
-        if listed := [f"{key} ({part:.0%})" for key, part in follows[str(c + 1)] if part > _FOLLOWS]:
+        # Any other column, such as a subtype, is a finding, and the summary tells of it.
+        technical = (pair for pair in follows[str(c + 1)] if is_technical(pair[0]))
+        if listed := [f"{key} ({part:.0%})" for key, part in technical if part > _FOLLOWS]:
             yield (
                 f"Component {c + 1}: clinical columns that were not adjusted for explain much of a score: "
-                f"{some(listed, 4)}. If one is technical, such as a plate or purity, make it a covariate."
+                f"{some(listed, 4)}. Such a column is usually technical. If so, make it a covariate."
             )

@@ -1,6 +1,7 @@
 """Each finding against each clinical variable."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,8 +28,8 @@ def _tests(
 ) -> Iterator[tuple[str, str, int, Effect | None]]:
     """Yield each test's class, measure, number of samples and effect. No sample may lack a value."""
 
-    def enough(samples: np.ndarray) -> bool:
-        return np.count_nonzero(np.bincount(groups.number[samples])) >= FEWEST_PATIENTS
+    def enough(samples: Any) -> bool:
+        return int(np.count_nonzero(np.bincount(groups.number[samples]))) >= FEWEST_PATIENTS
 
     basis = span(design, np.ones(len(design)))[0]
     if isinstance(values, Response):

@@ -74,7 +74,8 @@ def _plain(name: str, values: np.ndarray) -> Variable:
 
 
 def _joined(given: Mapping[str, Any], patients: Patients, notes: list[str]) -> dict[str, np.ndarray]:
-    columns, reasons = {}, {}
+    columns: dict[str, np.ndarray] = {}
+    reasons = {}
     for name, column in given.items():
         try:
             columns |= by_sample({name: column}, patients.samples)

@@ -153,7 +153,9 @@ def explain(
     components = components_of(result, patients) if has(result, Has.WEIGHTS) else []
     loci = loci_of(loci_in(result), patients) if has_loci(result) else []
     of_loci = "" if has(result, Has.LOCI) else "loci/"
-    owners = {"": (result, components)} | ({of_loci: (loci_in(result), loci)} if has_loci(result) else {})
+    owners: dict[str, tuple[Result, list[Finding]]] = {"": (result, components)}
+    if has_loci(result):
+        owners[of_loci] = loci_in(result), loci
     added = {under: {CLINICAL: _clinical(*own, variables, patients, fdr)} for under, own in owners.items()}
 
     if members and components and not has(result, Has.SELECTION):

@@ -71,7 +71,7 @@ def _read(shared: _Pass, chunk: Rows) -> tuple[np.ndarray, np.ndarray, list[np.n
         views.append(shared.beyond_dosage(chunk.rows, ranks))
         correlations.append(shared.plain.correlations(views[-1]))
     members = shared.members[:, chunk.rows[0] : chunk.rows[-1] + 1].tocsr()
-    return ranks.any(axis=1), np.hstack(correlations), [members @ view for view in views]
+    return np.count_nonzero(ranks, axis=1) > 0, np.hstack(correlations), [members @ view for view in views]
 
 
 def _gathered(run: Run, block: Block, shared: _Pass) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:

@@ -112,7 +112,7 @@ def _component(result: Result, number: int, found: pd.DataFrame, listed: pd.Data
     lines.append(f"Variance explained: {some(shares, 8)}.")
     if follows := result.attrs.get("follows", {}).get(str(number)):
         parts = some(f"{name} ({share:.0%})" for name, share in follows)
-        lines.append(f"These clinical columns explain part of a score's variance: {parts}.")
+        lines.append(f"Clinical columns explain part of a score: {parts}. Adjust for any that is technical.")
     summary = Summary(f"Component {number}", lines)
     if len(found):
         top = few_genes(columns(found.head(_TOP), REGION_COLUMNS), 2)
