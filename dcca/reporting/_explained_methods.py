@@ -49,8 +49,8 @@ def _sets(told: Meanings) -> str:
         "and a test of its genes' mean correlation against circular shifts of the set along the genome. "
         "False discovery rates are over each finding's sets (Benjamini-Hochberg).",
         any("effect_beyond_dosage" in node for _, node in stored.set_nodes(told.result))
-        and "Beyond dosage, each gene's own log ratio was first regressed out, with another slope past ±1, "
-        "and the set's own mean had to follow the score too.",
+        and "Beyond dosage, each gene's own log ratio, clipped to ±1, and that of its arm were first "
+        "regressed out, and the set's own mean had to follow the score too.",
     )
 
 

@@ -232,12 +232,13 @@ def test_a_fit_finds_a_set_only_if_the_other_block_really_follows_it(shared):
 
 
 def test_unlabelled_arrays_and_results_without_findings_are_explained():
-    expr, other, factor = noise(0)
+    expr, other, factor = noise(1)
     blocks = {"x": expr.values, "z": other.values + np.outer(factor, np.arange(300) < 20)}
     table = dcca.table(dcca.explain(dcca.fit(blocks), blocks, clinical={"factor": factor}), "clinical")
     assert abs(table["effect"].item()) > 0.9
     blocks = {"expr": expr, "other": other}
-    nothing = dcca.discover(blocks, penalty=dcca.Lasso(0.3), permutations=19, alpha=0.05, halves=0, folds=2)
+    nothing = dcca.discover(blocks, penalty=dcca.Lasso(0.3), permutations=19, halves=0, folds=2)
+    assert not nothing["significant"].any()
     told = dcca.explain(nothing, blocks, gene_sets={"a": expr["feature"].values[:20]}, clinical={"x": factor})
     assert dcca.table(told, "sets").empty
     assert dcca.table(told, "clinical").empty

@@ -98,7 +98,7 @@ def test_the_report_searches_and_sorts(folder, found, tmp_path):
             page.evaluate(
                 "[...document.querySelectorAll('#component1 img')].map(image => image.naturalWidth > 0)"
             )
-            == [True] * 6
+            == [True] * 8  # with the scores by class and the curves of survival
         )
         assert "false discovery rate of 0.05" in page.evaluate("document.body.innerText")
     assert [

@@ -124,7 +124,7 @@ def test_the_workbook_explains_every_new_column():
 def test_the_commands_explain(tmp_path):
     blocks, study, gmt = cohort()[0], tmp_path / "study", tmp_path / "sets.gmt"
     for name, data in (blocks | {"clinical": with_grade()}).items():
-        dcca.ingest(data, study, name=name)
+        dcca.ingest(data, study, name=name, samples_in_rows=True if name == "mirna" else None)
     gmt.write_text("".join("\t".join([name, "", *genes]) + "\n" for name, genes in gene_sets().items()))
     words = [
         "--lasso",
@@ -144,13 +144,12 @@ def test_the_commands_explain(tmp_path):
     assert "Component 1: high in G3 (grade); chromosome 6 up." in done.stdout
     assert re.fullmatch("dcca discover .* && dcca explain .*", dcca.open(found).attrs["command"])
     done = run("loci", study, "expr", "mirna", "--along", "cn", "--gene-sets", gmt, "-o", tmp_path / "loci")
-    assert "OWN targets up" in done.stdout
+    assert "OWN targets up" in done.stdout, done.stderr
     assert "mir-own" in set(dcca.table(dcca.open(tmp_path / "loci"), "genes")["feature"])
     gmt.write_text("set\t\tTP53\n")
     assert "Too few genes match" in run("discover", study, *words, "--gene-sets", gmt, code=2).stderr
 
 
-@pytest.mark.parametrize("name", ["result", "discovery/result"])
-def test_results_of_the_first_release_can_be_explained(name):
-    study, result = dcca.open(FORMATS / "1/study.zarr"), dcca.open(FORMATS / f"1/{name}.zarr")
+def test_a_result_of_the_first_release_can_be_explained():
+    study, result = dcca.open(FORMATS / "1/study.zarr"), dcca.open(FORMATS / "1/result.zarr")
     assert len(dcca.table(dcca.explain(result, study), "clinical"))

@@ -68,11 +68,20 @@ class Dosage:
     segments: Segments
     probes: np.ndarray  # the one at each feature, or -1
     samples: np.ndarray  # the place of each of the block's samples among the segments', or -1
+    level: np.ndarray  # each of those samples' median log ratio, which the segments no longer have
 
     def at(self, rows: np.ndarray) -> np.ndarray:
         """Return rows x samples, with 0 where the copy number is unknown."""
-        values = self.segments.at(self.probes[rows].clip(min=0))[self.samples].T
-        return np.where((self.probes[rows, None] >= 0) & (self.samples >= 0), np.nan_to_num(values), 0)
+        return self._known(rows, self.segments.at(self.probes[rows].clip(min=0)))
+
+    def of_arm(self, rows: np.ndarray) -> np.ndarray:
+        """Return the same for the median of each feature's arm."""
+        arms = self.segments.arm_of(self.probes[rows].clip(min=0))
+        return self._known(rows, self.segments.arm_level[:, arms])
+
+    def _known(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        known = (self.probes[rows, None] >= 0) & (self.samples >= 0)
+        return np.where(known, np.nan_to_num(values[self.samples].T), 0)
 
 
 def matrices_of(result: Result, blocks: Any) -> dict[str, xr.DataArray]:
@@ -147,7 +156,17 @@ class Blocks:
         probes = np.full(len(block.matrix), -1)
         probes[: len(block.places)] = self._segments.nearest((block.places.start + block.places.end) // 2)
         samples = np.where(copies.samples, np.cumsum(copies.samples) - 1, -1)[block.samples]
-        return Dosage(self._segments, probes, samples)
+        return Dosage(self._segments, probes, samples, np.append(_level(copies, self._segments), 0)[samples])
+
+
+def _level(copies: Block, segments: Segments) -> np.ndarray:
+    """Return how far each sample's stored log ratios lie above its segments. One chunk is enough to tell."""
+    if segments.linear:
+        return np.zeros(segments.samples)
+    stored = copies.source.chunk(0)[: len(copies.places)]
+    probes = segments.nearest(copies.places.start[: len(stored)])
+    gaps = np.ma.masked_invalid(stored[probes >= 0] - segments.at(probes[probes >= 0]).T)
+    return np.ma.median(gaps, axis=0).filled(0) if gaps.size else np.zeros(segments.samples)
 
 
 def _holds_copies(node: xr.Dataset) -> bool:

@@ -39,19 +39,20 @@ class _Pass:
     scores: Scores  # each finding as it is, and then each given its classes if it has any
     plain: Scores  # only the first of those
     dosage: Dosage | None
-    covariates: np.ndarray  # an orthonormal basis of those that all the findings share
+    covariates: np.ndarray  # an orthonormal basis of those that all the findings share, and of dosage's level
 
     def beyond_dosage(self, rows: np.ndarray, ranks: np.ndarray) -> np.ndarray:
         """Take out what follows each gene's own copy number, given the covariates.
 
-        Ranks level off in an amplicon, so the log ratio is clipped. What was clipped gets a slope of its own,
-        or a high gain of a whole arm would leave enough for its genes to pass.
+        Ranks level off in an amplicon, so the log ratio is clipped. They are not linear in it elsewhere
+        either, and what a line leaves is enough for the genes of a gained arm to pass. So the arm's level
+        gets a slope of its own.
         """
         assert self.dosage is not None
-        whole = self.dosage.at(rows).astype(np.float32)
-        clipped = whole.clip(-_MOST_DOSAGE, _MOST_DOSAGE)
-        first, second = (x - x @ self.covariates @ self.covariates.T for x in (clipped, whole - clipped))
-        return _without(_without(ranks, first), _without(second, first))
+        given = ranks, self.dosage.at(rows).clip(-_MOST_DOSAGE, _MOST_DOSAGE), self.dosage.of_arm(rows)
+        singles = (x.astype(np.float32, copy=False) for x in given)
+        ranks, own, arm = (x - x @ self.covariates @ self.covariates.T for x in singles)
+        return _without(_without(ranks, own), _without(arm, own))
 
 
 def _without(values: np.ndarray, own: np.ndarray) -> np.ndarray:
@@ -127,12 +128,14 @@ def tested(
     designs = [finding.design[has] for finding in findings]
     designs += [np.hstack([findings[i].design, findings[i].indicators()])[has] for i in given]
     groups, by_feature = patients.groups.take(has), members.by_feature()
+    # Genes and scores may follow the log ratios as stored, or those against each sample's median.
+    level = np.zeros(len(scores)) if dosage is None else dosage.level.round(6)
     shared = _Pass(
         vstack([by_feature, csr_array(np.ones((1, len(block.matrix)), np.float32))], format="csc"),
         Scores.of(np.hstack([scores, scores[:, given]]), designs, groups),
         Scores.of(scores, designs[:count], groups),
         dosage,
-        span(patients.covariates[has], np.ones(len(scores)))[0].astype(np.float32),
+        span(np.column_stack([patients.covariates[has], level]), np.ones(len(scores)))[0].astype(np.float32),
     )
     varies, r, sums = _gathered(run, block, shared)
 
