@@ -35,7 +35,9 @@ def _run(round_: Round, step: str, grid: np.ndarray, starts: np.ndarray | None, 
         starts, given = np.broadcast_to(starts, (settings.folds, *starts.shape[-3:])), starts.shape[-3]
     folds = Folds(folds_of(round_.cohort, settings.folds, round_.run.seed), starts, **options)
     work = Work(settings.folds, len(grid), scaled_share(round_.cohort), folds.converge, given_starts=given)
-    sweeps = min(settings.max_sweeps, REFIT_SWEEPS) if folds.converge else settings.sweeps
+    # A given start is a fit already, so a trial from it needs one sweep less.
+    trial = settings.sweeps if starts is None else max(settings.sweeps - 1, 1)
+    sweeps = min(settings.max_sweeps, REFIT_SWEEPS) if folds.converge else trial
     search = round_.search(work, grid, sweeps)
     return round_.run.replicates(folds.stage(search, round_.stage_name(step, grid), round_.label(step)))[0]
 
