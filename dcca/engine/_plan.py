@@ -33,6 +33,7 @@ from dcca.solver.fitting._starts import AXES, Plain, axes_bytes
 from dcca.solver.fitting._sweeps import SCORE_BYTES, SETTLING_BYTES
 from dcca.solver.penalties._penalties import THRESHOLD_BYTES
 from dcca.solver.replicates._screen import KEPT_TIES
+from dcca.solver.replicates._shuffles import SHUFFLING_BYTES
 
 # When a batch is wide enough.
 _WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait longer
@@ -138,7 +139,8 @@ class Planner:
     def _task(self) -> float:
         """What each thread needs, whatever its batch."""
         widest, chunks = self._features.max(), READING_CHUNKS + SCALING_CHUNKS * (self._columns > 1)
-        return float(chunks * self._chunk + tile_bytes(self._n, widest) + THRESHOLD_BYTES * widest)
+        maps = SHUFFLING_BYTES * self._n * self._columns * len(self._sizes)
+        return float(chunks * self._chunk + tile_bytes(self._n, widest) + THRESHOLD_BYTES * widest + maps)
 
     @property
     def threads_need(self) -> float:

@@ -16,6 +16,7 @@ from scipy.linalg import qr
 
 from dcca.solver.replicates._span import RANK, padded, residual, some_rows, span, through
 
+SHUFFLING_BYTES = 12  # a sample of one covariate in one block: three `rounded` matrices
 _TIE = 1e-10  # far above rounding, and far below what matters
 _QUIET = 0.25  # of the median variance: no sample counts as quieter
 
