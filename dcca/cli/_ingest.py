@@ -61,6 +61,7 @@ from dcca.cli import _options as options
 @click.option("--sex-chromosomes", is_flag=True, help="Rename 23 and 24 to X and Y.")
 @click.option("--log2", is_flag=True, help="Store log2(x + offset).")
 @click.option("--log2-offset", default=1.0, show_default=True, metavar="X", help="That offset.")
+@options.scale_option
 @options.count_option("--bin-width", 100_000, "Base pairs in each bin of a segment file.")
 @click.option(
     "--missing", metavar="TEXT", multiple=True, help="Another spelling of a missing value. Can be repeated."

@@ -33,6 +33,7 @@ def _others(study: Any, along: str) -> list[str]:
     multiple=True,
     help="An assay that may fall with a gain nearby.  [default: those named like methylation]",
 )
+@options.scale_option
 @adjusting.replicated_options
 @options.outcome_options
 @gene_sets_option

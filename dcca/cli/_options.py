@@ -183,3 +183,10 @@ loci_option = click.option(
     "--loci", is_flag=True, help="Of a discovery, use its loci and not its components."
 )
 fit_option = click.option("--fit", metavar="CHROMOSOME", help="Of a scan, use only this chromosome's fit.")
+
+
+scale_option = click.option(
+    "--scale",
+    type=click.Choice(["log", "linear"]),
+    help="Copy number is in log2 ratios, or in copies or plain ratios.  [default: worked out]",
+)

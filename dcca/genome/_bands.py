@@ -44,10 +44,14 @@ def lengths(genome: str) -> dict[str, int]:
     return {label: int(rows["end"].iloc[-1]) for label, rows in _chromosomes(genome).items()}
 
 
-def centromeres(genome: str) -> dict[str, tuple[int, int]]:
-    """The first base of each chromosome's `acen` bands, and the first after them."""
+def centromeres(genome: str) -> dict[str, tuple[int, int, int]]:
+    """Return the first base of each chromosome's `acen` bands, the first of its long arm, and the first after."""
     middles = {label: rows[rows["stain"] == "acen"] for label, rows in _chromosomes(genome).items()}
-    return {k: (int(x["start"].min()), int(x["end"].max()) + 1) for k, x in middles.items() if len(x)}
+    return {
+        label: (int(x["start"].min()), int(x["start"].max()), int(x["end"].max()) + 1)
+        for label, x in middles.items()
+        if len(x)
+    }
 
 
 @cache

@@ -54,7 +54,13 @@ def describe_node(name: str, node: xr.Dataset) -> list[str]:
 
 
 def info(store: Any, *, storage_options: _store.Options = None) -> str:
-    """Describe a study or a result, given as a path or already open. No matrix is read."""
+    """Describe a study or a result, given as a path or already open. No matrix is read.
+
+    Returns
+    -------
+    str
+        The lines that `dcca info` prints.
+    """
     tree = store if isinstance(store, xr.DataTree) else _store.open(store, storage_options=storage_options)
     if "blocks" in tree.attrs:
         attrs = tree.attrs

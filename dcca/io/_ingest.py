@@ -17,6 +17,7 @@ from dcca._memory import Budget
 from dcca._progress import Progress
 from dcca._urls import without_password
 from dcca.genome._bands import GENOMES, genome_of
+from dcca.genome._scale import LOG2_OFFSET, SCALE, SCALES, scale_attrs
 from dcca.io import _store
 from dcca.io._info import Text
 from dcca.io._job import Ingestion
@@ -52,6 +53,7 @@ def ingest(
     sex_chromosomes: bool = False,
     log2: bool = False,
     log2_offset: float = 1.0,
+    scale: Literal["log", "linear"] | None = None,
     bin_width: int = 100_000,
     missing: Sequence[str] = (),
     delimiter: str | None = None,
@@ -101,6 +103,9 @@ def ingest(
         Rename 23 and 24 to X and Y.
     log2, log2_offset
         Store ``log2(x + log2_offset)``.
+    scale
+        Whether copy number is given as log2 ratios, or as copies or plain ratios. By default each analysis of
+        loci works that out from the values, and says what it took them for.
     bin_width
         In base pairs, for segment files.
     missing, delimiter, decimal, encoding, sheet
@@ -172,6 +177,7 @@ def ingest(
         average=repeated == "average",
         genome_stated=genome_stated,
         log2_offset=non_negative("log2_offset", log2_offset) if log2 else None,
+        scale=_scale(source, scale, log2_offset if log2 else None),
         bars=Progress(progress),
     )
     nodes = _nodes(source, name, options)
@@ -181,6 +187,15 @@ def ingest(
     for warning in job.warnings:
         warnings.warn(warning, DccaWarning, stacklevel=2)
     return Text("\n".join(summaries))
+
+
+def _scale(source: Any, stated: str | None, log2_offset: float | None) -> dict[str, Any]:
+    choice("scale", stated, [None, *SCALES])
+    if log2_offset is None:
+        return {SCALE: stated} if stated else scale_attrs(source)
+    if stated == "log":
+        raise DccaError("--scale log says that the values are logarithms already. Leave out --log2.")
+    return {LOG2_OFFSET: float(log2_offset)}
 
 
 def _nodes(source: Any, name: str | None, options: Options) -> list[tuple[str, Any, str]]:

@@ -19,8 +19,9 @@ from dcca.io._info import describe_node
 from dcca.io._labels import arrange, sample_ids, suspect_transposed, variable_name
 from dcca.io._node import write_node
 from dcca.io._place import PathLike, Place, writing_to
-from dcca.io._writer import Spill, turned, write_sorted
+from dcca.io._writer import Spill, in_order, turned, write_sorted
 from dcca.io.readers._annotate import annotate
+from dcca.io.readers._binned import Binned
 from dcca.io.readers._clinical import read_clinical
 from dcca.io.readers._files import File, list_files
 from dcca.io.readers._model import Options, Reading
@@ -41,6 +42,7 @@ class Ingestion:
     average: bool
     genome_stated: bool  # by the user, and not carried over from the source
     log2_offset: float | None
+    scale: dict[str, Any]  # the matrix's attributes that say what scale its values are on
     bars: Progress
     warnings: list[str] = field(default_factory=list)
 
@@ -105,7 +107,8 @@ class Ingestion:
                 batches, spill = reading.batches, Spill(file, options.dtype)
                 if self.log2_offset is not None:
                     batches = _logged(batches, self.log2_offset, title)
-                spill.extend(turned(batches, other, options.dtype) if reading.samples_in_rows else batches)
+                if reading.binned is None:
+                    spill.extend(turned(batches, other, options.dtype) if reading.samples_in_rows else batches)
             if self.log2_offset is not None:
                 options.notes.append(f"Values are log2(x + {self.log2_offset:g}).")
             samples, kept = samples_of(reading, options)
@@ -113,10 +116,16 @@ class Ingestion:
                 suspect_transposed(reading.samples, reading.features, options)
             features = reading.features if second is None else annotate(reading.features, second)
             arranged = arrange(features, options, average=self.average)
+            rows: Spill | Binned = spill
+            if reading.binned is not None:
+                if in_order(arranged.destination) and "original_id" not in arranged.coordinates:
+                    rows = self._as_stored(reading.binned, title)
+                else:  # an annotation has moved the bins
+                    spill.extend(batches)
             if "original_id" in arranged.coordinates:  # ID#2 names the same row only in the same table
                 arranged.coordinates["original_id"].attrs["table"] = spill.digest()
             with self.bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
-                tally = write_sorted(spill, arranged.destination, kept, place / "X", build, advance)
+                tally = write_sorted(rows, arranged.destination, kept, place / "X", build | self.scale, advance)
         options.notes.extend(tally.notes(samples))
         options.warnings.extend(tally.warnings())
         gaps = int(tally.missing.sum())
@@ -124,6 +133,12 @@ class Ingestion:
         write_node(place, node, matrix_written=True)
         shape = reading.shape or f"{'samples' if reading.samples_in_rows else 'features'} in rows"
         return node.assign_attrs(build), f"{reading.format}, {shape}"
+
+    def _as_stored(self, binned: Binned, title: str) -> Binned:
+        if self.log2_offset is None:
+            return binned
+        (values,) = _logged(iter([binned.values]), self.log2_offset, title)
+        return replace(binned, values=values.astype(binned.dtype))
 
 
 def _logged(batches: Iterator[np.ndarray], offset: float, title: str) -> Iterator[np.ndarray]:

@@ -1,22 +1,28 @@
-"""An assay's matrix in a store: plain chunks with checksums, read and written without Zarr's event loop.
+"""An assay's matrix in a store: chunks with checksums, read and written without Zarr's event loop.
 
-Noisy floats barely compress, and decoding would cost more than the products do.
+Only a matrix that shrinks well is compressed, as segments on bins do. Noisy floats barely shrink, and decoding
+them would cost more than the products do.
 """
 
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import google_crc32c
 import numpy as np
+from numcodecs import Zstd
 
 from dcca._errors import DccaError
 from dcca.io._place import MARKER, Place
 
 _CHUNK_BYTES = 4 << 20
-_CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}]
+_BYTES, _CRC = {"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}
+_ZSTD = {"name": "zstd", "configuration": {"level": 1, "checksum": False}}
+_CODECS = {False: [_BYTES, _CRC], True: [_BYTES, _ZSTD, _CRC]}  # by whether the matrix is compressed
+_TRIED, _SHRINKS = 3, 8  # chunks that are tried, and how many times smaller they must get
+_SMALL = 1 << 20  # a matrix of fewer bytes stays plain, so that earlier releases read it too
 _CHECKSUMS = "dcca_checksums"
 
 
@@ -43,6 +49,23 @@ class Matrix:
     shape: tuple[int, int]
     dtype: str
     rows: int  # in each chunk
+    compressed: bool = False
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.shape[0] // self.rows)
+
+    def suited_to(self, chunk: Callable[[int], np.ndarray]) -> "Matrix":
+        """Return this matrix, compressed if a few of its chunks shrink well. `chunk` makes one by its number."""
+        if self.shape[0] * self.shape[1] * np.dtype(self.dtype).itemsize < _SMALL:
+            return self
+        before = after = 0
+        for number in np.unique((np.arange(_TRIED) * 2 + 1) * self.chunks // (2 * _TRIED)).tolist():
+            values = np.ascontiguousarray(chunk(number), self.dtype)
+            before, after = before + values.nbytes, after + len(Zstd(1).encode(values))
+            if after * _SHRINKS > _TRIED * values.nbytes:  # the other chunks cannot make up for this
+                return self
+        return replace(self, compressed=after * _SHRINKS <= before)
 
     def write_chunk(self, number: int, values: np.ndarray) -> int:
         """Returns the checksum. Zarr pads the last chunk to full size."""
@@ -50,7 +73,8 @@ class Matrix:
             values = np.concatenate(
                 [values, np.full((self.rows - len(values), self.shape[1]), np.nan, self.dtype)]
             )
-        data = np.asarray(values, dtype=np.dtype(self.dtype).newbyteorder("<")).tobytes()
+        values = np.ascontiguousarray(values, np.dtype(self.dtype).newbyteorder("<"))
+        data = bytes(Zstd(1).encode(values)) if self.compressed else values.tobytes()
         checksum = google_crc32c.value(data)
         (self.place / f"c/{number}/0").write(data + checksum.to_bytes(4, "little"))
         return checksum
@@ -63,6 +87,7 @@ class Matrix:
                 f"The chunk {chunk} is not the one that the store lists. If the assay was replaced after it "
                 "was opened, open the study again. Otherwise restore the chunk from a copy."
             )
+        data = Zstd().decode(memoryview(data)[:-4]) if self.compressed else data
         rows = min(self.rows, self.shape[0] - number * self.rows)
         values = np.frombuffer(data, np.dtype(self.dtype).newbyteorder("<"), rows * self.shape[1])
         return values.reshape(rows, self.shape[1])
@@ -76,7 +101,7 @@ class Matrix:
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [self.rows, self.shape[1]]}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
             "fill_value": "NaN",
-            "codecs": _CODECS,
+            "codecs": _CODECS[self.compressed],
             "dimension_names": ["feature", "sample"],
             "attributes": {**attributes, _CHECKSUMS: [int(checksum) for checksum in checksums]},
         }
@@ -89,18 +114,24 @@ def write_matrix(place: Place, values: Any, attributes: dict[str, Any]) -> None:
     matrix = Matrix(place, values.shape, dtype, min(chunk_rows(values.shape[1], dtype), len(values)))
     if hasattr(values, "dask"):
         chunks = values.rechunk((matrix.rows, -1))
+        matrix = matrix.suited_to(lambda number: chunks.blocks[number].compute(scheduler="threads"))
         written = chunks.map_blocks(
             partial(_write_block, matrix), chunks=(1, 1), meta=np.empty((0, 0), np.int64)
         )
         checksums = written.compute(scheduler="threads").ravel()
     else:
         starts = range(0, len(values), matrix.rows)
+        matrix = matrix.suited_to(lambda number: values[starts[number] :][: matrix.rows])
         checksums = [matrix.write_chunk(i, values[lo : lo + matrix.rows]) for i, lo in enumerate(starts)]
     matrix.finish(checksums, attributes)
 
 
 def _write_block(matrix: Matrix, values: np.ndarray, block_id: Any = None) -> np.ndarray:
     return np.array([[matrix.write_chunk(block_id[0], values)]], dtype=np.int64)
+
+
+def is_compressed(place: Place) -> bool:
+    return place.metadata().get("codecs") == _CODECS[True]
 
 
 def open_matrix(place: Place) -> tuple[Any, dict[str, Any]]:
@@ -111,12 +142,12 @@ def open_matrix(place: Place) -> tuple[Any, dict[str, Any]]:
     metadata = place.metadata()
     attributes = metadata.get("attributes", {})
     checksums = attributes.pop(_CHECKSUMS, None)
-    if checksums is None or metadata["codecs"] != _CODECS:
+    if checksums is None or metadata["codecs"] not in _CODECS.values():
         raise DccaError(
             f"{place} is missing, or another program rewrote it. Ingest the assay again with --force."
         )
     (p, n), rows = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"][0]
-    matrix = Matrix(place, (p, n), metadata["data_type"], rows)
+    matrix = Matrix(place, (p, n), metadata["data_type"], rows, metadata["codecs"] == _CODECS[True])
     name = "dcca-read-" + tokenize(str(place), checksums)
     graph = {(name, i, 0): (partial(matrix.read_chunk, i, checksum),) for i, checksum in enumerate(checksums)}
     chunks = (tuple(min(rows, p - lo) for lo in range(0, p, rows)), (n,))

@@ -15,10 +15,10 @@ from zarr.storage import MemoryStore
 
 from dcca._errors import DccaError
 from dcca._version import __version__
-from dcca.io._matrix import open_matrix, read_checked, write_matrix
+from dcca.io._matrix import is_compressed, open_matrix, read_checked, write_matrix
 from dcca.io._place import MARKER, Place
 
-FORMAT = 1
+FORMAT = 2  # Only a node whose matrix is compressed needs it. Every other is written as format 1.
 _OWN = "dcca"  # the attribute that holds the format version and the node's contents
 _CHUNK_VALUES = 1 << 18
 _TEXT_CODECS = ["vlen-utf8", "zstd", "crc32c"]
@@ -135,7 +135,7 @@ def write_node(
     for name, variable in small.items():
         _write_variable(place / name, variable)
     own = {
-        "format": FORMAT,
+        "format": FORMAT if (matrix or matrix_written) and is_compressed(place / "X") else 1,
         "written_by": __version__,
         "variables": [*node.variables, *(["X"] if matrix_written else [])],
         "matrix": matrix or matrix_written,

@@ -46,6 +46,11 @@ def open(path: PathLike, *, storage_options: Options = None) -> xr.DataTree:
     """Open a study or a result. Assay matrices stay lazy, and each chunk is checked as it is read.
 
     `path` is a folder or an fsspec URL such as ``s3://bucket/study.zarr``; `storage_options` go to fsspec.
+
+    Returns
+    -------
+    xarray.DataTree
+        A study has a node for each assay, and ``"clinical"``. A result is as its analysis returned it.
     """
     place, path = Place.at(path, storage_options).current(), without_password(path)
     if not place.exists():

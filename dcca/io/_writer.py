@@ -2,6 +2,7 @@
 
 Rows are first spilled to a scratch file. Each slab of that file is then sorted by destination, so that
 a chunk of the store is one consecutive piece of each slab, and the disk never seeks row by row.
+Segments make their rows in order, and so need no scratch file.
 """
 
 import hashlib
@@ -13,6 +14,7 @@ import numpy as np
 from dcca.io._matrix import Matrix, chunk_rows
 from dcca.io._place import Place
 from dcca.io._tally import ValueTally
+from dcca.io.readers._binned import Binned
 
 _SLAB_BYTES = 32 << 20
 
@@ -72,29 +74,42 @@ def _averaged(values: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     return np.divide(total, known, out=np.full_like(total, np.nan), where=known > 0)
 
 
+def _sorted_slabs(spill: Spill, destination: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    """Sort each slab of the scratch file. Return each one's first row, and its rows' destinations."""
+    (count, n), slabs = spill.shape, []
+    step = max(1, _SLAB_BYTES // (n * spill.dtype.itemsize))
+    for lo in range(0, count, step):
+        rows = destination[lo : lo + step]
+        if not in_order(rows):
+            order = np.argsort(rows, kind="stable")
+            rows = rows[order]
+            spill.write(lo, spill.read(lo, np.empty((len(rows), n), spill.dtype)).take(order, axis=0))
+        slabs.append((lo, rows))
+    return slabs
+
+
+def in_order(destination: np.ndarray) -> bool:
+    return not (np.diff(destination) < 0).any()
+
+
 def write_sorted(
-    spill: Spill,
+    spill: Spill | Binned,
     destination: np.ndarray,
     columns: np.ndarray,
     place: Place,
     attributes: dict[str, Any],
     advance: Callable[[float], None],
 ) -> ValueTally:
-    """Write the matrix X, with row i at destination[i], and of the samples only `columns`."""
-    (count, n), p = spill.shape, int(destination.max()) + 1
-    step, slabs = max(1, _SLAB_BYTES // (n * spill.dtype.itemsize)), []
-    for lo in range(0, count, step):
-        rows = destination[lo : lo + step]
-        if (np.diff(rows) < 0).any():
-            order = np.argsort(rows, kind="stable")
-            rows = rows[order]
-            spill.write(lo, spill.read(lo, np.empty((len(rows), n), spill.dtype)).take(order, axis=0))
-        slabs.append((lo, rows))
+    """Write the matrix X, with row i at destination[i], and of the samples only `columns`.
 
-    matrix = Matrix(place, (p, len(columns)), spill.dtype.name, min(chunk_rows(len(columns), spill.dtype), p))
-    checksums, tally = [], ValueTally(len(columns))
-    for number, lo in enumerate(range(0, p, matrix.rows)):
-        hi = min(lo + matrix.rows, p)
+    The rows of a `Binned` must be in order already.
+    """
+    n, p = spill.shape[1], int(destination.max()) + 1
+    slabs = _sorted_slabs(spill, destination) if isinstance(spill, Spill) else [(0, destination)]
+    step = min(chunk_rows(len(columns), spill.dtype), p)
+
+    def chunk(number: int) -> np.ndarray:
+        lo, hi = number * step, min((number + 1) * step, p)
         cuts: list[tuple[Any, ...]] = [
             (start, rows, *np.searchsorted(rows, [lo, hi])) for start, rows in slabs
         ]
@@ -103,10 +118,17 @@ def write_sorted(
         for start, _, a, b in cuts:
             if b > a:
                 done += len(spill.read(start + a, values[done : done + b - a]))
-        chunk = values.take(np.argsort(at), axis=0) if len(at) == hi - lo else _averaged(values, at, hi - lo)
-        chunk = chunk if len(columns) == n else chunk[:, columns]
-        tally.add(chunk)
-        checksums.append(matrix.write_chunk(number, chunk))
-        advance(hi - lo)
+        if len(at) != hi - lo:
+            values = _averaged(values, at, hi - lo)
+        elif not in_order(at):
+            values = values.take(np.argsort(at), axis=0)
+        return values if len(columns) == n else values[:, columns]
+
+    matrix = Matrix(place, (p, len(columns)), spill.dtype.name, step).suited_to(chunk)
+    checksums, tally = [], ValueTally(len(columns))
+    for number in range(matrix.chunks):
+        tally.add(values := chunk(number))
+        checksums.append(matrix.write_chunk(number, values))
+        advance(len(values))
     matrix.finish(checksums, attributes)
     return tally

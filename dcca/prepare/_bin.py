@@ -11,6 +11,7 @@ from dcca._checks import whole
 from dcca._errors import DccaError
 from dcca.genome._bands import build_attrs
 from dcca.genome._labels import factorize
+from dcca.genome._scale import scale_attrs
 from dcca.inputs._blocks import as_assay
 from dcca.io._matrix import chunk_rows
 
@@ -79,5 +80,5 @@ def bin_probes(assay: Any, *, count: int | None = None, width: int | None = None
         ids.where(repeat == 1, ids + "#" + repeat.astype(str)).to_numpy(dtype=object),
     )
     samples = {name: column for name, column in matrix.coords.items() if column.dims == ("sample",)}
-    attrs = {"unplaced": len(block.matrix) - len(number), **build_attrs(block.matrix)}
+    attrs = {"unplaced": len(block.matrix) - len(number), **build_attrs(block.matrix), **scale_attrs(block.matrix)}
     return xr.DataArray(values, {**coordinates, **samples}, matrix.dims, "X", attrs)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from dcca._checks import infinite, non_negative
 from dcca.genome._bands import build_attrs
+from dcca.genome._scale import scale_attrs
 from dcca.inputs._blocks import as_assay
 from dcca.kernels._segments import MEDIAN_STEP
 from dcca.kernels._tv import tv
@@ -50,4 +51,4 @@ def denoise(assay: Any, *, smoothness: float = 1.0, sparsity: float = 0.0) -> xr
     values = matrix.data[: len(chromosome)].rechunk((sizes, -1)).map_blocks(smooth, meta=matrix.data._meta)
     if len(chromosome) < len(matrix):
         values = da.concatenate([values, matrix.data[len(chromosome) :].rechunk({1: -1})])
-    return xr.DataArray(values, matrix.coords, matrix.dims, "X", build_attrs(block.matrix))
+    return xr.DataArray(values, matrix.coords, matrix.dims, "X", build_attrs(block.matrix) | scale_attrs(block.matrix))

@@ -16,7 +16,7 @@ _LINKS = ["cis", "inside", "at_peak", "effect", "correlation", "p_value", "q_val
 _FIRST = ["locus", "block", "feature", "symbol", "place", *_LINKS]
 _REGIONS = ["locus", "chromosome", "start", "end", "band", "kind", "carriers", "recurrence_p_value"]
 _REGIONS += ["p_value", "q_value", "effect", "genes", "in_cis", "in_trans", "peak", "height", "follows"]
-_REGIONS += ["outcome_p_value", "outcome_q_value", "outcome_flag", "flag"]
+_REGIONS += ["outcome_p_value", "outcome_q_value", "outcome_flag", "flag", "above_chance"]
 
 
 def has_loci(result: Result) -> bool:

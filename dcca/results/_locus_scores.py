@@ -11,20 +11,39 @@ from dcca._errors import DccaError, DccaWarning
 from dcca._version import versions
 from dcca.engine._run import Run
 from dcca.genome._labels import SEX
+from dcca.genome._reconcile import Extent
 from dcca.inputs._places import STRIDE, Layout
 from dcca.inputs._samples import as_text
 from dcca.inputs._source import Source
 from dcca.results._loci import copy_number
 from dcca.results._matching import REACH, same_build
 from dcca.results._nodes import Result
-from dcca.segments._read import admit, arms_of, read_segments
+from dcca.segments._arms import arms_of
+from dcca.segments._read import admit, coverage_doubts, read_segments
 from dcca.segments._segments import Segments
 
 
+def _earlier_build(found: Result) -> str | None:
+    """Return the stated build, or else the one that the ends of the searched chromosomes show."""
+    node = copy_number(found)
+    places = {"chromosome": node["step_chromosome"].variable, "position": node["step_end"].variable}
+    return Extent.of(xr.Dataset(coords=places, attrs=node.attrs)).build
+
+
 def build_of(found: Result, name: str, matrix: xr.DataArray) -> str | None:
-    """The build that the loci and the new block share, if either has one."""
-    same_build(name, then := copy_number(found).attrs.get("genome"), matrix)
-    return then
+    """Return the build that gave the loci their arms, if any. A new block on another build is refused."""
+    same_build(name, _earlier_build(found), matrix)
+    return copy_number(found).attrs.get("genome")
+
+
+def build_doubts(found: Result, name: str, matrix: xr.DataArray) -> list[str]:
+    """Return a warning if the loci's build is known, and the new block's is not."""
+    if not (then := copy_number(found).attrs.get("genome")) or Extent.of(matrix).build:
+        return []
+    return [
+        f"The loci are on {then}, but the genome build of {name!r} is unknown. On another build they would be "
+        "sought in the wrong places. State the build (ingest --genome)."
+    ]
 
 
 def on_axis(chromosomes: np.ndarray, labels: list[str]) -> np.ndarray:
@@ -69,11 +88,13 @@ def transform_loci(found: Result, blocks: Any) -> xr.DataTree:
     )
     with Run() as run:
         admit(run, [source], 0, 0)
-        segments = read_segments(run, along, source, places, arms)
-    probes, notes = probes_at(found, segments, layout.labels), []
+        segments = read_segments(run, along, source, places, arms, assay.matrix)
+    probes, notes = probes_at(found, segments, layout.labels), coverage_doubts(along, segments)
     if (probes < 0).any():
-        notes.append(f"{along} has no probe near the loci {some(found['locus'].values[probes < 0])}.")
-        warnings.warn(f"{notes[0]} Their scores are missing.", DccaWarning, stacklevel=3)
+        absent = some(found["locus"].values[probes < 0])
+        notes.append(f"{along} has no probe near the loci {absent}. Their scores are missing.")
+    for note in notes:
+        warnings.warn(note, DccaWarning, stacklevel=3)
     score = np.where(probes >= 0, segments.focal_at(probes.clip(min=0)), np.nan)
     attrs = {"kind": "transform", "blocks": [along], "samples": len(labels), "settings": {}}
     attrs |= {"versions": versions(), "left_out": {}, "warnings": notes}

@@ -6,23 +6,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from dcca._checks import infinite
 from dcca._errors import DccaError
 from dcca.engine._run import Run
-from dcca.genome._bands import centromeres
-from dcca.genome._labels import SEX
-from dcca.inputs._places import STRIDE, Places
+from dcca.genome._scale import NO_COPIES, scale_attrs
+from dcca.inputs._places import Places
 from dcca.inputs._source import Source
 from dcca.kernels._segments import segment
+from dcca.segments._arms import Arm
+from dcca.segments._scale import as_log_ratios
 from dcca.segments._segments import Segments
 
 _WINDOW = 8192  # probes in a task. It is fixed, so that a sample's segments do not depend on the run
 _USUAL_RUNS = 400  # in a tumour's genome
 _RUN_BYTES = 100  # a run's sample, start, stop, key and value, and their copies while it is sorted
 _PROBE_BYTES = 32  # a kept probe's row, start, end and chromosome
+_SCARCE, _TOO_SCARCE = 0.1, 0.4  # shares of the probes that were left out, for a warning and for a refusal
+_COVER = "Give an assay that covers the samples, or segments that include the unchanged stretches."
 _TINY = 32 << 20  # bytes that are read sooner than a cluster starts
 
 
@@ -41,7 +45,9 @@ class _Window:
             lo, hi = max(first, self.rows.start), min(last, self.rows.stop)
             part = self.source.chunk(number)[lo - first : hi - first]
             if np.isinf(part).any():
-                raise infinite(f"The block {self.name!r}")
+                if np.isposinf(part).any():
+                    raise infinite(f"The block {self.name!r}")
+                part = np.where(np.isneginf(part), NO_COPIES, part)
             values[:, lo - self.rows.start : hi - self.rows.start] = part.T
         return values
 
@@ -51,6 +57,7 @@ class _Runs:
     """Of a window. `start` counts the probes that were `kept`."""
 
     kept: np.ndarray
+    empty: int  # probes that no sample has
     sample: np.ndarray
     start: np.ndarray
     value: np.ndarray
@@ -59,23 +66,11 @@ class _Runs:
 
 def _segment_window(_: None, window: _Window) -> _Runs:
     profiles = window.profiles()
-    kept = sum(np.isnan(profile).astype(np.int32) for profile in profiles) * 2 < len(profiles)
+    missing = np.asarray(sum(np.isnan(profile).astype(np.int32) for profile in profiles))
+    kept, empty = missing * 2 < len(profiles), int(np.count_nonzero(missing == len(profiles)))
     starts, values, noise = zip(*(segment(x if np.all(kept) else x[kept]) for x in profiles), strict=True)
     sample = np.repeat(np.arange(len(profiles), dtype=np.int32), [len(x) for x in starts])
-    return _Runs(np.asarray(kept), sample, np.concatenate(starts), np.concatenate(values), np.array(noise))
-
-
-def arms_of(places: Places, labels: Sequence[str], genome: str | None) -> list[range]:
-    """The probes of each arm, without the centromere's. With no build, a chromosome stands for its arms."""
-    arms, middles = [], centromeres(genome) if genome else {}
-    for code in np.unique(places.chromosome).tolist():
-        first, last = np.searchsorted(places.start, [code * STRIDE, (code + 1) * STRIDE])
-        if (middle := middles.get(SEX.get(labels[code], labels[code]))) is None:
-            arms.append(range(first, last))
-        else:
-            lo, hi = np.searchsorted(places.start, code * STRIDE + np.array(middle))
-            arms += [range(first, lo), range(hi, last)]
-    return [arm for arm in arms if arm]
+    return _Runs(kept, empty, sample, np.concatenate(starts), np.concatenate(values), np.array(noise))
 
 
 def _windows(arm: range) -> list[range]:
@@ -112,13 +107,20 @@ def admit(run: Run, sources: Sequence[Source], k: int, task: float, besides: flo
     run.runner.check([partial(_first_chunk, own) for own in sources if own.stored])
 
 
-def read_segments(run: Run, name: str, source: Source, places: Places, arms: Sequence[range]) -> Segments:
-    """Log ratios, denoised if they were raw. Probes that half the samples lack are left out."""
-    wanted = [(number, rows) for number, arm in enumerate(arms) for rows in _windows(arm)]
+def read_segments(
+    run: Run, name: str, source: Source, places: Places, arms: Sequence[Arm], matrix: Any = None
+) -> Segments:
+    """Return log ratios, denoised if they were raw. Probes that half the samples lack are left out.
+
+    The attributes of the assay's `matrix` may say what scale the values are on.
+    """
+    wanted = [(number, rows) for number, arm in enumerate(arms) for rows in _windows(arm.rows)]
     found = run.pool.spread(_segment_window, None, [_cut(name, source, rows) for _, rows in wanted])
     parts, probes, arm_sizes = [], [], np.zeros(len(arms), int)
+    empty = 0
     with run.progress.bar(f"Segments of {name}", len(wanted)) as advance:
         for (arm, rows), runs in zip(wanted, found, strict=True):
+            empty += runs.empty
             if runs.kept.any():
                 parts.append(runs)
                 probes.append(rows.start + np.flatnonzero(runs.kept))
@@ -126,19 +128,31 @@ def read_segments(run: Run, name: str, source: Source, places: Places, arms: Seq
             advance(1)
     if not parts:
         raise DccaError(
-            f"No probe of {name!r} outside the centromeres has values in over half of the samples. Give an "
-            "assay that covers them, or segments that include the unchanged stretches."
+            f"No probe of {name!r} has values in over half of the samples. {_COVER}"
         )
     offsets = np.cumsum([0, *map(len, probes)])
     sample = np.concatenate([runs.sample for runs in parts])
     order = np.argsort(sample, kind="stable")
     noise = np.ma.median(np.ma.masked_invalid([runs.noise for runs in parts]), axis=0)
-    return Segments(
+    segments = Segments(
         probes=places.of(np.concatenate(probes)),
+        arms=[arm for arm, size in zip(arms, arm_sizes, strict=True) if size],
         arm_edges=np.unique(np.r_[0, np.cumsum(arm_sizes)]),
         samples=source.shape[1],
         sample=sample[order],
         start=np.concatenate([runs.start + lo for runs, lo in zip(parts, offsets, strict=False)])[order],
         value=np.concatenate([runs.value for runs in parts])[order],
         noise=noise.filled(np.nan),
-    ).as_log_ratios()
+        scarce=int(len(places) - offsets[-1] - empty),
+        empty=empty,
+    )
+    return as_log_ratios(segments, name, scale_attrs(matrix))
+
+
+def coverage_doubts(name: str, segments: Segments) -> list[str]:
+    """Return the warnings that a search for loci owes, or refuse segments that cover too little of the genome."""
+    share = segments.scarce / (segments.scarce + len(segments.probes))
+    lack = f"{share:.0%} of the probes or bins of {name!r} have values in only half of the samples or fewer"
+    if share > _TOO_SCARCE and not (segments.noise > 0).any():
+        raise DccaError(f"{lack}, as when a file lists only the changed segments. {_COVER}")
+    return [*segments.doubts, *[f"{lack}, and no locus can be found there. {_COVER}"] * (share > _SCARCE)]

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from dcca.inputs._places import STRIDE, Places
+from dcca.segments._arms import Arm
 
-_LINEAR, _BELOW_ZERO = 0.5, 0.01  # log ratios have a lower median than the first, and more negative values
-_FLOOR = 1 / 8  # the ratio that stands for no copies
+_ONE_PLACE = 2_000_000  # base pairs: probes within this span can all lie under one focal event
+_LONG = 10_000_000  # an assay whose positions all lie below this may only number its probes
+_ABSENT = -2  # a chromosome below this log ratio is not there, as Y in women
 
 
-def _medians(group: np.ndarray, value: np.ndarray, length: np.ndarray, groups: int) -> np.ndarray:
+def medians(group: np.ndarray, value: np.ndarray, length: np.ndarray, groups: int) -> np.ndarray:
     """Each group's lower median over its probes; NaN if it has no value."""
     known = np.flatnonzero(~np.isnan(value))
     order = known[np.lexsort((value[known], group[known]))]
@@ -27,13 +31,26 @@ class Segments:
     """Runs that tile each sample's probes, by sample and then by start. None crosses the end of an arm."""
 
     probes: Places
+    arms: Sequence[Arm]
     arm_edges: np.ndarray  # the first probe of each arm, and then the number of probes
     samples: int
     sample: np.ndarray
     start: np.ndarray  # a probe's number
     value: np.ndarray  # NaN where the sample has none
     noise: np.ndarray  # each sample's, between neighbouring probes; 0 if it came in segments
-    linear: bool = False  # whether the values came as copy numbers or ratios, and not as their logarithms
+    scarce: int = 0  # probes that were left out, since under half of the samples have a value
+    empty: int = 0  # probes that were left out, since no sample has one
+    scale: str = "log"  # the values came as "log" ratios, on a "linear" scale, or linear and "logged" by ingest
+    scale_stated: bool = False
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def linear(self) -> bool:
+        return self.scale == "linear"
+
+    @property
+    def length(self) -> np.ndarray:
+        return self.stop - self.start
 
     @cached_property
     def stop(self) -> np.ndarray:
@@ -47,22 +64,57 @@ class Segments:
     def arm_of(self, probes: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.arm_edges, probes, "right") - 1
 
-    def as_log_ratios(self) -> Segments:
-        """With each sample's median at 0."""
-        length = self.stop - self.start
-        median = _medians(self.sample, self.value, length, self.samples)
-        negative = np.average(self.value < 0, weights=length)
-        if not (np.nanmedian(median) > _LINEAR and negative < _BELOW_ZERO):
-            return replace(self, value=self.value - median[self.sample])
-        ratio = self.value / np.where(median > 0, median, np.nan)[self.sample]
-        return replace(self, value=np.log2(np.maximum(ratio, _FLOOR)), linear=True)
+    def _is_sparse(self, first: int, stop: int) -> bool:
+        """Return whether half of these probes lie in one place, as the exons of a panel's gene may."""
+        start, half = self.probes.start[first:stop], (stop - first + 1) // 2
+        return bool((start[half - 1 :] - start[: len(start) - half + 1]).min() < _ONE_PLACE)
+
+    @cached_property
+    def sparse_arms(self) -> np.ndarray:
+        """Marks the arms whose median a focal event could move."""
+        in_bases = (self.probes.start % STRIDE).max() > _LONG
+        return np.array([in_bases and self._is_sparse(*edges) for edges in pairwise(self.arm_edges)], bool)
+
+    def _arms_beside(self, arm: int) -> list[int]:
+        """Return the arms of this one's chromosome."""
+        return [k for k, other in enumerate(self.arms) if other.chromosome == self.arms[arm].chromosome]
 
     @cached_property
     def arm_level(self) -> np.ndarray:
-        """Samples x arms: the median."""
-        arms = len(self.arm_edges) - 1
-        group = self.sample.astype(np.int64) * arms + self.arm_of(self.start)
-        return _medians(group, self.value, self.stop - self.start, self.samples * arms).reshape(-1, arms)
+        """Samples x arms: the median. A sparse arm takes that of its chromosome, or failing that the genome's."""
+        arms, arm = len(self.arms), self.arm_of(self.start)
+        group, length = self.sample.astype(np.int64) * arms + arm, self.length
+        level = medians(group, self.value, length, self.samples * arms).reshape(-1, arms)
+        for k in np.flatnonzero(self.sparse_arms).tolist():
+            beside = self._arms_beside(k)
+            if not self._is_sparse(self.arm_edges[beside[0]], self.arm_edges[beside[-1] + 1]):
+                on = np.isin(arm, beside)
+                level[:, k] = medians(self.sample[on], self.value[on], length[on], self.samples)
+            elif self.arms[k].single_copy is None:  # on X, the genome's level would make every man a loss
+                level[:, k] = 0
+        return level
+
+    def normal_level(self, sample: np.ndarray, probe: np.ndarray) -> np.ndarray:
+        """Return the log ratio that is no change, for these samples at these probes, which are broadcast.
+
+        It is 0, but on X and Y it follows the sample, since men have one copy. It is NaN where they have none.
+        """
+        sample, probe = np.broadcast_arrays(sample, probe)
+        level, position = np.zeros(probe.shape), self.probes.start[probe]
+        for k, arm in enumerate(self.arms):
+            if arm.single_copy is not None:
+                own = np.fmax.reduce(self.arm_level[:, self._arms_beside(k)], axis=1)
+                on = (arm.single_copy[0] <= position) & (position < arm.single_copy[1])
+                level[on] = np.where(own > _ABSENT, np.minimum(own, 0), np.nan)[sample[on]]
+        return level
+
+    def change(self, sign: np.ndarray | int, sample: np.ndarray, probe: np.ndarray, value: np.ndarray) -> np.ndarray:
+        """Return the size of a focal gain, or with a `sign` of -1 a loss, given the `value` at these probes.
+
+        It must stand out from the normal level too, or escaping the loss of an arm would be a gain.
+        """
+        focal = value - self.arm_level[sample, self.arm_of(probe)]
+        return np.minimum(sign * focal, sign * (value - self.normal_level(sample, probe)))
 
     @property
     def focal(self) -> np.ndarray:

@@ -86,10 +86,6 @@ def test_marked_proteins_are_left_out(text, saved):
     assert node["feature"].values.tolist() == ["P1", "P6"]
 
 
-def test_a_spreadsheets_total_is_no_protein(saved):
-    assert_values(saved("Protein~IDs LFQ~intensity~a\nP1 1\nP2 2\nTotal 3\n"), {"a": [1, 2]})
-
-
 @pytest.mark.parametrize("nowhere", ["0 rs1 0 0", "0 rs1 0 4000000", "3 rs1 0 0"])
 def test_plinks_zero_is_no_place(nowhere, saved):
     node = saved(f"CHR SNP (C)M POS COUNTED ALT 0_a\n{nowhere} A G 2\n1 rs2 0 5000000 A G 1\n")

@@ -22,7 +22,8 @@ from dcca.inputs._places import Layout
 from dcca.inputs._samples import join
 from dcca.inputs._source import Source
 from dcca.results._checked import COLUMNS, Matrices
-from dcca.segments._read import admit, arms_of, read_segments
+from dcca.segments._arms import arms_of
+from dcca.segments._read import admit, read_segments
 from dcca.segments._segments import Segments
 from dcca.stats._alike import can_compare, segmented
 
@@ -74,9 +75,9 @@ class Check:
                 "(--along)."
             )
             return None
-        places, genome = self.layout.places[self.k], genome_of(self.layout.assays[self.k].matrix)
-        arms = arms_of(places, self.layout.labels, genome)
-        return read_segments(run, self.names[self.k], self.sources[self.k], places, arms)
+        places, matrix = self.layout.places[self.k], self.layout.assays[self.k].matrix
+        arms = arms_of(places, self.layout.labels, genome_of(matrix))
+        return read_segments(run, self.names[self.k], self.sources[self.k], places, arms, matrix)
 
     def _swaps(self, look: Look, copies: Look, segments: Segments) -> Iterator[Finding]:
         found, labels = _swaps.matches(look, segments, look.usable & copies.usable), self.samples.labels

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -25,6 +25,7 @@ def loci(
     groups: Any = None,
     outcome: Outcome | None = None,
     two_sided: str | Sequence[str] | None = None,
+    scale: Literal["log", "linear"] | None = None,
     alpha: float = 0.05,
     fdr: float = 0.05,
     min_change: float = 0.1,
@@ -53,6 +54,9 @@ def loci(
         Each locus's score is tested against it, given the covariates and the arm.
     two_sided
         The blocks whose features may fall with a gain nearby. By default, those named like methylation.
+    scale
+        Whether `along` holds log2 ratios, or copies or plain ratios. By default it is what `ingest` was told,
+        or else it is worked out from the values. The result's summary says which was taken.
     alpha
         The chance of any false locus, were the events placed at random.
     fdr
@@ -65,8 +69,8 @@ def loci(
     Returns
     -------
     xarray.DataTree
-        A result with a row for each `locus`. ``dcca.table(result, "loci")`` lists them, and ``"genes"`` the
-        genes that follow them.
+        A result with a row for each `locus`. ``dcca.table(result, "loci")`` lists them, ``"genes"`` the
+        genes that follow them, ``"arms"`` the arms' gains and losses, and ``"calls"`` who has what.
 
     Examples
     --------
@@ -76,7 +80,7 @@ def loci(
     settings = Settings.of(alpha, fdr, min_change, distance, permutations)
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
     search = LocusSearch(
-        blocks, along, settings, two_sided, clinical_of(blocks, clinical), groups=groups, **given
+        blocks, along, settings, two_sided, clinical_of(blocks, clinical), scale, groups=groups, **given
     )
     with Run(client, memory, progress, seed, checkpoint) as run:
         search.admit(run)

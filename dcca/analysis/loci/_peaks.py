@@ -1,8 +1,8 @@
-"""The peaks that recur more than chance gives, and their limits."""
+"""From a peak that recurs to a locus: its limits, its carriers, and any reason for doubt."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +10,14 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from dcca.analysis.loci._events import Events, Ring
+from dcca.analysis.loci._recurrence import ROUNDING, Peak
 from dcca.inputs._places import Places
 from dcca.segments._segments import Segments
 
-_ROUNDING = 1e-9  # scores that differ by less are tied
 _RESAMPLES, _TAIL = 200, 0.025
 _INHERITED = 500_000  # base pairs: few inherited variants are wider
+_SHOULDER = 5_000_000
+SHOULDER = "near a higher peak: may be its shoulder"
 SHARED_ENDS = "most carriers share both ends: may be inherited"
 AT_AN_END = "at the end of an arm: may be the edge of a broad event"
 
@@ -29,10 +31,15 @@ class Locus:
     start: int
     end: int
     height: float  # the samples' mean gain or loss at the peak
+    score: float  # the mean of the capped changes that no higher peak took
     p_value: float
     events: Events  # the carriers', each of which covers the peak
     flag: str
     resampled: Places  # the peak in each resample of the patients
+
+    def distance(self, features: Places) -> np.ndarray:
+        """Return the base pairs between each feature and the limits; 0 if it overlaps them."""
+        return np.maximum(np.maximum(features.start - self.end, self.start - features.end), 0)
 
     def at_peak(self, features: Places) -> np.ndarray:
         """The share of resamples whose peak touches each feature."""
@@ -42,22 +49,17 @@ class Locus:
         )
 
 
-def _p_value(height: float, null: np.ndarray) -> float:
-    """Doubled, since gains and losses are both searched."""
-    return min(2 * (1 + np.count_nonzero(null >= height - _ROUNDING)) / (1 + len(null)), 1.0)
-
-
 def _resampled_peaks(events: Events, resampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first and last probe of each resample's peak, a plateau counting whole.
 
     `resampled` is resamples x samples, of weights.
     """
     cuts, at = np.unique(np.r_[events.start, events.stop], return_inverse=True)
-    sizes, samples = np.r_[events.height, -events.height], np.tile(events.sample, 2)
+    sizes, samples = np.r_[events.score, -events.score], np.tile(events.sample, 2)
     jumps = coo_array((sizes, (samples, at)), shape=(resampled.shape[1], len(cuts)))
     scores = np.cumsum(resampled @ jumps, axis=1)[:, :-1]
-    scores = scores[scores.max(axis=1) > _ROUNDING]  # a resample with no carrier has no peak
-    top = scores >= scores.max(axis=1, keepdims=True) - _ROUNDING
+    scores = scores[scores.max(axis=1) > ROUNDING]  # a resample with no carrier has no peak
+    top = scores >= scores.max(axis=1, keepdims=True) - ROUNDING
     return cuts[:-1][top.argmax(axis=1)], cuts[:0:-1][top[:, ::-1].argmax(axis=1)] - 1
 
 
@@ -76,35 +78,39 @@ def _shared_ends(segments: Segments, arm: range, events: Events) -> bool:
     return bool(counts.max() > len(ends) / 2 and usual.end - usual.start < _INHERITED)
 
 
-def _peeled(events: Events, weight: np.ndarray) -> Iterator[tuple[int, float, Events]]:
-    """Each peak's probe, height and events, highest first. Its events go, or their shoulders come next."""
-    while len(events.start):
-        cuts, scores = events.steps(weight)
-        top = np.argmax(scores >= scores.max() - _ROUNDING)
-        peak = (cuts[top] + cuts[top + 1] - 1) // 2
-        covering = np.isin(events.event, events.event[(events.start <= peak) & (peak < events.stop)])
-        yield int(peak), float(scores[top]), events.only(covering)
-        events = events.only(~covering)
+def _beside_a_higher(peak: Peak, peaks: Sequence[Peak], segments: Segments) -> bool:
+    start = segments.probes.start
+    higher = (other for other in peaks if other.kind == peak.kind and other.score > peak.score)
+    return any(abs(start[other.probe] - start[peak.probe]) <= _SHOULDER for other in higher)
 
 
-def recurrent(segments: Segments, ring: Ring, null: np.ndarray, alpha: float) -> Iterator[Locus]:
-    """`null` is replicates x kinds, from `null_peaks`."""
+def with_limits(segments: Segments, ring: Ring, peaks: Sequence[Peak]) -> Iterator[Locus]:
+    """Give each peak its limits, from the events that it took, and its carriers, from all the `ring`'s."""
     drawn = (ring.draws.bootstrap(number) for number in range(_RESAMPLES))
     resampled = (
         np.array([np.bincount(samples, minlength=segments.samples) for samples in drawn]) * ring.weight
     )
-    for (kind, events), highest in zip(ring.events.items(), null.T, strict=True):
-        arm_of_run = segments.arm_of(events.start)
-        for number in np.unique(arm_of_run):
-            arm = range(*segments.arm_edges[number : number + 2])
-            for peak, height, own in _peeled(events.only(arm_of_run == number), ring.weight):
-                if (p_value := _p_value(height, highest)) > alpha:
-                    break
-                firsts, lasts = _resampled_peaks(own, resampled)
-                first = min(np.quantile(firsts, _TAIL, method="lower"), peak)
-                last = max(np.quantile(lasts, 1 - _TAIL, method="higher"), peak)
-                flags = [SHARED_ENDS] * _shared_ends(segments, arm, own)
-                flags += [AT_AN_END] * bool(first == arm.start or last == arm.stop - 1)
-                limits, peaks = _span(segments, arm, first, last), _span(segments, arm, firsts, lasts)
-                start, end = int(limits.start), int(limits.end)
-                yield Locus(kind, peak, start, end, height, p_value, own, "; ".join(flags), peaks)
+    for peak in peaks:
+        number, every = segments.arm_of(np.array(peak.probe)), ring.events[peak.kind]
+        arm = range(*segments.arm_edges[number : number + 2])
+        firsts, lasts = _resampled_peaks(peak.events, resampled)
+        first = min(np.quantile(firsts, _TAIL, method="lower"), peak.probe)
+        last = max(np.quantile(lasts, 1 - _TAIL, method="higher"), peak.probe)
+        flags = [SHARED_ENDS] * _shared_ends(segments, arm, peak.events)
+        flags += [AT_AN_END] * bool(first == arm.start or last == arm.stop - 1)
+        flags += [SHOULDER] * _beside_a_higher(peak, peaks, segments)
+        carried = every.only(every.over(peak.probe))
+        here = carried.only((carried.start <= peak.probe) & (peak.probe < carried.stop))
+        limits = _span(segments, arm, first, last)
+        yield Locus(
+            kind=peak.kind,
+            peak=peak.probe,
+            start=int(limits.start),
+            end=int(limits.end),
+            height=float(here.height @ ring.weight[here.sample]),
+            score=peak.score,
+            p_value=peak.p_value,
+            events=carried,
+            flag="; ".join(flags),
+            resampled=_span(segments, arm, firsts, lasts),
+        )

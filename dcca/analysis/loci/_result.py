@@ -9,7 +9,9 @@ import xarray as xr
 
 from dcca.analysis._clinical import explains
 from dcca.analysis._rows import read_rows
-from dcca.analysis.loci._events import SIGNS
+from dcca.analysis.loci._calls import arm_calls, locus_calls
+from dcca.analysis.loci._events import CAP
+from dcca.analysis.loci._recurrence import ROUNDS
 from dcca.analysis.loci._search import Found, LocusSearch
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
@@ -92,13 +94,14 @@ def _root(search: LocusSearch, found: Found, peaks: np.ndarray, carrier: np.ndar
         "frequency": patients.mean(axis=0),
         "height": np.array([locus.height for locus in loci]),
         "recurrence_p_value": np.array([locus.p_value for locus in loci]),
+        "above_chance": np.array([locus.score / (found.thresholds[locus.kind] or np.nan) for locus in loci]),
         **{str(name): column.to_numpy() for name, column in found.figures.items()},
         "flag": _text(locus.flag for locus in loci),
     }
 
 
 def _track(search: LocusSearch, found: Found) -> dict[str, Any]:
-    """Return the mean gain and loss along the genome, in steps."""
+    """Return the mean capped gain and loss along the genome, in steps."""
     probes = found.segments.probes
     steps = {kind: events.steps(found.ring.weight) for kind, events in found.ring.events.items()}
     edges = np.unique(np.concatenate([found.segments.arm_edges, *(cuts for cuts, _ in steps.values())]))
@@ -179,6 +182,25 @@ def _follows(search: LocusSearch, scores: Sequence[np.ndarray]) -> dict[str, lis
     return found
 
 
+def _assumptions(found: Found) -> dict[str, Any]:
+    """Return how the copy number was read and tested, for the summary and the methods."""
+    segments = found.segments
+    return {
+        "probes": len(segments.probes),
+        "scarce_probes": segments.scarce,
+        "empty_probes": segments.empty,
+        "sparse_arms": [arm.name for arm, sparse in zip(segments.arms, segments.sparse_arms, strict=True) if sparse],
+        "sex_chromosomes": any(arm.single_copy for arm in segments.arms),
+        "denoised": int(np.count_nonzero(segments.noise > 0)),
+        "linear": segments.linear,
+        "scale": segments.scale,
+        "scale_stated": segments.scale_stated,
+        "cap": CAP,
+        "rounds": ROUNDS,
+        "threshold": found.thresholds,
+    }
+
+
 def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> dict[str, xr.Dataset]:
     """Return the result's nodes by path, with its root `under` that name."""
     cohort, segments, along = search.cohort, found.segments, search.cohort.names[search.k]
@@ -188,21 +210,18 @@ def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> 
     for number, locus in enumerate(found.loci):
         carrier[locus.events.sample, number] = True
     by_sample = {"score": score, "arm_level": arm_level, "carrier": carrier}
-    passing = int(search.settings.alpha / 2 * (1 + len(found.null)) + 1e-9)  # the rank of the threshold
+    by_sample["call"] = locus_calls(segments, peaks, search.settings.min_change)
+    calls, arms = arm_calls(segments, cohort.groups, search.settings.min_change)
     nodes = {genes.name: _genes(search, found, k) for k, genes in enumerate(search.blocks)}
     nodes[along] = xr.Dataset(
         {name: (("sample", "locus"), values[shown]) for name, values in by_sample.items()}
+        | {"arm_call": (("sample", "arm"), calls[shown])}
+        | _along("arm", arms, "arm_")
         | _first_genes(run, search, found)
         | _track(search, found)
         | _carried(search, found),
         {"sample": cohort.samples.labels[shown]},
-        _block_attributes(search, along)
-        | {
-            "probes": len(segments.probes),
-            "denoised": int(np.count_nonzero(segments.noise > 0)),
-            "linear": segments.linear,
-            "threshold": dict(zip(SIGNS, np.sort(found.null, axis=0)[-passing].tolist(), strict=True)),
-        },
+        _block_attributes(search, along) | _assumptions(found),
     )
     attrs = attributes("loci", cohort, vars(search.settings), run.seed)
     attrs["settings"] = {key: x for key, x in attrs["settings"].items() if key not in ("penalty", "keep")}

@@ -10,27 +10,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dcca._checks import known_blocks
+from dcca._checks import choice, known_blocks
 from dcca._errors import DccaError
 from dcca.analysis._clinical import unadjusted_columns, with_strata
-from dcca.analysis.loci._events import SIGNS, Events, Ring, null_peaks
+from dcca.analysis.loci._events import SIGNS, Events, Ring
 from dcca.analysis.loci._genes import Genes, Tests
-from dcca.analysis.loci._peaks import Locus, recurrent
+from dcca.analysis.loci._peaks import Locus, with_limits
+from dcca.analysis.loci._recurrence import recurrent
 from dcca.analysis.loci._settings import Settings
-from dcca.cluster._stage import Stage
 from dcca.engine._provenance import digest
 from dcca.engine._run import Run
 from dcca.genome._bands import genome_of
+from dcca.genome._scale import SCALE, SCALES
 from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties, for_blocks
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Layout, has_places
-from dcca.segments._read import admit, arms_of, read_segments
+from dcca.segments._arms import arms_of
+from dcca.segments._read import admit, coverage_doubts, read_segments
 from dcca.segments._segments import Segments
 
 _METHYLATION = re.compile(r"meth|dnam|cpg|beta|450k|27k|epic|rrbs|wgbs", re.IGNORECASE)
 _AWAY = 0.5  # a gene that is always under the peak then counts three times as much as one that never is
-_BATCH = 25  # null replicates in a future
+_FADES = 200_000  # base pairs beyond the limits over which a gene's merit falls by a factor of e
 _NULL_BYTES = 32  # for each replicate: its highest gain and loss, and their sorted copies
 _RING_BYTES = 16  # for each probe: a replicate's jumps, and their running sum
 
@@ -41,10 +43,16 @@ class Found:
 
     segments: Segments
     ring: Ring
-    null: np.ndarray
+    thresholds: dict[str, float]  # the score that a gain and a loss had to exceed
     loci: list[Locus]
     links: pd.DataFrame
     figures: pd.DataFrame  # for each locus: p_value, q_value, effect and tested_in_trans
+
+
+def _merit(links: pd.DataFrame) -> pd.Series:
+    """Return how likely each gene is to be its locus's target, in no unit. In trans that is its effect."""
+    near = (_AWAY + links["at_peak"]) * np.exp(-links["distance"] / _FADES)
+    return links["effect"].abs() * (links["correlation"].abs() * near).where(links["cis"], 1)
 
 
 class LocusSearch:
@@ -57,8 +65,11 @@ class LocusSearch:
         settings: Settings,
         two_sided: str | Sequence[str] | None,
         clinical: Any,
+        scale: str | None = None,
         **given: Any,
     ) -> None:
+        choice("scale", scale, [None, *SCALES])
+        self.scale = scale
         self.settings, self.layout = settings, Layout(blocks, None, "A search for loci", least=1)
         given |= with_strata(given["covariates"], given["strata"])
         self.cohort = cohort = Cohort(self.layout.assays, **given)
@@ -93,36 +104,30 @@ class LocusSearch:
         task = max([ring, *(genes.task_bytes() for genes in self.blocks)])
         admit(run, self.cohort.sources, self.k, task, _NULL_BYTES * self.settings.permutations)
 
-    def _recurrent(self, run: Run) -> tuple[Segments, Ring, np.ndarray, list[Locus]]:
-        cohort, places, settings = self.cohort, self.layout.places[self.k], self.settings
+    def _segments(self, run: Run) -> Segments:
+        cohort, places, name = self.cohort, self.layout.places[self.k], self.cohort.names[self.k]
+        matrix = cohort.assays[self.k].matrix
+        matrix = matrix.assign_attrs({SCALE: self.scale}) if self.scale else matrix
         arms = arms_of(places, self.layout.labels, self.genome)
-        segments = read_segments(run, cohort.names[self.k], cohort.sources[self.k], places, arms)
-        events = {kind: Events.of(segments, kind, settings.min_change) for kind in SIGNS}
-        ring = Ring(events, len(segments.probes), cohort.draws(run.seed))
-        # A discovery's checkpoint does not know the probes' places, so the stage's name does.
-        name = f"loci {digest(segments.arm_edges, segments.probes.start)[-12:]}"
-        stage = Stage(
-            name,
-            null_peaks,
-            ring,
-            settings.permutations,
-            {"peak": (len(events),)},
-            _BATCH,
-            label="Recurrence",
-        )
-        null = run.replicates(stage)[0]["peak"]
-        return segments, ring, null, list(recurrent(segments, ring, null, settings.alpha))
+        segments = read_segments(run, name, cohort.sources[self.k], places, arms, matrix)
+        for doubt in coverage_doubts(name, segments):
+            cohort.warn(doubt)
+        return segments
 
     def find(self, run: Run) -> Found:
         self.admit(run)
-        segments, ring, null, loci = self._recurrent(run)
+        segments, settings = self._segments(run), self.settings
+        events = {kind: Events.of(segments, kind, settings.min_change) for kind in SIGNS}
+        ring = Ring(events, len(segments.probes), self.cohort.draws(run.seed))
+        peaks, thresholds = recurrent(run, segments, ring, settings.permutations, settings.alpha)
+        loci = list(with_limits(segments, ring, peaks))
         fdr, tests = self.settings.fdr, Tests(run, self.blocks, segments, loci, self.cohort, self.settings)
         cis, p, q = tests.cis()
 
         # Blocks differ in their units, so a locus's effect is taken in the first block that it moves.
         moved = cis[cis["q_value"] <= fdr].assign(size=lambda links: links["effect"].abs())
         strongest = moved.sort_values(["block", "size"], ascending=[True, False]).drop_duplicates("locus")
-        silent = sorted(set(range(len(loci))) - set(strongest["locus"]), key=lambda i: -loci[i].height)
+        silent = sorted(set(range(len(loci))) - set(strongest["locus"]), key=lambda i: -loci[i].score)
         order = np.array([*strongest["locus"], *silent], int)
         in_trans = strongest["locus"].to_numpy()[: tests.room_in_trans()]
         figures = pd.DataFrame({"p_value": p, "q_value": q}).assign(
@@ -131,10 +136,9 @@ class LocusSearch:
 
         links = pd.concat([cis, tests.trans(in_trans)], ignore_index=True)
         links = links.assign(locus=np.argsort(order)[links["locus"]], selected=links["q_value"] <= fdr)
-        merit = links["effect"].abs() * (_AWAY + links["at_peak"])
-        keys = [links["locus"], ~links["cis"], links["block"], ~links["inside"], -merit]
+        keys = [links["locus"], ~links["cis"], links["block"], -_merit(links)]
         links = links.iloc[np.lexsort(keys[::-1])].reset_index(drop=True)
-        return Found(segments, ring, null, [loci[i] for i in order], links, figures.iloc[order])
+        return Found(segments, ring, thresholds, [loci[i] for i in order], links, figures.iloc[order])
 
 
 def blocks_for_loci(blocks: Mapping[Any, Any], penalty: Penalties) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """How often known loci are gained or lost in a cohort, and whether that is more often than elsewhere."""
 
 import numpy as np
-import xarray as xr
 
 from dcca.analysis.loci._events import SIGNS
 from dcca.analysis.validation._statistics import count_tail
@@ -14,34 +13,34 @@ from dcca.stats._groups import Groups
 _SITES, _AT_ONCE = 20_000, 500  # probes that stand for the genome at large
 
 
-def _changed(found: Result, sign: np.ndarray | int, score: np.ndarray, arm_level: np.ndarray) -> np.ndarray:
-    """Mark where copy number stands out from both the arm and the genome, in the direction `sign`."""
-    return np.minimum(sign * score, sign * (score + arm_level)) > found.attrs["settings"]["min_change"]
+def _changed(found: Result, segments: Segments, probes: np.ndarray, sign: np.ndarray | int) -> np.ndarray:
+    """Return samples x probes: 1 for a focal change in the direction `sign`, 0 for none, and NaN for unknown."""
+    change = segments.change(sign, np.arange(segments.samples)[:, None], probes, segments.at(probes))
+    return np.where(np.isnan(change), np.nan, change > found.attrs["settings"]["min_change"])
 
 
 def _signs(found: Result) -> np.ndarray:
     return np.array([SIGNS[direction] for direction in found["direction"].values])
 
 
-def frequency(found: Result, node: xr.Dataset, groups: Groups) -> np.ndarray:
-    """The share of patients with a change at each locus's peak. `node` holds their scores and arms."""
-    score = node["score"].values
-    shares = (
-        groups.sums(_changed(found, _signs(found), score, node["arm_level"].values)) / groups.sizes[:, None]
-    )
-    return np.where(np.isnan(score).all(axis=0), np.nan, shares.mean(axis=0))
+def frequency(found: Result, segments: Segments, peaks: np.ndarray, groups: Groups) -> np.ndarray:
+    """Return the share of the patients who carry each locus. `peaks` holds each one's probe, or -1."""
+    changed = _changed(found, segments, peaks.clip(min=0), _signs(found))
+    known = (peaks >= 0) & ~np.isnan(changed).all(axis=0)
+    return np.where(known, np.mean(groups.sums(changed == 1) > 0, axis=0), np.nan)
 
 
 def earlier_frequency(found: Result) -> np.ndarray:
-    """The same in the first cohort.
+    """Return the same in the first cohort.
 
-    A locus's own carriers lack the events that a stronger neighbour took, so they are counted anew if the
-    result still has its patients.
+    Earlier releases left out the carriers whose events a stronger neighbour took, so they are counted anew if
+    such a result still has its patients.
     """
-    if not has_patients(found):
+    if "above_chance" in found.data_vars or not has_patients(found):
         return found["frequency"].values
-    then = copy_number(found)
-    return frequency(found, then, Groups.single(then.sizes["sample"]))
+    then, sign = copy_number(found), _signs(found)
+    change = np.minimum(sign * then["score"].values, sign * (then["score"] + then["arm_level"]).values)
+    return np.mean(change > found.attrs["settings"]["min_change"], axis=0)
 
 
 def frequency_p_values(found: Result, segments: Segments, peaks: np.ndarray, groups: Groups) -> np.ndarray:
@@ -52,8 +51,8 @@ def frequency_p_values(found: Result, segments: Segments, peaks: np.ndarray, gro
 
     def carriers(probes: np.ndarray, sign: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
         """Patients x probes: who has a change, and who has a value."""
-        score, arm_level = segments.focal_at(probes), segments.arm_level[:, segments.arm_of(probes)]
-        return groups.sums(_changed(found, sign, score, arm_level)) > 0, groups.sums(~np.isnan(score)) > 0
+        changed = _changed(found, segments, probes, sign)
+        return groups.sums(changed == 1) > 0, groups.sums(~np.isnan(changed)) > 0
 
     sites, chances = spaced(len(segments.probes), _SITES), {}
     for sign in SIGNS.values():

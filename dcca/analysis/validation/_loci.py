@@ -16,11 +16,12 @@ from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Layout
 from dcca.prepare._rank import normal_scores
 from dcca.results._loci import gene_blocks
-from dcca.results._locus_scores import build_of, on_axis, probes_at
+from dcca.results._locus_scores import build_doubts, build_of, on_axis, probes_at
 from dcca.results._matching import ENOUGH, match, too_little
 from dcca.results._nodes import Result, names
 from dcca.results._projection import read
-from dcca.segments._read import admit, arms_of, read_segments
+from dcca.segments._arms import arms_of
+from dcca.segments._read import admit, coverage_doubts, read_segments
 from dcca.segments._segments import Segments
 from dcca.stats._partial import Partial
 
@@ -190,7 +191,8 @@ def locus_nodes(
     along, places, count = cohort.names[0], layout.places[0], found.sizes["locus"]
     arms = arms_of(places, layout.labels, build_of(found, along, cohort.assays[0].matrix))
     admit(run, cohort.sources, 0, 0)
-    segments = read_segments(run, along, cohort.sources[0], places, arms)
+    segments = read_segments(run, along, cohort.sources[0], places, arms, cohort.assays[0].matrix)
+    cohort.samples.doubts.extend(coverage_doubts(along, segments) + build_doubts(found, along, cohort.assays[0].matrix))
     dosage = _Dosage(cohort, segments, layout.labels, probes_at(found, segments, layout.labels))
     if count and (dosage.peaks < 0).all():
         raise DccaError(f"{along!r} has no probe near any of the loci. Check its chromosomes and positions.")
@@ -223,7 +225,7 @@ def locus_nodes(
         {"sample": cohort.samples.labels[shown]},
     )
     columns["earlier_frequency"] = earlier_frequency(found)
-    columns["frequency"] = frequency(found, nodes[along], cohort.groups.take(shown))
+    columns["frequency"] = frequency(found, segments, dosage.peaks, cohort.groups)
     columns["recurs"] = columns["frequency"] * _RARER >= columns["earlier_frequency"]
     flags = [
         flag or "rare here" * (not recurs) for flag, recurs in zip(flags, columns["recurs"], strict=True)

@@ -74,6 +74,9 @@ OTHER_SEGMENT_VALUE = _words("value log2ratio logratio logr mean cn ratio")
 ALLELE = _words(
     "nmajor nminor nmaj1a nmin1a majorcopynumber minorcopynumber majorcn minorcn lcn lcnem nmaj nmin baf"
 )
+# Callers that give no total have these pairs of columns, whose sum is the copy number.
+BOTH_ALLELES = [("nmajor", "nminor"), ("nmaj", "nmin"), ("nmaj1a", "nmin1a"), ("majorcn", "minorcn")]
+BOTH_ALLELES += [("majorcopynumber", "minorcopynumber")]
 # What a tool reports of one sample, and nobody calls a sample.
 MEASURE = words_of(
     "count counts rawcount rawcounts readcount reads numreads estcounts expectedcount normalizedcount "
@@ -87,7 +90,6 @@ TALLIES = [
     *_UNASSIGNED,
     *(f"__{name}" for name in _UNASSIGNED),
     *_words("N_unmapped N_multimapping N_noFeature N_ambiguous"),
-    *("Total", "TOTAL", "Grand Total"),  # which people add in a spreadsheet
 ]
 _ENDING = "|".join(
     _words(

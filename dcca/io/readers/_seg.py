@@ -1,6 +1,7 @@
 """Segment files, laid onto bins: each bin is the mean of what covers it, weighted by length."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,10 @@ import pyarrow as pa
 
 from dcca._errors import DccaError
 from dcca.genome._labels import SEX, factorize
+from dcca.genome._scale import NO_COPIES
+from dcca.io.readers._binned import Binned
 from dcca.io.readers._columns import base_pairs, number_style
-from dcca.io.readers._model import BATCH_VALUES, GRID_END, MOST_BINS, Options, Reading, too_many
+from dcca.io.readers._model import GRID_END, MOST_BINS, Options, Reading, too_many
 from dcca.io.readers._names import file_samples
 from dcca.io.readers._seg_columns import SegmentColumns
 from dcca.io.readers._table import Table
@@ -53,10 +56,12 @@ def read_segments(table: Table, columns: SegmentColumns) -> pd.DataFrame:
         raise DccaError(
             f"{table.name}: {table.header[columns.value]!r} holds places. Choose another --value-column."
         )
-    numbers, table.value = number_style(table, table.head(), [columns.value], places.numeric), columns.value
+    summed = [columns.value] if columns.other_allele is None else [columns.value, columns.other_allele]
+    numbers, table.value = number_style(table, table.head(), summed, places.numeric), columns.value
+    table.allows_minus_infinity = True
     renamed = False
     only = None if "sample" in text else _only_sample(table)
-    for batch in table.batches(list(text.values()), [columns.value], numbers):
+    for batch in table.batches(list(text.values()), summed, numbers):
         cells = dict(zip(text, batch.text, strict=True))
         start, end = (base_pairs(table, cells[x], batch.lines, text[x], numbers) for x in ("position", "end"))
         codes, labels = factorize(np.asarray(cells["chromosome"], dtype=object))
@@ -68,7 +73,7 @@ def read_segments(table: Table, columns: SegmentColumns) -> pd.DataFrame:
             "start": np.maximum(start.round() + table.zero_based, 1),
             "end": end.round(),
         }
-        parts.append(pd.DataFrame({**part, "value": batch.values[:, 0], "line": batch.lines}))
+        parts.append(pd.DataFrame({**part, "value": batch.values.sum(axis=1), "line": batch.lines}))
         counts.append(numbers.parse(cells["markers"])[0] if "markers" in text else np.zeros(len(start)))
     segments = pd.concat(parts, ignore_index=True)
     if (bad := ~(segments["start"] <= segments["end"]) | (segments["chromosome"] == "")).any():
@@ -79,7 +84,8 @@ def read_segments(table: Table, columns: SegmentColumns) -> pd.DataFrame:
     if renamed:
         table.options.notes.append("Chromosomes 23 and 24 are stored as X and Y.")
     _refuse_overlaps(table, segments, np.concatenate(counts))
-    table.options.notes.append(f"Values are the column {table.header[columns.value]!r} (see --value-column).")
+    names = " + ".join(repr(table.header[i]) for i in summed)
+    table.options.notes.append(f"Values are the column{'s' * (len(summed) > 1)} {names} (see --value-column).")
     return segments
 
 
@@ -92,6 +98,15 @@ def segments_of_one_file(table: Table, columns: SegmentColumns) -> Reading:
     )
     reading.sample_places = lambda k: f"line {lines[sample == k].min()}"
     return reading
+
+
+def _with_floor(means: np.ndarray, options: Options) -> np.ndarray:
+    """Put a number in place of -Inf, the logarithm of no copies, since bins are means."""
+    if not (none := np.isneginf(means)).any():
+        return means
+    floor = means[np.isfinite(means)].min(initial=NO_COPIES)
+    options.notes.append(f"{none.sum():,} segments are -Inf, which means no copies. They are stored as {floor:g}.")
+    return np.where(none, floor, means)
 
 
 def bin_segments(segments: pd.DataFrame, samples: Sequence[str], options: Options) -> Reading:
@@ -118,25 +133,9 @@ def bin_segments(segments: pd.DataFrame, samples: Sequence[str], options: Option
         raise too_many(f"Bins of {width:,} bases", total, MOST_BINS, remedy)
     shift = np.cumsum(sizes) - sizes - first  # lays the chromosomes' bins end to end
     start, end = start + shift[code] * width, end + shift[code] * width
-    known = ~np.isnan(means)
-
-    def batches() -> Iterator[np.ndarray]:
-        step = max(1, BATCH_VALUES // len(samples))
-        for lo in range(0, total, step):
-            hi = min(lo + step, total)
-            near = np.flatnonzero(known & (start < hi * width) & (end > lo * width))
-            begin = np.maximum(start[near] // width, lo)
-            count = np.minimum((end[near] - 1) // width + 1, hi) - begin
-            which, bins = (
-                near.repeat(count),
-                np.arange(count.sum()) + (begin - np.cumsum(count) + count).repeat(count),
-            )
-            cover = np.minimum(end[which], (bins + 1) * width) - np.maximum(start[which], bins * width)
-            cell, size = (bins - lo) * len(samples) + sample[which], (hi - lo) * len(samples)
-            covered = np.bincount(cell, cover, size)
-            mean = np.bincount(cell, cover / covered[cell] * means[which], size)
-            yield np.where(covered > 0, mean, np.nan).reshape(hi - lo, -1).astype(options.dtype)
-
+    known, means = ~np.isnan(means), _with_floor(means, options)
+    binned = Binned.of((total, len(samples)), width, sample[known], start[known], end[known], means[known])
+    binned = replace(binned, values=binned.values.astype(options.dtype))
     position = (np.arange(total) - shift.repeat(sizes)) * float(width) + 1
     features = pa.table(
         {
@@ -150,4 +149,5 @@ def bin_segments(segments: pd.DataFrame, samples: Sequence[str], options: Option
         f"{len(segments):,} segments were laid onto bins of {width:,} bases (see --bin-width); "
         "gaps are missing."
     )
-    return Reading("segments", False, batches(), samples, features, shape="a row for each segment")
+    shape = "a row for each segment"
+    return Reading("segments", False, binned.batches(), samples, features, shape=shape, binned=binned)

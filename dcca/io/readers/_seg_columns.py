@@ -23,6 +23,7 @@ class SegmentColumns:
     places: PlaceColumns
     value: int
     markers: int | None
+    other_allele: int | None = None  # is added to `value`
 
 
 def _lengths(head: Sequence[Row], places: PlaceColumns) -> list[int]:
@@ -40,19 +41,33 @@ def _repeats_as_samples_do(head: Sequence[Row], column: int, places: PlaceColumn
     return len(spread) >= 2 * len(ids) or median(_lengths(head, places)) >= _LONG
 
 
-def _value(table: Table, places: PlaceColumns, numeric: list[int], by_position: bool) -> int:
+def _alleles(header: Sequence[str]) -> list[int]:
+    """Return the columns of the major and the minor allele's copies, or none."""
+    pairs = ([i for name in pair if (i := find(header, [name])) is not None] for pair in _names.BOTH_ALLELES)
+    return next((pair for pair in pairs if len(pair) == 2), [])
+
+
+def _values(table: Table, places: PlaceColumns, numeric: list[int], by_position: bool) -> list[int]:
+    """Return the column of values, or the two whose sum they are."""
+    header, last, alleles = table.header, len(table.header) - 1, _alleles(table.header)
     if table.options.value_column is not None:
-        return table.column(table.options.value_column)
-    header, last = table.header, len(table.header) - 1
+        if (asked := table.column(table.options.value_column)) in alleles:
+            table.options.warnings.append(
+                f"{header[asked]!r} counts one allele, so gains or losses of the other are not seen. For the "
+                "whole copy number, leave out --value-column."
+            )
+        return [asked]
     if (named := find(header, [*_names.SEGMENT_VALUE, *_names.COPY_NUMBER])) is not None:
-        return named
+        return [named]
     open_to = [i for i in numeric if plain(header[i]) not in {*_names.ANNOTATION, *_names.ALLELE}]
     if by_position and last in open_to:
-        return last
+        return [last]
     if (named := find(header, _names.OTHER_SEGMENT_VALUE)) is not None:
-        return named
+        return [named]
+    if alleles:
+        return alleles
     if len(open_to) == 1 and find(header, _names.ALLELE) is None:
-        return open_to[0]
+        return open_to
     if median(_lengths(table.head(), places)) <= 1:
         raise DccaError(
             f"{table.name} lists single bases, as a table of variants does, and is not a matrix. Convert it "
@@ -115,6 +130,5 @@ def segment_columns(table: Table) -> SegmentColumns | None:
         return None
     numeric = [i for i in numeric if i != sample]
     by_position = table.suffix == ".seg" and places.chromosome == first + 1
-    return SegmentColumns(
-        sample, places, _value(table, places, numeric, by_position), find(header, _names.MARKERS)
-    )
+    value, *other = _values(table, places, numeric, by_position)
+    return SegmentColumns(sample, places, value, find(header, _names.MARKERS), *other)

@@ -68,6 +68,7 @@ class Table:
         self.exons = False  # whether each place is a list, one item for each exon
         self.tallies: list[str] = []  # rows left out because they are totals and not features
         self.names_samples = True  # false of segments whose sample is known only by the file's name
+        self.allows_minus_infinity = False  # as segments do, where it means no copies
         self.decoys: dict[int, str] = {}  # by column, the pattern that marks a row as no real feature
         self.zero_is_unplaced = False  # whether chromosome 0 or position 0 means that the place is unknown
         self.missing: list[str] = []  # the format's own marks
@@ -161,7 +162,7 @@ class Table:
         values, bad = numbers.parse(list(chain.from_iterable(pick(row.cells) for row in rows)))
         with np.errstate(over="ignore"):
             values = values.astype(self.options.dtype)
-        if (bad := bad | np.isinf(values)).any():
+        if (bad := bad | (np.isposinf if self.allows_minus_infinity else np.isinf)(values)).any():
             row, column = divmod(int(bad.argmax()), len(numeric))
             raise self.not_a_number(
                 rows[row].line, numeric[column], rows[row].cells[numeric[column]].strip(), numbers
@@ -181,6 +182,8 @@ class Table:
             if not Numbers(other).parse([cell])[1][0]:
                 remedy = f"The decimal mark was taken to be '{numbers.decimal}'; set it with --decimal."
             problem = f"is not a number. {remedy} Otherwise correct it"
+        elif np.isneginf(value):
+            problem = "is infinite. If it is the logarithm of 0, put a low number in its place. Otherwise correct it"
         else:
             problem = (
                 "is infinite. Correct it" if np.isinf(value) else "is too large for float32. Use --float64"
