@@ -45,7 +45,7 @@ def lengths(genome: str) -> dict[str, int]:
 
 
 def centromeres(genome: str) -> dict[str, tuple[int, int, int]]:
-    """Return the first base of each chromosome's `acen` bands, the first of its long arm, and the first after."""
+    """Return where each chromosome's `acen` bands begin, where its long arm does, and where they stop."""
     middles = {label: rows[rows["stain"] == "acen"] for label, rows in _chromosomes(genome).items()}
     return {
         label: (int(x["start"].min()), int(x["start"].max()), int(x["end"].max()) + 1)

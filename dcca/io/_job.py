@@ -108,7 +108,9 @@ class Ingestion:
                 if self.log2_offset is not None:
                     batches = _logged(batches, self.log2_offset, title)
                 if reading.binned is None:
-                    spill.extend(turned(batches, other, options.dtype) if reading.samples_in_rows else batches)
+                    spill.extend(
+                        turned(batches, other, options.dtype) if reading.samples_in_rows else batches
+                    )
             if self.log2_offset is not None:
                 options.notes.append(f"Values are log2(x + {self.log2_offset:g}).")
             samples, kept = samples_of(reading, options)
@@ -125,7 +127,9 @@ class Ingestion:
             if "original_id" in arranged.coordinates:  # ID#2 names the same row only in the same table
                 arranged.coordinates["original_id"].attrs["table"] = spill.digest()
             with self.bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
-                tally = write_sorted(rows, arranged.destination, kept, place / "X", build | self.scale, advance)
+                tally = write_sorted(
+                    rows, arranged.destination, kept, place / "X", build | self.scale, advance
+                )
         options.notes.extend(tally.notes(samples))
         options.warnings.extend(tally.warnings())
         gaps = int(tally.missing.sum())

@@ -1,7 +1,7 @@
 """An assay's matrix in a store: chunks with checksums, read and written without Zarr's event loop.
 
-Only a matrix that shrinks well is compressed, as segments on bins do. Noisy floats barely shrink, and decoding
-them would cost more than the products do.
+Only a matrix that shrinks well is compressed, as segments on bins do. Noisy floats barely shrink, and
+decoding them would cost more than the products do.
 """
 
 import json
@@ -56,7 +56,7 @@ class Matrix:
         return -(-self.shape[0] // self.rows)
 
     def suited_to(self, chunk: Callable[[int], np.ndarray]) -> "Matrix":
-        """Return this matrix, compressed if a few of its chunks shrink well. `chunk` makes one by its number."""
+        """Return this matrix, compressed if a few chunks shrink well. `chunk` makes one by its number."""
         if self.shape[0] * self.shape[1] * np.dtype(self.dtype).itemsize < _SMALL:
             return self
         before = after = 0

@@ -9,7 +9,7 @@ from dcca.kernels._jit import kernel
 def highest_stack(
     sample: np.ndarray, start: np.ndarray, stop: np.ndarray, size: np.ndarray, turn: np.ndarray, probes: int
 ) -> float:
-    """Return the largest sum of sizes over any probe, once each sample's intervals are moved by its `turn`."""
+    """Return the largest sum of sizes over any probe, once each sample's intervals move by its `turn`."""
     jumps, level = np.zeros(probes), 0.0
     for i in range(len(size)):
         first, after = start[i] + turn[sample[i]], stop[i] + turn[sample[i]]

@@ -2,6 +2,7 @@
 
 from dcca.plot._cross_map import cross_map
 from dcca.plot._discovery import heatmap, loadings, stability
+from dcca.plot._events import events
 from dcca.plot._genome import extremes, weights
 from dcca.plot._loci import loci
 from dcca.plot._locus import dosage, locus
@@ -16,6 +17,7 @@ __all__ = [
     "cross_map",
     "dosage",
     "evaluation",
+    "events",
     "extremes",
     "heatmap",
     "loadings",

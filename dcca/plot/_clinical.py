@@ -1,5 +1,6 @@
 """Clinical columns in plots: joined to a result's samples, and drawn as tracks over a heat map."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -78,10 +79,13 @@ class Tracks:
             row[known] = scale(0.1 + 0.9 * (values[known] - low) / ((high - low) or 1))
             self._key += [(f"{short(name, 12)}: {x:.3g}", scale(at)) for x, at in ((low, 0.1), (high, 1.0))]
 
-    def draw(self, ax: Axes, order: np.ndarray, height: float) -> np.ndarray:
+    def draw(
+        self, ax: Axes, order: np.ndarray, height: float, key: Sequence[tuple[str, Any]] = ()
+    ) -> np.ndarray:
         """Draw the tracks above row 0 of an image, with their legend, and return each one's y.
 
-        `order` lists the samples from left to right, and `height` is that of a track in rows.
+        `order` lists the samples from left to right, and `height` is that of a track in rows. `key` has
+        the texts and colours of the image itself, which lead the legend.
         """
         count, bottom = len(self.names), -0.5 - 0.4 * height
         top = bottom - count * height
@@ -91,6 +95,6 @@ class Tracks:
             ax.imshow(self.colours[:, order], aspect="auto", interpolation="nearest", extent=extent)
             ax.hlines(top + height * np.arange(1, count), left, right, color="white", linewidth=1)
             ax.set_ylim(lowest, top)
-            key = self._key + [("unknown", UNKNOWN)] * self._unknown
+        if key := [*key, *self._key, *[("unknown", UNKNOWN)] * self._unknown]:
             legend(ax, [Patch(color=colour) for _, colour in key], [text for text, _ in key])
         return top + height * (np.arange(count) + 0.5)

@@ -76,9 +76,16 @@ def _profile(canvas: _Canvas, steps: pd.DataFrame, kind: str) -> None:
     canvas.ax.vlines(x, sign * canvas.gap, sign * canvas.y(highest), color=colour, linewidth=0.9)
 
 
+def _height(steps: pd.DataFrame, own: dict[str, Any]) -> float:
+    """Return the track's height at a locus's peak. Unlike the locus's own height, it is of capped changes."""
+    before = (steps["chromosome"] == own["chromosome"]) & (steps["start"] <= own["peak"])
+    return steps[own["direction"]][before].iloc[-1]
+
+
 def _genes(own: dict[str, Any]) -> str:
-    """Return the lines of a locus's label: the genes inside it, or else the first that it moves."""
-    labels = own["genes_inside"].split(", ") if own["genes_inside"] else own["genes"].split(", ")[:3]
+    """Return the lines of a locus's label: its leading gene, and then the others inside it or nearby."""
+    others = own["genes_inside"].split(", ") if own["genes_inside"] else own["genes"].split(", ")[:3]
+    labels = dict.fromkeys([own["leading_feature"], *others])
     genes = [short(gene, 11) for gene in labels if gene]
     return "\n".join(genes[:_GENES]) + "…" * (len(genes) > _GENES)
 
@@ -148,7 +155,7 @@ def _scale(canvas: _Canvas, steps: pd.DataFrame, least: float) -> None:
 
 
 def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
-    """The mean focal gain above and loss below, with the strongest loci named by the genes inside them.
+    """The mean focal gain above and loss below, with the strongest loci named by their genes.
 
     A narrow figure names fewer loci. For a discovery, its components' regions lie between the two halves:
     upwards where high scorers have more copies, and in colour where that is a gain or a loss.
@@ -168,9 +175,10 @@ def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         broad = broad.assign(change=changes(result, broad))
     canvas = _Canvas(ax, steps, _STRIP * bool(len(broad)))
     _key(ax, broad)
-    label(ax, canvas.title, "Mean focal log ratio")
+    label(ax, canvas.title, "Mean focal log ratio" + ", capped" * ("cap" in node.attrs))
     settle(ax)
     every = [one_locus(found, number) for number in found["locus"].values]
+    every = [own | {"height": _height(steps, own)} for own in every]
     every = [own for own in every if own["in_cis"]] or every
     reach, margin = {}, {}
     for kind, (sign, _) in _SIDES.items():

@@ -80,5 +80,9 @@ def bin_probes(assay: Any, *, count: int | None = None, width: int | None = None
         ids.where(repeat == 1, ids + "#" + repeat.astype(str)).to_numpy(dtype=object),
     )
     samples = {name: column for name, column in matrix.coords.items() if column.dims == ("sample",)}
-    attrs = {"unplaced": len(block.matrix) - len(number), **build_attrs(block.matrix), **scale_attrs(block.matrix)}
+    attrs = {
+        "unplaced": len(block.matrix) - len(number),
+        **build_attrs(block.matrix),
+        **scale_attrs(block.matrix),
+    }
     return xr.DataArray(values, {**coordinates, **samples}, matrix.dims, "X", attrs)

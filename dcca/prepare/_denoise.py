@@ -51,4 +51,6 @@ def denoise(assay: Any, *, smoothness: float = 1.0, sparsity: float = 0.0) -> xr
     values = matrix.data[: len(chromosome)].rechunk((sizes, -1)).map_blocks(smooth, meta=matrix.data._meta)
     if len(chromosome) < len(matrix):
         values = da.concatenate([values, matrix.data[len(chromosome) :].rechunk({1: -1})])
-    return xr.DataArray(values, matrix.coords, matrix.dims, "X", build_attrs(block.matrix) | scale_attrs(block.matrix))
+    return xr.DataArray(
+        values, matrix.coords, matrix.dims, "X", build_attrs(block.matrix) | scale_attrs(block.matrix)
+    )

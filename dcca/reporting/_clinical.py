@@ -1,6 +1,9 @@
 """Which clinical columns a report's figures show."""
 
+from collections import Counter
 from typing import Any
+
+import pandas as pd
 
 from dcca.analysis._clinical import is_technical
 from dcca.inputs._columns import Column, ordered_levels, table
@@ -19,11 +22,31 @@ def _drawable(clinical: Any) -> dict[str, tuple[Any, bool]]:
     return found
 
 
+def _merged(data: Any, name: str) -> pd.Series:
+    column = Column.of(data, name)
+    text = pd.Series(column.text(), column.labels)
+    common = text[text != ""].value_counts().index[: MOST_CLASSES - 1]
+    return text.where(text.isin([*common, ""]), "other")
+
+
 def columns_for(result: Result, component: int, clinical: Any, most: int) -> dict[str, Any]:
     """Return the columns that a component follows most, or the only one that was given."""
     drawable, follows = _drawable(clinical), result.attrs.get("follows", {}).get(str(component), ())
     names = list(drawable) if len(drawable) == 1 else [name for name, _ in follows if name in drawable]
     return {name: drawable[name][0] for name in names[:most]}
+
+
+def columns_for_loci(found: Result, clinical: Any, most: int) -> dict[str, Any]:
+    """Return the columns that the loci follow most, and then others with classes.
+
+    The rarer classes of a column that has too many are merged, so that 33 tumour types still get a track.
+    """
+    columns, drawable, explained = table("color", clinical), _drawable(clinical), Counter[str]()
+    for name, share in (pair for own in found.attrs["follows"].values() for pair in own):
+        explained.update({name: share} if name in columns else {})
+    others = [name for name, (_, classes) in drawable.items() if classes or len(columns) == 1]
+    names = list(dict.fromkeys([*(name for name, _ in explained.most_common()), *others]))[:most]
+    return {name: columns[name] if name in drawable else _merged(columns[name], name) for name in names}
 
 
 def colour_for(result: Result, component: int, clinical: Any) -> Any:

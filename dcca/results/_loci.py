@@ -86,6 +86,32 @@ def table_of(found: Result) -> pd.DataFrame:
     return table[[name for name in _REGIONS if name in table]]
 
 
+def has_calls(found: Result) -> bool:
+    """Earlier releases called neither loci nor arms."""
+    return "arm_name" in copy_number(found)
+
+
+def arms(found: Result) -> pd.DataFrame:
+    """Return a row for each arm of the autosomes."""
+    node = copy_number(found)
+    columns = ["name", "chromosome", "start", "end", "gained", "lost", "patients"]
+    table = pd.DataFrame({key: node[f"arm_{key}"].values for key in columns}).rename(columns={"name": "arm"})
+    return table.assign(**{f"{key}_share": table[key] / table["patients"] for key in ("gained", "lost")})
+
+
+def call_names(found: Result) -> list[str]:
+    """Return the loci's columns in the table of calls."""
+    return [f"locus{number}" for number in found["locus"].values]
+
+
+def calls(found: Result) -> pd.DataFrame:
+    """Return a row for each sample, with a column for each locus and then for each arm."""
+    node = copy_number(found)
+    values = np.hstack([node["call"].values, node["arm_call"].values])
+    table = pd.DataFrame(values, columns=[*call_names(found), *node["arm_name"].values]).astype("Int8")
+    return pd.concat([pd.DataFrame({"sample": node["sample"].values}), table], axis=1)
+
+
 def one_locus(found: Result, number: int) -> dict[str, Any]:
     """Return one locus's figures by name. `place` is its band, or its position if the build is unknown."""
     if number not in loci_in(found)["locus"].values:

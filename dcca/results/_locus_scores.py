@@ -41,8 +41,8 @@ def build_doubts(found: Result, name: str, matrix: xr.DataArray) -> list[str]:
     if not (then := copy_number(found).attrs.get("genome")) or Extent.of(matrix).build:
         return []
     return [
-        f"The loci are on {then}, but the genome build of {name!r} is unknown. On another build they would be "
-        "sought in the wrong places. State the build (ingest --genome)."
+        f"The loci are on {then}, but the genome build of {name!r} is unknown. On another build they would "
+        "be sought in the wrong places. State the build (ingest --genome)."
     ]
 
 

@@ -70,6 +70,13 @@ def _only(node: xr.Dataset, kept: np.ndarray, numbers: np.ndarray) -> xr.Dataset
     return node.isel({"locus": kept, **rows}, missing_dims="ignore")
 
 
+def _cut_arms(node: xr.Dataset, inside: np.ndarray | None) -> xr.Dataset:
+    """Keep the arms that hold any of the searched stretches that are `inside`."""
+    steps = node[["step_chromosome", "step_start"]].isel(step=slice(0, 0) if inside is None else inside)
+    on = (node["arm_start"] <= steps["step_start"]) & (steps["step_start"] <= node["arm_end"])
+    return node.isel(arm=(on & (node["arm_chromosome"] == steps["step_chromosome"])).any("step").values)
+
+
 def _cut_loci(whole: Nodes, cut: Nodes, inside: Masks, named: Masks) -> Nodes:
     """Keep the loci that overlap a region, move one of its features in cis, or move a named gene."""
     found: Nodes = {}
@@ -87,6 +94,8 @@ def _cut_loci(whole: Nodes, cut: Nodes, inside: Masks, named: Masks) -> Nodes:
             here = here | np.isin(numbers, node["link_locus"].values[moved & cis & by_name])
             kept = kept | np.isin(numbers, node["link_locus"].values[moved & (cis | by_name)])
         found |= {path: _only(cut[path], kept, numbers[kept]) for path in (root, copies, *others)}
+        if "arm" in found[copies].dims:
+            found[copies] = _cut_arms(found[copies], inside.get(copies))
         found[root] = found[root].assign_attrs(elsewhere=numbers[kept & ~here].tolist())
     return found
 

@@ -127,9 +127,7 @@ def read_segments(
                 arm_sizes[arm] += runs.kept.sum()
             advance(1)
     if not parts:
-        raise DccaError(
-            f"No probe of {name!r} has values in over half of the samples. {_COVER}"
-        )
+        raise DccaError(f"No probe of {name!r} has values in over half of the samples. {_COVER}")
     offsets = np.cumsum([0, *map(len, probes)])
     sample = np.concatenate([runs.sample for runs in parts])
     order = np.argsort(sample, kind="stable")
@@ -150,7 +148,7 @@ def read_segments(
 
 
 def coverage_doubts(name: str, segments: Segments) -> list[str]:
-    """Return the warnings that a search for loci owes, or refuse segments that cover too little of the genome."""
+    """Return the warnings on how the assay was read, or refuse segments that cover too little of it."""
     share = segments.scarce / (segments.scarce + len(segments.probes))
     lack = f"{share:.0%} of the probes or bins of {name!r} have values in only half of the samples or fewer"
     if share > _TOO_SCARCE and not (segments.noise > 0).any():

@@ -40,7 +40,7 @@ def as_log_ratios(segments: Segments, name: str, said: Mapping[str, Any]) -> Seg
     """Put each sample's median at 0. `said` is what the assay says of its scale, from `scale_attrs`."""
     stated = said.get(SCALE)
     if stated is None and LOG2_OFFSET in said:
-        # The offset would shrink every loss, so the logarithm is undone, unless the values have changed since.
+        # The offset would shrink every loss, so the logarithm is undone, unless the values were changed.
         undone = replace(segments, value=np.exp2(np.minimum(segments.value, 100)) - said[LOG2_OFFSET])
         if _looks_linear(undone):
             return replace(as_log_ratios(undone, name, {SCALE: "linear"}), scale="logged")
@@ -50,8 +50,9 @@ def as_log_ratios(segments: Segments, name: str, said: Mapping[str, Any]) -> Seg
         return replace(segments, value=value, scale="log", scale_stated=stated is not None)
     if (gap := segments.value == _NO_DATA).any():
         doubt = (
-            f"{name!r} holds copy numbers or ratios, and {np.average(gap, weights=segments.length):.1%} of them "
-            "are -1. That was taken to mean no data. To say so for every analysis, ingest with --missing=-1."
+            f"{name!r} holds copy numbers or ratios, and {np.average(gap, weights=segments.length):.1%} of "
+            "them are -1. That was taken to mean no data. To say so for every analysis, ingest with "
+            "--missing=-1."
         )
         segments = replace(segments, value=_bridged(segments, gap), doubts=(*segments.doubts, doubt))
     level = _level(segments)

@@ -40,7 +40,9 @@ class Segments:
     noise: np.ndarray  # each sample's, between neighbouring probes; 0 if it came in segments
     scarce: int = 0  # probes that were left out, since under half of the samples have a value
     empty: int = 0  # probes that were left out, since no sample has one
-    scale: str = "log"  # the values came as "log" ratios, on a "linear" scale, or linear and "logged" by ingest
+    scale: str = (
+        "log"  # the values came as "log" ratios, on a "linear" scale, or linear and "logged" by ingest
+    )
     scale_stated: bool = False
     doubts: tuple[str, ...] = ()
 
@@ -81,7 +83,7 @@ class Segments:
 
     @cached_property
     def arm_level(self) -> np.ndarray:
-        """Samples x arms: the median. A sparse arm takes that of its chromosome, or failing that the genome's."""
+        """Samples x arms: the median. A sparse arm takes that of its chromosome, or else the genome's."""
         arms, arm = len(self.arms), self.arm_of(self.start)
         group, length = self.sample.astype(np.int64) * arms + arm, self.length
         level = medians(group, self.value, length, self.samples * arms).reshape(-1, arms)
@@ -97,7 +99,7 @@ class Segments:
     def normal_level(self, sample: np.ndarray, probe: np.ndarray) -> np.ndarray:
         """Return the log ratio that is no change, for these samples at these probes, which are broadcast.
 
-        It is 0, but on X and Y it follows the sample, since men have one copy. It is NaN where they have none.
+        It is 0, but on X and Y it follows the sample, since men have one copy. With none, it is NaN.
         """
         sample, probe = np.broadcast_arrays(sample, probe)
         level, position = np.zeros(probe.shape), self.probes.start[probe]
@@ -108,7 +110,9 @@ class Segments:
                 level[on] = np.where(own > _ABSENT, np.minimum(own, 0), np.nan)[sample[on]]
         return level
 
-    def change(self, sign: np.ndarray | int, sample: np.ndarray, probe: np.ndarray, value: np.ndarray) -> np.ndarray:
+    def change(
+        self, sign: np.ndarray | int, sample: np.ndarray, probe: np.ndarray, value: np.ndarray
+    ) -> np.ndarray:
         """Return the size of a focal gain, or with a `sign` of -1 a loss, given the `value` at these probes.
 
         It must stand out from the normal level too, or escaping the loss of an arm would be a gain.

@@ -62,9 +62,13 @@ def _from_the_other_arm(events: Events, segments: Segments) -> np.ndarray:
     """
     arm = segments.arm_of(events.start)
     first, after = np.array([own.centromere for own in segments.arms])[arm].T
-    outside = (segments.probes.start[events.start] < first) | (segments.probes.start[events.stop - 1] >= after)
+    outside = (segments.probes.start[events.start] < first) | (
+        segments.probes.start[events.stop - 1] >= after
+    )
     short = np.array([own.side == "p" for own in segments.arms])[arm]
-    reaches = np.where(short, events.stop == segments.arm_edges[arm + 1], events.start == segments.arm_edges[arm])
+    reaches = np.where(
+        short, events.stop == segments.arm_edges[arm + 1], events.start == segments.arm_edges[arm]
+    )
     return np.isin(events.event, events.event[reaches]) & ~np.isin(events.event, events.event[outside])
 
 

@@ -38,12 +38,12 @@ def _null(run: Run, ring: Ring, permutations: int, number: int) -> np.ndarray:
 
 
 def _peeled(kind: str, events: Events, weight: np.ndarray, null: np.ndarray, alpha: float) -> Iterator[Peak]:
-    """Yield an arm's peaks that pass, highest first. Each takes its events, or their shoulders would be next."""
+    """Yield an arm's peaks that pass, highest first. Each takes its events, and so its shoulders."""
     while len(events.start):
         cuts, scores = events.steps(weight)
         top = np.argmax(scores >= scores.max() - ROUNDING)
         # The p-value is doubled, since gains and losses are both searched.
-        if (p_value := min(2 * float(p_values(scores[top], null, ROUNDING)), 1)) > alpha:
+        if (p_value := min(2 * p_values(scores[[top]], null).item(), 1)) > alpha:
             return
         probe = int(cuts[top] + cuts[top + 1] - 1) // 2
         covering = events.over(probe)
@@ -59,8 +59,11 @@ def recurrent(
     thresholds, rank = {}, int(alpha / 2 * (1 + permutations) + 1e-9)
     for number in range(1, ROUNDS + 1):
         left = {}  # the events of the kinds that are worth another round
-        for (kind, events), null in zip(ring.events.items(), _null(run, ring, permutations, number), strict=True):
-            thresholds[kind], arm = float(np.sort(null)[-rank]), segments.arm_of(events.start)
+        nulls = _null(run, ring, permutations, number)
+        for (kind, events), null in zip(ring.events.items(), nulls, strict=True):
+            if len(events.start) or kind not in thresholds:  # with no event left, chance reaches nothing
+                thresholds[kind] = float(np.sort(null)[-rank])
+            arm = segments.arm_of(events.start)
             on_arms = (events.only(arm == k) for k in np.unique(arm))
             if found := [peak for own in on_arms for peak in _peeled(kind, own, ring.weight, null, alpha)]:
                 peaks += found

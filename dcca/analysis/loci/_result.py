@@ -94,7 +94,7 @@ def _root(search: LocusSearch, found: Found, peaks: np.ndarray, carrier: np.ndar
         "frequency": patients.mean(axis=0),
         "height": np.array([locus.height for locus in loci]),
         "recurrence_p_value": np.array([locus.p_value for locus in loci]),
-        "above_chance": np.array([locus.score / (found.thresholds[locus.kind] or np.nan) for locus in loci]),
+        "above_chance": np.array([locus.score / found.thresholds[locus.kind] for locus in loci]),
         **{str(name): column.to_numpy() for name, column in found.figures.items()},
         "flag": _text(locus.flag for locus in loci),
     }
@@ -189,7 +189,9 @@ def _assumptions(found: Found) -> dict[str, Any]:
         "probes": len(segments.probes),
         "scarce_probes": segments.scarce,
         "empty_probes": segments.empty,
-        "sparse_arms": [arm.name for arm, sparse in zip(segments.arms, segments.sparse_arms, strict=True) if sparse],
+        "sparse_arms": [
+            arm.name for arm, sparse in zip(segments.arms, segments.sparse_arms, strict=True) if sparse
+        ],
         "sex_chromosomes": any(arm.single_copy for arm in segments.arms),
         "denoised": int(np.count_nonzero(segments.noise > 0)),
         "linear": segments.linear,

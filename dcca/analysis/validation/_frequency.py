@@ -14,7 +14,7 @@ _SITES, _AT_ONCE = 20_000, 500  # probes that stand for the genome at large
 
 
 def _changed(found: Result, segments: Segments, probes: np.ndarray, sign: np.ndarray | int) -> np.ndarray:
-    """Return samples x probes: 1 for a focal change in the direction `sign`, 0 for none, and NaN for unknown."""
+    """Return samples x probes: 1 for a focal change in the direction `sign`, 0 for none, or NaN."""
     change = segments.change(sign, np.arange(segments.samples)[:, None], probes, segments.at(probes))
     return np.where(np.isnan(change), np.nan, change > found.attrs["settings"]["min_change"])
 

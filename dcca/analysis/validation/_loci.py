@@ -192,7 +192,9 @@ def locus_nodes(
     arms = arms_of(places, layout.labels, build_of(found, along, cohort.assays[0].matrix))
     admit(run, cohort.sources, 0, 0)
     segments = read_segments(run, along, cohort.sources[0], places, arms, cohort.assays[0].matrix)
-    cohort.samples.doubts.extend(coverage_doubts(along, segments) + build_doubts(found, along, cohort.assays[0].matrix))
+    cohort.samples.doubts.extend(
+        coverage_doubts(along, segments) + build_doubts(found, along, cohort.assays[0].matrix)
+    )
     dosage = _Dosage(cohort, segments, layout.labels, probes_at(found, segments, layout.labels))
     if count and (dosage.peaks < 0).all():
         raise DccaError(f"{along!r} has no probe near any of the loci. Check its chromosomes and positions.")

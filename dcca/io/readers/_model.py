@@ -61,7 +61,9 @@ class Reading:
     features: pa.Table = None
     sample_places: Any = None  # gives "line 3" or "column 5" for a sample's number
     shape: str = ""  # for the summary, if neither samples nor features are simply in rows
-    binned: Any = None  # for segments: a `Binned` with the same rows as `batches`, which needs no scratch file
+    binned: Any = (
+        None  # for segments: a `Binned` with the same rows as `batches`, which needs no scratch file
+    )
 
 
 def too_many(what: str, count: int, most: int, remedy: str) -> DccaError:

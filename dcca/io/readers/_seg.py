@@ -85,7 +85,9 @@ def read_segments(table: Table, columns: SegmentColumns) -> pd.DataFrame:
         table.options.notes.append("Chromosomes 23 and 24 are stored as X and Y.")
     _refuse_overlaps(table, segments, np.concatenate(counts))
     names = " + ".join(repr(table.header[i]) for i in summed)
-    table.options.notes.append(f"Values are the column{'s' * (len(summed) > 1)} {names} (see --value-column).")
+    table.options.notes.append(
+        f"Values are the column{'s' * (len(summed) > 1)} {names} (see --value-column)."
+    )
     return segments
 
 
@@ -105,7 +107,9 @@ def _with_floor(means: np.ndarray, options: Options) -> np.ndarray:
     if not (none := np.isneginf(means)).any():
         return means
     floor = means[np.isfinite(means)].min(initial=NO_COPIES)
-    options.notes.append(f"{none.sum():,} segments are -Inf, which means no copies. They are stored as {floor:g}.")
+    options.notes.append(
+        f"{none.sum():,} segments are -Inf, which means no copies. They are stored as {floor:g}."
+    )
     return np.where(none, floor, means)
 
 

@@ -183,7 +183,7 @@ class Table:
                 remedy = f"The decimal mark was taken to be '{numbers.decimal}'; set it with --decimal."
             problem = f"is not a number. {remedy} Otherwise correct it"
         elif np.isneginf(value):
-            problem = "is infinite. If it is the logarithm of 0, put a low number in its place. Otherwise correct it"
+            problem = "is infinite. If it is the logarithm of 0, put a low number there. Otherwise correct it"
         else:
             problem = (
                 "is infinite. Correct it" if np.isinf(value) else "is too large for float32. Use --float64"

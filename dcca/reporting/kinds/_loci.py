@@ -11,20 +11,34 @@ from dcca.reporting import _frames, _methods
 from dcca.reporting._kind import Chapter, Kind, Listing, Part, Plot, Table
 from dcca.reporting._words import Summary, length, listed
 from dcca.reporting.kinds import _loci_words as words
-from dcca.results._loci import copy_number, gene_blocks, genes, loci_in, one_locus, table_of
+from dcca.results._loci import (
+    arms,
+    call_names,
+    calls,
+    copy_number,
+    gene_blocks,
+    genes,
+    has_calls,
+    loci_in,
+    one_locus,
+    table_of,
+)
 from dcca.results._nodes import Result
 
 _MOST_DRAWN = 12  # loci that get figures, which keeps the report small
+_MOST_TRACKS = 4
 _GENE_COLUMNS = ["locus", "block", "feature", "symbol", "band", "chromosome", "position", "cis", "inside"]
 _GENE_COLUMNS += ["effect", "correlation", "q_value", "selected"]
 _EFFECT = "The covariance of the gene with the locus's copy number, given the arm and any covariates."
 _LOCI = {
     "kind": "Whether the locus is a gain or a loss.",
     "carriers": "The number of patients whose gain or loss at the peak stands out from their arm and genome.",
-    "recurrence_p_value": "The chance of so high a peak anywhere in the genome, if events fell at random.",
+    "recurrence_p_value": "The chance of so high a peak anywhere in the genome, if the events that no "
+    "earlier round had taken fell at random.",
+    "above_chance": "The peak's score as a multiple of the score that chance reaches, so 1 just passes.",
     "p_value": "The p-value that any gene in cis follows the locus. It is empty if none could be tested.",
     "q_value": "The false discovery rate, over the loci, at which this one moves a gene in cis.",
-    "effect": "The effect on the leading gene: its covariance with the locus's copy number.",
+    "effect": "The largest covariance of the locus's copy number with one of its genes in cis.",
     "genes": "The genes in cis that follow the locus, the likeliest target first.",
     "in_cis": "The number of features in cis that follow the locus.",
     "in_trans": "The number of features in trans that follow the locus. It is empty if they were not tested.",
@@ -48,6 +62,31 @@ _SCORES = {
     "arm_level": "The median log ratio of the locus's arm in this sample.",
     "carrier": "Whether the sample has the focal gain or loss.",
 }
+_ARMS = {
+    "arm": "The chromosome arm, or the whole chromosome if the genome build is unknown.",
+    "gained": "The number of patients whose median on the arm lies above their genome's by the least change.",
+    "lost": "The number whose median lies that far below.",
+    "patients": "The number of patients who have values on the arm.",
+    "gained_share": "The share of those patients who gained it.",
+    "lost_share": "The share who lost it.",
+}
+_CALL = (
+    "1 is a gain and -1 a loss, whether focal or of the whole arm. 2 and -2 also go beyond every arm of that "
+    "sample, as an amplification or a deep deletion does."
+)
+
+
+def _call_tables(found: Result) -> dict[str, Table]:
+    loci = (one_locus(found, number) for number in found["locus"].values)
+    meanings = {
+        name: f"The call at the {own['direction']} of {own['place']}. {_CALL}"
+        for name, own in zip(call_names(found), loci, strict=True)
+    }
+    meanings |= {name: f"1 if {name} is gained, and -1 if it is lost." for name in arms(found)["arm"]}
+    return {
+        "arms": Table("Gains and losses of arms", partial(arms, found), _ARMS),
+        "calls": Table("Calls at the loci and arms", partial(calls, found), meanings, patients=True),
+    }
 
 
 def _loci_here(found: Result) -> pd.DataFrame:
@@ -85,12 +124,19 @@ def search_in_words(found: Result) -> str:
     either_way = [name for name, node in others.items() if node.attrs["two_sided"]]
     given = listed([*settings.get("covariates", ()), "the arm's level"])
     return _methods.paragraph(
-        attrs["linear"] and f"The values of {along} were turned into log ratios.",
+        attrs.get("scale", "linear" if attrs["linear"] else "log") != "log"
+        and f"The values of {along} were turned into log ratios.",
         attrs["denoised"] and f"{along} was denoised in {attrs['denoised']:,} samples.",
         f"A focal gain or loss of {along} had to differ by a log ratio of {settings['min_change']:g} from "
         "both the arm's median and the genome's. Peaks of the mean change were compared with the highest in "
         f"{settings['permutations']:,} random circular shifts of each genome, at a family-wise error rate of "
         f"{settings['alpha']:g}, and their limits are 95% bootstrap intervals.",
+        "cap" in attrs
+        and f"Each sample's change was capped at {attrs['cap']:g} in that mean. The events under the peaks "
+        f"that passed were removed and the shifts repeated, for up to {attrs['rounds']} rounds (step-down). "
+        "An arm was called gained or lost if its median differed from the genome's by "
+        f"{settings['min_change']:g}, and a call at a locus was high-level if it exceeded every arm of that "
+        "sample by as much.",
         others
         and f"Features within {length(settings['distance'])} of a locus (in cis) were correlated with it by "
         f"the normal scores of their ranks, given {given}, in a one-sided test"
@@ -102,6 +148,21 @@ def search_in_words(found: Result) -> str:
         and f"Each locus was tested against {found.attrs['outcome']['name']}, given {given}, with a false "
         "discovery rate over the loci.",
     )
+
+
+def _calls_chapter(found: Result, clinical: Any) -> Chapter:
+    from dcca import plot
+    from dcca.plot._style import WIDE
+    from dcca.reporting._clinical import columns_for_loci
+
+    tracks = None if clinical is None else columns_for_loci(found, clinical, _MOST_TRACKS)
+    size = (WIDE[0], 3.4 + 0.16 * min(found.sizes["locus"], 20) + 0.25 * len(tracks or ()))
+    draw = partial(plot.events, found, tracks)
+    oncoprint = Plot(
+        "events", "Each sample's calls at the first loci and the commonest arms", size, draw, tall=True
+    )
+    table = arms(found).drop(columns=["start", "end"])
+    return Chapter("arms", "Calls and arms", {"Calls": _CALL}, [oncoprint], listings=[Listing("Arms", table)])
 
 
 class Loci(Kind):
@@ -134,7 +195,7 @@ class Loci(Kind):
                 _SCORES,
                 patients=True,
             ),
-        }
+        } | (_call_tables(result) if has_calls(result) else {})
 
     def shown(self, result: Result) -> list[str]:
         return ["loci", "genes"]
@@ -177,8 +238,9 @@ class Loci(Kind):
                 Plot(f"{stem}-dosage", "The leading gene against copy number", SQUARE, dosage),
             ]
             parts.append(Part(stem, words.one(result, number), plots if rank < _MOST_DRAWN else ()))
+        called = [_calls_chapter(result, clinical)] if has_calls(result) else []
         if not parts:
-            return []
+            return called
         # The rows in cis go first, so that a table which must be cut loses only those in trans.
         table = _frames.columns(genes(result), _GENE_COLUMNS).sort_values(
             "cis", ascending=False, kind="stable"
@@ -186,12 +248,13 @@ class Loci(Kind):
         terms = {
             "Carriers": _LOCI["carriers"],
             "Recurrence p-value": _LOCI["recurrence_p_value"],
+            "Above chance": _LOCI["above_chance"],
             "q value": "The false discovery rate at which a locus moves a gene, or a gene is listed.",
             "Effect": f"{_EFFECT} A gene that follows its copy number may still be a passenger.",
             "Cis and trans": f"{words.cis_and_trans(result)} A subtype can cause both a locus and its genes "
             "in trans.",
         }
-        chapters = [Chapter("loci", "Loci", terms, parts=parts)]
+        chapters = [*called, Chapter("loci", "Loci", terms, parts=parts)]
         if len(table):
             chapters.append(
                 Chapter("genes", "Find a gene", listings=[Listing("Genes that the loci move", table)])

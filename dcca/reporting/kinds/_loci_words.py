@@ -1,17 +1,25 @@
 """Loci in words."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from dcca._checks import some
 from dcca.reporting import _frames
-from dcca.reporting._words import Summary, counted, events, length, named
-from dcca.results._loci import copy_number, gene_blocks, one_locus, table_of
+from dcca.reporting._words import Summary, counted, events, length, listed, named
+from dcca.results._loci import arms, copy_number, gene_blocks, has_calls, one_locus, table_of
 from dcca.results._nodes import Result, names
 
 _GENES, _NAMED = 4, 6  # genes in a table's cell, and loci in a sentence
+_ARMS = 3  # in a sentence, of the gained and of the lost
+_SCALES = {
+    "log": "log2 ratios",
+    "linear": "copy numbers or ratios, which were turned into log ratios",
+    "logged": "copy numbers or ratios that ingest had logged, which were turned into log ratios",
+}
 _COLUMNS = ["locus", "band", "kind", "genes", "chromosome", "start", "kb", "carriers", "recurrence_p_value"]
-_COLUMNS += ["q_value", "effect", "in_cis", "in_trans", "outcome_q_value", "follows", "flag"]
+_COLUMNS += ["above_chance", "q_value", "effect", "in_cis", "in_trans", "outcome_q_value", "follows", "flag"]
 
 
 def cis_and_trans(found: Result) -> str:
@@ -38,7 +46,7 @@ def _headline(found: Result, moving: pd.DataFrame) -> str:
     if not count:
         return (
             f"{start}no focal gain or loss of {along} recurs more often than by chance. Whole arms do not "
-            "count here: discover finds those. A rare event needs more samples."
+            "count as focal. A rare event needs more samples."
         )
     start += f"{along} has {count} recurrent focal {'locus' if count == 1 else 'loci'}"
     if not others:
@@ -54,11 +62,52 @@ def _headline(found: Result, moving: pd.DataFrame) -> str:
     )
 
 
+def _how_read(along: str, attrs: dict[str, Any]) -> list[str]:
+    """Say what was assumed of the copy number, and what was left out."""
+    if "scale" not in attrs:  # an earlier release recorded only this
+        return [f"{along} holds {_SCALES['linear']}."] * attrs["linear"]
+    stated = attrs["scale_stated"] or attrs["scale"] == "logged"
+    notes = [
+        f"{along} holds {_SCALES[attrs['scale']]}."
+        if stated
+        else f"{along} was taken to hold {_SCALES[attrs['scale']]}. If that is wrong, say so with --scale."
+    ]
+    empty, scarce = attrs["empty_probes"], attrs["scarce_probes"]
+    if empty or scarce:
+        notes.append(
+            f"{empty + scarce:,} of its {empty + scarce + attrs['probes']:,} probes or bins were left out: "
+            f"{empty:,} have no values, and {scarce:,} have them in only half of the samples or fewer."
+        )
+    if attrs["sparse_arms"]:
+        notes.append(
+            f"These arms have probes in too few places to be called: {some(attrs['sparse_arms'], 12)}. A "
+            "focal change there is measured against the chromosome or the genome, and so may be that of the "
+            "whole arm."
+        )
+    if attrs["sex_chromosomes"]:
+        notes.append(
+            "On X and Y, a change is measured against each sample's own level of that chromosome. Their arms "
+            "are not called, since a man's one X looks like a loss."
+        )
+    return notes
+
+
+def _commonest_arms(found: Result) -> list[str]:
+    if not has_calls(found):
+        return []
+    table, sides = arms(found), []
+    for key in ("gained", "lost"):
+        rows = table[table[key] > 0].sort_values(key, ascending=False, kind="stable").head(_ARMS)
+        each = [f"{arm} ({count:,})" for arm, count in zip(rows["arm"], rows[key], strict=True)]
+        sides += [f"{key} {listed(each)}"] if each else []
+    noun = "arms" if "genome" in copy_number(found).attrs else "chromosomes"
+    return [f"Of whole {noun}, patients most often {', and '.join(sides)}."] if sides else []
+
+
 def _notes(found: Result) -> list[str]:
     along, attrs, others = found.attrs["along"], copy_number(found).attrs, gene_blocks(found)
     notes = [cis_and_trans(found)] if others and found.sizes["locus"] else []
-    if attrs["linear"]:
-        notes.append(f"{along} holds copy numbers or ratios, which were turned into log ratios.")
+    notes += _how_read(along, attrs)
     if attrs["denoised"]:
         notes.append(f"{along} was denoised in {counted(attrs['denoised'], 'sample')}.")
     if "genome" not in attrs:
@@ -77,7 +126,7 @@ def _notes(found: Result) -> list[str]:
 def summary(found: Result) -> Summary:
     table = table_of(found)
     moving, silent = table[table["in_cis"] > 0], table[table["in_cis"] == 0]
-    told = Summary("Focal loci", [_headline(found, moving)], notes=_notes(found))
+    told = Summary("Focal loci", [_headline(found, moving), *_commonest_arms(found)], notes=_notes(found))
     if "outcome" in found.attrs and len(table):
         tied = table["locus"][table["outcome_q_value"] <= found.attrs["settings"]["fdr"]]
         told.finding.append(
@@ -119,6 +168,8 @@ def one(found: Result, number: int) -> Summary:
         f"{own['chromosome']}:{own['start']:,}-{own['end']:,}. {own['carriers']:,} patients carry it "
         f"({own['frequency']:.0%}); the p-value of its recurrence is {own['recurrence_p_value']:.2g}."
     ]
+    if own.get("above_chance", np.nan) > 0:
+        lines[0] += f" Its peak is {own['above_chance']:.1f} times as high as chance reaches."
     if own["in_cis"]:
         inside = some(own["genes_inside"].split(", "), 12) or "none"
         lines.append(
