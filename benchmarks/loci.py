@@ -1,14 +1,19 @@
 """The error rates of `loci`, its drivers in real cohorts, and its cost.
 
 python benchmarks/loci.py errors [DATA_SETS]
+python benchmarks/loci.py shoulders [DATA_SETS]
 python benchmarks/loci.py drivers FOLDER
+python benchmarks/loci.py limits FOLDER
 python benchmarks/loci.py speed FOLDER [EARLIER_CHECKOUT]
 
 The real cohorts are read from ../shared/data. `speed` compares with one component of `discover`, which is
 taken from the earlier checkout if one is given.
 """
 
+import re
 import sys
+import tempfile
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,11 +22,13 @@ import measure
 import numpy as np
 import pandas as pd
 import studies
+import xarray as xr
 
 import dcca
+from dcca.genome._bands import bands_at
 
 sys.path.append(str(Path(__file__).parents[1]))  # for the tests' cohorts
-KNOWN = {"gbm": "EGFR CDKN2A CDK4 MDM2 PDGFRA MDM4", "brca": "ERBB2 ZNF703 CCND1 CCNE1"}
+KNOWN = {"gbm": "EGFR CDKN2A CDK4 MDM2 PDGFRA MDM4 PTEN", "brca": "ERBB2 ZNF703 CCND1 CCNE1"}
 
 
 def planted(seed: int, **options: Any) -> dict[str, float]:
@@ -71,8 +78,6 @@ def mismatched(store: Path, count: int) -> float:
 
 
 def errors(count: int = 400) -> None:
-    import tempfile
-
     from tests.focal import cohort
 
     for name, noise in (("segments", 0), ("raw probes", 0.25)):
@@ -111,6 +116,77 @@ def drivers(folder: Path) -> None:
             ] or [f"{gene} is MISSED"]
         print(f"{cohort} {cn}, noise {noise}: {len(table)} loci, {np.sum(table['in_cis'] > 0)} with genes.")
         print("  " + "; ".join(said), flush=True)
+
+
+def limits(folder: Path) -> None:
+    """Were limits exact 95% intervals, they would hold about 83% of the peaks of an equal, independent cohort."""
+    cn, held = dcca.open(studies.whole(folder, "tcga_brca"))["cn50"]["X"].compute(), []
+    for seed in range(3):
+        parts = np.array_split(np.random.default_rng(seed).permutation(cn.sizes["sample"]), 2)
+        halves = [dcca.table(dcca.loci({"cn": cn[:, np.sort(part)]}, along="cn")) for part in parts]
+        for one, other in (halves, halves[::-1]):
+            pairs = one.merge(other, on=["kind", "chromosome"], suffixes=("", "_other"))
+            pairs = pairs.assign(apart=(pairs["peak"] - pairs["peak_other"]).abs()).query("apart <= 5e6")
+            pairs = pairs.sort_values("apart").drop_duplicates("locus")
+            held += list(pairs["peak_other"].between(pairs["start"], pairs["end"]))
+    print(
+        f"Of {len(held)} loci with a peak of the other half within 5 Mb, {np.mean(held):.0%} have it inside."
+    )
+
+
+def turned_with_drivers(genomes: xr.DataArray, seed: int, count: int) -> tuple[xr.DataArray, pd.DataFrame]:
+    """Real focal changes, with each genome turned at random, and so many gains planted among them."""
+    random, (bins, n) = np.random.default_rng(seed), genomes.shape
+    x = np.column_stack([np.roll(own, random.integers(bins)) for own in genomes.values.T])
+    places = pd.DataFrame({key: genomes[key].values for key in ("chromosome", "position")})
+    inner = places.groupby("chromosome")["position"].transform(
+        lambda at: at.between(at.min() + 8e6, at.max() - 8e6)
+    )
+    chosen = random.choice(places["chromosome"].unique(), count, replace=False)
+    sites = [random.choice(np.flatnonzero(inner & (places["chromosome"] == label))) for label in chosen]
+    for site in sites:
+        for i in np.flatnonzero(random.random(n) < random.uniform(0.05, 0.3)):
+            left, right = random.exponential(8, 2).astype(int).clip(max=35)
+            x[site - left : site + right + 1, i] += random.uniform(0.5, 2.5)
+    return genomes.copy(data=x), places.iloc[sites]
+
+
+def shoulders(count: int = 400) -> None:
+    """Real events are the background: the glioblastomas' autosomes in 200 kb bins, less each arm's median."""
+    with tempfile.TemporaryDirectory() as folder:
+        store, source = Path(folder, "study"), studies.DATA / "tcga_gbm/copy_number_hg19.seg.gz"
+        dcca.ingest(source, store, name="cn", genome="hg19", bin_width=200_000)
+        cn = dcca.select(dcca.open(store)["cn"]["X"], *range(1, 23)).compute().dropna("feature")
+    bands = bands_at("hg19", cn["chromosome"].values, cn["position"].values)
+    arms = [re.match(r"\d+[pq]", band).group() for band in bands]
+    focal = cn.copy(data=cn.values - cn.to_pandas().groupby(arms).transform("median").to_numpy())
+
+    def search(seed: int, planted: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+        x, sites = turned_with_drivers(focal, seed, planted)
+        return dcca.table(dcca.loci({"cn": x}, along="cn", seed=seed)), sites
+
+    any_locus = np.mean([len(search(seed, 0)[0]) > 0 for seed in range(count)])
+    print(f"Real events at random: a locus in {any_locus:.1%} (target: at most 7%)", flush=True)
+    far, tally = [], Counter[str]()
+    for seed in range(count):
+        table, sites = search(seed, 10)
+        pairs = table.merge(sites, "left", "chromosome")
+        gap = np.maximum(pairs["start"] - pairs["position"], pairs["position"] - pairs["end"]).clip(lower=0)
+        pairs = pairs.assign(gap=gap.where(pairs["kind"] == "gain").fillna(np.inf))
+        far.append((pairs["gap"] > 5e6).any())
+        near = pairs[pairs["gap"] <= 5e6].sort_values(["gap", "above_chance"], ascending=[True, False])
+        extra = near[near.duplicated("chromosome")]
+        tally.update(
+            found=near["chromosome"].nunique(),
+            inside=near["chromosome"][near["gap"] == 0].nunique(),
+            shoulders=len(extra),
+            flagged=int(extra["flag"].str.contains("shoulder").sum()),
+        )
+    print(
+        f"With ten drivers: a locus over 5 Mb from any in {np.mean(far):.1%} (target: at most 7%). Of "
+        f"{10 * count:,} drivers, {tally['found']:,} are found, and {tally['inside']:,} lie inside the "
+        f"limits. They have {tally['shoulders']} shoulders, of which {tally['flagged']} are flagged."
+    )
 
 
 def job(analysis: str, store: str, along: str, memory: str) -> None:
@@ -160,7 +236,9 @@ if __name__ == "__main__":
     what, *words = sys.argv[1:]
     if what == "job":
         job(*words)
-    elif what == "errors":
-        errors(*map(int, words))
+    elif what in ("errors", "shoulders"):
+        {"errors": errors, "shoulders": shoulders}[what](*map(int, words))
     else:
-        {"drivers": drivers, "speed": speed}[what](*(Path(word).resolve() for word in words))
+        {"drivers": drivers, "limits": limits, "speed": speed}[what](
+            *(Path(word).resolve() for word in words)
+        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,18 @@ def _resampled_peaks(events: Events, resampled: np.ndarray) -> tuple[np.ndarray,
     return cuts[:-1][top.argmax(axis=1)], cuts[:0:-1][top[:, ::-1].argmax(axis=1)] - 1
 
 
+def _around(peak: Peak, events: Events, weight: np.ndarray) -> Events:
+    """Cut the events to the stretch around a peak in which their score stays above half of the peak's.
+
+    Further off, a resample's highest point would be another peak, and not a doubt about this one's place.
+    """
+    cuts, scores = events.steps(weight)
+    at, low = np.searchsorted(cuts, peak.probe, "right") - 1, np.flatnonzero(scores < peak.score / 2)
+    first, stop = cuts[low[low < at].max(initial=-1) + 1], cuts[low[low > at].min(initial=len(scores))]
+    events = events.only((events.start < stop) & (events.stop > first))
+    return replace(events, start=events.start.clip(min=first), stop=events.stop.clip(max=stop))
+
+
 def _span(segments: Segments, arm: range, first: Any, last: Any) -> Places:
     """From probes to bases, out to the neighbouring probes, since a driver can lie between sparse clones."""
     start, end = segments.probes.start, segments.probes.end
@@ -85,7 +97,7 @@ def _beside_a_higher(peak: Peak, peaks: Sequence[Peak], segments: Segments) -> b
 
 
 def with_limits(segments: Segments, ring: Ring, peaks: Sequence[Peak]) -> Iterator[Locus]:
-    """Give each peak its limits, from the events that it took, and its carriers, from all the `ring`'s."""
+    """Give each peak its limits, from the events that no other peak took, and its carriers, from them all."""
     drawn = (ring.draws.bootstrap(number) for number in range(_RESAMPLES))
     resampled = (
         np.array([np.bincount(samples, minlength=segments.samples) for samples in drawn]) * ring.weight
@@ -93,7 +105,10 @@ def with_limits(segments: Segments, ring: Ring, peaks: Sequence[Peak]) -> Iterat
     for peak in peaks:
         number, every = segments.arm_of(np.array(peak.probe)), ring.events[peak.kind]
         arm = range(*segments.arm_edges[number : number + 2])
-        firsts, lasts = _resampled_peaks(peak.events, resampled)
+        every = every.only((arm.start <= every.start) & (every.start < arm.stop))
+        taken = [x.events.event for x in peaks if x.kind == peak.kind and x.probe in arm and x is not peak]
+        free = every.only(~np.isin(every.event, np.concatenate([[], *taken])))
+        firsts, lasts = _resampled_peaks(_around(peak, free, ring.weight), resampled)
         first = min(np.quantile(firsts, _TAIL, method="lower"), peak.probe)
         last = max(np.quantile(lasts, 1 - _TAIL, method="higher"), peak.probe)
         flags = [SHARED_ENDS] * _shared_ends(segments, arm, peak.events)

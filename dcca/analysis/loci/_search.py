@@ -55,6 +55,15 @@ def _merit(links: pd.DataFrame) -> pd.Series:
     return links["effect"].abs() * (links["correlation"].abs() * near).where(links["cis"], 1)
 
 
+def _borrowed(strongest: pd.DataFrame, moved: pd.DataFrame, loci: Sequence[Locus]) -> np.ndarray:
+    """Mark the loci whose strongest gene a higher peak of their kind moves too, as with a shoulder."""
+    moved = moved.assign(
+        kind=[loci[i].kind for i in moved["locus"]], score=[loci[i].score for i in moved["locus"]]
+    )
+    highest = moved.groupby(["kind", "block", "row"])["score"].transform("max")
+    return (moved["score"] < highest).loc[strongest.index].to_numpy(bool)
+
+
 class LocusSearch:
     """A search for loci. `given` holds the covariates, factors, strata, groups and outcome."""
 
@@ -127,6 +136,7 @@ class LocusSearch:
         # Blocks differ in their units, so a locus's effect is taken in the first block that it moves.
         moved = cis[cis["q_value"] <= fdr].assign(size=lambda links: links["effect"].abs())
         strongest = moved.sort_values(["block", "size"], ascending=[True, False]).drop_duplicates("locus")
+        strongest = strongest.iloc[np.argsort(_borrowed(strongest, moved, loci), kind="stable")]
         silent = sorted(set(range(len(loci))) - set(strongest["locus"]), key=lambda i: -loci[i].score)
         order = np.array([*strongest["locus"], *silent], int)
         in_trans = strongest["locus"].to_numpy()[: tests.room_in_trans()]
