@@ -138,10 +138,8 @@ def turned_with_drivers(genomes: xr.DataArray, seed: int, count: int) -> tuple[x
     """Real focal changes, with each genome turned at random, and so many gains planted among them."""
     random, (bins, n) = np.random.default_rng(seed), genomes.shape
     x = np.column_stack([np.roll(own, random.integers(bins)) for own in genomes.values.T])
-    places = pd.DataFrame({key: genomes[key].values for key in ("chromosome", "position")})
-    inner = places.groupby("chromosome")["position"].transform(
-        lambda at: at.between(at.min() + 8e6, at.max() - 8e6)
-    )
+    places = pd.DataFrame({key: genomes[key].values for key in ("chromosome", "position", "arm")})
+    inner = places.groupby("arm")["position"].transform(lambda at: at.between(at.min() + 8e6, at.max() - 8e6))
     chosen = random.choice(places["chromosome"].unique(), count, replace=False)
     sites = [random.choice(np.flatnonzero(inner & (places["chromosome"] == label))) for label in chosen]
     for site in sites:
@@ -160,6 +158,7 @@ def shoulders(count: int = 400) -> None:
     bands = bands_at("hg19", cn["chromosome"].values, cn["position"].values)
     arms = [re.match(r"\d+[pq]", band).group() for band in bands]
     focal = cn.copy(data=cn.values - cn.to_pandas().groupby(arms).transform("median").to_numpy())
+    focal = focal.assign_coords(arm=("feature", arms))
 
     def search(seed: int, planted: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         x, sites = turned_with_drivers(focal, seed, planted)

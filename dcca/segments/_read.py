@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from dcca._checks import infinite
 from dcca._errors import DccaError
 from dcca.engine._run import Run
-from dcca.genome._scale import NO_COPIES, scale_attrs
+from dcca.genome._scale import scale_attrs
 from dcca.inputs._places import Places
 from dcca.inputs._source import Source
 from dcca.kernels._segments import segment
 from dcca.segments._arms import Arm
 from dcca.segments._scale import as_log_ratios
 from dcca.segments._segments import Segments
+from dcca.segments._window import Window, runs_of
 
 _WINDOW = 8192  # probes in a task. It is fixed, so that a sample's segments do not depend on the run
 _USUAL_RUNS = 400  # in a tumour's genome
@@ -30,58 +29,9 @@ _COVER = "Give an assay that covers the samples, or segments that include the un
 _TINY = 32 << 20  # bytes that are read sooner than a cluster starts
 
 
-@dataclass(frozen=True)
-class _Window:
-    """Neighbouring probes of one arm."""
-
-    name: str
-    source: Source  # just the chunks that hold them
-    rows: range  # of that source
-
-    def profiles(self) -> np.ndarray:
-        """Samples x probes."""
-        values = np.empty((self.source.shape[1], len(self.rows)), np.float32)
-        for number, (first, last) in enumerate(pairwise(self.source.edges)):
-            lo, hi = max(first, self.rows.start), min(last, self.rows.stop)
-            part = self.source.chunk(number)[lo - first : hi - first]
-            if np.isinf(part).any():
-                if np.isposinf(part).any():
-                    raise infinite(f"The block {self.name!r}")
-                part = np.where(np.isneginf(part), NO_COPIES, part)
-            values[:, lo - self.rows.start : hi - self.rows.start] = part.T
-        return values
-
-
-@dataclass(frozen=True)
-class _Runs:
-    """Of a window. `start` counts the probes that were `kept`."""
-
-    kept: np.ndarray
-    empty: int  # probes that no sample has
-    sample: np.ndarray
-    start: np.ndarray
-    value: np.ndarray
-    noise: np.ndarray
-
-
-def _segment_window(_: None, window: _Window) -> _Runs:
-    profiles = window.profiles()
-    missing = np.asarray(sum(np.isnan(profile).astype(np.int32) for profile in profiles))
-    kept, empty = missing * 2 < len(profiles), int(np.count_nonzero(missing == len(profiles)))
-    starts, values, noise = zip(*(segment(x if np.all(kept) else x[kept]) for x in profiles), strict=True)
-    sample = np.repeat(np.arange(len(profiles), dtype=np.int32), [len(x) for x in starts])
-    return _Runs(kept, empty, sample, np.concatenate(starts), np.concatenate(values), np.array(noise))
-
-
 def _windows(arm: range) -> list[range]:
     cuts = np.linspace(arm.start, arm.stop, -(-len(arm) // _WINDOW) + 1).astype(int)
     return [range(lo, hi) for lo, hi in pairwise(cuts)]
-
-
-def _cut(name: str, source: Source, rows: range) -> _Window:
-    first, last = np.searchsorted(source.edges, [rows.start, rows.stop - 1], "right") - 1
-    offset = source.edges[first]
-    return _Window(name, source.cut(range(first, last + 1)), range(rows.start - offset, rows.stop - offset))
 
 
 def _load_kernels() -> None:
@@ -115,7 +65,7 @@ def read_segments(
     The attributes of the assay's `matrix` may say what scale the values are on.
     """
     wanted = [(number, rows) for number, arm in enumerate(arms) for rows in _windows(arm.rows)]
-    found = run.pool.spread(_segment_window, None, [_cut(name, source, rows) for _, rows in wanted])
+    found = run.pool.spread(runs_of, None, [Window.of(name, source, rows) for _, rows in wanted])
     parts, probes, arm_sizes = [], [], np.zeros(len(arms), int)
     empty = 0
     with run.progress.bar(f"Segments of {name}", len(wanted)) as advance:

@@ -121,7 +121,7 @@ class Tests:
 
     def cis(self) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """Every link that was tested; and each locus's p-value and q-value."""
-        models = [self._model([number]) for number in range(len(self.loci))]
+        models = [self._model([number]) for number in range(len(self.loci)) if self.blocks]
         parts = [_links([]).assign(block=0, distance=0, at_peak=0.0)]
         for k, genes in enumerate(self.blocks if self.loci else ()):
             near = [genes.near(locus, self.settings.distance) for locus in self.loci]

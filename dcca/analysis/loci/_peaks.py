@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -102,10 +103,15 @@ def with_limits(segments: Segments, ring: Ring, peaks: Sequence[Peak]) -> Iterat
     resampled = (
         np.array([np.bincount(samples, minlength=segments.samples) for samples in drawn]) * ring.weight
     )
+
+    @cache
+    def on_arm(kind: str, arm: range) -> Events:
+        events = ring.events[kind]
+        return events.only((arm.start <= events.start) & (events.start < arm.stop))
+
     for peak in peaks:
-        number, every = segments.arm_of(np.array(peak.probe)), ring.events[peak.kind]
-        arm = range(*segments.arm_edges[number : number + 2])
-        every = every.only((arm.start <= every.start) & (every.start < arm.stop))
+        number = segments.arm_of(np.array(peak.probe))
+        every = on_arm(peak.kind, arm := range(*segments.arm_edges[number : number + 2]))
         taken = [x.events.event for x in peaks if x.kind == peak.kind and x.probe in arm and x is not peak]
         free = every.only(~np.isin(every.event, np.concatenate([[], *taken])))
         firsts, lasts = _resampled_peaks(_around(peak, free, ring.weight), resampled)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -19,6 +19,8 @@ class Binned:
     shape: tuple[int, int]
     keys: np.ndarray  # sample * bins + bin, sorted; every sample has one for bin 0
     values: np.ndarray
+    # The last row of each read, by the row that follows. A read from there need not search for its start.
+    _ahead: dict[int, np.ndarray] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -61,14 +63,15 @@ class Binned:
     def read(self, row: int, out: np.ndarray) -> np.ndarray:
         """Fill `out` with the rows from this one on."""
         at, sample, values = self._by_bin
-        keys = np.arange(self.shape[1]) * self.shape[0] + row
-        current, done = self.values[np.searchsorted(self.keys, keys, "right") - 1], 0
-        lo, hi = np.searchsorted(at, np.array([row + 1, row + len(out)], at.dtype))
+        if (current := self._ahead.pop(row, None)) is None:
+            keys = np.arange(self.shape[1]) * self.shape[0] + row
+            current = self.values[np.searchsorted(self.keys, keys, "right") - 1]
+        (lo, hi), done = np.searchsorted(at, np.array([row, row + len(out)], at.dtype)), 0
         groups = lo + np.flatnonzero(np.diff(at[lo:hi], prepend=-1))
         for a, b in pairwise([*groups.tolist(), hi]):
             out[done : at[a] - row] = current
             current[sample[a:b]], done = values[a:b], at[a] - row
-        out[done:] = current
+        out[done:] = self._ahead[row + len(out)] = current
         return out
 
     def batches(self) -> Iterator[np.ndarray]:
