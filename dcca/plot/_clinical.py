@@ -16,7 +16,7 @@ from dcca.plot._style import MOST_CLASSES, PALETTE, UNKNOWN, legend, short
 
 # After the palette come colours that differ from it and from each other, since a track has no markers.
 _COLOURS = [*PALETTE, "#F0E442", "#882255", "#AADDAA", "#332288", "#999933", "#FFBBAA", "#117777", "#884411"]
-_COLOURS += ["#AA88FF"]
+_COLOURS += ["#AA88FF", "#663366", "#CCCC77"]
 _SCALES = ("Purples", "Greens", "YlOrBr")  # for the columns of numbers, in turn
 
 
@@ -44,9 +44,13 @@ def classes_of(column: Column, samples: Samples) -> dict[str, np.ndarray]:
 
 
 class Tracks:
-    """A row of colours for each clinical column, with the samples in the order of their `labels`."""
+    """A row of colours for each clinical column, with the samples in the order of their `labels`.
 
-    def __init__(self, clinical: Any, labels: np.ndarray) -> None:
+    Colours that are `taken` mean something else in the plot.
+    """
+
+    def __init__(self, clinical: Any, labels: np.ndarray, taken: Sequence[str] = ()) -> None:
+        self._colours = [colour for colour in _COLOURS if colour not in taken]
         columns = table("clinical", clinical)
         self.names = list(columns)
         self.colours = np.full((len(columns), len(labels), 4), to_rgba(UNKNOWN))
@@ -63,7 +67,7 @@ class Tracks:
         classes = classes_of(column, samples)
         self._unknown |= classes.pop("", None) is not None
         for level, who in classes.items():
-            row[who] = to_rgba(colour := _COLOURS[self._classes % len(_COLOURS)])
+            row[who] = to_rgba(colour := self._colours[self._classes % len(self._colours)])
             self._key.append((f"{short(name, 12)}: {level}", colour))
             self._classes += 1
 

@@ -83,7 +83,7 @@ def events(loci: xr.DataTree, clinical: Any = None, *, ax: Axes | None = None) -
         ax.axhline(len(focal) - 0.5, color="black", linewidth=0.6)
 
     key = [*_CALLS.values(), *[(_UNKNOWN, "No data")] * bool(np.isnan(calls).any())]
-    tracks = Tracks(clinical, node["sample"].values)
+    tracks = Tracks(clinical, node["sample"].values, taken=(GAIN, LOSS))
     above = tracks.draw(ax, order, _TRACK, [(text, colour) for colour, text in key])
     names = [*(short(name, 22) for name in tracks.names), *(name for name, _ in rows)]
     ax.set_xticks([])

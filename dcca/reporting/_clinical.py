@@ -10,6 +10,8 @@ from dcca.inputs._columns import Column, ordered_levels, table
 from dcca.plot._style import MOST_CLASSES
 from dcca.results._nodes import Result
 
+_FEW = 5  # classes
+
 
 def _drawable(clinical: Any) -> dict[str, tuple[Any, bool]]:
     """Return each column that colours can show, and whether it holds classes."""
@@ -20,6 +22,10 @@ def _drawable(clinical: Any) -> dict[str, tuple[Any, bool]]:
         if not classes or len(ordered_levels(values.text())) <= MOST_CLASSES:
             found[name] = column, classes
     return found
+
+
+def _levels(data: Any, name: str) -> int:
+    return len(ordered_levels(Column.of(data, name).text()))
 
 
 def _merged(data: Any, name: str) -> pd.Series:
@@ -37,14 +43,15 @@ def columns_for(result: Result, component: int, clinical: Any, most: int) -> dic
 
 
 def columns_for_loci(found: Result, clinical: Any, most: int) -> dict[str, Any]:
-    """Return the columns that the loci follow most, and then others with classes.
+    """Return the columns that the loci follow most, and then others with few classes.
 
     The rarer classes of a column that has too many are merged, so that 33 tumour types still get a track.
     """
     columns, drawable, explained = table("color", clinical), _drawable(clinical), Counter[str]()
     for name, share in (pair for own in found.attrs["follows"].values() for pair in own):
         explained.update({name: share} if name in columns else {})
-    others = [name for name, (_, classes) in drawable.items() if classes or len(columns) == 1]
+    few = (name for name, (column, classes) in drawable.items() if classes and _levels(column, name) <= _FEW)
+    others = columns if len(columns) == 1 else few
     names = list(dict.fromkeys([*(name for name, _ in explained.most_common()), *others]))[:most]
     return {name: columns[name] if name in drawable else _merged(columns[name], name) for name in names}
 

@@ -46,5 +46,16 @@ function unfold(hash) {
   if (target instanceof HTMLDetailsElement) target.open = true;
 }
 
+// A locus's number in a table leads to its section.
+for (const table of document.querySelectorAll("table")) {
+  if (table.rows[0].cells[0].textContent !== "locus") continue;
+  for (const row of table.tBodies[0].rows) {
+    const number = row.cells[0].textContent;
+    const id = `locus${number.replaceAll(",", "")}`;
+    if (!document.getElementById(id)) continue;
+    row.cells[0].replaceChildren(Object.assign(document.createElement("a"), { href: `#${id}`, textContent: number }));
+  }
+}
+
 unfold(location.hash);
-for (const link of document.querySelectorAll("nav a")) link.addEventListener("click", () => unfold(link.hash));
+for (const link of document.querySelectorAll("nav a, td a")) link.addEventListener("click", () => unfold(link.hash));

@@ -118,5 +118,6 @@ def one_locus(found: Result, number: int) -> dict[str, Any]:
         raise DccaError(
             f"There is no locus {number}. This result has: {some(found['locus'].values) or 'none'}."
         )
-    own = {str(name): x.item() for name, x in found.to_dataset().sel(locus=number).items()}
+    at = found.indexes["locus"].get_loc(number)
+    own = {str(name): x.values.item(at) for name, x in found.variables.items() if x.dims == ("locus",)}
     return own | {"place": own["band"] or f"{own['chromosome']}:{own['peak'] / 1e6:.1f} Mb"}

@@ -122,19 +122,24 @@ class Tests:
     def cis(self) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """Every link that was tested; and each locus's p-value and q-value."""
         models = [self._model([number]) for number in range(len(self.loci)) if self.blocks]
-        parts = [_links([]).assign(block=0, distance=0, at_peak=0.0)]
+        parts = [_links([]).assign(block=0, inside=False, distance=0, at_peak=0.0)]
         for k, genes in enumerate(self.blocks if self.loci else ()):
             near = [genes.near(locus, self.settings.distance) for locus in self.loci]
             chunks = by_chunk(genes.name, genes.source, np.unique(np.concatenate(near)))
             found = _links(list(self.run.pool.spread(_test_cis, _Cis(models, near, genes.two_sided), chunks)))
             for number, links in found.groupby("locus"):
                 locus, at = self.loci[number], genes.places.of(links["row"].to_numpy())
-                parts.append(links.assign(block=k, distance=locus.distance(at), at_peak=locus.at_peak(at)))
+                where = {
+                    "inside": locus.overlaps(at),
+                    "distance": locus.distance(at),
+                    "at_peak": locus.at_peak(at),
+                }
+                parts.append(links.assign(block=k, **where))
         links = pd.concat(parts, ignore_index=True)
         family = links["locus"].to_numpy()
         sizes = np.bincount(family, minlength=len(self.loci))
         p, q, link_q = families(links["p_value"].to_numpy(), family, sizes, self.settings.fdr)
-        return links.assign(cis=True, inside=links["distance"] == 0, q_value=link_q), p, q
+        return links.assign(cis=True, q_value=link_q), p, q
 
     def room_in_trans(self) -> int:
         """The number of loci that one model can hold."""

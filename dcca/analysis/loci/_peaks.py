@@ -36,11 +36,16 @@ class Locus:
     p_value: float
     events: Events  # the carriers', each of which covers the peak
     flag: str
-    resampled: Places  # the peak in each resample of the patients
+    # The limits allow for events that miss the peak. The genes are ordered by those that cover it.
+    resampled: Places  # the peak of those events, in each resample of the patients
+
+    def overlaps(self, features: Places) -> np.ndarray:
+        return (features.start <= self.end) & (features.end >= self.start)
 
     def distance(self, features: Places) -> np.ndarray:
-        """Return the base pairs between each feature and the limits; 0 if it overlaps them."""
-        return np.maximum(np.maximum(features.start - self.end, self.start - features.end), 0)
+        """Return the base pairs from each feature to the stretch that holds 95% of the resampled peaks."""
+        start, end = _middle(self.resampled.start, self.resampled.end)
+        return np.maximum(np.maximum(features.start - end, start - features.end), 0)
 
     def at_peak(self, features: Places) -> np.ndarray:
         """The share of resamples whose peak touches each feature."""
@@ -48,6 +53,10 @@ class Locus:
         return np.mean(
             (peaks.start <= features.end[:, None]) & (peaks.end >= features.start[:, None]), axis=1
         )
+
+
+def _middle(firsts: np.ndarray, lasts: np.ndarray) -> tuple[int, int]:
+    return np.quantile(firsts, _TAIL, method="lower"), np.quantile(lasts, 1 - _TAIL, method="higher")
 
 
 def _resampled_peaks(events: Events, resampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -114,9 +123,8 @@ def with_limits(segments: Segments, ring: Ring, peaks: Sequence[Peak]) -> Iterat
         every = on_arm(peak.kind, arm := range(*segments.arm_edges[number : number + 2]))
         taken = [x.events.event for x in peaks if x.kind == peak.kind and x.probe in arm and x is not peak]
         free = every.only(~np.isin(every.event, np.concatenate([[], *taken])))
-        firsts, lasts = _resampled_peaks(_around(peak, free, ring.weight), resampled)
-        first = min(np.quantile(firsts, _TAIL, method="lower"), peak.probe)
-        last = max(np.quantile(lasts, 1 - _TAIL, method="higher"), peak.probe)
+        first, last = _middle(*_resampled_peaks(_around(peak, free, ring.weight), resampled))
+        first, last = min(first, peak.probe), max(last, peak.probe)
         flags = [SHARED_ENDS] * _shared_ends(segments, arm, peak.events)
         flags += [AT_AN_END] * bool(first == arm.start or last == arm.stop - 1)
         flags += [SHOULDER] * _beside_a_higher(peak, peaks, segments)
@@ -133,5 +141,5 @@ def with_limits(segments: Segments, ring: Ring, peaks: Sequence[Peak]) -> Iterat
             p_value=peak.p_value,
             events=carried,
             flag="; ".join(flags),
-            resampled=_span(segments, arm, firsts, lasts),
+            resampled=_span(segments, arm, *_resampled_peaks(peak.events, resampled)),
         )

@@ -32,7 +32,7 @@ from dcca.segments._segments import Segments
 
 _METHYLATION = re.compile(r"meth|dnam|cpg|beta|450k|27k|epic|rrbs|wgbs", re.IGNORECASE)
 _AWAY = 0.5  # a gene that is always under the peak then counts three times as much as one that never is
-_FADES = 200_000  # base pairs beyond the limits over which a gene's merit falls by a factor of e
+_FADES = 200_000  # base pairs from the resampled peaks over which a gene's merit falls by a factor of e
 _NULL_BYTES = 32  # for each replicate: its highest gain and loss, and their sorted copies
 _RING_BYTES = 16  # for each probe: a replicate's jumps, and their running sum
 

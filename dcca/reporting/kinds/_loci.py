@@ -51,7 +51,7 @@ _LOCI = {
 }
 _GENES = {
     "inside": "Whether the gene overlaps the locus's limits.",
-    "at_peak": "The share of the bootstrap samples whose peak lies on the gene.",
+    "at_peak": "The share of the bootstrap samples of the carriers whose peak lies on the gene.",
     "effect": _EFFECT,
     "correlation": "The rank-based partial correlation of the gene with the locus's copy number.",
     "p_value": "The p-value of that correlation.",
@@ -150,19 +150,15 @@ def search_in_words(found: Result) -> str:
     )
 
 
-def _calls_chapter(found: Result, clinical: Any) -> Chapter:
+def _oncoprint(found: Result, clinical: Any) -> Plot:
     from dcca import plot
     from dcca.plot._style import WIDE
     from dcca.reporting._clinical import columns_for_loci
 
     tracks = None if clinical is None else columns_for_loci(found, clinical, _MOST_TRACKS)
-    size = (WIDE[0], 3.4 + 0.16 * min(found.sizes["locus"], 20) + 0.25 * len(tracks or ()))
-    draw = partial(plot.events, found, tracks)
-    oncoprint = Plot(
-        "events", "Each sample's calls at the first loci and the commonest arms", size, draw, tall=True
-    )
-    table = arms(found).drop(columns=["start", "end"])
-    return Chapter("arms", "Calls and arms", {"Calls": _CALL}, [oncoprint], listings=[Listing("Arms", table)])
+    size = (WIDE[0], 2.6 + 0.16 * min(found.sizes["locus"], 20) + 0.35 * len(tracks or ()))
+    caption = "Who has the first loci, and the commonest changes of arms"
+    return Plot("events", caption, size, partial(plot.events, found, tracks), tall=True)
 
 
 class Loci(Kind):
@@ -221,9 +217,10 @@ class Loci(Kind):
         from dcca.plot._style import GENOME
 
         caption = "Focal gains above and losses below"
-        if loci_in(result) is not result:
+        if (found := loci_in(result)) is not result:
             caption += ", and between them the broad regions of the components"
-        return [Plot("loci", caption, GENOME, partial(plot.loci, result), tall=True)]
+        genome = Plot("loci", caption, GENOME, partial(plot.loci, result), tall=True)
+        return [genome, _oncoprint(found, clinical)] if has_calls(found) else [genome]
 
     def chapters(self, result: Result, clinical: Any) -> list[Chapter]:
         from dcca import plot
@@ -238,7 +235,9 @@ class Loci(Kind):
                 Plot(f"{stem}-dosage", "The leading gene against copy number", SQUARE, dosage),
             ]
             parts.append(Part(stem, words.one(result, number), plots if rank < _MOST_DRAWN else ()))
-        called = [_calls_chapter(result, clinical)] if has_calls(result) else []
+        called = []
+        if has_calls(result) and len(by_arm := arms(result).drop(columns=["start", "end"])):
+            called = [Chapter("arms", "Arms", listings=[Listing("Gains and losses of arms", by_arm)])]
         if not parts:
             return called
         # The rows in cis go first, so that a table which must be cut loses only those in trans.
@@ -249,17 +248,16 @@ class Loci(Kind):
             "Carriers": _LOCI["carriers"],
             "Recurrence p-value": _LOCI["recurrence_p_value"],
             "Above chance": _LOCI["above_chance"],
+            "Calls": _CALL,
             "q value": "The false discovery rate at which a locus moves a gene, or a gene is listed.",
             "Effect": f"{_EFFECT} A gene that follows its copy number may still be a passenger.",
             "Cis and trans": f"{words.cis_and_trans(result)} A subtype can cause both a locus and its genes "
             "in trans.",
         }
-        chapters = [*called, Chapter("loci", "Loci", terms, parts=parts)]
-        if len(table):
-            chapters.append(
-                Chapter("genes", "Find a gene", listings=[Listing("Genes that the loci move", table)])
-            )
-        return chapters
+        listings = [Listing("Genes that the loci move", table)] * bool(len(table))
+        listings += [Listing("Loci", words.brief(table_of(result)))] * (len(parts) > _MOST_DRAWN)
+        search = Chapter("genes", "Find a gene" if len(table) else "Find a locus", listings=listings)
+        return [Chapter("loci", "Loci", terms, parts=parts), *[search] * bool(listings), *called]
 
 
 KIND = Loci()
