@@ -119,7 +119,7 @@ def drivers(folder: Path) -> None:
 
 
 def limits(folder: Path) -> None:
-    """Were limits exact 95% intervals, they would hold about 83% of the peaks of an equal, independent cohort."""
+    """Exact 95% intervals would hold about 83% of the peaks of an equal, independent cohort."""
     cn, held = dcca.open(studies.whole(folder, "tcga_brca"))["cn50"]["X"].compute(), []
     for seed in range(3):
         parts = np.array_split(np.random.default_rng(seed).permutation(cn.sizes["sample"]), 2)

@@ -81,4 +81,4 @@ def command(
         result = explained(
             result, study, blocks, sets, outcome=settings["outcome"], fdr=settings["fdr"], **where
         )
-    output.deliver(result)
+    output.deliver(result, color=study.children.get("clinical"))

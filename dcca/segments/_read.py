@@ -58,7 +58,7 @@ def admit(run: Run, sources: Sequence[Source], k: int, task: float, besides: flo
 
 
 def read_segments(
-    run: Run, name: str, source: Source, places: Places, arms: Sequence[Arm], matrix: Any = None
+    run: Run, name: str, source: Source, places: Places, arms: Sequence[Arm], matrix: Any
 ) -> Segments:
     """Return log ratios, denoised if they were raw. Probes that half the samples lack are left out.
 

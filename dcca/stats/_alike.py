@@ -5,7 +5,7 @@ small one, a sample has several close neighbours and not just its own family. St
 alike too, but only in that part of the genome.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ _RELATIVE_RATIO, _MEAN_RATIO, _RELATED_SHARE = 1.2, 1.7, 0.4
 _PARTS, _BROAD = 15, 0.5  # The median part of a block must show this share of a pair's correlation.
 # Copies of one sample differ by under this share of what parts most samples from their nearest neighbour.
 _COPY, _MOST = 0.15, 0.8
-_AT_BASELINE = 0.9
+_AT_BASELINE, _MANY_COPIES = 0.9, 3
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,9 @@ def _copies(blocks: Mapping[str, np.ndarray]) -> Pairs:
                 for name, values in blocks.items()
                 if close[name][k, pair[0]]
             }
-    return found
+    # A chance pair can be as close where the data have few dimensions, and few copies need no such help.
+    copies = Counter(first for first, _ in found)
+    return {pair: likeness for pair, likeness in found.items() if copies[pair[0]] >= _MANY_COPIES}
 
 
 def can_compare(values: np.ndarray) -> bool:
@@ -149,6 +151,7 @@ def can_compare(values: np.ndarray) -> bool:
 
 def segmented(values: np.ndarray) -> bool:
     """Whether standardised features agree with their neighbours far more than with distant ones."""
+    values = values[varies] if (varies := values.any(axis=1)).any() else values
     near, far = (
         np.median(np.mean(values * np.roll(values, lag, 0), axis=1)) for lag in (1, len(values) // 2)
     )

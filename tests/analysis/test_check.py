@@ -180,7 +180,7 @@ def test_strangers_who_share_an_event_are_no_repeats_and_no_swaps(n, chromosomes
         assert not {"repeat", "swap"} & set(problems)
 
 
-@pytest.mark.parametrize(("copies", "noise"), [(7, 0), (12, 0.2), (40, 0)])
+@pytest.mark.parametrize(("copies", "noise"), [(2, 0), (3, 0), (5, 0), (7, 0), (12, 0.2), (40, 0)])
 def test_any_number_of_copies_of_a_sample_are_named(clean, copies, noise):
     blocks = {name: x.copy() for name, x in clean.items()}
     for x in blocks.values():

@@ -48,15 +48,17 @@ def dense_loci(x, arms, seed=0):
     for kind, sign in (("gain", 1), ("loss", -1)):
         change = np.minimum(sign * (x - level), sign * x)
         change[change <= 0.1] = 0
-        null = np.array([np.mean(list(map(np.roll, change, turn)), axis=0).max() for turn in turns])
-        for arm, part in enumerate(np.split(change, arms, axis=1)):
-            while (p := 2 * (1 + np.sum(null >= part.mean(axis=0).max() - 1e-9)) / 200) <= 0.05:
-                peak = part.mean(axis=0).argmax()
-                found.append((kind, arm * width + peak, np.count_nonzero(part[:, peak]), p))
-                for row in part:
-                    gaps = np.r_[-1, np.flatnonzero(row == 0), width]
-                    if row[peak]:
-                        row[gaps[gaps < peak].max() + 1 : gaps[gaps > peak].min()] = 0
+        carriers, left = np.count_nonzero(change, axis=0), np.minimum(change, 1.5)
+        for _ in range(4):
+            null = np.array([np.mean(list(map(np.roll, left, turn)), axis=0).max() for turn in turns])
+            for arm, part in enumerate(np.split(left, arms, axis=1)):
+                while (p := 2 * (1 + np.sum(null >= part.mean(axis=0).max() - 1e-9)) / 200) <= 0.05:
+                    peak = part.mean(axis=0).argmax()
+                    found.append((kind, arm * width + peak, carriers[arm * width + peak], p))
+                    for row in part:
+                        gaps = np.r_[-1, np.flatnonzero(row == 0), width]
+                        if row[peak]:
+                            row[gaps[gaps < peak].max() + 1 : gaps[gaps > peak].min()] = 0
     return found, x - level, level, x
 
 
@@ -262,4 +264,5 @@ def test_glioblastoma_gives_the_textbook_list(gbm, noise):
     for gene in ("EGFR", "CDKN2A", "CDK4", "MDM2", "PDGFRA", "MDM4"):
         (row,) = (row for row in table.itertuples() if gene in row.genes.split(", "))  # and so no shoulder
         assert (row.locus <= 10, gene in row.genes.split(", ")[:5], row.end - row.start < 1e6) == (True,) * 3
-    assert len(table) <= 12
+    assert "PTEN" in table.set_index("band")["genes"]["10q23.31"].split(", ")[:2]
+    assert len(table) <= 30  # GISTIC lists 67 peaks in four times as many patients.

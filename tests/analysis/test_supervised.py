@@ -123,7 +123,7 @@ def test_event_spellings(codes):
     [
         (lambda: Survival(np.arange(40), np.zeros(40)), "no events"),
         (lambda: Survival(np.arange(40) - 2, np.ones(40)), "negative times"),
-        (lambda: Survival(np.arange(40), [1, 2] * 20), "holds 2"),
+        (lambda: Survival(np.arange(40), [1, 2] * 20), "holds 1, 2, and dcca cannot tell"),
         (lambda: Multiclass(["a"] * 40), "single class"),
         (lambda: Quantitative(np.ones(40)), "is constant"),
         (lambda: Quantitative(["high"] * 40), "finite numbers"),

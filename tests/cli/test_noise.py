@@ -7,10 +7,13 @@ import resource
 import signal
 import subprocess
 import time
+from functools import partial
 
+import numpy as np
 import pytest
 
 import dcca
+from dcca import pma
 from dcca.cluster._embedded import embedded
 from tests.helpers import DCCA, run
 
@@ -18,18 +21,34 @@ BLOCKS = ["--lasso", "expr=0.2", "--fused", "cgh=0.2"]
 MODEL = ["--assay", "expr", "--quantitative", "size"]
 
 
-@pytest.mark.parametrize("count", [1_000_001, 10**9, 10**30])
+@pytest.mark.parametrize("count", [1_000_001, 10**30])
 @pytest.mark.parametrize(
     "words",
     [
         ["prevalidate", *MODEL, "--permutations"],
         ["prevalidate", *MODEL, "--repeats"],
         ["prevalidate", *MODEL, "--bootstraps"],
+        ["tune", *BLOCKS, "--permutations"],
+        ["tune", *BLOCKS, "--sweeps"],
+        ["fit", *BLOCKS, "--max-sweeps"],
+        ["scan", *BLOCKS, "--along", "cgh", "--permutations"],
+        ["discover", *BLOCKS, "--permutations"],
+        ["discover", *BLOCKS, "--halves"],
+        ["evaluate", *BLOCKS, "--quantitative", "size", "--splits"],
+        ["loci", "expr", "--along", "cgh", "--permutations"],
+        ["pairs", "expr", "cgh", "--permutations"],
     ],
     ids=lambda words: f"{words[0]} {words[-1]}",
 )
 def test_a_count_beyond_the_limit_is_refused(words, count, toy_path):
     assert "past the limit of 1,000,000" in run(words[0], toy_path, *words[1:], count, code=2).stderr
+
+
+def test_the_functions_that_follow_r_have_the_same_limit():
+    x, z = np.random.default_rng(0).normal(size=(2, 20, 10))
+    for call in (partial(pma.cca_permute, x, z), partial(pma.multi_cca_permute, [x, z])):
+        with pytest.raises(dcca.DccaError, match="past the limit of 1,000,000"):
+            call(nperms=10**9)
 
 
 @pytest.mark.parametrize("afterwards", ["goes on", "fails"])

@@ -153,7 +153,7 @@ def test_places_in_matrices(read):
 @pytest.mark.parametrize(
     ("case", "message"),
     [
-        ("sample chr startpos endpos nMajor nMinor\na 1 1 9000000 2 1\n", "segments.*nMajor, nMinor"),
+        ("sample chr startpos endpos nMinor BAF\na 1 1 9000000 1 0.5\n", "segments.*nMinor, BAF"),
         ("who chr start end x y\na 1 1 9000000 2 1\na 2 1 9000000 2 1\n", "segments.*--value-column"),
         ("gene count tpm\ng 5 0.5\n", "measures of one sample"),
         ("gene A_TPM A_count B_TPM B_count\ng 1 2 3 4\n", "for each sample: TPM, count"),

@@ -194,7 +194,9 @@ def test_odd_paths_are_taken_literally(tmp_path):
     assert [first_value(path) for path in sorted(tmp_path.iterdir())] == [1, 1, 9]
 
 
-@pytest.mark.parametrize("folder", sorted(RELEASED.glob("*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "folder", sorted(path.parent for path in RELEASED.glob("*/result.zarr")), ids=lambda path: path.name
+)
 def test_what_earlier_versions_stored_still_opens(folder, tmp_path):
     study, result = dcca.open(folder / "study.zarr"), dcca.open(folder / "result.zarr")
     assert study["cgh"]["X"].sum().compute() == pytest.approx(

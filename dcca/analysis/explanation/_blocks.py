@@ -25,7 +25,8 @@ from dcca.results._ids import by_id
 from dcca.results._loci import has_loci, loci_in
 from dcca.results._matching import assays_for, is_copy_number
 from dcca.results._nodes import Result, blocks_in
-from dcca.segments._read import admit, arms_of, read_segments
+from dcca.segments._arms import arms_of
+from dcca.segments._read import admit, read_segments
 from dcca.segments._segments import Segments
 
 _NAMED_LIKE_GENES = re.compile(r"expr|rna|meth|prot", re.IGNORECASE)
@@ -152,7 +153,9 @@ class Blocks:
         if self._segments is None:
             genome = next(filter(None, (genome_of(x.matrix) for x in (copies, *self.genes))), None)
             arms = arms_of(copies.places, self.layout.labels, genome)
-            self._segments = read_segments(run, copies.name, copies.source, copies.places, arms)
+            self._segments = read_segments(
+                run, copies.name, copies.source, copies.places, arms, copies.matrix
+            )
         probes = np.full(len(block.matrix), -1)
         probes[: len(block.places)] = self._segments.nearest((block.places.start + block.places.end) // 2)
         samples = np.where(copies.samples, np.cumsum(copies.samples) - 1, -1)[block.samples]

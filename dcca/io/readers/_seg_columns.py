@@ -52,7 +52,7 @@ def _values(table: Table, places: PlaceColumns, numeric: list[int], by_position:
     header, last, alleles = table.header, len(table.header) - 1, _alleles(table.header)
     if table.options.value_column is not None:
         if (asked := table.column(table.options.value_column)) in alleles:
-            table.options.warnings.append(
+            table.options.notes.append(
                 f"{header[asked]!r} counts one allele, so gains or losses of the other are not seen. For the "
                 "whole copy number, leave out --value-column."
             )
