@@ -117,6 +117,11 @@ class _Distances:
         return self._from(rows) < self._limit
 
 
+def _in_runs(values: np.ndarray) -> bool:
+    """Return whether most features repeat the one before, as the bins of quiet genomes do."""
+    return bool(np.mean((values[1:] == values[:-1]).all(axis=1)) > 0.5)
+
+
 def _copies(blocks: Mapping[str, np.ndarray]) -> Pairs:
     """Each sample that all but equals an earlier one in every block that can tell, with the first of those.
 
@@ -125,7 +130,7 @@ def _copies(blocks: Mapping[str, np.ndarray]) -> Pairs:
     """
     distances = {name: _Distances(values) for name, values in blocks.items()}
     # Quiet genomes are all alike, so copy number can only bear out another block.
-    leading_blocks = [name for name, values in blocks.items() if not segmented(values)]
+    leading_blocks = [name for name, values in blocks.items() if not (segmented(values) or _in_runs(values))]
     n, found = next(iter(blocks.values())).shape[1], {}
     for rows in _tiles(n) if leading_blocks else ():
         close = {name: own.close(rows) for name, own in distances.items()}
@@ -151,7 +156,6 @@ def can_compare(values: np.ndarray) -> bool:
 
 def segmented(values: np.ndarray) -> bool:
     """Whether standardised features agree with their neighbours far more than with distant ones."""
-    values = values[varies] if (varies := values.any(axis=1)).any() else values
     near, far = (
         np.median(np.mean(values * np.roll(values, lag, 0), axis=1)) for lag in (1, len(values) // 2)
     )

@@ -189,7 +189,7 @@ def test_a_locus_beside_a_centromere_is_found_but_the_end_of_an_arms_change_is_n
 
 
 def test_a_build_that_was_not_stated_is_still_held_against_another_cohort(assay):
-    found = search(assay(segments(logs(copies())), None))
+    found = search(assay(segments(logs(copies(chromosomes=[*AUTOSOMES, "17", "18"]))), None))
     other = assay(segments(logs(copies("hg19"))), "hg19").assign_coords(sample=np.arange(N))
     for use in (dcca.validate, dcca.transform):
         with pytest.raises(DccaError, match="is on hg38, but 'cn' is on hg19"):
