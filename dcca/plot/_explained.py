@@ -34,6 +34,7 @@ from dcca.results._loci import copy_number, loci_in
 from dcca.results._nodes import Result, need_patients
 
 _MOST_SETS, _MOST_FINDINGS = 25, 30  # in the map
+_FEW_FINDINGS = 6  # their cells are not stretched over a wide figure
 _COLOURS = LinearSegmentedColormap.from_list("sets", [LOSS, "white", GAIN])
 
 
@@ -71,11 +72,12 @@ def sets(result: Result, block: str, *, ax: Axes | None = None) -> Axes:
     grid, fdr, every = _grid(result, block), result[CLINICAL].attrs["fdr"], stored.findings(result)
     ax = axes(ax, size_of_map(result, block))
     narrow = points(ax)[0] < 300
-    room = int(points(ax)[0] * (0.45 if narrow else 0.7) / (1.25 * font_size("small")))
+    room = int(points(ax)[0] * (0.4 if narrow else 0.7) / (1.25 * font_size("small")))
     grid = _chosen(grid, fdr, min(max(room, 1), _MOST_FINDINGS))
     effect = grid["effect"] * every["sign"].loc[grid["effect"].columns]
     most = float(effect.abs().max(axis=None))
-    image = ax.imshow(effect, cmap=_COLOURS, vmin=-most, vmax=most, aspect="auto", interpolation="nearest")
+    aspect: Any = "auto" if narrow or effect.shape[1] > _FEW_FINDINGS else 1 / 3
+    image = ax.imshow(effect, cmap=_COLOURS, vmin=-most, vmax=most, aspect=aspect, interpolation="nearest")
     row, column = np.nonzero(grid["q_value"].to_numpy() <= fdr)
     stays = grid["q_value_given"].to_numpy()[row, column] <= fdr
     ax.scatter(column, row, 14, np.where(stays, "black", "white"), edgecolors="black", linewidths=0.6)
@@ -86,13 +88,13 @@ def sets(result: Result, block: str, *, ax: Axes | None = None) -> Axes:
     ax.set_xticks(range(len(names)), names, rotation=90, **style)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
+    colour_bar(ax, image, "Correlation", shrink=0.5)
     settle(ax)
     keys = {f"q ≤ {fdr:g}": "black"}
     if not stays.all():
-        keys["Not given the classes"] = "white"
+        keys["Fails within the classes"] = "white"
     dots = [Line2D([], [], ls="", marker="o", ms=4, mew=0.6, mec="black", mfc=x) for x in keys.values()]
     legend(ax, dots, list(keys))
-    colour_bar(ax, image, "Correlation", shrink=0.5)
     return ax
 
 

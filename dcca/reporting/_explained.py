@@ -14,7 +14,7 @@ from dcca.reporting._kind import Chapter, Kind, Listing, Part, Plot, Table
 from dcca.reporting._methods import paragraph
 from dcca.reporting._words import Summary
 from dcca.results import _explained as stored
-from dcca.results._explained import CLINICAL, DIFFERENCE, SETS
+from dcca.results._explained import CLINICAL, SETS
 from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result
 
@@ -49,7 +49,7 @@ _CLINICAL = {
     f"a number; or the hazard ratio for one standard deviation of the score. {_SCORE}",
     "lower": "The lower end of the effect's 95% interval.",
     "upper": "The upper end of the effect's 95% interval.",
-    "p_value": "The p-value of the effect, given any covariates.",
+    "p_value": "The p-value of the tie, given any covariates.",
     "q_value": "The false discovery rate, over all the columns and findings, at which this row is listed.",
 }
 _MEANING = {"meaning": "The class, the gene sets and the survival that go with the finding most clearly."}
@@ -146,9 +146,7 @@ def _figures(told: Meanings, label: str, early: bool) -> list[Plot]:
     from dcca.plot._style import SQUARE
 
     stem, plots = label.replace(" ", ""), []
-    # A subtype says more than a marker with two classes does.
-    followed = [row.column for row in told.passed(label, DIFFERENCE)]
-    for name in sorted(followed, key=lambda name: told.classes(label, name) <= 2)[: int(early)]:
+    for name in [row.column for row in told.main_classes(label)[-1:] if early]:
         by_class = partial(draw.by_class, told.result, label, name)
         plots.append(Plot(f"{stem}-by-{name}", f"The score in each class of {name}", SQUARE, by_class))
     for row in told.survival(label).itertuples():
@@ -259,7 +257,7 @@ class Explained(Kind):
         ]
         maps = []
         for block in told.blocks:
-            caption = f"Gene sets of {block} that follow the findings, or a deeper loss"
+            caption = f"Gene sets of {block} that follow each component, gain or loss"
             size, drawn = draw.size_of_map(result, block), partial(draw.sets, result, block)
             maps.append(Plot(f"sets-{block}", caption, size, drawn, tall=True))
         own = Chapter("meaning", "What the findings go with", _TERMS, maps, parts, _listings(told))

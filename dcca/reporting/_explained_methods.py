@@ -30,7 +30,8 @@ def _clinical(told: Meanings) -> str:
         f"We tested {listed([text for key, text in _MODELS.items() if key in measures])}, and held the false "
         f"discovery rate at {told.fdr:g} over and within the findings (Benjamini-Bogomolov).",
         measures - {HAZARD_RATIO}
-        and "Linear tests took the more cautious of the usual and the sandwich error.",
+        and "Classes and numbers were tested on the score and on its ranks, with the more cautious of the "
+        "usual and the sandwich standard error, and the smaller p-value was doubled.",
     )
 
 

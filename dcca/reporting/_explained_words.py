@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dcca._checks import some
-from dcca.reporting._words import counted
+from dcca.reporting._words import counted, listed
 from dcca.results import _explained as stored
 from dcca.results._explained import CLINICAL, CORRELATION, DIFFERENCE, HAZARD_RATIO, SETS
 from dcca.results._loci import has_loci, loci_in
@@ -30,6 +30,16 @@ def _interval(row: Any) -> str:
 def _class(row: Any) -> str:
     """Name a class. One such as "Positive" says nothing until its column is read, so that goes first."""
     return f"{row.column} = {row.level}" if _BARE.fullmatch(row.level) else f"{row.level} ({row.column})"
+
+
+def _by_how_much(row: Any) -> str:
+    least, most = sorted([abs(row.lower), abs(row.upper)])
+    return f"{_class(row)} by {abs(row.effect):.2f} ({least:.2f} to {most:.2f}, q = {row.q_value:.2g})"
+
+
+def _names(links: pd.DataFrame) -> pd.Series:
+    symbols = links["symbol"].fillna("") if "symbol" in links else links["feature"]
+    return symbols.mask(symbols == "", links["feature"])
 
 
 def _turned(tests: pd.DataFrame, loss: np.ndarray) -> pd.DataFrame:
@@ -92,9 +102,11 @@ class Meanings:
         """Return a finding's significant tests of one measure. Those of technical columns are kept apart."""
         return self._passed.get((label, measure), [])
 
-    def classes(self, label: str, column: str) -> int:
-        """Return the number of a column's classes that were tested."""
-        return int(np.sum((self.tests["finding"] == label) & (self.tests["column"] == column)))
+    def main_classes(self, label: str) -> list[Any]:
+        """Return the closest class's test. After a marker such as "her2 = Positive" comes a subtype's too."""
+        rows = self.passed(label, DIFFERENCE)
+        named = [x for x in rows if not _BARE.fullmatch(x.level) and x.effect * rows[0].effect > 0]
+        return list(dict.fromkeys(rows[:1] + named[:1]))
 
     def survival(self, label: str) -> pd.DataFrame:
         return self.tests[(self.tests["finding"] == label) & (self.tests["measure"] == HAZARD_RATIO)]
@@ -103,13 +115,10 @@ class Meanings:
         return self.sets[(self.sets["finding"] == label) & (self.sets["block"] == block)]
 
     def _class_phrase(self, label: str) -> str:
-        """Name the closest class, and after a marker such as "her2 = Positive" also the closest subtype."""
-        if not (rows := self.passed(label, DIFFERENCE)):
+        if not (rows := self.main_classes(label)):
             return ""
-        named = (x for x in rows if not _BARE.fullmatch(x.level) and x.effect * rows[0].effect > 0)
         words = ("stronger", "weaker") if label.startswith("locus") else ("high", "low")
-        classes = dict.fromkeys(map(_class, [rows[0], next(named, rows[0])]))
-        return f"{words[int(rows[0].effect < 0)]} in {' and '.join(classes)}"
+        return f"{words[int(rows[0].effect < 0)]} in {' and '.join(map(_class, rows))}"
 
     def _set_phrase(self, label: str) -> str:
         """Name the first block's best set in each direction."""
@@ -136,10 +145,7 @@ class Meanings:
         subject, classes, lines = self._subject(label), self.passed(label, DIFFERENCE), list[str]()
         words = ("stronger", "weaker") if label.startswith("locus") else ("higher", "lower")
         for word, sign in zip(words, (1, -1), strict=True):
-            each = [
-                f"{_class(x)} by {x.effect:+.2f} ({_interval(x)})" for x in classes if x.effect * sign > 0
-            ]
-            if each:
+            if each := [_by_how_much(row) for row in classes if row.effect * sign > 0]:
                 lines.append(f"{'It' if lines else subject.capitalize()} is {word} in {some(each, _NAMED)}.")
         if lines:
             lines = [" ".join([*lines, "Sizes are in standard deviations, with 95% intervals."])]
@@ -167,7 +173,7 @@ class Meanings:
         found, sentences = own[own["q_value"] <= self.fdr], []
 
         def named(sets: pd.DataFrame) -> str:
-            return some(map(stored.readable, sets["set"]), _NAMED) or "none"
+            return some(map(stored.readable, sets["set"]), _NAMED)
 
         for word, side in (("rise", found[found["up"]]), ("fall", found[~found["up"]])):
             if len(side):
@@ -180,31 +186,30 @@ class Meanings:
             left = found[found["q_value_beyond_dosage"] <= self.fdr]
             sentences.append(f"Beyond their genes' own copy number, {len(left)} of the {len(found)} remain.")
         if given:
+            left = found[found["q_value_given"] <= self.fdr]
             sentences.append(
-                f"Given {given}, these remain: {named(found[found['q_value_given'] <= self.fdr])}."
+                f"Given {given}, " + (f"these remain: {named(left)}." if len(left) else "none remains.")
             )
         return [" ".join(sentences)]
+
+    def _remaining(self, label: str, links: pd.DataFrame, subject: str) -> list[str]:
+        """Say which of these links stay, given the classes that the locus follows."""
+        if links.empty or not (given := self.findings["given"][label]):
+            return []
+        left = links[links["q_value_given"] <= loci_in(self.result).attrs["settings"]["fdr"]]
+        which = f": {some(_names(left.sort_values('q_value_given')), 8)}" if len(left) else ""
+        return [f"Given {given}, {len(left):,} of {subject} remain{'s' * (len(left) == 1)}{which}."]
 
     def _trans_lines(self, label: str) -> list[str]:
         if self.trans is None or not label.startswith("locus"):
             return []
-        own, lines = self.trans[self.trans["locus"] == self.findings["locus"][label]], []
-        names = (
-            own["symbol"].mask(own["symbol"].fillna("") == "", own["feature"])
-            if "symbol" in own
-            else own["feature"]
-        )
-        for block, rows in own[own["added"]].groupby("block"):
-            lines.append(
-                f"Of the features of {block} that the search left out, such as those with no position, it "
-                f"moves {len(rows):,}: {some(names[rows.index], 6)}."
-            )
-        if len(own) and (given := self.findings["given"][label]):
-            left = own[own["q_value_given"] <= loci_in(self.result).attrs["settings"]["fdr"]]
-            which = f": {some(names[left.sort_values('q_value_given').index], 8)}" if len(left) else ""
-            lines.append(
-                f"Of its {counted(len(own), 'feature')} in trans, {len(left):,} remain given {given}{which}."
-            )
+        own = self.trans[self.trans["locus"] == self.findings["locus"][label]]
+        searched, added = own[~own["added"]], own[own["added"]]
+        lines = self._remaining(label, searched, f"its {counted(len(searched), 'feature')} in trans")
+        if each := [f"{len(x):,} of {block} ({some(_names(x), 3)})" for block, x in added.groupby("block")]:
+            start = f"It also moves features that the search left out: {listed(each)}."
+            doubt = "One with no position may lie at the locus."
+            lines.append(" ".join([start, doubt, *self._remaining(label, added, "them")]))
         return lines
 
     def lines(self, label: str) -> list[str]:
@@ -216,6 +221,10 @@ class Meanings:
         nodes = [owner[CLINICAL].attrs for owner in stored.owners(self.result)]
         notes = [f"For survival ({k}), {text}." for attrs in nodes for k, text in attrs["events"].items()]
         notes += [note for attrs in nodes for note in attrs["notes"]]
+        if self.trans is not None and self.trans["added"].any():
+            notes.append(
+                "Features with no position were tested in trans afterwards. The table genes has them."
+            )
         if SETS in self.result.children:
             attrs, tested = self.result[SETS].attrs, dict(stored.set_nodes(self.result))
             for name, count in sorted(attrs["matched"].items()):

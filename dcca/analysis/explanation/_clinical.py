@@ -1,16 +1,17 @@
 """Each finding against each clinical variable."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dcca.analysis._clinical import is_technical
+from dcca.analysis._clinical import explains, is_technical
 from dcca.analysis.explanation._columns import Variable
 from dcca.analysis.explanation._findings import Finding, Patients
 from dcca.inputs._columns import is_known, ordered_levels
+from dcca.prepare._rank import normal_scores
 from dcca.results._explained import CORRELATION, DIFFERENCE, FEWEST_PATIENTS, HAZARD_RATIO
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._span import span
@@ -31,16 +32,25 @@ def _tests(
     def enough(samples: Any) -> bool:
         return int(np.count_nonzero(np.bincount(groups.number[samples]))) >= FEWEST_PATIENTS
 
-    basis = span(design, np.ones(len(design)))[0]
+    def with_ranks(measure: Callable[..., Effect | None], x: np.ndarray) -> Effect | None:
+        """A few amplicons can drown a test of the values, so the ranks are tested too, and the smaller
+        p-value is doubled. The ranks count only if the effect's interval lies on their side of 0."""
+        plain, ranked = (measure(y, x, basis, groups) for y in (score, ranks))
+        if plain is None or ranked is None:
+            return None
+        agree = min(plain.lower * ranked.effect, plain.upper * ranked.effect) > 0
+        return plain._replace(p_value=min(2 * plain.p_value, 2 * ranked.p_value if agree else 1, 1))
+
+    basis, ranks = span(design, np.ones(len(design)))[0], normal_scores(score[None])[0]
     if isinstance(values, Response):
         if enough(values.event == 1):
             yield "", HAZARD_RATIO, len(score), hazard_ratio(score, values, design, groups)
     elif values.dtype != object:
-        yield "", CORRELATION, len(score), correlation(score, values, basis, groups)
+        yield "", CORRELATION, len(score), with_ranks(correlation, values)
     else:
         for level in ordered_levels(values):
             if enough(inside := values == level) and enough(~inside):
-                yield level, DIFFERENCE, int(inside.sum()), difference(score, 1.0 * inside, basis, groups)
+                yield level, DIFFERENCE, int(inside.sum()), with_ranks(difference, 1.0 * inside)
 
 
 def _rows(finding: Finding, variables: Sequence[Variable], groups: Groups) -> Iterator[tuple[object, ...]]:
@@ -69,12 +79,16 @@ def associations(
 def classes_followed(
     finding: Finding, table: pd.DataFrame, variables: Sequence[Variable], fdr: float
 ) -> dict[str, np.ndarray]:
-    """Return the categorical columns that a finding follows, the closest first, as far as there is room."""
-    own = table.query("finding == @finding.label and measure == @DIFFERENCE and q_value <= @fdr")
+    """Return the categorical columns that a finding follows, the closest first, as far as there is room.
+
+    A column counts if one of its classes passes, or if together they explain part of the score's ranks.
+    """
+    own = table[(table["finding"] == finding.label) & (table["measure"] == DIFFERENCE)]
     columns = {x.name: x.values for x in variables if not isinstance(x.values, Response)}
-    room, chosen = np.count_nonzero(~np.isnan(finding.score())) // _SAMPLES_PER_CLASS, {}
+    ranks, passing = normal_scores(finding.score()[None])[0], set(own["column"][own["q_value"] <= fdr])
+    room, chosen = np.count_nonzero(~np.isnan(ranks)) // _SAMPLES_PER_CLASS, {}
     for name in own.sort_values("correlation", key=abs, ascending=False)["column"].unique():
-        if (count := len(set(columns[name]))) <= room:
+        if (name in passing or explains(columns[name], ranks)) and (count := len(set(columns[name]))) <= room:
             chosen[name], room = columns[name], room - count
     return chosen
 
