@@ -223,7 +223,7 @@ class Meanings:
         notes += [note for attrs in nodes for note in attrs["notes"]]
         if self.trans is not None and self.trans["added"].any():
             notes.append(
-                "Features with no position were tested in trans afterwards. The table genes has them."
+                "Features that the search left out were then tested in trans. The table genes has them."
             )
         if SETS in self.result.children:
             attrs, tested = self.result[SETS].attrs, dict(stored.set_nodes(self.result))
