@@ -193,7 +193,7 @@ def _covered(random: np.random.Generator, groups: Groups) -> dict[str, bool]:
     return {name: x.lower <= truth <= x.upper for name, (x, truth) in effects.items()}
 
 
-def coverage(count: int = 1000) -> None:
+def coverage(count: int = 3000) -> None:
     random = np.random.default_rng(0)
     families = Groups.of(np.repeat(np.arange(100), np.resize([1, 2, 3], 100)))
     for name, groups in (
