@@ -28,7 +28,7 @@ _RULED = 2.5  # points that a sample needs before lines are drawn between the sa
 def _locus_rows(found: xr.DataTree, node: xr.Dataset) -> list[tuple[str, np.ndarray]]:
     """Return each row's label and calls. A row shows its own direction alone."""
     rows = []
-    for k, number in enumerate(found["locus"].values[:_LOCI]):
+    for k, number in enumerate(found.indexes["locus"][:_LOCI]):
         own = one_locus(found, number)
         calls, side = node["call"].values[:, k], np.maximum if own["direction"] == "gain" else np.minimum
         rows.append(

@@ -41,7 +41,7 @@ def _repeats_as_samples_do(head: Sequence[Row], column: int, places: PlaceColumn
     return len(spread) >= 2 * len(ids) or median(_lengths(head, places)) >= _LONG
 
 
-def _alleles(header: Sequence[str]) -> list[int]:
+def _alleles(header: list[str]) -> list[int]:
     """Return the columns of the major and the minor allele's copies, or none."""
     pairs = ([i for name in pair if (i := find(header, [name])) is not None] for pair in _names.BOTH_ALLELES)
     return next((pair for pair in pairs if len(pair) == 2), [])
