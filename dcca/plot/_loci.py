@@ -178,7 +178,6 @@ def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     label(ax, canvas.title, "Mean focal log ratio" + ", capped" * ("cap" in node.attrs))
     settle(ax)
     every = [one_locus(found, number) for number in found["locus"].values]
-    every = [own | {"height": _height(steps, own)} for own in every]
     every = [own for own in every if own["in_cis"]] or every
     reach, margin = {}, {}
     for kind, (sign, _) in _SIDES.items():
@@ -186,6 +185,7 @@ def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         threshold = node.attrs["threshold"][kind]
         ax.axhline(sign * canvas.y(threshold), color=GREY, linewidth=0.6, linestyle="--")
         named = [own for own in every if own["direction"] == kind][:_LABELS]
+        named = [own | {"height": _height(steps, own)} for own in named]
         row, margin[kind] = _name(canvas, named, kind) if named else (0, 10)
         reach[kind] = max(row, canvas.y(max(steps[kind].max(), threshold)), 0.1)
     if len(broad):

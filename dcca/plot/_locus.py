@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from dcca._checks import some
@@ -98,7 +99,10 @@ def locus(result: xr.DataTree, locus: int = 1, *, ax: Axes | None = None) -> Axe
     )
     length = np.maximum((runs["end"] - runs["start"]) / 1e6, np.ptp(ax.get_xlim()) / 300)  # clones are points
     tall, colours = 1 / len(widths), shades.to_rgba(runs["height"].to_numpy())
-    ax.barh(row * tall, length, tall, runs["start"] / 1e6, align="edge", color=colours, linewidth=0)
+    # One collection draws thousands of carriers far faster than a bar for each.
+    x = runs["start"].to_numpy()[:, None] / 1e6 + np.outer(length, [0, 1, 1, 0])
+    corners = np.stack([x, (row[:, None] + [0, 0, 1, 1]) * tall], axis=2)
+    ax.add_collection(PolyCollection(list(corners), facecolors=colours, linewidths=0), autolim=False)
     ax.vlines([own["start"] / 1e6, own["end"] / 1e6], 0, 1, color="black", linewidth=0.7, linestyle="--")
     ax.set_yticks([0.5, 0], [f"{len(widths)} carriers", "Genes"], rotation=90, va="center")
     ax.tick_params(axis="y", length=0)

@@ -133,7 +133,7 @@ def test_the_pictures_show_the_result(loci):
     names = " ".join(text.get_text() for text in dcca.plot.loci(loci, ax=Figure().subplots()).texts)
     assert first["genes"].split(", ")[0][:8] in names
     ax = dcca.plot.locus(loci, 2, ax=Figure().subplots())
-    assert len({bar.get_y() for bar in ax.patches}) == first["carriers"]
+    assert len({bar.vertices[0, 1] for bar in ax.collections[0].get_paths()}) == first["carriers"]
     carriers = dcca.plot.dosage(loci, 2, ax=Figure().subplots()).collections[1].get_offsets()
     assert_allclose(carriers[:, 0], loci["cn"]["score"][:, 1][loci["cn"]["carrier"][:, 1]])
 
