@@ -20,9 +20,13 @@ N, GRID = 50, [0.1, 0.3, 0.6]
 
 
 def tuned(blocks: dict[Any, Any], seed: int, **options: Any) -> Any:
-    """The last fit does not touch the p-value, so it is cut short."""
+    """Neither the last fit nor the search for repeats touches the p-value, so both are cut short."""
     return dcca.tune(
-        blocks, **{"penalty": dcca.Lasso(GRID)} | options, permutations=19, max_sweeps=1, seed=seed
+        blocks,
+        **{"penalty": dcca.Lasso(GRID), "groups": False} | options,
+        permutations=19,
+        max_sweeps=1,
+        seed=seed,
     )
 
 

@@ -17,6 +17,7 @@ from dcca.prepare._simulate import PLANTED
 
 Row = tuple[str, str, str]  # what, measured, target
 Factor = tuple[float, int]  # its strength, and the features that it moves in the first block
+_BARE = {"halves": 0, "groups": False}  # stability and the search for repeats touch no p-value
 
 
 def cohort(
@@ -70,7 +71,7 @@ def _null(what: str, data_sets: Iterator[tuple[dict[str, np.ndarray], dict[str, 
     """Return how often a component is called in these blocks, with their options, and how well it holds."""
     called, held_out = [], []
     for blocks, options in data_sets:
-        found = dcca.discover(blocks, components=1, permutations=19, **{"halves": 0} | options)
+        found = dcca.discover(blocks, components=1, permutations=19, **_BARE | options)
         called.append(found["significant"].item())
         held_out.append(found["held_out_correlation"].item())
     measured = f"{np.mean(called):.1%}; held out {np.mean(held_out):+.3f}"
@@ -111,7 +112,9 @@ def second(share: float) -> Iterator[Row]:
         for seed in range(int(400 * share)):
             blocks, options, _ = cohort(seed, [(strength, 20)], own, sizes=(200, 300))
             called.append(
-                dcca.discover(blocks, components=2, permutations=19, **options)["significant"].sum().item()
+                dcca.discover(blocks, components=2, permutations=19, **_BARE | options)["significant"]
+                .sum()
+                .item()
             )
         what = f"One component of strength {strength}{', own factors' * own}"
         yield _percent(
@@ -192,7 +195,7 @@ def coarse(share: float) -> Iterator[Row]:
     penalty, seeds = {"x": dcca.Lasso([0.15, 0.4]), "y": dcca.Fused([0.15, 0.4])}, range(int(400 * share))
 
     def discovery(blocks: dict[str, np.ndarray], count: int, options: dict[str, Any]) -> Any:
-        found = dcca.discover(blocks, penalty=penalty, components=count, permutations=19, **options)
+        found = dcca.discover(blocks, penalty=penalty, components=count, permutations=19, **_BARE | options)
         assert found.attrs["coarse"]
         return found
 

@@ -129,7 +129,7 @@ def is_right(result: Any, factor: np.ndarray, blocks: Iterable[str] = "x") -> bo
 def one_data_set(setting: Setting, number: int, seed: int) -> dict[str, float]:
     random = np.random.default_rng([number, seed])
     blocks, factor, options = setting.draw(random)
-    options |= {"permutations": SHUFFLES, "seed": seed}
+    options |= {"permutations": SHUFFLES, "seed": seed, "groups": False}
     found = dcca.discover(blocks, components=2, halves=0, **options)
     selected = [found[name]["selected"].values[:, 0] for name in blocks]
     false = sum(listed[count:].sum() for listed, count in zip(selected, setting.planted, strict=True))

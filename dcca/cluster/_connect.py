@@ -39,6 +39,11 @@ def connect(profile: Any) -> Iterator[Any]:
 
     `profile` is a YAML file, a dict with the same keys, or a scheduler's address. Inside the block,
     analyses run on this cluster. What was started is removed on exit, error, Ctrl-C and SIGTERM.
+
+    Returns
+    -------
+    context manager
+        It gives the `distributed.Client` to a ``with`` block.
     """
     from dcca.cluster._profile import load
 
@@ -60,6 +65,11 @@ def render(profile: Any, command: Sequence[str]) -> str:
     """The sbatch script or the Kubernetes DaskJob that runs `command` unattended.
 
     `command` is a list of words, such as ``["tune", "study.zarr", "--lasso", "expr", ...]``.
+
+    Returns
+    -------
+    str
+        The text to hand to ``sbatch`` or ``kubectl apply``.
     """
     from dcca.cluster._manifests import as_yaml, dask_job
     from dcca.cluster._profile import load

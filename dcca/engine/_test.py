@@ -114,8 +114,7 @@ class Test:
     def observed_scores(self, search: Search, candidate: int, start: int, pool: Pool) -> np.ndarray:
         """Return the scores (blocks x samples) that a candidate and start reached in the observed data."""
         batch, seen = self.observed(search, pool), self.features_seen(search.problem, search.grid)
-        first = batch.own_starts()[:, :, [start]]
-        return search.tried(batch.thinned(seen[candidate]), first, [candidate]).scores[0]
+        return search.tried(batch.thinned(seen[candidate]), batch.own_start(start), [candidate]).scores[0]
 
     def _context(self, search: Search) -> Context:
         return Context(search.problem.n, summed=not self.by_pair and len(search.problem.members) > 2)

@@ -82,6 +82,11 @@ def from_anndata(
     a dict by modality), and gives what `select` and `by_chromosome` take. Columns of ``var`` such as
     ``chromosome``, ``start`` and ``end`` place the features, which are put in genome order. `genome` is as in
     `ingest`. The data may be backed or sparse: only one chunk of features is dense at a time.
+
+    Returns
+    -------
+    xarray.DataArray or dict
+        The block, or for a MuData the blocks by modality.
     """
     choice("genome", genome, [None, *GENOMES])
     if is_mudata(data):

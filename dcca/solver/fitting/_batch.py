@@ -82,6 +82,12 @@ class Batch:
         setting = self._setting(self.approximate_starts)
         return self._with_signs(np.concatenate([start.scores(setting) for start in self.starts], axis=2))
 
+    def own_start(self, number: int) -> np.ndarray:
+        """Return the one of `own_starts` with this number, without finding the others."""
+        blocks = len(self.cross.blocks)
+        start, place = [(x, i) for x in self.starts for i in range(x.count(blocks))][number]
+        return self._with_signs(start.scores(self._setting(self.approximate_starts))[:, :, [place]])
+
     def given(self, scores: np.ndarray) -> np.ndarray:
         """Return starts from unpaired scores: blocks x samples, or replicates x starts x blocks x samples."""
         each = np.broadcast_to(

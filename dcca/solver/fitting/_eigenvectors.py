@@ -103,7 +103,7 @@ def _some_eigenvectors(
     def multiply(vectors: np.ndarray) -> np.ndarray:
         parts = np.split(vectors, cuts[:-1], axis=1)
         scores = [score(k, x) if x.any() else np.zeros((cross.fits, data.n)) for k, x in enumerate(parts)]
-        others = np.tensordot(cross.design, scores, 1)
+        others = (cross.design @ np.reshape(scores, (len(scores), -1))).reshape(len(scores), cross.fits, -1)
         products = [project(k, s) if s.any() else 0 * parts[k] for k, s in enumerate(others)]
         return np.hstack(products, dtype=np.float64)
 
