@@ -93,8 +93,9 @@ def test_nothing_is_found_in_noise(own, trouble):
         results.append(dcca.discover(blocks, components=1, max_sweeps=5, **FIXED | options))
     assert sum(found["significant"].item() for found in results) <= 3
     assert abs(np.mean([found["held_out_correlation"].item() for found in results])) < 0.1
-    assert dcca.features(results[0]).empty
-    assert dcca.regions(results[0]).empty
+    quiet = next(found for found in results if not found["significant"].item())
+    assert dcca.features(quiet).empty
+    assert dcca.regions(quiet).empty
 
 
 @pytest.mark.filterwarnings("ignore:.*converge")

@@ -197,6 +197,7 @@ def test_odd_paths_are_taken_literally(tmp_path):
 @pytest.mark.parametrize(
     "folder", sorted(path.parent for path in RELEASED.glob("*/result.zarr")), ids=lambda path: path.name
 )
+@pytest.mark.filterwarnings("ignore:The test has little room")
 def test_what_earlier_versions_stored_still_opens(folder, tmp_path):
     study, result = dcca.open(folder / "study.zarr"), dcca.open(folder / "result.zarr")
     assert study["cgh"]["X"].sum().compute() == pytest.approx(
