@@ -15,6 +15,7 @@ from tests.helpers import run
 from tests.io.gdc import write_cart
 
 TOP = Path(__file__).parents[1]
+SLOW = {"tutorial", "discover", "loci", "validate-and-predict", "clusters", "gdc"}
 PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
 
 
@@ -27,11 +28,7 @@ def blocks_of(page):
 @pytest.mark.filterwarnings("error", "ignore::ResourceWarning")  # those are other tests' garbage
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param(page, marks=[pytest.mark.slow] * (page.name == "tutorial.md"))
-        for page in PAGES
-        if blocks_of(page)
-    ],
+    [pytest.param(page, marks=[pytest.mark.slow] * (page.stem in SLOW)) for page in PAGES if blocks_of(page)],
     ids=lambda page: page.name,
 )
 def test_page_runs(page, request, toy_path, tmp_path, monkeypatch):

@@ -69,6 +69,7 @@ def test_doubtful_covariates(confounded):
 
 
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
+@pytest.mark.slow
 def test_batches_of_unequal_spread_need_their_strata():
     def rejected(seed, **more):
         blocks, options, _ = cohort(seed, trouble="batches", n=48, sizes=(40, 60))

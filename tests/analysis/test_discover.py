@@ -99,6 +99,7 @@ def test_nothing_is_found_in_noise(own, trouble):
 
 
 @pytest.mark.filterwarnings("ignore:.*converge")
+@pytest.mark.slow
 def test_one_component_among_own_factors_is_found_once_with_a_true_list():
     called, false, excess = [], [], []
     for seed in range(8):

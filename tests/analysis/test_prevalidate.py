@@ -193,6 +193,7 @@ def test_a_projection_has_its_rank_as_degrees_of_freedom():
     assert result["degrees_of_freedom"]["exact"].sel(approach="reuse") == pytest.approx(7)
 
 
+@pytest.mark.slow
 def test_on_noise_reuse_is_fooled_and_the_permutation_test_is_not():
     reuse, permuted = [], []
     for seed in range(100):

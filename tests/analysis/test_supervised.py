@@ -137,6 +137,7 @@ def test_bad_outcomes_are_named(make, message):
         dcca.fit({k: labelled(x) for k, x in enumerate(planted(0))}, outcome=make())
 
 
+@pytest.mark.slow
 def test_shuffling_only_the_noise_block_is_calibrated():
     rejected = []
     for seed in range(100):

@@ -25,6 +25,7 @@ def test_help_loads_no_numerical_library(name):
     )
 
 
+@pytest.mark.slow
 def test_demo(tmp_path):
     small = ["--out", tmp_path, "--probes", 4000, "--genes", 4000, "--permutations", 19]
     said = run("demo", *small).stdout.partition("Planted regions")[2]
@@ -119,6 +120,7 @@ def test_mistakes_exit_2_with_a_message(words, message, toy_path):
     assert message in run(*words.format(toy_path).split(), code=2).stderr
 
 
+@pytest.mark.slow
 def test_the_cap_that_a_refusal_names_works(toy_path):
     def tune(cap):
         return subprocess.run(

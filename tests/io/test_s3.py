@@ -95,6 +95,7 @@ def test_files_on_s3_are_refused_as_on_a_disk(bucket, toy_path, tuned):
     assert Place.at(notes).read() == b"my notes"
 
 
+@pytest.mark.slow
 def test_an_object_store_stays_whole_when_a_replacement_stops_at_any_step(toy, monkeypatch):
     class Stop(BaseException):
         pass

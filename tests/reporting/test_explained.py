@@ -121,6 +121,7 @@ def test_the_workbook_explains_every_new_column():
     assert guide["column"][guide["meaning"] == ANNOTATION].tolist() == []
 
 
+@pytest.mark.slow
 def test_the_commands_explain(tmp_path):
     blocks, study, gmt = cohort()[0], tmp_path / "study", tmp_path / "sets.gmt"
     for name, data in (blocks | {"clinical": with_grade()}).items():

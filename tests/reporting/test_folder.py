@@ -18,6 +18,7 @@ from tests.reporting.conftest import ODD
 from tests.reporting.kinds import cohort, result_of
 
 
+@pytest.mark.slow
 def test_the_folder_has_real_text_and_never_keeps_an_old_figure(odd, tmp_path):
     dcca.save(odd, tmp_path / "odd")
     folder, words = tmp_path / "paper", ["report", tmp_path / "odd", "--folder", tmp_path / "paper"]
