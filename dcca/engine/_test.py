@@ -19,6 +19,9 @@ from dcca.solver.fitting._sweeps import over_pairs
 from dcca.stats._permutation import maximum_test
 
 _WORTH_THINNING = 0.75  # of a block's features; to gather a larger sample costs what it saves
+# Components that each lie on one sample correlate by 1 in the data, and by 0.99 once signs change and the
+# mean is taken out again. Scaled below 1, atanh cannot turn that difference into a large z.
+_PRINCIPAL_CEILING = 0.9
 _COPIES = 6  # of a measure's values, while they become z scores
 
 
@@ -97,7 +100,9 @@ class Test:
                 of_pairs = between[:, np.triu(design) > 0] if self.by_pair else over_pairs(between, design)
                 values[measure.name][:, candidates] = of_pairs.reshape(shape)
         if self._has_principal(search):
-            values["principal"][:] = [principal_correlations(batch, i) for i in range(batch.size)]
+            values["principal"][:] = [
+                principal_correlations(search.problem, batch, i) for i in range(batch.size)
+            ]
         return values
 
     def stages(self, search: Search, names: Sequence[str], replicates: int, label: str) -> list[Stage]:
@@ -131,7 +136,7 @@ class Test:
         f = f.reshape(*f.shape[:2], -1, pairs)
         fits = f.shape[2]
         if principal := self._has_principal(search):
-            values = np.array([series["principal"][:, None] for series in found])
+            values = _PRINCIPAL_CEILING * np.array([series["principal"][:, None] for series in found])
             f = np.concatenate([f, CORRELATION.scaled(values, self._context(search))], axis=2)
         i, j = np.nonzero(np.triu(search.problem.design))
         moved = np.array([series.moved for series in self.series])

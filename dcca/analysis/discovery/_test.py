@@ -59,7 +59,7 @@ def _best(round_: Round, test: Test, search: Search, verdict: Verdict) -> Best:
     principal_z = np.where(eligible, verdict.principal_z, np.nan)
     if not passes.any() and (principal_z > z.max()).any():
         i, j = pairs[np.nanargmax(principal_z)].tolist()
-        variates = principal_scores(test.observed(search, round_.run.pool), (i, j))
+        variates = principal_scores(search.problem, test.observed(search, round_.run.pool), (i, j))
         scores = np.tile(variates.mean(axis=0), (len(round_.indices), 1))
         scores[[i, j]] = variates
         return Best(search.grid[len(search.grid) // 2], start, (i, j), scores)
