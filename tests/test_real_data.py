@@ -74,17 +74,18 @@ def test_chin_scan_is_mostly_cis(chin):
     ).sum() >= 12
 
 
+@pytest.mark.slow
 def test_chin_discovers_the_amplicon_on_17q_and_its_genes(chin):
-    """It comes third, after 8q and the basal-like tumours' pattern across the genome."""
+    """It comes fourth, after the basal-like tumours' pattern across the genome, 1q and 8q."""
     study = dcca.open(chin)
     blocks = {"expr": study["expr"], "cgh": study["cgh"]}
     with pytest.warns(dcca.DccaWarning, match="Component"):
-        found = dcca.discover(blocks, penalty={"cgh": dcca.Fused()}, components=3, permutations=19, halves=0)
+        found = dcca.discover(blocks, penalty={"cgh": dcca.Fused()}, components=4, permutations=39, halves=0)
     assert found["significant"].all()
-    assert (found["held_out_correlation"][found["folds_agreeing"] == 5] > 0.7).sum() >= 2
-    assert found["held_out_correlation"][2] > 0.8
-    assert found["cgh"]["chromosome"].values[np.nanargmax(abs(found["cgh"]["loading"][:, 2]))] == "17"
-    genes = dcca.features(found).query("block == 'expr' and component == 3")
+    assert found["held_out_correlation"].min() > 0.7
+    strongest = np.nanargmax(abs(found["cgh"]["loading"].values[:, 1:]), axis=0)
+    assert found["cgh"]["chromosome"].values[strongest].tolist() == ["1", "8", "17"]
+    genes = dcca.features(found).query("block == 'expr' and component == 4")
     assert (genes["chromosome"][:20] == "17").sum() >= 15
 
 

@@ -11,7 +11,7 @@ from dcca.cluster._stage import Named, Stage
 from dcca.engine._principal import principal_correlations
 from dcca.engine._search import Search
 from dcca.engine._shuffles import Shuffles
-from dcca.engine._statistics import CORRELATION, Context, Measure, Statistic
+from dcca.engine._statistics import CORRELATION, COVARIANCE, Context, Measure, Statistic
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.fitting._batch import Batch
 from dcca.solver.fitting._problem import Problem
@@ -32,6 +32,7 @@ class Verdict:
     p_value: np.ndarray  # of each pair
     z: np.ndarray  # candidates x starts x pairs: the observed data's largest over the measures
     candidate_p_value: np.ndarray  # the same shape. It pays for the whole search
+    covariance: np.ndarray  # the same shape, in the observed data; NaN if the statistic does not measure it
     principal_z: np.ndarray  # of each pair's principal components, or NaN where they were not tried
 
 
@@ -146,6 +147,7 @@ class Test:
             tested.p_value,
             tested.z[:fits].reshape(shape).max(axis=0),
             tested.candidate_p_value[:fits].reshape(shape).min(axis=0),
+            found[0][COVARIANCE.name][0] if COVARIANCE.name in found[0] else np.full(shape[1:], np.nan),
             tested.z[-1] if principal else np.full(pairs, np.nan),
         )
 

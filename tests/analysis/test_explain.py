@@ -257,7 +257,7 @@ def test_the_breast_cohort_s_findings_are_named(shared, tmp_path):
     dcca.ingest(files / "expression.tsv.gz", path, name="expr", annotation=files / "genes_hg19.tsv.gz")
     dcca.ingest(files / "copy_number_hg19.seg.gz", path, name="cn", genome="hg19", bin_width=200_000)
     dcca.ingest(files / "clinical.tsv", path, name="clinical")
-    study, penalty = dcca.open(path), {"expr": dcca.Lasso(0.2), "cn": dcca.Fused(0.6)}
+    study, penalty = dcca.open(path), {"expr": dcca.Lasso(), "cn": dcca.Fused()}
     blocks = {name: study[name] for name in penalty}
     found = dcca.discover(blocks, penalty=penalty, components=1, permutations=19, halves=0, loci=True)
     told = dcca.explain(found, study, gene_sets=shared / "data/gene_sets/hallmark.v7.0.gmt")

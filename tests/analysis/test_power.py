@@ -116,6 +116,21 @@ def test_folds_that_miss_the_component_are_counted():
     assert found["folds_agreeing"].item() == 4
 
 
+def test_a_broad_component_comes_before_a_narrow_one_that_is_more_correlated():
+    random = np.random.default_rng(0)
+    n, blocks = 300, {}
+    broad, narrow = random.normal(size=(2, n, 1))
+    for name in "xy":
+        values = random.standard_normal((n, 400))
+        values[:, :200] += 0.6 * (broad + 0.5 * random.normal(size=(n, 1)))
+        values[:, -20:] += 2 * narrow
+        blocks[name] = values
+    found = dcca.discover(blocks, components=2, permutations=19, halves=0)
+    assert found["correlation"][0] < found["correlation"][1]
+    for score, factor in zip(found["x"]["score"].values.T, (broad, narrow), strict=True):
+        assert abs(np.corrcoef(score, factor[:, 0])[0, 1]) > 0.85
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Component 1")
 def test_a_small_correlation_between_two_of_many_chromosomes_in_a_large_cohort():

@@ -13,7 +13,6 @@ from dcca.analysis.discovery._select import loadings, stability
 from dcca.analysis.discovery._settings import tested_grid
 from dcca.analysis.discovery._test import Best, significant_design, tested
 from dcca.engine._fitted import by_feature
-from dcca.engine._folds import agreement
 from dcca.solver.fitting._batch import Batch
 from dcca.solver.fitting._solution import Solution
 
@@ -68,14 +67,14 @@ def _fit(round_: Round, best: Best, choices: Sequence[tuple[np.ndarray, int]]) -
 
     Returns the batch, the fit and its bounds. If no choice stays, the last is taken.
     """
-    run, present = round_.run, round_.cohort.present[round_.indices]
+    run = round_.run
     run.make_room()
     with run.progress.bar(round_.label("fit")):
         for bounds, sweeps in choices:
             batch, fit = round_.problem.fitted(
                 round_.cohort.response, bounds, 1, sweeps, run.pool, best.scores
             )
-            if np.mean([agreement(fit.scores[:, k], best.scores[k], present[k]) for k in best.pair]) >= SAME:
+            if best.agreement(fit.scores[0], round_) >= SAME:
                 break
     if _direction(batch, fit) < 0:
         fit = replace(fit, weights=[0.0 - weights for weights in fit.weights], scores=-fit.scores)

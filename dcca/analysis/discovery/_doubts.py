@@ -70,10 +70,10 @@ def about_components(
         if (agreeing := int(nodes["/"]["folds_agreeing"][c])) < folds:
             yield (
                 f"Component {c + 1} was found again in {agreeing} of the {folds} folds. Each fold searches "
-                "afresh on fewer samples, and one that misses the component measures another fit. That "
-                f"lowers the held-out correlation ({nodes['/']['held_out_correlation'][c]:.2f}), and does "
-                "not affect the p-value. The component may be weak, or close in strength to another. Check "
-                "it in a second cohort."
+                "afresh on fewer samples and measures whatever it finds, so the held-out correlation "
+                f"({nodes['/']['held_out_correlation'][c]:.2f}) is not this component's alone. The p-value "
+                "is not affected. The component may be weak, or one of several that are about equally "
+                "strong. Check it in a second cohort."
             )
         yield from artefacts(c + 1, {name: nodes[name].isel(component=c) for name in cohort.names})
         for name, score in _scores(cohort, nodes, c).items():

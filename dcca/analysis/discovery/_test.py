@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._settings import Settings, tested_grid
+from dcca.engine._folds import agreement
 from dcca.engine._noisy import check_noise
 from dcca.engine._principal import principal_scores
 from dcca.engine._run import Run
@@ -17,17 +18,25 @@ from dcca.inputs._resampling import null_hypothesis
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.replicates._shuffles import Kind
 
-_SAME_Z = 1e-3  # starts that reach the same fit differ in z by less
+_SAME_FIT = 1e-3  # starts that reach the same fit differ by less, in z or as a share of their covariance
+_CLEARLY = 0.5  # of the largest z; a candidate with less may be a blend of the component and noise
+_BROADER = 1.5  # times the covariance of the candidate with the largest z
+_ALIKE = 0.7  # two candidates whose scores correlate so well are one component
 
 
 @dataclass(frozen=True)
 class Best:
-    """The candidate of the observed data that stood furthest above the shuffles."""
+    """The candidate of the observed data from which the reported fit goes on."""
 
     bounds: np.ndarray
     start: int  # its place among the test's starts
     pair: tuple[int, int]  # the blocks between which it stood highest
     scores: np.ndarray  # blocks x samples
+
+    def agreement(self, scores: np.ndarray, round_: Round) -> float:
+        """Return how closely other scores (blocks x samples) follow these, in the leading pair of blocks."""
+        present = round_.cohort.present[round_.indices]
+        return float(np.mean([agreement(scores[[k]], self.scores[k], present[k]) for k in self.pair]))
 
 
 def null_in_words(cohort: Cohort, settings: Settings) -> str:
@@ -49,23 +58,45 @@ def significant_design(design: np.ndarray, p_value: np.ndarray, alpha: float, le
     return design * significant * (part == part[lead])
 
 
-def _best(round_: Round, test: Test, search: Search, verdict: Verdict) -> Best:
-    """A fit that passes serves more pairs than one pair's principal components can, so it comes first."""
-    alpha, pairs = round_.settings.alpha, np.argwhere(np.triu(search.problem.design))
-    eligible = verdict.p_value <= max(alpha, np.nanmin(verdict.p_value))
-    z, passes = np.where(eligible, verdict.z, -np.inf), verdict.candidate_p_value <= alpha
-    merit = np.where(passes, z, 0).sum(axis=2) if passes.any() else z.max(axis=2)
-    candidate, start = map(int, np.unravel_index(first_best(merit.ravel(), _SAME_Z), merit.shape))
-    principal_z = np.where(eligible, verdict.principal_z, np.nan)
-    if not passes.any() and (principal_z > z.max()).any():
-        i, j = pairs[np.nanargmax(principal_z)].tolist()
-        variates = principal_scores(search.problem, test.observed(search, round_.run.pool), (i, j))
-        scores = np.tile(variates.mean(axis=0), (len(round_.indices), 1))
-        scores[[i, j]] = variates
-        return Best(search.grid[len(search.grid) // 2], start, (i, j), scores)
-    i, j = pairs[z[candidate, start].argmax()].tolist()
+def _candidate(round_: Round, test: Test, search: Search, z: np.ndarray, number: int) -> Best:
+    """Return one of the candidates x starts, by its place in that flattened table."""
+    candidate, start = map(int, np.unravel_index(number, z.shape[:2]))
+    i, j = np.argwhere(np.triu(search.problem.design))[z[candidate, start].argmax()].tolist()
     scores = test.observed_scores(search, candidate, start, round_.run.pool)
     return Best(search.grid[candidate], start, (i, j), scores)
+
+
+def _of_passing(round_: Round, test: Test, search: Search, verdict: Verdict, z: np.ndarray) -> Best:
+    """Return the candidate with the largest z, unless a broader component passes clearly too.
+
+    In a tumour cohort many arms pass, and which has the largest z is nearly chance. To report the one with
+    the largest covariance first gives the components a steady order, from the broad to the narrow.
+    """
+    passes = verdict.candidate_p_value <= round_.settings.alpha
+    merit, covariance = (np.where(passes, x, 0).sum(axis=2).ravel() for x in (z, verdict.covariance))
+    surest = _candidate(round_, test, search, z, first := first_best(merit, _SAME_FIT))
+    covariance[merit < _CLEARLY * merit.max()] = -np.inf
+    if covariance.max() <= _BROADER * abs(covariance[first]):
+        return surest
+    broadest = _candidate(round_, test, search, z, first_best(covariance / covariance.max(), _SAME_FIT))
+    return surest if surest.agreement(broadest.scores, round_) >= _ALIKE else broadest
+
+
+def _best(round_: Round, test: Test, search: Search, verdict: Verdict) -> Best:
+    """A fit that passes serves more pairs than one pair's principal components can, so it comes first."""
+    alpha = round_.settings.alpha
+    eligible = verdict.p_value <= max(alpha, np.nanmin(verdict.p_value))
+    z, principal_z = np.where(eligible, verdict.z, -np.inf), np.where(eligible, verdict.principal_z, np.nan)
+    if (verdict.candidate_p_value <= alpha).any():
+        return _of_passing(round_, test, search, verdict, z)
+    first = first_best(z.max(axis=2).ravel(), _SAME_FIT)
+    if not (principal_z > z.max()).any():
+        return _candidate(round_, test, search, z, first)
+    i, j = np.argwhere(np.triu(search.problem.design))[np.nanargmax(principal_z)].tolist()
+    variates = principal_scores(search.problem, test.observed(search, round_.run.pool), (i, j))
+    scores = np.tile(variates.mean(axis=0), (len(round_.indices), 1))
+    scores[[i, j]] = variates
+    return Best(search.grid[len(search.grid) // 2], first % search.own_starts, (i, j), scores)
 
 
 def tested(round_: Round) -> tuple[np.ndarray, Best]:
