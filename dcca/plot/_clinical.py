@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from dcca._errors import DccaError
 from dcca.inputs._columns import Column, ordered_levels, table
 from dcca.inputs._samples import Samples
-from dcca.plot._style import MOST_CLASSES, PALETTE, UNKNOWN, legend, short
+from dcca.plot._style import MOST_CLASSES, PALETTE, UNKNOWN, legend, settle, short
 
 # After the palette come colours that differ from it and from each other, since a track has no markers.
 _COLOURS = [*PALETTE, "#F0E442", "#882255", "#AADDAA", "#332288", "#999933", "#FFBBAA", "#117777", "#884411"]
@@ -83,13 +83,10 @@ class Tracks:
             row[known] = scale(0.1 + 0.9 * (values[known] - low) / ((high - low) or 1))
             self._key += [(f"{short(name, 12)}: {x:.3g}", scale(at)) for x, at in ((low, 0.1), (high, 1.0))]
 
-    def draw(
-        self, ax: Axes, order: np.ndarray, height: float, key: Sequence[tuple[str, Any]] = ()
-    ) -> np.ndarray:
-        """Draw the tracks above row 0 of an image, with their legend, and return each one's y.
+    def draw(self, ax: Axes, order: np.ndarray, height: float) -> np.ndarray:
+        """Draw the tracks above row 0 of an image, and return each one's y.
 
-        `order` lists the samples from left to right, and `height` is that of a track in rows. `key` has
-        the texts and colours of the image itself, which lead the legend.
+        `order` lists the samples from left to right, and `height` is that of a track in rows.
         """
         count, bottom = len(self.names), -0.5 - 0.4 * height
         top = bottom - count * height
@@ -99,6 +96,13 @@ class Tracks:
             ax.imshow(self.colours[:, order], aspect="auto", interpolation="nearest", extent=extent)
             ax.hlines(top + height * np.arange(1, count), left, right, color="white", linewidth=1)
             ax.set_ylim(lowest, top)
-        if key := [*key, *self._key, *[("unknown", UNKNOWN)] * self._unknown]:
-            legend(ax, [Patch(color=colour) for _, colour in key], [text for text, _ in key])
         return top + height * (np.arange(count) + 0.5)
+
+    def add_legend(self, ax: Axes, key: Sequence[tuple[str, Any]] = ()) -> None:
+        """Call this once the rows have their labels, since those decide how wide the legend can be.
+
+        `key` has the texts and colours of the image itself, which lead the legend.
+        """
+        if key := [*key, *self._key, *[("unknown", UNKNOWN)] * self._unknown]:
+            settle(ax)
+            legend(ax, [Patch(color=colour) for _, colour in key], [text for text, _ in key])

@@ -203,6 +203,7 @@ def heatmap(result: xr.DataTree, *, component: int = 1, clinical: Any = None, ax
         each.spines[:].set_visible(False)
     ax.set_xticks([])
     label(ax, "Samples, by rising score", "")
+    tracks.add_legend(ax)
     return ax
 
 

@@ -22,6 +22,7 @@ _CALLS = {
 }
 _NONE, _UNKNOWN = "#F4F4F4", "#999999"
 _TRACK = 0.9  # rows
+_LABEL_POINTS = 8  # at most; many rows get smaller labels
 _RULED = 2.5  # points that a sample needs before lines are drawn between the samples
 
 
@@ -82,23 +83,22 @@ def events(loci: xr.DataTree, clinical: Any = None, *, ax: Axes | None = None) -
     if 0 < len(focal) < len(rows):
         ax.axhline(len(focal) - 0.5, color="black", linewidth=0.6)
 
-    key = [*_CALLS.values(), *[(_UNKNOWN, "No data")] * bool(np.isnan(calls).any())]
     tracks = Tracks(clinical, node["sample"].values, taken=(GAIN, LOSS))
-    above = tracks.draw(ax, order, _TRACK, [(text, colour) for colour, text in key])
     names = [*(short(name, 22) for name in tracks.names), *(name for name, _ in rows)]
-    ax.set_xticks([])
-    ax.spines[:].set_visible(False)
-    label(ax, f"{count:,} samples", "")
-    settle(ax)
-    size = min(8, 0.9 * points(ax)[1] / abs(np.diff(ax.get_ylim()).item()))
-    ax.set_yticks([*above, *range(len(rows))], names, fontsize=size, parse_math=False)
+    ax.set_yticks([*tracks.draw(ax, order, _TRACK), *range(len(rows))], names, parse_math=False)
     right = ax.secondary_yaxis("right")
-    right.set_yticks(
-        range(len(rows)), [f"{share:.0%}" for share in np.mean(abs(calls) > 0, axis=1)], fontsize=size
-    )
-    right.spines[:].set_visible(False)
+    right.set_yticks(range(len(rows)), [f"{share:.0%}" for share in np.mean(abs(calls) > 0, axis=1)])
+    ax.set_xticks([])
+    label(ax, f"{count:,} samples", "")
     for side in (ax, right):
-        side.tick_params(length=0)
+        side.spines[:].set_visible(False)
+        side.tick_params(length=0, labelsize=_LABEL_POINTS)
+    key = [*_CALLS.values(), *[(_UNKNOWN, "No data")] * bool(np.isnan(calls).any())]
+    tracks.add_legend(ax, [(text, colour) for colour, text in key])
+    settle(ax)
+    row_points = points(ax)[1] / abs(np.diff(ax.get_ylim()).item())
+    for side in (ax, right):
+        side.tick_params(labelsize=min(_LABEL_POINTS, 0.9 * row_points))
     if points(ax)[0] > _RULED * count:
         ax.vlines(np.arange(count - 1) + 0.5, *ax.get_ylim(), color="white", linewidth=0.4)
     return ax

@@ -184,7 +184,8 @@ class Meanings:
             return [f"No gene set of {block} was shown to follow it."] * (block == self.blocks[0])
         if found["q_value_beyond_dosage"].notna().any():
             left = found[found["q_value_beyond_dosage"] <= self.fdr]
-            sentences.append(f"Beyond their genes' own copy number, {len(left)} of the {len(found)} remain.")
+            verb = "remain" if len(left) > 1 else "remains"
+            sentences.append(f"Beyond their genes' own copy number, {len(left) or 'none'} of them {verb}.")
         if given:
             left = found[found["q_value_given"] <= self.fdr]
             sentences.append(

@@ -9,6 +9,8 @@ from dcca.reporting._kind import kind_for
 from dcca.reporting._words import Summary, counted, named
 from dcca.results._nodes import Result, has_patients
 
+_MOST_ROWS = 50  # of a table on the screen
+
 
 def summarize(result: Result) -> Summary:
     """Return the summary of a result's kind, and say if the result is no longer whole."""
@@ -48,7 +50,13 @@ def wrapped(lines: list[str]) -> str:
 
 
 def _tables(summary: Summary) -> list[str]:
-    return [f"{title}\n{as_table(table)}" for title, table in (summary.tables | summary.highlights).items()]
+    texts = []
+    for title, table in (summary.tables | summary.highlights).items():
+        lines = [title, as_table(table.head(_MOST_ROWS))]
+        if len(table) > _MOST_ROWS:
+            lines.append(f"These are the first {_MOST_ROWS} of {len(table):,} rows. The report has them all.")
+        texts.append("\n".join(lines))
+    return texts
 
 
 def as_text(result: Result) -> str:

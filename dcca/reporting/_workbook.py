@@ -17,6 +17,7 @@ from dcca.reporting._meanings import meaning
 from dcca.results._nodes import Result, has_patients
 
 _MOST_ROWS = 100_000  # a spreadsheet holds ten times as many, but opens them very slowly
+_MOST_CELLS = 2_000_000  # in a sheet, which take half a minute to write
 _MOST_LETTERS = 32_767  # that a cell can hold
 _WIDTHS = 9, 40  # of a column, in letters
 
@@ -61,11 +62,12 @@ def as_workbook(result: Result) -> bytes:
         if table.sheet is None or (table.patients and not has_patients(result)):
             continue
         whole = table.make()
-        rows = table.sheet(whole).head(_MOST_ROWS)
+        listed = table.sheet(whole)
+        rows = listed.head(min(_MOST_ROWS, _MOST_CELLS // max(listed.shape[1], 1)))
         rows = rows.loc[:, [rows.empty or rows[key].notna().any() or key in table.meanings for key in rows]]
         about = f"{table.title}."
         if len(rows) < len(whole):
-            why = "Fused blocks are listed as regions. " if len(rows) < _MOST_ROWS else ""
+            why = "Fused blocks are listed as regions. " if len(listed) < len(whole) else ""
             about += f" {why}This sheet has {len(rows):,} of the {len(whole):,} rows that dcca.table gives."
         header = [str(key) for key in rows]
         explained += [(name, "", about), *((name, key, meaning(key, table.meanings)) for key in header)]

@@ -269,3 +269,14 @@ def test_the_breast_cohort_s_findings_are_named(shared, tmp_path):
         assert (row["direction"], row["q_value"] < 0.05) == ("up", True)
     highest = rows(told, "clinical", locus=erbb2, column="pam50").nlargest(1, "effect").squeeze()
     assert (highest["level"], highest["q_value"] < 0.05) == ("Her2", True)
+
+
+def test_the_scale_that_the_search_was_told_holds_for_dosage():
+    """These log ratios are all positive, so unless told they would be taken for copy numbers."""
+    blocks = {"expr": cohort()[0]["expr"], "cn": cohort()[0]["cn"]}
+    tables = []
+    for own, scale in ((blocks, None), (blocks | {"cn": blocks["cn"] + 4}, "log")):
+        found = dcca.loci(own, along="cn", scale=scale, permutations=39)
+        tables.append(dcca.table(dcca.explain(found, own, gene_sets=gene_sets()), "sets"))
+    plain, shifted = (table.sort_values(["locus", "set"])["effect_beyond_dosage"] for table in tables)
+    np.testing.assert_allclose(shifted, plain, atol=1e-3)

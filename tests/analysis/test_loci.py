@@ -265,4 +265,7 @@ def test_glioblastoma_gives_the_textbook_list(gbm, noise):
         (row,) = (row for row in table.itertuples() if gene in row.genes.split(", "))  # and so no shoulder
         assert (row.locus <= 10, gene in row.genes.split(", ")[:5], row.end - row.start < 1e6) == (True,) * 3
     assert "PTEN" in table.set_index("band")["genes"]["10q23.31"].split(", ")[:2]
+    # With every weak locus in the model of trans effects, EGFR would keep hardly any gene.
+    assert table["in_trans"][0] > 25
+    assert 6 <= table["in_trans"].notna().sum() < (table["in_cis"] > 0).sum()
     assert len(table) <= 30  # GISTIC lists 67 peaks in four times as many patients.

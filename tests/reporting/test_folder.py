@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -98,3 +99,17 @@ def test_matplotlib_s_own_warnings_do_not_reach_the_user(tmp_path):
         dcca.report(fit, tmp_path / "report.html")
     assert [warning.category for warning in caught] == [dcca.DccaWarning]
     assert "letters that the figures' font lacks" in str(caught[0].message)
+
+
+def test_an_oncoprints_legend_stays_inside_a_single_column():
+    found = result_of("loci").copy(deep=True)
+    found["leading_feature"].values[:] = "MMMMMMMMMMMM"
+    samples = found["cn"]["sample"].values
+    kinds = pd.Series(
+        np.resize(["Classical", "Mesenchymal", "Neural"], len(samples)), samples, name="subtype"
+    )
+    figure = Figure(figsize=(3.5, 4), layout="constrained")
+    ax = dcca.plot.events(found, kinds, ax=figure.subplots())
+    FigureCanvasAgg(figure).draw()
+    assert ax.get_legend().get_window_extent().x1 <= figure.bbox.x1
+    assert ax.get_position().width > 0.35

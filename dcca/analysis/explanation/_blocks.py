@@ -17,12 +17,13 @@ from dcca.analysis._rows import Rows
 from dcca.analysis.explanation._findings import Patients
 from dcca.engine._run import Run
 from dcca.genome._bands import genome_of
+from dcca.genome._scale import SCALE, SCALES
 from dcca.inputs._blocks import Assay, as_assays
 from dcca.inputs._places import Layout, Places
 from dcca.inputs._source import Source
 from dcca.prepare._rank import normal_scores
 from dcca.results._ids import by_id
-from dcca.results._loci import has_loci, loci_in
+from dcca.results._loci import copy_number, has_loci, loci_in
 from dcca.results._matching import assays_for, is_copy_number
 from dcca.results._nodes import Result, blocks_in
 from dcca.segments._arms import arms_of
@@ -125,6 +126,8 @@ class Blocks:
             assay = nodes[first].attrs["assay"]
             parts = [self.matrices[name] for name in genomes if nodes[name].attrs["assay"] == assay]
             matrices[first] = parts[0] if len(parts) == 1 else xr.concat(parts, "feature", join="inner")
+        if along in matrices and (scale := _stated_scale(result)):
+            matrices[along] = matrices[along].assign_attrs({SCALE: scale})
         self.layout = Layout(matrices, None, None, least=1)
         self.genes = [
             _on_samples(assay, places, patients)
@@ -170,6 +173,12 @@ def _level(copies: Block, segments: Segments) -> np.ndarray:
     probes = segments.nearest(copies.places.start[: len(stored)])
     gaps = np.ma.masked_invalid(stored[probes >= 0] - segments.at(probes[probes >= 0]).T)
     return np.ma.median(gaps, axis=0).filled(0) if gaps.size else np.zeros(segments.samples)
+
+
+def _stated_scale(result: Result) -> str | None:
+    """Return the scale that the search for loci was told of, which the assay itself may not record."""
+    attrs = copy_number(loci_in(result)).attrs
+    return attrs["scale"] if attrs.get("scale_stated") and attrs["scale"] in SCALES else None
 
 
 def _holds_copies(node: xr.Dataset) -> bool:

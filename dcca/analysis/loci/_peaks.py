@@ -34,6 +34,7 @@ class Locus:
     height: float  # the samples' mean gain or loss at the peak
     score: float  # the mean of the capped changes that no higher peak took
     p_value: float
+    round: int  # of the step-down test, in which it passed
     events: Events  # the carriers', each of which covers the peak
     flag: str
     # The limits allow for events that miss the peak. The genes are ordered by those that cover it.
@@ -139,6 +140,7 @@ def with_limits(segments: Segments, ring: Ring, peaks: Sequence[Peak]) -> Iterat
             height=float(here.height @ ring.weight[here.sample]),
             score=peak.score,
             p_value=peak.p_value,
+            round=peak.round,
             events=carried,
             flag="; ".join(flags),
             resampled=_span(segments, arm, *_resampled_peaks(peak.events, resampled)),

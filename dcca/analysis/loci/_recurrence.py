@@ -26,6 +26,7 @@ class Peak:
     score: float
     p_value: float
     events: Events  # those that cover it, and that no higher peak took
+    round: int = 1  # in which it passed
 
 
 def _null(run: Run, ring: Ring, permutations: int, number: int) -> np.ndarray:
@@ -66,7 +67,7 @@ def recurrent(
             arm = segments.arm_of(events.start)
             on_arms = (events.only(arm == k) for k in np.unique(arm))
             if found := [peak for own in on_arms for peak in _peeled(kind, own, ring.weight, null, alpha)]:
-                peaks += found
+                peaks += [replace(peak, round=number) for peak in found]
                 taken = np.concatenate([peak.events.event for peak in found])
                 left[kind] = events.only(~np.isin(events.event, taken))
         if not left:

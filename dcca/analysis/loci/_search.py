@@ -136,10 +136,13 @@ class LocusSearch:
         # Blocks differ in their units, so a locus's effect is taken in the first block that it moves.
         moved = cis[cis["q_value"] <= fdr].assign(size=lambda links: links["effect"].abs())
         strongest = moved.sort_values(["block", "size"], ascending=[True, False]).drop_duplicates("locus")
-        strongest = strongest.iloc[np.argsort(_borrowed(strongest, moved, loci), kind="stable")]
+        strongest["borrowed"] = _borrowed(strongest, moved, loci)
+        strongest = strongest.sort_values("borrowed", kind="stable")
         silent = sorted(set(range(len(loci))) - set(strongest["locus"]), key=lambda i: -loci[i].score)
         order = np.array([*strongest["locus"], *silent], int)
-        in_trans = strongest["locus"].to_numpy()[: tests.room_in_trans()]
+        # Shoulders and the weak loci of later rounds would take the power of all the others in trans.
+        own = strongest["locus"][~strongest["borrowed"]]
+        in_trans = np.array([i for i in own if loci[i].round == 1], int)[: tests.room_in_trans()]
         figures = pd.DataFrame({"p_value": p, "q_value": q}).assign(
             effect=strongest.set_index("locus")["size"], tested_in_trans=np.isin(range(len(loci)), in_trans)
         )

@@ -181,6 +181,8 @@ def one(found: Result, number: int) -> Summary:
     else:
         lines.append("No gene nearby was shown to follow its copy number.")
     lines += _in_trans(found, number)
+    if own["in_cis"] and not own["tested_in_trans"]:
+        lines.append("Genes further away (in trans) were tested only for the stronger loci.")
     if follows := found.attrs["follows"][str(number)]:
         shares = some(f"{name} ({share:.0%})" for name, share in follows)
         lines.append(f"These clinical columns explain part of its variance: {shares}.")
