@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import betainc
 
 from dcca._errors import DccaError
@@ -62,7 +63,7 @@ def explains(values: np.ndarray, score: np.ndarray) -> float:
     """The adjusted R² of a score on a column, or 0 if that could be chance."""
     known = is_known(values) & ~np.isnan(score)
     x, y = values[known], score[known]
-    levels, codes = np.unique(x, return_inverse=True)
+    codes, levels = pd.factorize(x)
     terms = len(levels) - 1 if x.dtype == object or like_codes(x) else 1
     if len(levels) < 2 or len(y) < 3 * (terms + 1) or not np.ptp(y):
         return 0.0

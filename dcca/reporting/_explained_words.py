@@ -168,8 +168,12 @@ class Meanings:
             lines.append(f"Caution: it goes with {some(technical)}, which may be technical.")
         return lines
 
+    def _given(self, label: str) -> str:
+        """Name the categorical columns that a finding follows."""
+        return " and ".join(self.findings["given"][label].rsplit(", ", 1))
+
     def _set_lines(self, label: str, block: str) -> list[str]:
-        own, given = self._sets(label, block), self.findings["given"][label]
+        own, given = self._sets(label, block), self._given(label)
         found, sentences = own[own["q_value"] <= self.fdr], []
 
         def named(sets: pd.DataFrame) -> str:
@@ -195,7 +199,7 @@ class Meanings:
 
     def _remaining(self, label: str, links: pd.DataFrame, subject: str) -> list[str]:
         """Say which of these links stay, given the classes that the locus follows."""
-        if links.empty or not (given := self.findings["given"][label]):
+        if links.empty or not (given := self._given(label)):
             return []
         left = links[links["q_value_given"] <= loci_in(self.result).attrs["settings"]["fdr"]]
         which = f": {some(_names(left.sort_values('q_value_given')), 8)}" if len(left) else ""

@@ -35,11 +35,14 @@ def _tests(
     def with_ranks(measure: Callable[..., Effect | None], x: np.ndarray) -> Effect | None:
         """A few amplicons can drown a test of the values, so the ranks are tested too, and the smaller
         p-value is doubled. The ranks count only if the effect's interval lies on their side of 0."""
-        plain, ranked = (measure(y, x, basis, groups) for y in (score, ranks))
-        if plain is None or ranked is None:
+        if (plain := measure(score, x, basis, groups)) is None:
             return None
-        agree = min(plain.lower * ranked.effect, plain.upper * ranked.effect) > 0
-        return plain._replace(p_value=min(2 * plain.p_value, 2 * ranked.p_value if agree else 1, 1))
+        p_value = plain.p_value
+        if plain.lower * plain.upper > 0:
+            ranked = measure(ranks, x, basis, groups)
+            if ranked is not None and ranked.effect * plain.effect > 0:
+                p_value = min(p_value, ranked.p_value)
+        return plain._replace(p_value=min(2 * p_value, 1))
 
     basis, ranks = span(design, np.ones(len(design)))[0], normal_scores(score[None])[0]
     if isinstance(values, Response):
@@ -48,8 +51,9 @@ def _tests(
     elif values.dtype != object:
         yield "", CORRELATION, len(score), with_ranks(correlation, values)
     else:
-        for level in ordered_levels(values):
-            if enough(inside := values == level) and enough(~inside):
+        codes, levels = pd.factorize(values)  # numbers are compared far faster than texts
+        for level in ordered_levels(levels):
+            if enough(inside := codes == list(levels).index(level)) and enough(~inside):
                 yield level, DIFFERENCE, int(inside.sum()), with_ranks(difference, 1.0 * inside)
 
 

@@ -33,9 +33,11 @@ class Patients:
     used: frozenset[str]  # the clinical columns behind those two
 
     def placed(self, values: xr.DataArray) -> np.ndarray:
-        """Return a result's variable for all the samples, with NaN for those that it lacks."""
+        """Return a result's variable with a row for every sample, and NaN for those that it lacks."""
         at = pd.Index(values["sample"].values).astype(str).get_indexer(self.samples.labels.astype(str))
-        return np.where(at >= 0, values.values[at], np.nan)
+        placed = values.transpose("sample", ...).values[at].astype(np.float64)
+        placed[at < 0] = np.nan
+        return placed
 
 
 def _labels(result: Result) -> np.ndarray:
@@ -143,8 +145,8 @@ def components_of(fit: Result, patients: Patients) -> list[Finding]:
 def loci_of(found: Result, patients: Patients) -> list[Finding]:
     """Return the loci. Each is adjusted for the level of its arm too, as in the search."""
     copies, loci = copy_number(found), []
-    for number in found["locus"].values.tolist():
-        score, arm = (patients.placed(copies[name].sel(locus=number)) for name in ("score", "arm_level"))
+    scores, arms = (patients.placed(copies[name]).T.copy() for name in ("score", "arm_level"))
+    for number, score, arm in zip(found["locus"].values.tolist(), scores, arms, strict=True):
         design = np.column_stack([patients.covariates, np.nan_to_num(arm)])
         loci.append(Finding("locus", number, {found.attrs["along"]: score}, design))
     return loci

@@ -63,12 +63,12 @@ def _middle(firsts: np.ndarray, lasts: np.ndarray) -> tuple[int, int]:
 def _resampled_peaks(events: Events, resampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first and last probe of each resample's peak, a plateau counting whole.
 
-    `resampled` is resamples x samples, of weights.
+    `resampled` is samples x resamples, of weights.
     """
     cuts, at = np.unique(np.r_[events.start, events.stop], return_inverse=True)
     sizes, samples = np.r_[events.score, -events.score], np.tile(events.sample, 2)
-    jumps = coo_array((sizes, (samples, at)), shape=(resampled.shape[1], len(cuts)))
-    scores = np.cumsum(resampled @ jumps, axis=1)[:, :-1]
+    jumps = coo_array((sizes, (at, samples)), shape=(len(cuts), len(resampled)))
+    scores = np.cumsum(jumps @ resampled, axis=0)[:-1].T
     scores = scores[scores.max(axis=1) > ROUNDING]  # a resample with no carrier has no peak
     top = scores >= scores.max(axis=1, keepdims=True) - ROUNDING
     return cuts[:-1][top.argmax(axis=1)], cuts[:0:-1][top[:, ::-1].argmax(axis=1)] - 1
@@ -110,9 +110,8 @@ def _beside_a_higher(peak: Peak, peaks: Sequence[Peak], segments: Segments) -> b
 def with_limits(segments: Segments, ring: Ring, peaks: Sequence[Peak]) -> Iterator[Locus]:
     """Give each peak its limits, from the events that no other peak took, and its carriers, from them all."""
     drawn = (ring.draws.bootstrap(number) for number in range(_RESAMPLES))
-    resampled = (
-        np.array([np.bincount(samples, minlength=segments.samples) for samples in drawn]) * ring.weight
-    )
+    counts = np.column_stack([np.bincount(samples, minlength=segments.samples) for samples in drawn])
+    resampled = np.ascontiguousarray(counts * ring.weight[:, None])  # or every product would copy it
 
     @cache
     def on_arm(kind: str, arm: range) -> Events:

@@ -151,7 +151,7 @@ def _finding(result: Result) -> str:
 
 def _set_aside(result: Result) -> list[str]:
     counts = [
-        f"{count:,} of {name} ({count / node.attrs.get('analysed', node.sizes['feature']):.0%})"
+        f"{count:,} of the {node.attrs.get('analysed', node.sizes['feature']):,} in {name}"
         for name, node in blocks_in(result)
         if (count := node.attrs["set_aside"])
     ]
