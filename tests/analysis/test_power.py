@@ -146,3 +146,15 @@ def test_a_small_correlation_between_two_of_many_chromosomes_in_a_large_cohort()
     pairs = found["pair_p_value"].isel(component=0).to_series()
     assert set(pairs[pairs <= 0.05].index) == {("2", "5"), ("5", "2")}
     assert found["held_out_correlation"].item() == pytest.approx(0.24, abs=0.06)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Component 1")
+def test_of_24_chromosomes_on_a_coarse_level_only_the_planted_pair_passes(tmp_path):
+    """Each chromosome has samples with large events of their own, which must not make pairs pass."""
+    study = dcca.simulate(tmp_path / "study.zarr", samples=100, probes=60_000, genes=2000)
+    options = {"components": 1, "permutations": 19, "folds": 2, "halves": 0}
+    found = dcca.discover(dcca.by_chromosome(study["cgh"]), penalty=dcca.Fused(0.3), **options)
+    assert len(found.attrs["coarse"]) == 24
+    pairs = found["pair_p_value"].isel(component=0).to_series()
+    assert set(pairs[pairs <= 0.05].index) == {("8", "13"), ("13", "8")}
