@@ -22,19 +22,22 @@ _CALLS = {
 }
 _NONE, _UNKNOWN = "#F4F4F4", "#999999"
 _TRACK = 0.9  # rows
+_NARROW = 300  # points
 _LABEL_POINTS = 8  # at most; many rows get smaller labels
 _RULED = 2.5  # points that a sample needs before lines are drawn between the samples
 
 
-def _locus_rows(found: xr.DataTree, node: xr.Dataset) -> list[tuple[str, np.ndarray]]:
-    """Return each row's label and calls. A row shows its own direction alone."""
+def _locus_rows(found: xr.DataTree, node: xr.Dataset, narrow: bool) -> list[tuple[str, np.ndarray]]:
+    """Return each row's label and calls. A row shows its own direction alone.
+
+    A `narrow` figure names a locus by its gene or its band, and not by both.
+    """
     rows = []
     for k, number in enumerate(found.indexes["locus"][:_LOCI]):
         own = one_locus(found, number)
         calls, side = node["call"].values[:, k], np.maximum if own["direction"] == "gain" else np.minimum
-        rows.append(
-            (f"{short(own['leading_feature'], 12)} {short(own['place'], 16)}".strip(), side(calls, 0))
-        )
+        names = list(filter(None, [short(own["leading_feature"], 12), short(own["place"], 16)]))
+        rows.append((names[0] if narrow else " ".join(names), side(calls, 0)))
     return rows
 
 
@@ -71,7 +74,7 @@ def events(loci: xr.DataTree, clinical: Any = None, *, ax: Axes | None = None) -
     if not has_calls(found):
         raise DccaError("This result has no calls, since an earlier dcca made it. Run the analysis again.")
     node = copy_number(found)
-    focal = _locus_rows(found, node)
+    focal = _locus_rows(found, node, ax is not None and points(ax)[0] < _NARROW)
     if not (rows := focal + _arm_rows(node)):
         raise DccaError("There is no locus, and no arm is gained or lost, so there is nothing to draw.")
     calls, ax = np.array([own for _, own in rows]), axes(ax, HEAT)

@@ -112,7 +112,7 @@ def by_class(result: Result, finding: str, column: str, *, ax: Axes | None = Non
     if len(levels := ordered_levels(classes)) > MOST_CLASSES:
         raise DccaError(f"{column!r} has too many classes to draw.")
     boxes(ax := axes(ax, SQUARE), {level: score[(classes == level) & ~np.isnan(score)] for level in levels})
-    what = "Copy number at the locus" if finding.startswith("locus") else "Score"
+    what = "Log ratio" if finding.startswith("locus") else "Score"
     label(ax, short(column), f"{what} (standard deviations)")
     return ax
 

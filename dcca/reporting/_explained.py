@@ -161,7 +161,7 @@ def _explained_part(told: Meanings, label: str, part: Part) -> Part:
     if heading := told.heading(label):  # it says more than the band that a component is otherwise named by
         title = f"{label.capitalize() if of == 'component' else title}: {heading}"
     summary = replace(part.summary, title=title, finding=[*part.summary.finding, *told.lines(label)])
-    early = told.findings[of].rank()[label] <= _MOST_DRAWN
+    early = label in told.findings[of].dropna().index[:_MOST_DRAWN]
     return replace(part, summary=summary, plots=[*part.plots, *_figures(told, label, early)])
 
 

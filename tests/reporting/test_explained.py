@@ -42,6 +42,15 @@ def test_headings_say_what_a_finding_is():
         assert phrase in kind_for(told).methods(told)
 
 
+def test_the_first_component_and_the_first_locus_both_get_their_figures(monkeypatch):
+    monkeypatch.setattr("dcca.reporting._explained._MOST_DRAWN", 1)
+    told = told_discovery()
+    names = {
+        plot.name for x in kind_for(told).chapters(told, None) for part in x.parts for plot in part.plots
+    }
+    assert {"component1-by-grade", "component1-survival-os_days", "locus1-survival-os_days"} <= names
+
+
 def test_a_loss_is_told_by_its_depth():
     blocks, clinical = cohort()
     carrier = loci()["cn"]["carrier"].sel(locus=(number := number_on(loci(), "3"))).values

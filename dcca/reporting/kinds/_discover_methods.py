@@ -31,7 +31,9 @@ def _test(result: Result) -> str:
         "candidate.",
         thinned
         and f"In this test, denser candidates saw a fixed random part of the features of {listed(thinned)}.",
-        both and "The reported fit began from the candidate that stood highest.",
+        both
+        and "The reported fit began from the passing candidate with the largest z-score, unless a distinct "
+        "one with at least half of that z-score had 1.5 times its covariance.",
         f"The search stopped at the first p-value above {settings['alpha']:g}, or after "
         f"{settings['components']} component{'s' * (settings['components'] > 1)}.",
         "outcome" in result.attrs

@@ -141,9 +141,9 @@ def search_in_words(found: Result) -> str:
         and f"Features within {length(settings['distance'])} of a locus (in cis) were correlated with it by "
         f"the normal scores of their ranks, given {given}, in a one-sided test"
         + (f" (two-sided for {listed(either_way)})." if either_way else ".")
-        + " All other placed features (in trans) were tested given also their own copy number and the other "
-        f"loci. False discovery rates were held at {settings['fdr']:g} over loci (Simes; Benjamini-Hochberg) "
-        "and within them (Benjamini-Bogomolov).",
+        + " All other placed features (in trans) were tested given also their own copy number, in one model "
+        "of the strongest loci. False discovery rates were held at "
+        f"{settings['fdr']:g} over loci (Simes; Benjamini-Hochberg) and within them (Benjamini-Bogomolov).",
         "outcome" in found.attrs
         and f"Each locus was tested against {found.attrs['outcome']['name']}, given {given}, with a false "
         "discovery rate over the loci.",
