@@ -53,14 +53,14 @@ def whole(folder: Path, earlier: Path | None = None) -> None:
 
 
 def compressed(folder: Path) -> None:
-    """The stores take turns, and the faster of two rounds counts, so both are read from the file cache."""
+    """The stores take turns, and the fastest of five rounds counts, so both are read from the file cache."""
     small, plain = studies.whole(folder, "tcga_brca"), folder / "tcga_brca_plain.zarr"
     with patch.object(_matrix, "_SMALL", float("inf")):
         dcca.save(dcca.open(small), plain, force=True)
     print(f"The stores take {megabytes(small):,.0f} and {megabytes(plain):,.0f} MB.\n")
     measure.header()
     for name, *words in (("loci", "expr", "--along", "cn"), ("tune", "--lasso", "expr", "--fused", "cn")):
-        runs = [measure.run([*studies.DCCA, name, store, *words, "-q"]) for store in (small, plain) * 2]
+        runs = [measure.run([*studies.DCCA, name, store, *words, "-q"]) for store in (small, plain) * 5]
         own, other = (min(runs[k::2], key=lambda cost: cost.seconds) for k in (0, 1))
         measure.row(f"{name}, plain", other)
         measure.row(
