@@ -265,7 +265,8 @@ class Planner:
             width = min(wanted, beside_data)
             batches = width * per_fit * runner.threads
         else:  # otherwise wide batches save more, and threads that share one read the data once between them
-            if runner.local and self._n * (per_fit - self._scores) >= _SHAREABLE:
+            # Cells are never read again, so a team would save nothing there and wait on its serial parts.
+            if runner.local and self.data and self._n * (per_fit - self._scores) >= _SHAREABLE:
                 team = max(size for size in range(1, _LARGEST_TEAM + 1) if runner.threads % size == 0)
             wanted, share = wanted * team, free * team / runner.threads
             width = min(wanted, share // per_fit)
