@@ -58,13 +58,19 @@ def forget(store: Path) -> None:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
+def _high_water() -> int:
+    """Return this process's largest memory in bytes. On Linux, `getrusage` may give its parent's."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+
+
 def timed(work: Callable[[], Any]) -> None:
     """The job's side of `run`. The system's own high-water mark catches a peak between two looks."""
     began, used = time.perf_counter(), time.process_time()
     answer = work()
     seconds, processor = time.perf_counter() - began, time.process_time() - used
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(json.dumps({"seconds": seconds, "processor": processor, "peak": peak, "answer": answer}))
+    print(json.dumps({"seconds": seconds, "processor": processor, "peak": _high_water(), "answer": answer}))
 
 
 def row(work: str, cost: Cost, ratio: str = "", target: str = "", met: bool | None = None) -> None:
