@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -75,11 +76,11 @@ def _calibration(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
 
 def kaplan_meier(ax: Axes, time: np.ndarray, event: np.ndarray, colour: str) -> Line2D:
     """Draw one curve of survival, with a tick at each censored time, and return its line."""
-    times, at = np.unique(time, return_inverse=True)
-    events, leaving = np.bincount(at, event), np.bincount(at)
-    alive = np.cumprod(1 - events / np.cumsum(leaving[::-1])[::-1])
-    (line,) = ax.step(np.r_[0, times], np.r_[1, alive], where="post", color=colour)
-    ax.plot(times[leaving > events], alive[leaving > events], "|", color=colour, markersize=4)
+    censored = event == 0
+    alive = scipy.stats.ecdf(scipy.stats.CensoredData.right_censored(time, censored)).sf
+    (line,) = ax.step(np.r_[0, alive.quantiles], np.r_[1, alive.probabilities], where="post", color=colour)
+    lost = np.unique(time[censored])
+    ax.plot(lost, alive.evaluate(lost), "|", color=colour, markersize=4)
     ax.set_ylim(0, 1.02)
     return line
 

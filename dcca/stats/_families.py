@@ -13,13 +13,12 @@ def families(
     A family has `sizes` tests, of which any with a p-value above `fdr` may be left out. A test's q-value
     pays for the choice of families (Benjamini and Bogomolov 2014).
     """
-    within, simes = np.empty(len(p)), np.where(sizes > 0, 1.0, np.nan)
+    within = np.empty(len(p))
+    simes = np.where(sizes > 0, 1.0, np.nan)
     for number in np.unique(family):
         own = np.flatnonzero(family == number)
-        own = own[np.argsort(p[own], kind="stable")]
-        scaled = p[own] * sizes[number] / np.arange(1, len(own) + 1)
-        within[own] = np.minimum.accumulate(scaled[::-1])[::-1].clip(max=1)
-        simes[number] = within[own[0]]
+        within[own] = np.minimum(q_values(p[own]) * (sizes[number] / len(own)), 1)
+        simes[number] = np.fmin.reduce(within[own])
     q = q_values(simes)
     chosen_share = max(int(np.sum(q <= fdr)), 1) / max(int(np.sum(sizes > 0)), 1)
     return simes, q, np.maximum(within / chosen_share, q[family]).clip(max=1)

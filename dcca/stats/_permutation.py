@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads `stats`, in half a second, only once that is used
 
 _ROUNDING = 1e-6  # a shuffle that changes nothing must count as reaching the observed value
 _STEADY = 0.05  # added to a standard deviation, so that a candidate that hardly varies cannot win by rounding
@@ -55,8 +56,8 @@ def maximum_test(f: np.ndarray, parted: np.ndarray, *, pooled: bool) -> MaximumT
 
 
 def q_values(p: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg's, over the tests that were made. SciPy's would take half a second to import."""
-    q, made = np.full(len(p), np.nan), np.count_nonzero(~np.isnan(p))
-    largest_first, rank = np.argsort(p)[:made][::-1], np.arange(made, 0, -1)
-    q[largest_first] = np.minimum.accumulate(p[largest_first] * (made / rank))
+    """Benjamini and Hochberg's, over the tests that were made: the others have NaN."""
+    made = ~np.isnan(p)
+    q = np.full(len(p), np.nan)
+    q[made] = scipy.stats.false_discovery_control(p[made])
     return q

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from dcca.stats._permutation import maximum_test, p_values, q_values
-from dcca.stats._robust import robust_deviation
 from tests import dense
 
 
@@ -18,12 +17,6 @@ def test_q_values_with_ties_and_tests_that_were_not_made(size):
     expected, made = p.copy(), ~np.isnan(p)
     expected[made] = stats.false_discovery_control(p[made])
     assert_allclose(q_values(p), expected)
-
-
-def test_robust_deviation_of_a_matrix():
-    values = np.random.default_rng(0).standard_t(2, (9, 11))
-    expected = stats.median_abs_deviation(values, axis=None, scale="normal")
-    assert robust_deviation(values) == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_p_value_counts_the_observed_data_and_ties():

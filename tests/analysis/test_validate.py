@@ -7,7 +7,6 @@ import xarray as xr
 from distributed import Client
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.stats.multitest import multipletests
 
 import dcca
 from dcca import DccaError, DccaWarning, Fused, Lasso
@@ -141,7 +140,8 @@ def test_the_test_holds_its_level_and_the_interval_covers(size):
 
 def test_the_correction_is_holms():
     p = np.array([0.04, np.nan, 0.001, 0.03, 0.6])
-    assert_allclose(np.delete(holm(p), 1), multipletests(np.delete(p, 1), method="holm")[1])
+    assert_allclose(holm(p), [0.09, np.nan, 0.004, 0.09, 0.6])
+    assert np.isnan(holm(np.array([np.nan]))).all()
 
 
 @pytest.mark.filterwarnings("ignore:100 samples have the ids")

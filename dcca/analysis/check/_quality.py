@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 
 from dcca.analysis.check._look import Finding, Look
 from dcca.inputs._grouping import repeated_ids
 from dcca.inputs._samples import Samples
 from dcca.stats._alike import alike, can_compare, less_factors
-from dcca.stats._robust import robust_deviation
 
 _NOISY, _SURELY = 1.6, 5  # times the usual noise, and robust deviations above it
 
@@ -35,7 +35,8 @@ def noisy(look: Look, noise: np.ndarray) -> Iterator[Finding]:
     if known.sum() <= look.usable.sum() / 2:
         return
     usual = np.median(noise[known])
-    limit = max(_NOISY * usual, usual + _SURELY * robust_deviation(noise[known]))
+    spread = scipy.stats.median_abs_deviation(noise[known], scale="normal")
+    limit = max(_NOISY * usual, usual + _SURELY * spread)
     for sample in np.flatnonzero(known & (noise > limit)).tolist():
         yield Finding(
             sample, "noisy", look.name, f"Its noise is {noise[sample] / usual:.1f} times the usual."

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import scipy
 
 from dcca.analysis.check._look import Finding, Look
 from dcca.inputs._columns import Column, table
 from dcca.inputs._samples import Samples
-from dcca.stats._robust import robust_deviation
 
 _APART = 4.5  # deviations within the sexes that must lie between them; one normal law cut in two has 2.7
 _SURE = 0.3  # of that gap: how near to its sex's centre a sample must lie
@@ -36,7 +36,8 @@ def _two_levels(marker: np.ndarray, least_gap: float = 0) -> np.ndarray:
     between = np.cumsum(values - values.mean())[below - 1] ** 2 / (below * (len(values) - below))
     low, high = np.split(values, [below[between.argmax()]])
     gap = np.median(high) - np.median(low)
-    spread = np.sqrt(np.mean([robust_deviation(x) ** 2 for x in (low, high)]))
+    deviations = [scipy.stats.median_abs_deviation(side, scale="normal") for side in (low, high)]
+    spread = np.sqrt(np.mean(np.square(deviations)))
     if gap <= max(_APART * spread, least_gap):
         return np.zeros(len(marker), int)
     return (marker > np.median(high) - _SURE * gap).astype(int) - (marker < np.median(low) + _SURE * gap)

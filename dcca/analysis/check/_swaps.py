@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from dcca.analysis.check._look import Finding, Look
 from dcca.prepare._rank import normal_scores
 from dcca.segments._segments import Segments
 from dcca.stats._alike import leading, less_factors
-from dcca.stats._robust import robust_deviation
 
 _GENES, _FOLDS = 2000, 5
 FEWEST_GENES, FEWEST_SAMPLES = 100, 15
@@ -33,7 +33,8 @@ class Matches:
 
     @property
     def distinct(self) -> bool:
-        return bool(self.usual > max(_DISTINCT * robust_deviation(self.matrix), _FAINT))
+        spread = scipy.stats.median_abs_deviation(self.matrix, axis=None, scale="normal")
+        return bool(self.usual > max(_DISTINCT * spread, _FAINT))
 
     @property
     def unmatched(self) -> np.ndarray:

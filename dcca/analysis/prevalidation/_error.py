@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.special import expit
 
 from dcca.solver.replicates._response import Response
@@ -26,14 +27,15 @@ class Loss:
     def of(cls, response: Response) -> "Loss":
         if response.event is None:
             return cls(response.y, np.ones(len(response.y)), classes=bool(response.classes))
-        time, died = response.y, response.event == 1
+        time = response.y.astype(np.float64)
+        died = response.event == 1
         horizon = float(np.median(time[died]))
         # Samples stand in for those censored before the horizon, by the Kaplan-Meier chance of being seen.
-        lost, count = np.unique(time[~died], return_counts=True)
-        at_risk = len(time) - np.searchsorted(np.sort(time), lost, "right") + count
-        seen = np.r_[1, np.cumprod(1 - count / at_risk)]
+        # A death precedes a censoring at the same time, so it is put at the number just below.
+        left = np.where(died, np.nextafter(time, -np.inf), time)
+        seen = scipy.stats.ecdf(scipy.stats.CensoredData.right_censored(left, died)).sf
         early = died & (time <= horizon)
-        chance = seen[np.where(early, np.searchsorted(lost, time), np.searchsorted(lost, horizon, "right"))]
+        chance = seen.evaluate(np.where(early, left, horizon))
         return cls(early.astype(np.float64), (early | (time > horizon)) / np.maximum(chance, 1e-12), horizon)
 
     def predict(self, response: Response, design: np.ndarray, new: np.ndarray, omics: int = 0) -> np.ndarray:

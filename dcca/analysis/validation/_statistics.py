@@ -63,9 +63,12 @@ def count_tail(count: int, chances: np.ndarray) -> float:
 
 def holm(p: np.ndarray) -> np.ndarray:
     """P-values corrected for the number that are not NaN."""
-    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    from statsmodels.stats.multitest import multipletests  # slow to import
+
+    made = ~np.isnan(p)
     corrected = np.full(len(p), np.nan)
-    corrected[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)), 1)
+    if made.any():
+        corrected[made] = multipletests(p[made], method="holm")[1]
     return corrected
 
 
@@ -75,5 +78,6 @@ def verdicts(
     """A result's variables, from each finding's correlation, its limits, and its own p-value."""
     correlation, lower, upper, p = np.array(rows, float).reshape(-1, 4).T
     columns = {"correlation": correlation, "lower": lower, "upper": upper, "uncorrected_p_value": p}
-    columns |= {"p_value": holm(p), "tested": ~np.isnan(p), "replicated": holm(p) <= alpha}
+    corrected = holm(p)
+    columns |= {"p_value": corrected, "tested": ~np.isnan(p), "replicated": corrected <= alpha}
     return {name: (dimension, values) for name, values in columns.items()}
