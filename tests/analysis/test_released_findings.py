@@ -10,12 +10,14 @@ from numpy.testing import assert_allclose
 import dcca
 from tests import released_findings
 
-STORED = Path(__file__).parents[1] / "data/formats/1/findings"
+FORMATS = Path(__file__).parents[1] / "data/formats"
+STORED = FORMATS / "1/findings"
 
 
-@pytest.mark.parametrize("name", ["loci", "model", "discovery", "validation"])
-def test_a_stored_result_opens_whole(name):
-    path = STORED / f"{name}.zarr"
+@pytest.mark.parametrize(
+    "path", sorted(FORMATS.glob("*/findings/*.zarr")), ids=lambda path: str(path.relative_to(FORMATS))
+)
+def test_a_stored_result_opens_whole(path):
     stored = dcca.open(path)
     for key, node in xr.open_datatree(path, engine="zarr", consolidated=False).subtree_with_keys:
         assert set(node.variables) == set(stored[key].variables)
