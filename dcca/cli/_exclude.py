@@ -13,6 +13,7 @@ import xarray as xr
 from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.io._place import Place
+from dcca.io.readers._stream import read_text
 from dcca.reporting._export import printable
 
 _HEADINGS = ("sample", "sample_id", "id")
@@ -32,12 +33,7 @@ def _spellings(known: set[str]) -> dict[str, list[str]]:
 
 
 def _lines(place: Place) -> list[str]:
-    data = place.read()
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
-    return [line for line in re.split(r"\r\n?|\n", text) if line.strip(" \t,;")]
+    return [line for line in read_text(place, str(place)).split("\n") if line.strip(" \t,;")]
 
 
 def _in_file(place: Place, known: Collection[str]) -> list[str]:

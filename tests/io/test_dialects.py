@@ -4,6 +4,7 @@ import bz2
 import csv
 import gzip
 import io
+import lzma
 import re
 import tempfile
 import zipfile
@@ -18,6 +19,7 @@ from numpy.testing import assert_array_equal
 import dcca
 from dcca import DccaError, DccaWarning
 from dcca.io import _matrix, _writer
+from dcca.io._place import Place
 from dcca.io.readers import _stream
 
 CLEAN = (
@@ -38,6 +40,8 @@ DIALECTS = {
     "clean": CLEAN,
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "gzip of utf-16": gzip.compress(CLEAN.encode("utf-16")),
     "zip": zipped(CLEAN),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
@@ -155,8 +159,9 @@ BROKEN = {
     "decimal mark was taken": "id\ta\ng1\t1.5\ng2\t2.5\ng3\t1,25\n",
     "line 2: a quote is never closed": 'id\tnote\ta\ng1\t"x\t1\ng2\ty"\t2\ng3\tz\t3\n',
     r"column 3 \(pos\): 'far' is not a position": "id\tchr\tpos\ta\ng1\t1\tfar\t2\n",
-    "line 2: the text is neither": "id\ta\nЖиля\t1\n".encode("cp1251"),
-    "line 1: the text is neither": "id\tJosé\n".encode() + b"g\xe9\t1\n",
+    "text cannot be read.*--encoding": LONG.replace("g1\t", "é\t").encode() + b"\xe9\t1\t1\n",
+    "is cut off or damaged, at or after line 1 ": b"BZh91AY&SY" + bytes(99),
+    "table.txt is cut off or damaged. Download": zipped(CLEAN)[:-30],
     "'1 487' is not a number": "id\ta\tb\ng1\t1 487\t2\ng2\t<3\t4\n",
     "this is not text": b"\x7fELF\x02\x01\x01\0\0\0" * 9,
     "pass it as --annotation": "id\tchr\tpos\ng1\t1\t5\n",
@@ -168,6 +173,26 @@ def test_broken_files_are_named(message, read, tmp_path):
     with pytest.raises(DccaError, match=message):
         read(BROKEN[message])
     assert [path.name for path in tmp_path.iterdir()] == ["table.txt"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("text", ["é", "José", "id\r\ng0\r\n±1\r\n", "ID3\n™\n", "µg\t€\nÄÖÜ\n"])
+def test_short_texts_keep_their_letters(text, encoding, tmp_path):
+    text = "sample\n" + text
+    (tmp_path / "file").write_bytes(text.encode(encoding))
+    assert _stream.read_text(Place.at(tmp_path / "file"), "file").splitlines() == text.splitlines()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("shift", [-2, -1, 0, 1, 5_000_000])
+def test_the_first_accent_may_come_anywhere(shift, encoding, tmp_path):
+    text = "a" * (_stream._FIRST_BLOCK + shift) + "é\nñ\n"
+    (tmp_path / "file").write_bytes(text.encode(encoding))
+    assert _stream.read_text(Place.at(tmp_path / "file"), "file") == text
+
+
+def test_a_browser_may_unpack_a_file_and_keep_its_name(read):
+    assert read(CLEAN, file="table.tsv.gz").equals(read(CLEAN))
 
 
 def test_limits_are_refused_quickly(read):

@@ -2,7 +2,6 @@
 
 import datetime
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
@@ -11,14 +10,6 @@ from dcca._errors import DccaError
 from dcca.io._place import Place
 from dcca.io.readers._model import Options
 from dcca.io.readers._table import Row, Table
-
-
-def is_workbook(place: Place, name: str) -> bool:
-    try:
-        with place.open() as file, zipfile.ZipFile(file) as archive:
-            return "xl/workbook.xml" in archive.namelist()
-    except zipfile.BadZipFile:
-        raise DccaError(f"{name} is cut off or damaged. Download or copy it again.") from None
 
 
 class Workbook(Table):

@@ -11,6 +11,7 @@ from dcca._errors import DccaError
 from dcca._urls import without_password
 from dcca.io._place import MARKER, Place
 from dcca.io.readers._model import Options
+from dcca.io.readers._stream import read_text
 from dcca.io.readers._tar import extract, is_tar
 
 _NOT_DATA = re.compile(
@@ -86,7 +87,7 @@ def _is_manifest(name: str) -> bool:
 
 def _check_sizes(manifest: File, files: Sequence[File], include: str | None, options: Options) -> None:
     """The GDC lists each file's size, which shows a cut even at the end of a line."""
-    text = manifest.place.read().decode(errors="replace")
+    text = read_text(manifest.place, manifest.name)
     header, *rows = [line.split("\t") for line in text.splitlines()] or [[]]
     if not {"filename", "size"} <= set(header):
         return

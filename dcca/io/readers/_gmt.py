@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator
 from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.io._place import PathLike
-from dcca.io.readers._excel import Workbook, is_workbook
+from dcca.io.readers._excel import Workbook
 from dcca.io.readers._files import File
 from dcca.io.readers._model import Options
-from dcca.io.readers._stream import Lines
+from dcca.io.readers._stream import read_text
+from dcca.io.readers._zip import ZIP, is_workbook, only_member
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 _MONTH = "Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec|Mrz|Mai|Okt|Dez"
@@ -55,10 +56,10 @@ def _rows(file: File) -> Iterable[Row]:
     if file.name.lower().removesuffix(".gz").endswith(".gmx"):
         raise DccaError(f"{file.name} is a GMX file, with a set in each column. Give the sets as GMT.")
     with file.place.open() as stream:
-        zipped = stream.read(2) == b"PK"
-    if zipped and file.name.lower().endswith((".xlsx", ".xlsm")) and is_workbook(file.place, file.name):
+        zipped = stream.read(len(ZIP)) == ZIP
+    if zipped and is_workbook(file.place, file.name):
         return [(row.line, row.cells) for row in Workbook(file.place, file.name, Options()).raw_rows(1)]
-    return _text_rows(b"".join(x for *_, x in Lines(file.place, file.name, Options()).blocks()).decode())
+    return _text_rows(read_text(only_member(file.place, file.name) if zipped else file.place, file.name))
 
 
 def _genes_in(cell: str, where: str) -> list[str]:

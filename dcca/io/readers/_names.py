@@ -93,8 +93,8 @@ TALLIES = [
 ]
 _ENDING = "|".join(
     _words(
-        "gz bz2 xz zip txt tsv csv tab xlsx sf seg cnr cns call called cr count counts htseq genes isoforms "
-        "results bam sam cram sorted bed bedgraph bg"
+        "gz bz2 xz zst zip txt tsv csv tab xlsx sf seg cnr cns call called cr count counts htseq genes "
+        "isoforms results bam sam cram sorted bed bedgraph bg"
     )
 )
 _ENDINGS = re.compile(rf"[._]?(?:ReadsPerGene|Aligned)\.[\w.]+$|(?:\.(?:{_ENDING}))+$", re.IGNORECASE)

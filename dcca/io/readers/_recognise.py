@@ -15,7 +15,7 @@ from dcca.io.readers._assay import features_in_rows, samples_in_rows
 from dcca.io.readers._clinical import transposed
 from dcca.io.readers._collection import join_files
 from dcca.io.readers._delimited import Delimited
-from dcca.io.readers._excel import Workbook, is_workbook
+from dcca.io.readers._excel import Workbook
 from dcca.io.readers._files import File
 from dcca.io.readers._frame import coded, from_frame, from_parquet
 from dcca.io.readers._gct import gct_matrix, gct_samples, is_gct
@@ -32,6 +32,7 @@ from dcca.io.readers._seg_columns import SegmentColumns, segment_columns
 from dcca.io.readers._sheet import name_samples
 from dcca.io.readers._soft import is_soft, soft_matrix, soft_samples
 from dcca.io.readers._table import Table
+from dcca.io.readers._zip import ZIP, is_workbook, only_member
 
 _GLANCE = 40  # rows enough to know one of many small files by
 
@@ -50,8 +51,9 @@ def _open_file(file: File, options: Options) -> Any:
         return open_anndata(place, name)
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise DccaError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or as CSV.")
-    excel = magic.startswith(b"PK\x03\x04") and is_workbook(place, name)
-    return (Workbook if excel else Delimited)(place, name, options)
+    if magic.startswith(ZIP) and is_workbook(place, name):
+        return Workbook(place, name, options)
+    return Delimited(only_member(place, name) if magic.startswith(ZIP) else place, name, options)
 
 
 def _open(source: Any, options: Options) -> Any:

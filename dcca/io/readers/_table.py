@@ -80,7 +80,7 @@ class Table:
     @property
     def suffix(self) -> str:
         """The file name's ending, under those that say only how it is packed."""
-        return os.path.splitext(re.sub(r"(\.(gz|bz2|xz|zip))+$", "", self.name.lower()))[1]
+        return os.path.splitext(re.sub(r"(\.(gz|bz2|xz|zst|zip))+$", "", self.name.lower()))[1]
 
     @property
     def unfinished(self) -> bool:

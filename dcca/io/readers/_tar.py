@@ -10,7 +10,7 @@ from typing import IO, Any
 
 from dcca._errors import DccaError
 from dcca.io._place import Place
-from dcca.io.readers._stream import DAMAGE, unpacked
+from dcca.io.readers._stream import Damaged, unpacked
 
 _END_MARKS = 2 * tarfile.BLOCKSIZE  # bytes of zeros
 
@@ -30,7 +30,7 @@ class _Watched:
 
 
 def is_tar(place: Place) -> bool:
-    with suppress(*DAMAGE, OSError, DccaError), unpacked(place) as file:  # the reader will say what is wrong
+    with suppress(Damaged, OSError), unpacked(place) as file:  # the reader will say what is wrong
         return file.read(262)[257:] == b"ustar"
     return False
 
@@ -59,7 +59,7 @@ def extract(
             raise tarfile.ReadError("the next header cannot be read")
         if stream.size < archive.offset + _END_MARKS:
             raise tarfile.ReadError("it lacks its end marks")
-    except (*DAMAGE, tarfile.TarError) as error:
+    except (Damaged, tarfile.TarError) as error:
         raise DccaError(
             f"{name} is cut off or damaged, at or after {inner} ({error}). Download or copy it again."
         ) from None
