@@ -37,6 +37,11 @@ KINDS = {
 }
 
 
+def is_result(node: Any) -> bool:
+    """Return whether a node is the root of a result, which may itself lie inside another."""
+    return "kind" in node.attrs and "blocks" in node.attrs
+
+
 def has(result: Any, contents: Has) -> bool:
     """Return whether a result has these contents. A study, or a result of an unknown kind, has none."""
     return contents in KINDS.get(str(result.attrs.get("kind")), Has(0))

@@ -5,6 +5,9 @@ checksum is wrong, as after a write that was cut short, is ignored and its repli
 
 On a disk, lines are appended to the file. An object cannot grow, so at a URL each batch of lines is a file
 of its own in the folder NAME.parts. Both are always read, so a checkpoint can be copied either way.
+
+Replicates serve only the method that made them. A stage whose method has changed runs again and is added
+under another name, so nothing in the file is lost. `Stage` says how to declare a change.
 """
 
 import base64
@@ -13,6 +16,7 @@ import json
 import os
 import re
 import uuid
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -20,16 +24,18 @@ from typing import Any
 
 import numpy as np
 
-from dcca._errors import DccaError
+from dcca._errors import DccaError, DccaWarning
 from dcca._version import __version__
 from dcca.cluster._stage import Named, Stage, packed, unpacked
 from dcca.io._place import PathLike, Place
+from dcca.io._upgrade import IMPLIED_SETTINGS
 
 _FORMAT = 1
 _OPENING = b'{"dcca_checkpoint": '
 _PART = r"[0-9a-f]{16}-[0-9a-f]{32}"  # a hash of the first line, and a random number
 _LONG = 1000  # values in a row, above which decimals are too slow and too large
 _REMEDY = "Choose another checkpoint file, or delete this one to start afresh."
+_BY_METHOD = " by method "  # parts a stage's name from the mark of a changed method
 Rows = Mapping[int, np.ndarray]
 
 
@@ -44,7 +50,7 @@ def _record(line: bytes) -> Any:
 
 
 def _lines(stage: str, rows: Rows) -> Iterator[bytes]:
-    """Short rows share a line. A long one is packed, under a key that earlier releases pass over."""
+    """Short rows share a line. A long one is packed."""
     if short := {number: row.tolist() for number, row in rows.items() if row.size <= _LONG}:
         yield _line({"stage": stage, "rows": short})
     for number, row in rows.items():
@@ -92,12 +98,17 @@ def stored_identity(path: PathLike) -> Mapping[str, Any] | None:
 
 
 class Checkpoint:
-    """`identity` holds all that the replicates depend on, and must match that of an existing file."""
+    """`identity` holds all that the replicates depend on, and must match that of an existing file.
+
+    A setting of which the file knows nothing is a change in the method of every stage.
+    """
 
     def __init__(self, path: PathLike, identity: Mapping[str, Any]) -> None:
         self._file = Place.at(path)
         self._parts = Place(self._file.fs, f"{self._file.path}.parts")
         self._done: dict[str, dict[int, np.ndarray]] = {}
+        self._new_settings: dict[str, Any] = {}
+        self._noted = False
         kind = self._file.kind()
         if kind == "directory":
             raise DccaError(f"The checkpoint {self._file} is a folder. Give a file name, such as run.ckpt.")
@@ -141,7 +152,10 @@ class Checkpoint:
                 f"{self._file} is in checkpoint format {header['dcca_checkpoint']}, written by dcca "
                 f"{header['written_by']}. This dcca reads formats up to {_FORMAT}. Upgrade dcca."
             )
-        if differences := _differences(header["identity"], identity):
+        begun = header["identity"]
+        added = {key: value for key, value in identity.items() if key not in begun}
+        self._new_settings = {key: x for key, x in added.items() if x != IMPLIED_SETTINGS.get(key)}
+        if differences := _differences(begun | added, identity):
             listed = "; ".join(differences[:8])
             raise DccaError(
                 f"The checkpoint {self._file} is from another run. What differs: {listed}. {_REMEDY}"
@@ -151,12 +165,33 @@ class Checkpoint:
         for stage, number, row in rows:
             self._done.setdefault(stage, {})[number] = row
 
+    def _name(self, stage: Stage) -> str:
+        """Return the name under which a stage is kept, which says by what method it was made."""
+        if self._new_settings:
+            settings = _mark(json.dumps(self._new_settings, sort_keys=True).encode())
+            return f"{stage.name}{_BY_METHOD}{stage.method} {settings}"
+        return stage.name if stage.method == 1 else f"{stage.name}{_BY_METHOD}{stage.method}"
+
+    def _is_outdated(self, stage: Stage) -> bool:
+        """Return whether the file holds work that would have served this stage, but for its method."""
+        names = {name.partition(_BY_METHOD)[0] for name in self._done}
+        return stage.name in names or bool(self._new_settings and names)
+
     def finished(self, stage: Stage) -> dict[int, Named]:
         """The stage's replicates by number."""
-        return {number: unpacked(stage.fields, row) for number, row in self.done(stage.name).items()}
+        rows = self.done(self._name(stage))
+        if not rows and not self._noted and self._is_outdated(stage):
+            self._noted = True
+            warnings.warn(
+                f"The checkpoint {self._file} holds stages that were made by another method, as by an "
+                "earlier release. They are run again and added to it.",
+                DccaWarning,
+                stacklevel=2,
+            )
+        return {number: unpacked(stage.fields, row) for number, row in rows.items()}
 
     def record(self, stage: Stage, replicates: Mapping[int, Named]) -> None:
-        self.add(stage.name, {number: packed(stage.fields, x) for number, x in replicates.items()})
+        self.add(self._name(stage), {number: packed(stage.fields, x) for number, x in replicates.items()})
 
     def done(self, stage: str) -> dict[int, np.ndarray]:
         return self._done.pop(stage, {})

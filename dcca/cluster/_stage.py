@@ -35,7 +35,11 @@ class Stage:
     the workers.
 
     `fields` has the shape of one replicate's values, which are floats. A -1 in the last shape is a length
-    that varies, and that field is then a list. Checkpoints rely on the fields' order: add new ones last.
+    that varies, and that field is then a list.
+
+    Raise a stage's `method` by one whenever the same settings would give other replicates or other fields.
+    It then runs again in a checkpoint that holds it, with a note. A new setting needs no new number: add it
+    to the run's identity, and every stage of a checkpoint that was begun without it runs again.
     """
 
     name: str  # in a checkpoint
@@ -47,6 +51,7 @@ class Stage:
     team: int = 1
     label: str = ""  # of the progress bar, if not the name
     shares: ShareLayout | None = None
+    method: int = 1
 
 
 class Gathered:
@@ -83,7 +88,7 @@ def packed(fields: Fields, values: Named) -> np.ndarray:
 
 
 def unpacked(fields: Fields, row: np.ndarray) -> Named:
-    """The inverse of `packed`. A field that was added since the row was written is NaN."""
+    """The inverse of `packed`. The last fields are NaN in a row that stops short of them."""
     values = {}
     for name, shape in fields.items():
         if isinstance(shape, Bits):

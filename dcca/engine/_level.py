@@ -62,7 +62,7 @@ class Level:
         )
 
     def identity(self, cohort: Cohort) -> dict[str, Any]:
-        """For a checkpoint. It is empty if nothing is approximate, as in those of the first releases."""
+        """For a checkpoint. It is empty if nothing is approximate."""
         widths, sketching = self.widths(cohort), self.sketching
         if not sketching.large and max(widths) == 1:
             return {}

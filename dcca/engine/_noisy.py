@@ -35,11 +35,7 @@ def check_noise(run: Run, cohort: Cohort, test: Test, search: Search) -> None:
     work = Work(_FLIPS + 1, len(search.grid), cohort.keep * (cohort.response is not None))
     search = replace(search, plan=run.plan(work, search.problem))
     test = replace(test, series=[replace(series, kind=Kind.SIGNS) for series in test.series])
-    statistic = test.statistic.identity.values()
-    names = [
-        f"signs {digest(search.grid, [cohort.context], s.moved, s.key, *statistic)[-12:]}"
-        for s in test.series
-    ]
+    names = [f"signs {digest(search.grid, [cohort.context], s.moved, s.key)[-12:]}" for s in test.series]
     found = run.replicates(*test.stages(search, names, work.replicates, "Noisy samples"))
     if np.nanmin(test.verdict(search, found).p_value) > LEVEL:
         cohort.warn(

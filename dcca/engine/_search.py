@@ -40,7 +40,11 @@ class Search:
         found = batch.try_grid(self.grid[candidates], self.sweeps, start, self.plan.width, self.plan.room)
         return found if self.starts_apart else found.most_correlated(start.shape[2], self.problem.design)
 
-    def stage(self, name: str, function: Any, draws: Any, count: int, fields: Fields, label: str) -> Stage:
+    def stage(
+        self, name: str, function: Any, draws: Any, count: int, fields: Fields, label: str, method: int = 1
+    ) -> Stage:
         """`function` is handed this search and the `draws`."""
         plan = self.plan
-        return Stage(name, function, (self, draws), count, fields, plan.batch, plan.team, label, plan.shares)
+        return Stage(
+            name, function, (self, draws), count, fields, plan.batch, plan.team, label, plan.shares, method
+        )

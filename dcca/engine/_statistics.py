@@ -66,11 +66,6 @@ class Statistic:
         choice("statistic", name, list(STATISTICS))
         return STATISTICS[name]
 
-    @property
-    def identity(self) -> dict[str, str]:
-        """For a checkpoint. Those of the first releases name no statistic, and hold the paper's."""
-        return {} if self == PAPERS else {"statistic": self.name}
-
 
 PAPERS = Statistic("correlation", (replace(CORRELATION, scaled=_atanh),), starts_apart=False)
 BOTH = Statistic("both", (CORRELATION, COVARIANCE))

@@ -22,6 +22,7 @@ _WORTH_THINNING = 0.75  # of a block's features; to gather a larger sample costs
 # Components that each lie on one sample correlate by 1 in the data, and by 0.99 once signs change and the
 # mean is taken out again. Scaled below 1, atanh cannot turn that difference into a large z.
 _PRINCIPAL_CEILING = 0.9
+_METHOD = 1  # of the shuffles, as in `Stage`
 _COPIES = 6  # of a measure's values, while they become z scores
 
 
@@ -78,7 +79,7 @@ class Test:
         return [np.flatnonzero(group == number) for number in range(group.max() + 1)]
 
     def fields(self, search: Search) -> dict[str, tuple[int, ...]]:
-        """Checkpoints rely on this order."""
+        """Return the shape of each field of a replicate."""
         shape, pairs = (len(search.grid), search.own_starts), self._pairs(search.problem.design)
         fields: dict[str, tuple[int, ...]] = {
             CORRELATION.name: (*shape, pairs),
@@ -109,7 +110,7 @@ class Test:
     def stages(self, search: Search, names: Sequence[str], replicates: int, label: str) -> list[Stage]:
         """Return a stage for each series, under its name. Replicate 0 is the observed data."""
         return [
-            search.stage(name, _shuffle, (self, series), replicates, self.fields(search), label)
+            search.stage(name, _shuffle, (self, series), replicates, self.fields(search), label, _METHOD)
             for name, series in zip(names, self.series, strict=True)
         ]
 

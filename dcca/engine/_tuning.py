@@ -128,8 +128,7 @@ class Tuning:
     @property
     def identity(self) -> dict[str, Any]:
         """What a single replicate depends on."""
-        settings = {name: getattr(self, name) for name in ("sweeps", "shuffle", "folds")}
-        return settings | Statistic.named(self.statistic).identity
+        return {name: getattr(self, name) for name in ("sweeps", "shuffle", "folds", "statistic")}
 
     def _test(self, cohort: Cohort, seed: int) -> Test:
         shuffles = Shuffles.of(seed, cohort, [name in self.shuffle for name in cohort.names])

@@ -22,7 +22,7 @@ _BYTES, _CRC = {"name": "bytes", "configuration": {"endian": "little"}}, {"name"
 _ZSTD = {"name": "zstd", "configuration": {"level": 1, "checksum": False}}
 _CODECS = {False: [_BYTES, _CRC], True: [_BYTES, _ZSTD, _CRC]}  # by whether the matrix is compressed
 _TRIED, _SHRINKS = 3, 8  # chunks that are tried, and how many times smaller they must get
-_SMALL = 1 << 20  # a matrix of fewer bytes stays plain, so that earlier releases read it too
+_SMALL = 1 << 20  # a matrix of fewer bytes stays plain, since there is little to save
 _CHECKSUMS = "dcca_checksums"
 
 

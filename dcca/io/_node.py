@@ -14,11 +14,12 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
 from dcca._errors import DccaError
+from dcca._kinds import is_result
 from dcca._version import __version__
 from dcca.io._matrix import is_compressed, open_matrix, read_checked, write_matrix
 from dcca.io._place import MARKER, Place
+from dcca.io._upgrade import FORMAT
 
-FORMAT = 2  # Only a node whose matrix is compressed needs it. Every other is written as format 1.
 _OWN = "dcca"  # the attribute that holds the format version and the node's contents
 _CHUNK_VALUES = 1 << 18
 _TEXT_CODECS = ["vlen-utf8", "zstd", "crc32c"]
@@ -117,6 +118,13 @@ def read_variable(place: Place) -> xr.Variable:
     )
 
 
+def _format(place: Place, node: xr.Dataset, has_matrix: bool) -> int:
+    """Return the lowest format that a reader of this node must know."""
+    if is_result(node):
+        return FORMAT
+    return 2 if has_matrix and is_compressed(place / "X") else 1
+
+
 def write_node(
     place: Place,
     node: xr.Dataset,
@@ -135,7 +143,7 @@ def write_node(
     for name, variable in small.items():
         _write_variable(place / name, variable)
     own = {
-        "format": FORMAT if (matrix or matrix_written) and is_compressed(place / "X") else 1,
+        "format": _format(place, node, matrix or matrix_written),
         "written_by": __version__,
         "variables": [*node.variables, *(["X"] if matrix_written else [])],
         "matrix": matrix or matrix_written,

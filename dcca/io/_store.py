@@ -7,17 +7,19 @@ from typing import Any
 import xarray as xr
 
 from dcca._errors import DccaError
-from dcca._kinds import Has, has
+from dcca._kinds import Has, has, is_result
 from dcca._urls import without_password
 from dcca.io._foreign import foreign, unlike_zarr
 from dcca.io._maps import Maps
 from dcca.io._node import check_name, contents, read_node, write_node
 from dcca.io._place import MARKER, PathLike, Place, interrupted, replacing
+from dcca.io._upgrade import upgrade
 
 Options = Mapping[str, Any] | None
 
 
-def _read(place: Place, path: str, nodes: dict[str, xr.Dataset]) -> None:
+def _read(place: Place, path: str, nodes: dict[str, xr.Dataset], formats: dict[str, int]) -> None:
+    """Add a node and all below it to `nodes`, and their formats to `formats`, both by path."""
     own = contents(place)
     if own is None:
         raise DccaError(
@@ -25,6 +27,7 @@ def _read(place: Place, path: str, nodes: dict[str, xr.Dataset]) -> None:
             "delete it and write it again."
         )
     nodes[path] = read_node(place, own)
+    formats[path] = own["format"]
     if own["matrix"] and path != "/":  # lets a result say which assay each block came from
         nodes[path].variables["X"].attrs["assay"] = path.rpartition("/")[2]
     children = [check_name(name, "a node") for name in own["children"]]
@@ -32,7 +35,7 @@ def _read(place: Place, path: str, nodes: dict[str, xr.Dataset]) -> None:
         others = (name for name in place.folders() if name not in children and name not in own["variables"])
         children += [name for name in others if not _stray(place / name)]
     for name in children:
-        _read((place / name).current(), f"{path.rstrip('/')}/{name}", nodes)
+        _read((place / name).current(), f"{path.rstrip('/')}/{name}", nodes, formats)
 
 
 def _stray(place: Place) -> bool:
@@ -61,8 +64,12 @@ def open(path: PathLike, *, storage_options: Options = None) -> xr.DataTree:
             "Add data files to a study with `dcca ingest`."
         )
     nodes: dict[str, xr.Dataset] = {}
-    _read(place, "/", nodes)
-    return (Maps if has(nodes["/"], Has.CELLS) else xr.DataTree).from_dict(nodes)
+    formats: dict[str, int] = {}
+    _read(place, "/", nodes, formats)
+    tree = (Maps if has(nodes["/"], Has.CELLS) else xr.DataTree).from_dict(nodes)
+    for result in list(filter(is_result, tree.subtree)):
+        upgrade(result, formats[result.path])
+    return tree
 
 
 def _vacant(place: Place) -> bool:

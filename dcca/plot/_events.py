@@ -10,8 +10,8 @@ from matplotlib.colors import to_rgba_array
 from dcca._errors import DccaError
 from dcca.plot._clinical import Tracks
 from dcca.plot._style import GAIN, HEAT, LOSS, axes, label, points, settle, short
-from dcca.results._loci import copy_number, has_calls, loci_in, one_locus
-from dcca.results._nodes import need_patients
+from dcca.results._loci import copy_number, loci_in, one_locus
+from dcca.results._nodes import need_part, need_patients
 
 _LOCI, _ARMS = 20, 10  # rows
 _CALLS = {
@@ -71,8 +71,7 @@ def events(loci: xr.DataTree, clinical: Any = None, *, ax: Axes | None = None) -
         The axes that were drawn on.
     """
     need_patients(found := loci_in(loci), "An oncoprint")
-    if not has_calls(found):
-        raise DccaError("This result has no calls, since an earlier dcca made it. Run the analysis again.")
+    need_part(found, "calls")
     node = copy_number(found)
     focal = _locus_rows(found, node, ax is not None and points(ax)[0] < _NARROW)
     if not (rows := focal + _arm_rows(node)):

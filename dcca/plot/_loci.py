@@ -175,7 +175,7 @@ def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         broad = broad.assign(change=changes(result, broad))
     canvas = _Canvas(ax, steps, _STRIP * bool(len(broad)))
     _key(ax, broad)
-    label(ax, canvas.title, "Mean focal log ratio" + ", capped" * ("cap" in node.attrs))
+    label(ax, canvas.title, "Mean focal log ratio" + ", capped" * bool(node.attrs["cap"]))
     settle(ax)
     every = [one_locus(found, number) for number in found["locus"].values]
     every = [own for own in every if own["in_cis"]] or every

@@ -121,11 +121,6 @@ def _values(node: xr.Dataset, own: dict[str, Any], gene: str | None) -> tuple[st
     """Return a gene's name, its block and its value in each sample. The default is the leading gene."""
     if gene is None or str(gene).upper() == own["leading_feature"].upper():
         return own["leading_feature"], own["leading_block"], node["leading_value"].values
-    if "gene_value" not in node:
-        raise DccaError(
-            f"This result has the values of {own['leading_feature']} alone, since an earlier dcca made it. "
-            "Run the analysis again to draw another gene."
-        )
     kept = np.flatnonzero(node["gene_locus"].values == node["locus"].item())
     for i in kept:
         if str(gene).upper() in (node["gene_name"].values[i].upper(), node["gene_id"].values[i].upper()):

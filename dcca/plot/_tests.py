@@ -49,7 +49,7 @@ def tuning(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """
     node, ax = require(result, Has.TUNING)["tuning"], axes(ax, (7.0, SQUARE[1]))
     x, drawn, pairs = node["candidate"].values, dict[str, Any](), pair_count(result)
-    what = "covariance" if result.attrs["settings"].get("statistic") == "covariance" else "correlation"
+    what = "covariance" if result.attrs["settings"]["statistic"] == "covariance" else "correlation"
     (drawn["Observed"],) = ax.plot(x, node[what] / pairs, "o-", color=GAIN)
     if node.sizes["permutation"]:
         low, middle, high = np.quantile(node[f"null_{what}"].values / pairs, [0.025, 0.5, 0.975], axis=1)

@@ -38,7 +38,7 @@ def _rows(result: Result, ax: Axes | None) -> tuple[Axes, xr.Dataset, np.ndarray
 
 
 def _correlation(result: Result, ax: Axes | None) -> Axes:
-    if "tested_by" in result.data_vars and "frequency" in result["tested_by"].values:
+    if "locus" in result.dims and "frequency" in result["tested_by"].values:
         raise DccaError('These loci were judged without genes, so they have no correlation. Use "frequency".')
     ax, table, y = _rows(result, ax)
     drawn: dict[str, Any] = {}

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from dcca.reporting._words import length, listed
-from dcca.results._nodes import Result, is_ordered
+from dcca.results._nodes import Result
 
 Nodes = Mapping[str, xr.Dataset]
 SPARSE_CCA = "sparse canonical correlation analysis (Witten and Tibshirani, 2009)"
@@ -109,17 +109,10 @@ def _any_missing(nodes: Nodes) -> bool:
     return any(node.attrs["missing"] for node in nodes.values())
 
 
-def penalty(node: xr.Dataset, settings: Mapping[str, Any]) -> str:
-    """Describe a block's penalty. Results of earlier releases have only its settings."""
-    if "penalty_description" in node.attrs:
-        return str(node.attrs["penalty_description"])
-    return f"fused lasso (smoothness {settings['smoothness']:g})" if is_ordered(node) else settings["kind"]
-
-
-def penalties(result: Result, nodes: Nodes) -> str:
+def penalties(nodes: Nodes) -> str:
     by_penalty: dict[str, list[str]] = {}
     for name, node in nodes.items():
-        by_penalty.setdefault(penalty(node, result.attrs["settings"]["penalty"][name]), []).append(name)
+        by_penalty.setdefault(node.attrs["penalty_description"], []).append(name)
     each = [f"{words} for {listed(names)}" for words, names in by_penalty.items()]
     return f"The penalty was {'; '.join(each)}."
 
@@ -133,7 +126,7 @@ def bounds(by_block: Mapping[str, float]) -> str:
 
 
 def statistic(result: Result) -> str:
-    return _STATISTICS[result.attrs["settings"].get("statistic", "correlation")]
+    return _STATISTICS[result.attrs["settings"]["statistic"]]
 
 
 def strata(result: Result) -> str:
@@ -143,9 +136,9 @@ def strata(result: Result) -> str:
 
 def approximations(result: Result, replicates: str, exact: str = "") -> str:
     """Say which `replicates` ran on the coarse level, and what is `exact` all the same."""
-    coarse, sketched = result.attrs.get("coarse", {}), result.attrs.get("sketched", [])
+    sketched = result.attrs["sketched"]
     by_width: dict[int, list[str]] = {}
-    for name, width in coarse.items():
+    for name, width in result.attrs["coarse"].items():
         by_width.setdefault(width, []).append(name)
     means = [f"{width:,} neighbouring features of {listed(names)}" for width, names in by_width.items()]
     return paragraph(

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from dcca._errors import DccaError
+from dcca._kinds import is_result
 from dcca.io import _store
 from dcca.io._place import PathLike
 from dcca.reporting._kind import kind_for
@@ -17,17 +18,13 @@ _WITHHELD = "a warning about particular samples is withheld, since it names them
 _SAMPLES_PER_LEVEL = 5  # a covariate with fewer than this for each level may name patients
 
 
-def _is_result(node: Any) -> bool:
-    return "kind" in node.attrs and "blocks" in node.attrs
-
-
 def _sample_ids(result: Result) -> set[str]:
     """Return the ids of all the samples that a result knows, also those that it left out."""
     ids: set[str] = set()
     for node in result.subtree:
         if "sample" in node.coords:
             ids.update(map(str, node["sample"].values))
-        if _is_result(node):
+        if is_result(node):
             ids.update(str(label) for *_, labels in left_out(node) for label in labels)
     return ids - {""}
 
@@ -77,13 +74,13 @@ def _attributes(result: Result, ids: set[str]) -> dict[str, Any]:
 
 def without_patients(result: Result) -> xr.DataTree:
     """Return a copy of a result that has no sample's id, value, score or event."""
-    if not isinstance(result, xr.DataTree) or not _is_result(result):
+    if not isinstance(result, xr.DataTree) or not is_result(result):
         raise DccaError("patients=False is for results. A study holds nothing but its patients' data.")
     if not has_patients(result):
         return result
     ids, nodes = _sample_ids(result), {}
     for path, node in result.subtree_with_keys:
-        owner = next(each for each in (node, *node.parents) if _is_result(each))  # results can hold results
+        owner = next(each for each in (node, *node.parents) if is_result(each))  # results can hold results
         private = [*kind_for(owner).patient_dimensions, *["term"] * _names_patients(owner, ids)]
         nodes[path] = node.to_dataset(inherit=node is result).drop_dims(private, errors="ignore")
         if node is owner:

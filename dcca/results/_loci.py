@@ -86,11 +86,6 @@ def table_of(found: Result) -> pd.DataFrame:
     return table[[name for name in _REGIONS if name in table]]
 
 
-def has_calls(found: Result) -> bool:
-    """Earlier releases called neither loci nor arms."""
-    return "arm_name" in copy_number(found)
-
-
 def arms(found: Result) -> pd.DataFrame:
     """Return a row for each arm of the autosomes."""
     node = copy_number(found)

@@ -9,14 +9,14 @@ import xarray as xr
 
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
-from dcca._kinds import Has, has
+from dcca._kinds import Has, has, is_result
 
 Result = Any  # a DataTree; xarray types its items as "a tree or an array", which allows neither's methods
 _MOST_TRACKS = 6  # figures of one component along the genome
 
 
 def kind_of(result: Any) -> str:
-    if not isinstance(result, xr.DataTree) or "blocks" not in result.attrs or "kind" not in result.attrs:
+    if not isinstance(result, xr.DataTree) or not is_result(result):
         raise DccaError("This needs a whole result, as fit, tune or dcca.open returns it.")
     return str(result.attrs["kind"])
 
@@ -42,9 +42,20 @@ def need_patients(result: Result, what: str) -> None:
         )
 
 
+def lacks(result: Result, part: str) -> bool:
+    """Return whether a result is without a part that its kind usually has, such as a model's rule."""
+    return part in result.attrs.get("lacks", {})
+
+
+def need_part(result: Result, part: str) -> None:
+    """Refuse a result that lacks this part, with the reason that it gives."""
+    if lacks(result, part):
+        raise DccaError(result.attrs["lacks"][part])
+
+
 def is_ordered(node: Any) -> bool:
-    """Whether a block's penalty works along the genome. Earlier releases stored only the penalty's name."""
-    return bool(node.attrs.get("ordered", node.attrs.get("penalty") == "fused"))
+    """Return whether a block has a penalty that works along the genome."""
+    return bool(node.attrs.get("ordered"))
 
 
 def fits_in(result: Result) -> dict[str, Result]:

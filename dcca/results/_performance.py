@@ -5,16 +5,17 @@ import pandas as pd
 
 from dcca._errors import DccaError
 from dcca._kinds import Has
-from dcca.results._nodes import Result, described, holds, need_patients
-from dcca.results._stacked import Stacked, has_outcomes
+from dcca.results._nodes import Result, described, holds, need_part, need_patients
+from dcca.results._stacked import Stacked
 from dcca.solver.replicates._response import Response
 
 
 def held_out(result: Result) -> tuple[Response, pd.DataFrame]:
     """The outcome, and the whole model's answers for it."""
     need_patients(result, "The held-out performance")
-    if not holds(result, Has.MODEL) or not has_outcomes(result):
-        raise DccaError("This needs a result of prevalidate that kept its outcomes. Run prevalidate again.")
+    if not holds(result, Has.MODEL):
+        raise DccaError("This needs a result of prevalidate.")
+    need_part(result, "outcomes")
     stacked = Stacked.of(result)
     return stacked.response, stacked.held_out(np.ones(len(result.attrs["blocks"]), bool))
 

@@ -126,8 +126,3 @@ class Stacked:
             outer = Outer.of(self.response.take(~held), design[~held], omics)
             parts.append(pd.DataFrame(outer.answers(design[held], np.zeros(0)), np.flatnonzero(held)))
         return pd.concat(parts).sort_index()
-
-
-def has_outcomes(result: Result) -> bool:
-    """Earlier releases did not keep them."""
-    return "outcome" in result["samples"].data_vars

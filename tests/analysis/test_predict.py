@@ -231,11 +231,6 @@ def test_what_cannot_be_predicted_is_named(model):
     own = dcca.prevalidate(OLD, outcome=Multiclass(Y > 0), rule=LogisticRegression(), **QUICK)
     with pytest.raises(DccaError, match="your own LogisticRegression"):
         predict(result=own)
-    earlier = dcca.prevalidate(OLD, outcome=Multiclass(Y > 0), **QUICK).drop_nodes("rule")
-    earlier["samples"] = earlier["samples"].to_dataset()[["predictor", "fold"]]
-    assert "odds ratio" in as_text(earlier)
-    with pytest.raises(DccaError, match="earlier release"):
-        predict(result=earlier)
 
 
 def test_the_area_and_the_c_index_equal_scikit_learns():

@@ -24,7 +24,7 @@ def test_a_discovery_opens_whole():
     for path, node in xr.open_datatree(
         STORED / "result.zarr", engine="zarr", consolidated=False
     ).subtree_with_keys:
-        assert set(node.variables) == set(stored[path].variables)
+        assert set(node.variables) <= set(stored[path].variables)
     assert set(dcca.regions(stored)["chromosome"]) == {"1", "2"}
     assert len(dcca.features(stored))
 
@@ -41,7 +41,7 @@ def test_a_discoverys_checkpoint_is_kept_and_its_test_runs_again(stored, probes,
     """Its shuffles hold the correlation alone, so none of them may reach today's test."""
     checkpoint = Path(shutil.copy(FORMAT / stored, tmp_path))
     before = checkpoint.read_bytes()
-    with pytest.warns(dcca.DccaWarning, match="begun by an earlier release"):
+    with pytest.warns(dcca.DccaWarning, match="made by another method"):
         found = released.run("discover", probes, checkpoint=checkpoint)
     assert_same_discovery(found, released.run("discover", probes, coarse=coarse))
     assert (after := checkpoint.read_bytes()).startswith(before)

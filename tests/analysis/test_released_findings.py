@@ -20,7 +20,7 @@ STORED = FORMATS / "1/findings"
 def test_a_stored_result_opens_whole(path):
     stored = dcca.open(path)
     for key, node in xr.open_datatree(path, engine="zarr", consolidated=False).subtree_with_keys:
-        assert set(node.variables) == set(stored[key].variables)
+        assert set(node.variables) <= set(stored[key].variables)
 
 
 def test_a_stored_model_predicts_what_it_did():

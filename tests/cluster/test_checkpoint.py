@@ -3,12 +3,13 @@
 import json
 import uuid
 import zlib
+from dataclasses import replace
 
 import fsspec
 import numpy as np
 import pytest
 
-from dcca import DccaError
+from dcca import DccaError, DccaWarning
 from dcca.cluster._checkpoint import Checkpoint
 from dcca.cluster._stage import Bits, Stage
 
@@ -73,11 +74,36 @@ def test_a_copy_resumes_at_a_url_and_back_without_another_runs_rows(tmp_path):
         np.testing.assert_equal(Checkpoint(path, RUN).done("a"), {0: np.full(2000, 0.5), 1: ROWS[0]})
 
 
-def test_named_fields_come_back_and_one_that_a_row_predates_is_missing(url):
+def test_named_fields_come_back(url):
     bits, fields = np.arange(70) % 3 == 0, {"peak": (), "bits": Bits(70), "pair": (2, 2), "rest": (2, -1)}
     values = {"peak": 0.5, "bits": bits, "pair": np.eye(2), "rest": np.arange(6.0).reshape(2, 3)}
     Checkpoint(url, RUN).record(stage := Stage("a", len, None, 1, fields), {0: values})
     np.testing.assert_equal(Checkpoint(url, RUN).finished(stage), {0: values})
     Checkpoint(url, RUN).add("b", {0: np.array([0.5])})
-    later = Checkpoint(url, RUN).finished(Stage("b", len, None, 1, {"peak": (), "pair": (2,)}))
-    np.testing.assert_equal(later, {0: {"peak": 0.5, "pair": [np.nan, np.nan]}})
+    longer = Checkpoint(url, RUN).finished(Stage("b", len, None, 1, {"peak": (), "pair": (2,)}))
+    np.testing.assert_equal(longer, {0: {"peak": 0.5, "pair": [np.nan, np.nan]}})
+
+
+def test_only_a_stage_whose_method_has_changed_runs_again(url):
+    kept, changed = (Stage(name, len, None, 1, {"peak": ()}) for name in "ab")
+    for stage in (kept, changed):
+        Checkpoint(url, RUN).record(stage, {0: {"peak": 1}})
+    later = replace(changed, method=2)
+    checkpoint = Checkpoint(url, RUN)
+    assert checkpoint.finished(kept) == {0: {"peak": 1}}
+    with pytest.warns(DccaWarning, match="another method"):
+        assert checkpoint.finished(later) == {}
+    checkpoint.record(later, {0: {"peak": 2}})
+    assert Checkpoint(url, RUN).finished(later) == {0: {"peak": 2}}
+    assert Checkpoint(url, RUN).finished(changed) == {0: {"peak": 1}}
+
+
+def test_a_setting_that_a_checkpoint_does_not_know_changes_every_method(url):
+    stage = Stage("a", len, None, 1, {"peak": ()})
+    Checkpoint(url, RUN).record(stage, {0: {"peak": 0}})
+    for value in (1, 2):
+        checkpoint = Checkpoint(url, RUN | {"new": value})
+        with pytest.warns(DccaWarning, match="another method"):
+            assert checkpoint.finished(stage) == {}
+        checkpoint.record(stage, {0: {"peak": value}})
+    assert Checkpoint(url, RUN | {"new": 1}).finished(stage) == {0: {"peak": 1}}

@@ -57,19 +57,6 @@ def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> 
         round_ = replace(round_, problem=problem, indices=every, number=round_.number + 1).linked(design)
 
 
-def _resume(run: Run, cohort: Cohort, settings: Settings) -> None:
-    """Open any checkpoint. An earlier release's has no statistic, and its components' stages other names."""
-    earlier = run.begun is not None and "statistic" not in run.begun
-    run.resume(
-        "discover", cohort, {k: x for k, x in settings.identity.items() if not earlier or k != "statistic"}
-    )
-    if earlier:
-        cohort.warn(
-            "The checkpoint was begun by an earlier release, which tested the correlation alone. Its "
-            "shuffles and folds do not apply to this release's test, so they are run again and added to it."
-        )
-
-
 def discover(
     blocks: Mapping[Any, Any],
     *,
@@ -181,7 +168,7 @@ def discover(
         }
         admit = partial(run.admit, cohort, *settings.works(cohort), one_genome=True, **needs)
         admit()
-        _resume(run, cohort, settings)
+        run.resume("discover", cohort, settings.identity)
         focal = loci_nodes(run, search, search.find(run), under="loci") if search else {}
         checked = {"check": within_discovery(run, cohort, clinical)} if check else {}
         if loci or check:  # each took the threads that suited it

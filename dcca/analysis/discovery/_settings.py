@@ -63,7 +63,7 @@ class Settings:
     def identity(self) -> dict[str, Any]:
         """What every replicate depends on. The choices made along the way are in the stages' names."""
         settings = {name: getattr(self, name) for name in ("sweeps", "max_sweeps", "shuffle", "folds")}
-        return settings | BOTH.identity
+        return settings | {"statistic": BOTH.name}
 
     def shuffles_each_alone(self, cohort: Cohort) -> bool:
         """One block that is tied to the outcome would reject the null of shuffling all blocks at once."""

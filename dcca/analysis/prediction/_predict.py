@@ -16,7 +16,7 @@ from dcca.analysis.prediction._omics import everyone, omics_of
 from dcca.inputs._columns import by_sample, is_known, table
 from dcca.inputs._samples import Samples
 from dcca.results._matching import assays_for
-from dcca.results._nodes import Result, blocks_in, holds, kind_of, need_patients
+from dcca.results._nodes import Result, blocks_in, holds, kind_of, need_part, need_patients
 from dcca.results._stacked import Stacked, omics_terms
 
 
@@ -32,16 +32,13 @@ def kept_assays(model: Result) -> dict[str, str]:
             "For scores, use transform."
         )
     need_patients(model, "predict")
-    if "rule" in model.children:
-        return {name: node.attrs["assay"] for name, node in blocks_in(model, under="rule")}
+    need_part(model, "rule")
     if "parameters" in (settings := model.attrs["settings"]):
         raise DccaError(
             f"This result's rule is your own {settings['rule']}, which a result cannot hold. Predict with "
             'that estimator, or run prevalidate again with rule="ridge".'
         )
-    raise DccaError(
-        "This result is from an earlier release, which did not keep its rule. Run prevalidate again."
-    )
+    return {name: node.attrs["assay"] for name, node in blocks_in(model, under="rule")}
 
 
 def _design(model: Result, given: Any, samples: Samples, flags: Flags) -> np.ndarray:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca._errors import DccaError
-from dcca.analysis.validation._frequency import earlier_frequency, frequency, frequency_p_values
+from dcca.analysis.validation._frequency import frequency, frequency_p_values
 from dcca.analysis.validation._statistics import interval, one_sided, too_few, verdicts
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
@@ -226,7 +226,7 @@ def locus_nodes(
         },
         {"sample": cohort.samples.labels[shown]},
     )
-    columns["earlier_frequency"] = earlier_frequency(found)
+    columns["earlier_frequency"] = found["frequency"].values
     columns["frequency"] = frequency(found, segments, dosage.peaks, cohort.groups)
     columns["recurs"] = columns["frequency"] * _RARER >= columns["earlier_frequency"]
     flags = [

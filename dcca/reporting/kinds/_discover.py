@@ -63,7 +63,7 @@ _TERMS = {
 
 def _components(result: Result) -> pd.DataFrame:
     names = ["p_value", "significant", "held_out_correlation", "correlation", "covariance", "converged"]
-    table = _frames.long(result, [name for name in (*names, "folds_agreeing") if name in result.data_vars])
+    table = _frames.long(result, [*names, "folds_agreeing"])
     return _frames.as_means(table, result, ("correlation", "covariance"))  # the held-out one is a mean
 
 

@@ -19,7 +19,8 @@ def _test(result: Result) -> str:
             "each block in turn, taking the largest p-value" if moved is None else listed(moved)
         )
         null += _methods.strata(result)
-    both, thinned = settings.get("statistic") == "both", result.attrs.get("thinned")
+    both = settings["statistic"] == "both"
+    thinned = result.attrs["thinned"]
     tried = ["candidate bounds", *["starting values"] * both, *["pairs of blocks"] * many]
     return paragraph(
         f"Each component was tested, given the earlier ones, against {null}. The statistic was "
@@ -59,7 +60,7 @@ def _components(result: Result, nodes: Nodes) -> str:
         f"({'; '.join(chosen)}).",
         f"Correlations were estimated on the held-out samples of {settings['folds']} folds"
         + (", and averaged over the linked pairs of blocks." if len(nodes) > 2 else "."),
-        "folds_agreeing" in result.data_vars
+        result["folds_agreeing"].notnull().any()
         and "Each fold was fitted from its own starting values, and counted as finding the component again "
         "if its scores correlated with the reported ones by at least 0.6. The held-out scores came from a "
         "second fit, which began at the reported one.",
@@ -89,7 +90,7 @@ def methods(result: Result) -> str:
         and f"We set aside {set_aside:,} features in which one sample lay over 5 standard deviations out and "
         "held over a quarter of the variance.",
         _methods.preparation(result, nodes),
-        _methods.penalties(result, nodes),
+        _methods.penalties(nodes),
         _test(result),
         _components(result, nodes),
         _methods.approximations(

@@ -90,8 +90,8 @@ def _features_line(name: str, listed: pd.DataFrame) -> str:
 
 
 def _agreement(own: Any, folds: int) -> str:
-    """Say how many folds found the component again. Results of the first release did not count them."""
-    if "folds_agreeing" not in own:
+    """Say how many folds found the component again, if they were counted."""
+    if own["folds_agreeing"].isnull():
         return ""
     return f" Fitted afresh, {int(own['folds_agreeing'])} of the {folds} folds found this component again."
 

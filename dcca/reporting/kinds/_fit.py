@@ -158,7 +158,7 @@ class Fit(Kind):
             _methods.build(nodes.values()),
             _methods.design(result),
             _methods.preparation(result, nodes),
-            _methods.penalties(result, nodes),
+            _methods.penalties(nodes),
             f"Its bound was {_methods.bounds({name: x['bound'].item() for name, x in nodes.items()})}.",
             self.choice_of_bounds(result),
             count > 1 and f"We fitted {count} components, each after removing the earlier ones.",

@@ -18,12 +18,11 @@ from dcca.results._loci import (
     copy_number,
     gene_blocks,
     genes,
-    has_calls,
     loci_in,
     one_locus,
     table_of,
 )
-from dcca.results._nodes import Result
+from dcca.results._nodes import Result, lacks
 
 _MOST_DRAWN = 12  # loci that get figures, which keeps the report small
 _MOST_TRACKS = 4
@@ -124,14 +123,13 @@ def search_in_words(found: Result) -> str:
     either_way = [name for name, node in others.items() if node.attrs["two_sided"]]
     given = listed([*settings.get("covariates", ()), "the arm's level"])
     return _methods.paragraph(
-        attrs.get("scale", "linear" if attrs["linear"] else "log") != "log"
-        and f"The values of {along} were turned into log ratios.",
+        attrs["scale"] != "log" and f"The values of {along} were turned into log ratios.",
         attrs["denoised"] and f"{along} was denoised in {attrs['denoised']:,} samples.",
         f"A focal gain or loss of {along} had to differ by a log ratio of {settings['min_change']:g} from "
         "both the arm's median and the genome's. Peaks of the mean change were compared with the highest in "
         f"{settings['permutations']:,} random circular shifts of each genome, at a family-wise error rate of "
         f"{settings['alpha']:g}, and their limits are 95% bootstrap intervals.",
-        "cap" in attrs
+        attrs["cap"]
         and f"Each sample's change was capped at {attrs['cap']:g} in that mean. The events under the peaks "
         f"that passed were removed and the shifts repeated, for up to {attrs['rounds']} rounds (step-down). "
         "An arm was called gained or lost if its median differed from the genome's by "
@@ -191,7 +189,7 @@ class Loci(Kind):
                 _SCORES,
                 patients=True,
             ),
-        } | (_call_tables(result) if has_calls(result) else {})
+        } | ({} if lacks(result, "calls") else _call_tables(result))
 
     def shown(self, result: Result) -> list[str]:
         return ["loci", "genes"]
@@ -220,7 +218,7 @@ class Loci(Kind):
         if (found := loci_in(result)) is not result:
             caption += ", and between them the broad regions of the components"
         genome = Plot("loci", caption, GENOME, partial(plot.loci, result), tall=True)
-        return [genome, _oncoprint(found, clinical)] if has_calls(found) else [genome]
+        return [genome] if lacks(found, "calls") else [genome, _oncoprint(found, clinical)]
 
     def chapters(self, result: Result, clinical: Any) -> list[Chapter]:
         from dcca import plot
@@ -236,7 +234,7 @@ class Loci(Kind):
             ]
             parts.append(Part(stem, words.one(result, number), plots if rank < _MOST_DRAWN else ()))
         called = []
-        if has_calls(result) and len(by_arm := arms(result).drop(columns=["start", "end"])):
+        if not lacks(result, "calls") and len(by_arm := arms(result).drop(columns=["start", "end"])):
             called = [Chapter("arms", "Arms", listings=[Listing("Gains and losses of arms", by_arm)])]
         if not parts:
             return called

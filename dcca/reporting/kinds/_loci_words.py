@@ -8,8 +8,8 @@ import pandas as pd
 from dcca._checks import some
 from dcca.reporting import _frames
 from dcca.reporting._words import Summary, counted, events, length, listed, named
-from dcca.results._loci import arms, copy_number, gene_blocks, has_calls, one_locus, table_of
-from dcca.results._nodes import Result, names
+from dcca.results._loci import arms, copy_number, gene_blocks, one_locus, table_of
+from dcca.results._nodes import Result, lacks, names
 
 _GENES, _NAMED = 4, 6  # genes in a table's cell, and loci in a sentence
 _ARMS = 3  # in a sentence, of the gained and of the lost
@@ -64,8 +64,6 @@ def _headline(found: Result, moving: pd.DataFrame) -> str:
 
 def _how_read(along: str, attrs: dict[str, Any]) -> list[str]:
     """Say what was assumed of the copy number, and what was left out."""
-    if "scale" not in attrs:  # an earlier release recorded only this
-        return [f"{along} holds {_SCALES['linear']}."] * attrs["linear"]
     stated = attrs["scale_stated"] or attrs["scale"] == "logged"
     notes = [
         f"{along} holds {_SCALES[attrs['scale']]}."
@@ -93,7 +91,7 @@ def _how_read(along: str, attrs: dict[str, Any]) -> list[str]:
 
 
 def _commonest_arms(found: Result) -> list[str]:
-    if not has_calls(found):
+    if lacks(found, "calls"):
         return []
     table, sides = arms(found), []
     for key in ("gained", "lost"):
@@ -168,7 +166,7 @@ def one(found: Result, number: int) -> Summary:
         f"{own['chromosome']}:{own['start']:,}-{own['end']:,}. {own['carriers']:,} patients carry it "
         f"({own['frequency']:.0%}); the p-value of its recurrence is {own['recurrence_p_value']:.2g}."
     ]
-    if own.get("above_chance", np.nan) > 0:
+    if own["above_chance"] > 0:
         lines[0] += f" Its peak is {own['above_chance']:.1f} times as high as chance reaches."
     if own["in_cis"]:
         inside = some(own["genes_inside"].split(", "), 12) or "none"

@@ -7,9 +7,8 @@ import pandas as pd
 
 from dcca.reporting import _frames
 from dcca.reporting._words import Summary, counted, events, listed, verdict
-from dcca.results._nodes import Result
+from dcca.results._nodes import Result, lacks
 from dcca.results._performance import by_blocks, confusion, heaviest, held_out
-from dcca.results._stacked import has_outcomes
 from dcca.stats._models import SEPARATED
 
 _EFFECTS = {
@@ -25,7 +24,7 @@ _MEASURES = {
     "c_index": "C-index",
     "r_squared": "R²",
 }
-_RATIOS = ["ratio", "ratio_per_deviation"]  # earlier releases stored only the first
+_RATIOS = ["ratio", "ratio_per_deviation"]
 _TOP, _TOP_OF_CLASS = 15, 5
 _POOR = 0.5  # the share of a class that a rule may miss before it is called the wrong tool
 _SEPARATION = "the predictors split the outcome perfectly in at least one group of samples"
@@ -38,14 +37,14 @@ def is_centroid(result: Result) -> bool:
 def _per_deviation(result: Result) -> bool:
     """A continuous predictor may span far less than one unit, which makes its plain ratio huge."""
     binary = is_centroid(result) and result.attrs["settings"]["misses"] is not None
-    return result.attrs["model"] != "linear" and not binary and "ratio_per_deviation" in result.data_vars
+    return not binary and bool(result["ratio_per_deviation"].notnull().any())
 
 
 def outer_model(result: Result) -> pd.DataFrame:
     """Return the outer model's terms. Under separation a ratio is only where the fitting stopped."""
     names = ["coefficient", "standard_error", "z_score", "p_value", *_RATIOS, "error_increase", "flag"]
     table = _frames.long(result, [name for name in names if name in result.data_vars])
-    return table.assign(**{x: table[x].mask(table["flag"] == SEPARATED) for x in _RATIOS if x in table})
+    return table.assign(**{x: table[x].mask(table["flag"] == SEPARATED) for x in _RATIOS})
 
 
 def errors(result: Result) -> pd.DataFrame:
@@ -53,7 +52,7 @@ def errors(result: Result) -> pd.DataFrame:
 
 
 def has_performance(result: Result) -> bool:
-    return "held_out" in result.attrs or has_outcomes(result)
+    return not lacks(result, "outcomes")
 
 
 def held_out_figures(result: Result) -> dict[str, Any]:

@@ -81,7 +81,7 @@ class Scan(Kind):
             _methods.build(nodes.values()),
             _methods.design(result),
             _methods.preparation(result, every),
-            nodes and _methods.penalties(result, nodes),
+            nodes and _methods.penalties(nodes),
             search_in_words(result),
             result.attrs["settings"]["permutations"]
             and "False discovery rates over the chromosomes are those of Benjamini and Hochberg.",

@@ -57,8 +57,7 @@ def _verdicts(part: Result) -> pd.DataFrame:
     """Return a row for each component or locus. What was not tested has no verdict."""
     names = _LOCUS_COLUMNS if "locus" in part.dims else _COMPONENT_COLUMNS
     table = pd.DataFrame({name: part[name].values for name in names if name in part.variables})
-    tested = part["tested"].values if "tested" in part.data_vars else table["p_value"].notna()
-    return table.assign(replicated=table["replicated"].astype("boolean").where(tested))
+    return table.assign(replicated=table["replicated"].astype("boolean").where(part["tested"].values))
 
 
 def _genes(loci: Result) -> pd.DataFrame:
@@ -93,7 +92,7 @@ def _pairs(result: Result) -> pd.DataFrame:
 
 
 def _by_frequency(part: Result) -> bool:
-    return "tested_by" in part.data_vars and "frequency" in part["tested_by"].values
+    return "locus" in part.dims and "frequency" in part["tested_by"].values
 
 
 def _headline(part: Result, table: pd.DataFrame, noun: str) -> str:
