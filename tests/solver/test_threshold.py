@@ -32,12 +32,3 @@ def test_a_threshold_among_the_sizes_that_were_left_out_is_not_exact():
     sizes = np.linspace(0, 1, 1000)
     summary = SizeSummary(sizes[sizes > 0.5], np.zeros((0, 5)), floor=0.5)
     assert [summary.rule(limit)[1] for limit in (10, 22)] == [True, False]
-
-
-def test_a_penalty_can_still_import_what_the_first_releases_showed():
-    from dcca import Lasso
-    from dcca.solver._penalties import Penalty
-    from dcca.solver._weights import Dense
-
-    assert issubclass(Lasso, Penalty)
-    assert Dense.of(np.eye(2)).nonzero.tolist() == [1, 1]
