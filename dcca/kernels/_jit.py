@@ -1,20 +1,22 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+
+from dcca.kernels._cache import KernelCache
 
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
 def _compile(function: Callable[..., Any], fastmath: set[str]) -> Any:
     # Serial and without the GIL: Numba's own threads are not safe under Dask's.
-    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no writable cache folder, as in a read-only container
-        return numba.njit(**options)(function)
+    compiled: Any = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+    with suppress(RuntimeError):  # no writable cache folder, as in a read-only container
+        compiled._cache = KernelCache(function)  # as `cache=True` does with Numba's own class
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:

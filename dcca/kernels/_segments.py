@@ -47,7 +47,7 @@ def _edges(y: np.ndarray, noise: float) -> np.ndarray:
         jumps = np.flatnonzero(y[1:] != y[:-1]) + 1
         return np.concatenate((np.zeros(1, np.int64), jumps, np.full(1, len(y))))
     penalty = np.full(1, noise * np.sqrt(2 * np.log(len(y))))
-    _, lengths, _ = tv_rows(y[None], None, penalty, np.ones(1), np.array([0, len(y)]))
+    _, lengths, _ = tv_rows(y.reshape(1, -1), None, penalty, np.ones(1), np.array([0, len(y)]))
     return _pruned(y, np.concatenate((np.zeros(1, np.int64), np.cumsum(lengths).astype(np.int64))), noise)
 
 
