@@ -199,6 +199,19 @@ def test_a_build_that_was_not_stated_is_still_held_against_another_cohort(assay)
         dcca.validate(search(assay(segments(logs(copies())))), {"cn": short})
 
 
+def test_the_threshold_of_a_call_is_in_copies(assay):
+    x = {label: values.astype(float) for label, values in copies().items()}
+    x["7"][36, 105:115] = 2.12  # a log ratio of 0.084
+    x["7"][37, 105:115] = 2.08
+    x["6"][38] = 1.88
+    x["6"][39] = 1.92
+    found = search(assay(segments(logs(x))))
+    calls = dcca.table(found, "calls")
+    gain = f"locus{found['locus'].values[found['direction'] == 'gain'].item()}"
+    assert (calls[gain].iloc[36:38] > 0).tolist() == [True, False]
+    assert calls["6q"].iloc[38:].tolist() == [-1, 0]
+
+
 def test_arms_and_calls(assay, tmp_path):
     x = copies()
     x["7"][0, :], x["7"][0, 110], x["7"][1, 110], x["7"][30, :] = 3, 12, 3, 3

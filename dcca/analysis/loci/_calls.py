@@ -13,8 +13,13 @@ def _called_arms(segments: Segments) -> np.ndarray:
     return np.flatnonzero(np.array([arm.is_called for arm in segments.arms]) & ~segments.sparse_arms)
 
 
+def _copies(log_ratio: np.ndarray) -> np.ndarray:
+    """GISTIC's thresholds are in copies of a diploid genome, and not log ratios."""
+    return 2 * np.exp2(log_ratio.clip(max=100))
+
+
 def _low_level(change: np.ndarray, min_change: float) -> np.ndarray:
-    return np.where(abs(change) <= min_change, 0, np.sign(change)).astype(np.float32)
+    return np.where(abs(_copies(change) - 2) <= min_change, 0, np.sign(change)).astype(np.float32)
 
 
 def locus_calls(segments: Segments, peaks: np.ndarray, min_change: float) -> np.ndarray:
@@ -25,9 +30,8 @@ def locus_calls(segments: Segments, peaks: np.ndarray, min_change: float) -> np.
     change = segments.at(peaks) - segments.normal_level(np.arange(segments.samples)[:, None], peaks)
     arms = np.nan_to_num(segments.arm_level[:, _called_arms(segments)])
     highest, lowest = (extreme(arms, axis=1, initial=0, keepdims=True) for extreme in (np.max, np.min))
-    # As in GISTIC, the margin beyond the arms is counted in copies.
-    copies, most, least = (2 * np.exp2(x.clip(max=100)) for x in (change, highest, lowest))
-    beyond = (copies > most + min_change) | (copies < least - min_change)
+    copies = _copies(change)
+    beyond = (copies > _copies(highest) + min_change) | (copies < _copies(lowest) - min_change)
     return _low_level(change, min_change) * (1 + beyond).astype(np.float32)
 
 
