@@ -3,6 +3,7 @@
 Legends and labels fit themselves to the axes, so that a plot stays legible in a journal's single column.
 """
 
+import re
 import textwrap
 from collections.abc import Sequence
 from functools import lru_cache
@@ -23,6 +24,7 @@ UNKNOWN = "#CCCCCC"
 WIDE, GENOME, HEAT, SQUARE, MAP = (10.0, 3.4), (10.0, 4.3), (10.0, 5.8), (6.0, 4.4), (7.0, 6.2)  # in inches
 MOST_CLASSES = 16  # that colours and markers can tell apart
 _NARROW = 250  # axes of fewer points have no room for a legend beside them
+_UNDRAWN = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # control characters, but for the line end
 _KEY = 2.9  # the width of a legend's mark and its gaps, in sizes of the font
 
 
@@ -66,7 +68,7 @@ def _line_width(line: str, font: FontProperties) -> float:
 
 
 def short(text: Any, most: int = 32) -> str:
-    text = str(text).replace("\t", " ")
+    text = _UNDRAWN.sub(" ", str(text))
     return text if len(text) <= most else text[: most - 1] + "…"
 
 

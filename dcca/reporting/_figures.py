@@ -16,6 +16,7 @@ from dcca._errors import DccaWarning
 
 Size = tuple[float, float]  # in inches
 _NO_GLYPH = re.compile(r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # Matplotlib writes these as they are
 # Text stays text that a journal can edit, and the same figure gives the same bytes.
 _VECTOR: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "dcca"}
 _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -63,4 +64,5 @@ def as_vectors(draw: Callable[..., Any], size: Size, points: float) -> dict[str,
             figure.savefig(file := io.BytesIO(), format=form, dpi=300, metadata=metadata)
             figure.set_layout_engine("none")  # the first file settled the layout
             files[form] = file.getvalue()
+    files["svg"] = _NOT_XML.sub(" ", files["svg"].decode()).encode()
     return files

@@ -1,6 +1,7 @@
 """A result's tables as one workbook, with a sheet that explains their columns."""
 
 import io
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from dcca.results._nodes import Result, has_patients
 _MOST_ROWS = 100_000  # a spreadsheet holds ten times as many, but opens them very slowly
 _MOST_CELLS = 2_000_000  # in a sheet, which take half a minute to write
 _MOST_LETTERS = 32_767  # that a cell can hold
+_LIKE_AN_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # a spreadsheet reads _x0041_ as A
 _WIDTHS = 9, 40  # of a column, in letters
 
 
@@ -28,6 +30,7 @@ def _cell(sheet: Any, value: Any) -> Any:
         if not value:
             return None
         text = printable(value).replace("\ufffe", " ").replace("\uffff", " ")  # XML cannot hold these
+        text = _LIKE_AN_ESCAPE.sub("_x005F_", text)
         cell = WriteOnlyCell(sheet, text if len(text) <= _MOST_LETTERS else text[: _MOST_LETTERS - 1] + "…")
         cell.data_type = "s"
         return cell

@@ -96,6 +96,17 @@ def test_excel(read, tmp_path):
         read(path, sheet="other")
 
 
+def test_a_workbooks_escapes_are_undone(read, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["sample", "age\n(years)", "site_x000D_"])
+    for sample in ("a_x000D_\n", "_x0009_b", "plate_x1234_c", "d_x005F_x0041_"):
+        book.active.append([sample, 50, "lung_x000D_"])
+    book.save(path := tmp_path / "book.xlsx")
+    node = read(path, name="clinical")
+    assert node["sample"].values.tolist() == ["a", "b", "plate_x1234_c", "d_x0041_"]
+    assert set(node["site"].values) == {"lung"}
+
+
 @pytest.mark.parametrize("form", [np.array, sparse.csr_matrix, sparse.csc_matrix])
 def test_anndata(form, read, tmp_path):
     anndata = pytest.importorskip("anndata")

@@ -44,6 +44,22 @@ def test_every_form_gives_the_same_sets(form, tmp_path):
     assert read_gmt(tmp_path / "sets.gmt") == SETS
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("gs_name\tgene_symbol\n", "{name}\t{gene}\n"),
+        ('"","gs_cat","entrez_gene","gene_symbol","gs_name"\n', '"1","H",7,"{gene}","{name}"\n'),
+        ("My sets\nGene;Pathway\n", "{gene};{name}\n"),
+        ("", "{name}\t{gene}\n"),
+    ],
+    ids=range(4),
+)
+def test_a_row_for_each_set_and_gene_gives_the_same_sets(header, row, tmp_path):
+    rows = [row.format(name=name, gene=gene) for name, genes in SETS.items() for gene in genes]
+    (tmp_path / "sets.tsv").write_text(header + "".join(rows), encoding="utf-8")
+    assert read_gmt(tmp_path / "sets.tsv") == SETS
+
+
 def test_a_workbook_gives_the_same_sets(tmp_path):
     book = openpyxl.Workbook()
     for row in ROWS:

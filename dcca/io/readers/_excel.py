@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import datetime
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -10,6 +11,10 @@ from dcca._errors import DccaError
 from dcca.io._place import Place
 from dcca.io.readers._model import Options
 from dcca.io.readers._table import Row, Table
+
+# A workbook writes a carriage return as _x000D_. Only the codes that programs use are undone, since openpyxl
+# drops the guard before a name such as plate_x1234_a.
+_ESCAPE = re.compile(r"_x(00[01][0-9A-F]|0020|005F|00A0)_", re.IGNORECASE)
 
 
 class Workbook(Table):
@@ -59,6 +64,8 @@ class Workbook(Table):
                     "check the ids."
                 )
             return value.isoformat().removesuffix("T00:00:00")
+        if isinstance(value, str):
+            return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), value)
         return "" if value is None else str(value)
 
     def raw_rows(self, start: int) -> Iterator[Row]:

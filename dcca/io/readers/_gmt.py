@@ -1,9 +1,13 @@
-"""Gene sets in the GMT format: each line has a set's name, its description, and then its genes."""
+"""Gene sets, from a GMT file or from a table with a row for each set and gene.
+
+Each line of a GMT file has a set's name, its description, and then its genes.
+"""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 from dcca._checks import some
 from dcca._errors import DccaError
@@ -11,7 +15,9 @@ from dcca.io._place import PathLike
 from dcca.io.readers._excel import Workbook
 from dcca.io.readers._files import File
 from dcca.io.readers._model import Options
+from dcca.io.readers._names import ENTREZ, SYMBOL, find
 from dcca.io.readers._stream import read_text
+from dcca.io.readers._table import filled
 from dcca.io.readers._zip import ZIP, is_workbook, only_member
 
 Row = tuple[int, list[str]]  # a line's number and its cells
@@ -21,6 +27,21 @@ _SPOILT = re.compile(  # what a spreadsheet makes of MARCH1, SEPT9 or 2310009E13
     r"|\d([.,]\d+)?E\+\d+",
     re.IGNORECASE,
 )
+# The names that msigdbr, clusterProfiler, decoupler and people give these columns. The earlier is taken.
+_SET = [
+    "gsname",
+    "geneset",
+    "genesetname",
+    "setname",
+    "set",
+    "pathway",
+    "pathwayname",
+    "term",
+    "signature",
+    "source",
+]
+_GENE = [*SYMBOL, "genes", "target", *ENTREZ, "ensemblgene", "ensemblgeneid", "geneid", "member"]
+_OPENING = 1000  # rows, by which a table without a header is known
 _WEIGHT = re.compile(r",\s*-?\d*\.\d+$")  # Enrichr's files may have one after each gene
 _WHOLE = re.compile(r"^(\d+)\.0$")  # an Entrez id that was saved as a real number
 
@@ -73,14 +94,49 @@ def _genes_in(cell: str, where: str) -> list[str]:
     return [_WHOLE.sub(r"\1", gene) for gene in genes if gene]
 
 
+def _long_columns(rows: list[Row]) -> tuple[int, int] | None:
+    """The columns of the set and of the gene, if the first row heads a table with a row for each pair."""
+    if not rows or any(filled(cells) > filled(rows[0][1]) for _, cells in rows):
+        return None
+    header = rows[0][1]
+    name = find(header, _SET)
+    gene = find(header, _GENE)
+    return None if name is None or gene is None else (name, gene)
+
+
+def _is_bare_pairs(rows: list[Row]) -> bool:
+    """Whether these are a set and a gene each, without a header: then sets repeat more than genes do."""
+    if not all(filled(cells) == 2 for _, cells in rows):
+        return False
+    return len({cells[0] for _, cells in rows}) < len({cells[1] for _, cells in rows})
+
+
+def _as_lines(rows: Iterable[Row]) -> Iterable[Row]:
+    """The rows of a GMT file as they are. Those of a long table are gathered into one for each set."""
+    rows = (row for row in rows if filled(row[1]) > 1 and not row[1][0].lstrip().startswith("#"))
+    opening = list(islice(rows, _OPENING))
+    rows = chain(opening, rows)
+    columns = _long_columns(opening)
+    if columns is not None:
+        next(rows)
+    elif _is_bare_pairs(opening):
+        columns = 0, 1
+    else:
+        return rows
+    lines: dict[str, Row] = {}
+    for line, cells in rows:
+        name, gene = (cells[i].strip() if i < len(cells) else "" for i in columns)
+        lines.setdefault(name, (line, [name, ""]))[1].append(gene)
+    return lines.values()
+
+
 def _lines(file: File) -> Iterator[tuple[str, str, str, list[str]]]:
     """Yield each set's place in the file, name, description and genes."""
     known: dict[str, list[str]] = {}  # a large collection repeats a few thousand cells millions of times
-    for line, cells in _rows(file):
+    for line, cells in _as_lines(_rows(file)):
         where = f"{file.name}, line {line}"
         name, description, *rest = [*cells, "", ""]
-        if (name := name.strip()).startswith("#"):
-            continue
+        name = name.strip()
         for cell in set(rest).difference(known):
             known[cell] = _genes_in(cell, where)
         genes = [gene for cell in rest for gene in known[cell]]

@@ -1,5 +1,6 @@
 """Finding the header among titles and comments."""
 
+import sys
 from collections import Counter
 from collections.abc import Sequence
 
@@ -83,7 +84,7 @@ def find_header(table: Table) -> None:
 
 def set_header(table: Table, row: Row) -> None:
     table.header, table.header_line = row.cells[: filled(row.cells)], row.line
-    table.start = row.line + 1 + sum(cell.count("\n") for cell in row.cells)
+    table.start = next((below.line for below in table.opening if below.line > row.line), sys.maxsize)
 
 
 def _add_row_names(table: Table, below: Sequence[Row]) -> None:

@@ -47,6 +47,9 @@ SAMPLE_ID = _words(
     "modelid depmapid iid"
 )
 SURELY_SAMPLE = [name for name in SAMPLE_ID if name != "id"]
+ENTREZ = _words(
+    "entrezgeneid entrezid entrez entrezgene ncbigeneid ncbigene ncbigeneformerlyentrezgeneid locusid"
+)
 TRANSCRIPT_ID = _words("transcriptid transcriptstableid transcriptstableidversion ensembltranscriptid")
 SYMBOL = _words("symbol genesymbol hugosymbol hgncsymbol genename externalgenename ucscrefgenename gene")
 MARKERS = _words("nummark numprobes nprobes probes markers nummarkers numpointscopyratio")
@@ -57,12 +60,11 @@ ANNOTATION = {
     *END,
     *TRANSCRIPT_ID,
     *SYMBOL,
+    *ENTREZ,
     *MARKERS,
     *_words(
-        "entrezgeneid entrezid entrez entrezgene ncbigeneid locusid locuslink description "
-        "cytoband band strand "
-        "length genelength width gc gccontent index rowid taxid gweight biotype "
-        "genetype planted gid transcriptids effectivelength efflength"
+        "locuslink description cytoband band strand length genelength width gc gccontent index rowid taxid "
+        "gweight biotype genetype planted gid transcriptids effectivelength efflength"
     ),
 }
 SEGMENT_VALUE = _words(
