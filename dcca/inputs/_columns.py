@@ -10,6 +10,7 @@ import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca._spelling import respellings
 from dcca.inputs._samples import Samples, as_text
 
 
@@ -49,7 +50,9 @@ class Column:
         )
 
     def text(self) -> np.ndarray:
-        return np.array([_label(value) for value in self.values], dtype=object)
+        labels = [_label(value) for value in self.values]
+        usual = respellings(labels)
+        return np.array([usual.get(label, label) for label in labels], dtype=object)
 
     def numbers(self) -> np.ndarray:
         known = self.text() != ""

@@ -1,13 +1,14 @@
 """Outcomes: what users give, checked and joined to the samples."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca._spelling import says_unknown
 from dcca.inputs._columns import Column, ordered_levels
 from dcca.inputs._samples import Samples
 from dcca.solver.replicates._response import Response
@@ -24,6 +25,9 @@ _NO = _FALSE | {
 }
 _CODED = re.compile(r"([01])\s*:.+")  # cBioPortal's 1:DECEASED
 _NAMED_FOR_CENSORING = re.compile(r"(?<!un)cens|cnsr|alive|living|survived|survivor", re.IGNORECASE)
+_NAMED_FOR_SURVIVING = re.compile(r"surv|free|vital|remission", re.IGNORECASE)
+_NAMED_FOR_EVENT = re.compile(r"event(?![_. -]?free)|death|dead|died", re.IGNORECASE)
+_STATUS = re.compile(r"stat|ind", re.IGNORECASE)  # by custom, a status or an indicator of 1 is the event
 
 
 class Quantitative:
@@ -58,11 +62,29 @@ def _code(value: str) -> str:
     return re.sub(r"[\s_/]|(?<=[a-z])-", "", _CODED.sub(r"\1", value.lower()))
 
 
+def tells_events(values: Iterable[str]) -> bool:
+    """Whether the values themselves speak of an event, as dead and alive do, and yes and no do not."""
+    words = {re.sub(r"[\W\d_]", "", value.lower()) for value in values}
+    return bool(words & (_YES | _NO) - _TRUE - _FALSE)
+
+
+def _may_be_reversed(name: str, values: Sequence[str]) -> bool:
+    """Whether a yes or a 1 under this name may mark those without the event."""
+    bare = {value.lower() for value in values}
+    if not bare <= _TRUE | _FALSE:
+        return False
+    if _NAMED_FOR_CENSORING.search(name):
+        return True
+    customary = _NAMED_FOR_EVENT.search(name) or (_STATUS.search(name) and bare <= {"0", "1"})
+    return bool(_NAMED_FOR_SURVIVING.search(name)) and not customary
+
+
 class Survival:
     """A time for each sample, and whether it ended in the event.
 
     Usual codes are known: 1/0, yes/no, true/false, dead/alive, recurred/disease-free. For others, such as
-    1/2, `event_value` names the value or values that mean the event. Every other value is then censored.
+    1/2, `event_value` names the value or values that mean the event. Every other value is then censored,
+    but for one such as "unknown". A yes or a 1 under a name such as CNSR or survival must be named too.
     """
 
     def __init__(self, time: Any, event: Any, *, event_value: Any = None) -> None:
@@ -75,7 +97,8 @@ class Survival:
                 f"{self.name!r} has negative times, such as {np.nanmin(self._times):g}, for the samples "
                 f"{some(who)}. Correct them, make them missing, or leave those samples out (--exclude)."
             )
-        text, self._doubts = self._event.text(), list[str]()
+        self._doubts: list[str] = []
+        text = np.array(["" if says_unknown(value) else value for value in self._event.text()], object)
         values = ordered_levels(text)
         self._event_values = self._usual(values) if event_value is None else self._named(values, event_value)
         self._events = np.where(text == "", np.nan, np.isin(text, self._event_values))
@@ -92,13 +115,11 @@ class Survival:
                 f"Name it with {self._how_to_name('VALUE')}, or code the event as 1/0, yes/no or dead/alive."
             )
         events = [value for value in values if codes[value] in _YES]
-        bare = all(value.lower() in _TRUE | _FALSE for value in values)
-        if bare and events and _NAMED_FOR_CENSORING.search(name):
+        if values and _may_be_reversed(name, values):
             other = next((value for value in values if value not in events), "0")
-            self._doubts.append(
-                f"{name} = {some(events)} was taken for the event, but the column's name suggests that it "
-                "marks those without one. If so, every effect is reversed: name the event's value with "
-                f"{self._how_to_name(other)}."
+            raise DccaError(
+                f"By its name, {name} = {some(events) or 1} may mark those without the event. Name the "
+                f"event's value with {self._how_to_name(other)}."
             )
         return events
 
@@ -113,10 +134,7 @@ class Survival:
                 )
             events += found
         if len(censored := [value for value in values if value not in events]) > 1:
-            self._doubts.append(
-                f"In {self._event.name!r}, all of {some(censored, 10)} count as censored. If one of them "
-                "means that the outcome is unknown, make it missing."
-            )
+            self._doubts.append(f"In {self._event.name!r}, all of {some(censored, 10)} count as censored.")
         return events
 
     def _align(self, samples: Samples) -> Response:

@@ -46,7 +46,8 @@ _CLINICAL = {
     "measure": "What the effect is: a difference, a correlation or a hazard ratio.",
     "samples": "The number of samples in the class, or else in the test.",
     "effect": "The class's score less that of the rest, in standard deviations; the score's correlation with "
-    f"a number; or the hazard ratio for one standard deviation of the score. {_SCORE}",
+    f"a number; or the hazard ratio for one standard deviation of the score, which is empty if there is "
+    f"no finite ratio. {_SCORE}",
     "lower": "The lower end of the effect's 95% interval.",
     "upper": "The upper end of the effect's 95% interval.",
     "p_value": "The p-value of the tie, given any covariates.",

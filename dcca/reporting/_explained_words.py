@@ -27,6 +27,21 @@ def _interval(row: Any) -> str:
     return f"{row.lower:.2f} to {row.upper:.2f}, q = {row.q_value:.2g}"
 
 
+def _outlook(row: Any) -> str:
+    """Where no finite ratio fits, the correlation tells the side."""
+    worse = row.correlation > 0 if np.isnan(row.effect) else row.effect > 1
+    return "worse" if worse else "better"
+
+
+def _hazard(row: Any, subject: str) -> str:
+    if np.isnan(row.effect):
+        return (
+            f"there is no finite ratio of hazards: survival is {_outlook(row)} with {subject}, "
+            f"without exception (q = {row.q_value:.2g})"
+        )
+    return f"each standard deviation of {subject} has a hazard ratio of {row.effect:.2f} ({_interval(row)})"
+
+
 def _class(row: Any) -> str:
     """Name a class. One such as "Positive" says nothing until its column is read, so that goes first."""
     return f"{row.column} = {row.level}" if _BARE.fullmatch(row.level) else f"{row.level} ({row.column})"
@@ -133,7 +148,7 @@ class Meanings:
         """Return a phrase such as "high in Basal (pam50); E2F targets up", or "" if nothing passes."""
         phrases = [self._class_phrase(label), self._set_phrase(label)]
         for row in self.passed(label, HAZARD_RATIO)[:1]:
-            phrases.append(f"{'worse' if row.effect > 1 else 'better'} survival ({row.column})")
+            phrases.append(f"{_outlook(row)} survival ({row.column})")
         return "; ".join(filter(None, phrases))
 
     def _subject(self, label: str) -> str:
@@ -160,10 +175,7 @@ class Meanings:
             )
         for row in self.survival(label).itertuples():
             verdict = "" if row.q_value <= self.fdr else ", which could be chance"
-            lines.append(
-                f"For survival ({row.column}), each standard deviation of {subject} has a hazard ratio of "
-                f"{row.effect:.2f} ({_interval(row)}){verdict}."
-            )
+            lines.append(f"For survival ({row.column}), {_hazard(row, subject)}{verdict}.")
         if technical := dict.fromkeys(row.column for row in self.passed(label, _TECHNICAL)):
             lines.append(f"Caution: it goes with {some(technical)}, which may be technical.")
         return lines

@@ -14,7 +14,7 @@ FLAGS = ["", SEPARATED, UNCONVERGED, NOT_TESTABLE, LIBERAL]
 _SAMPLES_PER_TERM, _EVENTS_PER_TERM = 10, 5
 
 
-def _residuals(response: Response, given: np.ndarray) -> np.ndarray:
+def outcome_residuals(response: Response, given: np.ndarray) -> np.ndarray:
     """Samples x contrasts: what the covariates leave of the outcome. For survival, events less those
     expected."""
     if response.event is None:
@@ -27,10 +27,14 @@ def _residuals(response: Response, given: np.ndarray) -> np.ndarray:
     return (response.event - risk * np.cumsum(np.bincount(time, response.event) / at_risk)[time])[:, None]
 
 
-def _by_group(scores: np.ndarray, response: Response, given: np.ndarray, groups: Groups) -> tuple[float, str]:
+def score_test(
+    scores: np.ndarray, response: Response, given: np.ndarray, groups: Groups
+) -> tuple[float, str]:
     """A score test: Hotelling's, of whether the groups' sums of score times residual have the mean 0."""
     scores = scores - given @ np.linalg.lstsq(given, scores, rcond=None)[0]
-    sums = groups.sums((scores[:, :, None] * _residuals(response, given)[:, None]).reshape(len(scores), -1))
+    sums = groups.sums(
+        (scores[:, :, None] * outcome_residuals(response, given)[:, None]).reshape(len(scores), -1)
+    )
     fitted, _, terms, _ = np.linalg.lstsq(sums, np.ones(count := len(groups)), rcond=1e-9)
     if count < terms + 2:
         return np.nan, NOT_TESTABLE
@@ -55,7 +59,7 @@ def associate(
     if n < scores.shape[1] + 2 + more or (not np.any(response.event) if cox else np.ptp(response.y) == 0):
         return np.nan, NOT_TESTABLE
     if groups and groups.repeats:
-        return _by_group(scores, response, given, groups)
+        return score_test(scores, response, given, groups)
     given = given[:, int(cox) :]
     null, full = regress(response, given), regress(response, np.column_stack([given, scores]))
     if not (terms := full.rank - null.rank):

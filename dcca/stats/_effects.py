@@ -6,13 +6,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from dcca.solver.replicates._response import Response
-from dcca.stats._association import associate
+from dcca.stats._association import associate, outcome_residuals, score_test
 from dcca.stats._groups import Groups
 from dcca.stats._models import regress
 from dcca.stats._outer import grouped_errors
 
 _UPPER = 0.975
 _NOTHING = 1e-10  # the share of a sum of squares that is only rounding
+_ENDLESS = 5  # in a fit without a maximum, a log ratio for each standard deviation that is still rising
 _SPARE = 3  # patients beyond a model's terms
 
 
@@ -63,8 +64,22 @@ def correlation(score: np.ndarray, x: np.ndarray, basis: np.ndarray, groups: Gro
     return Effect(r, lower, upper, slope.p_value, r)
 
 
+def _without_ratio(
+    score: np.ndarray, response: Response, design: np.ndarray, groups: Groups, least_p_value: float
+) -> Effect | None:
+    """The test of a score that orders the events perfectly, so that no finite ratio fits.
+
+    A score test needs no fitted ratio. The correlation with the events beyond those expected gives the side.
+    """
+    p_value, _ = score_test(score[:, None], response, design, groups)
+    if np.isnan(p_value):
+        return None
+    excess = outcome_residuals(response, design)[:, 0]
+    return Effect(np.nan, np.nan, np.nan, max(p_value, least_p_value), np.corrcoef(score, excess)[0, 1])
+
+
 def hazard_ratio(score: np.ndarray, response: Response, design: np.ndarray, groups: Groups) -> Effect | None:
-    """Return Cox's ratio for one unit of the score, or None if no finite one fits.
+    """Return Cox's ratio for one unit of the score, or None if it cannot be tested.
 
     Wald's test is too keen where a few patients hold a score's large values, so the p-value is the larger
     of his and that of `associate`.
@@ -76,7 +91,9 @@ def hazard_ratio(score: np.ndarray, response: Response, design: np.ndarray, grou
     errors = grouped_errors(model, response, columns, groups) if groups.repeats else model.standard_error
     log_ratio, error = model.coefficient[-1], errors[-1]
     # A covariate's class without events has no finite ratio either, but it leaves the score's as it is.
-    if not 0 < error < np.inf or (model.flag and error > 1):
+    if model.flag and not (0 < error * score.std() <= 1 and abs(log_ratio) * score.std() < _ENDLESS):
+        return _without_ratio(score, response, design, groups, other)
+    if not 0 < error < np.inf:
         return None
     lower, upper = np.exp(log_ratio + ndtri(_UPPER) * np.array([-error, error]))
     return Effect(np.exp(log_ratio), lower, upper, max(2 * ndtr(-abs(log_ratio) / error), other))

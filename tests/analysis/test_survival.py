@@ -40,6 +40,8 @@ def train(outcome, **settings):
         (coded("Relapse-free", "relapse"), None),
         (coded("NED", "DOD"), ["DOD"]),
         (coded(0, -1), -1),
+        (coded(0, 1, "survival_status"), None),
+        (coded("no", "yes", "disease_free_survival_event"), None),
     ],
     ids=lambda x: str(x.iloc[0]) if isinstance(x, pd.Series) else None,
 )
@@ -50,14 +52,27 @@ def test_events_are_read_in_any_code_and_counted(column, value):
 
 
 @pytest.mark.parametrize(
-    "column", [coded("yes", "no", "censored"), coded(1, 0, "CNSR"), coded(True, False, "is_alive")]
+    "column",
+    [
+        coded("yes", "no", "censored"),
+        coded(1, 0, "CNSR"),
+        coded(True, False, "is_alive"),
+        coded("yes", "no", "survival"),
+        coded(1, 0, "relapse_free"),
+    ],
+    ids=lambda column: column.name,
 )
-def test_a_column_of_censoring_gets_a_warning_that_the_result_keeps(column):
-    with pytest.warns(
-        DccaWarning, match=f"every effect is reversed.*years {column.name}={column[DEAD].iloc[0]}"
-    ):
-        result = train(Survival(TRUE_TIME, column))
-    assert "was taken for the event" in result.attrs["warnings"][0]
+def test_a_column_that_may_mark_survivors_is_refused_until_its_event_is_named(column):
+    value = column[DEAD].iloc[0]
+    with pytest.raises(DccaError, match=f"may mark those without the event.*years {column.name}={value}"):
+        Survival(TRUE_TIME, column)
+    assert_allclose(train(Survival(TRUE_TIME, column, event_value=value))["samples"]["event"], DEAD)
+
+
+@pytest.mark.parametrize(("column", "value"), [(coded("NED", "DOD"), "DOD"), (coded("Alive", "Dead"), None)])
+def test_an_unknown_status_is_not_censored(column, value):
+    result = train(Survival(TRUE_TIME, column.mask(IDS == "s000", "Not Reported"), event_value=value))
+    assert result.attrs["outcome"]["known"] == N - 1
 
 
 def test_unclear_events_are_refused_or_named():
@@ -65,8 +80,8 @@ def test_unclear_events_are_refused_or_named():
         Survival(TRUE_TIME, coded(1, 2))
     with pytest.raises(DccaError, match="never holds '3'"):
         Survival(TRUE_TIME, coded(1, 2), event_value=3)
-    with pytest.warns(DccaWarning, match="all of NED, Unknown count as censored"):
-        train(Survival(TRUE_TIME, coded("NED", "DOD").mask(IDS == "s000", "Unknown"), event_value="DOD"))
+    with pytest.warns(DccaWarning, match="all of AWD, NED count as censored"):
+        train(Survival(TRUE_TIME, coded("NED", "DOD").mask(IDS == "s000", "AWD"), event_value="DOD"))
 
 
 def test_the_command_names_the_event_and_leaves_out_a_negative_time(tmp_path):

@@ -294,6 +294,16 @@ def test_spaces_between_thousands(read):
 
 
 def test_one_category_in_two_spellings(read):
-    node = read("id,site,er\na,K\u00f6ln,Positive\nb,Ko\u0308ln,positive.\n", name="clinical")
-    assert node["site"].values.tolist() == ["K\u00f6ln"] * 2
-    assert "'Positive' and 'positive.' are two categories" in read.summary
+    assert set(read("id,site\na,K\u00f6ln\nb,Ko\u0308ln\n", name="clinical")["site"].values) == {"K\u00f6ln"}
+    text = "id,er,subtype,gene\na,Positive,basal,AA\nb,positive.,Basal,Aa\nc,Negative,Basal,aa\n"
+    node = read(text, name="clinical")
+    assert node["er"].values.tolist() == ["Positive", "Positive", "Negative"]
+    assert node["subtype"].values.tolist() == ["Basal"] * 3
+    assert node["gene"].values.tolist() == ["AA", "Aa", "aa"]
+    assert "read 'basal' as 'Basal'" in read.summary
+
+
+def test_a_word_for_unknown_leaves_a_column_of_numbers(read):
+    node = read("id,age,grade\na,50,low\nb,Unknown,unknown\nc,not reported,high\n", name="clinical")
+    assert_allclose(node["age"], [50, NA, NA])
+    assert node["grade"].values.tolist() == ["low", "unknown", "high"]

@@ -1,7 +1,6 @@
 """Which clinical columns are tested, and as what: classes, numbers, or times of survival."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +11,12 @@ from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.analysis._clinical import is_technical
 from dcca.analysis.explanation._findings import Patients
+from dcca.analysis.explanation._follow_up import closest, follow_ups
 from dcca.inputs._columns import Column, by_sample, is_known, table
 from dcca.inputs._covariates import like_codes
 from dcca.inputs._grouping import names_patients
 from dcca.inputs._outcomes import Outcome, Survival, align, describe
 from dcca.solver.replicates._response import Response
-
-_TIME = re.compile(r"(.*?)[_. ]?(days|weeks|months|years|time)", re.IGNORECASE)
-_EVENT = re.compile(r"(.*?)[_. ]?(event|status)?", re.IGNORECASE)
-_OVERALL = {"", "os", "survival", "overall_survival", "vital"}  # these all mean death from any cause
 
 
 @dataclass(frozen=True)
@@ -42,26 +38,6 @@ def _of_outcome(outcome: Outcome, patients: Patients) -> Variable:
         return Variable(outcome.name, response.y, columns)
     classes = np.array([*response.classes, ""], object)
     return Variable(outcome.name, classes[np.nan_to_num(response.y, nan=-1).astype(int)], columns)
-
-
-def _endpoint(pattern: re.Pattern[str], name: str) -> str | None:
-    if (match := pattern.fullmatch(name)) is None:
-        return None
-    return "os" if (stem := match[1].lower()) in _OVERALL else stem
-
-
-def _survival_pairs(columns: Mapping[str, np.ndarray]) -> Iterator[tuple[str, str]]:
-    """Yield the times and events that belong together by name, such as os_days and os_event."""
-    for time, times in columns.items():
-        if times.dtype == object or (endpoint := _endpoint(_TIME, time)) is None:
-            continue
-        events = [
-            name
-            for name, values in columns.items()
-            if _endpoint(_EVENT, name) == endpoint and len(set(values[is_known(values)])) <= 2
-        ]
-        if len(events) == 1:
-            yield time, events[0]
 
 
 def _plain(name: str, values: np.ndarray) -> Variable:
@@ -88,6 +64,25 @@ def _joined(given: Mapping[str, Any], patients: Patients, notes: list[str]) -> d
     return columns
 
 
+def _survival(
+    time: str, events: Sequence[str], columns: Mapping[str, np.ndarray], patients: Patients, notes: list[str]
+) -> Variable:
+    """Where several columns could hold the events, they must agree."""
+    how_to_name = f"Name its column of events with --survival {time} EVENT, or outcome=."
+    if not events:
+        raise DccaError(f"Its times may be censored. {how_to_name}")
+    times = pd.Series(columns[time], patients.samples.labels, name=time)
+    known = times.where(times >= 0)
+    outcomes = [Survival(known, pd.Series(columns[name], times.index, name=name)) for name in events]
+    responses = [align(outcome, patients.samples) for outcome in outcomes]
+    in_all = np.all([response.known for response in responses], axis=0)
+    if np.ptp(np.array([response.event for response in responses])[:, in_all], axis=0).any():
+        raise DccaError(f"The columns disagree. {how_to_name}")
+    if negative := (times < 0).sum():
+        notes.append(f"Negative times in {time} count as unknown ({negative:,} of them).")
+    return _of_outcome(outcomes[0], patients)
+
+
 def variables_of(
     clinical: Any, outcome: Outcome | None, patients: Patients, notes: list[str]
 ) -> list[Variable]:
@@ -96,16 +91,11 @@ def variables_of(
     taken = patients.used.union(*(variable.columns for variable in found))
     given = {k: x for k, x in sorted(table("clinical", clinical).items()) if not names_patients(k)}
     columns = _joined(given, patients, notes)
-    for time, event in _survival_pairs(columns):
-        try:
-            if taken.isdisjoint([time, event]):
-                times, events = (
-                    pd.Series(columns[x], patients.samples.labels, name=x) for x in (time, event)
-                )
-                found.append(_of_outcome(Survival(times.where(times >= 0), events), patients))
-                if negative := (times < 0).sum():
-                    notes.append(f"Negative times in {time} count as unknown ({negative:,} of them).")
-        except DccaError as error:
-            notes.append(f"Survival ({time}, {event}) was not tested. {error}")
-        taken |= {time, event}
+    for time, events in follow_ups(columns).items():
+        if taken.isdisjoint([time, *events]):
+            try:
+                found.append(_survival(time, closest(time, events), columns, patients, notes))
+            except DccaError as error:
+                notes.append(f"Survival ({', '.join([time, *events])}) was not tested. {error}")
+        taken |= {time, *events}
     return [*(_plain(name, values) for name, values in columns.items() if name not in taken), *found]

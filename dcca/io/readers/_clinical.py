@@ -5,11 +5,13 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca._spelling import respellings, says_unknown
 from dcca.io.readers import _names
 from dcca.io.readers._cells import MISSING, Numbers
 from dcca.io.readers._columns import named_columns, number_style
@@ -29,18 +31,16 @@ def transposed(table: Table, rows: list[Row], columns: list[int]) -> Table:
     return HeldTable(table, ["sample", *(row.cells[0] for row in rows)], turned)
 
 
-def _spelled_twice(labels: list[str]) -> tuple[str, str] | None:
-    seen: dict[str, str] = {}
-    for label in filter(None, dict.fromkeys(labels)):
-        key = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
-        if seen.setdefault(key, label) != label:
-            return seen[key], label
-    return None
-
-
 def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> np.ndarray:
     cells = [row.cells[column] for row in rows]
     values, text = numbers.parse(cells)
+    unknown = {cell for cell in compress(cells, text) if says_unknown(cell)}
+    if unknown and text.sum() == sum(cell in unknown for cell in cells) and not np.isnan(values).all():
+        table.options.notes.append(
+            f"In the column {table.header[column]!r}, read as missing: {some(sorted(unknown))}."
+        )
+        cells = ["" if cell in unknown else cell for cell in cells]
+        values, text = numbers.parse(cells)
     if column in table.categories and not text.any() and not np.isnan(values).all():
         table.options.notes.append(
             f"The column {table.header[column]!r} is categorical, and is stored as text."
@@ -79,12 +79,10 @@ def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> n
         )
     absent = {*MISSING, *numbers.extra_missing}
     labels = ["" if cell in absent else unicodedata.normalize("NFC", cell) for cell in cells]
-    if alike := _spelled_twice(labels):
-        table.options.notes.append(
-            f"In the column {table.header[column]!r}, {alike[0]!r} and {alike[1]!r} are two categories. "
-            "If they are one, spell them alike."
-        )
-    return np.array(labels, dtype=object)
+    if usual := respellings(labels):
+        changes = some(f"{label!r} as {other!r}" for label, other in usual.items())
+        table.options.notes.append(f"In the column {table.header[column]!r}, read {changes}.")
+    return np.array([usual.get(label, label) for label in labels], dtype=object)
 
 
 def _one_row_each(table: Table, rows: list[Row], identifier: int) -> list[Row]:
