@@ -69,7 +69,7 @@ def render(profile: Any, command: Sequence[str]) -> str:
     Returns
     -------
     str
-        The text to hand to ``sbatch`` or ``kubectl apply``.
+        The text to hand to ``sbatch`` or ``kubectl create``. A DaskJob comes after a Secret with its key.
     """
     from dcca.cluster._manifests import as_yaml, dask_job
     from dcca.cluster._profile import load

@@ -13,16 +13,18 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from distributed import Client
+from distributed.security import Security
 
 from dcca._errors import DccaError, DccaWarning
 from dcca.cluster._launch import Launched, missing
-from dcca.cluster._manifests import API, PORTS, dask_cluster
+from dcca.cluster._manifests import API, PORTS, dask_cluster, protocol, tls_secret
 from dcca.cluster._profile import Profile
 
 _GROUP = API.partition("/")[0]
 _RIGHTS = {
     "create daskclusters": {"verb": "create", "group": _GROUP, "resource": "daskclusters"},
     "delete daskclusters": {"verb": "delete", "group": _GROUP, "resource": "daskclusters"},
+    "create secrets": {"verb": "create", "resource": "secrets"},
     "list pods": {"verb": "list", "resource": "pods"},
     "forward ports": {"verb": "get", "resource": "pods", "subresource": "portforward"},
 }
@@ -87,10 +89,19 @@ class _Cluster:
         }
         return list(self._api.get(kind, namespace=self._profile.namespace, label_selector=labels))
 
-    def create(self) -> None:
+    def _share(self, security: Security) -> None:
+        """Give the pods their certificate. The cluster owns the Secret, so both are deleted together."""
+        secret = tls_secret(self._profile, self._name, security)
+        owner = {"apiVersion": API, "kind": "DaskCluster", "name": self._name}
+        secret["metadata"]["ownerReferences"] = [owner | {"uid": self._object.metadata.uid}]
+        self._kr8s.objects.Secret(secret, api=self._api).create()
+
+    def create(self, security: Security | None) -> None:
         try:
             self._object.create()
             self._settled = time.monotonic() + _SETTLING
+            if security is not None:
+                self._share(security)
         except Exception as error:
             raise DccaError(
                 f"Kubernetes refuses the DaskCluster: {str(error).strip().rstrip('.')}. Check the profile's "
@@ -144,15 +155,18 @@ class _Cluster:
 @contextmanager
 def launch(profile: Profile) -> Iterator[Launched]:
     cluster = _Cluster(profile)
+    security = Security.temporary() if profile.tls else None
     with ExitStack() as stack:
         forwarding = stack.enter_context(ExitStack())  # ends last, since it may wait for a connection
         # Signals do not reach this thread, so the removal always follows the creation, and runs to its end.
         aside = stack.enter_context(ThreadPoolExecutor(1))
         stack.callback(lambda: aside.submit(cluster.remove).result())
-        aside.submit(cluster.create).result()
+        aside.submit(cluster.create, security).result()
         port = forwarding.enter_context(cluster.scheduler().portforward(PORTS["tcp-comm"], local_port="auto"))
         try:
-            client = Client(f"tcp://127.0.0.1:{port}", timeout=_CONNECT_SECONDS)
+            client = Client(
+                f"{protocol(profile)}://127.0.0.1:{port}", security=security, timeout=_CONNECT_SECONDS
+            )
         except OSError as error:
             raise DccaError(
                 f"Cannot reach the scheduler's pod ({error}). Check that `kubectl port-forward` works here."

@@ -8,6 +8,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+import dask
+
 from dcca._errors import DccaError
 from dcca.cluster._profile import Profile
 
@@ -33,10 +35,7 @@ def certificates(profile: Profile, folder: Path | None = None) -> Iterator[Any]:
     if not profile.tls:
         yield None
         return
-    try:
-        made = Security.temporary()
-    except ImportError:
-        raise missing("TLS", "slurm") from None
+    made = Security.temporary()
     with TemporaryDirectory(prefix=".dcca-tls-", dir=folder) as private:
         key, cert = Path(private, "key.pem"), Path(private, "cert.pem")
         for path, content in ((key, made.tls_worker_key), (cert, made.tls_worker_cert)):
@@ -50,8 +49,14 @@ def certificates(profile: Profile, folder: Path | None = None) -> Iterator[Any]:
         yield Security(require_encryption=True, tls_ca_file=str(cert), **roles)
 
 
-def scheduler_options(profile: Profile) -> dict[str, Any]:
-    return {"dashboard": profile.dashboard is not None, "dashboard_address": profile.dashboard or LOOPBACK}
+@contextmanager
+def scheduler_options(profile: Profile) -> Iterator[dict[str, Any]]:
+    """Yield the options of a scheduler that is to be started inside the block.
+
+    Even without a dashboard, Dask would show tasks and logs over HTTP to anyone on this machine.
+    """
+    with dask.config.set({} if profile.dashboard else {"distributed.scheduler.http.routes": []}):
+        yield {"dashboard": profile.dashboard is not None, "dashboard_address": profile.dashboard or LOOPBACK}
 
 
 def worker_options(profile: Profile) -> list[str]:

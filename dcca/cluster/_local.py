@@ -24,9 +24,9 @@ from dcca.cluster._profile import Profile
 def launch(profile: Profile) -> Iterator[Launched]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="dcca-")))
-        security, options = stack.enter_context(certificates(profile)), scheduler_options(profile)
-        cluster = stack.enter_context(
-            LocalCluster(
+        security = stack.enter_context(certificates(profile))
+        with scheduler_options(profile) as options:
+            cluster = LocalCluster(
                 n_workers=0,
                 host="127.0.0.1",
                 security=security,
@@ -35,7 +35,7 @@ def launch(profile: Profile) -> Iterator[Launched]:
                 scheduler_kwargs=options,
                 silence_logs=logging.CRITICAL,
             )
-        )
+        stack.enter_context(cluster)
         command = [*worker_command(profile, cluster.scheduler_address, security, loopback=True), "--no-nanny"]
         log = stack.enter_context((folder / "workers.log").open("ab"))
         workers: list[subprocess.Popen[bytes]] = []

@@ -4,16 +4,16 @@ They are built here because the operator's `make_cluster_spec` names commands th
 """
 
 import json
-import posixpath
-import warnings
+import uuid
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
+from distributed.security import Security
 
-from dcca._errors import DccaWarning
 from dcca.cluster._launch import worker_options
+from dcca.cluster._pod_outputs import refuse_lost_outputs
 from dcca.cluster._profile import Profile
 
 API = "kubernetes.dask.org/v1"
@@ -37,8 +37,8 @@ _Quoting.add_representer(
 )
 
 
-def as_yaml(resource: dict[str, Any]) -> str:
-    return yaml.dump(resource, Dumper=_Quoting, sort_keys=False, width=2**30)
+def as_yaml(resources: Sequence[dict[str, Any]]) -> str:
+    return yaml.dump_all(resources, Dumper=_Quoting, sort_keys=False, width=2**30)
 
 
 def _literal(text: str) -> str:
@@ -46,17 +46,52 @@ def _literal(text: str) -> str:
     return text.replace("$", "$$") if "$(" in text or "$$" in text else text
 
 
+def protocol(profile: Profile) -> str:
+    return "tls" if profile.tls else "tcp"
+
+
+def _metadata(profile: Profile, name: str) -> dict[str, Any]:
+    return {"name": name, "namespace": profile.namespace, "labels": dict(_LABELS)}
+
+
+def tls_secret(profile: Profile, name: str, security: Any) -> dict[str, Any]:
+    """Return the Secret with one run's certificate. Its keys are Dask's settings, as variables."""
+    settings = {"REQUIRE_ENCRYPTION": "True", "TLS__CA_FILE": security.tls_ca_file}
+    for role in ("CLIENT", "SCHEDULER", "WORKER"):
+        settings[f"TLS__{role}__CERT"] = security.tls_client_cert
+        settings[f"TLS__{role}__KEY"] = security.tls_client_key
+    return {
+        "apiVersion": "v1",
+        "kind": "Secret",
+        "metadata": _metadata(profile, name),
+        "stringData": {f"DASK_DISTRIBUTED__COMM__{key}": value for key, value in settings.items()},
+    }
+
+
+@dataclass(frozen=True)
+class _Names:
+    cluster: str
+    certificate: str  # of the Secret that holds it
+
+
 def _pod(
-    profile: Profile, role: str, command: Sequence[str], cpus: int, memory: int, **more: Any
+    profile: Profile, names: _Names, role: str, command: Sequence[str], cpus: int, memory: int, **more: Any
 ) -> dict[str, Any]:
     size = {"cpu": str(cpus), "memory": f"{-(-memory // 2**20)}Mi"}
-    variables = {"HOME": "/tmp", **profile.env}
+    # The operator would give this address with tcp://.
+    host = f"{names.cluster}-scheduler.{profile.namespace}.svc.cluster.local"
+    address = f"{protocol(profile)}://{host}:{PORTS['tcp-comm']}"
+    variables = {"HOME": "/tmp", "DASK_SCHEDULER_ADDRESS": address, **profile.env}
+    secrets = [names.certificate] if profile.tls else []
+    if role != "scheduler" and profile.secret:  # the scheduler never touches the data
+        secrets.append(profile.secret)
     container = {
         "name": role,
         "image": profile.image,
         "command": list(command[:1]),
         "args": list(command[1:]),
         "env": [{"name": name, "value": _literal(value)} for name, value in variables.items()],
+        "envFrom": [{"secretRef": {"name": name}} for name in secrets],
         "resources": {"requests": size, "limits": dict(size)},
         "securityContext": {
             "allowPrivilegeEscalation": False,
@@ -67,8 +102,6 @@ def _pod(
         **more,
     }
     volumes: list[dict[str, Any]] = [{"name": "scratch", "emptyDir": {}}]
-    if role != "scheduler" and profile.secret:  # the scheduler never touches the data
-        container["envFrom"] = [{"secretRef": {"name": profile.secret}}]
     if role != "scheduler" and profile.volume_claim:
         volumes.append({"name": "data", "persistentVolumeClaim": {"claimName": profile.volume_claim}})
         mounts.append({"name": "data", "mountPath": profile.mount_path})
@@ -84,7 +117,7 @@ def _pod(
     }
 
 
-def _cluster(profile: Profile, name: str) -> dict[str, Any]:
+def _cluster(profile: Profile, names: _Names) -> dict[str, Any]:
     dashboard = [
         "--dashboard-address",
         profile.dashboard or "127.0.0.1:8787",
@@ -92,8 +125,19 @@ def _cluster(profile: Profile, name: str) -> dict[str, Any]:
     ]
     scheduler = _pod(
         profile,
+        names,
         "scheduler",
-        ["dask", "scheduler", "--host", "0.0.0.0", "--port", "8786", *dashboard],
+        [
+            "dask",
+            "scheduler",
+            "--protocol",
+            protocol(profile),
+            "--host",
+            "0.0.0.0",
+            "--port",
+            "8786",
+            *dashboard,
+        ],
         1,
         2**31,
         ports=[{"name": key, "containerPort": port, "protocol": "TCP"} for key, port in PORTS.items()],
@@ -101,7 +145,7 @@ def _cluster(profile: Profile, name: str) -> dict[str, Any]:
     )
     service = {
         "type": "ClusterIP",
-        "selector": {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},
+        "selector": {"dask.org/cluster-name": names.cluster, "dask.org/component": "scheduler"},
         "ports": [
             {"name": key, "port": port, "targetPort": key, "protocol": "TCP"} for key, port in PORTS.items()
         ],
@@ -111,45 +155,28 @@ def _cluster(profile: Profile, name: str) -> dict[str, Any]:
         "scheduler": {"spec": scheduler, "service": service},
         "worker": {
             "replicas": profile.workers,
-            "spec": _pod(profile, "worker", worker, profile.threads, profile.memory),
+            "spec": _pod(profile, names, "worker", worker, profile.threads, profile.memory),
         },
     }
 
 
 def _object(kind: str, profile: Profile, name: str, spec: dict[str, Any]) -> dict[str, Any]:
-    metadata = {"name": name, "namespace": profile.namespace, "labels": dict(_LABELS)}
-    return {"apiVersion": API, "kind": kind, "metadata": metadata, "spec": spec}
+    return {"apiVersion": API, "kind": kind, "metadata": _metadata(profile, name), "spec": spec}
 
 
 def dask_cluster(profile: Profile, name: str) -> dict[str, Any]:
-    return _object("DaskCluster", profile, name, _cluster(profile, name))
+    """With TLS, its pods need a `tls_secret` of the same name."""
+    return _object("DaskCluster", profile, name, _cluster(profile, _Names(name, certificate=name)))
 
 
-def _warn_of_loss(profile: Profile, arguments: Sequence[str]) -> None:
-    """What the runner writes outlives its pod only on the volume or at a URL."""
-    words = [part for word in arguments for part in (word.split("=", 1) if word[:2] == "--" else [word])]
-    volume = posixpath.join(posixpath.normpath(profile.mount_path), "")
-    for flag, path in pairwise(words):
-        kept = profile.volume_claim and posixpath.normpath(posixpath.join(volume, path)).startswith(volume)
-        if flag in ("--out", "-o", "--checkpoint", "--report") and "://" not in path and not kept:
-            warnings.warn(
-                f"{flag} {path} would be lost with the pod. Give a URL such as s3://bucket/name, or a path "
-                "on the profile's volume_claim.",
-                DccaWarning,
-                stacklevel=4,
-            )
-
-
-def dask_job(profile: Profile, arguments: Sequence[str]) -> dict[str, Any]:
-    """The runner finds its scheduler in DASK_SCHEDULER_ADDRESS, which the operator sets."""
-    _warn_of_loss(profile, arguments)
+def dask_job(profile: Profile, arguments: Sequence[str]) -> list[dict[str, Any]]:
+    """Return the DaskJob, after the Secret that it needs. The runner finds both in its variables."""
+    refuse_lost_outputs(profile, arguments)
+    names = _Names(profile.name, certificate=f"{profile.name}-{uuid.uuid4().hex[:8]}")  # never an old run's
     scheduler = json.dumps({"kind": "scheduler", "workers": profile.workers, "timeout": profile.timeout})
     command = ["dcca", *map(_literal, [arguments[0], "--cluster", scheduler, *arguments[1:]])]
     # With any other restart policy, a failed analysis is never marked as failed.
-    runner = {**_pod(profile, "runner", command, 1, profile.driver_memory), "restartPolicy": "Never"}
-    return _object(
-        "DaskJob",
-        profile,
-        profile.name,
-        {"job": {"spec": runner}, "cluster": {"spec": _cluster(profile, profile.name)}},
-    )
+    runner = {**_pod(profile, names, "runner", command, 1, profile.driver_memory), "restartPolicy": "Never"}
+    spec = {"job": {"spec": runner}, "cluster": {"spec": _cluster(profile, names)}}
+    job = _object("DaskJob", profile, profile.name, spec)
+    return [tls_secret(profile, names.certificate, Security.temporary()), job] if profile.tls else [job]

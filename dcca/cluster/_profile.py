@@ -33,7 +33,7 @@ class Profile:
     memory: int = 4_000_000_000
     timeout: float = 600
     dashboard: str | None = None
-    tls: bool = False
+    tls: bool = True
     driver_memory: int = 4_000_000_000
     # an existing scheduler
     address: str | None = None
@@ -128,10 +128,11 @@ _LAUNCHED = {
     **_EVERY,
     "threads": whole,
     "memory": _memory,
+    "tls": _flag,
     "dashboard": _text(r"[\w.-]*:\d+", '"127.0.0.1:8787"'),
 }
 _KEYS: dict[str, dict[str, Any]] = {
-    "local": {**_LAUNCHED, "tls": _flag},
+    "local": _LAUNCHED,
     "scheduler": {
         **_EVERY,
         "address": _text(_ADDRESS, "tcp://head:8786"),
@@ -139,7 +140,6 @@ _KEYS: dict[str, dict[str, Any]] = {
     },
     "slurm": {
         **_LAUNCHED,
-        "tls": _flag,
         "driver_memory": _memory,
         "queue": _WORD,
         "account": _WORD,
@@ -163,7 +163,6 @@ _KEYS: dict[str, dict[str, Any]] = {
     },
 }
 _DEFAULTS: dict[str, dict[str, Any]] = {
-    "slurm": {"tls": True},
     "scheduler": {"workers": 1},
     "local": {"timeout": 60},
 }

@@ -61,20 +61,18 @@ def _cluster(profile: Profile, queue: Queue, logs: Path, security: Any) -> Any:
                 await asyncio.to_thread(queue.cancel, self.job_id)
 
     try:
-        return SLURMCluster(
-            job_cls=cast(Any, Job),
-            cores=profile.threads,
-            processes=1,
-            memory=f"{profile.memory}B",
-            interface=profile.interface,
-            security=security,
-            protocol="tls" if security else "tcp",
-            silence_logs=logging.CRITICAL,
-            scheduler_options={
-                **scheduler_options(profile),
-                **({"host": profile.host} if profile.host else {}),
-            },
-        )
+        with scheduler_options(profile) as options:
+            return SLURMCluster(
+                job_cls=cast(Any, Job),
+                cores=profile.threads,
+                processes=1,
+                memory=f"{profile.memory}B",
+                interface=profile.interface,
+                security=security,
+                protocol="tls" if security else "tcp",
+                silence_logs=logging.CRITICAL,
+                scheduler_options=options | ({"host": profile.host} if profile.host else {}),
+            )
     except (RuntimeError, ValueError, OSError) as error:
         raise DccaError(
             f"The scheduler could not start: {error} Check the profile's interface and host."

@@ -1,4 +1,4 @@
-# Whoever reaches a scheduler or a worker can run code in it. Only dcca's own pods may.
+# A second wall behind each run's certificate: only dcca's own pods may connect to a scheduler or a worker.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:

@@ -19,6 +19,9 @@ rules:
   - apiGroups: [""]
     resources: [pods, pods/log]
     verbs: [get, list, watch]
+  - apiGroups: [""]  # for each run's certificate; this does not allow reading any
+    resources: [secrets]
+    verbs: [create, delete]
 ---
 # What `--cluster kubernetes.yaml` needs, to run a cluster and forward a port to its scheduler.
 apiVersion: rbac.authorization.k8s.io/v1
@@ -36,6 +39,9 @@ rules:
   - apiGroups: [""]
     resources: [pods/portforward]
     verbs: [get, create]
+  - apiGroups: [""]  # for each run's certificate; this does not allow reading any
+    resources: [secrets]
+    verbs: [create]
   - apiGroups: [apps]  # only to say why a pod was not made
     resources: [deployments]
     verbs: [list]

@@ -1,8 +1,13 @@
+import asyncio
 import json
 import socket
+import ssl
 import subprocess
 import time
 from contextlib import contextmanager, suppress
+
+import pytest
+from distributed import Security, rpc
 
 
 def free_port():
@@ -40,3 +45,21 @@ def started(command, **options):
             yield process
         finally:
             process.kill()
+
+
+def assert_strangers_are_turned_away(*addresses):
+    """Ask these schedulers and workers who they are: in the clear, and with a certificate of one's own."""
+    forged = Security.temporary().get_connection_args("client")
+    forged["ssl_context"].verify_mode = ssl.CERT_NONE  # so that only the server can object
+
+    async def ask(address, **credentials):
+        async with rpc(address, timeout=1, connection_args=credentials) as server:
+            return await server.identity()
+
+    for address in addresses:
+        host, _, port = address.removeprefix("tls://").rpartition(":")
+        socket.create_connection((host, int(port))).close()  # it is there
+        with pytest.raises(OSError):  # noqa: PT011
+            asyncio.run(ask(f"tcp://{host}:{port}"))
+        with pytest.raises(OSError):  # noqa: PT011
+            asyncio.run(ask(address, **forged))

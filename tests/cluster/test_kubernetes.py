@@ -55,14 +55,14 @@ def made_by_the_operator(job):
 
 
 def test_objects_validate_strictly():
-    job = yaml.safe_load(dcca.cluster.render(PROFILE, ["tune", "study.zarr"]))
+    secret, job = yaml.safe_load_all(dcca.cluster.render(PROFILE, ["tune", "study.zarr"]))
     validate(job)
     validate(dask_cluster(load(PROFILE), "dcca"))
     made, shipped = (
         made_by_the_operator(job),
         [x for path in DEPLOY.glob("kubernetes/*.yaml") for x in yaml.safe_load_all(path.read_text())],
     )
-    for resource in (*made.values(), *shipped):
+    for resource in (*made.values(), *shipped, secret):
         kubernetes_validate.validate(resource, "1.31", strict=True)
 
     (policy,) = (x for x in shipped if x["kind"] == "NetworkPolicy")
@@ -79,20 +79,46 @@ def test_objects_validate_strictly():
 def test_no_text_is_left_for_kubernetes_to_take_for_a_value():
     words = ["tune", "y", "Y", "n", "1e-3", "08", "0o7", "~", "a: b", "\u00e9\n---\n"]
     text = dcca.cluster.render({**PROFILE, "name": "y", "env": {"N": "1e3"}}, words)
-    arguments = yaml.safe_load(text)["spec"]["job"]["spec"]["containers"][0]["args"]
+    _, job = yaml.safe_load_all(text)
+    arguments = job["spec"]["job"]["spec"]["containers"][0]["args"]
     assert arguments[3:] == words[1:]
     tokens = list(yaml.scan(text))
     bare = [x.value for before, x in pairwise(tokens) if getattr(x, "plain", False) and before.id != "?"]
     assert set(bare) == {"true", "false", "1", "5", "8786", "8787", "10001"}
 
 
-def test_output_that_would_die_with_the_pod_is_named():
-    dcca.cluster.render(PROFILE, ["tune", "s", "--out", "r", "--checkpoint=/data/c"])
-    dcca.cluster.render({**PROFILE, "volume_claim": None}, ["tune", "s", "--out", "s3://bucket/r"])
-    with pytest.warns(dcca.DccaWarning, match="--checkpoint ../c would be lost"):
-        dcca.cluster.render(PROFILE, ["tune", "s", "--checkpoint=../c"])
-    with pytest.warns(dcca.DccaWarning, match="--out r would be lost"):
-        dcca.cluster.render({**PROFILE, "volume_claim": None}, ["tune", "s", "--out", "r"])
+def test_each_job_has_a_key_of_its_own_that_only_its_secret_holds():
+    secret, job = yaml.safe_load_all(dcca.cluster.render(PROFILE, ["tune", "s"]))
+    other, _ = yaml.safe_load_all(dcca.cluster.render(PROFILE, ["tune", "s"]))
+    assert secret["stringData"] != other["stringData"]
+    assert "PRIVATE KEY" not in str(job)
+    assert "tcp://" not in str(made_by_the_operator(job))
+    assert str(job).count(secret["metadata"]["name"]) == 3  # the scheduler, the workers and the runner
+    (job,) = yaml.safe_load_all(dcca.cluster.render(PROFILE | {"tls": False}, ["tune", "s"]))
+    assert "tls" not in str(job)
+
+
+@pytest.mark.parametrize(
+    ("words", "claim"),
+    [
+        ("--out r", None),
+        ("--report s3://bucket/r.html --folder paper", None),
+        ("--folder=/tmp/paper", "data"),
+        ("--checkpoint ../c", "data"),
+        ("-o/database/r", "data"),
+        ("-qo ~/r", "data"),
+        ("--plot file:///tmp/p.png", "data"),
+        ("--out memory://r", "data"),
+    ],
+)
+def test_output_that_would_die_with_the_pod_is_refused(words, claim):
+    with pytest.raises(dcca.DccaError, match="would be lost with the pod"):
+        dcca.cluster.render(PROFILE | {"volume_claim": claim}, ["tune", "s", *words.split()])
+
+
+def test_output_on_the_volume_or_a_server_is_accepted():
+    dcca.cluster.render(PROFILE, ["tune", "s", "--out", "r", "--checkpoint=/data/c", "--folder", "."])
+    dcca.cluster.render(PROFILE | {"volume_claim": None}, ["tune", "s", "--out", "s3://bucket/r"])
 
 
 def test_a_waiting_pod_says_why():

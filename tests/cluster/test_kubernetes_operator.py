@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 
 import pytest
 import yaml
@@ -35,6 +36,7 @@ def site(plane):
     yield plane
     try:
         until(lambda: not plane.kubectl("get", KINDS, "--output=name"), 60)
+        until(lambda: plane.kubectl("get", "secrets", "--output=name") == "secret/dcca-s3\n", 60)
     finally:
         print(plane.kubectl("delete", KINDS, "--all"))
 
@@ -55,10 +57,11 @@ def run_job(site, name, *words, **keys):
         status = kubectl("get", "daskjob", name, "--output=jsonpath={.status.jobStatus}")
         return status in ("Successful", "Failed") and status
 
-    kubectl("create", "-f", "-", input=dcca.cluster.render(profile(name=name, **keys), words))
+    objects = dcca.cluster.render(profile(name=name, **keys), words)
+    kubectl("create", "-f", "-", input=objects)
     status, log = until(ended, 240, pause=1), kubectl("logs", f"{name}-runner")
     until(lambda: kubectl("get", "pods", "--output=name") == f"pod/{name}-runner\n", pause=1)
-    kubectl("delete", "daskjob", name)
+    kubectl("delete", "-f", "-", "--wait=false", input=objects)
     return status, log
 
 
@@ -84,6 +87,17 @@ def test_a_command_here_uses_workers_there(site, toy_path, tuned, tmp_path):
     done = command(site, "tune", toy_path, *TUNE, "--cluster", profile(), "--out", tmp_path / "r", "-q")
     assert done.stderr == f"Saved {tmp_path / 'r'}\n"
     assert_same_fit(dcca.open(tmp_path / "r"), tuned)
+
+
+def test_a_client_without_the_certificate_is_turned_away(site):
+    script = f"""
+import dcca
+from tests.cluster.support import assert_strangers_are_turned_away
+
+with dcca.cluster.connect({profile(workers=1)!r}) as client:
+    assert_strangers_are_turned_away(client.scheduler_info()["address"], *client.nthreads())
+"""
+    site.network.run("control", sys.executable, "-c", script, env=site.environment("user"), cwd=TOP)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ import signal
 import subprocess
 import sys
 import threading
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, build_opener
 
 import distributed
 import psutil
@@ -12,7 +14,13 @@ import pytest
 import dcca
 from dcca import DccaError, Fused, Lasso, Multiclass, Quantitative
 from dcca.cluster._runner import Runner
-from tests.cluster.support import has_replicates, replicates_in, started, until
+from tests.cluster.support import (
+    assert_strangers_are_turned_away,
+    has_replicates,
+    replicates_in,
+    started,
+    until,
+)
 from tests.helpers import DCCA, TUNE, assert_same_fit, run
 
 PENALTY = {"expr": Lasso([0.08, 0.2]), "cgh": Fused(0.12)}
@@ -32,7 +40,7 @@ def test_worker_processes_give_the_local_answer(toy_path, tuned, tmp_path):
 @pytest.mark.cluster
 def test_a_cluster_of_processes(blocks, toy_path, expected, tmp_path, monkeypatch):
     before = dict(os.environ)
-    with dcca.cluster.connect({"kind": "local", "workers": 2, "memory": "2GB", "tls": True}) as client:
+    with dcca.cluster.connect({"kind": "local", "workers": 2, "memory": "2GB"}) as client:
         client.wait_for_workers(2, timeout=120)
         pids = list(client.run(os.getpid).values())
         sockets = [
@@ -177,3 +185,13 @@ def test_the_embedded_cluster_needs_no_guard_and_leaves_no_trace(toy_path, tmp_p
         [sys.executable, tmp_path / "script.py", toy_path], capture_output=True, text=True, cwd=tmp_path
     )
     assert (done.returncode, done.stdout + done.stderr, os.listdir(tmp_path)) == (0, "", ["script.py"])
+
+
+@pytest.mark.cluster
+def test_a_local_cluster_answers_only_those_who_have_its_certificate():
+    with dcca.cluster.connect({"kind": "local", "workers": 1, "memory": "1GB"}) as client:
+        assert client.submit(abs, -1).result() == 1
+        assert_strangers_are_turned_away(client.scheduler.address, *client.nthreads())
+        port = client.cluster.scheduler.http_server.port
+        with pytest.raises(HTTPError, match="404"):
+            build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/json/identity.json")
