@@ -30,7 +30,7 @@ from dcca.analysis.explanation._columns import variables_of
 from dcca.analysis.explanation._findings import Finding, Patients, components_of, loci_of, patients_of
 from dcca.analysis.explanation._members import GeneSets, Members
 from dcca.engine._run import Run
-from dcca.inputs._blocks import Assay
+from dcca.inputs._assay import Assay
 from dcca.io.readers._gmt import read_gmt
 from dcca.solver.replicates._response import Response
 from dcca.stats._effects import correlation, difference, hazard_ratio

@@ -20,7 +20,8 @@ from dcca.analysis.loci._calls import locus_calls
 from dcca.analysis.loci._search import LocusSearch
 from dcca.analysis.loci._settings import Settings
 from dcca.engine._run import Run
-from dcca.results._locus_scores import on_axis
+from dcca.inputs._blocks import as_assays
+from dcca.inputs._places import Places
 
 AUTOSOMES, NEAR = [str(number) for number in range(1, 23)], 500_000
 
@@ -77,11 +78,11 @@ def calls() -> None:
     with tempfile.TemporaryDirectory() as folder, Run() as run:
         store, source = Path(folder, "study"), DATA / "tcga_acc/copy_number_hg19.seg"
         dcca.ingest(source, store, name="cn", genome="hg19", bin_width=50_000, tcga=True)
-        search = LocusSearch(
-            {"cn": dcca.open(store)["cn"]}, "cn", Settings(), None, None, covariates=None, strata=None
-        )
+        assays = as_assays({"cn": dcca.open(store)["cn"]}, least=1)
+        search = LocusSearch(assays, "cn", Settings(), None, None, covariates=None, strata=None)
         segments = search.find(run).segments
-    sites = on_axis(published["chromosome"].values, search.layout.labels) + published["position"].values
+    position = published["position"].to_numpy()
+    sites = Places.on_axis(search.layout.labels, published["chromosome"].to_numpy(), position, position).start
     ours = locus_calls(segments, segments.nearest(sites.astype(np.int64)), search.settings.min_change).ravel()
     theirs = published[search.cohort.samples.labels].to_numpy().T.ravel()
     print(pd.crosstab(theirs, ours, rownames=["GISTIC"], colnames=["dcca"]))

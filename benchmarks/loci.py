@@ -61,10 +61,22 @@ def mismatched(store: Path, count: int) -> float:
     from dcca.analysis.loci._search import LocusSearch
     from dcca.analysis.loci._settings import Settings
     from dcca.engine._run import Run
+    from dcca.inputs._blocks import as_assays
 
     study = dcca.open(store)
     blocks = {"expr": study["expr"]["X"].compute(), "cn": study["cn50"]}
-    search, called = LocusSearch(blocks, "cn", Settings(), None, None, covariates=None, strata=None), []
+    search, called = (
+        LocusSearch(
+            as_assays(blocks, least=1, copies="cn"),
+            "cn",
+            Settings(),
+            None,
+            None,
+            covariates=None,
+            strata=None,
+        ),
+        [],
+    )
     with Run() as run:
         search.admit(run)
         found, (genes,) = search.find(run), search.blocks

@@ -17,7 +17,8 @@ class ConstantBlock(DccaError):
         return self.args[0]
 
     def __str__(self) -> str:
+        analysed_as = "".join(f" It is analysed as {words}." for words in self.args[1:] if words)
         return (
             f"Every feature of the block {self.block!r} is constant or missing on the samples in use, or "
-            "follows from the covariates, so it cannot correlate with anything. Leave it out."
+            f"follows from the covariates, so it cannot correlate with anything.{analysed_as} Leave it out."
         )

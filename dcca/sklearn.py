@@ -15,10 +15,10 @@ from dcca._errors import DccaError, DccaWarning
 from dcca.analysis._fit import fit
 from dcca.analysis.prediction._predict import NothingToPredict, predict
 from dcca.analysis.prevalidation._prevalidate import prevalidate
-from dcca.inputs._blocks import as_assay
+from dcca.inputs._blocks import as_given
 from dcca.inputs._outcomes import Multiclass
-from dcca.inputs._source import Source
 from dcca.results._matching import match
+from dcca.results._prepared import prepared_like
 from dcca.results._projection import project
 from dcca.solver.penalties._penalties import Lasso, Penalty
 
@@ -86,9 +86,10 @@ class _Model(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         """A row for every sample. One without values is average, as each of its values would be."""
         scores = []
         for name, x in blocks.items():
-            assay, node = as_assay(name, x), self.result_[name].to_dataset()
+            node = self.result_[name].to_dataset()
+            assay = prepared_like(node, as_given(name, x))
             links = match(node, assay, np.flatnonzero(node["weight"].values.any(axis=1)))
-            found = project(assay, Source(assay.matrix.data), node, links)
+            found = project(assay, assay.source(), node, links)
             for doubt in found.doubts:
                 warnings.warn(doubt, DccaWarning, stacklevel=3)
             scores.append(found.score)

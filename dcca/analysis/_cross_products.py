@@ -24,8 +24,10 @@ from dcca.solver.replicates._sampling import Sampling
 _SIDE = 2048  # features along each side of a chunk, which then takes 32 MB
 
 
-def _standardized(name: str, columns: np.ndarray, sampling: Sampling, chunk: np.ndarray) -> np.ndarray:
-    view, _ = standardize(Source(chunk, columns), dtype=np.float64, cache=Cache(np.inf))
+def _standardized(
+    name: str, columns: np.ndarray, prepare: Any, sampling: Sampling, chunk: np.ndarray
+) -> np.ndarray:
+    view, _ = standardize(Source(chunk, columns, prepare=prepare), dtype=np.float64, cache=Cache(np.inf))
     if not np.isfinite(view.data.scale).all():
         raise infinite(f"The block {name!r}")
     if sampling.adjusts:
@@ -55,7 +57,7 @@ class _CrossProducts(Mapping[tuple[str, str], xr.DataArray]):
             lazy = data if isinstance(data, da.Array) else da.from_array(data, chunks=(_SIDE, -1), name=False)
             sides = tuple(min(_SIDE, size - lo) for size in lazy.chunks[0] for lo in range(0, size, _SIDE))
             self._factors[name] = lazy.rechunk((sides, -1)).map_blocks(
-                partial(_standardized, name, columns, sampling),
+                partial(_standardized, name, columns, assay.preparation(columns), sampling),
                 chunks=(sides, (len(columns),)),
                 meta=np.empty((0, 0)),
             )
@@ -99,7 +101,7 @@ def cross_products(
     factors: str | Sequence[str] = (),
     strata: Any = None,
 ) -> Mapping[tuple[str, str], xr.DataArray]:
-    """Xi'Xj of the standardised blocks, for each pair, as Dask-backed DataArrays. Nothing is read yet.
+    """Xi'Xj of the standardised blocks, for each pair, as lazy, Dask-backed DataArrays.
 
     ``cross_products(blocks)["expr", "cgh"]`` has the dimensions ``feature_expr`` and ``feature_cgh``, and
     coordinates such as ``chromosome_cgh``. Divide by n - 1 for correlations. A missing value counts as the

@@ -44,7 +44,8 @@ def fit(
         By name: study nodes, DataArrays with the dimensions `sample` and `feature`, or DataFrames or
         arrays with samples in rows.
     penalty
-        `Lasso` or `Fused`, for all blocks or by block name. The default is ``Lasso(0.3)``.
+        `Lasso` or `Fused`, for all blocks or by block name. The default is ``Fused(0.3)`` for copy number,
+        and ``Lasso(0.3)`` for every other type.
     components
         How many to fit, each after deflating the earlier ones.
     outcome, keep

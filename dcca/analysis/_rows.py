@@ -21,7 +21,7 @@ class Rows:
     rows: np.ndarray
 
     def read(self) -> np.ndarray:
-        values = self.source.chunk(0)[self.rows - self.first]
+        values = self.source.read(self.rows - self.first)
         if np.isinf(values).any():
             raise infinite(f"The block {self.name!r}")
         return values
@@ -29,10 +29,9 @@ class Rows:
 
 def by_chunk(name: str, source: Source, rows: np.ndarray) -> list[Rows]:
     """`rows` must be in order."""
-    numbers, firsts = np.unique(np.searchsorted(source.edges, rows, "right") - 1, return_index=True)
     return [
-        Rows(name, source.cut(range(number, number + 1)), int(source.edges[number]), own)
-        for number, own in zip(numbers.tolist(), np.split(rows, firsts[1:]), strict=False)
+        Rows(name, source.cut(range(number, number + 1)), int(source.edges[number]), rows[part])
+        for number, part in source.by_chunk(rows)
     ]
 
 
@@ -41,6 +40,6 @@ def _read(_: None, rows: Rows) -> np.ndarray:
 
 
 def read_rows(run: Run, name: str, source: Source, rows: np.ndarray) -> np.ndarray:
-    """Rows x samples, as they are stored."""
+    """Rows x samples, as they are analysed."""
     wanted, back = np.unique(rows, return_inverse=True)
     return np.vstack(list(run.pool.spread(_read, None, by_chunk(name, source, wanted))))[back]

@@ -17,6 +17,8 @@ from dcca._urls import without_password
 if TYPE_CHECKING:
     import xarray as xr
 
+    from dcca.inputs._study import Study
+
 
 def open_study(store: str) -> xr.DataTree:
     """Open a store that must be a study, without the samples that --exclude names."""
@@ -127,6 +129,22 @@ class Blocks:
         others = [key for key in assays(study) if key != name]
         lasso = self.lasso if self.lasso or self.fused or len(others) > 1 else tuple(others)
         return replace(self, lasso=lasso, fused=(*self.fused, f"{name}=0.5"))
+
+    def of_study(self, study: xr.DataTree) -> tuple[Study, dict[str, Any] | None]:
+        """Return the blocks as typed, and their penalties. If none is typed, the study's assays decide."""
+        from dcca.inputs._bounds import default_penalty
+        from dcca.inputs._study import Study, whole_study
+
+        if self.lasso or self.fused:
+            blocks, penalty = self.load(study)
+            return Study(blocks, study.children.get("clinical")), penalty
+        chosen = whole_study(study)
+        if not (self.smoothness or self.sign or self.region or self.by_chromosome):
+            return chosen, None
+        fused = {x.stored_name: default_penalty(x).ordered for x in chosen.blocks.values()}
+        lasso = tuple(name for name in fused if not fused[name])
+        blocks, penalty = replace(self, lasso=lasso, fused=tuple(filter(fused.get, fused))).load(study)
+        return replace(chosen, blocks=blocks), penalty
 
     def load(self, study: xr.DataTree) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
         """The `blocks` and `penalty` arguments: --lasso blocks as typed, then --fused ones."""

@@ -1,6 +1,7 @@
 """`dcca check`."""
 
 from functools import partial
+from typing import Any
 
 import click
 
@@ -20,9 +21,7 @@ def _picture(table: object) -> bytes:
 @click.command()
 @options.store_argument
 @click.argument("assays", metavar="[ASSAY]...", nargs=-1)
-@click.option(
-    "--along", metavar="ASSAY", help="The assay of copy number.  [default: known by name or values]"
-)
+@click.option("--along", metavar="ASSAY", help="The assay of copy number.  [default: the one of that type]")
 @click.option("--plot", metavar="FILE", help="Draw the matrix of matches in this PNG file.")
 @click.option("--out", "-o", metavar="FILE", help="Also write the list as TSV, which --exclude can read.")
 @options.exclude_option
@@ -39,12 +38,13 @@ def command(
 ) -> None:
     """List swapped labels, repeats, and samples of the wrong sex, noisy or empty. Nothing is changed.
 
-    It looks at every assay, unless some are named. Leave out any that were derived from another.
+    It looks at every assay that repeats no other, unless some are named.
 
     \b
       dcca check study.zarr --plot matches.png --out suspects.tsv
-      dcca discover study.zarr --lasso expr --fused cgh --exclude suspects.tsv
+      dcca discover study.zarr --exclude suspects.tsv
     """
+    from dcca.inputs._study import distinct_assays
     from dcca.reporting._checked import as_text
     from dcca.reporting._export import as_tsv
     from dcca.reporting._files import check_file, write_text
@@ -52,8 +52,8 @@ def command(
     for path in filter(None, (plot, out)):
         check_file(path, force=force)
     study = arguments.open_study(store)
-    names = [*(assays or arguments.assays(study)), *filter(None, [along])]
-    blocks = {name: arguments.assay(study, name) for name in names}
+    blocks: dict[str, Any] = {} if assays else {assay.name: assay for assay in distinct_assays(study)[0]}
+    blocks |= {name: arguments.assay(study, name) for name in filter(None, (*assays, along))}
     with run.start() as where:
         table = dcca.check(blocks, study.children.get("clinical"), along=along, **where)
     if out is not None:

@@ -8,7 +8,7 @@ import dcca
 from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
-from dcca.cli._explain import explained, gene_sets_option, read_sets
+from dcca.cli._explain import gene_sets_option, with_sets
 from dcca.cli._report import color_option, colors
 
 
@@ -25,7 +25,7 @@ from dcca.cli._report import color_option, colors
 @options.count_option("--halves", 20, "Fits to random halves, behind stability.", least=0)
 @options.permutations_option
 @options.trial_options
-@click.option("--no-loci", is_flag=True, help="Do not search the fused block for focal loci.")
+@click.option("--no-loci", is_flag=True, help="Do not search the copy number for focal loci.")
 @click.option("--no-check", is_flag=True, help="Do not check the samples, as `dcca check` does.")
 @gene_sets_option
 @color_option
@@ -46,24 +46,21 @@ def command(
 ) -> None:
     """Find what the blocks share: tested components, and lists of regions and genes with error control.
 
-    Use --fused for copy number and --lasso for the rest. Name plates, sites and purity as covariates. With a
-    fused block and another that has positions, it also finds the focal loci, as `dcca loci` does. Each
-    finding is tested against the clinical table and any --gene-sets, as `dcca explain` does.
+    It takes every assay of the study, each prepared and penalised as its type needs, unless --lasso and
+    --fused name some. Name plates, sites and purity as covariates. It also finds the focal loci, as `dcca
+    loci` does, and tests each finding against the clinical table and any --gene-sets, as `dcca explain` does.
 
     \b
-      dcca discover study.zarr --lasso expr --fused cgh --covariate purity --report found.html -o found.zarr
+      dcca discover study.zarr --report found.html -o found.zarr
+      dcca discover study.zarr --lasso expr --fused cgh --covariate purity
     """
-    from dcca.analysis.loci._search import blocks_for_loci
-
     output.check(store)
     study = arguments.open_study(store)
-    (data, penalty), outcome, coloured = blocks.load(study), outcomes.one(study), colors(study, color)
-    settings |= adjustment.load(study) | {"clinical": study.children.get("clinical")}
-    settings["loci"] = not no_loci and bool(blocks_for_loci(data, penalty))
-    sets = read_sets(gene_sets, data)
+    chosen, penalty = blocks.of_study(study)
+    chosen = with_sets(chosen, gene_sets)
+    coloured = colors(study, color)
+    settings |= adjustment.load(study) | {"outcome": outcomes.one(study)}
+    settings |= {"loci": False if no_loci else None, "check": not no_check}
     with run.start() as where:
-        result = dcca.discover(
-            data, penalty=penalty, outcome=outcome, **settings, check=not no_check, **where
-        )
-        result = explained(result, study, data, sets, outcome=outcome, fdr=settings["fdr"], **where)
+        result = dcca.discover(chosen, penalty=penalty, **settings, **where)
     output.deliver(result, coloured)

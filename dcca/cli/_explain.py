@@ -1,6 +1,6 @@
 """`dcca explain`, and the explanation that `dcca discover` and `dcca loci` include."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -16,27 +16,17 @@ gene_sets_option = click.option(
 )
 
 
-def read_sets(files: tuple[str, ...], blocks: Mapping[str, Any]) -> Any:
+def with_sets(study: Any, files: tuple[str, ...]) -> Any:
     """Read the files and match their genes now, so that a mistake shows before a long analysis."""
     if not files:
-        return None
+        return study
     from dcca.analysis.explanation._members import GeneSets, matched
     from dcca.inputs._blocks import as_assays
 
-    matched(sets := GeneSets.of(files), as_assays(blocks, least=1))
-    return sets
-
-
-def explained(result: Any, study: Any, blocks: Mapping[str, Any], sets: Any, **settings: Any) -> Any:
-    """Return a new result with its explanation. If that fails, the result must not be lost."""
-    clinical = study.children.get("clinical")
-    if clinical is None and sets is None and set(blocks) <= set(result.attrs["blocks"]):
-        return result
-    try:
-        return dcca.explain(result, blocks, gene_sets=sets, clinical=clinical, **settings)
-    except dcca.DccaError as error:
-        click.echo(f"Note: the findings were not explained. {error}", err=True)
-        return result
+    assays = as_assays(study.blocks, least=1)
+    sets = GeneSets.of(files)
+    matched(sets, [assay for assay in assays if assay.data_type.measured])
+    return replace(study, blocks={assay.name: assay for assay in assays}, gene_sets=sets)
 
 
 @click.command()
@@ -73,13 +63,13 @@ def command(
     \b
       dcca explain found.zarr study.zarr --gene-sets hallmark.gmt --report told.html -o told.zarr
     """
-    from dcca.analysis.explanation._blocks import matrices_of
+    from dcca.analysis.explanation._blocks import assays_of
     from dcca.analysis.explanation._explain import check_explainable
 
     output.check(store)
     found, study = arguments.open_result(result, fit), arguments.open_study(store)
     check_explainable(found)
-    blocks = matrices_of(found, study) | {name: arguments.assay(study, name) for name in assays}
+    blocks = assays_of(found, study) | {name: arguments.assay(study, name) for name in assays}
     settings: dict[str, Any] = {"clinical": study.children.get("clinical"), "outcome": outcomes.one(study)}
     if settings["clinical"] is None and not gene_sets and not assays:
         raise dcca.DccaError(

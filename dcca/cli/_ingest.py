@@ -12,6 +12,12 @@ from dcca.cli import _options as options
 @click.argument("source", metavar="FILE...", nargs=-1, required=True)
 @options.store_argument
 @click.option("--name", metavar="NAME", help="Name of the assay, or 'clinical'. Only MuData needs none.")
+@click.option(
+    "--data-type",
+    metavar="TYPE",
+    help="copy_number, mutation, genotype, counts, abundance, methylation or continuous.  "
+    "[default: detected]",
+)
 @click.option("--annotation", metavar="FILE", help="Positions and symbols from GTF, GFF3, BED or any table.")
 @click.option("--sample-sheet", metavar="FILE", help="Names each file's sample: the GDC's, or two columns.")
 @click.option("--include", metavar="PATTERN", help="Read only the files named like this, such as '*.cns'.")

@@ -8,30 +8,18 @@ import dcca
 from dcca.cli import _adjustment as adjusting
 from dcca.cli import _arguments as arguments
 from dcca.cli import _options as options
-from dcca.cli._explain import explained, gene_sets_option, read_sets
-
-
-def _others(study: Any, along: str) -> list[str]:
-    """The study's other assay with positions, if that leaves no choice."""
-    from dcca.inputs._places import has_places
-
-    placed = [x for x in arguments.assays(study) if x != along and has_places(arguments.assay(study, x))]
-    if len(placed) > 1:
-        raise dcca.DccaError(
-            f"Name the assays of genes after the study. These have positions: {', '.join(placed)}."
-        )
-    return placed
+from dcca.cli._explain import gene_sets_option, with_sets
 
 
 @click.command()
 @options.store_argument
 @click.argument("assays", metavar="[ASSAY]...", nargs=-1)
-@click.option("--along", required=True, metavar="ASSAY", help="The assay of copy number.")
+@click.option("--along", metavar="ASSAY", help="The assay of copy number.  [default: the one of that type]")
 @click.option(
     "--two-sided",
     metavar="ASSAY",
     multiple=True,
-    help="An assay that may fall with a gain nearby.  [default: those named like methylation]",
+    help="An assay that may fall with a gain nearby.  [default: those of methylation]",
 )
 @options.scale_option
 @adjusting.replicated_options
@@ -48,7 +36,7 @@ def _others(study: Any, along: str) -> list[str]:
 def command(
     store: str,
     assays: tuple[str, ...],
-    along: str,
+    along: str | None,
     two_sided: tuple[str, ...],
     gene_sets: tuple[str, ...],
     adjustment: adjusting.Adjustment,
@@ -59,26 +47,21 @@ def command(
 ) -> None:
     """Find the focal gains and losses that recur, and the genes of each ASSAY that they move.
 
-    Each locus is then tested against the clinical table and any --gene-sets, as `dcca explain` does. An ASSAY
-    without positions, such as miRNAs, is tested in trans alone.
+    It takes every assay of the study, unless some are named. One without positions, such as miRNAs, is tested
+    in trans alone. Each locus is then tested against the clinical table and any --gene-sets, as `dcca
+    explain` does.
 
     \b
-      dcca loci study.zarr expr --along cn --covariate purity --report loci.html -o loci.zarr
+      dcca loci study.zarr --covariate purity --report loci.html -o loci.zarr
     """
-    from dcca.inputs._places import has_places
+    from dcca.analysis.loci._loci import study_for_loci
 
     output.check(store)
     study = arguments.open_study(store)
-    arguments.assay(study, along)
-    blocks = {name: arguments.assay(study, name) for name in (*(assays or _others(study, along)), along)}
-    settings |= adjustment.load(study) | {"clinical": study.children.get("clinical")}
-    settings |= {"outcome": outcomes.one(study), "two_sided": two_sided or None}
-    placed = {name: block for name, block in blocks.items() if name == along or has_places(block)}
-    # If no assay of genes has positions they were probably forgotten, and the search then says so.
-    searched, sets = placed if len(placed) > 1 else blocks, read_sets(gene_sets, blocks)
+    for name in filter(None, (along, *assays)):
+        arguments.assay(study, name)
+    chosen = with_sets(study_for_loci(study, along, assays), gene_sets)
+    settings |= adjustment.load(study) | {"outcome": outcomes.one(study), "two_sided": two_sided or None}
     with run.start() as where:
-        result = dcca.loci(searched, along=along, **settings, **where)
-        result = explained(
-            result, study, blocks, sets, outcome=settings["outcome"], fdr=settings["fdr"], **where
-        )
+        result = dcca.loci(chosen, along=along, **settings, **where)
     output.deliver(result, color=study.children.get("clinical"))

@@ -32,11 +32,13 @@ def command(
     \b
       dcca predict model.zarr patients.zarr > predictions.tsv
     """
-    from dcca.analysis.prediction._predict import kept_assays
+    from dcca.analysis.prediction._predict import kept_blocks
     from dcca.reporting import _export
 
     trained, study = arguments.open_result(model), arguments.open_study(store)
-    blocks = new_blocks(study, kept_assays(trained), assay)
+    blocks = new_blocks(
+        study, {name: node.attrs["assay"] for name, node in kept_blocks(trained).items()}, assay
+    )
     clinical = {
         name: arguments.clinical_column(study, name) for name in trained.attrs["settings"]["clinical"]
     }

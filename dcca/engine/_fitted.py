@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from dcca._errors import DccaError
+from dcca.datatypes._types import recorded
 from dcca.engine._run import Run
 from dcca.genome._bands import build_attrs
 from dcca.inputs._bounds import describe
@@ -21,7 +22,7 @@ from dcca.solver.fitting._sweeps import over_pairs
 Nodes = dict[str, xr.Dataset]
 _OWN = {
     *("block", "bound", "center", "component", "kept", "other_block", "scale", "score", "screening_score"),
-    *("tied", "weight"),
+    *("reference", "reference_feature", "reference_value", "tied", "weight"),
 }
 
 
@@ -65,7 +66,7 @@ def block_node(
     }
     coordinates["sample"] = cohort.samples.labels[cohort.samples.shown]
     attrs = {
-        "assay": str(assay.matrix.attrs.get("assay", assay.name)),
+        "assay": assay.stored_name,
         "penalty": describe(cohort.penalties[k])["kind"],
         "penalty_description": cohort.penalties[k].describe(),
         "ordered": bool(cohort.penalties[k].ordered),
@@ -78,7 +79,8 @@ def block_node(
     }
     if "adjustment" in variables:
         coordinates["term"] = np.array(adjusted_for, dtype=object)
-    return xr.Dataset(variables, coordinates, attrs)
+    record = recorded(assay.data_type)
+    return xr.Dataset(variables | dict(record.data_vars), coordinates, attrs | record.attrs)
 
 
 def adjustment(cohort: Cohort, k: int, columns: np.ndarray, scores: np.ndarray) -> np.ndarray:

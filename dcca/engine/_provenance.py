@@ -24,6 +24,7 @@ def attributes(
         "versions": versions(),
         "left_out": cohort.samples.left_out,
         "warnings": cohort.notes,
+        "prepared": {x.name: [x.data_type.title, x.data_type.analysed_as()] for x in cohort.assays},
     }
     if seed is not None:
         found["seed"] = seed

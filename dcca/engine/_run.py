@@ -140,7 +140,7 @@ class Run:
                 features = cohort.assays[k].coordinates()["feature"].values[cohort.used[k]][bad]
                 raise infinite(f"The block {cohort.names[k]!r}", features)
         if not self._read[source][0].p:
-            raise ConstantBlock(cohort.names[k])
+            raise ConstantBlock(cohort.names[k], cohort.assays[k].data_type.analysed_as())
         return self._read[source]
 
     def problem(self, cohort: Cohort, *, starts: bool = True) -> Problem:

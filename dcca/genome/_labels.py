@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 _PREFIX = re.compile(r"(?:chromosome|chrom(?!osome)|chr(?!om))[ _]?(.+)", re.IGNORECASE)
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(?:\.0*)?")
@@ -78,3 +79,11 @@ def genome_order(chromosome: Any, position: Any, ids: Any = None) -> np.ndarray:
         by_name = np.argsort(names, kind="stable")
         order[tied] = order[tied][by_name[np.argsort(place[by_name], kind="stable")]]
     return order
+
+
+def has_places(matrix: xr.DataArray) -> bool:
+    """Whether any feature has a chromosome and a position."""
+    if not {"chromosome", "position"} <= set(matrix.coords):
+        return False
+    codes, labels = factorize(matrix["chromosome"].values)
+    return bool((np.array(labels, dtype=bool)[codes] & matrix["position"].notnull().values).any())

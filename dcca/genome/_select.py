@@ -16,6 +16,8 @@ from dcca.genome._labels import SEX, factorize, natural_order
 from dcca.genome._reconcile import Extent, numbers_are_sex, placed
 from dcca.genome._regions import Bands, Gene, Span, parse
 
+WHOLE = "cut_from"  # the key, in a matrix's encoding, of the matrix that it is a region of
+
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset, xr.DataTree)
 Masks = dict[str, np.ndarray]  # for each node's path, a mark for each of its features
 _PUNCTUATION = r"[-_. ]"
@@ -201,6 +203,16 @@ def masks(nodes: Mapping[str, Any], regions: list[Any], *, strict: bool = True) 
     return _union(labelled, answers), _union(labelled, by_name)
 
 
+def _cut(data: Any, dimension: Any, mask: np.ndarray) -> Any:
+    """Return the marked features. Their matrix remembers the whole, which shows each sample's depth."""
+    part = data.isel({dimension: indexer(mask)})
+    if isinstance(data, xr.DataArray):
+        part.encoding = {WHOLE: data} | data.encoding
+    elif "X" in data.data_vars:
+        part.variables["X"].encoding = {WHOLE: data["X"]} | data["X"].encoding
+    return part
+
+
 def select(data: Labelled, *regions: Any) -> Labelled:
     """Cut a study, node or array to the regions. Nodes without positions are left whole.
 
@@ -214,7 +226,7 @@ def select(data: Labelled, *regions: Any) -> Labelled:
         nodes = {path: node.to_dataset(inherit=node is tree) for path, node in tree.subtree_with_keys}
     for path, mask in masks(nodes, flatten(regions))[0].items():
         dimension = nodes[path]["chromosome"].dims[0] if placed(nodes[path]) else "feature"
-        nodes[path] = nodes[path].isel({dimension: indexer(mask)})
+        nodes[path] = _cut(nodes[path], dimension, mask)
     return nodes["."] if tree is None else xr.DataTree.from_dict(nodes, name=tree.name)  # type: ignore[return-value]
 
 
@@ -238,4 +250,4 @@ def by_chromosome(assay: xr.DataArray | xr.Dataset | xr.DataTree) -> dict[str, A
             "Ingest it with positions, or with --annotation."
         )
     dimension = data["chromosome"].dims[0]
-    return {label: data.isel({dimension: indexer(codes == i)}) for i, label in enumerate(labels) if label}
+    return {label: _cut(data, dimension, codes == i) for i, label in enumerate(labels) if label}

@@ -10,7 +10,6 @@ from dcca._checks import choice, known_blocks, some
 from dcca._errors import DccaError
 from dcca.genome._bands import GENOMES
 from dcca.inputs._columnwise import by_features
-from dcca.io._tally import ValueTally
 from dcca.io.readers._views import matrix_of
 
 
@@ -56,18 +55,6 @@ def as_array(data: Any, what: str, layer: str | None = None, genome: str | None 
         "X",
         {"genome": genome} if genome else {},
     )
-
-
-def scale_doubts(name: str, matrix: xr.DataArray) -> list[str]:
-    """What `ingest` would have said of the values, from their first chunk."""
-    tally = ValueTally(matrix.sizes["sample"])
-    tally.add(matrix.data.blocks[0].compute(scheduler="synchronous"))
-    if not (scale := tally.scale()):
-        return []
-    return [
-        f"The values of {name} look like {scale}, so a few large ones would decide the correlations. "
-        "Choose a logged layer with dcca.from_anndata, or use dcca.rank_normalize."
-    ]
 
 
 def from_anndata(

@@ -1,8 +1,7 @@
 """Whatever a user gives as a block, in one form."""
 
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,88 +9,26 @@ import pandas as pd
 import xarray as xr
 from scipy.sparse import issparse
 
-from dcca._checks import some
+from dcca._checks import known_blocks, some
 from dcca._errors import DccaError
-from dcca.genome._labels import factorize, genome_order
+from dcca.datatypes._copy_number import CopyNumber
+from dcca.datatypes._types import DATA_TYPE, recognise
+from dcca.genome._labels import has_places
 from dcca.genome._reconcile import reconcile
-from dcca.inputs._anndata import as_array, is_anndata, is_mudata, scale_doubts
+from dcca.genome._scale import SCALE
+from dcca.inputs._anndata import as_array, is_anndata, is_mudata
+from dcca.inputs._assay import UNDECIDED, Assay
 from dcca.inputs._columnwise import by_features
-from dcca.inputs._source import Source
-from dcca.io._matrix import chunk_rows
 from dcca.io._node import check_name
 
-NAMED_LIKE_COPIES = re.compile(r"a?cgh|cn[av]?|copy.?numbers?|gistic", re.IGNORECASE)
+IN_A_DISCOVERY = {
+    *("significant", "held_out_correlation", "pair_held_out_correlation", "pair_p_value", "linked"),
+    *("folds_agreeing", "rank", "term"),
+}
 _RESERVED = {
     *("block", "candidate", "component", "converged", "correlation", "covariance", "feature"),
     *("other_block", "p_value", "pair_correlation", "sample", "tuning"),
 }
-
-
-@dataclass(frozen=True)
-class Assay:
-    """`matrix` is feature x sample. An unlabelled array has no coordinate on that dimension."""
-
-    name: str
-    matrix: xr.DataArray
-    doubts: tuple[str, ...] = ()  # about all the blocks: their chromosomes, and the scale of their values
-    clinical: Any = None  # the table of the study whose node it is
-
-    @property
-    def samples(self) -> pd.Index | None:
-        return self.matrix.indexes.get("sample")
-
-    @property
-    def labelled(self) -> bool:
-        return "feature" in self.matrix.coords
-
-    def lazy(self) -> xr.DataArray:
-        """The matrix as a Dask array of floats."""
-        matrix = self.matrix.astype(np.float32 if self.matrix.dtype == np.float32 else np.float64, copy=False)
-        return matrix if matrix.chunks else matrix.chunk(feature=chunk_rows(matrix.shape[1], matrix.dtype))
-
-    def valued(self) -> np.ndarray:
-        """Which samples have any value. One chunk usually shows that all do."""
-        source, seen = Source(self.matrix.data), np.zeros(self.matrix.sizes["sample"], bool)
-        for number in range(len(source)):
-            if (seen := seen | ~np.isnan(source.chunk(number)).all(axis=0)).all():
-                break
-        return seen
-
-    def coordinates(self) -> dict[str, xr.Variable]:
-        """All that describes the features."""
-        found = {str(k): v.variable for k, v in self.matrix.coords.items() if v.dims == ("feature",)}
-        return (
-            found
-            if self.labelled
-            else {"feature": xr.Variable("feature", np.arange(len(self.matrix))), **found}
-        )
-
-    def along_genome(self, use: str) -> tuple[slice | np.ndarray, np.ndarray]:
-        """The placed features in genome order, and each one's chromosome as a number."""
-        coords, count = self.matrix.coords, len(self.matrix)
-        if not self.labelled and "position" not in coords and "chromosome" not in coords:
-            return slice(0, count), np.zeros(count, np.int32)
-        codes, labels = (
-            factorize(coords["chromosome"].values)
-            if "chromosome" in coords
-            else (np.zeros(count, np.int32), ["?"])
-        )
-        position = np.asarray(coords["position"].values) if "position" in coords else np.full(count, np.nan)
-        if position.dtype.kind not in "iuf":
-            raise DccaError(f"The positions of {self.name!r} must be numbers, but are {position.dtype}.")
-        placed = np.array([bool(label) for label in labels])[codes] & ~np.isnan(position)
-        if not placed.any():
-            raise DccaError(
-                f"{use} needs each feature's chromosome and position, and {self.name!r} has no positions. "
-                "Ingest it with them (or with --annotation)" + (", or use Lasso." if use == "Fused" else ".")
-            )
-        used = int(placed.sum())
-        step, rise = np.diff(codes[:used]), np.diff(position[:used].astype(np.float64))
-        if placed[:used].all() and ((step > 0) | ((step == 0) & (rise > 0))).all():
-            return slice(0, used), codes[:used]
-        order = genome_order(codes, position, coords["feature"].values if self.labelled else None)
-        order = order[placed[order]]
-        return slice(0, used) if np.array_equal(order, np.arange(used)) else order, codes[order]
 
 
 def _from_frame(name: str, frame: pd.DataFrame) -> xr.DataArray:
@@ -103,12 +40,15 @@ def _from_frame(name: str, frame: pd.DataFrame) -> xr.DataArray:
     dtype = np.float32 if (frame.dtypes == np.float32).all() else np.float64
     labels = {"feature": frame.columns.to_flat_index(), "sample": frame.index.to_flat_index()}
     values = frame.to_numpy(dtype=dtype, na_value=np.nan).T
-    return xr.DataArray(
-        values, {key: index.to_numpy() for key, index in labels.items()}, ("feature", "sample")
-    )
+    coordinates = {key: index.to_numpy() for key, index in labels.items()}
+    stated = {DATA_TYPE: frame.attrs[DATA_TYPE]} if DATA_TYPE in frame.attrs else {}
+    return xr.DataArray(values, coordinates, ("feature", "sample"), attrs=stated)
 
 
-def as_assay(name: str, block: Any) -> Assay:
+def as_given(name: str, block: Any) -> Assay:
+    """Return the block with its values as they are. Nothing is read. An `Assay` keeps its preparation."""
+    if isinstance(block, Assay):
+        return replace(block, name=name)
     if isinstance(block, xr.DataTree | xr.Dataset):
         if "X" not in block.data_vars:
             raise DccaError(
@@ -157,11 +97,20 @@ def as_assay(name: str, block: Any) -> Assay:
 
 def study_table(blocks: Mapping[Any, Any]) -> Any:
     """The clinical table of the study whose nodes the blocks are, if they are."""
-    studies = (block.root for block in blocks.values() if isinstance(block, xr.DataTree))
-    return next((study["clinical"] for study in studies if "clinical" in study.children), None)
+    for block in blocks.values():
+        if isinstance(block, xr.DataTree) and "clinical" in block.root.children:
+            return block.root["clinical"]
+        if isinstance(block, Assay) and block.clinical is not None:
+            return block.clinical
+    return None
 
 
-def as_assays(blocks: Any, *, least: int = 2) -> list[Assay]:
+def name_is_taken(name: str) -> bool:
+    """Return whether any result has a variable, a dimension or a node of this name."""
+    return name in _RESERVED or name in IN_A_DISCOVERY or name.casefold() in ("clinical", "loci", "sets")
+
+
+def _by_name(blocks: Any, least: int) -> dict[str, Any]:
     blocks = blocks.mod if is_mudata(blocks) else blocks
     if isinstance(blocks, xr.DataTree | xr.Dataset) or not isinstance(blocks, Mapping):
         raise DccaError('blocks must be a dict by name, as in {"expr": study["expr"], "cgh": study["cgh"]}.')
@@ -173,10 +122,65 @@ def as_assays(blocks: Any, *, least: int = 2) -> list[Assay]:
             raise DccaError(
                 f"The block name {name!r} is already in use in a result. Give the block another name."
             )
-    matrices, doubts = reconcile(
-        {name: as_assay(name, x).matrix for name, x in zip(names, blocks.values(), strict=True)}
-    )
-    for name, block in zip(names, blocks.values(), strict=True):
-        doubts += scale_doubts(name, matrices[name]) if is_anndata(block) else []
+    return dict(zip(names, blocks.values(), strict=True))
+
+
+def all_as_given(blocks: Any, *, least: int = 2) -> list[Assay]:
+    """Return the blocks with their values as they are, and with one spelling of their chromosomes."""
+    blocks = _by_name(blocks, least)
+    assays = [as_given(name, block) for name, block in blocks.items()]
+    matrices, doubts = reconcile({assay.name: assay.matrix for assay in assays})
     clinical = study_table(blocks)
-    return [Assay(name, matrix, tuple(doubts), clinical) for name, matrix in matrices.items()]
+    return [replace(x, matrix=matrices[x.name], doubts=tuple(doubts), clinical=clinical) for x in assays]
+
+
+def with_types(assays: Sequence[Assay]) -> list[Assay]:
+    """Decide what each assay is, and learn its preparation. The regions of one assay are judged together."""
+    decided: list[Assay] = []
+    typed = []
+    for assay in assays:
+        if assay.data_type is not UNDECIDED:
+            typed.append(assay)
+            continue
+        whole = assay.whole()
+        same = (done for done in decided if done.matrix.data is whole.matrix.data)
+        if whole is assay or (done := next(same, None)) is None:
+            survey = whole.survey()
+            done = whole.prepared(recognise(survey).learnt(survey), survey)
+            decided.append(done)
+        typed.append(assay.prepared_as(done))
+    return typed
+
+
+def as_assay(name: str, block: Any) -> Assay:
+    """Return one block, with its type."""
+    return with_types([as_given(name, block)])[0]
+
+
+def as_assays(blocks: Any, *, least: int = 2, copies: Any = None) -> list[Assay]:
+    """Return the blocks, each with its type. The user may have named one as holding `copies`."""
+    assays = all_as_given(blocks, least=least)
+    if copies is not None:
+        known_blocks("along", [copies], [assay.name for assay in assays])
+        assays = [as_copy_number(assay) if assay.name == str(copies) else assay for assay in assays]
+    return with_types(assays)
+
+
+def whole_assays(assays: Sequence[Assay]) -> list[Assay]:
+    """Return the blocks that are not one of several parts of an assay."""
+    stored = [assay.stored_name for assay in assays]
+    return [assay for assay in assays if stored.count(assay.stored_name) == 1]
+
+
+def copy_number_among(assays: Sequence[Assay], along: Any = None) -> Assay | None:
+    """Return the block of placed copy number that is named `along`, or else the first."""
+    placed = (x for x in assays if x.data_type.holds_copies and has_places(x.matrix))
+    return next((assay for assay in placed if along is None or assay.name == str(along)), None)
+
+
+def as_copy_number(assay: Assay, scale: str | None = None) -> Assay:
+    """Return an assay that the user says is copy number, perhaps on a `scale`."""
+    if assay.data_type.holds_copies and scale is None:
+        return assay
+    stated = {DATA_TYPE: CopyNumber.name} | ({SCALE: scale} if scale else {})
+    return with_types([replace(assay, matrix=assay.matrix.assign_attrs(stated), data_type=UNDECIDED)])[0]

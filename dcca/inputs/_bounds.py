@@ -9,6 +9,8 @@ import numpy as np
 
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
+from dcca.genome._labels import has_places
+from dcca.inputs._assay import Assay
 from dcca.solver.penalties._penalties import Fused, Lasso, Penalty
 
 Penalties = Penalty | Mapping[Any, Penalty] | None
@@ -23,14 +25,19 @@ def with_default(penalty: Penalties, along: Any) -> Penalties:
     return {str(along): Fused(0.5), **{str(name): value for name, value in (penalty or {}).items()}}
 
 
-def for_blocks(penalty: Penalties, names: Sequence[str]) -> list[Penalty]:
-    """Each block's penalty. A block that a mapping leaves out gets `Lasso()`."""
-    if isinstance(penalty, Mapping):
-        known_blocks("penalty", penalty, names)
-        given = {str(name): value for name, value in penalty.items()}
-        penalties = [given.get(name, Lasso()) for name in names]
+def default_penalty(assay: Assay) -> Penalty:
+    """Copy number gets `Fused()` if it has positions, and everything else `Lasso()`."""
+    return Fused() if assay.data_type.holds_copies and has_places(assay.matrix) else Lasso()
+
+
+def for_blocks(penalty: Penalties, assays: Sequence[Assay]) -> list[Penalty]:
+    """Return each block's penalty. One that is given none gets that of its type."""
+    if penalty is None or isinstance(penalty, Mapping):
+        known_blocks("penalty", penalty or {}, [assay.name for assay in assays])
+        given = {str(name): value for name, value in (penalty or {}).items()}
+        penalties = [given[x.name] if x.name in given else default_penalty(x) for x in assays]
     else:
-        penalties = [Lasso() if penalty is None else penalty] * len(names)
+        penalties = [penalty] * len(assays)
     for value in penalties:
         if not isinstance(value, Penalty):
             raise DccaError(

@@ -15,7 +15,7 @@ from dcca._checks import choice, known_blocks, share
 from dcca._errors import DccaError, DccaWarning
 from dcca.genome._select import by_chromosome
 from dcca.inputs import _bounds, _outcomes
-from dcca.inputs._blocks import Assay
+from dcca.inputs._assay import Assay
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._design import as_design
 from dcca.inputs._glance import glance, repeat_doubts, tail_doubts
@@ -56,7 +56,7 @@ class Cohort:
         samples: Samples | None = None,
     ) -> None:
         self.assays, self.names = list(assays), [assay.name for assay in assays]
-        self.penalties = _bounds.for_blocks(penalty, self.names)
+        self.penalties = _bounds.for_blocks(penalty, assays)
         self.design, self.keep = as_design(design, self.names), share("keep", keep)
         choice("start", start, list(STARTS))
         self._start, self.pairwise = start, bool(pairwise)
@@ -93,7 +93,7 @@ class Cohort:
         used, chromosome = (
             assay.along_genome(type(penalty).__name__) if penalty.ordered else (slice(None), None)
         )
-        return used, Source(assay.matrix.data[used], self.samples.columns[k], chromosome)
+        return used, assay.source(self.samples.columns[k], used, chromosome)
 
     def _check_pairs(self) -> None:
         for i, j in self.pairs if self.pairwise else ():
@@ -168,11 +168,9 @@ class Cohort:
             part = copy.copy(self)
             for name in ("assays", "used", "sources"):
                 setattr(part, name, list(getattr(self, name)))
-            part.assays[k], part.notes, part.context = (
-                Assay(self.names[k], matrix),
-                [],
-                f"Chromosome {label}: ",
-            )
+            part.assays[k] = self.assays[k].of_features(matrix)
+            part.notes = []
+            part.context = f"Chromosome {label}: "
             part.used[k], part.sources[k] = part._placed(k)
             yield label, part
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from dcca._checks import some
-from dcca.inputs._blocks import Assay
+from dcca.datatypes._survey import spaced
+from dcca.inputs._assay import Assay
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._grouping import REMEDY
 from dcca.inputs._source import Source
@@ -14,12 +15,6 @@ from dcca.stats._alike import alike
 
 _CHUNKS, _FEATURES, _VALUES = 12, 2000, 4_000_000  # the most that are taken of an assay
 _SAMPLES_PER_COVARIATE, _HEAVY = 10, 0.6  # fewer samples, and a larger mean excess kurtosis, spoil a shuffle
-
-
-def spaced(count: int, most: int) -> np.ndarray:
-    """Up to `most` of the numbers below `count`, evenly."""
-    most = min(count, max(most, 1))
-    return ((np.arange(most) + 0.5) * count / most).astype(int)
 
 
 def standardized(values: np.ndarray, basis: np.ndarray | None = None) -> np.ndarray:
@@ -41,7 +36,7 @@ def glance(
     """Standardised features x samples, by assay: the blocks that were cut from one count as one."""
     by_assay: dict[str, list[Source]] = {}
     for assay, source in zip(assays, sources, strict=True):
-        by_assay.setdefault(str(assay.matrix.attrs.get("assay", assay.name)), []).append(source)
+        by_assay.setdefault(assay.stored_name, []).append(source)
     n, found = len(covariates.matrix), {}
     basis = span(covariates.matrix, np.ones(n))[0]
     for name, own in by_assay.items():

@@ -12,9 +12,10 @@ import xarray as xr
 
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
-from dcca.genome._labels import factorize, natural_order
+from dcca.genome._bands import genome_of
+from dcca.genome._labels import SEX, factorize, has_places, natural_order
 from dcca.genome._select import select
-from dcca.inputs._blocks import Assay, as_assays
+from dcca.inputs._assay import Assay
 
 STRIDE = 1 << 40  # between the starts of chromosomes on the axis, so that no distance bridges two
 FURTHEST = STRIDE // 2
@@ -29,6 +30,29 @@ class Places:
 
     def __len__(self) -> int:
         return len(self.start)
+
+    @classmethod
+    def on_axis(cls, labels: Sequence[str], chromosomes: np.ndarray, start: Any, end: Any) -> Places:
+        """Put stretches on the axis whose chromosomes are `labels`. One that has no place there is at -1."""
+        numbers = {SEX.get(label, label): number for number, label in enumerate(labels)}
+        numbers |= {label: number for number, label in enumerate(labels)} | {"": -1}
+        codes, own = factorize(chromosomes)
+        number = np.array([numbers.get(x, numbers.get(SEX.get(x, x), -1)) for x in own], np.int64)[codes]
+        placed = (number >= 0) & ~np.isnan(start)
+        bases = (np.nan_to_num(x).astype(np.int64) for x in (start, np.fmax(start, end)))
+        return cls(*(np.where(placed, number * STRIDE + x, -1) for x in bases))
+
+    @classmethod
+    def of_features(cls, labels: Sequence[str], block: Any, rows: Any = slice(None)) -> Places:
+        """Do the same for some features of a matrix or of a result's block."""
+        start = block["position"].values[rows]
+        end = block["end"].values[rows] if "end" in block.coords else start
+        return cls.on_axis(labels, block["chromosome"].values[rows], start, end)
+
+    @property
+    def middle(self) -> np.ndarray:
+        """Where a feature's own copy number is taken."""
+        return (self.start + self.end) // 2
 
     def of(self, rows: np.ndarray) -> Places:
         rows = rows[rows < len(self)]
@@ -55,14 +79,6 @@ def _numbered(assay: Assay) -> xr.DataArray:
     )
 
 
-def has_places(matrix: xr.DataArray) -> bool:
-    """Whether any feature has a chromosome and a position."""
-    if not {"chromosome", "position"} <= set(matrix.coords):
-        return False
-    codes, labels = factorize(matrix["chromosome"].values)
-    return bool((np.array(labels, dtype=bool)[codes] & matrix["position"].notnull().values).any())
-
-
 def _in_order(assay: Assay, use: str | None, labels: Sequence[str]) -> tuple[Assay, Places]:
     matrix = assay.matrix
     if not has_places(matrix):
@@ -72,27 +88,24 @@ def _in_order(assay: Assay, use: str | None, labels: Sequence[str]) -> tuple[Ass
                 "Ingest it with them (or with --annotation), or leave it out."
             )
         return assay, Places(*np.zeros((2, 0), np.int64))
-    placed, (codes, own) = assay.along_genome(use or "")[0], factorize(matrix["chromosome"].values)
-    offset = np.array([labels.index(label) for label in own], np.int64)[codes[placed]] * STRIDE
-    start = matrix["position"].values[placed]
-    end = np.fmax(matrix["end"].values[placed], start) if "end" in matrix.coords else start
-    if start.min() < 0 or end.max() >= FURTHEST:
+    placed = assay.along_genome(use or "")[0]
+    ends = (matrix[key].values[placed] for key in ("position", "end") if key in matrix.coords)
+    if matrix["position"].values[placed].min() < 0 or max(map(np.nanmax, ends)) >= FURTHEST:
         raise DccaError(f"{assay.name!r} has positions that no chromosome can have. Give them in base pairs.")
+    places = Places.of_features(labels, matrix, placed)
     if not isinstance(placed, slice):
         placed = np.r_[placed, np.setdiff1d(np.arange(len(matrix)), placed)]
         matrix = _numbered(assay).isel(feature=placed)
     if use is not None:
-        matrix = matrix.isel(feature=slice(0, len(start)))
-    return replace(assay, matrix=matrix), Places(
-        offset + start.astype(np.int64), offset + end.astype(np.int64)
-    )
+        matrix = matrix.isel(feature=slice(0, len(places)))
+    # The placed features are all there, so its segments stay the same.
+    return replace(assay, matrix=matrix), places
 
 
 class Layout:
     """The blocks, cut to their regions and in genome order. If a `use` needs places, only placed features."""
 
-    def __init__(self, blocks: Any, regions: Any, use: str | None, *, least: int = 2) -> None:
-        assays = as_assays(blocks, least=least)
+    def __init__(self, assays: Sequence[Assay], regions: Any = None, use: str | None = None) -> None:
         names = [assay.name for assay in assays]
         asked = regions if isinstance(regions, Mapping) else dict.fromkeys(names, regions)
         known_blocks("regions", asked, names)
@@ -109,10 +122,14 @@ class Layout:
         self.assays, self.places = zip(*(_in_order(a, use, self.labels) for a in assays), strict=True)
         self.unplaced = {a.name: len(a.matrix) - len(at) for a, at in zip(assays, self.places, strict=True)}
 
+    def genome(self, k: int) -> str | None:
+        """Return the build of block k, or else that of any other block."""
+        return next(filter(None, (genome_of(x.matrix) for x in (self.assays[k], *self.assays))), None)
+
     def _cut(self, assay: Assay) -> Assay:
         if assay.name not in self.regions:
             return assay
         matrix = select(_numbered(assay), self.regions[assay.name])
         if not len(matrix):
             raise DccaError(f"The block {assay.name!r} has no features in its region. Widen it.")
-        return replace(assay, matrix=matrix)
+        return assay.of_features(matrix)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.inputs._blocks import Assay
+from dcca.inputs._assay import Assay
 from dcca.inputs._mismatch import near_misses, none_shared, row_numbers
 
 _MOST = 0.8  # a join that keeps less of the smallest block, or under half of the largest, is worth a warning

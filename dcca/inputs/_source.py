@@ -55,14 +55,20 @@ def _readers(array: da.Array, futures: list[Any]) -> list[Callable[[], Any]]:
 class Source(Chunked):
     """A features x samples array, in memory or lazy, restricted to the samples `columns`.
 
-    A column of -1 is a sample that the array lacks. It pickles as a recipe: a worker reads a lazy array's
-    chunks itself.
+    A column of -1 is a sample that the array lacks. `prepare` is applied to the other samples of each chunk.
+    It pickles as a recipe: a worker reads a lazy array's chunks itself.
     """
 
     def __init__(
-        self, array: Any, columns: np.ndarray | None = None, chromosome: np.ndarray | None = None
+        self,
+        array: Any,
+        columns: np.ndarray | None = None,
+        chromosome: np.ndarray | None = None,
+        prepare: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
-        (p, n), self.chromosome = array.shape, chromosome
+        p, n = array.shape
+        self.chromosome = chromosome
+        self._prepare = prepare
         self._columns = None if columns is None or np.array_equal(columns, np.arange(n)) else columns
         self._array: np.ndarray | None = None
         self.stored = False  # whether its chunks come from outside the cluster
@@ -98,11 +104,21 @@ class Source(Chunked):
             part._array = self._array[edges[0] : edges[-1]]
         return part
 
+    def as_stored(self) -> Source:
+        """Return the same rows and samples without their preparation."""
+        stored = copy.copy(self)
+        stored._prepare = None
+        return stored
+
     def chunk(self, number: int) -> np.ndarray:
         raw = np.asarray(self._readers[number]()) if self._array is None else self._array[self.rows(number)]
         raw = raw if self._columns is None else np.take(raw, self._columns, axis=1)
         raw = np.ascontiguousarray(raw, dtype=np.float32 if raw.dtype == np.float32 else np.float64).view()
         if not self.present.all():
             raw[:, ~self.present] = np.nan
+            if self._prepare is not None:
+                raw[:, self.present] = self._prepare(raw[:, self.present])
+        elif self._prepare is not None:
+            raw = self._prepare(raw).view()
         raw.flags.writeable = False
         return raw

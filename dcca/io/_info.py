@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca._checks import some
+from dcca.datatypes._types import DATA_TYPE
 from dcca.genome._bands import genome_of
 from dcca.genome._labels import factorize
 from dcca.io import _store
@@ -35,6 +36,8 @@ def describe_node(name: str, node: xr.Dataset) -> list[str]:
         lines.append(f"  Text: {some((key for key in node.data_vars if key not in numeric), 40) or 'none'}")
         return [*lines, f"  Missing values: {gaps:,}"]
     lines = [f"{name}: {node.sizes['feature']:,} features x {len(samples):,} samples ({_span(samples)})"]
+    if DATA_TYPE in node.attrs:
+        lines.append(f"  Data type: {node.attrs[DATA_TYPE]}")
     if "chromosome" in node.coords:
         codes, labels = factorize(node["chromosome"].values)
         unplaced = (

@@ -16,6 +16,7 @@ from dcca._errors import DccaError, DccaWarning
 from dcca._memory import Budget
 from dcca._progress import Progress
 from dcca._urls import without_password
+from dcca.datatypes._types import DERIVED_FROM, stated_type, type_named
 from dcca.genome._bands import GENOMES, genome_of
 from dcca.genome._scale import LOG2_OFFSET, SCALE, SCALES, scale_attrs
 from dcca.io import _store
@@ -36,6 +37,7 @@ def ingest(
     store: PathLike,
     *,
     name: str | None = None,
+    data_type: str | None = None,
     annotation: Any = None,
     genome: Literal["hg19", "hg38"] | None = None,
     position_unit: Literal["bp", "kb", "mb"] = "bp",
@@ -77,6 +79,10 @@ def ingest(
         Or one file for each sample: a list of paths, a folder, a glob or a tar archive.
     name
         Only a MuData needs none: each modality then becomes an assay, and ``obs`` the clinical table.
+    data_type
+        Overrules what the values and the format show: ``"copy_number"``, ``"mutation"``, ``"genotype"``,
+        ``"counts"``, ``"abundance"``, ``"methylation"`` or ``"continuous"``. It decides how analyses prepare
+        the values, which are stored as they came.
     annotation
         A second table that gives the features' positions and gene symbols: GTF, GFF3, BED, a BioMart export,
         an Illumina manifest, a Xena probe map, or any table with id, chromosome and position.
@@ -104,8 +110,8 @@ def ingest(
     log2, log2_offset
         Store ``log2(x + log2_offset)``.
     scale
-        Whether copy number is given as log2 ratios, or as copies or plain ratios. By default each analysis of
-        loci works that out from the values, and says what it took them for.
+        Whether copy number is given as log2 ratios, or as copies or plain ratios. By default the values show
+        that, and each result says what it took them for.
     bin_width
         In base pairs, for segment files.
     missing, delimiter, decimal, encoding, sheet
@@ -177,7 +183,8 @@ def ingest(
         average=repeated == "average",
         genome_stated=genome_stated,
         log2_offset=non_negative("log2_offset", log2_offset) if log2 else None,
-        scale=_scale(source, scale, log2_offset if log2 else None),
+        origin=_scale(source, scale, log2_offset if log2 else None) | _derived_from(source),
+        data_type=_stated_type(source, data_type, name, log2),
         bars=Progress(progress),
     )
     nodes = _nodes(source, name, options)
@@ -196,6 +203,22 @@ def _scale(source: Any, stated: str | None, log2_offset: float | None) -> dict[s
     if stated == "log":
         raise DccaError("--scale log says that the values are logarithms already. Leave out --log2.")
     return {LOG2_OFFSET: float(log2_offset)}
+
+
+def _derived_from(source: Any) -> dict[str, Any]:
+    attrs = source.attrs if isinstance(source, xr.DataArray) else {}
+    return {DERIVED_FROM: attrs[DERIVED_FROM]} if DERIVED_FROM in attrs else {}
+
+
+def _stated_type(source: Any, data_type: str | None, name: str | None, logged: bool) -> str | None:
+    if data_type is None:
+        return None if logged else stated_type(source)
+    kind = type_named(data_type)
+    if name in (None, "clinical"):
+        raise DccaError("--data-type says what one assay is. Name that assay with --name, or leave it out.")
+    if logged and kind.changes_values and not kind.holds_copies:
+        raise DccaError(f"Analyses prepare {kind.title} from the values as they came. Leave out --log2.")
+    return data_type
 
 
 def _nodes(source: Any, name: str | None, options: Options) -> list[tuple[str, Any, str]]:

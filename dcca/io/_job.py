@@ -19,6 +19,7 @@ from dcca.io._info import describe_node
 from dcca.io._labels import arrange, sample_ids, suspect_transposed, variable_name
 from dcca.io._node import write_node
 from dcca.io._place import PathLike, Place, writing_to
+from dcca.io._typed import type_attrs
 from dcca.io._writer import Spill, in_order, turned, write_sorted
 from dcca.io.readers._annotate import annotate
 from dcca.io.readers._binned import Binned
@@ -42,7 +43,8 @@ class Ingestion:
     average: bool
     genome_stated: bool  # by the user, and not carried over from the source
     log2_offset: float | None
-    scale: dict[str, Any]  # the matrix's attributes that say what scale its values are on
+    origin: dict[str, Any]  # the matrix's attributes that say what scale it is on, and what it was made from
+    data_type: str | None  # as the user or the source states it
     bars: Progress
     warnings: list[str] = field(default_factory=list)
 
@@ -64,7 +66,7 @@ class Ingestion:
                 node, understood = self._clinical(clinical_file(files) if files else source, title, options)
                 write_node(place, node)
             else:
-                node, understood = self._assay(source, files, title, place, scratch, options)
+                node, understood = self._assay(source, files, name, title, place, scratch, options)
         if unmet := [repr(mark) for mark in options.missing if mark not in options.marks_met]:
             options.notes.append(f"No value matched --missing {some(unmet)}.")
         if self.genome_stated:
@@ -84,7 +86,14 @@ class Ingestion:
         return node, f"{table.described}, samples in {'columns' if table.unit == 'column' else 'rows'}"
 
     def _assay(
-        self, source: Any, files: list[File] | None, title: str, place: Place, scratch: str, options: Options
+        self,
+        source: Any,
+        files: list[File] | None,
+        name: str,
+        title: str,
+        place: Place,
+        scratch: str,
+        options: Options,
     ) -> tuple[xr.Dataset, str]:
         def samples_of(reading: Reading, options: Options) -> tuple[np.ndarray, np.ndarray]:
             ids, where = reading.samples, reading.sample_places
@@ -128,12 +137,17 @@ class Ingestion:
                 arranged.coordinates["original_id"].attrs["table"] = spill.digest()
             with self.bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
                 tally = write_sorted(
-                    rows, arranged.destination, kept, place / "X", build | self.scale, advance
+                    rows, arranged.destination, kept, place / "X", build | self.origin, advance
                 )
         options.notes.extend(tally.notes(samples))
         options.warnings.extend(tally.warnings())
         gaps = int(tally.missing.sum())
         node = xr.Dataset(coords={"sample": samples, **arranged.coordinates}, attrs={"missing": gaps})
+        stated = self.data_type or (reading.data_type if self.log2_offset is None or reading.binned else None)
+        data_type, analysed_as = type_attrs(name, node, place / "X", stated)
+        node.attrs |= data_type
+        if analysed_as:
+            options.notes.append(f"The values are stored as they came, and analysed as {analysed_as}.")
         write_node(place, node, matrix_written=True)
         shape = reading.shape or f"{'samples' if reading.samples_in_rows else 'features'} in rows"
         return node.assign_attrs(build), f"{reading.format}, {shape}"

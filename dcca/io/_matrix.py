@@ -134,11 +134,8 @@ def is_compressed(place: Place) -> bool:
     return place.metadata().get("codecs") == _CODECS[True]
 
 
-def open_matrix(place: Place) -> tuple[Any, dict[str, Any]]:
-    """The lazy matrix, with one small task for each chunk, and its attributes."""
-    import dask.array as da  # late, since opening a result does not need it
-    from dask.base import tokenize
-
+def stored_matrix(place: Place) -> tuple[Matrix, list[int], dict[str, Any]]:
+    """Return the matrix at this place, its chunks' checksums, and its attributes."""
     metadata = place.metadata()
     attributes = metadata.get("attributes", {})
     checksums = attributes.pop(_CHECKSUMS, None)
@@ -148,7 +145,17 @@ def open_matrix(place: Place) -> tuple[Any, dict[str, Any]]:
         )
     (p, n), rows = metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"][0]
     matrix = Matrix(place, (p, n), metadata["data_type"], rows, metadata["codecs"] == _CODECS[True])
+    return matrix, checksums, attributes
+
+
+def open_matrix(place: Place) -> tuple[Any, dict[str, Any]]:
+    """The lazy matrix, with one small task for each chunk, and its attributes."""
+    import dask.array as da  # late, since opening a result does not need it
+    from dask.base import tokenize
+
+    matrix, checksums, attributes = stored_matrix(place)
+    p, n = matrix.shape
     name = "dcca-read-" + tokenize(str(place), checksums)
     graph = {(name, i, 0): (partial(matrix.read_chunk, i, checksum),) for i, checksum in enumerate(checksums)}
-    chunks = (tuple(min(rows, p - lo) for lo in range(0, p, rows)), (n,))
+    chunks = (tuple(min(matrix.rows, p - lo) for lo in range(0, p, matrix.rows)), (n,))
     return da.Array(graph, name, chunks, meta=np.empty((0, 0), matrix.dtype)), attributes

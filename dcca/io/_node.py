@@ -16,6 +16,7 @@ from zarr.storage import MemoryStore
 from dcca._errors import DccaError
 from dcca._kinds import is_result
 from dcca._version import __version__
+from dcca.datatypes._types import DATA_TYPE, STATED, stored_type
 from dcca.io._matrix import is_compressed, open_matrix, read_checked, write_matrix
 from dcca.io._place import MARKER, Place
 from dcca.io._upgrade import FORMAT
@@ -136,6 +137,9 @@ def write_node(
     matrix = "X" in node.data_vars and set(node["X"].dims) == {"feature", "sample"}
     small = {check_name(k, "a variable"): v for k, v in node.variables.items() if k != "X" or not matrix}
     if matrix:
+        # A type holds only while the values are those that it was stored with.
+        others = {key: value for key, value in node.attrs.items() if key not in (DATA_TYPE, STATED)}
+        node = node.drop_attrs(deep=False).assign_attrs(others | stored_type(node["X"].encoding))
         if node["X"].size == 0:
             raise DccaError("The assay is empty, so there is nothing to store.")
         values = node["X"].variable.transpose("feature", "sample").data
@@ -177,7 +181,7 @@ def read_node(place: Place, own: Mapping[str, Any]) -> xr.Dataset:
 
     def read(name: str) -> xr.Variable:
         if name == "X" and own["matrix"]:
-            return xr.Variable(("feature", "sample"), *open_matrix(place / name))
+            return xr.Variable(("feature", "sample"), *open_matrix(place / name), stored_type(own["attrs"]))
         return read_variable(place / check_name(name, "a variable"))
 
     if place.local:

@@ -4,15 +4,12 @@ import numpy as np
 
 from dcca._checks import some
 
-_LOOKED_AT = 100_000  # values of each chunk
 _MARKS = (-9, -99, -666, -999, -9999, -99999, 999, 9999, 99999)  # that programs write for a missing value
 
 
 class ValueTally:
     def __init__(self, samples: int) -> None:
         self.missing, self._rows = np.zeros(samples, np.int64), 0
-        self._count, self._zeros, self._sum, self._highest = 0, 0, 0.0, 0.0
-        self._whole, self._negative = True, False
         self._marks: set[float] = set()
         self._range = np.inf, -np.inf  # of the other values
 
@@ -21,16 +18,6 @@ class ValueTally:
         if (gaps := np.isnan(chunk)).any():
             self.missing += gaps.sum(axis=0)
         self._add_extremes(chunk)
-        if self._negative:
-            return
-        values = chunk[:: chunk.size // _LOOKED_AT + 1]
-        values = values[~np.isnan(values)]
-        self._count += values.size
-        self._zeros += values.size - int(np.count_nonzero(values))
-        self._sum += float(values.sum(dtype=np.float64))
-        self._highest = max(self._highest, float(values.max(initial=0)))
-        self._whole &= bool((values == np.round(values)).all())
-        self._negative = bool((values < 0).any())
 
     def _add_extremes(self, values: np.ndarray) -> None:
         while True:
@@ -52,22 +39,6 @@ class ValueTally:
             if low < high
         ]
 
-    def scale(self) -> str | None:
-        if self._negative or not self._count:
-            return None
-        mean = self._sum / self._count
-        # Copy numbers are whole too, but they are small and seldom 0.
-        if self._whole and self._highest >= 20 and (mean > 10 or 5 * self._zeros > self._count):
-            return "raw counts"
-        return "intensities or abundances, not logged" if self._highest > max(1000, 10 * mean) else None
-
     def notes(self, samples: np.ndarray) -> list[str]:
-        notes = []
-        if (empty := samples[self.missing == self._rows]).size:
-            notes.append(f"These samples have no values at all: {some(empty)}.")
-        if scale := self.scale():
-            notes.append(
-                f"The values look like {scale}, so a few large ones would decide the correlations. "
-                "Ingest with --log2, or use `dcca rank` (dcca.rank_normalize)."
-            )
-        return notes
+        empty = samples[self.missing == self._rows]
+        return [f"These samples have no values at all: {some(empty)}."] if empty.size else []

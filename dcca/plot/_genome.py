@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from dcca._errors import DccaError
 from dcca.genome._labels import natural_order
 from dcca.genome._select import select
-from dcca.inputs._blocks import as_assay
+from dcca.inputs._blocks import as_given
 from dcca.plot._style import (
     GAIN,
     GREY,
@@ -155,7 +155,7 @@ def extremes(
     score = pd.concat(
         [node["score"].sel(component=component).to_series() for node in nodes.values()], axis=1
     ).sum(axis=1)
-    matrix, chosen = as_assay("the assay", assay).matrix, [score.idxmax(), score.idxmin()]
+    matrix, chosen = as_given("the assay", assay).matrix, [score.idxmax(), score.idxmin()]
     rows = pd.Index(matrix["feature"].values).get_indexer_for(table["feature"])
     columns = (
         pd.Index(matrix["sample"].values).astype(str).get_indexer_for([str(sample) for sample in chosen])

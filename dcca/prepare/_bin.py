@@ -9,11 +9,9 @@ import xarray as xr
 
 from dcca._checks import whole
 from dcca._errors import DccaError
-from dcca.genome._bands import build_attrs
 from dcca.genome._labels import factorize
-from dcca.genome._scale import scale_attrs
-from dcca.inputs._blocks import as_assay
 from dcca.io._matrix import chunk_rows
+from dcca.prepare._derived import to_derive_from
 
 
 def _means(values: np.ndarray, opens: np.ndarray) -> np.ndarray:
@@ -40,9 +38,9 @@ def bin_probes(assay: Any, *, count: int | None = None, width: int | None = None
         raise DccaError(
             "Give either the number of probes in a bin (count, --count) or its width (width, --width)."
         )
-    block = as_assay("the assay", assay)
+    block, matrix, attrs = to_derive_from(assay, keeps_scale=True)
     placed, chromosome = block.along_genome("bin_probes")
-    matrix, number = block.lazy().isel(feature=placed), np.arange(len(chromosome))
+    matrix, number = matrix.isel(feature=placed), np.arange(len(chromosome))
     position = matrix["position"].values.astype(np.int64) if "position" in matrix.coords else number + 1
     if count is not None:
         key = (number - np.searchsorted(chromosome, chromosome)) // whole("count", count)
@@ -80,9 +78,5 @@ def bin_probes(assay: Any, *, count: int | None = None, width: int | None = None
         ids.where(repeat == 1, ids + "#" + repeat.astype(str)).to_numpy(dtype=object),
     )
     samples = {name: column for name, column in matrix.coords.items() if column.dims == ("sample",)}
-    attrs = {
-        "unplaced": len(block.matrix) - len(number),
-        **build_attrs(block.matrix),
-        **scale_attrs(block.matrix),
-    }
+    attrs["unplaced"] = len(block.matrix) - len(number)
     return xr.DataArray(values, {**coordinates, **samples}, matrix.dims, "X", attrs)

@@ -8,11 +8,9 @@ import numpy as np
 import xarray as xr
 
 from dcca._checks import infinite, non_negative
-from dcca.genome._bands import build_attrs
-from dcca.genome._scale import scale_attrs
-from dcca.inputs._blocks import as_assay
 from dcca.kernels._segments import MEDIAN_STEP
 from dcca.kernels._tv import tv
+from dcca.prepare._derived import to_derive_from
 
 
 def _chromosome(smoothness: float, sparsity: float, values: np.ndarray) -> np.ndarray:
@@ -41,16 +39,13 @@ def denoise(assay: Any, *, smoothness: float = 1.0, sparsity: float = 0.0) -> xr
     xarray.DataArray
         A lazy assay with the same features and samples.
     """
-    block = as_assay("the assay", assay)
+    block, matrix, attrs = to_derive_from(assay, keeps_scale=True)
     smooth = partial(_chromosome, non_negative("smoothness", smoothness), non_negative("sparsity", sparsity))
     placed, chromosome = block.along_genome("denoise")
-    matrix = block.lazy()
     if not isinstance(placed, slice):
         matrix = matrix.isel(feature=np.r_[placed, np.setdiff1d(np.arange(len(matrix)), placed)])
     sizes = tuple(int(size) for size in np.bincount(chromosome) if size)
     values = matrix.data[: len(chromosome)].rechunk((sizes, -1)).map_blocks(smooth, meta=matrix.data._meta)
     if len(chromosome) < len(matrix):
         values = da.concatenate([values, matrix.data[len(chromosome) :].rechunk({1: -1})])
-    return xr.DataArray(
-        values, matrix.coords, matrix.dims, "X", build_attrs(block.matrix) | scale_attrs(block.matrix)
-    )
+    return xr.DataArray(values, matrix.coords, matrix.dims, "X", attrs)

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from dcca.genome._bands import build_attrs
-from dcca.inputs._blocks import as_assay
+from dcca.prepare._derived import to_derive_from
 
 _VALUES = 1 << 17  # ranked at a time, since ranking takes several float64 copies
 
@@ -44,15 +43,15 @@ def rank_normalize(assay: Any) -> xr.DataArray:
 
     A value of rank r among a feature's n known ones becomes the normal quantile at ``(r - 0.5) / n``. Ties
     share their mean rank, and missing values stay missing. No single sample can then dominate a
-    correlation. Differences in sequencing depth remain: scale for them first, or make depth a covariate.
+    correlation. Counts are divided by their samples' size factors first.
 
     Returns
     -------
     xarray.DataArray
         A lazy assay with the same features and samples.
     """
-    matrix = as_assay("the assay", assay).lazy()
+    _, matrix, attrs = to_derive_from(assay, keeps_scale=False)
     data = matrix.data if matrix.data.numblocks[1] == 1 else matrix.data.rechunk({0: "auto", 1: -1})
     return xr.DataArray(
-        data.map_blocks(normal_scores, meta=data._meta), matrix.coords, matrix.dims, "X", build_attrs(matrix)
+        data.map_blocks(normal_scores, meta=data._meta), matrix.coords, matrix.dims, "X", attrs
     )

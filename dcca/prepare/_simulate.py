@@ -10,6 +10,9 @@ import xarray as xr
 
 from dcca._checks import whole
 from dcca._errors import DccaError
+from dcca.datatypes._copy_number import CopyNumber
+from dcca.datatypes._plain import Continuous
+from dcca.datatypes._types import DATA_TYPE, STATED
 from dcca.io._matrix import chunk_rows
 from dcca.io._place import PathLike
 from dcca.io._store import Options, check_target, save
@@ -218,5 +221,7 @@ def simulate(
         "expr": _marked(expr, gene_sites, drivers),
         "clinical": clinical,
     }
+    for name, kind in (("cgh", CopyNumber), ("expr", Continuous)):
+        nodes[name].variables["X"].encoding = {DATA_TYPE: kind.name, STATED: True}
     save(xr.DataTree.from_dict(nodes), store, force=force, storage_options=storage_options)
     return open_store(store, storage_options=storage_options)

@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dcca.datatypes._types import type_of
 from dcca.genome._labels import SEX
-from dcca.inputs._blocks import NAMED_LIKE_COPIES
 from dcca.results._nodes import Result, blocks_in
 
 _CALLED = 0.1  # the log ratio at which a change counts, as in the search for loci
 _COHORT = 0.02  # the cohort's mean must lean the same way by this much
 _HIGH_SCORE = 1.27  # the mean of the top quarter of a standard normal score
-_LOG_RATIOS = 0.5  # ratios and copy numbers have a median above this
+_LOG_RATIOS = 0.9  # The usual probe's mean log ratio is nearer to 0 than this.
 
 
-def _holds_log_ratios(name: str, node: xr.Dataset) -> bool:
-    named = any(NAMED_LIKE_COPIES.fullmatch(text) for text in (name, node.attrs["assay"]))
-    known = node["center"].values[~np.isnan(node["center"].values)]
-    return named and "position" in node.coords and len(known) > 0 and abs(np.median(known)) < _LOG_RATIOS
+def _holds_log_ratios(node: xr.Dataset) -> bool:
+    """Copy number that was not prepared may be in copies, and its mean then says nothing of a change."""
+    if not (type_of(node).holds_copies and "position" in node.coords):
+        return False
+    return bool(np.ma.median(abs(np.ma.masked_invalid(node["center"].values))) < _LOG_RATIOS)
 
 
 def _shown_by_patients(node: xr.Dataset, region: dict) -> bool:
@@ -42,7 +43,7 @@ def changes(result: Result, regions: pd.DataFrame) -> list[str]:
 
     On X and Y a difference may be the patients' sex, so it is never called a gain or a loss.
     """
-    copies = {name: node for name, node in blocks_in(result) if _holds_log_ratios(name, node)}
+    copies = {name: node for name, node in blocks_in(result) if _holds_log_ratios(node)}
     sex, words = {*SEX, *SEX.values()}, []
     for region in regions.to_dict("records"):
         node = None if region["chromosome"] in sex else copies.get(region["block"])

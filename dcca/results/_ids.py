@@ -14,7 +14,7 @@ import xarray as xr
 
 from dcca._checks import some
 from dcca.genome._alleles import ALLELES, directions, variants
-from dcca.inputs._places import has_places
+from dcca.genome._labels import has_places
 from dcca.io._labels import UNNAMED
 
 _VERSION = re.compile(r"^(ENS[A-Z]*\d+)\.\d+")

@@ -10,16 +10,14 @@ from dcca._checks import known_blocks, some
 from dcca._errors import DccaError, DccaWarning
 from dcca._version import versions
 from dcca.engine._run import Run
-from dcca.genome._labels import SEX
 from dcca.genome._reconcile import Extent
-from dcca.inputs._places import STRIDE, Layout
+from dcca.inputs._blocks import as_assays
+from dcca.inputs._places import Layout, Places
 from dcca.inputs._samples import as_text
-from dcca.inputs._source import Source
 from dcca.results._loci import copy_number
 from dcca.results._matching import REACH, same_build
 from dcca.results._nodes import Result
-from dcca.segments._arms import arms_of
-from dcca.segments._read import admit, coverage_doubts, read_segments
+from dcca.segments._read import admit, coverage_doubts, segments_of
 from dcca.segments._segments import Segments
 
 
@@ -46,23 +44,14 @@ def build_doubts(found: Result, name: str, matrix: xr.DataArray) -> list[str]:
     ]
 
 
-def on_axis(chromosomes: np.ndarray, labels: list[str]) -> np.ndarray:
-    """Where each chromosome starts on the axis of a `Layout` with these `labels`; negative if absent."""
-    codes = {SEX.get(label, label): code for code, label in enumerate(labels)}
-    codes |= {label: code for code, label in enumerate(labels)}
-    return (
-        np.array([codes.get(x, codes.get(SEX.get(x, x), -1)) for x in map(str, chromosomes)], np.int64)
-        * STRIDE
-    )
-
-
 def probes_at(found: Result, segments: Segments, labels: list[str]) -> np.ndarray:
     """The probe closest to each locus's peak; -1 where none is near."""
-    offset = on_axis(found["chromosome"].values, labels)
-    probe = segments.nearest(offset + found["peak"].values)
-    near = (segments.probes.start[probe] <= offset + found["end"].values + REACH) & (
-        segments.probes.end[probe] >= offset + found["start"].values - REACH
-    )
+    chromosomes = found["chromosome"].values
+    limits = Places.on_axis(labels, chromosomes, found["start"].values, found["end"].values)
+    peaks = Places.on_axis(labels, chromosomes, found["peak"].values, found["peak"].values)
+    probe = segments.nearest(peaks.start)
+    probes = segments.probes
+    near = (probes.start[probe] <= limits.end + REACH) & (probes.end[probe] >= limits.start - REACH)
     return np.where(near, probe, -1)
 
 
@@ -78,17 +67,15 @@ def _block(found: Result, blocks: Any) -> Any:
 
 def transform_loci(found: Result, blocks: Any) -> xr.DataTree:
     along = found.attrs["along"]
-    layout = Layout({along: _block(found, blocks)}, None, "A score at a locus", least=1)
-    (assay,), (places,) = layout.assays, layout.places
+    assays = as_assays({along: _block(found, blocks)}, least=1, copies=along)
+    layout = Layout(assays, use="A score at a locus")
+    (assay,) = layout.assays
     labels = np.arange(assay.matrix.sizes["sample"]) if assay.samples is None else assay.samples.to_numpy()
     as_text(f"The block {along!r}", labels)
-    source, arms = (
-        Source(assay.matrix.data),
-        arms_of(places, layout.labels, build_of(found, along, assay.matrix)),
-    )
+    genome = build_of(found, along, assay.matrix)
     with Run() as run:
-        admit(run, [source], 0, 0)
-        segments = read_segments(run, along, source, places, arms, assay.matrix)
+        admit(run, [assay.source()], 0, 0)
+        segments = segments_of(run, layout, 0, np.arange(len(labels)), genome)
     probes, notes = probes_at(found, segments, layout.labels), coverage_doubts(along, segments)
     if (probes < 0).any():
         absent = some(found["locus"].values[probes < 0])

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from dcca._checks import known_blocks, some
 from dcca._errors import DccaError
-from dcca.genome._labels import SEX, factorize
+from dcca.datatypes._types import type_of
+from dcca.genome._labels import factorize, has_places
 from dcca.genome._reconcile import Extent
-from dcca.inputs._blocks import NAMED_LIKE_COPIES, Assay, as_assay, as_assays
-from dcca.inputs._places import STRIDE, Places, has_places
+from dcca.inputs._assay import Assay
+from dcca.inputs._places import Places
 from dcca.results._ids import Pairing, by_id, by_name, variants_of
-from dcca.results._nodes import is_ordered
 
 ENOUGH = 0.5  # share of a block's squared weight without which a score is another one
 REACH = 1_000_000  # base pairs within which a probe can stand for a place
@@ -56,21 +55,6 @@ def squared_share(weight: np.ndarray, marked: np.ndarray) -> np.ndarray:
     return np.sum(weight[marked] ** 2, axis=0) / np.where(total > 0, total, np.nan)
 
 
-def assays_for(use: str, stored: Mapping[str, str], blocks: Any) -> list[Assay]:
-    """`blocks` is a dict by block, or a study. `stored` names each block's assay in the result's study."""
-    if not isinstance(blocks, xr.DataTree):
-        assays = as_assays(blocks, least=1)
-        known_blocks(use, [assay.name for assay in assays], list(stored))
-        return assays
-    study = blocks.children
-    if not (assays := [as_assay(name, study[assay]) for name, assay in stored.items() if assay in study]):
-        raise DccaError(
-            f"The result needs one of the assays {some(set(stored.values()))}, but the study has: "
-            f"{some(study)}."
-        )
-    return assays
-
-
 def same_build(name: str, then: str | None, matrix: xr.DataArray) -> None:
     if then and (now := Extent.of(matrix).build) and then != now:
         raise DccaError(
@@ -79,32 +63,26 @@ def same_build(name: str, then: str | None, matrix: xr.DataArray) -> None:
         )
 
 
-def _spans(block: Any, chromosomes: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
-    """Each feature's start and end on one axis; -1 if unplaced. New labels are added to `chromosomes`."""
-    codes, labels = factorize(block["chromosome"].values)
-    lettered = {} if {"23", "X"} <= set(labels) else SEX
-    numbers = [chromosomes.setdefault(lettered.get(x, x), len(chromosomes)) if x else -1 for x in labels]
-    number, start = np.array(numbers, np.int64)[codes], block["position"].values.astype(np.float64)
-    end = np.fmax(block["end"].values, start) if "end" in block.coords else start
-    placed = (number >= 0) & ~np.isnan(start)
-    first, last = (np.where(placed, number * STRIDE + np.nan_to_num(x).astype(int), -1) for x in (start, end))
-    return first, last
+def _on_one_axis(node: xr.Dataset, assay: Assay, wanted: np.ndarray) -> tuple[Places, Places]:
+    """Return the places of the result's `wanted` features, and those of all the new block's."""
+    labels = factorize(assay.matrix["chromosome"].values)[1]
+    return Places.of_features(labels, node, wanted), Places.of_features(labels, assay.matrix)
 
 
 def _by_place(node: xr.Dataset, assay: Assay, wanted: np.ndarray, at: np.ndarray) -> Match:
     """An id holds if its place does. Any other feature takes the probes whose middles it covers, or else
     the nearest."""
-    chromosomes: dict[str, int] = {}
-    start, end = (x[wanted] for x in _spans(node, chromosomes))
-    first, last = _spans(assay.matrix, chromosomes)
-    same = (at >= 0) & (first[at] == start) & (last[at] == end)
-    rows = np.argsort(first + last, kind="stable")[np.count_nonzero(first < 0) :]
-    probes, rest = Places(first[rows], last[rows]), np.flatnonzero(~same & (start >= 0))
-    start, end, middles = start[rest], end[rest], (probes.start + probes.end) // 2
-    low, high = np.searchsorted(middles, start), np.searchsorted(middles, end, "right")
+    features, new = _on_one_axis(node, assay, wanted)
+    same = (at >= 0) & (new.start[at] == features.start) & (new.end[at] == features.end)
+    rows = np.argsort(new.start + new.end, kind="stable")[np.count_nonzero(new.start < 0) :]
+    probes = new.of(rows)
+    rest = np.flatnonzero(~same & (features.start >= 0))
+    sought = features.of(rest)
+    low = np.searchsorted(probes.middle, sought.start)
+    high = np.searchsorted(probes.middle, sought.end, "right")
 
-    sides, middle = np.clip([low - 1, low], 0, len(rows) - 1), (start + end) // 2
-    gaps = np.maximum(probes.start[sides] - middle, middle - probes.end[sides])
+    sides = np.clip([low - 1, low], 0, len(rows) - 1)
+    gaps = np.maximum(probes.start[sides] - sought.middle, sought.middle - probes.end[sides])
     counts = np.where(high > low, high - low, gaps.min(axis=0) <= REACH)
     low = np.where(high > low, low, np.where(gaps[0] <= gaps[1], sides[0], sides[1]))
     taken = np.repeat(low - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
@@ -116,9 +94,9 @@ def _genes_by_place(node: xr.Dataset, assay: Assay, wanted: np.ndarray, found: P
     """Give each gene without a row the one that lies most nearly in its place. No row serves two genes."""
     builds = Extent.of(node).build, Extent.of(assay.matrix).build
     same_build(assay.name, builds[0], assay.matrix)
-    chromosomes: dict[str, int] = {}
-    start, end = (x[wanted] for x in _spans(node, chromosomes))
-    first, last = _spans(assay.matrix, chromosomes)
+    features, new = _on_one_axis(node, assay, wanted)
+    start, end = features.start, features.end
+    first, last = new.start, new.end
     rows = np.argsort(first, kind="stable")[np.count_nonzero(first < 0) :]
     genes, offers = Places(first[rows], last[rows]), []
     for k in np.flatnonzero((found.rows < 0) & (start >= 0) & ~np.isin(wanted, found.unsure)):
@@ -143,12 +121,6 @@ def _has_bins(node: xr.Dataset) -> bool:
     return all(_BIN.fullmatch(str(label)) for label in node["feature"].values[:10])
 
 
-def is_copy_number(node: xr.Dataset) -> bool:
-    """Whether a result's block was fused, is named like copy number, or has bins."""
-    alike = is_ordered(node) or NAMED_LIKE_COPIES.fullmatch(node.attrs["assay"]) or _has_bins(node)
-    return bool(alike) and variants_of(node) is None
-
-
 def match(
     node: xr.Dataset,
     assay: Assay,
@@ -164,7 +136,7 @@ def match(
     """
     named = assay.labelled and node.attrs.get("labelled", True)
     at = by_id(node, assay.matrix, wanted) if named else np.full(len(wanted), -1)
-    placed, copies = has_places(node["feature"]) and has_places(assay.matrix), is_copy_number(node)
+    placed, copies = has_places(node["feature"]) and has_places(assay.matrix), type_of(node).holds_copies
     if placed and copies:
         by_place = not (ids_suffice and ((at >= 0).any() or not named))
         if by_place or _has_bins(node):

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from dcca._checks import infinite
 from dcca._errors import DccaError
-from dcca.inputs._blocks import Assay
+from dcca.inputs._assay import Assay
 from dcca.inputs._samples import Samples, as_text
 from dcca.inputs._source import Source
 from dcca.kernels._raw import moments
@@ -45,9 +45,8 @@ def read(
     assay: Assay, source: Source, rows: np.ndarray, flipped: np.ndarray, *, finite: bool = True
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """Parts of the sorted `rows`, with their values: rows x samples. Those `flipped` become 2 - dosage."""
-    for number in np.unique(np.searchsorted(source.edges, rows, "right") - 1):
-        part = slice(*np.searchsorted(rows, source.edges[number : number + 2]))
-        raw = source.chunk(number)[rows[part] - source.edges[number]]
+    for _, part in source.by_chunk(rows):
+        raw = source.read(rows[part])
         if finite and (bad := np.isinf(raw).any(axis=1)).any():
             raise infinite(
                 f"The block {assay.name!r}", assay.coordinates()["feature"].values[rows[part][bad]]

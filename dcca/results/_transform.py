@@ -10,14 +10,14 @@ from dcca._checks import some
 from dcca._errors import DccaError, DccaWarning
 from dcca._kinds import Has
 from dcca._version import versions
-from dcca.inputs._blocks import Assay
+from dcca.inputs._assay import Assay
 from dcca.inputs._columns import by_sample, table
 from dcca.inputs._covariates import Coding, complete, encode
 from dcca.inputs._samples import Samples
-from dcca.inputs._source import Source
 from dcca.results._locus_scores import transform_loci
-from dcca.results._matching import ENOUGH, Match, assays_for, match, squared_share
+from dcca.results._matching import ENOUGH, Match, match, squared_share
 from dcca.results._nodes import blocks_in, holds, need_patients, single_fit, spurious
+from dcca.results._prepared import assays_for
 from dcca.results._projection import ordinary, own_samples, project
 from dcca.results._unusual import sample_doubts, unusual_samples, with_wild
 from dcca.solver.replicates._span import span
@@ -98,7 +98,7 @@ def _scores(
     if (valued := assay.valued()).any():
         samples = samples.only(valued, f"having no value in {assay.name}")
     samples, columns = _covariates(coding, covariates, samples, restandardize)
-    source, basis = Source(assay.matrix.data, samples.columns[0]), span(columns, np.ones(len(samples)))[0]
+    source, basis = assay.source(samples.columns[0]), span(columns, np.ones(len(samples)))[0]
     # A fit with covariates stored its deviations beyond those, against which any batch would look far out.
     reasons = unusual_samples(assay, source, node, own=restandardize or bool(coding))
     found = project(assay, source, node, links, own=restandardize, basis=basis, among=ordinary(reasons))
@@ -145,7 +145,7 @@ def transform(
     if holds(result, Has.LOCI):
         return transform_loci(result, blocks)
     nodes = dict(blocks_in(single_fit(result)))
-    assays = assays_for("transform", {name: node.attrs["assay"] for name, node in nodes.items()}, blocks)
+    assays = assays_for("transform", nodes, blocks, own=restandardize)
     if covariates is None and isinstance(blocks, xr.DataTree):
         covariates = blocks.children.get("clinical")
     coding, scored = result.attrs.get("covariates", []), {}

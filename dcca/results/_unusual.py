@@ -10,10 +10,12 @@ import numpy as np
 import xarray as xr
 
 from dcca._checks import some
-from dcca.inputs._blocks import Assay
-from dcca.inputs._glance import spaced
+from dcca.datatypes._survey import spaced
+from dcca.datatypes._type import DataType
+from dcca.datatypes._types import type_of
+from dcca.inputs._assay import Assay
 from dcca.inputs._source import Source
-from dcca.results._matching import is_copy_number, match
+from dcca.results._matching import match
 from dcca.results._projection import Projection, read
 
 _STRETCHES, _STRETCH = 24, 80  # runs of neighbouring features, so that few chunks are read
@@ -54,15 +56,14 @@ def _against_cohort(assay: Assay, source: Source) -> _Compared:
     return values, center, (high - low) / _NORMAL_RANGE
 
 
-def _reasons(values: np.ndarray, center: np.ndarray, scale: np.ndarray, copies: bool) -> np.ndarray:
+def _reasons(values: np.ndarray, center: np.ndarray, scale: np.ndarray, kind: type[DataType]) -> np.ndarray:
     z = (values - center[:, None]) / scale[:, None]
     # Half of a genome can be gained or lost, but not all of it in one direction.
-    far = abs(np.nanmedian(z, axis=0)) if copies else np.nanmedian(abs(z), axis=0)
+    far = abs(np.nanmedian(z, axis=0)) if kind.holds_copies else np.nanmedian(abs(z), axis=0)
     said = (f"its values lie {x:,.1f} deviations from the usual" if x > _FAR else "" for x in far)
     reasons = np.array(list(said), object)
     # A genome may be flat, and a sample may have no mutation.
-    binary = np.isin(values[~np.isnan(values)], (0, 1)).all() and 0 <= center.min() <= center.max() <= 1
-    if not copies and not binary:
+    if not kind.holds_copies and not kind.lists_carriers:
         if center.std() > np.median(scale):  # the features' levels differ in every sample
             flat = np.nanstd(values, axis=0) < _FLAT * center.std()
             reasons[flat & (reasons == "")] = "its values hardly differ"
@@ -70,25 +71,25 @@ def _reasons(values: np.ndarray, center: np.ndarray, scale: np.ndarray, copies: 
     return reasons
 
 
-def _judged(values: np.ndarray, center: np.ndarray, scale: np.ndarray, copies: bool) -> np.ndarray:
-    scale = np.maximum(scale, _LEAST_COPY_DEVIATION) if copies else scale
+def _judged(values: np.ndarray, center: np.ndarray, scale: np.ndarray, kind: type[DataType]) -> np.ndarray:
+    scale = np.maximum(scale, _LEAST_COPY_DEVIATION) if kind.holds_copies else scale
     values, center, scale = values[scale > 0], center[scale > 0], scale[scale > 0]
     reasons = np.full(values.shape[1], "", object)
     if (enough := np.count_nonzero(~np.isnan(values), axis=0) >= _FEWEST_FEATURES).any():
-        reasons[enough] = _reasons(values[:, enough], center, scale, copies)
+        reasons[enough] = _reasons(values[:, enough], center, scale, kind)
     return reasons
 
 
-def unusual_in_cohort(assay: Assay, source: Source, *, copies: bool) -> np.ndarray:
+def unusual_in_cohort(assay: Assay, source: Source, node: xr.Dataset) -> np.ndarray:
     """Say of each sample how it differs wildly from the others, or give ""."""
-    return _judged(*_against_cohort(assay, source), copies)
+    return _judged(*_against_cohort(assay, source), type_of(node))
 
 
 def unusual_samples(assay: Assay, source: Source, node: xr.Dataset, *, own: bool) -> np.ndarray:
     """The same, against the samples that the result was fitted on, unless against the cohort's `own`."""
     if own:
-        return unusual_in_cohort(assay, source, copies=is_copy_number(node))
-    return _judged(*_against_result(assay, source, node), is_copy_number(node))
+        return unusual_in_cohort(assay, source, node)
+    return _judged(*_against_result(assay, source, node), type_of(node))
 
 
 def with_wild(reasons: np.ndarray, projection: Projection) -> np.ndarray:

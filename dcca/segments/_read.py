@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dcca._errors import DccaError
+from dcca.datatypes._copy_number import CopyNumber
 from dcca.engine._run import Run
-from dcca.genome._scale import scale_attrs
-from dcca.inputs._places import Places
+from dcca.inputs._places import Layout, Places
 from dcca.inputs._source import Source
 from dcca.kernels._segments import segment
-from dcca.segments._arms import Arm
+from dcca.segments._arms import Arm, arms_of
 from dcca.segments._scale import as_log_ratios
 from dcca.segments._segments import Segments
 from dcca.segments._window import Window, runs_of
@@ -57,13 +57,26 @@ def admit(run: Run, sources: Sequence[Source], k: int, task: float, besides: flo
     run.runner.check([partial(_first_chunk, own) for own in sources if own.stored])
 
 
-def read_segments(
-    run: Run, name: str, source: Source, places: Places, arms: Sequence[Arm], matrix: Any
-) -> Segments:
-    """Return log ratios, denoised if they were raw. Probes that half the samples lack are left out.
+def segments_of(run: Run, layout: Layout, k: int, columns: np.ndarray, genome: str | None) -> Segments:
+    """Return the log ratios of block k, for its samples `columns`. One of -1 has no values.
 
-    The attributes of the assay's `matrix` may say what scale the values are on.
+    The assay keeps them, so a later step on the same samples, or on fewer, reads nothing.
     """
+    assay = layout.assays[k]
+    arms = arms_of(layout.places[k], layout.labels, genome)
+    wanted = columns[columns >= 0]
+    kept = assay.segmented
+    if kept.get("arms") != arms or not np.isin(wanted, kept["columns"]).all():
+        assert isinstance(assay.data_type, CopyNumber)
+        stored = _read(run, assay.name, assay.source(wanted).as_stored(), layout.places[k], arms)
+        kept.update(arms=arms, columns=wanted, segments=as_log_ratios(stored, assay.name, assay.data_type))
+    if np.array_equal(kept["columns"], columns):
+        return kept["segments"]
+    return kept["segments"].of_samples(pd.Index(kept["columns"]).get_indexer(columns))
+
+
+def _read(run: Run, name: str, source: Source, places: Places, arms: Sequence[Arm]) -> Segments:
+    """Return the stored values, denoised if they were raw. Probes that half the samples lack are left out."""
     wanted = [(number, rows) for number, arm in enumerate(arms) for rows in _windows(arm.rows)]
     found = run.pool.spread(runs_of, None, [Window.of(name, source, rows) for _, rows in wanted])
     parts, probes, arm_sizes = [], [], np.zeros(len(arms), int)
@@ -82,7 +95,7 @@ def read_segments(
     sample = np.concatenate([runs.sample for runs in parts])
     order = np.argsort(sample, kind="stable")
     noise = np.ma.median(np.ma.masked_invalid([runs.noise for runs in parts]), axis=0)
-    segments = Segments(
+    return Segments(
         probes=places.of(np.concatenate(probes)),
         arms=[arm for arm, size in zip(arms, arm_sizes, strict=True) if size],
         arm_edges=np.unique(np.r_[0, np.cumsum(arm_sizes)]),
@@ -91,10 +104,10 @@ def read_segments(
         start=np.concatenate([runs.start + lo for runs, lo in zip(parts, offsets, strict=False)])[order],
         value=np.concatenate([runs.value for runs in parts])[order],
         noise=noise.filled(np.nan),
+        level=np.zeros(source.shape[1]),
         scarce=int(len(places) - offsets[-1] - empty),
         empty=empty,
     )
-    return as_log_ratios(segments, name, scale_attrs(matrix))
 
 
 def coverage_doubts(name: str, segments: Segments) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -38,17 +38,28 @@ class Segments:
     start: np.ndarray  # a probe's number
     value: np.ndarray  # NaN where the sample has none
     noise: np.ndarray  # each sample's, between neighbouring probes; 0 if it came in segments
+    level: np.ndarray  # each sample's median log ratio, which was taken out of its values
     scarce: int = 0  # probes that were left out, since under half of the samples have a value
     empty: int = 0  # probes that were left out, since no sample has one
-    scale: str = (
-        "log"  # the values came as "log" ratios, on a "linear" scale, or linear and "logged" by ingest
-    )
+    scale: str = "log"  # on which the values came, as `CopyNumber` names it
     scale_stated: bool = False
     doubts: tuple[str, ...] = ()
 
-    @property
-    def linear(self) -> bool:
-        return self.scale == "linear"
+    def of_samples(self, numbers: np.ndarray) -> Segments:
+        """Return the runs of these samples, in this order. One of -1 has no values."""
+        edges = np.searchsorted(self.sample, np.arange(self.samples + 1))
+        first = np.append(edges[:-1], len(self.sample))[numbers]
+        counts = np.append(np.diff(edges), len(self.arms))[numbers]
+        runs = np.repeat(first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        return replace(
+            self,
+            samples=len(numbers),
+            sample=np.repeat(np.arange(len(numbers), dtype=self.sample.dtype), counts),
+            start=np.append(self.start, self.arm_edges[:-1].astype(self.start.dtype))[runs],
+            value=np.append(self.value, np.full(len(self.arms), np.nan, self.value.dtype))[runs],
+            noise=np.append(self.noise, np.nan)[numbers],
+            level=np.append(self.level, np.nan)[numbers],
+        )
 
     @property
     def length(self) -> np.ndarray:

@@ -2,64 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dcca._checks import known_blocks, some
+from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.analysis._clinical import clinical_of
 from dcca.analysis.check import _quality, _sex, _swaps
 from dcca.analysis.check._look import KEPT_BYTES, WORK_BYTES, Finding, Look, kept_values
 from dcca.engine._run import Run
-from dcca.genome._bands import genome_of
-from dcca.inputs._blocks import NAMED_LIKE_COPIES
+from dcca.inputs._assay import Assay
+from dcca.inputs._blocks import as_assays, copy_number_among, whole_assays
 from dcca.inputs._cohort import Cohort
-from dcca.inputs._glance import standardized
 from dcca.inputs._places import Layout
 from dcca.inputs._samples import join
-from dcca.inputs._source import Source
 from dcca.results._checked import COLUMNS, Matrices
-from dcca.segments._arms import arms_of
-from dcca.segments._read import admit, read_segments
+from dcca.segments._read import admit, segments_of
 from dcca.segments._segments import Segments
-from dcca.stats._alike import can_compare, segmented
+from dcca.stats._alike import can_compare
 
 _PAIR_BYTES = 16  # for each pair of samples, while they are matched; and a quarter of that afterwards
 
 
-def _neighbours_agree(source: Source) -> bool:
-    values = standardized(source.chunk(len(source) // 2)[:2000])
-    return len(values) >= _swaps.FEWEST_GENES and segmented(values)
+def _follows_copies(look: Look) -> bool:
+    return look.data_type.measured or look.data_type.holds_copies
 
 
 class Check:
     """`untold` gathers what could not be told, and why."""
 
-    def __init__(self, blocks: Mapping[Any, Any], clinical: Any, along: str | None = None) -> None:
-        self.layout, self.clinical = Layout(blocks, None, None, least=1), clinical
+    def __init__(self, assays: Sequence[Assay], clinical: Any, along: str | None = None) -> None:
+        self.layout = Layout(assays)
+        self.clinical = clinical
         assays = self.layout.assays
-        self.names, self.samples = (
-            [a.name for a in assays],
-            join(assays, pairwise=len(assays) > 2, read=False),
-        )
-        self.sources = [Source(a.matrix.data, at) for a, at in zip(assays, self.samples.columns, strict=True)]
+        self.names = [assay.name for assay in assays]
+        self.samples = join(assays, pairwise=len(assays) > 2, read=False)
+        self.sources = [assay.source(at) for assay, at in zip(assays, self.samples.columns, strict=True)]
         self.untold: list[str] = []
         self.matrices = Matrices()
-        known_blocks("along", [along] * (along is not None), self.names)
-        placed = [k for k, places in enumerate(self.layout.places) if len(places)]
-        if along is None:
-            named = [
-                k
-                for k in placed
-                if NAMED_LIKE_COPIES.fullmatch(assays[k].matrix.attrs.get("assay", self.names[k]))
-            ]
-            copies = named or [k for k in placed if _neighbours_agree(self.sources[k])]
-        else:
-            copies = [k for k in placed if self.names[k] == str(along)]
-        self.k = copies[0] if copies else None
+        copies = copy_number_among(assays, along)
+        self.k = None if copies is None else self.names.index(copies.name)
 
     def _admit(self, run: Run) -> None:
         values, pairs = [kept_values(source) for source in self.sources], len(self.samples) ** 2
@@ -75,9 +60,7 @@ class Check:
                 "(--along)."
             )
             return None
-        places, matrix = self.layout.places[self.k], self.layout.assays[self.k].matrix
-        arms = arms_of(places, self.layout.labels, genome_of(matrix))
-        return read_segments(run, self.names[self.k], self.sources[self.k], places, arms, matrix)
+        return segments_of(run, self.layout, self.k, self.samples.columns[self.k], self.layout.genome(self.k))
 
     def _swaps(self, look: Look, copies: Look, segments: Segments) -> Iterator[Finding]:
         found, labels = _swaps.matches(look, segments, look.usable & copies.usable), self.samples.labels
@@ -102,10 +85,11 @@ class Check:
                 f"number is too flat or their tumour too impure: {some(labels[unsure], 10)}."
             )
 
-    def _sex(self, looks: list[Look], linear: bool) -> Iterator[Finding]:
+    def _sex(self, looks: list[Look]) -> Iterator[Finding]:
         calls = {
-            look.name: _sex.from_copies(look, linear) if k == self.k else _sex.from_genes(look)
-            for k, look in enumerate(looks)
+            look.name: _sex.from_copies(look) if look.data_type.holds_copies else _sex.from_genes(look)
+            for look in looks
+            if _follows_copies(look)
         }
         if silent := [name for name, own in calls.items() if not own.any()]:
             self.untold.append(f"Sex in {some(silent, 10)}: the sex chromosomes show no two clear levels.")
@@ -130,11 +114,14 @@ class Check:
         with run.progress.bar("Checking the samples"):
             looks = [Look.of(run, self.layout, k, source) for k, source in enumerate(self.sources)]
             for k, look in enumerate(looks):
-                noise = segments.noise if segments and k == self.k else _quality.scatter(look)
-                found += [*_quality.empty(look), *_quality.noisy(look, noise)]
-                if segments and self.k is not None and k != self.k:
+                found += _quality.empty(look)
+                if segments and k == self.k:
+                    found += _quality.noisy(look, segments.noise)
+                elif look.data_type.measured:
+                    found += _quality.noisy(look, _quality.scatter(look))
+                if segments and self.k is not None and k != self.k and _follows_copies(look):
                     found += self._swaps(look, looks[self.k], segments)
-            found += self._sex(looks, bool(segments and segments.linear))
+            found += self._sex(looks)
             found += _quality.repeats(looks, self.clinical, self.samples)
         if small := [look.name for look in looks if not can_compare(look.compared)]:
             self.untold.append(
@@ -164,10 +151,7 @@ class Check:
 
 def within_discovery(run: Run, cohort: Cohort, clinical: Any) -> dict[str, Any]:
     """What a discovery stores of a check, which must not stop it."""
-    stored = [assay.matrix.attrs.get("assay", assay.name) for assay in cohort.assays]
-    whole = {
-        a.name: a.matrix for a, name in zip(cohort.assays, stored, strict=True) if stored.count(name) == 1
-    }
+    whole = whole_assays(cohort.assays)
     try:
         if not whole:
             raise DccaError("its blocks are parts of assays. Run dcca check on the study.")
@@ -194,8 +178,7 @@ def check(
         A table with columns of sex or of patients' ids. By default that of the study whose nodes the blocks
         are.
     along
-        The block of copy number, which swaps are judged against. By default it is known by its name or
-        values.
+        The block of copy number, which swaps are judged against. By default it is the first of that type.
 
     Returns
     -------
@@ -208,6 +191,6 @@ def check(
     --------
     >>> suspects = dcca.check({"expr": study["expr"], "cgh": study["cgh"]})  # doctest: +SKIP
     """
-    checking = Check(blocks, clinical_of(blocks, clinical), along)
+    checking = Check(as_assays(blocks, least=1, copies=along), clinical_of(blocks, clinical), along)
     with Run(client, memory, progress) as run:
         return checking.find(run)

@@ -8,9 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from dcca.analysis._rows import read_rows
+from dcca.datatypes._survey import spaced
+from dcca.datatypes._type import DataType
 from dcca.engine._run import Run
 from dcca.genome._labels import SEX
-from dcca.inputs._glance import spaced, standardized
+from dcca.inputs._glance import standardized
 from dcca.inputs._places import Layout, Places
 from dcca.inputs._source import Source
 
@@ -40,6 +42,7 @@ class Look:
     places: Places  # of the first of them
     chromosome: np.ndarray  # each one's label
     present: np.ndarray  # the samples that the block has
+    data_type: DataType
 
     @classmethod
     def of(cls, run: Run, layout: Layout, k: int, source: Source) -> Look:
@@ -54,7 +57,14 @@ class Look:
             rows = np.union1d(rows, own[spaced(len(own), int(_OF_SEX * most))])
         name = layout.assays[k].name
         values = read_rows(run, name, source, rows).astype(np.float32, copy=False)
-        return cls(name, values, places.of(rows), labels[chromosome[rows]], source.present)
+        return cls(
+            name,
+            values,
+            places.of(rows),
+            labels[chromosome[rows]],
+            source.present,
+            layout.assays[k].data_type,
+        )
 
     @cached_property
     def missing(self) -> np.ndarray:
@@ -65,7 +75,9 @@ class Look:
 
     @cached_property
     def constant(self) -> np.ndarray:
-        return (np.fmax.reduce(self.values) == np.fmin.reduce(self.values)) & (len(self.values) >= 10)
+        """Marks the samples with one value throughout, unless that only means that they carry nothing."""
+        telling = len(self.values) >= 10 and not self.data_type.lists_carriers
+        return (np.fmax.reduce(self.values) == np.fmin.reduce(self.values)) & telling
 
     @cached_property
     def usable(self) -> np.ndarray:

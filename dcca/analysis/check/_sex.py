@@ -64,7 +64,7 @@ def from_genes(look: Look) -> np.ndarray:
     return calls
 
 
-def _against_autosomes(look: Look, chromosome: str, linear: bool) -> np.ndarray:
+def _against_autosomes(look: Look, chromosome: str) -> np.ndarray:
     """Mark the usable samples with more of a chromosome +1, and those with less -1."""
     own, autosomal = look.chromosome == chromosome, ~np.isin(look.chromosome, ["X", "Y", ""])
     if not (own.any() and autosomal.any()):
@@ -73,12 +73,12 @@ def _against_autosomes(look: Look, chromosome: str, linear: bool) -> np.ndarray:
         np.ma.median(np.ma.masked_invalid(look.values[rows][:, look.usable]), axis=0).filled(np.nan)
         for rows in (own, autosomal)
     )
-    return _two_levels(np.log2(np.maximum(x, 1e-3) / np.maximum(rest, 1e-3)) if linear else x - rest, _COPIES)
+    return _two_levels(x - rest, _COPIES)
 
 
-def from_copies(look: Look, linear: bool) -> np.ndarray:
+def from_copies(look: Look) -> np.ndarray:
     """By X and Y against the autosomes. Many pipelines even that out, and then nothing is known."""
-    x, y = (_against_autosomes(look, chromosome, linear) for chromosome in "XY")
+    x, y = (_against_autosomes(look, chromosome) for chromosome in "XY")
     calls = np.zeros(len(look.usable))
     calls[look.usable] = np.select([(x < 0) & (y > 0), x < 0, (x > 0) & (y <= 0)], [1, _HINT, -1])
     return calls

@@ -79,7 +79,7 @@ def _held_out_matches(genes: np.ndarray, copies: np.ndarray, partner: np.ndarray
 
 def matches(look: Look, segments: Segments, usable: np.ndarray) -> Matches | None:
     """Among the `usable` samples. None if there are too few of them, or of placed genes."""
-    probes = segments.nearest((look.places.start + look.places.end) // 2)
+    probes = segments.nearest(look.places.middle)
     rows = np.flatnonzero((probes >= 0) & ~np.isin(look.chromosome[: len(probes)], ["X", "Y"]))
     if len(rows) < FEWEST_GENES or usable.sum() < FEWEST_SAMPLES:
         return None

@@ -17,10 +17,12 @@ from dcca.analysis.cross import _tiles
 from dcca.analysis.cross._tiles import Side, cut
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
+from dcca.inputs._blocks import as_assays
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import FURTHEST, STRIDE, Layout, Places
 from dcca.io._maps import Maps
 from dcca.kernels._peaks import cell_peaks
+from dcca.solver.penalties._penalties import Lasso
 
 _CELL_BYTES = 8  # a correlation and a count
 _TASK_CELLS = 700  # along each side of one task's answer, which then takes 6 MB
@@ -127,8 +129,8 @@ def cross_map(
     """
     width = min(whole("width", width), FURTHEST)
     threshold = None if threshold is None else share("threshold", threshold)
-    layout = Layout(blocks, regions, "A map")
-    cohort = Cohort(layout.assays, covariates=covariates, factors=factors, strata=False)
+    layout = Layout(as_assays(blocks), regions, "A map")
+    cohort = Cohort(layout.assays, Lasso(), covariates=covariates, factors=factors, strata=False)
     sizes = [(len(places), len(_cells(places, width)[0])) for places in layout.places]
     pairs, cells = np.sum([np.multiply(*two, dtype=float) for two in combinations(sizes, 2)], axis=0)
     one = np.zeros(1, np.int32)  # compiled first, so that a cap on memory counts it

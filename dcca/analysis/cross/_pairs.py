@@ -15,18 +15,19 @@ from dcca.analysis.cross._band import Band, band_size
 from dcca.analysis.cross._doubts import about_pairs
 from dcca.analysis.cross._null import Null, strongest
 from dcca.analysis.cross._search import FOUND, PairSearch, look
-from dcca.analysis.cross._tiles import Reader, Side
+from dcca.analysis.cross._tiles import Side
 from dcca.cluster._stage import Stage
 from dcca.engine._noisy import noisy_in
 from dcca.engine._provenance import attributes, digest
 from dcca.engine._run import Path, Run
+from dcca.inputs._blocks import as_assays, copy_number_among
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import FURTHEST, STRIDE, Layout
 from dcca.kernels._peaks import column_peaks
+from dcca.solver.penalties._penalties import Lasso
 from dcca.stats._permutation import p_values
 
 _ROUNDING = 1e-5  # a shuffle that changes nothing must count as reaching the observed value
-_SEGMENTED, _LOOKED_AT = 0.9, 256  # a block is segmented if so many neighbours correlate this much
 _FUTURE = 2e11  # multiplications in one future take a few seconds, so a checkpoint loses no more
 _MOST = 64  # shuffles in one future
 _NULL_BYTES = 32  # bytes for each shuffle's result and its sorted copy
@@ -34,19 +35,11 @@ _SIGNS = {None: 0, "positive": 1, "negative": -1}
 _ROW_BYTES = 400  # bytes for each listed pair, in the search and in the table
 
 
-def _segmented(side: Side) -> bool:
-    if (count := min(len(side.places), _LOOKED_AT)) < 2:
-        return False
-    values = Reader(side)[0:count]
-    return bool(np.median(np.einsum("ij,ij->i", values[1:], values[:-1])) > _SEGMENTED)
-
-
-def _roles(sides: Sequence[Side], along: set[int] | None) -> dict[tuple[int, int], bool]:
+def _roles(sides: Sequence[Side], regional: set[int]) -> dict[tuple[int, int], bool]:
     """Order each pair as the block whose features are listed, and then the one that has regions.
 
     The value says whether both blocks have regions.
     """
-    regional = {k for k, side in enumerate(sides) if _segmented(side)} if along is None else along
 
     def rank(k: int) -> tuple[bool, bool, int]:
         return k in regional, len(sides[k].places) > 0, sides[k].p
@@ -128,7 +121,7 @@ def top_pairs(
         ``"chromosome"`` lists only a gene's best probe on each chromosome, so that the neighbours of one
         probe cannot fill the list. ``"feature"`` lists each gene's one best probe, and ``"pair"`` every pair.
     along
-        The blocks that hold the probes in that rule. The default is any block that is segmented, and
+        The blocks that hold the probes in that rule. The default is any block of copy number, and
         otherwise the one of each pair with more features.
     regions
         As in `cross_map`.
@@ -154,11 +147,15 @@ def top_pairs(
     distance = min(whole("distance", distance, 0), FURTHEST)
     # Trans leaves out the whole chromosome, since the gain of an arm ties its genes to all of its probes.
     reach = FURTHEST if where == "trans" else distance
-    layout = Layout(blocks, regions, None if where == "both" else f"A search in {where}")
-    cohort = Cohort(layout.assays, covariates=covariates, factors=factors, strata=strata, groups=groups)
+    layout = Layout(as_assays(blocks), regions, None if where == "both" else f"A search in {where}")
+    cohort = Cohort(
+        layout.assays, Lasso(), covariates=covariates, factors=factors, strata=strata, groups=groups
+    )
     cohort.check_shuffles(permutations)
     named = [along] if isinstance(along, str | int) else along
-    known_blocks("along", named or (), cohort.names)
+    if named is None:
+        named = [assay.name for assay in layout.assays if copy_number_among([assay])]
+    known_blocks("along", named, cohort.names)
     pairs = sum(
         band_size(layout.places[i], layout.places[j], distance)
         if where == "cis"
@@ -172,7 +169,7 @@ def top_pairs(
         _tiles.admit(run, cohort, pairs * (1 + permutations), kept)
         problem = _tiles.read(run, cohort)
         sides, noisy = _tiles.sides_of(problem, layout.places), noisy_in(problem, cohort)
-        roles = _roles(sides, None if named is None else {cohort.names.index(str(x)) for x in named})
+        roles = _roles(sides, {cohort.names.index(str(x)) for x in named})
         bands = {(i, j): Band(sides[i], sides[j], reach) for i, j in roles}
         settings: dict[str, Any] = {"where": where, "distance": distance}
         settings |= {"sign": sign} if sign else {}  # so that an earlier checkpoint still matches

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
+from dcca.datatypes._types import type_of
 from dcca.genome._labels import SEX, factorize
 
 _ON_SEX = 0.7  # of what a block selects, by squared loading
@@ -33,6 +34,8 @@ def _is_sex(blocks: Mapping[str, xr.Dataset]) -> bool:
 
 def _is_level(node: xr.Dataset) -> bool:
     """Within a chromosome or a few, one event can move every feature."""
+    if not type_of(node).level_is_technical:
+        return False
     loading, chromosomes = node["loading"].values, set(_chromosomes(node)) - {""}
     analysed = np.count_nonzero(~np.isnan(loading))
     one_way = max(np.count_nonzero(node["selected"].values & (sign * loading > 0)) for sign in (1, -1))
@@ -46,7 +49,9 @@ def artefacts(number: int, blocks: Mapping[str, xr.Dataset]) -> Iterator[str]:
             f"Component {number}: it lies on the sex chromosomes, and is probably the patients' sex and no "
             "gain or loss. Make sex a covariate, or leave out X and Y."
         )
-    if level := [name for name, node in blocks.items() if _is_level(node)]:
+    # Depth and loading move whole assays. A level that only some features of another block follow is real.
+    level = [name for name, node in blocks.items() if node["selected"].any()]
+    if level and all(_is_level(blocks[name]) for name in level):
         yield (
             f"Component {number}: most features of {' and '.join(level)} rise and fall together, so it is "
             "each sample's mean level, as from depth or loading. Normalise the samples, or make that level a "

@@ -1,6 +1,6 @@
 """`discover`: tested components, with lists of features whose errors are controlled."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,24 +10,26 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.analysis._clinical import clinical_of, unadjusted_columns, with_strata
+from dcca.analysis._whole import finished
 from dcca.analysis.check._check import within_discovery
 from dcca.analysis.discovery import _doubts
 from dcca.analysis.discovery._component import Component, next_component
-from dcca.analysis.discovery._result import ROOT_NAMES, nodes_of
+from dcca.analysis.discovery._result import nodes_of
 from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._select import SPARE
 from dcca.analysis.discovery._settings import Settings
 from dcca.analysis.discovery._test import null_in_words, thinned_blocks
 from dcca.analysis.loci._result import loci_nodes
-from dcca.analysis.loci._search import for_discovery
+from dcca.analysis.loci._search import copy_number_of, for_discovery
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
 from dcca.engine._statistics import BOTH
-from dcca.inputs._blocks import as_assays
+from dcca.inputs._blocks import IN_A_DISCOVERY, as_assays
 from dcca.inputs._bounds import Penalties, grid_of
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._grouping import Ungrouped, already_checked
 from dcca.inputs._outcomes import Outcome
+from dcca.inputs._study import Study, whole_study
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._starts import all_starts
 
@@ -58,7 +60,7 @@ def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> 
 
 
 def discover(
-    blocks: Mapping[Any, Any],
+    blocks: Any,
     *,
     penalty: Penalties = None,
     covariates: Any = None,
@@ -79,8 +81,8 @@ def discover(
     halves: int = 20,
     sweeps: int = 3,
     max_sweeps: int = 100,
-    loci: bool = False,
-    check: bool = False,
+    loci: bool | None = None,
+    check: bool | None = None,
     clinical: Any = None,
     seed: int = 0,
     checkpoint: Path = None,
@@ -96,6 +98,9 @@ def discover(
 
     Parameters
     ----------
+    blocks
+        A study, or blocks by name. Of a study it takes every assay that repeats no other, and does what
+        ``dcca discover STORE`` does: it also finds the loci, checks the samples, and explains the findings.
     components
         The most to look for. The result holds the significant ones, and the first that was not.
     alpha
@@ -112,7 +117,8 @@ def discover(
     halves
         Fits to random halves of the samples, behind `stability`.
     loci
-        Also search the fused block for focal loci, as `dcca.loci` does. They are the node ``result["loci"]``.
+        Also search the copy number for focal loci, as `dcca.loci` does. They are the node ``result["loci"]``.
+        This and `check` are the default for a study.
     check
         Also check the samples, as `dcca.check` does. The summary and the report then show what it found.
     clinical
@@ -127,11 +133,14 @@ def discover(
 
     Examples
     --------
-    >>> study = dcca.open("study.zarr")
-    >>> blocks = {"expr": study["expr"], "cgh": study["cgh"]}
-    >>> found = dcca.discover(blocks, penalty={"cgh": dcca.Fused()}, loci=True)
+    >>> found = dcca.discover(dcca.open("study.zarr"))
     >>> dcca.table(found, "regions")
     """
+    study = whole_study(blocks) if isinstance(blocks, xr.DataTree) else blocks
+    if whole := isinstance(study, Study):
+        blocks = study.blocks
+        pairwise = pairwise or study.pairwise
+        clinical = study.clinical if clinical is None else clinical
     clinical = clinical_of(blocks, clinical)
     groups = Ungrouped(clinical) if groups is None else groups
     cohort = Cohort(
@@ -148,7 +157,7 @@ def discover(
         spikes=False,
         **with_strata(covariates, strata),
     )
-    if taken := sorted(ROOT_NAMES.intersection(cohort.names)):
+    if taken := sorted(IN_A_DISCOVERY.intersection(cohort.names)):
         raise DccaError(f"The block name {taken[0]!r} is in use in a result. Give the block another name.")
     counts = {"components": components, "permutations": permutations, "folds": folds, "halves": halves}
     settings = Settings.of(
@@ -156,8 +165,10 @@ def discover(
     )
     columns = unadjusted_columns(cohort, clinical)
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
-    given |= {"groups": already_checked(groups), "pairwise": pairwise}
-    search = for_discovery(blocks, penalty, alpha, fdr, clinical, **given) if loci else None
+    given["groups"] = already_checked(groups)
+    check = whole if check is None else check
+    loci = whole and copy_number_of(cohort) is not None if loci is None else loci
+    search = for_discovery(cohort, alpha, fdr, clinical, **given) if loci else None
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         scores = min(len(cohort.names) * (components - 1), len(cohort))
         grid = grid_of(cohort.penalties, cohort.names)
@@ -169,12 +180,13 @@ def discover(
         admit = partial(run.admit, cohort, *settings.works(cohort), one_genome=True, **needs)
         admit()
         run.resume("discover", cohort, settings.identity)
-        focal = loci_nodes(run, search, search.find(run), under="loci") if search else {}
+        # The check comes first. It has the most samples, so the later steps can use its segments.
         checked = {"check": within_discovery(run, cohort, clinical)} if check else {}
+        focal = loci_nodes(run, search, search.find(run), under="loci") if search else {}
         if loci or check:  # each took the threads that suited it
             admit()
         base, found = run.problem(cohort), []
-        for doubt in _doubts.about_blocks(cohort, base.views):
+        for doubt in _doubts.about_blocks(cohort):
             cohort.warn(doubt)
         for component in _components(run, cohort, settings, base):
             found.append(component)
@@ -189,4 +201,10 @@ def discover(
     nodes["/"].attrs = attributes("discover", cohort, recorded, run.seed) | run.approximations()
     nodes["/"].attrs |= {"null": null_in_words(cohort, settings), "follows": follows} | checked
     nodes["/"].attrs["thinned"] = thinned_blocks(run, cohort, settings, base)
-    return xr.DataTree.from_dict(nodes | focal)
+    result = xr.DataTree.from_dict(nodes | focal)
+    if not whole:
+        return result
+    study = replace(study, blocks={assay.name: assay for assay in assays})
+    adjusted = with_strata(covariates, strata)["covariates"]
+    where = {"client": client, "memory": memory, "progress": progress}
+    return finished(result, study, clinical, adjusted, groups, outcome=outcome, fdr=fdr, **where)

@@ -1,6 +1,6 @@
 """Reasons to doubt a component, however significant."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,36 +9,18 @@ from dcca._checks import some
 from dcca.analysis._clinical import explains, is_technical
 from dcca.analysis.discovery._artefacts import artefacts
 from dcca.engine._fitted import Nodes
-from dcca.inputs._blocks import NAMED_LIKE_COPIES
+from dcca.inputs._bounds import default_penalty
 from dcca.inputs._cohort import Cohort
-from dcca.solver.blocks._view import View
 
 _DOMINANT, _OUTLYING = 0.1, 4  # share of a score's variance, and deviations out, at which one sample rules it
 _FOLLOWS = 0.2  # the share of a score that a clinical column must explain
-_SEGMENTED, _FAINT, _LASTING = 0.5, 0.02, 0.8  # neighbours' correlations, and the share that lasts
-_MANY, _DENSE = 50, 70_000  # features; the second is more than there are genes
 
 
-def _like_copy_number(cohort: Cohort, k: int, view: View) -> bool:
-    """By name, or since neighbours agree far more than distant features do. On a dense and noisy array they
-    agree only faintly, but just as much a few probes on."""
-    data, assay = view.data, cohort.assays[k]
-    if "position" not in assay.matrix.coords or data.p < _MANY:
-        return False
-    if NAMED_LIKE_COPIES.fullmatch(assay.matrix.attrs.get("assay", assay.name)):
-        return True
-    full = np.flatnonzero(np.diff(data.edges) >= np.diff(data.edges).max() / 2)
-    z, other = (data.chunk(int(number)).values for number in full[[0, -1]])
-    far = np.median(np.mean(z * np.resize(np.roll(other, len(other) // 2, 0), z.shape), axis=1))
-    adjacent, further = (np.median(np.mean(z * np.roll(z, lag, 0), axis=1)) - far for lag in (1, 4))
-    return bool(adjacent > _SEGMENTED or (data.p > _DENSE and further > max(_FAINT, _LASTING * adjacent)))
-
-
-def about_blocks(cohort: Cohort, views: Sequence[View]) -> Iterator[str]:
-    lasso = [k for k, penalty in enumerate(cohort.penalties) if not penalty.ordered]
-    if like := [cohort.names[k] for k in lasso if _like_copy_number(cohort, k, views[k])]:
+def about_blocks(cohort: Cohort) -> Iterator[str]:
+    pairs = zip(cohort.assays, cohort.penalties, strict=True)
+    if copies := [x.name for x, penalty in pairs if default_penalty(x).ordered and not penalty.ordered]:
         yield (
-            f"{some(like)} look{'s' * (len(like) == 1)} like copy number: neighbouring features move "
+            f"{some(copies)} hold{'s' * (len(copies) == 1)} copy number, where neighbouring features move "
             "together. Lasso counts each as a finding of its own; Fused (--fused) finds regions and "
             "controls their errors."
         )

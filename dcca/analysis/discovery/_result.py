@@ -14,9 +14,6 @@ from dcca.inputs._covariates import terms
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._sweeps import correlations, over_pairs
 
-ROOT_NAMES = {"significant", "held_out_correlation", "pair_p_value", "pair_held_out_correlation", "linked"}
-ROOT_NAMES |= {"folds_agreeing"}
-ROOT_NAMES |= {"rank", "term"}  # dimensions of the blocks
 _TOP = 25  # features whose values are kept, so that a report needs no study
 # Each variable's dimensions besides `component`, and its value where a component has none.
 _VARIABLES: dict[str, tuple[tuple[str, ...], Any]] = {

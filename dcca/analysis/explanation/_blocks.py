@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,21 +15,19 @@ from dcca._errors import DccaError
 from dcca.analysis._rows import Rows
 from dcca.analysis.explanation._findings import Patients
 from dcca.engine._run import Run
-from dcca.genome._bands import genome_of
-from dcca.genome._scale import SCALE, SCALES
-from dcca.inputs._blocks import Assay, as_assays
+from dcca.genome._scale import SCALES
+from dcca.inputs._assay import Assay
+from dcca.inputs._blocks import as_assays, as_copy_number, copy_number_among, whole_assays, with_types
 from dcca.inputs._places import Layout, Places
 from dcca.inputs._source import Source
 from dcca.prepare._rank import normal_scores
 from dcca.results._ids import by_id
 from dcca.results._loci import copy_number, has_loci, loci_in
-from dcca.results._matching import assays_for, is_copy_number
 from dcca.results._nodes import Result, blocks_in
-from dcca.segments._arms import arms_of
-from dcca.segments._read import admit, read_segments
+from dcca.results._prepared import given_for
+from dcca.segments._read import admit, segments_of
 from dcca.segments._segments import Segments
 
-_NAMED_LIKE_GENES = re.compile(r"expr|rna|meth|prot", re.IGNORECASE)
 _FEWEST_SAMPLES = 10
 _SLAB = 1 << 18  # values that are worked on at a time
 _SLAB_BYTES = 100  # for each: the values, ranks and copy numbers in float64, and their temporaries
@@ -40,19 +37,26 @@ _SLAB_BYTES = 100  # for each: the values, ranks and copy numbers in float64, an
 class Block:
     """Its features are in genome order, with the unplaced ones last."""
 
-    name: str
-    matrix: xr.DataArray
+    assay: Assay
     places: Places
     samples: np.ndarray  # marks those of the result's samples that it has
     columns: np.ndarray  # says where it has them
 
+    @property
+    def name(self) -> str:
+        return self.assay.name
+
+    @property
+    def matrix(self) -> xr.DataArray:
+        return self.assay.matrix
+
     @cached_property
     def source(self) -> Source:
-        return Source(self.matrix.data, self.columns)
+        return self.assay.source(self.columns)
 
     def described(self) -> xr.Dataset:
         """Return the features' ids, places and annotations."""
-        return xr.Dataset(coords=Assay(self.name, self.matrix).coordinates())
+        return xr.Dataset(coords=self.assay.coordinates())
 
 
 def slabs(chunk: Rows) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -86,57 +90,62 @@ class Dosage:
         return np.where(known, np.nan_to_num(values[self.samples].T), 0)
 
 
-def matrices_of(result: Result, blocks: Any) -> dict[str, xr.DataArray]:
-    """Return the matrices by block. Of a study, a block gets its whole assay unless others share that."""
+def assays_of(result: Result, blocks: Any) -> dict[str, Assay]:
+    """Return the assays by block. Of a study, a block gets its whole assay unless others share that."""
     nodes = dict(blocks_in(result))
-    stored = {name: node.attrs["assay"] for name, node in nodes.items()}
     if not isinstance(blocks, xr.DataTree):
-        matrices = {assay.name: assay.matrix for assay in as_assays(blocks, least=1)}
+        assays = {assay.name: assay for assay in as_assays(blocks, least=1)}
     else:
-        matrices = {assay.name: assay.matrix for assay in assays_for("explain", stored, blocks)}
-        for name, matrix in matrices.items():
-            if list(stored.values()).count(stored[name]) > 1:
-                rows = by_id(nodes[name], matrix, np.arange(nodes[name].sizes["feature"]))
-                matrices[name] = matrix.isel(feature=rows[rows >= 0])
+        given = given_for("explain", nodes, blocks)
+        by_stored_name = {x.stored_name: x for x in with_types([*{x.stored_name: x for x in given}.values()])}
+        assays = {x.name: x.prepared_as(by_stored_name[x.stored_name]) for x in given}
+        for name in assays.keys() - {assay.name for assay in whole_assays(given)}:
+            matrix = assays[name].matrix
+            rows = by_id(nodes[name], matrix, np.arange(nodes[name].sizes["feature"]))
+            assays[name] = assays[name].of_features(matrix.isel(feature=rows[rows >= 0]))
     # Under another name, a block's genes would be tested against a score that was made from them.
-    if (others := matrices.keys() - nodes.keys()) and (absent := nodes.keys() - matrices.keys()):
+    if (others := assays.keys() - nodes.keys()) and (absent := nodes.keys() - assays.keys()):
         raise DccaError(
             f"The result has no block {some(sorted(others))}, and its own {some(sorted(absent))} was not "
             "given. Use the names that the analysis had. Further blocks may come beside those."
         )
-    return matrices
+    return assays
 
 
-def _with_labels(matrix: xr.DataArray, patients: Patients) -> xr.DataArray:
+def _with_labels(assay: Assay, patients: Patients) -> Assay:
     """A result of unlabelled arrays numbers its samples by their rows, and so these arrays must be too."""
-    numbered = "sample" not in matrix.coords and all(isinstance(x, int) for x in patients.samples.labels)
-    return matrix.assign_coords(sample=np.arange(matrix.sizes["sample"])) if numbered else matrix
+    if assay.samples is not None or not all(isinstance(x, int) for x in patients.samples.labels):
+        return assay
+    return replace(assay, matrix=assay.matrix.assign_coords(sample=np.arange(assay.matrix.sizes["sample"])))
+
+
+def _copy_number(result: Result, assays: Mapping[str, Assay]) -> Assay | None:
+    """Return the copy number that the loci were found in, or else the first. Its parts are joined again."""
+    if has_loci(result) and (along := loci_in(result).attrs["along"]) in assays:
+        assay = as_copy_number(assays[along])
+        scale = _stated_scale(result)
+        return assay if scale in (None, vars(assay.data_type)["scale"]) else as_copy_number(assay, scale)
+    if (first := copy_number_among([assays[x] for x in result.attrs["blocks"] if x in assays])) is None:
+        return None
+    parts = [assay.matrix for assay in assays.values() if assay.stored_name == first.stored_name]
+    return first if len(parts) == 1 else first.of_features(xr.concat(parts, "feature", join="inner"))
 
 
 class Blocks:
-    """`genes` are all the blocks but the copy number, which is `copies` if the result has one."""
+    """`genes` are the blocks of measured levels, and `copies` is the copy number if the result has one."""
 
     def __init__(self, result: Result, blocks: Any, patients: Patients) -> None:
-        self.matrices = {name: _with_labels(x, patients) for name, x in matrices_of(result, blocks).items()}
-        nodes, along = dict(blocks_in(result)), loci_in(result).attrs["along"] if has_loci(result) else None
-        genomes = [x for x in self.matrices if x == along or (x in nodes and _holds_copies(nodes[x]))]
-        matrices = {name: matrix for name, matrix in self.matrices.items() if name not in genomes}
-        if genomes:
-            first = along if along in genomes else genomes[0]
-            assay = nodes[first].attrs["assay"]
-            parts = [self.matrices[name] for name in genomes if nodes[name].attrs["assay"] == assay]
-            matrices[first] = parts[0] if len(parts) == 1 else xr.concat(parts, "feature", join="inner")
-        if along in matrices and (scale := _stated_scale(result)):
-            matrices[along] = matrices[along].assign_attrs({SCALE: scale})
-        self.layout = Layout(matrices, None, None, least=1)
+        self.assays = {name: _with_labels(x, patients) for name, x in assays_of(result, blocks).items()}
+        copies = _copy_number(result, self.assays)
+        genes = [x for x in self.assays.values() if x.data_type.measured]
+        if copies is not None:
+            genes = [x for x in genes if x.name != copies.name]
+        self.layout = Layout(genes if copies is None else [*genes, copies])
         self.genes = [
             _on_samples(assay, places, patients)
             for assay, places in zip(self.layout.assays, self.layout.places, strict=True)
         ]
-        self.copies = self.genes.pop() if genomes else None
-        if self.copies is not None and not len(self.copies.places):
-            self.copies = None
-        self._segments: Segments | None = None
+        self.copies = None if copies is None else self.genes.pop()
 
     def admit(self, run: Run, task: float, kept: float) -> None:
         """Refuse too little memory for a task on each thread, beside what is `kept`."""
@@ -153,37 +162,17 @@ class Blocks:
         """Return the copy number at a block's features, or None if either has no places."""
         if (copies := self.copies) is None or not len(block.places):
             return None
-        if self._segments is None:
-            genome = next(filter(None, (genome_of(x.matrix) for x in (copies, *self.genes))), None)
-            arms = arms_of(copies.places, self.layout.labels, genome)
-            self._segments = read_segments(
-                run, copies.name, copies.source, copies.places, arms, copies.matrix
-            )
+        segments = segments_of(run, self.layout, -1, copies.columns, self.layout.genome(-1))
         probes = np.full(len(block.matrix), -1)
-        probes[: len(block.places)] = self._segments.nearest((block.places.start + block.places.end) // 2)
+        probes[: len(block.places)] = segments.nearest(block.places.middle)
         samples = np.where(copies.samples, np.cumsum(copies.samples) - 1, -1)[block.samples]
-        return Dosage(self._segments, probes, samples, np.append(_level(copies, self._segments), 0)[samples])
-
-
-def _level(copies: Block, segments: Segments) -> np.ndarray:
-    """Return how far each sample's stored log ratios lie above its segments. One chunk is enough to tell."""
-    if segments.linear:
-        return np.zeros(segments.samples)
-    stored = copies.source.chunk(0)[: len(copies.places)]
-    probes = segments.nearest(copies.places.start[: len(stored)])
-    gaps = np.ma.masked_invalid(stored[probes >= 0] - segments.at(probes[probes >= 0]).T)
-    return np.ma.median(gaps, axis=0).filled(0) if gaps.size else np.zeros(segments.samples)
+        return Dosage(segments, probes, samples, np.append(np.nan_to_num(segments.level), 0)[samples])
 
 
 def _stated_scale(result: Result) -> str | None:
     """Return the scale that the search for loci was told of, which the assay itself may not record."""
     attrs = copy_number(loci_in(result)).attrs
     return attrs["scale"] if attrs.get("scale_stated") and attrs["scale"] in SCALES else None
-
-
-def _holds_copies(node: xr.Dataset) -> bool:
-    """A fused block may be of genes too, and then its name says so."""
-    return is_copy_number(node) and not _NAMED_LIKE_GENES.search(node.attrs["assay"])
 
 
 def _on_samples(assay: Assay, places: Places, patients: Patients) -> Block:
@@ -193,4 +182,4 @@ def _on_samples(assay: Assay, places: Places, patients: Patients) -> Block:
         raise DccaError(
             f"{what} has only {count} of the result's {len(at)} samples. Give the study that was analysed."
         )
-    return Block(assay.name, assay.matrix, places, at >= 0, at[at >= 0])
+    return Block(assay, places, at >= 0, at[at >= 0])

@@ -17,7 +17,7 @@ from dcca.analysis.explanation._findings import Finding, Patients, components_of
 from dcca.analysis.explanation._members import GeneSets, Members, matched
 from dcca.analysis.explanation._trans import Trans, counts_in_trans
 from dcca.engine._run import Run
-from dcca.inputs._blocks import Assay, study_table
+from dcca.inputs._blocks import study_table
 from dcca.inputs._outcomes import Outcome
 from dcca.results._explained import CLINICAL, SETS
 from dcca.results._loci import has_loci, loci_in
@@ -147,7 +147,7 @@ def explain(
     patients = patients_of(result, table, covariates, groups)
     variables = variables_of(None if clinical is False else table, outcome, patients, notes)
     data, sets = Blocks(result, blocks, patients), None if gene_sets is None else GeneSets.of(gene_sets)
-    members = {} if sets is None else matched(sets, [Assay(x.name, x.matrix) for x in data.genes])
+    members = {} if sets is None else matched(sets, [x.assay for x in data.genes])
 
     # The loci of a discovery are a whole result, and so they get an explanation of their own.
     components = components_of(result, patients) if has(result, Has.WEIGHTS) else []
@@ -159,9 +159,7 @@ def explain(
     added = {under: {CLINICAL: _clinical(*own, variables, patients, fdr)} for under, own in owners.items()}
 
     if members and components and not has(result, Has.SELECTION):
-        components = _refit.held_out(
-            result, components, data.matrices, patients, client=client, memory=memory
-        )
+        components = _refit.held_out(result, components, data.assays, patients, client=client, memory=memory)
     findings, tested = [*components, *loci], Nodes()
     with_sets = [x for x in data.genes if findings and members and len(members[x.name].names)]
     needs = [_sets.memory_needed(members[block.name], block, len(findings)) for block in with_sets]
@@ -176,7 +174,7 @@ def explain(
             added[of_loci][CLINICAL].attrs["in_trans"] = counts_in_trans(loci_in(result), links)
     _sets.add_q_values(list(tested.values()))
 
-    doubts = list(dict.fromkeys([*data.layout.assays[0].doubts, *patients.samples.doubts]))
+    doubts = list(dict.fromkeys([*next(iter(data.assays.values())).doubts, *patients.samples.doubts]))
     doubts = [doubt for doubt in doubts if doubt not in result.attrs["warnings"]]
     for doubt in doubts:
         warnings.warn(doubt, DccaWarning, stacklevel=2)

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.inputs._blocks import Assay
+from dcca.inputs._assay import Assay
 from dcca.io.readers._gmt import read_gmt
 from dcca.results._explained import FEWEST_GENES, MOST_GENES
 from dcca.results._ids import by_id, by_name

@@ -16,6 +16,7 @@ from dcca._checks import some
 from dcca._errors import DccaError, DccaWarning
 from dcca.analysis._fit import fit as fit_anew
 from dcca.analysis.explanation._findings import Finding, Patients, standardised
+from dcca.inputs._assay import Assay
 from dcca.results._explained import FOLDS
 from dcca.results._ids import by_id
 from dcca.results._nodes import Result, blocks_in
@@ -35,19 +36,24 @@ def _penalty(fit: Result, name: str) -> Any:
     return made(**settings | {"bound": fit[name]["bound"].item()})
 
 
-def _as_fitted(name: str, node: xr.Dataset, matrix: xr.DataArray, labels: np.ndarray) -> xr.DataArray:
+def _among(assay: Assay, labels: np.ndarray) -> Assay:
+    return assay.of_samples(np.flatnonzero(np.isin(assay.matrix["sample"].values, labels)))
+
+
+def _as_fitted(node: xr.Dataset, assay: Assay, labels: np.ndarray) -> Assay:
     """Return the features that the fit had, or that its screening kept, on the fit's samples."""
+    matrix = assay.matrix
     wanted = np.flatnonzero(node["kept"].values) if "kept" in node else np.arange(node.sizes["feature"])
     rows = by_id(node, matrix, wanted) if "feature" in matrix.coords else wanted
     if (rows < 0).any():
         raise DccaError(
-            f"The block {name!r} lacks features of the fit, such as "
+            f"The block {assay.name!r} lacks features of the fit, such as "
             f"{some(node['feature'].values[wanted[rows < 0]])}. Give the blocks that were analysed."
         )
     matrix = matrix if len(rows) == len(matrix) else matrix.isel(feature=np.sort(rows))
     matrix = matrix if "sample" in matrix.coords else matrix.assign_coords(sample=labels)
     matrix = matrix.assign_coords(sample=matrix["sample"].values.astype(str))
-    return matrix.isel(sample=np.flatnonzero(np.isin(matrix["sample"].values, labels)))
+    return _among(assay.of_features(matrix), labels)
 
 
 def _agreement(finding: Finding, scores: Mapping[str, np.ndarray], training: np.ndarray) -> float:
@@ -60,22 +66,22 @@ def _agreement(finding: Finding, scores: Mapping[str, np.ndarray], training: np.
 def held_out(
     fit: Result,
     components: Sequence[Finding],
-    matrices: Mapping[str, xr.DataArray],
+    assays: Mapping[str, Assay],
     patients: Patients,
     **where: Any,
 ) -> list[Finding]:
     """Return the components with scores from fits, at the same bounds, that did not see the sample."""
     nodes, settings, labels = dict(blocks_in(fit)), fit.attrs["settings"], patients.samples.labels.astype(str)
-    if absent := nodes.keys() - matrices.keys():
+    if absent := nodes.keys() - assays.keys():
         raise DccaError(f"Gene sets need all the blocks of a fit, to make it again. Give {some(absent)} too.")
-    blocks = {name: _as_fitted(name, node, matrices[name], labels) for name, node in nodes.items()}
+    blocks = {name: _as_fitted(node, assays[name], labels) for name, node in nodes.items()}
     covariates = pd.DataFrame(patients.covariates[:, 1:], labels) if patients.covariates[0, 1:].size else None
     options = {key: settings[key] for key in ("design", "pairwise", "start", "max_sweeps") if key in settings}
     options |= {"penalty": {name: _penalty(fit, name) for name in nodes}, "covariates": covariates, **where}
     fold = Draws(0, np.zeros(len(labels), int), patients.groups).folds(FOLDS)
     pooled = [{name: np.full(len(labels), np.nan) for name in x.scores} for x in components]
     for unseen in (fold == number for number in range(FOLDS)):
-        training = {k: x.isel(sample=np.isin(x["sample"].values, labels[~unseen])) for k, x in blocks.items()}
+        training = {name: _among(assay, labels[~unseen]) for name, assay in blocks.items()}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DccaWarning)  # the fit itself has given these
             again = fit_anew(training, components=fit.sizes["component"], **options)

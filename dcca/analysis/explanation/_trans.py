@@ -14,9 +14,9 @@ from dcca.analysis.explanation._blocks import Block, Blocks, Dosage, slabs
 from dcca.analysis.explanation._findings import Finding, Patients
 from dcca.engine._run import Run
 from dcca.genome._bands import build_attrs
+from dcca.inputs._places import Places
 from dcca.results._ids import by_id
 from dcca.results._loci import gene_blocks
-from dcca.results._locus_scores import on_axis
 from dcca.results._nodes import Result
 from dcca.stats._families import families
 from dcca.stats._partial import Partial
@@ -93,9 +93,9 @@ class Trans:
     def _added(self, block: Block, rows: np.ndarray) -> pd.DataFrame:
         """Test features that the search did not have. One that has a place near a locus is not in trans."""
         links, found = self._links(block, rows, None), self._found
-        offset = on_axis(found["chromosome"].values, self._blocks.layout.labels)
-        limits = (offset + found[key].values for key in ("start", "end"))
-        start, end = (x[self._tested][links["locus"]] for x in limits)
+        columns = (found[key].values for key in ("chromosome", "start", "end"))
+        limits = Places.on_axis(self._blocks.layout.labels, *columns)
+        start, end = (x[self._tested][links["locus"]] for x in (limits.start, limits.end))
         first, last = (
             np.append(x, -1)[links["row"].clip(upper=len(x))] for x in (block.places.start, block.places.end)
         )

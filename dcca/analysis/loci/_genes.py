@@ -151,7 +151,7 @@ class Tests:
         parts, sizes = [_links([]).assign(block=0)], np.zeros(len(numbers), int)
         for k, genes in enumerate(self.blocks if len(numbers) else ()):
             near = [genes.near(self.loci[number], self.settings.distance) for number in numbers]
-            probes = self.segments.nearest((genes.places.start + genes.places.end) // 2)
+            probes = self.segments.nearest(genes.places.middle)
             shared = _Trans(self._model(numbers.tolist()), near, self.segments, probes, self.settings.fdr)
             chunks = by_chunk(genes.name, genes.source, np.flatnonzero(probes >= 0))
             with self.run.progress.bar(f"{genes.name} in trans", len(chunks)) as advance:

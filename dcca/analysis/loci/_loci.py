@@ -2,23 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import xarray as xr
 
+from dcca._checks import choice, known_blocks, some
+from dcca._errors import DccaError
 from dcca.analysis._clinical import clinical_of
+from dcca.analysis._whole import finished
 from dcca.analysis.loci._result import loci_nodes
-from dcca.analysis.loci._search import LocusSearch
+from dcca.analysis.loci._search import LocusSearch, with_its_genes
 from dcca.analysis.loci._settings import Settings
 from dcca.engine._run import Path, Run
+from dcca.genome._scale import SCALES
+from dcca.inputs._assay import Assay
+from dcca.inputs._blocks import as_assay, as_assays, as_copy_number, copy_number_among
 from dcca.inputs._outcomes import Outcome
+from dcca.inputs._study import Study, distinct_assays
+
+
+def study_for_loci(study: xr.DataTree, along: str | None, named: Sequence[str] = ()) -> Study:
+    """Take the `named` assays, or else all that repeat no other; and the copy number."""
+    assays, notes = distinct_assays(study)
+    copies = {x.name: x for x in assays if x.data_type.holds_copies} if along is None else {}
+    if along is not None:
+        known_blocks("along", [along], list(study.children))
+        copies = {along: as_assay(along, study[along])}
+    others = {x.name: x for x in assays if not x.data_type.holds_copies}
+    if named:
+        others = {name: as_assay(name, study[name]) for name in named}
+    return Study(others | copies, study.children.get("clinical"), notes=[] if named or along else notes)
+
+
+def _copy_number(assays: Sequence[Assay], along: str | None) -> Assay:
+    if along is not None:
+        return next(assay for assay in assays if assay.name == str(along))
+    if (copies := copy_number_among(assays)) is None:
+        types = some((f"{x.name} is {x.data_type.name}" for x in assays), 10)
+        raise DccaError(
+            f"Loci need copy number with positions, but {types}. If one is copy number, name it with along= "
+            "(--along), or ingest it with --data-type copy_number."
+        )
+    return copies
 
 
 def loci(
-    blocks: Mapping[Any, Any],
+    blocks: Any,
     *,
-    along: str,
+    along: str | None = None,
     covariates: Any = None,
     factors: str | Sequence[str] = (),
     strata: Any = None,
@@ -41,19 +74,23 @@ def loci(
     """Find the focal gains and losses that recur, with narrow limits, and the genes that each one moves.
 
     `dcca.regions` lists the loci, strongest first, and `dcca.features` their genes. ``found[along]["score"]``
-    is each sample's log ratio at each locus, less that of its arm. Every block needs positions. Arguments not
-    listed here are as in `discover`.
+    is each sample's log ratio at each locus, less that of its arm. Arguments not listed here are as in
+    `discover`.
 
     Parameters
     ----------
+    blocks
+        A study, whose loci are then explained by its clinical table as in `explain`. Or blocks by name, which
+        all need positions. No block of genes is needed.
     along
-        The block of copy number: segments, raw probes or clones, as log ratios or absolute numbers.
+        The block of copy number: segments, raw probes or clones, as log ratios or absolute numbers. By
+        default it is the first of that type.
     groups
         Each sample's patient, who then counts once in recurrence, among the carriers, and in every test.
     outcome
         Each locus's score is tested against it, given the covariates and the arm.
     two_sided
-        The blocks whose features may fall with a gain nearby. By default, those named like methylation.
+        The blocks whose features may fall with a gain nearby. By default, those of methylation.
     scale
         Whether `along` holds log2 ratios, or copies or plain ratios. By default it is what `ingest` was told,
         or else it is worked out from the values. The result's summary says which was taken.
@@ -74,15 +111,30 @@ def loci(
 
     Examples
     --------
-    >>> found = dcca.loci({"expr": study["expr"], "cn": study["cn"]}, along="cn")
+    >>> found = dcca.loci(study)
     >>> dcca.table(found, "loci")[["band", "kind", "carriers", "genes"]]
     """
     settings = Settings.of(alpha, fdr, min_change, distance, permutations)
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
-    search = LocusSearch(
-        blocks, along, settings, two_sided, clinical_of(blocks, clinical), scale, groups=groups, **given
+    choice("scale", scale, [None, *SCALES])
+    study = study_for_loci(blocks, along) if isinstance(blocks, xr.DataTree) else blocks
+    named = study.blocks if isinstance(study, Study) else blocks
+    assays = as_assays(named, least=1, copies=along)
+    copies = as_copy_number(_copy_number(assays, along), scale)
+    assays = [copies if assay.name == copies.name else assay for assay in assays]
+    clinical = clinical_of(
+        named, study.clinical if isinstance(study, Study) and clinical is None else clinical
     )
+    searched = [x for x in assays if x is copies or x.data_type.measured]
+    if isinstance(study, Study):
+        searched = [*with_its_genes(copies, searched)[1:], copies]
+    search = LocusSearch(searched, copies.name, settings, two_sided, clinical, groups=groups, **given)
     with Run(client, memory, progress, seed, checkpoint) as run:
         search.admit(run)
         run.resume("loci", search.cohort, search.identity())
-        return xr.DataTree.from_dict(loci_nodes(run, search, search.find(run)))
+        result = xr.DataTree.from_dict(loci_nodes(run, search, search.find(run)))
+    if not isinstance(study, Study):
+        return result
+    study = replace(study, blocks={assay.name: assay for assay in assays})
+    where = {"client": client, "memory": memory, "progress": progress}
+    return finished(result, study, clinical, covariates, groups, outcome=outcome, fdr=fdr, **where)

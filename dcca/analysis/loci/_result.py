@@ -13,6 +13,7 @@ from dcca.analysis.loci._calls import arm_calls, locus_calls
 from dcca.analysis.loci._events import CAP
 from dcca.analysis.loci._recurrence import ROUNDS
 from dcca.analysis.loci._search import Found, LocusSearch
+from dcca.datatypes._types import recorded
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
 from dcca.genome._bands import band_name
@@ -159,8 +160,8 @@ def _first_genes(run: Run, search: LocusSearch, found: Found) -> dict[str, Any]:
 
 def _block_attributes(search: LocusSearch, name: str) -> dict[str, Any]:
     assay = search.cohort.assays[search.cohort.names.index(name)]
-    attrs = {"assay": str(assay.matrix.attrs.get("assay", name)), "unplaced": search.layout.unplaced[name]}
-    return attrs | ({"genome": search.genome} if search.genome else {})
+    attrs = {"assay": assay.stored_name, "unplaced": search.layout.unplaced[name], "labelled": assay.labelled}
+    return attrs | ({"genome": search.genome} if search.genome else {}) | recorded(assay.data_type).attrs
 
 
 def _genes(search: LocusSearch, found: Found, k: int) -> xr.Dataset:
@@ -194,7 +195,6 @@ def _assumptions(found: Found) -> dict[str, Any]:
         ],
         "sex_chromosomes": any(arm.single_copy for arm in segments.arms),
         "denoised": int(np.count_nonzero(segments.noise > 0)),
-        "linear": segments.linear,
         "scale": segments.scale,
         "scale_stated": segments.scale_stated,
         "cap": CAP,

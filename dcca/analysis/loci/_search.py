@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dcca._checks import choice, known_blocks
+from dcca._checks import known_blocks
 from dcca._errors import DccaError
 from dcca.analysis._clinical import unadjusted_columns, with_strata
 from dcca.analysis.loci._events import SIGNS, Events, Ring
@@ -20,17 +19,16 @@ from dcca.analysis.loci._recurrence import recurrent
 from dcca.analysis.loci._settings import Settings
 from dcca.engine._provenance import digest
 from dcca.engine._run import Run
-from dcca.genome._bands import genome_of
-from dcca.genome._scale import SCALE, SCALES
-from dcca.inputs._blocks import as_assays
-from dcca.inputs._bounds import Penalties, for_blocks
+from dcca.genome._labels import has_places
+from dcca.inputs._assay import Assay
+from dcca.inputs._blocks import as_copy_number, copy_number_among, whole_assays
 from dcca.inputs._cohort import Cohort
-from dcca.inputs._places import Layout, has_places
-from dcca.segments._arms import arms_of
-from dcca.segments._read import admit, coverage_doubts, read_segments
+from dcca.inputs._places import Layout
+from dcca.inputs._study import KEPT, shared
+from dcca.segments._read import admit, coverage_doubts, segments_of
 from dcca.segments._segments import Segments
+from dcca.solver.penalties._penalties import Lasso
 
-_METHYLATION = re.compile(r"meth|dnam|cpg|beta|450k|27k|epic|rrbs|wgbs", re.IGNORECASE)
 _AWAY = 0.5  # a gene that is always under the peak then counts three times as much as one that never is
 _FADES = 200_000  # base pairs from the resampled peaks over which a gene's merit falls by a factor of e
 _NULL_BYTES = 32  # for each replicate: its highest gain and loss, and their sorted copies
@@ -69,35 +67,31 @@ class LocusSearch:
 
     def __init__(
         self,
-        blocks: Mapping[Any, Any],
+        assays: Sequence[Assay],
         along: str,
         settings: Settings,
         two_sided: str | Sequence[str] | None,
         clinical: Any,
-        scale: str | None = None,
         **given: Any,
     ) -> None:
-        choice("scale", scale, [None, *SCALES])
-        self.scale = scale
-        self.settings, self.layout = settings, Layout(blocks, None, "A search for loci", least=1)
+        self.settings = settings
+        self.layout = Layout(assays, use="A search for loci")
         given |= with_strata(given["covariates"], given["strata"])
-        self.cohort = cohort = Cohort(self.layout.assays, **given)
+        self.cohort = cohort = Cohort(self.layout.assays, Lasso(), **given)
         named = [two_sided] if isinstance(two_sided, str) else two_sided
-        known_blocks("along", [along], cohort.names)
-        known_blocks("two_sided", named or (), cohort.names)
-        self.k, self.columns = cohort.names.index(str(along)), unadjusted_columns(cohort, clinical)
-        builds = [genome_of(assay.matrix) for assay in (cohort.assays[self.k], *cohort.assays)]
-        self.genome = next(filter(None, builds), None)
         if named is None:
-            titles = {a.name: f"{a.name} {a.matrix.attrs.get('assay')}" for a in cohort.assays}
-            named = [name for name, title in titles.items() if _METHYLATION.search(title)]
-        others = [
+            named = [assay.name for assay in assays if not assay.data_type.rises_with_copies]
+        known_blocks("two_sided", named, cohort.names)
+        self.k = cohort.names.index(along)
+        self.columns = unadjusted_columns(cohort, clinical)
+        self.genome = self.layout.genome(self.k)
+        blocks = [
             Genes(name, cohort.sources[k], self.layout.places[k], name in map(str, named))
             for k, name in enumerate(cohort.names)
             if k != self.k
         ]
         # Blocks that follow dosage, such as expression, come before methylation in the lists.
-        self.blocks = sorted(others, key=lambda genes: genes.two_sided)
+        self.blocks = sorted(blocks, key=lambda genes: genes.two_sided)
 
     def identity(self) -> dict[str, Any]:
         """Return what the null replicates depend on, besides the cohort and the seed."""
@@ -114,12 +108,9 @@ class LocusSearch:
         admit(run, self.cohort.sources, self.k, task, _NULL_BYTES * self.settings.permutations)
 
     def _segments(self, run: Run) -> Segments:
-        cohort, places, name = self.cohort, self.layout.places[self.k], self.cohort.names[self.k]
-        matrix = cohort.assays[self.k].matrix
-        matrix = matrix.assign_attrs({SCALE: self.scale}) if self.scale else matrix
-        arms = arms_of(places, self.layout.labels, self.genome)
-        segments = read_segments(run, name, cohort.sources[self.k], places, arms, matrix)
-        for doubt in coverage_doubts(name, segments):
+        cohort = self.cohort
+        segments = segments_of(run, self.layout, self.k, cohort.samples.columns[self.k], self.genome)
+        for doubt in coverage_doubts(cohort.names[self.k], segments):
             cohort.warn(doubt)
         return segments
 
@@ -154,29 +145,35 @@ class LocusSearch:
         return Found(segments, ring, thresholds, [loci[i] for i in order], links, figures.iloc[order])
 
 
-def blocks_for_loci(blocks: Mapping[Any, Any], penalty: Penalties) -> dict[str, Any]:
-    """Return a discovery's first fused block, and then its placed blocks that are not fused.
-
-    The answer is empty if it lacks either, or if that assay was cut into several blocks.
-    """
-    assays = as_assays(blocks)
-    penalties = for_blocks(penalty, [assay.name for assay in assays])
-    placed = [(a, own.ordered) for a, own in zip(assays, penalties, strict=True) if has_places(a.matrix)]
-    fused, others = ([a for a, ordered in placed if ordered == wanted] for wanted in (True, False))
-    stored = [a.matrix.attrs.get("assay", a.name) for a in fused]
-    if not fused or not others or stored.count(stored[0]) > 1 or "loci" in map(str, blocks):
-        return {}
-    return {a.name: a.matrix for a in (fused[0], *others)}
+def with_its_genes(copies: Assay, assays: Sequence[Assay]) -> list[Assay]:
+    """Return the copy number, and then the placed blocks of genes that cost the search few patients."""
+    genes = [x for x in assays if x.name != copies.name and x.data_type.measured and has_places(x.matrix)]
+    if any(x.samples is None for x in (copies, *genes)):
+        return [copies, *genes]
+    most = max((len(shared([copies, x])) for x in genes), default=0)
+    kept = [copies]
+    for assay in sorted(genes, key=lambda x: -len(shared([copies, x]))):
+        if len(shared([*kept, assay])) >= KEPT * most:
+            kept.append(assay)
+    return [copies, *(x for x in genes if any(x is own for own in kept))]
 
 
-def for_discovery(
-    blocks: Mapping[Any, Any], penalty: Penalties, alpha: float, fdr: float, clinical: Any, **given: Any
-) -> LocusSearch:
-    if not (chosen := blocks_for_loci(blocks, penalty)):
+def copy_number_of(cohort: Cohort) -> Assay | None:
+    """Return the whole assay in which a discovery seeks loci: its copy number, or else a fused block."""
+    whole = [x for x in whole_assays(cohort.assays) if has_places(x.matrix)]
+    if "loci" in cohort.names:
+        return None
+    if (copies := copy_number_among(whole)) is not None:
+        return copies
+    fused = [x for x in whole if cohort.penalties[cohort.names.index(x.name)].ordered]
+    return as_copy_number(fused[0]) if 0 < len(fused) < len(whole) else None
+
+
+def for_discovery(cohort: Cohort, alpha: float, fdr: float, clinical: Any, **given: Any) -> LocusSearch:
+    if (copies := copy_number_of(cohort)) is None:
         raise DccaError(
-            "loci=True needs a whole assay of copy number under Fused, and a block that is not fused, both "
-            "with positions; and no block may be called 'loci'. Give those, or leave loci= out."
+            "loci=True needs a whole assay of copy number with positions, and no block may be called 'loci'. "
+            "Give one, or leave loci= out."
         )
-    if given.pop("pairwise"):  # few samples may have every block, so only the first other one takes part
-        chosen = dict(list(chosen.items())[:2])
-    return LocusSearch(chosen, next(iter(chosen)), Settings(alpha, fdr).enough(), None, clinical, **given)
+    assays = with_its_genes(copies, cohort.assays)
+    return LocusSearch(assays, copies.name, Settings(alpha, fdr).enough(), None, clinical, **given)

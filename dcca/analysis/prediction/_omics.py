@@ -11,7 +11,7 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.analysis.prevalidation._centroid import classified, likeness
-from dcca.inputs._blocks import Assay
+from dcca.inputs._assay import Assay
 from dcca.inputs._mismatch import near_misses, row_numbers
 from dcca.inputs._samples import Samples, as_text
 from dcca.inputs._source import Source
@@ -77,7 +77,7 @@ class _Block:
             both = np.hstack([node["weight"], node["weight_alone"]])
             node = node[["center", "scale"]].assign(weight=(("feature", "column"), both))
         size = np.linalg.norm(node["weight"].values, axis=1, keepdims=True)
-        links, source = match(node, assay, np.flatnonzero(size)), Source(assay.matrix.data, columns)
+        links, source = match(node, assay, np.flatnonzero(size)), assay.source(columns)
         matched = squared_share(size, links.found(len(size))).item()
         unusual = unusual_samples(assay, source, node, own=own)
         projection = project(assay, source, node, links, own=own, among=ordinary(unusual))

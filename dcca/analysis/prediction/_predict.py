@@ -15,8 +15,8 @@ from dcca.analysis.prediction._flags import Flags
 from dcca.analysis.prediction._omics import everyone, omics_of
 from dcca.inputs._columns import by_sample, is_known, table
 from dcca.inputs._samples import Samples
-from dcca.results._matching import assays_for
 from dcca.results._nodes import Result, blocks_in, holds, kind_of, need_part, need_patients
+from dcca.results._prepared import assays_for
 from dcca.results._stacked import Stacked, omics_terms
 
 
@@ -24,8 +24,8 @@ class NothingToPredict(DccaError):
     """Every sample lacks a clinical value, or too many omics values."""
 
 
-def kept_assays(model: Result) -> dict[str, str]:
-    """Each block's assay. Refuses what is not a model."""
+def kept_blocks(model: Result) -> dict[str, xr.Dataset]:
+    """Return the blocks of the model's rule. Refuse what is not a model."""
     if not holds(model, Has.MODEL):
         raise DccaError(
             f"predict needs a result of prevalidate, but got one of {kind_of(model)}. "
@@ -38,7 +38,7 @@ def kept_assays(model: Result) -> dict[str, str]:
             f"This result's rule is your own {settings['rule']}, which a result cannot hold. Predict with "
             'that estimator, or run prevalidate again with rule="ridge".'
         )
-    return {name: node.attrs["assay"] for name, node in blocks_in(model, under="rule")}
+    return dict(blocks_in(model, under="rule"))
 
 
 def _design(model: Result, given: Any, samples: Samples, flags: Flags) -> np.ndarray:
@@ -124,7 +124,8 @@ def predict(
     >>> table = dcca.predict(dcca.open("model.zarr"), dcca.open("patients.zarr"))  # doctest: +SKIP
     >>> trusted = table[table["flag"] == ""]  # doctest: +SKIP
     """
-    assays, names = assays_for("predict", kept_assays(model), blocks), model.attrs["blocks"]
+    assays = assays_for("predict", kept_blocks(model), blocks, own=restandardize)
+    names = model.attrs["blocks"]
     if clinical is None:
         clinical = blocks.children.get("clinical") if isinstance(blocks, xr.DataTree) else assays[0].clinical
     stacked, samples = Stacked.of(model), everyone(assays)

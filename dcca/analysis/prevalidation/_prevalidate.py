@@ -31,6 +31,7 @@ from dcca.inputs._outcomes import Outcome
 from dcca.inputs._samples import join
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._problem import TOGETHER
+from dcca.solver.penalties._penalties import Lasso
 from dcca.solver.replicates._response import Response
 from dcca.stats._outer import outputs
 from dcca.stats._random import Draws
@@ -136,6 +137,8 @@ def prevalidate(
             f"Only {kept.sum()} samples have the outcome and every clinical value ({gaps}), "
             "and at least 5 are needed."
         )
+    if not (isinstance(rule, str) and rule == "cca") and penalty is None:
+        penalty = Lasso()  # The other rules take every feature, placed or not.
     cohort = Cohort(assays, penalty, outcome=outcome, keep=keep, groups=groups, samples=shared.only(kept))
     response = _coded(cohort, positive)
     columns = {name: values[kept] for name, values in columns.items()}

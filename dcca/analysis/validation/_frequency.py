@@ -4,7 +4,7 @@ import numpy as np
 
 from dcca.analysis.loci._events import SIGNS
 from dcca.analysis.validation._statistics import count_tail
-from dcca.inputs._glance import spaced
+from dcca.datatypes._survey import spaced
 from dcca.results._loci import copy_number
 from dcca.results._nodes import Result, has_patients
 from dcca.segments._segments import Segments

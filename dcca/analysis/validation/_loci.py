@@ -13,15 +13,14 @@ from dcca.analysis.validation._frequency import frequency, frequency_p_values
 from dcca.analysis.validation._statistics import interval, one_sided, too_few, verdicts
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
-from dcca.inputs._places import Layout
+from dcca.inputs._places import Layout, Places
 from dcca.prepare._rank import normal_scores
 from dcca.results._loci import gene_blocks
-from dcca.results._locus_scores import build_doubts, build_of, on_axis, probes_at
+from dcca.results._locus_scores import build_doubts, build_of, probes_at
 from dcca.results._matching import ENOUGH, match, too_little
 from dcca.results._nodes import Result, names
 from dcca.results._projection import read
-from dcca.segments._arms import arms_of
-from dcca.segments._read import admit, coverage_doubts, read_segments
+from dcca.segments._read import admit, coverage_doubts, segments_of
 from dcca.segments._segments import Segments
 from dcca.stats._partial import Partial
 
@@ -56,8 +55,7 @@ class _Dosage:
 
     def at_genes(self, node: xr.Dataset, rows: np.ndarray) -> np.ndarray:
         """Genes x samples: their own copy number, or 0."""
-        sites = on_axis(node["chromosome"].values[rows], self.labels) + node["position"].values[rows]
-        probes = self.segments.nearest(sites.astype(np.int64))
+        probes = self.segments.nearest(Places.of_features(self.labels, node, rows).middle)
         return np.nan_to_num(self.segments.at(probes.clip(min=0)).T) * (probes >= 0)[:, None]
 
 
@@ -188,10 +186,11 @@ def locus_nodes(
     run: Run, found: Result, layout: Layout, cohort: Cohort, alpha: float
 ) -> dict[str, xr.Dataset]:
     """The cohort's first block is copy number, as the `layout` orders it. Any others hold genes."""
-    along, places, count = cohort.names[0], layout.places[0], found.sizes["locus"]
-    arms = arms_of(places, layout.labels, build_of(found, along, cohort.assays[0].matrix))
+    along = cohort.names[0]
+    count = found.sizes["locus"]
+    genome = build_of(found, along, cohort.assays[0].matrix)
     admit(run, cohort.sources, 0, 0)
-    segments = read_segments(run, along, cohort.sources[0], places, arms, cohort.assays[0].matrix)
+    segments = segments_of(run, layout, 0, cohort.samples.columns[0], genome)
     cohort.samples.doubts.extend(
         coverage_doubts(along, segments) + build_doubts(found, along, cohort.assays[0].matrix)
     )

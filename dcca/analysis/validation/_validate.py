@@ -14,21 +14,23 @@ from dcca.analysis.validation._loci import locus_nodes
 from dcca.analysis.validation._statistics import holm
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
-from dcca.inputs._blocks import Assay
+from dcca.inputs._assay import Assay
+from dcca.inputs._blocks import as_copy_number
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._grouping import Ungrouped
 from dcca.inputs._places import Layout
 from dcca.results._loci import has_loci, loci_in
-from dcca.results._matching import assays_for, is_copy_number
 from dcca.results._nodes import Result, blocks_in, has_patients, holds, kind_of, single_fit
+from dcca.results._prepared import assays_for
 from dcca.results._unusual import sample_doubts, unusual_in_cohort
+from dcca.solver.penalties._penalties import Lasso
 
 Nodes = dict[str, xr.Dataset]
 
 
 def _cohort(result: Result, assays: Sequence[Assay], given: dict[str, Any]) -> Cohort:
     """With warnings of what would make a replication easy."""
-    cohort = Cohort(assays, strata=False, **given)
+    cohort = Cohort(assays, Lasso(), strata=False, **given)
     first = result[result.attrs.get("along", result.attrs["blocks"][0])]
     then = first["sample"].values if has_patients(result) else np.zeros(0, int)
     if not has_patients(result):
@@ -51,14 +53,11 @@ def _cohort(result: Result, assays: Sequence[Assay], given: dict[str, Any]) -> C
     return cohort
 
 
-def _sample_flags(cohort: Cohort, copies: Sequence[bool]) -> np.ndarray:
-    """Warn of the samples that differ wildly from the rest, and give each one's reasons in a result's order.
-
-    `copies` marks the blocks of copy number.
-    """
+def _sample_flags(cohort: Cohort, result: Result) -> np.ndarray:
+    """Warn of the samples that differ wildly from the rest, and give their reasons in a result's order."""
     reasons: list[list[str]] = [[] for _ in range(len(cohort))]
-    for assay, source, own in zip(cohort.assays, cohort.sources, copies, strict=True):
-        found = unusual_in_cohort(assay, source, copies=own)
+    for assay, source in zip(cohort.assays, cohort.sources, strict=True):
+        found = unusual_in_cohort(assay, source, result[assay.name])
         for doubt in sample_doubts(assay.name, cohort.samples.labels, found):
             cohort.warn(f"{doubt} One such sample can make or break a replication.")
         for sample in np.flatnonzero(found != ""):
@@ -67,9 +66,9 @@ def _sample_flags(cohort: Cohort, copies: Sequence[bool]) -> np.ndarray:
 
 
 def _components(fit: Result, assays: Sequence[Assay], given: dict[str, Any], alpha: float) -> Nodes:
-    cohort, stored = _cohort(fit, assays, given), dict(blocks_in(fit))
+    cohort = _cohort(fit, assays, given)
     nodes = component_nodes(fit, cohort, alpha)
-    flags = _sample_flags(cohort, [is_copy_number(stored[name]) for name in cohort.names])
+    flags = _sample_flags(cohort, fit)
     nodes |= {name: nodes[name].assign(sample_flag=("sample", flags)) for name in cohort.names}
     return _labelled(nodes, fit, cohort, alpha)
 
@@ -85,11 +84,11 @@ def _loci(run: Run, found: Result, assays: Sequence[Assay], given: dict[str, Any
     by_name, along = {assay.name: assay for assay in assays}, found.attrs["along"]
     if along not in by_name:
         raise DccaError(f"The loci need the block {along!r}, of copy number. Give it too.")
-    layout = Layout({along: by_name[along].matrix}, None, "A score at a locus", least=1)
+    layout = Layout([as_copy_number(by_name[along])], use="A score at a locus")
     genes = [by_name[name] for name in found.attrs["blocks"] if name != along and name in by_name]
     cohort = _cohort(found, [*layout.assays, *genes], given)
     nodes = locus_nodes(run, found, layout, cohort, alpha)
-    nodes[along]["sample_flag"] = "sample", _sample_flags(cohort, [name == along for name in cohort.names])
+    nodes[along]["sample_flag"] = "sample", _sample_flags(cohort, found)
     nodes["/"].attrs["along"] = along
     return _labelled(nodes, found, cohort, alpha)
 
@@ -143,7 +142,7 @@ def validate(
     """
     alpha, only_loci = share("alpha", alpha), holds(result, Has.LOCI)
     fit = result if only_loci else single_fit(result)
-    assays = assays_for("validate", {name: node.attrs["assay"] for name, node in blocks_in(fit)}, blocks)
+    assays = assays_for("validate", dict(blocks_in(fit)), blocks, own=True)
     if groups is None:
         study = blocks.children if isinstance(blocks, xr.DataTree) else {}
         groups = Ungrouped(study.get("clinical", assays[0].clinical))

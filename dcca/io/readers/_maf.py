@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca.datatypes._variants import Mutation
 from dcca.genome._labels import normalize
 from dcca.io.readers._cells import MISSING, Numbers
 from dcca.io.readers._columns import PlaceColumns, base_pairs
@@ -124,4 +125,13 @@ def genes_by_samples(mutations: pd.DataFrame, samples: Sequence[str], name: str,
     if refuted.any():
         options.notes.append(f"{refuted.sum():,} calls marked Invalid, Wildtype or None are not counted.")
     _remark_on(counted, options)
-    return Reading(MAF, False, batches(), samples, features, samples.__getitem__, "a row for each mutation")
+    return Reading(
+        MAF,
+        False,
+        batches(),
+        samples,
+        features,
+        samples.__getitem__,
+        "a row for each mutation",
+        Mutation.name,
+    )

@@ -61,6 +61,7 @@ class Reading:
     features: pa.Table = None
     sample_places: Any = None  # gives "line 3" or "column 5" for a sample's number
     shape: str = ""  # for the summary, if neither samples nor features are simply in rows
+    data_type: str | None = None  # if the format says what the values are
     binned: Any = (
         None  # for segments: a `Binned` with the same rows as `batches`, which needs no scratch file
     )

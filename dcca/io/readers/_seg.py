@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from dcca._errors import DccaError
+from dcca.datatypes._copy_number import CopyNumber
 from dcca.genome._labels import SEX, factorize
 from dcca.genome._scale import NO_COPIES
 from dcca.io.readers._binned import Binned
@@ -154,4 +155,13 @@ def bin_segments(segments: pd.DataFrame, samples: Sequence[str], options: Option
         "gaps are missing."
     )
     shape = "a row for each segment"
-    return Reading("segments", False, binned.batches(), samples, features, shape=shape, binned=binned)
+    return Reading(
+        "segments",
+        False,
+        binned.batches(),
+        samples,
+        features,
+        shape=shape,
+        binned=binned,
+        data_type=CopyNumber.name,
+    )

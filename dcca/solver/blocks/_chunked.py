@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -25,6 +26,16 @@ class Chunked(ABC):
     @abstractmethod
     def chunk(self, number: int) -> np.ndarray:
         """Its values in C order, as float32 or float64."""
+
+    def by_chunk(self, rows: np.ndarray) -> Iterator[tuple[int, slice]]:
+        """Yield each chunk that holds some of these sorted rows, and the part of `rows` that it holds."""
+        for number in np.unique(np.searchsorted(self.edges, rows, "right") - 1).tolist():
+            yield number, slice(*np.searchsorted(rows, self.edges[number : number + 2]))
+
+    def read(self, rows: np.ndarray) -> np.ndarray:
+        """Return a copy of these sorted rows."""
+        parts = [self.chunk(number)[rows[part] - self.edges[number]] for number, part in self.by_chunk(rows)]
+        return np.concatenate([np.zeros((0, self.shape[1]), np.float32), *parts])
 
     def cut(self, chunks: range) -> Chunked:
         """Only these chunks, with their rows numbered from 0."""
