@@ -1,0 +1,128 @@
+"""One command takes a whole study."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import dcca
+from dcca.reporting._summary import as_text
+from dcca.segments import _read
+from tests import focal
+from tests.helpers import assert_same_discovery, run
+
+QUICK = {"components": 1, "permutations": 19, "halves": 0}
+
+
+def assays():
+    blocks = focal.cohort(3, n=100, bins=150, genes=200).blocks
+    random = np.random.default_rng(0)
+    depth = random.lognormal(0, 0.4, 100)
+    counts = random.poisson(200 * depth * np.exp(0.3 * blocks["expr"].values[:60] + random.normal(size=(60, 100)) / 2))
+    small = xr.DataArray(counts, {"feature": [f"m{j}" for j in range(60)], "sample": blocks["expr"]["sample"]})
+    return blocks["expr"], blocks["cn"], small
+
+
+def study_of(path, named):
+    for name, block in named.items():
+        dcca.ingest(block, path, name=name)
+    samples = pd.Index([f"s{i:03}" for i in range(100)], name="sample")
+    dcca.ingest(pd.DataFrame({"age": np.linspace(30, 80, 100)}, samples), path, name="clinical")
+    return dcca.open(path)
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    path = tmp_path_factory.mktemp("whole") / "study"
+    return path, study_of(path, dict(zip(["genes", "cgh", "small"], assays(), strict=True)))
+
+
+@pytest.fixture(scope="module")
+def found(study):
+    return dcca.discover(study[1], **QUICK)
+
+
+def test_the_command_and_the_function_give_one_result(study, found, tmp_path):
+    said = run("discover", study[0], "--components", 1, "--permutations", 19, "--halves", 0, "-o", tmp_path / "out")
+    assert "They share 100 patients" in " ".join(said.stdout.split())
+    assert found.attrs["blocks"] == ["genes", "small", "cgh"]
+    assert {"loci", "clinical"} <= set(found.children)
+    assert found["cgh"].attrs["penalty"] == "fused"
+    assert_same_discovery(dcca.open(tmp_path / "out"), found)
+
+
+@pytest.mark.parametrize("names", [("cnvxx", "rna", "mutxx"), ("zzzzz", "aaa", "countsx"), ("gistic", "maf", "acghx")])
+def test_other_names_change_no_number_and_no_word(found, tmp_path, names):
+    again = dcca.discover(study_of(tmp_path / "study", dict(zip(names, assays(), strict=True))), **QUICK)
+    old_names = dict(zip(names, ["genes", "cgh", "small"], strict=True))
+    for new, old in old_names.items():
+        np.testing.assert_array_equal(again[new]["loading"], found[old]["loading"])
+    text = as_text(again)
+    for new, old in old_names.items():
+        text = text.replace(new, old)
+    assert text.split() == as_text(found).split()
+
+
+def test_an_assay_is_segmented_once(study, monkeypatch):
+    passes, real = [], _read._read
+    monkeypatch.setattr(_read, "_read", lambda *given: passes.append(1) or real(*given))
+    assert dcca.discover(study[1], **QUICK)["loci"]["tested_in_trans"].any()
+    assert len(passes) == 1
+
+
+@pytest.mark.parametrize("marked", [True, False])
+def test_derived_assays_are_not_analysed_against_their_source(study, found, tmp_path, marked):
+    """Unmarked, they are as an earlier release stored them."""
+    source = study[1]
+    derived = {
+        "a": dcca.rank_normalize(source["genes"]),
+        "b": dcca.bin_probes(source["cgh"], count=5),
+        "c": dcca.bin_probes(source["genes"], count=2),
+        "d": dcca.rank_normalize(source["small"]),
+    }
+    derived = derived if marked else {name: x.drop_attrs() for name, x in derived.items()}
+    named = dict(zip(["genes", "cgh", "small"], assays(), strict=True))
+    again = dcca.discover(study_of(tmp_path / "study", named | derived), **QUICK)
+    assert again.attrs["blocks"] == found.attrs["blocks"]
+    assert as_text(again).count("was left out") == 4
+
+
+def test_an_assay_of_few_patients_costs_the_others_none(tmp_path):
+    genes, copies, small = assays()
+    named = {"genes": genes, "cgh": copies, "half": small[:30, :50], "few": small[30:, :6]}
+    again = dcca.discover(study_of(tmp_path / "study", named), **QUICK)
+    said = " ".join(as_text(again).split())
+    assert again.attrs["samples"] == again["loci"].attrs["samples"] == 100
+    assert "They share 50 patients, so each pair used all that it shares" in said
+    assert "few was left out, since it shares only 6 patients" in said
+
+
+def test_an_assay_may_have_a_name_that_results_use(tmp_path):
+    genes, copies, _ = assays()
+    again = dcca.discover(study_of(tmp_path / "study", {"correlation": genes, "loci": copies}), **QUICK)
+    assert again["loci"].sizes["locus"] >= 2
+
+
+def test_loci_find_their_copy_number_and_need_no_genes(study, found, tmp_path):
+    xr.testing.assert_allclose(dcca.loci(study[1])["peak"], found["loci"]["peak"])
+    alone = study_of(tmp_path / "study", {"wgs": assays()[1]})
+    assert set(dcca.loci(alone)["peak"].values) == set(found["loci"]["peak"].values)
+    assert "focal loci" in run("loci", tmp_path / "study").stdout
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
+def test_the_gliomas_show_their_arms_under_any_names(shared, tmp_path):
+    files, path = shared / "data/tcga_lgg", tmp_path / "lgg.zarr"
+    placed = {"annotation": shared / "data/formats/gencode.v19.probemap.gz"}
+    dcca.ingest(files / "copy_number_hg19.seg.gz", path, name="a", genome="hg19")
+    dcca.ingest(files / "mutations_hg19.maf.gz", path, name="b")
+    dcca.ingest(files / "expression.tsv.gz", path, name="c", **placed)
+    dcca.ingest(files / "methylation.tsv.gz", path, name="d", **placed)
+    dcca.ingest(files / "mirna.tsv.gz", path, name="e")
+    found = dcca.discover(dcca.open(path), components=2, permutations=39, halves=0)
+    regions = dcca.table(found, "regions")
+    strong = regions[regions["peak_loading"].abs() > 0.6].groupby("component")["chromosome"].agg(set)
+    assert any({"1", "19"} <= own for own in strong)
+    assert any({"7", "10"} <= own for own in strong)
+    assert "depth or loading" not in as_text(found)
