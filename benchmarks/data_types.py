@@ -31,7 +31,9 @@ def only_depth(analysis: Any, level: float, random: np.random.Generator, seed: i
     """A gene's usual count is exp(level)."""
     depth = np.exp(0.3 * random.normal(size=(N, 1)))
     means = (np.exp(random.normal(level, 1, P) + 0.4 * random.normal(size=(N, P))) for _ in "ab")
-    return passes(analysis, {name: random.poisson(depth * x) for name, x in zip("ab", means, strict=True)}, seed)
+    return passes(
+        analysis, {name: random.poisson(depth * x) for name, x in zip("ab", means, strict=True)}, seed
+    )
 
 
 def planted(form: str, random: np.random.Generator, seed: int) -> bool:
@@ -59,7 +61,9 @@ def gliomas() -> dict[str, Any]:
 def shuffled_mutations(random: np.random.Generator, seed: int, shuffle: bool = True) -> bool:
     blocks = dict(gliomas())
     if shuffle:
-        blocks["maf"] = blocks["maf"].assign_coords(sample=pd.Index(random.permutation(blocks["maf"]["sample"])))
+        blocks["maf"] = blocks["maf"].assign_coords(
+            sample=pd.Index(random.permutation(blocks["maf"]["sample"]))
+        )
     return passes(dcca.discover, blocks, seed)
 
 

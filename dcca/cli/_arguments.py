@@ -132,18 +132,20 @@ class Blocks:
 
     def of_study(self, study: xr.DataTree) -> tuple[Study, dict[str, Any] | None]:
         """Return the blocks as typed, and their penalties. If none is typed, the study's assays decide."""
+        from dcca.inputs._blocks import block_name
         from dcca.inputs._bounds import default_penalty
         from dcca.inputs._study import Study, whole_study
 
-        if self.lasso or self.fused:
-            blocks, penalty = self.load(study)
-            return Study(blocks, study.children.get("clinical")), penalty
-        chosen = whole_study(study)
-        if not (self.smoothness or self.sign or self.region or self.by_chromosome):
-            return chosen, None
-        fused = {x.stored_name: default_penalty(x).ordered for x in chosen.blocks.values()}
-        lasso = tuple(name for name in fused if not fused[name])
-        blocks, penalty = replace(self, lasso=lasso, fused=tuple(filter(fused.get, fused))).load(study)
+        typed = self
+        chosen = Study({}, study.children.get("clinical"))
+        if not (self.lasso or self.fused):
+            chosen = whole_study(study)
+            if not (self.smoothness or self.sign or self.region or self.by_chromosome):
+                return chosen, None
+            fused = {x.stored_name: default_penalty(x).ordered for x in chosen.blocks.values()}
+            lasso = tuple(name for name in fused if not fused[name])
+            typed = replace(self, lasso=lasso, fused=tuple(filter(fused.get, fused)))
+        blocks, penalty = ({block_name(k): x for k, x in own.items()} for own in typed.load(study))
         return replace(chosen, blocks=blocks), penalty
 
     def load(self, study: xr.DataTree) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:

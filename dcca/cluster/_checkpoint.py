@@ -28,7 +28,7 @@ from dcca._errors import DccaError, DccaWarning
 from dcca._version import __version__
 from dcca.cluster._stage import Named, Stage, packed, unpacked
 from dcca.io._place import PathLike, Place
-from dcca.io._upgrade import IMPLIED_SETTINGS
+from dcca.io._upgrade import FORMAT, IMPLIED_SETTINGS, with_new_defaults
 
 _FORMAT = 1
 _OPENING = b'{"dcca_checkpoint": '
@@ -100,7 +100,8 @@ def stored_identity(path: PathLike) -> Mapping[str, Any] | None:
 class Checkpoint:
     """`identity` holds all that the replicates depend on, and must match that of an existing file.
 
-    A setting of which the file knows nothing is a change in the method of every stage.
+    A setting of which the file knows nothing, or whose default has changed since, is a change in the method
+    of every stage.
     """
 
     def __init__(self, path: PathLike, identity: Mapping[str, Any]) -> None:
@@ -113,7 +114,8 @@ class Checkpoint:
         if kind == "directory":
             raise DccaError(f"The checkpoint {self._file} is a folder. Give a file name, such as run.ckpt.")
         if not (kind and self._load(json.loads(json.dumps(dict(identity))))):
-            first = _line({"dcca_checkpoint": _FORMAT, "written_by": __version__, "identity": dict(identity)})
+            header = {"dcca_checkpoint": _FORMAT, "written_by": __version__, "results": FORMAT}
+            first = _line(header | {"identity": dict(identity)})
             self._mark = _mark(first)
             for part in self._own_parts():  # whoever deleted the file wanted to start afresh
                 part.delete()
@@ -154,6 +156,11 @@ class Checkpoint:
             )
         begun = header["identity"]
         added = {key: value for key, value in identity.items() if key not in begun}
+        added |= {
+            key: identity.get(key)
+            for key in with_new_defaults(header) & begun.keys()
+            if identity.get(key) != begun[key]
+        }
         self._new_settings = {key: x for key, x in added.items() if x != IMPLIED_SETTINGS.get(key)}
         if differences := _differences(begun | added, identity):
             listed = "; ".join(differences[:8])

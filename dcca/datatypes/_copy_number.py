@@ -21,6 +21,7 @@ _SEGMENTED, _CALLED, _CLEAR, _FAINT = 0.8, 0.5, 0.3, 0.03
 _LASTING = 0.75  # the share of that correlation that an array keeps a few probes on, and genes do not
 _RATIO_SPREAD = 0.75  # Log ratios deviate less than this, and genes or z-scores more.
 _LINEAR = 0.5  # Log ratios have a lower median than this.
+_MOST_PLOIDY = 4.5
 # A fit may put no copies a little below 0. Only a few values may lie further below, as a share of the median.
 _SLACK, _FEW = 0.1, 0.01
 _GENOME = 5  # With fewer chromosomes, a sample's median would take an arm's gain for its normal level.
@@ -63,7 +64,10 @@ class CopyNumber(DataType):
         further = np.mean([survey.agreement(lag) for lag in (3, 4, 5)])
         if adjacent < max(_FAINT, by_chance) or further < _LASTING * adjacent:
             return False
-        return adjacent > _CLEAR or survey.placed > _MORE_THAN_GENES or survey.profiles.std() < _RATIO_SPREAD
+        spread = survey.profiles.std()
+        if survey.lowest >= 0 and _LINEAR < (middle := np.median(survey.known)) < _MOST_PLOIDY:
+            spread /= middle * np.log(2)  # which is about that of their log2 ratios
+        return adjacent > _CLEAR or survey.placed > _MORE_THAN_GENES or spread < _RATIO_SPREAD
 
     @classmethod
     def learnt(cls, survey: Survey) -> Self:

@@ -8,9 +8,15 @@ import numpy as np
 
 from dcca._version import versions
 from dcca.inputs import _outcomes
+from dcca.inputs._assay import Assay
 from dcca.inputs._cohort import Cohort
 from dcca.solver.blocks._chunked import Chunked
 from dcca.solver.blocks._pool import Pool
+
+
+def preparations(assays: Sequence[Assay]) -> dict[str, list[str]]:
+    """Return what each block was taken for, and how it was analysed, in words."""
+    return {x.name: [x.data_type.title, x.data_type.analysed_as()] for x in assays if x.data_type.title}
 
 
 def attributes(
@@ -24,7 +30,7 @@ def attributes(
         "versions": versions(),
         "left_out": cohort.samples.left_out,
         "warnings": cohort.notes,
-        "prepared": {x.name: [x.data_type.title, x.data_type.analysed_as()] for x in cohort.assays},
+        "prepared": preparations(cohort.assays),
     }
     if seed is not None:
         found["seed"] = seed
@@ -57,11 +63,13 @@ def identity(kind: str, cohort: Cohort, pool: Pool, responses: Sequence[Any] = (
     """All of a cohort that a checkpoint's replicates depend on."""
     data = {}
     for name, source in zip(cohort.names, cohort.sources, strict=True):
-        sums = np.concatenate(list(pool.over(_row_sums, source, source)))
+        sums = np.concatenate(list(pool.over(_row_sums, source.as_stored(), source)))
         chromosome = [] if source.chromosome is None else source.chromosome
         data[name] = digest(sums.astype("<u8").view("<u4"), chromosome)
     known, covariates = [r for r in (cohort.response, *responses) if r is not None], cohort.covariates
+    prepared = {x.name: x.data_type.analysed_as() for x in cohort.assays if x.data_type.changes_values}
     return {
+        **({"preparation": prepared} if prepared else {}),
         "analysis": kind,
         "blocks": cohort.names,
         "samples": digest(cohort.samples.labels.astype(str)),

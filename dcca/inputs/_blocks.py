@@ -1,6 +1,6 @@
 """Whatever a user gives as a block, in one form."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +24,12 @@ from dcca.io._node import check_name
 IN_A_DISCOVERY = {
     *("significant", "held_out_correlation", "pair_held_out_correlation", "pair_p_value", "linked"),
     *("folds_agreeing", "rank", "term"),
+}
+IN_LOCI = {
+    *("above_chance", "band", "carriers", "chromosome", "direction", "effect", "end", "flag", "frequency"),
+    *("genes", "genes_inside", "height", "in_cis", "in_trans", "leading_block", "leading_feature", "locus"),
+    *("outcome_flag", "outcome_p_value", "outcome_q_value", "peak", "q_value", "recurrence_p_value"),
+    *("start", "tested_in_trans"),
 }
 _RESERVED = {
     *("block", "candidate", "component", "converged", "correlation", "covariance", "feature"),
@@ -105,9 +111,16 @@ def study_table(blocks: Mapping[Any, Any]) -> Any:
     return None
 
 
-def name_is_taken(name: str) -> bool:
-    """Return whether any result has a variable, a dimension or a node of this name."""
-    return name in _RESERVED or name in IN_A_DISCOVERY or name.casefold() in ("clinical", "loci", "sets")
+def block_name(assay: str) -> str:
+    """Return the name of an assay's block: its own, unless a result has something else of that name."""
+    taken = assay in _RESERVED | IN_A_DISCOVERY | IN_LOCI or assay.casefold() in ("loci", "sets")
+    return f"{assay}_assay" if taken else assay
+
+
+def refuse_names(names: Iterable[str], taken: Container[str]) -> None:
+    for name in names:
+        if name in taken:
+            raise DccaError(f"The block name {name!r} is already in use in a result. Give it another name.")
 
 
 def _by_name(blocks: Any, least: int) -> dict[str, Any]:
@@ -117,11 +130,7 @@ def _by_name(blocks: Any, least: int) -> dict[str, Any]:
     if len(blocks) < least:
         raise DccaError(f"This needs at least {least} block{'s' * (least > 1)}, but got {len(blocks)}.")
     names = [check_name(str(name), "a block") for name in blocks]
-    for name in names:
-        if name in _RESERVED or names.count(name) > 1:
-            raise DccaError(
-                f"The block name {name!r} is already in use in a result. Give the block another name."
-            )
+    refuse_names(names, _RESERVED | {name for name in names if names.count(name) > 1})
     return dict(zip(names, blocks.values(), strict=True))
 
 

@@ -17,7 +17,7 @@ from dcca._errors import DccaError
 from dcca.datatypes._survey import spaced
 from dcca.datatypes._types import DERIVED_FROM
 from dcca.inputs._assay import Assay, rows_of
-from dcca.inputs._blocks import as_assay, name_is_taken
+from dcca.inputs._blocks import as_assay, block_name
 
 KEPT = 0.8  # An assay costs many patients if it leaves a smaller share of them than this.
 _FEWEST_SHARED = 20  # patients of a pair, for the sake of which no other pair should be held back
@@ -114,7 +114,7 @@ def distinct_assays(study: xr.DataTree) -> tuple[list[Assay], list[str]]:
     nodes = {name: node for name, node in study.children.items() if "feature" in node.dims}
     if not nodes:
         raise DccaError('Give a study that has assays, or blocks by name, as in {"expr": study["expr"]}.')
-    assays = [as_assay(f"{name}_assay" if name_is_taken(name) else name, nodes[name]) for name in nodes]
+    assays = [as_assay(block_name(name), node) for name, node in nodes.items()]
     sources = {x.stored_name: x for x in assays}
     chosen: list[Assay] = []
     notes = []

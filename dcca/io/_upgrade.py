@@ -10,18 +10,29 @@ A step fills in what can be derived. What cannot be, it names with `_lacks`. Ass
 `xarray.Variable` or a DataArray, since a DataTree takes a tuple for one value.
 """
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from dcca._kinds import Has, has
+from dcca.datatypes._copy_number import CopyNumber
+from dcca.datatypes._plain import Continuous, Methylation
+from dcca.datatypes._type import DataType
+from dcca.datatypes._variants import Mutation
+from dcca.genome._alleles import ALLELES, variants
 
 Result = Any  # a DataTree, whose items xarray types as "a tree or an array"
 
 # The value of a setting in a checkpoint that was begun before there was a choice.
 IMPLIED_SETTINGS = {"statistic": "correlation"}
+# The parts of a checkpoint's identity that the same call gives otherwise since a format, as defaults changed.
+_NEW_DEFAULTS = {3: {"penalty", "statistic", "rule", "genes", "misses", "covariate values", "group values"}}
+_NAMED_LIKE_COPIES = re.compile(r"a?cgh|cn[av]?|copy.?numbers?|gistic", re.IGNORECASE)
+_NAMED_LIKE_GENES = re.compile(r"expr|rna|meth|prot", re.IGNORECASE)
 
 
 def _add_attributes(node: Result, **defaults: Any) -> None:
@@ -131,6 +142,44 @@ def _complete_validation(result: Result) -> None:
         _add_variable(result, "tested_by", xr.full_like(p_value, "genes", object))
 
 
+def _was_copy_number(block: Result) -> bool:
+    """A block was taken for copy number if it was fused, was named like it, or had bins."""
+    ids = [str(label) for label in block["feature"].values[:10]]
+    if ALLELES[0] in block.coords or variants(pd.Index(ids, dtype=object), []) is not None:
+        return False
+    fused = block.attrs.get("ordered") and not _NAMED_LIKE_GENES.search(block.attrs["assay"])
+    binned = all(re.fullmatch(r"\w+:\d+-\d+", label) for label in ids)
+    return bool(fused or binned or _NAMED_LIKE_COPIES.fullmatch(block.attrs["assay"]))
+
+
+def _held_mutations(block: Result) -> bool:
+    """Of values that are 0 or 1, the mean gives the variance."""
+    if "center" not in block:
+        return False
+    mean = np.nan_to_num(block["center"].values)
+    binary = np.allclose(np.nan_to_num(block["scale"].values) ** 2, mean * (1 - mean), rtol=0.25)
+    return bool(binary and mean.mean() < 0.2)
+
+
+def _add_types(result: Result) -> None:
+    """Give each block the type that it was taken for. Nothing was prepared, and so no new sample is."""
+    _add_attributes(result, prepared={})
+    for name, block in result["sets"].children.items() if "sets" in result.children else ():
+        _add_attributes(block, data_type=(Methylation if Methylation.is_named(name) else Continuous).name)
+    holder = result.children.get("rule", result) if has(result, Has.MODEL) else result
+    for name in set(result.attrs["blocks"]) & set(holder.children):
+        if "assay" not in (block := holder[name]).attrs:
+            continue
+        kind: type[DataType] = Continuous
+        if name == result.attrs.get("along") or _was_copy_number(block):
+            kind = CopyNumber
+        elif Methylation.is_named(name, block.attrs["assay"]):
+            kind = Methylation
+        elif _held_mutations(block):
+            kind = Mutation
+        _add_attributes(block, data_type=kind.name, preparation=None, labelled=True)
+
+
 def _from_unnumbered(result: Result) -> None:
     """The first releases all wrote results in format 1, so only what one holds shows which wrote it."""
     if has(result, Has.SELECTION) or has(result, Has.TUNING) or has(result, Has.FITS):
@@ -145,6 +194,7 @@ def _from_unnumbered(result: Result) -> None:
         _complete_model(result)
     if has(result, Has.VERDICTS):
         _complete_validation(result)
+    _add_types(result)
 
 
 # Each step by the format that it brings a result to. Formats 1 and 2 are those of a study's assays.
@@ -152,6 +202,12 @@ _STEPS: dict[int, Callable[[Result], None]] = {
     3: _from_unnumbered,
 }
 FORMAT = max(_STEPS)
+
+
+def with_new_defaults(header: Mapping[str, Any]) -> set[str]:
+    """Return the settings in which a checkpoint with this header may differ from the call that began it."""
+    begun_in = header.get("results", 1)
+    return {key for number, keys in _NEW_DEFAULTS.items() if number > begun_in for key in keys}
 
 
 def upgrade(result: Result, stored_format: int) -> None:

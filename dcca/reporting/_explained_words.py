@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dcca._checks import some
+from dcca.datatypes._types import type_of
 from dcca.reporting._words import counted, listed
 from dcca.results import _explained as stored
 from dcca.results._explained import CLINICAL, CORRELATION, DIFFERENCE, HAZARD_RATIO, SETS
@@ -20,7 +21,6 @@ _NEARLY = 0.8  # a class in which a finding is high names it, unless one in whic
 _BARE = re.compile(
     r"pos\w*|neg\w*|yes|no|true|false|high|low|w(ild.?)?t(ype)?|mut\w*|[\d.+-]+|.", re.IGNORECASE
 )
-_METHYLATION = re.compile(r"meth|dnam|cpg", re.IGNORECASE)
 
 
 def _interval(row: Any) -> str:
@@ -111,7 +111,10 @@ class Meanings:
     def blocks(self) -> list[str]:
         """The blocks whose sets were tested. Methylation comes last, since up there does not mean active."""
         names = self.result[SETS].attrs["order"] if SETS in self.result.children else []
-        return sorted(names, key=lambda name: bool(_METHYLATION.search(name)))
+        return sorted(names, key=self._up_is_not_active)
+
+    def _up_is_not_active(self, block: str) -> bool:
+        return not type_of(self.result[SETS][block]).rises_with_copies
 
     def passed(self, label: str, measure: str) -> list[Any]:
         """Return a finding's significant tests of one measure. Those of technical columns are kept apart."""
@@ -142,7 +145,7 @@ class Meanings:
         own, whose = self._sets(label, self.blocks[0]), f" in {self.blocks[0]}"
         best = own[own["q_value"] <= self.fdr].drop_duplicates("up").sort_values("up", ascending=False)
         phrase = ", ".join(f"{stored.readable(x.set)} {'up' if x.up else 'down'}" for x in best.itertuples())
-        return phrase + whose * bool(phrase and _METHYLATION.search(whose))
+        return phrase + whose * bool(phrase and self._up_is_not_active(self.blocks[0]))
 
     def heading(self, label: str) -> str:
         """Return a phrase such as "high in Basal (pam50); E2F targets up", or "" if nothing passes."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dcca.reporting._words import length, listed
+from dcca.reporting._words import data_types, length, listed
 from dcca.results._nodes import Result
 
 Nodes = Mapping[str, xr.Dataset]
@@ -66,7 +66,10 @@ def software(result: Result) -> str:
 
 
 def opening(result: Result, data: str, method: str) -> str:
-    return f"We analysed {data} in {result.attrs['samples']:,} samples by {method}, with {software(result)}."
+    analysed = (
+        f"We analysed {data} in {result.attrs['samples']:,} samples by {method}, with {software(result)}."
+    )
+    return paragraph(analysed, *data_types(result))
 
 
 def build(nodes: Iterable[xr.Dataset]) -> str:

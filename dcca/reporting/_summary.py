@@ -6,7 +6,7 @@ from typing import Any
 from dcca._checks import some
 from dcca.reporting._export import as_table, printable
 from dcca.reporting._kind import kind_for
-from dcca.reporting._words import Summary, counted, named
+from dcca.reporting._words import Summary, counted, data_types, named
 from dcca.results._nodes import Result, has_patients
 
 _MOST_ROWS = 50  # of a table on the screen
@@ -15,6 +15,8 @@ _MOST_ROWS = 50  # of a table on the screen
 def summarize(result: Result) -> Summary:
     """Return the summary of a result's kind, and say if the result is no longer whole."""
     summary = kind_for(result).summary(result)
+    if said := [*result.attrs.get("chosen", ()), *data_types(result)]:
+        summary.notes.append(" ".join(said))
     if regions := result.attrs.get("cut_to"):
         summary.notes.append(f"This result was cut to {some(regions)}, so its lists hold only that part.")
     if not has_patients(result):

@@ -33,6 +33,18 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def data_types(result: Result) -> list[str]:
+    """Say what each block was taken for, and what was done to its values."""
+    by_title: dict[str, list[str]] = {}
+    by_method: dict[str, list[str]] = {}
+    for name, (title, analysed_as) in result.attrs["prepared"].items():
+        by_title.setdefault(title, []).append(name)
+        by_method.setdefault(analysed_as, []).append(name)
+    kinds = [f"{title} in {named(names)}" for title, names in by_title.items()]
+    methods = [f"We analysed {named(names)} as {words}." for words, names in by_method.items() if words]
+    return [f"The data were {listed(kinds)}.", *methods] if kinds else []
+
+
 def length(bases: int) -> str:
     """Write a number of base pairs in the largest unit that it fills."""
     size, unit = (1e6, "Mb") if bases >= 1e6 else (1e3, "kb") if bases >= 1e3 else (1, "bp")

@@ -10,6 +10,7 @@ from dcca._checks import some
 from dcca._errors import DccaError, DccaWarning
 from dcca._kinds import Has
 from dcca._version import versions
+from dcca.engine._provenance import preparations
 from dcca.inputs._assay import Assay
 from dcca.inputs._columns import by_sample, table
 from dcca.inputs._covariates import Coding, complete, encode
@@ -170,6 +171,7 @@ def transform(
         "settings": {"allow_missing": allow_missing, "restandardize": restandardize},
         "versions": versions(),
         "left_out": left_out,
+        "prepared": preparations(assays),
         "spurious": spurious(result),
         "warnings": [*doubts]
         + [

@@ -54,7 +54,9 @@ def test_a_region_takes_its_size_factors_from_the_whole_assay():
     for region in (dcca.select(whole, "1"), dcca.by_chromosome(whole)["1"]):
         fitted = dcca.fit({"rna": region, "other": labelled(other)})
         assert_allclose(fitted["rna"]["weight"], expected["rna"]["weight"], atol=1e-4)
-    assert_allclose(dcca.transform(fitted, {"rna": whole[:1]})["rna"]["score"], fitted["rna"]["score"][:1], 1e-3)
+    assert_allclose(
+        dcca.transform(fitted, {"rna": whole[:1]})["rna"]["score"], fitted["rna"]["score"][:1], 1e-3
+    )
 
 
 def test_a_region_whose_samples_were_relabelled_keeps_no_strangers_size_factors():
@@ -68,7 +70,9 @@ def test_a_region_whose_samples_were_relabelled_keeps_no_strangers_size_factors(
 @pytest.mark.parametrize("form", ["counts", "abundances", "unlabelled counts"])
 def test_one_new_sample_is_prepared_like_the_training_samples(tmp_path, form):
     counts, other = cohort()
-    block = {"counts": labelled(counts), "abundances": labelled(counts / 7), "unlabelled counts": counts}[form]
+    block = {"counts": labelled(counts), "abundances": labelled(counts / 7), "unlabelled counts": counts}[
+        form
+    ]
     dcca.save(dcca.fit({"rna": block, "other": other}), tmp_path / "fit")
     fitted = dcca.open(tmp_path / "fit")
     one = block[5:6] if form == "unlabelled counts" else block[5:6, ::-1]
@@ -120,7 +124,9 @@ def test_a_gene_that_a_new_patients_file_leaves_out_is_not_mutated():
     fitted = dcca.fit({"maf": labelled(mutated), "other": labelled(other)}, penalty=dcca.Lasso(1))
     patient = int(np.flatnonzero(mutated[:, 0] & ~mutated[:, 1])[0])
     listed = labelled(mutated)[[patient], mutated[patient]]
-    assert_allclose(dcca.transform(fitted, {"maf": listed})["maf"]["score"], fitted["maf"]["score"][[patient]], 1e-4)
+    assert_allclose(
+        dcca.transform(fitted, {"maf": listed})["maf"]["score"], fitted["maf"]["score"][[patient]], 1e-4
+    )
 
 
 def test_one_mutation_on_y_makes_nobody_male():

@@ -15,7 +15,9 @@ N, P = 60, 300
 
 def counts(random, level=4.0):
     depth = np.exp(0.3 * random.normal(size=(N, 1)))
-    return random.poisson(depth * np.exp(random.normal(level, 1.5, P) + 0.4 * random.normal(size=(N, P)))) * 1.0
+    return (
+        random.poisson(depth * np.exp(random.normal(level, 1.5, P) + 0.4 * random.normal(size=(N, P)))) * 1.0
+    )
 
 
 def tpm(random, level=2.0):
@@ -59,7 +61,9 @@ def type_of(block, name="x"):
 def test_simulated_values_show_their_type(case, placed):
     expected, make = SIMULATED[case]
     for seed in range(3):
-        block = labelled(make(np.random.default_rng(seed)), chromosome=np.arange(P) // 50 + 1 if placed else None)
+        block = labelled(
+            make(np.random.default_rng(seed)), chromosome=np.arange(P) // 50 + 1 if placed else None
+        )
         assert type_of(block) == expected
 
 
@@ -130,7 +134,7 @@ def test_ingest_stores_the_type_and_leaves_the_values(tmp_path):
     run("ingest", tmp_path / "x.tsv", tmp_path / "study", "--name", "z", "--log2")
     dcca.save(dcca.open(tmp_path / "study"), tmp_path / "copy")
     study = dcca.open(tmp_path / "copy")
-    np.testing.assert_array_equal(study["x"]["X"].T, values)
+    np.testing.assert_array_equal(study["x"]["X"].sel(feature=frame(values).columns).T, values)
     assert [type_of(study[name]) for name in "xyz"] == ["counts", "continuous", "continuous"]
     assert type_of(study["x"]["X"][:3, :1]) == "counts"
     assert "Data type: continuous" in dcca.info(study)

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import dcca
+from dcca.inputs._blocks import block_name
 from dcca.reporting._summary import as_text
 from dcca.segments import _read
 from tests import focal
@@ -18,8 +19,12 @@ def assays():
     blocks = focal.cohort(3, n=100, bins=150, genes=200).blocks
     random = np.random.default_rng(0)
     depth = random.lognormal(0, 0.4, 100)
-    counts = random.poisson(200 * depth * np.exp(0.3 * blocks["expr"].values[:60] + random.normal(size=(60, 100)) / 2))
-    small = xr.DataArray(counts, {"feature": [f"m{j}" for j in range(60)], "sample": blocks["expr"]["sample"]})
+    counts = random.poisson(
+        200 * depth * np.exp(0.3 * blocks["expr"].values[:60] + random.normal(size=(60, 100)) / 2)
+    )
+    small = xr.DataArray(
+        counts, {"feature": [f"m{j}" for j in range(60)], "sample": blocks["expr"]["sample"]}
+    )
     return blocks["expr"], blocks["cn"], small
 
 
@@ -34,7 +39,7 @@ def study_of(path, named):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     path = tmp_path_factory.mktemp("whole") / "study"
-    return path, study_of(path, dict(zip(["genes", "cgh", "small"], assays(), strict=True)))
+    return path, study_of(path, dict(zip(["expr", "cgh", "small"], assays(), strict=True)))
 
 
 @pytest.fixture(scope="module")
@@ -43,18 +48,22 @@ def found(study):
 
 
 def test_the_command_and_the_function_give_one_result(study, found, tmp_path):
-    said = run("discover", study[0], "--components", 1, "--permutations", 19, "--halves", 0, "-o", tmp_path / "out")
+    said = run(
+        "discover", study[0], "--components", 1, "--permutations", 19, "--halves", 0, "-o", tmp_path / "out"
+    )
     assert "They share 100 patients" in " ".join(said.stdout.split())
-    assert found.attrs["blocks"] == ["genes", "small", "cgh"]
+    assert found.attrs["blocks"] == ["expr", "small", "cgh"]
     assert {"loci", "clinical"} <= set(found.children)
     assert found["cgh"].attrs["penalty"] == "fused"
     assert_same_discovery(dcca.open(tmp_path / "out"), found)
 
 
-@pytest.mark.parametrize("names", [("cnvxx", "rna", "mutxx"), ("zzzzz", "aaa", "countsx"), ("gistic", "maf", "acghx")])
+@pytest.mark.parametrize(
+    "names", [("cnvxx", "rna", "mutxx"), ("zzzzz", "aaa", "countsx"), ("gistic", "maf", "acghx")]
+)
 def test_other_names_change_no_number_and_no_word(found, tmp_path, names):
     again = dcca.discover(study_of(tmp_path / "study", dict(zip(names, assays(), strict=True))), **QUICK)
-    old_names = dict(zip(names, ["genes", "cgh", "small"], strict=True))
+    old_names = dict(zip(names, ["expr", "cgh", "small"], strict=True))
     for new, old in old_names.items():
         np.testing.assert_array_equal(again[new]["loading"], found[old]["loading"])
     text = as_text(again)
@@ -75,13 +84,13 @@ def test_derived_assays_are_not_analysed_against_their_source(study, found, tmp_
     """Unmarked, they are as an earlier release stored them."""
     source = study[1]
     derived = {
-        "a": dcca.rank_normalize(source["genes"]),
+        "a": dcca.rank_normalize(source["expr"]),
         "b": dcca.bin_probes(source["cgh"], count=5),
-        "c": dcca.bin_probes(source["genes"], count=2),
+        "c": dcca.bin_probes(source["expr"], count=2),
         "d": dcca.rank_normalize(source["small"]),
     }
     derived = derived if marked else {name: x.drop_attrs() for name, x in derived.items()}
-    named = dict(zip(["genes", "cgh", "small"], assays(), strict=True))
+    named = dict(zip(["expr", "cgh", "small"], assays(), strict=True))
     again = dcca.discover(study_of(tmp_path / "study", named | derived), **QUICK)
     assert again.attrs["blocks"] == found.attrs["blocks"]
     assert as_text(again).count("was left out") == 4
@@ -89,7 +98,7 @@ def test_derived_assays_are_not_analysed_against_their_source(study, found, tmp_
 
 def test_an_assay_of_few_patients_costs_the_others_none(tmp_path):
     genes, copies, small = assays()
-    named = {"genes": genes, "cgh": copies, "half": small[:30, :50], "few": small[30:, :6]}
+    named = {"expr": genes, "cgh": copies, "half": small[:30, :50], "few": small[30:, :6]}
     again = dcca.discover(study_of(tmp_path / "study", named), **QUICK)
     said = " ".join(as_text(again).split())
     assert again.attrs["samples"] == again["loci"].attrs["samples"] == 100
@@ -99,8 +108,9 @@ def test_an_assay_of_few_patients_costs_the_others_none(tmp_path):
 
 def test_an_assay_may_have_a_name_that_results_use(tmp_path):
     genes, copies, _ = assays()
-    again = dcca.discover(study_of(tmp_path / "study", {"correlation": genes, "loci": copies}), **QUICK)
-    assert again["loci"].sizes["locus"] >= 2
+    again = dcca.discover(study_of(tmp_path / "study", {"genes": genes, "loci": copies}), **QUICK)
+    assert again.attrs["blocks"] == ["genes_assay", "loci_assay"]
+    assert all(block_name(name) != name for node in (again, again["loci"]) for name in node.variables)
 
 
 def test_loci_find_their_copy_number_and_need_no_genes(study, found, tmp_path):

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dcca._errors import DccaError
 from dcca.analysis._clinical import clinical_of, unadjusted_columns, with_strata
 from dcca.analysis._whole import finished
 from dcca.analysis.check._check import within_discovery
@@ -24,7 +23,7 @@ from dcca.analysis.loci._search import copy_number_of, for_discovery
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
 from dcca.engine._statistics import BOTH
-from dcca.inputs._blocks import IN_A_DISCOVERY, as_assays
+from dcca.inputs._blocks import IN_A_DISCOVERY, as_assays, refuse_names
 from dcca.inputs._bounds import Penalties, grid_of
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._grouping import Ungrouped, already_checked
@@ -157,8 +156,7 @@ def discover(
         spikes=False,
         **with_strata(covariates, strata),
     )
-    if taken := sorted(IN_A_DISCOVERY.intersection(cohort.names)):
-        raise DccaError(f"The block name {taken[0]!r} is in use in a result. Give the block another name.")
+    refuse_names(cohort.names, IN_A_DISCOVERY)
     counts = {"components": components, "permutations": permutations, "folds": folds, "halves": halves}
     settings = Settings.of(
         cohort, alpha, fdr, min_loading, shuffle, sweeps=sweeps, max_sweeps=max_sweeps, **counts

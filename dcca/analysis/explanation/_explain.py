@@ -16,6 +16,7 @@ from dcca.analysis.explanation._columns import Variable, variables_of
 from dcca.analysis.explanation._findings import Finding, Patients, components_of, loci_of, patients_of
 from dcca.analysis.explanation._members import GeneSets, Members, matched
 from dcca.analysis.explanation._trans import Trans, counts_in_trans
+from dcca.datatypes._types import DATA_TYPE
 from dcca.engine._run import Run
 from dcca.inputs._blocks import study_table
 from dcca.inputs._outcomes import Outcome
@@ -167,7 +168,8 @@ def explain(
         data.admit(run, max((task for task, _ in needs), default=0), sum(kept for _, kept in needs))
         for block in with_sets:
             dosage = data.dosage(run, block)
-            tested[block.name] = _sets.tested(run, block, members[block.name], findings, patients, dosage)
+            node = _sets.tested(run, block, members[block.name], findings, patients, dosage)
+            tested[block.name] = node.assign_attrs({DATA_TYPE: block.assay.data_type.name})
         if loci and data.copies is not None:
             links = Trans(run, loci_in(result), loci, data, patients).nodes()
             added[of_loci] |= {f"{CLINICAL}/{name}": node for name, node in links.items()}

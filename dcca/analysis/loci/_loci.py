@@ -18,7 +18,7 @@ from dcca.analysis.loci._settings import Settings
 from dcca.engine._run import Path, Run
 from dcca.genome._scale import SCALES
 from dcca.inputs._assay import Assay
-from dcca.inputs._blocks import as_assay, as_assays, as_copy_number, copy_number_among
+from dcca.inputs._blocks import as_assay, as_assays, as_copy_number, block_name, copy_number_among
 from dcca.inputs._outcomes import Outcome
 from dcca.inputs._study import Study, distinct_assays
 
@@ -32,7 +32,7 @@ def study_for_loci(study: xr.DataTree, along: str | None, named: Sequence[str] =
         copies = {along: as_assay(along, study[along])}
     others = {x.name: x for x in assays if not x.data_type.holds_copies}
     if named:
-        others = {name: as_assay(name, study[name]) for name in named}
+        others = {block_name(name): as_assay(name, study[name]) for name in named}
     return Study(others | copies, study.children.get("clinical"), notes=[] if named or along else notes)
 
 

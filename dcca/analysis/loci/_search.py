@@ -21,7 +21,7 @@ from dcca.engine._provenance import digest
 from dcca.engine._run import Run
 from dcca.genome._labels import has_places
 from dcca.inputs._assay import Assay
-from dcca.inputs._blocks import as_copy_number, copy_number_among, whole_assays
+from dcca.inputs._blocks import IN_LOCI, as_copy_number, copy_number_among, refuse_names, whole_assays
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Layout
 from dcca.inputs._study import KEPT, shared
@@ -74,6 +74,7 @@ class LocusSearch:
         clinical: Any,
         **given: Any,
     ) -> None:
+        refuse_names((assay.name for assay in assays), IN_LOCI)
         self.settings = settings
         self.layout = Layout(assays, use="A search for loci")
         given |= with_strata(given["covariates"], given["strata"])
