@@ -126,7 +126,8 @@ class Abundance(DataType):
     def shows_in(cls, survey: Survey) -> bool:
         if not _could_be_amounts(survey) or (survey.whole_numbers and survey.highest <= _LARGEST_LOG):
             return False
-        large = survey.highest > _LARGEST_LOG
+        # In most samples, so that one that was never logged does not decide for the others.
+        large = bool(np.median(np.nan_to_num(survey.values).max(axis=0)) > _LARGEST_LOG)
         if survey.samples < _FEWEST_SAMPLES:
             return large and _tail(survey) > _LONG_TAIL
         # Logarithms are skewed too where zeros bound them, but not in their highest features.

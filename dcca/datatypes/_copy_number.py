@@ -46,8 +46,6 @@ class CopyNumber(DataType):
     name = "copy_number"
     title = "copy number"
     holds_copies = True
-    measured = False
-    level_is_technical = True
 
     scale: str = "log"  # The values are "log" ratios, on a "linear" scale, or linear and "logged" by ingest.
     stated: bool = False  # whether the user said so

@@ -194,6 +194,8 @@ def _from_unnumbered(result: Result) -> None:
         _complete_model(result)
     if has(result, Has.VERDICTS):
         _complete_validation(result)
+    if "clinical" in result.children:
+        _add_attributes(result["clinical"], order=sorted(result["clinical"].children))
     _add_types(result)
 
 

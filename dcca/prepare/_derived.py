@@ -26,7 +26,7 @@ def to_derive_from(given: Any, *, keeps_scale: bool) -> tuple[Assay, xr.DataArra
         attrs[DERIVED_FROM] = assay.stored_name
     if kind.holds_copies and keeps_scale:
         return assay, matrix, attrs | scale_attrs(assay.matrix) | {DATA_TYPE: kind.name}
-    if kind.changes_values and (kind.measured or kind.holds_copies):
+    if kind.changes_values and kind.measured:
         rows = matrix.data if matrix.data.numblocks[1] == 1 else matrix.data.rechunk({0: "auto", 1: -1})
         matrix = matrix.copy(data=rows.map_blocks(assay.preparation(), meta=rows._meta))
     same_type = kind.holds_copies or not kind.changes_values

@@ -149,7 +149,7 @@ def gene_sets(result: Result, most: float | None = None) -> pd.DataFrame:
 def in_trans(found: Result) -> pd.DataFrame:
     """Return a row for each feature that a locus moves in trans. `added` marks those that are new here."""
     parts = []
-    for name in sorted(found[CLINICAL].children):
+    for name in found[CLINICAL].attrs["order"]:
         node = found[CLINICAL][name].to_dataset(inherit=False)
         table = described(node, node["link_feature"].values).assign(block=name)
         if "genome" in node.attrs and "position" in table:

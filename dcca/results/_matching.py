@@ -131,12 +131,14 @@ def match(
 ) -> Match:
     """The `wanted` features of a result's block, in the new one.
 
-    Copy number is matched by place. If `ids_suffice`, that is only when no id matches. With `any_platform`,
-    genes are matched by place too where most of their names fail.
+    Copy number and fused blocks are matched by place. If `ids_suffice`, that is only when no id matches. With
+    `any_platform`, genes are matched by place too where most of their names fail.
     """
     named = assay.labelled and node.attrs.get("labelled", True)
     at = by_id(node, assay.matrix, wanted) if named else np.full(len(wanted), -1)
-    placed, copies = has_places(node["feature"]) and has_places(assay.matrix), type_of(node).holds_copies
+    placed = has_places(node["feature"]) and has_places(assay.matrix)
+    # Fused weights are smooth along the genome, so any probe can stand for its neighbour.
+    copies = type_of(node).holds_copies or (type_of(node).measured and node.attrs.get("ordered", False))
     if placed and copies:
         by_place = not (ids_suffice and ((at >= 0).any() or not named))
         if by_place or _has_bins(node):

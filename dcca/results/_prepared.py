@@ -55,7 +55,7 @@ def prepared_like(node: xr.Dataset, assay: Assay, *, own: bool = False) -> Assay
         return assay
     whole = assay.whole()
     survey = whole.survey()
-    if own and earlier.measured:
+    if own and earlier.measured and not earlier.holds_copies:
         prepared = whole.prepared(recognise(survey).learnt(survey).for_new_samples(survey), survey)
     else:
         find = partial(_find, node, whole.of_features(survey.labels) if whole.labelled else whole)

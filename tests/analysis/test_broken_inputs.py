@@ -64,8 +64,9 @@ def test_a_few_extreme_weighted_features_flag_the_predictor(classifier):
 
 def test_no_mutation_and_a_flat_genome_are_no_faults():
     centred = X - X.mean("sample")
-    for name, values in {"mutations": centred > 0.6, "cn": centred.round()}.items():
-        model = dcca.prevalidate({name: 1.0 * values[:100]}, outcome=Quantitative(Y), **QUICK)
+    for name, values in {"mutation": centred > 0.6, "copy_number": centred.round()}.items():
+        stated = (1.0 * values[:100]).assign_attrs(data_type=name)
+        model = dcca.prevalidate({name: stated}, outcome=Quantitative(Y), **QUICK)
         assert set(dcca.predict(model, {name: broken(1.0 * values[100:], np.zeros_like)})["flag"]) == {""}
 
 

@@ -189,7 +189,7 @@ def test_warnings(toy):
         random.normal(size=(160, 20)).repeat(10, axis=1) + random.random((160, 200)), chromosome=[1] * 200
     )
     blocks["steps"]["sample"] = toy["cgh"]["sample"].values
-    with pytest.warns(DccaWarning, match="^cgh, steps look like copy number"):
+    with pytest.warns(DccaWarning, match="^cgh, steps hold copy number"):
         dcca.discover(blocks, components=1, penalty=Lasso(0.1), **QUICK)
 
 

@@ -109,7 +109,7 @@ def test_planted_drivers_lie_inside_narrow_limits(form):
     found = dcca.loci({"expr": truth.blocks["expr"], "cn": x}, along="cn")
     table = dcca.regions(found).sort_values("chromosome")
     assert table["kind"].tolist() == ["gain", "gain", "loss"]
-    assert (found["cn"].attrs["linear"], found["cn"].attrs["denoised"]) == (
+    assert (found["cn"].attrs["scale"] == "linear", found["cn"].attrs["denoised"]) == (
         form == "absolute",
         80 * (form == "raw"),
     )

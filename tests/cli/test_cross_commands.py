@@ -63,13 +63,13 @@ def test_one_strong_pair_is_drawn_at_its_place_however_small_its_cell():
 def test_ranks_equal_pandas_and_are_stored(tmp_path):
     counts = np.random.default_rng(0).poisson(3, size=(30, 12)).astype(np.float32) ** 3
     counts[::4, 1], counts[:, 2], counts[:, 3] = np.nan, np.nan, 7
-    block = labelled(counts, chromosome=[8] * 12)
+    block = labelled(counts, chromosome=[8] * 12).assign_attrs(data_type="continuous")
     ranks = pd.DataFrame(counts).rank()
     expected = norm.ppf((ranks - 0.5) / ranks.count())
     lazy = dcca.rank_normalize(block.where(block != block.max(), np.inf).chunk(sample=7, feature=5))
     assert lazy.chunks
     np.testing.assert_allclose(lazy.T, expected, atol=1e-6)
-    assert "raw counts" in dcca.ingest(block, tmp_path / "study", name="rna", genome="hg19")
-    assert "raw counts" not in run("rank", tmp_path / "study", "rna", "--name", "ranked").output
+    dcca.ingest(block, tmp_path / "study", name="rna", genome="hg19")
+    assert "Data type: continuous" in run("rank", tmp_path / "study", "rna", "--name", "ranked").output
     stored = dcca.select(dcca.open(tmp_path / "study")["ranked"], "8p")
     np.testing.assert_allclose(stored["X"].T, expected, atol=1e-6)

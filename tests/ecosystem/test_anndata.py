@@ -98,11 +98,11 @@ def test_a_sparse_matrix_is_never_dense_as_a_whole():
     assert peak < 30e6 < 80e6 == 4 * np.prod(data.shape)
 
 
-def test_raw_counts_are_noticed_unless_ranked(data):
+def test_raw_counts_are_recognised_unless_ranked(data):
     data["rna"].X = sparse.csr_matrix(np.round(np.exp(data["rna"].X.toarray()) - 1))
-    with pytest.warns(dcca.DccaWarning, match="rna look like raw counts"):
-        dcca.fit(data)
-    assert dcca.fit({"rna": dcca.rank_normalize(data["rna"]), "cgh": data["cgh"]}).attrs["warnings"] == []
+    assert dcca.fit(data)["rna"].attrs["data_type"] == "counts"
+    ranked = dcca.fit({"rna": dcca.rank_normalize(data["rna"]), "cgh": data["cgh"]})
+    assert ranked["rna"].attrs["data_type"] == "continuous"
 
 
 def test_a_result_is_written_back_by_name(data, expected, tmp_path):

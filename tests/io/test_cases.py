@@ -269,11 +269,15 @@ def test_copies_of_a_gene(read):
 
 @pytest.mark.parametrize(
     ("values", "options", "said"),
-    [("0 5 4000", {}, "raw counts"), ("0 5 4000", {"log2": True}, None), ("2 3 2 1 2 24", {}, None)],
+    [
+        ("0 5 4000", {}, "counts"),
+        ("0 5 4000", {"log2": True}, "continuous"),
+        ("2 3 2 1 2 24", {}, "continuous"),
+    ],
 )
 def test_raw_counts_are_noticed(values, options, said, read):
-    read("id\ta\n" + "".join(f"g{i}\t{x}\n" for i, x in enumerate(values.split())), **options)
-    assert (f"look like {said}" in read.summary) if said else ("look like" not in read.summary)
+    read("id\ta\n" + "".join(f"g{i}\t{x}\n" for i, x in enumerate(5 * values.split())), **options)
+    assert f"Data type: {said}" in read.summary
 
 
 def test_ids_in_the_last_column_never_cost_a_sample(read):

@@ -67,9 +67,9 @@ def test_loci_can_be_left_out_and_need_places(folder, tmp_path):
     run("discover", folder / "study", "--lasso", "expr=0.3", "--fused", "cn=0.3", *quick)
     assert "has no loci" in run("query", tmp_path / "r", "--loci", code=2).stderr
     study = dcca.open(folder / "study")
-    blocks = {"expr": study["expr"]["X"].drop_vars("position"), "cn": study["cn"]}
+    blocks = {"expr": study["expr"], "cn": study["cn"]["X"].drop_vars("position")}
     with pytest.raises(dcca.DccaError, match="loci=True needs"):
-        dcca.discover(blocks, penalty={"cn": dcca.Fused()}, loci=True)
+        dcca.discover(blocks, loci=True)
 
 
 def test_select_keeps_the_loci_and_features_of_a_region(loci):

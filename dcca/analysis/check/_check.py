@@ -27,10 +27,6 @@ from dcca.stats._alike import can_compare
 _PAIR_BYTES = 16  # for each pair of samples, while they are matched; and a quarter of that afterwards
 
 
-def _follows_copies(look: Look) -> bool:
-    return look.data_type.measured or look.data_type.holds_copies
-
-
 class Check:
     """`untold` gathers what could not be told, and why."""
 
@@ -89,7 +85,7 @@ class Check:
         calls = {
             look.name: _sex.from_copies(look) if look.data_type.holds_copies else _sex.from_genes(look)
             for look in looks
-            if _follows_copies(look)
+            if look.data_type.measured
         }
         if silent := [name for name, own in calls.items() if not own.any()]:
             self.untold.append(f"Sex in {some(silent, 10)}: the sex chromosomes show no two clear levels.")
@@ -119,7 +115,7 @@ class Check:
                     found += _quality.noisy(look, segments.noise)
                 elif look.data_type.measured:
                     found += _quality.noisy(look, _quality.scatter(look))
-                if segments and self.k is not None and k != self.k and _follows_copies(look):
+                if segments and self.k is not None and k != self.k and look.data_type.measured:
                     found += self._swaps(look, looks[self.k], segments)
             found += self._sex(looks)
             found += _quality.repeats(looks, self.clinical, self.samples)

@@ -22,7 +22,7 @@ from dcca.inputs._places import Layout, Places
 from dcca.inputs._source import Source
 from dcca.prepare._rank import normal_scores
 from dcca.results._ids import by_id
-from dcca.results._loci import copy_number, has_loci, loci_in
+from dcca.results._loci import copy_number, gene_blocks, has_loci, loci_in
 from dcca.results._nodes import Result, blocks_in
 from dcca.results._prepared import given_for
 from dcca.segments._read import admit, segments_of
@@ -137,7 +137,9 @@ class Blocks:
     def __init__(self, result: Result, blocks: Any, patients: Patients) -> None:
         self.assays = {name: _with_labels(x, patients) for name, x in assays_of(result, blocks).items()}
         copies = _copy_number(result, self.assays)
-        genes = [x for x in self.assays.values() if x.data_type.measured]
+        searched = gene_blocks(loci_in(result)) if has_loci(result) else {}
+        levels = [x for x in self.assays.values() if x.data_type.measured]
+        genes = [x for x in levels if x.name in searched or not x.data_type.holds_copies]
         if copies is not None:
             genes = [x for x in genes if x.name != copies.name]
         self.layout = Layout(genes if copies is None else [*genes, copies])

@@ -69,7 +69,7 @@ def _clinical(
         finding.classes = classes_followed(finding, table, variables, fdr)
     node = clinical_node(findings, table, variables, patients)
     return node.assign_attrs(
-        fdr=fdr, groups=patients.groups.name or "", notes=_not_tested(owner, findings, variables)
+        order=[], fdr=fdr, groups=patients.groups.name or "", notes=_not_tested(owner, findings, variables)
     )
 
 
@@ -174,6 +174,7 @@ def explain(
             links = Trans(run, loci_in(result), loci, data, patients).nodes()
             added[of_loci] |= {f"{CLINICAL}/{name}": node for name, node in links.items()}
             added[of_loci][CLINICAL].attrs["in_trans"] = counts_in_trans(loci_in(result), links)
+            added[of_loci][CLINICAL].attrs["order"] = list(links)
     _sets.add_q_values(list(tested.values()))
 
     doubts = list(dict.fromkeys([*next(iter(data.assays.values())).doubts, *patients.samples.doubts]))

@@ -125,7 +125,7 @@ def loci(
     clinical = clinical_of(
         named, study.clinical if isinstance(study, Study) and clinical is None else clinical
     )
-    searched = [x for x in assays if x is copies or x.data_type.measured]
+    searched = [x for x in assays if x.data_type.measured]
     if isinstance(study, Study):
         searched = [*with_its_genes(copies, searched)[1:], copies]
     search = LocusSearch(searched, copies.name, settings, two_sided, clinical, groups=groups, **given)

@@ -159,14 +159,18 @@ def with_its_genes(copies: Assay, assays: Sequence[Assay]) -> list[Assay]:
     return [copies, *(x for x in genes if any(x is own for own in kept))]
 
 
+def _is_fused(cohort: Cohort, assay: Assay) -> bool:
+    return cohort.penalties[cohort.names.index(assay.name)].ordered
+
+
 def copy_number_of(cohort: Cohort) -> Assay | None:
     """Return the whole assay in which a discovery seeks loci: its copy number, or else a fused block."""
     whole = [x for x in whole_assays(cohort.assays) if has_places(x.matrix)]
     if "loci" in cohort.names:
         return None
-    if (copies := copy_number_among(whole)) is not None:
+    fused = [x for x in whole if _is_fused(cohort, x)]
+    if (copies := copy_number_among([*fused, *whole])) is not None:
         return copies
-    fused = [x for x in whole if cohort.penalties[cohort.names.index(x.name)].ordered]
     return as_copy_number(fused[0]) if 0 < len(fused) < len(whole) else None
 
 
@@ -176,5 +180,5 @@ def for_discovery(cohort: Cohort, alpha: float, fdr: float, clinical: Any, **giv
             "loci=True needs a whole assay of copy number with positions, and no block may be called 'loci'. "
             "Give one, or leave loci= out."
         )
-    assays = with_its_genes(copies, cohort.assays)
+    assays = with_its_genes(copies, [x for x in cohort.assays if not _is_fused(cohort, x)])
     return LocusSearch(assays, copies.name, Settings(alpha, fdr).enough(), None, clinical, **given)
