@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dcca._errors import DccaError
-from dcca.datatypes._survey import Survey, skewness, spaced
+from dcca.datatypes._survey import Survey, spaced
 from dcca.datatypes._type import FEWEST_FEATURES, DataType, Find
 from dcca.genome._scale import LOG2_OFFSET
 
@@ -17,7 +17,7 @@ _LARGEST_LOG = 40  # No logarithm of a measurement is larger.
 _LARGEST_CALL = 4  # Whole numbers up to this are grades or calls.
 _PLOIDY_SHARE = 0.35  # A count above 1 is never so common, and the normal number of copies is.
 _TAILED = 0.3  # the skewness of all the values together, from which they have a long tail
-_SKEWED, _CLEARLY_SKEWED = 0.2, 0.8  # of a usual feature, for large values and for small ones
+_SKEWED, _CLEARLY_SKEWED = 0.06, 0.18  # Kelly's skewness of a usual feature, in large values and small ones
 _FEWEST_SAMPLES = 8  # Fewer show no feature's skewness, and the tail of all the values must decide.
 _LONG_TAIL = 2
 _FEW_ZEROS = 0.05
@@ -32,7 +32,16 @@ def _could_be_amounts(survey: Survey) -> bool:
 
 
 def _tail(survey: Survey) -> float:
-    return skewness(survey.known[None]).item()
+    """Return the skewness of all the values together."""
+    centred = (survey.known - survey.known.mean()) / survey.highest
+    return float(np.mean(centred**3) / np.mean(centred**2) ** 1.5)
+
+
+def _usual_skew(rows: np.ndarray) -> float:
+    """Return the median over the rows of Kelly's skewness, which a few wild samples do not move."""
+    low, middle, high = np.nanpercentile(rows, [10, 50, 90], axis=1)
+    skews = (high + low - 2 * middle)[high > low] / (high - low)[high > low]
+    return float(np.median(skews)) if len(skews) else 0.0
 
 
 def _refuse_negative(name: str, title: str, values: np.ndarray) -> None:
@@ -131,10 +140,9 @@ class Abundance(DataType):
         if survey.samples < _FEWEST_SAMPLES:
             return large and _tail(survey) > _LONG_TAIL
         # Logarithms are skewed too where zeros bound them, but not in their highest features.
-        positive = np.where(survey.values > 0, survey.values, np.nan)
-        level = np.nansum(positive, axis=1)
-        skews = skewness(positive[level >= np.quantile(level, 0.75)])
-        usual = np.median(skews) if len(skews) else 0
+        level = np.nansum(survey.values, axis=1)
+        highest = survey.values[(level >= np.quantile(level, 0.75)) & (level > 0)]
+        usual = _usual_skew(np.where(highest > 0, highest, np.nan))
         if large:
             return usual > _SKEWED or _tail(survey) > _LONG_TAIL
         proportions = survey.highest <= 1

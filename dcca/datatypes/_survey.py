@@ -25,14 +25,6 @@ def spaced(count: int, most: int) -> np.ndarray:
     return ((np.arange(most) + 0.5) * count / most).astype(int)
 
 
-def skewness(rows: np.ndarray) -> np.ndarray:
-    """Return the skewness of each row that varies. NaN marks a gap."""
-    rows = rows[np.fmax.reduce(rows, axis=1) > np.fmin.reduce(rows, axis=1)]
-    centred = rows - np.nanmean(rows, axis=1, keepdims=True)
-    centred /= np.nanmax(abs(centred), axis=1, keepdims=True)
-    return np.nanmean(centred**3, axis=1) / np.nanmean(centred**2, axis=1) ** 1.5
-
-
 @dataclass(frozen=True)
 class Survey:
     """An assay that is read only as far as a question needs. Its placed features come first, in order."""

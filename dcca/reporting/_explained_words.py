@@ -226,7 +226,8 @@ class Meanings:
         own = self.trans[self.trans["locus"] == self.findings["locus"][label]]
         searched, added = own[~own["added"]], own[own["added"]]
         lines = self._remaining(label, searched, f"its {counted(len(searched), 'feature')} in trans")
-        if each := [f"{len(x):,} of {block} ({some(_names(x), 3)})" for block, x in added.groupby("block")]:
+        by_block = added.groupby("block", sort=False)
+        if each := [f"{len(x):,} of {block} ({some(_names(x), 3)})" for block, x in by_block]:
             start = f"It also moves features that the search left out: {listed(each)}."
             doubt = "One with no position may lie at the locus."
             lines.append(" ".join([start, doubt, *self._remaining(label, added, "them")]))
@@ -247,7 +248,7 @@ class Meanings:
             )
         if SETS in self.result.children:
             attrs, tested = self.result[SETS].attrs, dict(stored.set_nodes(self.result))
-            for name, count in sorted(attrs["matched"].items()):
+            for name, count in attrs["matched"].items():
                 sets = tested[name].sizes["set"] if name in tested else 0
                 tests = (
                     f"{sets:,} of the {attrs['sets']:,} sets were tested there" if sets else "none was tested"

@@ -33,6 +33,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def in_order_of_blocks(table: pd.DataFrame, result: Result) -> pd.DataFrame:
+    """Sort the rows by their block's place in the result, which unlike its name is no matter of spelling."""
+    return table.sort_values(
+        "block", key=lambda names: names.map(result.attrs["blocks"].index), kind="stable"
+    )
+
+
 def data_types(result: Result) -> list[str]:
     """Say what each block was taken for, and what was done to its values."""
     by_title: dict[str, list[str]] = {}

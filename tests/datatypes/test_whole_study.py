@@ -69,7 +69,7 @@ def test_other_names_change_no_number_and_no_word(found, tmp_path, names):
     text = as_text(again)
     for new, old in old_names.items():
         text = text.replace(new, old)
-    assert text.split() == as_text(found).split()
+    assert " ".join(text.split()) == " ".join(as_text(found).split())
 
 
 def test_an_assay_is_segmented_once(study, monkeypatch):

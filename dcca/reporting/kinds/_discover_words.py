@@ -12,6 +12,7 @@ from dcca.reporting._words import (
     FEW_BLOCKS,
     Summary,
     counted,
+    in_order_of_blocks,
     named,
     null_tested,
     outcome_not_tested,
@@ -119,7 +120,7 @@ def _component(result: Result, number: int, found: pd.DataFrame, listed: pd.Data
         summary.highlights["Top regions"] = top.drop(columns="block") if top["block"].nunique() == 1 else top
     if len(listed):
         top = listed.groupby("block", sort=False).head(_TOP if len(nodes) <= 2 else _TOP // 2)
-        summary.highlights["Top features"] = columns(top.sort_values("block", kind="stable"), FEATURE_COLUMNS)
+        summary.highlights["Top features"] = columns(in_order_of_blocks(top, result), FEATURE_COLUMNS)
     return summary
 
 

@@ -9,7 +9,15 @@ import pandas as pd
 from dcca._checks import some
 from dcca.reporting import _frames, _methods
 from dcca.reporting._kind import Chapter, Kind, Listing, Plot, Table
-from dcca.reporting._words import FEW_BLOCKS, Summary, named, null_tested, outcome_not_tested, verdict
+from dcca.reporting._words import (
+    FEW_BLOCKS,
+    Summary,
+    in_order_of_blocks,
+    named,
+    null_tested,
+    outcome_not_tested,
+    verdict,
+)
 from dcca.results._nodes import Result, blocks_in, fits_in, flagged, is_ordered, spurious, tracks_of
 from dcca.results._regions import regions
 
@@ -87,7 +95,7 @@ def _add_regions(summary: Summary, fit: Result, fused: list[str]) -> None:
         main = main.loc[merit.astype(float).sort_values(ascending=False).index]
     else:
         first = main[main["component"] == 1]
-        summary.finding += [_main_regions(name, part) for name, part in first.groupby("block")]
+        summary.finding += [_main_regions(name, part) for name, part in first.groupby("block", sort=False)]
     summary.highlights["Top regions"] = main.groupby("component").head(TOP).drop(columns="peak_feature")
 
 
@@ -95,7 +103,7 @@ def _top_features(fit: Result) -> pd.DataFrame:
     weights = _frames.without_probes(fit, _frames.weights(fit))
     largest = weights.iloc[np.argsort(-weights["weight"].abs().to_numpy(), kind="stable")]
     top = largest.groupby(["block", "component"]).head(TOP if len(fit.attrs["blocks"]) <= FEW_BLOCKS else 1)
-    return top.sort_values(["component", "block"], kind="stable")
+    return in_order_of_blocks(top, fit).sort_values("component", kind="stable")
 
 
 def weight_chapters(result: Result) -> list[Chapter]:
