@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 # These say that a value is not known, where the others are numbers or the outcomes of follow-up.
 _UNKNOWN = re.compile(
-    r"[\[(]?(unk(nown)?|missing|n\.?[ad]\.?|n/[ad]|[?.-]+"
+    r"[\[(]?(unk(nown)?|missing|n\.?[ad]\.?|n/[ad]|[?.-]+|#(div/0|value|num|ref)!"
     r"|not[ _-]?(known|reported|available|applicable|evaluated|assessed|determined|done|recorded))[\])]?",
     re.IGNORECASE,
 )

@@ -1,5 +1,7 @@
 """How a new node meets those already in the study: said at ingest, and not at the first analysis."""
 
+from collections.abc import Mapping
+
 import xarray as xr
 
 from dcca._checks import some
@@ -13,7 +15,7 @@ from dcca.io.readers._model import Options
 _MOST_IDS = 1_000_000  # more would not fit beside the new assay's own
 
 
-def _labels(study: Place, name: str) -> dict[str, xr.Dataset]:
+def _labels(study: Place, name: str, *, places: bool = True) -> dict[str, xr.Dataset]:
     """The samples and places of every other node."""
     nodes = {}
     for other in study.folders():
@@ -22,7 +24,7 @@ def _labels(study: Place, name: str) -> dict[str, xr.Dataset]:
                 continue
             matrix = (place / "X").metadata() if own["matrix"] else {}
             keys = ["sample"]
-            if matrix and "chromosome" in own["variables"]:
+            if places and matrix and "chromosome" in own["variables"]:
                 keys += ["chromosome", "position", *["feature"] * (matrix["shape"][0] <= _MOST_IDS)]
             nodes[other] = xr.Dataset(
                 coords={key: read_variable(place / key) for key in keys if key in own["variables"]},
@@ -33,33 +35,39 @@ def _labels(study: Place, name: str) -> dict[str, xr.Dataset]:
     return nodes
 
 
-def _compare_samples(name: str, node: xr.Dataset, other: str, theirs: set[str], options: Options) -> None:
+def study_samples(study: Place, name: str) -> frozenset[str]:
+    """The samples of every other node."""
+    nodes = _labels(study, name, places=False).values()
+    return frozenset(label for node in nodes if "sample" in node.coords for label in node["sample"].values)
+
+
+def _compare_samples(node: xr.Dataset, other: str, theirs: set[str], options: Options) -> None:
     if shared := len(theirs.intersection(node["sample"].values)):
         options.notes.append(f"{shared:,} samples are shared with {other}.")
-    elif "feature" in node.coords and theirs.intersection(node["feature"].values):
-        options.warnings.append(
-            f"The features of {name} are the samples of {other}. Ingest again with --samples-in-rows --force."
-        )
     else:
         options.notes.append(
             f"No sample is shared with {other}, whose ids are like {min(theirs)}; see --sample-pattern."
         )
 
 
-def check_build(name: str, node: xr.Dataset, options: Options) -> None:
-    if node.attrs.get("genome") and (past := (extent := Extent.of(node)).past(node.attrs["genome"])):
-        fitting = [genome for genome in GENOMES if not extent.past(genome)]
-        options.warnings.append(
-            f"{name} has features beyond the end of chromosome {some(past)} of {extent.genome}. "
-            + (f"They fit {fitting[0]}: check --genome." if fitting else "Check --genome and the positions.")
-        )
+def check_build(title: str, coordinates: Mapping[str, xr.Variable], options: Options) -> None:
+    """Hold the features' places against the build that the user stated."""
+    assert options.genome is not None
+    places = {key: coordinates[key] for key in ("chromosome", "position") if key in coordinates}
+    extent = Extent.of(xr.Dataset(coords=places))
+    if not (past := extent.past(options.genome)):
+        return
+    beyond = f"{title} has features beyond the end of chromosome {some(past)} of {options.genome}."
+    if fitting := [genome for genome in GENOMES if not extent.past(genome)]:
+        raise DccaError(f"{beyond} They all fit {fitting[0]}, so say --genome {fitting[0]}.")
+    options.warnings.append(f"{beyond} Check --genome and their positions.")
 
 
 def compare_with_study(study: Place, name: str, node: xr.Dataset, options: Options) -> None:
     others = _labels(study, name)
     for other, labels in others.items():
         if "sample" in labels.coords:
-            _compare_samples(name, node, other, set(labels["sample"].values), options)
+            _compare_samples(node, other, set(labels["sample"].values), options)
     if "chromosome" not in node.coords:
         return
     numbered, doubts = compare({name: node, **others})

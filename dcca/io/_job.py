@@ -1,11 +1,11 @@
 """The steps of an ingest, once its arguments are checked: read, label, write, and say what was understood."""
 
 import os
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from tempfile import TemporaryDirectory, TemporaryFile
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import xarray as xr
@@ -14,9 +14,9 @@ from dcca._checks import some
 from dcca._errors import DccaError
 from dcca._progress import Progress
 from dcca.io import _store
-from dcca.io._compare import check_build, compare_with_study
+from dcca.io._compare import check_build, compare_with_study, study_samples
 from dcca.io._info import describe_node
-from dcca.io._labels import arrange, sample_ids, suspect_transposed, variable_name
+from dcca.io._labels import arrange, sample_ids, variable_name
 from dcca.io._node import write_node
 from dcca.io._place import PathLike, Place, writing_to
 from dcca.io._typed import type_attrs
@@ -25,6 +25,7 @@ from dcca.io.readers._annotate import annotate
 from dcca.io.readers._binned import Binned
 from dcca.io.readers._clinical import read_clinical
 from dcca.io.readers._files import File, list_files
+from dcca.io.readers._marks import Marks
 from dcca.io.readers._model import Options, Reading
 from dcca.io.readers._recognise import clinical_file, open_assay, open_clinical, open_files, open_table
 
@@ -50,6 +51,7 @@ class Ingestion:
 
     def add(self, source: Any, name: str, title: str) -> str:
         """Write one node, and return its summary."""
+        study = Place.at(self.store, self.storage_options)
         options = replace(self.options, notes=[], warnings=[], marks_met=set())
         with ExitStack() as stack:
             place = stack.enter_context(
@@ -59,6 +61,7 @@ class Ingestion:
             beside = os.path.dirname(place.path) if place.local else None
             scratch = stack.enter_context(TemporaryDirectory(dir=beside))
             stack.enter_context(writing_to(scratch))
+            options = replace(options, study_samples=study_samples(study.current(), name))
             files = list_files(source, self.include, scratch, options)
             if self.sample_sheet is not None and (files is None or name == "clinical"):
                 raise DccaError("A sample sheet names the samples of an assay's files. Leave it out here.")
@@ -69,9 +72,7 @@ class Ingestion:
                 node, understood = self._assay(source, files, name, title, place, scratch, options)
         if unmet := [repr(mark) for mark in options.missing if mark not in options.marks_met]:
             options.notes.append(f"No value matched --missing {some(unmet)}.")
-        if self.genome_stated:
-            check_build(name, node, options)
-        compare_with_study(Place.at(self.store, self.storage_options).current(), name, node, options)
+        compare_with_study(study.current(), name, node, options)
         self.warnings += options.warnings
         notes = (f"  {note}" for note in options.notes)
         return "\n".join([f"Read {title}: {understood}.", *describe_node(name, node), *notes])
@@ -113,26 +114,24 @@ class Ingestion:
                     reading = open_assay(files[0] if files else source, title, options)
                 if reading.samples:  # a mistake in the names should not wait for all the values
                     samples_of(reading, Options())
-                batches, spill = reading.batches, Spill(file, options.dtype)
-                if self.log2_offset is not None:
-                    batches = _logged(batches, self.log2_offset, title)
+                spill = Spill(file, options.dtype)
                 if reading.binned is None:
-                    spill.extend(
-                        turned(batches, other, options.dtype) if reading.samples_in_rows else batches
-                    )
+                    _spill(reading, spill, other, options)
             if self.log2_offset is not None:
                 options.notes.append(f"Values are log2(x + {self.log2_offset:g}).")
             samples, kept = samples_of(reading, options)
-            if options.samples_in_rows is None and not reading.samples_in_rows:
-                suspect_transposed(reading.samples, reading.features, options)
             features = reading.features if second is None else annotate(reading.features, second)
             arranged = arrange(features, options, average=self.average)
+            if self.genome_stated:
+                check_build(title, arranged.coordinates, options)
             rows: Spill | Binned = spill
             if reading.binned is not None:
                 if in_order(arranged.destination) and "original_id" not in arranged.coordinates:
                     rows = self._as_stored(reading.binned, title)
                 else:  # an annotation has moved the bins
-                    spill.extend(batches)
+                    spill.extend(reading.batches)
+            if rows is spill and self.log2_offset is not None:
+                spill.apply(partial(_logged, offset=self.log2_offset, title=title))
             if "original_id" in arranged.coordinates:  # ID#2 names the same row only in the same table
                 arranged.coordinates["original_id"].attrs["table"] = spill.digest()
             with self.bars.bar("Writing", len(arranged.coordinates["feature"])) as advance:
@@ -140,7 +139,6 @@ class Ingestion:
                     rows, arranged.destination, kept, place / "X", build | self.origin, advance
                 )
         options.notes.extend(tally.notes(samples))
-        options.warnings.extend(tally.warnings())
         gaps = int(tally.missing.sum())
         node = xr.Dataset(coords={"sample": samples, **arranged.coordinates}, attrs={"missing": gaps})
         stated = self.data_type or (reading.data_type if self.log2_offset is None or reading.binned else None)
@@ -155,15 +153,24 @@ class Ingestion:
     def _as_stored(self, binned: Binned, title: str) -> Binned:
         if self.log2_offset is None:
             return binned
-        (values,) = _logged(iter([binned.values]), self.log2_offset, title)
+        values = _logged(binned.values, self.log2_offset, title)
         return replace(binned, values=values.astype(binned.dtype))
 
 
-def _logged(batches: Iterator[np.ndarray], offset: float, title: str) -> Iterator[np.ndarray]:
-    for values in batches:
-        if (values <= -offset).any():
-            raise DccaError(
-                f"{title} holds {np.nanmin(values):g}, and log2(x + {offset:g}) of that does not exist. "
-                "If the data are logged already, leave out --log2; otherwise raise --log2-offset."
-            )
-        yield np.log2(values.astype(np.float64) + offset)
+def _spill(reading: Reading, spill: Spill, scratch: IO[bytes], options: Options) -> None:
+    """Read the values into `spill`, with features in rows and NaN for every missing one."""
+    marks = Marks()
+    batches = marks.watching(reading.batches)
+    spill.extend(turned(batches, scratch, options.dtype) if reading.samples_in_rows else batches)
+    if marks.found:
+        options.notes.append(marks.note())
+        spill.apply(marks.removed)
+
+
+def _logged(values: np.ndarray, offset: float, title: str) -> np.ndarray:
+    if (values <= -offset).any():
+        raise DccaError(
+            f"{title} holds {np.nanmin(values):g}, and log2(x + {offset:g}) of that does not exist. "
+            "If the data are logged already, leave out --log2; otherwise raise --log2-offset."
+        )
+    return np.log2(values.astype(np.float64) + offset)

@@ -3,50 +3,43 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import xarray as xr
 
+from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.genome._labels import SEX, factorize
 from dcca.io._tcga import is_normal, primary_tumours, suspect_normals
+from dcca.io._units import bases_per_unit
 from dcca.io.readers import _names
 from dcca.io.readers._model import GRID_END, Options
 
 _TAKEN = {"X", "sample", "feature", "zarr.json"}
 _STEP = 100_000
 _NO_SYMBOL = {"", ".", "-", "---", "?", "NA", "Antitarget", "Background"}
-_BRACKETED = r"\S+ \((\d+|ENSG\d+)\)$"  # DepMap's TP53 (7157)
-_FEATURE_LIKE = rf"{_BRACKETED}|ENS[A-Z]*[GT]\d{{11}}|rs\d+(_|$)|cg\d{{8}}|ILMN_\d|\w+_at$|hsa-|\S+\|\d+$"
-_SAMPLE_LIKE = r"TCGA[-.]\w\w[-.]|ACH[-.]\d{6}|GSM\d+|GTEX[-.]|[SED]RR\d{6}|C3[LN]-\d"
 UNNAMED = "unnamed"
-_SUMMARIES = ["total", "totals", "grand total", "sum", "mean", "average", "median"]
 
 
-def _suspect_summaries(ids: pa.Array, what: str, options: Options) -> None:
-    if len(found := ids.filter(pc.is_in(pc.utf8_lower(ids), pa.array(_SUMMARIES)))):
-        options.warnings.append(
-            f"{found[0].as_py()!r} was read as a {what}. "
-            "If it sums up the others, delete it and ingest again."
-        )
+def _summaries(ids: pa.Array) -> np.ndarray:
+    """Mark the rows or columns that a spreadsheet adds to sum up the others.
+
+    A mean or a median may be a measurement of its own, so it counts only at either end of the table.
+    """
+    names = pc.utf8_trim(pc.utf8_lower(ids), ": ")
+    total = np.asarray(pc.is_in(names, pa.array(_names.TOTALS)))
+    named = np.asarray(pc.is_in(names, pa.array(_names.SUMMARIES)))
+    marked = total | np.logical_and.accumulate(named) | np.logical_and.accumulate(named[::-1])[::-1]
+    return marked & ~marked.all()
 
 
 def _mostly(pattern: str, ids: Sequence[str]) -> bool:
     return 2 * sum(bool(re.match(pattern, label)) for label in ids) > len(ids)
-
-
-def suspect_transposed(samples: Sequence[str], features: pa.Table, options: Options) -> None:
-    """For a table whose orientation the user did not state."""
-    ids = features[0][:50].to_pylist() if features.column_names[0] == "feature" else []
-    swapped = _mostly(_FEATURE_LIKE, samples[:50]) or _mostly(_SAMPLE_LIKE, ids)
-    if swapped and ids and not any("--samples-in-rows" in warning for warning in options.warnings):
-        options.warnings.append(
-            f"The table looks transposed: it has samples like {samples[0]!r} and features like {ids[0]!r}. "
-            "If so, ingest again with --samples-in-rows --force."
-        )
 
 
 def sample_ids(
@@ -59,10 +52,16 @@ def sample_ids(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ids to store, and which samples they are. `pattern` keeps its first group, or its whole match."""
     ids = [label.replace("\xa0", " ") for label in ids]
-    kept = primary_tumours(ids, source, options) if tcga else dict(enumerate(ids))
-    numbers, ids = list(kept), list(kept.values())
+    summary = _summaries(pa.array(ids, pa.string()))
+    if summary.any():
+        options.notes.append(f"Left out, as totals and not samples: {some(compress(ids, summary))}.")
+    numbers = np.flatnonzero(~summary).tolist()
+    ids = [ids[k] for k in numbers]
+    if tcga:
+        patients = primary_tumours(ids, source, options)
+        numbers = [numbers[k] for k in patients]
+        ids = list(patients.values())
     labels = ids
-    _suspect_summaries(pa.array(ids, pa.string()), "sample", options)
     if pattern is not None:
         matches = [re.search(pattern, label) for label in ids]
         if not any(matches):
@@ -117,7 +116,10 @@ def variable_name(name: str, taken: Sequence[str], options: Options) -> str:
 
 @dataclass(frozen=True)
 class Arrangement:
-    """Row i of the input goes to row destination[i] of the store. Rows that share one are averaged."""
+    """Row i of the input goes to row destination[i] of the store. Rows that share one are averaged.
+
+    The destination -1 leaves a row out.
+    """
 
     destination: np.ndarray
     coordinates: dict[str, xr.Variable]
@@ -158,19 +160,16 @@ def _places(features: pa.Table, options: Options) -> tuple[dict[str, np.ndarray]
         unknown |= (places["chromosome"] == labels.index("0")) & (position == 0)
     places["chromosome"][unknown] = labels.index("")
     placed = places["chromosome"] != labels.index("")
+    end = features["end"].to_numpy() if "end" in features.column_names else position
+    if options.position_unit == "bp":
+        reach = pd.Series(np.fmax(position, end)[placed]).groupby(places["chromosome"][placed]).max()
+        binned = GRID_END in features.column_names
+        unit = bases_per_unit(reach.rename(labels.__getitem__), position[placed], options, binned=binned)
+        position = position * unit
+        end = end * unit
     places["position"] = np.where(placed, np.maximum(np.round(position), 1), 0).astype(np.int64)
     if "end" in features.column_names:
-        places["end"] = np.where(
-            placed, np.fmax(np.round(features["end"].to_numpy()), places["position"]), 0
-        ).astype(np.int64)
-    used = [labels[code] for code in np.unique(places["chromosome"][placed])]
-    human = all(label in ("X", "Y", "MT") or (label.isdigit() and int(label) <= 25) for label in used)
-    short = human and bool(used) and places.get("end", places["position"]).max() < 1_000_000
-    if options.position_unit == "bp" and (short or (position[placed] % 1).any()):
-        doubt = "Every chromosome ends below 1 Mb" if short else "Some positions are not whole numbers"
-        options.warnings.append(
-            f"{doubt}. If the positions are in kb, ingest again with --position-unit kb --force."
-        )
+        places["end"] = np.where(placed, np.fmax(np.round(end), places["position"]), 0).astype(np.int64)
     return places, labels
 
 
@@ -204,7 +203,7 @@ def _with_symbols(features: pa.Table) -> pa.Table:
             features = features.remove_column(at)
     elif names[0] == "feature" and all(re.fullmatch(r"[^|]+\|\d+", x) for x in features[0][:50].to_pylist()):
         column = pc.replace_substring_regex(features[0], r"\|.*", "")  # Firehose's TP53|7157
-    elif names[0] == "feature" and _mostly(_BRACKETED, features[0][:50].to_pylist()):
+    elif names[0] == "feature" and _mostly(_names.BRACKETED, features[0][:50].to_pylist()):
         column = pc.replace_substring_regex(features[0], r" \(.*", "")
     else:
         return features
@@ -216,6 +215,22 @@ def _with_symbols(features: pa.Table) -> pa.Table:
 
 
 def arrange(features: pa.Table, options: Options, *, average: bool) -> Arrangement:
+    summary = np.zeros(len(features), bool)
+    for name, column in zip(features.column_names[:2], features.columns, strict=False):
+        if name in ("feature", "chromosome") and (own := _summaries(labels := column.combine_chunks())).any():
+            options.notes.append(
+                f"Left out, as totals and not features: {some(labels.filter(own).to_pylist())}."
+            )
+            summary |= own
+    if not summary.any():
+        return _in_genome_order(features, options, average=average)
+    arranged = _in_genome_order(features.filter(~summary), options, average=average)
+    destination = np.full(len(features), -1)
+    destination[~summary] = arranged.destination
+    return Arrangement(destination, arranged.coordinates)
+
+
+def _in_genome_order(features: pa.Table, options: Options, *, average: bool) -> Arrangement:
     pa.default_memory_pool().release_unused()
     places, labels = _places(features, options)
     named_by = dict(places)
@@ -229,8 +244,6 @@ def arrange(features: pa.Table, options: Options, *, average: bool) -> Arrangeme
         if features.column_names[0] == "feature"
         else _place_ids(named_by, labels)
     )
-    _suspect_summaries(ids, "feature", options)
-    _suspect_summaries(pa.array(labels, pa.string()), "chromosome", options)
     if (blank := np.asarray(pc.equal(ids, ""))).any():
         options.warnings.append(f"{blank.sum():,} features have no id, and are called {UNNAMED!r}.")
         ids = pc.if_else(blank, UNNAMED, ids)

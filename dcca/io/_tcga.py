@@ -83,11 +83,14 @@ def primary_tumours(ids: Sequence[str], source: str, options: Options) -> dict[i
 def suspect_normals(ids: Sequence[str], labels: Sequence[str], options: Options) -> None:
     """`labels` are the ids as they will be stored."""
     normal = {k: found for k, label in enumerate(ids) if (found := is_normal(label)) is not None}
-    if hidden := [ids[k] for k in normal if normal[k] and is_normal(labels[k]) is None]:
-        options.warnings.append(
-            f"--sample-pattern hides that {some(hidden, 3)} are normal tissue, so they would be paired with "
-            "the patients' tumours in other assays. Use --tcga instead."
+    hidden = [ids[k] for k in normal if normal[k] and is_normal(labels[k]) is None]
+    if hidden and not all(normal.values()):
+        raise DccaError(
+            f"--sample-pattern would hide that {some(hidden, 3)} are normal tissue, and they would pass for "
+            "their patients' tumours. Use --tcga instead."
         )
+    if hidden:
+        options.warnings.append("Every sample is normal tissue, which --sample-pattern hides.")
     elif len(set(normal.values())) > 1:
         options.warnings.append(
             f"{sum(normal.values()):,} of the samples are normal tissue, such as "

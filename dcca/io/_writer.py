@@ -15,6 +15,7 @@ from dcca.io._matrix import Matrix, chunk_rows
 from dcca.io._place import Place
 from dcca.io._tally import ValueTally
 from dcca.io.readers._binned import Binned
+from dcca.io.readers._model import BATCH_VALUES
 
 _SLAB_BYTES = 32 << 20
 
@@ -44,6 +45,14 @@ class Spill:
 
     def read(self, row: int, out: np.ndarray) -> np.ndarray:
         return _fill(self._file, row * self.shape[1] * self.dtype.itemsize, out)
+
+    def apply(self, change: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Change the values where they lie, some rows at a time."""
+        count, width = self.shape
+        step = max(1, BATCH_VALUES // width)
+        for row in range(0, count, step):
+            values = self.read(row, np.empty((min(step, count - row), width), self.dtype))
+            self.write(row, change(values))
 
     def digest(self) -> str:
         """A fingerprint of the values, in their present order."""
@@ -102,7 +111,7 @@ def write_sorted(
 ) -> ValueTally:
     """Write the matrix X, with row i at destination[i], and of the samples only `columns`.
 
-    The rows of a `Binned` must be in order already.
+    A row whose destination is -1 is left out. The rows of a `Binned` must be in order already.
     """
     n, p = spill.shape[1], int(destination.max()) + 1
     slabs = _sorted_slabs(spill, destination) if isinstance(spill, Spill) else [(0, destination)]

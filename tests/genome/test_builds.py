@@ -159,5 +159,5 @@ def test_ingest_says_how_the_places_meet(tmp_path):
     assert "take 23 and 24 of cgh for X and Y" in summary
     with pytest.warns(DccaWarning, match="new is on hg38, but expr is on hg19"):
         dcca.ingest(GENES, tmp_path / "s", name="new", genome="hg38")
-    with pytest.warns(DccaWarning, match="chromosome 8 of hg38. They fit hg19"):
+    with pytest.raises(DccaError, match=r"chromosome 8 of hg38\. They all fit hg19"):
         dcca.ingest(GENES[:1].assign(start=146_000_000), tmp_path / "t", name="a", genome="hg38")

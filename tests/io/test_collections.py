@@ -221,7 +221,7 @@ def test_tcga_barcodes(read):
     assert read(text, tcga=True)["X"][0].to_series().to_dict() == {"TCGA-AA-0001": 3, "TCGA-AA-0002": 5}
     with pytest.warns(DccaWarning, match="2 of the samples are normal tissue"):
         read(text)
-    with pytest.warns(DccaWarning, match="hides that TCGA-AA-0003-10A"):
+    with pytest.raises(DccaError, match="would hide that TCGA-AA-0003-10A"):
         read("id\tTCGA-AA-0001-01A\tTCGA-AA-0003-10A\ng\t1\t2\n", sample_pattern="^.{12}")
     with pytest.raises(DccaError, match="'P1' is not one TCGA barcode"):
         read("id\tP1\ng\t1\n", tcga=True)

@@ -18,6 +18,7 @@ from numpy.testing import assert_array_equal
 
 import dcca
 from dcca import DccaError, DccaWarning
+from dcca.genome._bands import lengths
 from dcca.io import _matrix, _writer
 from dcca.io._place import Place
 from dcca.io.readers import _stream
@@ -210,26 +211,14 @@ def test_numeric_annotations_are_not_samples(read):
     assert node["sample"].values.tolist() == ["a", "b"]
     assert (node["Entrez_Gene_Id"][0], node["end"][0], node["chromosome"][0]) == ("71", 1_500_000, "23")
     assert "cBioPortal matrix" in read.summary
-    with pytest.warns(DccaWarning, match="'mass' was read as a sample"):
-        assert read(text, sex_chromosomes=True)["chromosome"][0] == "X"
+    with pytest.raises(DccaError, match=r"--annotation-column 'mass'.*--samples-in-columns"):
+        read(text)
+    assert read(text, samples_in_rows=False, sex_chromosomes=True)["chromosome"][0] == "X"
 
 
 def test_a_mark_in_every_row_is_not_the_delimiter(read):
     assert read("id,genes,a\np,A;B,1\nq,C;D,2\n")["genes"].values.tolist() == ["A;B", "C;D"]
     assert read("One, two\nThree, four\nid;a\np;1,5\nq;2,5\n")["X"].values.tolist() == [[1.5], [2.5]]
-
-
-@pytest.mark.parametrize(
-    ("text", "name", "warning"),
-    [
-        ("id\ta\ng\t1\nTotal\t1\n", "assay", "'Total' was read as a feature"),
-        ("id\tage\np\t1\nMean\t1\n", "clinical", "'Mean' was read as a sample"),
-        ("id\tchr\tpos\ta\ng\t2L\t11.869\t1\n", "assay", "not whole numbers"),
-    ],
-)
-def test_doubts_are_voiced(text, name, warning, read):
-    with pytest.warns(DccaWarning, match=warning):
-        read(text, name=name)
 
 
 def test_a_no_break_space_makes_no_new_class(read):
@@ -243,8 +232,13 @@ def test_position_units(read):
         [5_918_606, 1, 0],
         ["1", "2", ""],
     )
-    with pytest.warns(DccaWarning, match="--position-unit kb"):
+    assert read(text.replace("pos", "pos (kb)")).equals(node)
+    with pytest.raises(DccaError, match=r"5918\.606 is no number of bases.*--position-unit kb"):
         read(text)
+    ends = "".join(f"g{name}\t{name}\t{end // 1000}\t1\n" for name, end in lengths("hg19").items())
+    assert read("id\tchr\tpos\ta\n" + ends)["position"][0] == 249_250_000
+    with pytest.raises(DccaError, match="Say --position-unit kb"):
+        read("ID\tchrom\tend\tstart\tseg.mean\n" + ends.replace("\n", "\t0.5\n"))
 
 
 def test_repeated_ids(read):

@@ -55,8 +55,10 @@ def test_23_and_x_meet_before_binning(read):
     with pytest.warns(DccaWarning, match="below 1 Mb"):
         node = read(CASES / "mixed_23_X.seg", genome="hg19")
     assert_values(node, {"T1": [0.5], "T2": [-0.5]})
-    with pytest.warns(DccaWarning, match="below 1 Mb"), pytest.warns(DccaWarning, match="--sex-chromosomes"):
+    with pytest.raises(DccaError, match="--sex-chromosomes"):
         read(CASES / "mixed_23_X.seg")
+    human = source("ID chrom start end seg.mean\na 23 1 155000000 0.5\nb X 1 155000000 -0.5\n")
+    assert_values(read(human, bin_width=200_000_000), {"a": [0.5], "b": [-0.5]})
 
 
 def test_a_numeric_mark_matches_by_value(read):
@@ -76,10 +78,124 @@ def test_a_numeric_mark_matches_by_value(read):
 @pytest.mark.parametrize(
     ("case", "mark"), [("minus9.tsv", -9), ("missing_float.tsv", -999), ("id a b\ng 1 9999\nh 2 3\n", 9999)]
 )
-def test_a_usual_mark_far_from_the_data_is_named(case, mark, read):
-    with pytest.warns(DccaWarning, match=f"--missing={mark} "):
-        read(source(case))
-    read(source("id a b\ng -9 -7.5\nh 2 3\n"))
+def test_a_usual_mark_far_from_the_data_is_missing(case, mark, read):
+    assert read(source(case)).equals(read(source(case), missing=[mark]))
+    assert read(source("id a b\ng -9 -7.5\nh 2 3\n"))["X"].min() == -9
+
+
+@pytest.mark.parametrize(("mark", "options"), [(-999, {}), (-9, {}), (-9, {"log2": True, "log2_offset": 8})])
+def test_marks_among_many_values_are_missing(mark, options, read):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.normal(size=(300, 40))).add_prefix("s").add_prefix("g", axis=0)
+    gaps = random.random(frame.shape) < 0.05
+    expected = read(frame.mask(gaps), **options)
+    assert read(frame.mask(gaps, mark).to_csv(), **options).equals(expected)
+    assert f"{mark} was read as missing" in read.summary
+
+
+def test_marks_in_segments_and_clinical_columns_are_missing(read):
+    text = "ID chrom start end seg.mean\na 1 1 3000000 0.5\na 1 3000001 4000000 -999\nb 1 1 4000000 -0.5\n"
+    assert_values(read(source(text), bin_width=4_000_000), {"a": [0.5], "b": [-0.5]})
+    node = read("id,age,days\na,61,999\nb,999,-999\nc,45,400\nd,70,20\n", name="clinical")
+    assert_allclose(node["age"], [61, NA, 45, 70])
+    assert_allclose(node["days"], [999, NA, 400, 20])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("id a b\ng 1 2\nh 3 5\nTotal 4 7\n", {}),
+        ("id a b Sum\nMean 2 3.5 5.5\ng 1 2 3\nh 3 5 8\n", {}),
+        ("id g h TOTAL:\na 1 3 4\nb 2 5 7\nAverage 1.5 4 5.5\n", {"samples_in_rows": True}),
+    ],
+)
+def test_totals_are_left_out(text, options, read):
+    assert_values(read(source(text), **options), {"a": [1, 3], "b": [2, 5]})
+    assert "Left out, as totals" in read.summary
+
+
+def test_a_total_below_segments_is_no_sample(read):
+    text = "ID chrom start end seg.mean\na 1 1 4000000 0.5\nb 1 1 4000000 1\nTotal 2 2 8000000 1.5\n"
+    assert_values(read(source(text), bin_width=4_000_000), {"a": [0.5], "b": [1]})
+
+
+def test_a_mean_among_the_measurements_is_one_of_them(read):
+    assert read(source("id a\nenergy 1\nmean 2\nskewness 3\n")).sizes["feature"] == 3
+    assert read("id,age\np,40\nq,60\nMean,50\n", name="clinical")["age"].values.tolist() == [40, 60]
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("gene,a,b\ng,TRUE,FALSE\nh,NA,TRUE\n", {}),
+        ("a,b,gene\nTRUE,FALSE,g\nNA,TRUE,h\n", {}),
+        ("gene;note;a;b\ng;x;WAHR;FALSCH\nh;y;;WAHR\n", {}),
+        ("id,g,h\na,yes,\nb,no,yes\n", {"samples_in_rows": True}),
+        (pd.DataFrame({"a": [True, None], "b": [False, True]}, ["g", "h"]), {}),
+    ],
+    ids=range(5),
+)
+def test_true_and_false_are_1_and_0(content, options, read):
+    assert_values(read(content, **options), {"a": [1, NA], "b": [0, 1]})
+
+
+def test_true_and_false_beside_numbers_describe_the_features(read):
+    assert_values(read("gene,coding,a\ng,TRUE,1.5\nh,FALSE,2\n"), {"a": [1.5, 2]})
+
+
+def grid(heading, rows, columns):
+    values = np.arange(len(rows) * len(columns)).reshape(len(rows), -1) + 0.5
+    return pd.DataFrame(values, pd.Index(rows, name=heading), columns).to_csv()
+
+
+GENES = ["TP53", "EGFR", "MYC"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "samples", "features", "turned"),
+    [
+        ("patient", ["P000", "P001"], ["GEN0A", "GEN1A", "GEN2A"], True),
+        ("sample", ["S1", "S2"], GENES, True),
+        ("Case ID", ["ab7", "x-12"], GENES, True),
+        ("", ["TCGA-AA-0001", "TCGA-AA-0002"], GENES, True),
+        ("id", ["a", "b"], ["cg00000001", "cg00000002", "cg00000003"], True),
+        ("sample", ["a", "b"], GENES, False),
+        ("SampleID", ["S1", "S2"], GENES, False),
+        ("id", ["a", "b"], ["P1", "P2", "P3"], False),
+    ],
+)
+def test_the_ids_show_which_way_a_table_lies(heading, samples, features, turned, read):
+    node = read(grid(heading, samples, features) if turned else grid(heading, features, samples))
+    assert node["sample"].values.tolist() == samples
+    assert set(node["feature"].values) == set(features)
+
+
+def test_the_samples_of_the_rows_may_be_named_last(read):
+    assert_values(read("g,h,patient\n1.5,2,a\n3.5,4,b\n"), {"a": [1.5, 2], "b": [3.5, 4]})
+
+
+def test_the_study_shows_which_way_a_table_lies(read, tmp_path):
+    lines = ["line1", "line2", "line3"]
+    with pytest.raises(DccaError, match="--samples-in-rows or --samples-in-columns"):
+        read(grid("SampleID", GENES, lines))
+    dcca.ingest(pd.DataFrame({"id": lines, "age": [1, 2, 3]}), tmp_path / "study", name="clinical")
+    for name, text in {"a": grid("SampleID", GENES, lines), "b": grid("id", lines, GENES)}.items():
+        (tmp_path / "table").write_text(text)
+        dcca.ingest(tmp_path / "table", tmp_path / "study", name=name)
+        assert dcca.open(tmp_path / "study")[name]["sample"].values.tolist() == lines
+
+
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("genes.bed", "chr1\t2e+06\t2000500\tg\n"),
+        ("genes.bed", "chr1\t2000000.0\t2.0005e6\tg\n"),
+        ("genes.gtf", 'chr1\tx\tgene\t2.000001e+06\t2000500\t.\t+\t.\tgene_id "g";\n'),
+    ],
+)
+def test_a_position_may_be_written_as_a_real_number(file, text, read, tmp_path):
+    (tmp_path / file).write_text(text)
+    assert places(read("id,a\ng,1\n", annotation=tmp_path / file)) == ["g 1 2000001 2000500"]
 
 
 def test_plink(read):
@@ -93,8 +209,8 @@ def test_plink(read):
         )
     turned = "CHR SNP (C)M POS COUNTED ALT 0_a b_b\n1 rs1 0 2000000 A G 2 NA\n"
     assert_values(read(source(turned)), {"a": [2], "b": [NA]})
-    with pytest.warns(DccaWarning, match="describe the samples: Sex"):
-        read(source("id Sex a b c\ns 1 2 3 4\n"), samples_in_rows=True)
+    with pytest.warns(DccaWarning, match="were left out: Sex"):
+        assert_values(read(source("id Sex a b c\ns 1 2 3 4\n"), samples_in_rows=True), {"s": [2, 3, 4]})
 
 
 def test_maf(read, tmp_path):
@@ -158,8 +274,7 @@ def test_depmap(read):
     for held in (node, read(CASES / "depmap.csv", samples_in_rows=True)):
         assert dcca.select(held["X"], "GA")["feature"].values.tolist() == ["GA (101)"]
     for first in ("ModelID", ""):
-        with pytest.warns(DccaWarning, match="--samples-in-rows"):
-            read((CASES / "depmap.csv").read_text().replace("ModelID", first))
+        assert read((CASES / "depmap.csv").read_text().replace("ModelID", first)).equals(held)
 
 
 def test_the_mouses_x_by_number(read):

@@ -7,6 +7,7 @@ import pyarrow as pa
 from dcca._errors import DccaError
 from dcca.genome._labels import SEX, factorize
 from dcca.io.readers import _names
+from dcca.io.readers._cells import is_position
 from dcca.io.readers._columns import PlaceColumns, base_pairs, number_style
 from dcca.io.readers._gtf import is_gtf, read_gtf
 from dcca.io.readers._header import find_header, set_header
@@ -46,7 +47,7 @@ def _lay_out(table: Table) -> None:
         return
     rows = [row for row in table.opening if not row.cells[0].startswith(("#", "track", "browser"))]
     cells = rows[0].cells if rows else []
-    spans = len(cells) >= 3 and all(map(str.isdecimal, cells[1:3])) and float(cells[1]) <= float(cells[2])
+    spans = len(cells) >= 3 and all(map(is_position, cells[1:3])) and float(cells[1]) <= float(cells[2])
     if spans and (table.suffix == ".bed" or cells[0].lower().startswith("chr") or len(cells[0]) <= 2):
         if filled(cells) < 4:
             raise DccaError(

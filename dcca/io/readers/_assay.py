@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -15,6 +16,7 @@ from dcca.io.readers._cells import Numbers, looks_numeric, trimmed
 from dcca.io.readers._columns import (
     PlaceColumns,
     base_pairs,
+    logical_columns,
     named_columns,
     number_style,
     text_columns,
@@ -74,21 +76,21 @@ def _check_annotation(table: Table, column: int, cells: pa.ChunkedArray, numbers
         )
 
 
-def _suspect_counts(table: Table, head: Sequence[Row], samples: Sequence[int]) -> None:
+def _refuse_counts(table: Table, head: Sequence[Row], samples: Sequence[int]) -> None:
     def large_whole(i: int) -> bool:
         return all(row.cells[i].isdigit() and len(row.cells[i]) > 2 for row in head)
 
     others = [row.cells[i] for row in head[:50] for i in samples[1:20]]
     if (
         len(head) >= 3
-        and not any(repr(table.header[samples[0]]) in warning for warning in table.options.warnings)
+        and table.options.samples_in_rows is None
         and large_whole(samples[0])
         and 2 * sum(cell.isdigit() for cell in others) < len(others)
     ):
         name = table.header[samples[0]]
-        table.options.warnings.append(
-            f"The column {name!r} was read as a sample, but unlike the others it holds large whole numbers. "
-            f"If it describes the features, ingest again with --annotation-column {name!r} --force."
+        raise DccaError(
+            f"{table.name}: unlike the other columns, {name!r} holds large whole numbers. If it describes "
+            f"the features, add --annotation-column {name!r}. If it is a sample, say --samples-in-columns."
         )
 
 
@@ -110,6 +112,20 @@ def _refuse_long(table: Table, head: Sequence[Row], samples: Sequence[int]) -> N
         raise _long(table, sample)
 
 
+def _words_among(
+    table: Table, head: Sequence[Row], columns: Sequence[int], numbers: Numbers
+) -> tuple[set[int], Numbers]:
+    """The columns of words, and how to read the others.
+
+    Columns of TRUE and FALSE hold values if they outnumber those of numbers. Otherwise they describe them.
+    """
+    wordy = set(text_columns(table, head, columns, numbers))
+    logical = logical_columns(head, columns, numbers)
+    if len(logical) <= len(set(columns).difference(wordy, logical)):
+        return wordy, numbers
+    return wordy.difference(logical), replace(numbers, logical=True)
+
+
 def _sample_columns(
     table: Table, head: Sequence[Row], rest: Sequence[int], places: PlaceColumns
 ) -> tuple[list[int], set[int], Numbers]:
@@ -120,7 +136,7 @@ def _sample_columns(
         table, head, [i for i in rest if i not in declared and not _usual_annotation(header[i])]
     )
     numbers = number_style(table, head, named, () if table.exons else places.numeric)
-    wordy = set(text_columns(table, head, named, numbers))
+    wordy, numbers = _words_among(table, head, named, numbers)
     if plain(header[0]) == "entitystableid":  # cBioPortal's own columns come first, and may be empty
         absent = set(numbers.missing)
         blank = takewhile(lambda i: i in wordy or all(row.cells[i] in absent for row in head), named)
@@ -130,12 +146,7 @@ def _sample_columns(
     _check_header(table, head, samples)  # a first row of data may have words in it too
     _refuse_long(table, head, samples)
     samples = keep_samples(table, head, samples, numbers)
-    _suspect_counts(table, head, samples)
-    if plain(header[0]) in set(_names.SAMPLE_ID) - {"id", "sample"} and table.options.samples_in_rows is None:
-        table.options.warnings.append(
-            f"Rows were read as features, though the first column is {header[0]!r}. "
-            "If they are samples, ingest again with --samples-in-rows --force."
-        )
+    _refuse_counts(table, head, samples)
     return samples, wordy, numbers
 
 
@@ -260,10 +271,12 @@ def samples_in_rows(table: Table) -> Reading:
     ]
     named = _check_header(table, head, rest)
     numbers = number_style(table, head, named)
-    dropped = {
-        *text_columns(table, head, named, numbers),
-        *(i for i in named[:50] + named[-50:] if given and plain(header[i]) in given),
-    }
+    dropped, numbers = _words_among(table, head, named, numbers)
+    ends = dict.fromkeys(named[:50] + named[-50:])
+    dropped |= {i for i in ends if plain(header[i]) in given}
+    # A table in which many columns are like these is a block of clinical measurements.
+    if 4 * len(clinical := {i for i in ends if plain(header[i]) in _CLINICAL} - dropped) <= len(named):
+        dropped |= clinical
     if tallies := [header[i] for i in named[:10] + named[10:][-10:] if header[i] in _names.TALLIES]:
         options.notes.append(f"Left out, as totals and not features: {some(tallies)}.")
     if not (features := [i for i in named if i not in dropped and header[i] not in tallies]):
@@ -272,13 +285,6 @@ def samples_in_rows(table: Table) -> Reading:
         listed = ", ".join(header[i] for i in sorted(dropped)[:10])
         options.warnings.append(
             f"Columns that describe the samples were left out: {listed}. They belong in the clinical table."
-        )
-
-    ends = dict.fromkeys(header[i] for i in features[:20] + features[-20:])
-    if 0 < 4 * len(clinical := [name for name in ends if plain(name) in _CLINICAL]) <= len(features):
-        options.warnings.append(
-            f"Read as features, though they seem to describe the samples: {some(clinical)}. To leave one "
-            f"out, ingest again with --annotation-column {clinical[0]!r} --force."
         )
 
     side = HeldTable(table, [row.cells[identifier] for row in described], [])

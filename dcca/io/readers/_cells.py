@@ -17,17 +17,25 @@ MISSING = [
     *{spelling for word in _WORDS for spelling in (word, word.lower(), word.upper(), word.title())},
     *_FROM_TCGA,
 ]
+TRUE = ["true", "t", "yes", "wahr", "vrai"]  # spreadsheets write these in their own language
+FALSE = ["false", "f", "no", "falsch", "faux"]
 _NO_NUMBER = ["None", "none", ".", "--"]  # missing among numbers, but fair text elsewhere
 _NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:inf|infinity))$"
 _GROUPED = {".": r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$", ",": r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"}
 _SPACE = r"[ \x{a0}\x{202f}]"
 _SPACED = rf"^[+-]?[1-9]\d{{0,2}}({_SPACE}\d{{3}})+([.,]\d*)?$"
 _NUMERIC = re.compile(r"[+\-\u2212]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+_POSITION = re.compile(r"[0-9]{1,15}(\.0+)?|[0-9](\.[0-9]+)?[eE]\+?(0?[0-9]|1[0-4])")
 
 
 def looks_numeric(cell: str) -> bool:
     """In any decimal convention."""
     return bool(_NUMERIC.fullmatch(cell))
+
+
+def is_position(cell: str) -> bool:
+    """Whether it is a whole number, which R may write as 1e+05 and pandas as 100000.0."""
+    return bool(_POSITION.fullmatch(cell))
 
 
 def trimmed(cells: Any) -> pa.Array:
@@ -43,6 +51,7 @@ class Numbers:
     decimal: str = "."
     extra_missing: Sequence[str] = ()
     grouped: bool = False
+    logical: bool = False  # whether TRUE and FALSE are 1 and 0
     met: set[str] = field(default_factory=set, compare=False)  # gains each of `extra_missing` that is seen
 
     @property
@@ -74,6 +83,10 @@ class Numbers:
 
     def _parse(self, cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
         cells = pc.if_else(pc.is_in(cells, pa.array(self.missing)), pa.scalar(None, pa.string()), cells)
+        if self.logical:
+            words = pc.utf8_lower(cells)
+            cells = pc.if_else(pc.is_in(words, pa.array(TRUE)), "1", cells)
+            cells = pc.if_else(pc.is_in(words, pa.array(FALSE)), "0", cells)
         if self.grouped and pc.any(spaced := pc.match_substring_regex(cells, _SPACED)).as_py():
             cells = pc.if_else(spaced, pc.replace_substring_regex(cells, _SPACE, ""), cells)
         if self.decimal == "," and self.grouped:

@@ -17,6 +17,7 @@ from dcca.io.readers._cells import MISSING, Numbers
 from dcca.io.readers._columns import named_columns, number_style
 from dcca.io.readers._excel import Workbook
 from dcca.io.readers._ids import id_column, row_numbers
+from dcca.io.readers._marks import unmarked
 from dcca.io.readers._table import HeldTable, Row, Table
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # 007 and long barcodes are not quantities
@@ -64,6 +65,7 @@ def _variable(table: Table, rows: list[Row], column: int, numbers: Numbers) -> n
         row = rows[int(np.isinf(values).argmax())]
         raise table.not_a_number(row.line, column, row.cells[column], numbers)
     if not text.any() and not any(map(_CODE.fullmatch, cells)):
+        values = unmarked(values, table.options.notes, f"The column {table.header[column]!r}: ")
         return (
             values.astype(np.int64)
             if (values == np.round(values)).all() and abs(values).max() < 2**53

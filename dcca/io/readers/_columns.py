@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from dcca._errors import DccaError
 from dcca.io.readers import _names
-from dcca.io.readers._cells import Numbers, decimal_mark, grouping_mark, looks_numeric
+from dcca.io.readers._cells import FALSE, TRUE, Numbers, decimal_mark, grouping_mark, looks_numeric
 from dcca.io.readers._names import find
 from dcca.io.readers._table import Row, Table
 
@@ -87,6 +87,8 @@ def base_pairs(
 ) -> np.ndarray:
     """A column of positions as floats, with NaN for missing."""
     unit = unit or table.options.position_unit
+    if unit == "bp" and _names.plain(table.header[column]).endswith("kb"):
+        unit = "kb"
     style = replace(
         numbers,
         grouped=unit == "bp",
@@ -112,6 +114,18 @@ def named_columns(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> 
                 "Name it in the header, or delete it."
             )
     return [i for i in columns if table.header[i]]
+
+
+def logical_columns(head: Sequence[Row], columns: Sequence[int], numbers: Numbers) -> list[int]:
+    """Those of `columns` that hold only TRUE and FALSE, or the like."""
+    absent = set(numbers.missing)
+    allowed = {*TRUE, *FALSE}
+
+    def is_logical(column: int) -> bool:
+        words = (cell.lower() for row in head if (cell := row.cells[column]) not in absent)
+        return next(words, "") in allowed and all(word in allowed for word in words)
+
+    return list(filter(is_logical, columns))
 
 
 def text_columns(table: Table, head: Sequence[Row], columns: Sequence[int], numbers: Numbers) -> list[int]:

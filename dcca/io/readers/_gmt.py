@@ -11,6 +11,7 @@ from itertools import chain, islice
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca._spelling import respellings
 from dcca.io._place import PathLike
 from dcca.io.readers._excel import Workbook
 from dcca.io.readers._files import File
@@ -127,6 +128,8 @@ def _as_lines(rows: Iterable[Row]) -> Iterable[Row]:
     for line, cells in rows:
         name, gene = (cells[i].strip() if i < len(cells) else "" for i in columns)
         lines.setdefault(name, (line, [name, ""]))[1].append(gene)
+    for name, usual in respellings(name for name, (_, cells) in lines.items() for _ in cells).items():
+        lines[usual][1].extend(lines.pop(name)[1][2:])
     return lines.values()
 
 

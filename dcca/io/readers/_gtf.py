@@ -8,6 +8,7 @@ from urllib.parse import unquote
 import pandas as pd
 
 from dcca._errors import DccaError
+from dcca.io.readers._cells import is_position
 from dcca.io.readers._delimited import Delimited
 from dcca.io.readers._table import Table
 
@@ -28,10 +29,10 @@ def is_gtf(table: Table) -> bool:
     rows = [cells for _, cells in islice(_lines(table), 1)]
     return any(
         len(cells) == 9
-        and cells[3].isdecimal()
+        and is_position(cells[3])
         and cells[6] in ("+", "-", ".", "?")
         and (cells[8].strip() in ("", ".") or _ATTRIBUTE.match(cells[8].strip().lstrip('"')))
-        and cells[4].isdecimal()
+        and is_position(cells[4])
         and cells[7] in (".", "0", "1", "2")
         and not cells[2].isdecimal()
         for cells in rows
@@ -73,7 +74,7 @@ def read_gtf(table: Delimited) -> pd.DataFrame:
     genes: dict[str, tuple[str, str]] = {}  # by GFF3's ID, which a transcript gives as its Parent
     whole: set[str] = set()  # the ids of all that has a line
     for line, cells in _lines(table):
-        if len(cells) < 9 or not all(cell.strip().isdecimal() and len(cell) < 16 for cell in cells[3:5]):
+        if len(cells) < 9 or not all(is_position(cell.strip()) for cell in cells[3:5]):
             raise DccaError(
                 f"{table.where(line)}: a GTF or GFF3 line has nine columns between tabs, with the start and "
                 "end in the fourth and fifth. Mend it; if it is the last, the file may be cut off."
@@ -92,7 +93,7 @@ def read_gtf(table: Delimited) -> pd.DataFrame:
         transcript = "" if is_gene else said.get("transcript_id", own)
         entrez = match[1] if (match := _ENTREZ.search(cells[8])) else ""
         key = (gene, transcript, symbol, entrez, _chromosome(cells[0].strip()), cells[6].strip())
-        start, end = int(cells[3]), int(cells[4])
+        start, end = int(float(cells[3])), int(float(cells[4]))
         if kind == "exon":
             before = exons.get(key, (start, end))
             exons[key] = min(start, before[0]), max(end, before[1])

@@ -51,6 +51,11 @@ def _beside_row_numbers(table: Table, head: Sequence[Row], taken: Sequence[int])
     return found
 
 
+def _is_measurement(cell: str) -> bool:
+    """Whole numbers may be ids."""
+    return cell.lower() in ("true", "false") or (looks_numeric(cell) and any(mark in cell for mark in ".,-"))
+
+
 def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequence[int] = ()) -> int | None:
     """The first column, unless it is something else and another has a usual name."""
     if table.options.id_column is not None:
@@ -61,7 +66,7 @@ def id_column(table: Table, head: Sequence[Row], names: list[str], taken: Sequen
     first = next((i for i, name in enumerate(table.header) if name or any(row.cells[i] for row in head)), 0)
     cells = [row.cells[first] for row in head]
     given = [cell for cell in cells if cell not in MISSING]
-    measured = 2 * sum(looks_numeric(x) and any(mark in x for mark in ".,-") for x in given) > len(given)
+    measured = 2 * sum(map(_is_measurement, given)) > len(given)
     describes = plain(table.header[first]) in ("strand", "description", "cytoband", "index")
     counted = row_numbers(table, head) > 0
     if first in taken or (named is not None and (describes or counted)):

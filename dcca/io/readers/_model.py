@@ -40,6 +40,7 @@ class Options:
     genome: str | None = None
     sex_chromosomes: bool = False
     storage_options: Callable[[str], Mapping[str, Any]] = field(default=lambda url: {})
+    study_samples: frozenset[str] = frozenset()  # those of the study's other nodes
     opening_rows: int | None = 2000  # by which a table is recognised; None for all
     notes: list[str] = field(default_factory=list)  # how the file was understood
     marks_met: set[str] = field(default_factory=set)  # those of `missing` that some cell has matched

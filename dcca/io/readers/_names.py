@@ -52,6 +52,7 @@ ENTREZ = _words(
 )
 TRANSCRIPT_ID = _words("transcriptid transcriptstableid transcriptstableidversion ensembltranscriptid")
 SYMBOL = _words("symbol genesymbol hugosymbol hgncsymbol genename externalgenename ucscrefgenename gene")
+BRACKETED = r"\S+ \((\d+|ENSG\d+)\)$"  # DepMap's TP53 (7157)
 MARKERS = _words("nummark numprobes nprobes probes markers nummarkers numpointscopyratio")
 ANNOTATION = {
     *FEATURE_ID,
@@ -93,6 +94,9 @@ TALLIES = [
     *(f"__{name}" for name in _UNASSIGNED),
     *_words("N_unmapped N_multimapping N_noFeature N_ambiguous"),
 ]
+# What people call the rows and columns that they add in a spreadsheet.
+TOTALS = ["total", "totals", "grand total", "sum", "colsums", "rowsums"]
+SUMMARIES = [*TOTALS, "mean", "average", "avg", "median", "stdev", "minimum", "maximum"]
 _ENDING = "|".join(
     _words(
         "gz bz2 xz zst zip txt tsv csv tab xlsx sf seg cnr cns call called cr count counts htseq genes "

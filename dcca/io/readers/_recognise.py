@@ -25,6 +25,7 @@ from dcca.io.readers._layouts import know_plink, know_tool, name_bare_columns
 from dcca.io.readers._maf import MAF, genes_by_samples, is_maf, read_mutations
 from dcca.io.readers._measures import choose_measure
 from dcca.io.readers._model import Options, Reading
+from dcca.io.readers._orientation import samples_are_rows
 from dcca.io.readers._proteins import lay_out_proteins
 from dcca.io.readers._refusals import refuse_known
 from dcca.io.readers._seg import segments_of_one_file
@@ -34,6 +35,7 @@ from dcca.io.readers._soft import is_soft, soft_matrix, soft_samples
 from dcca.io.readers._table import Table
 from dcca.io.readers._zip import ZIP, is_workbook, only_member
 
+_XENA = "UCSC Xena matrix"
 _GLANCE = 40  # rows enough to know one of many small files by
 
 
@@ -110,10 +112,16 @@ def _lay_out(table: Table) -> SegmentColumns | None:
     if table.turned:
         return None
     if not table.tool and table.delimiter and _names.plain(table.header[0]) == "sample":
-        table.tool = "UCSC Xena matrix"
+        table.tool = _XENA
     if (table.value is not None or not choose_measure(table)) and options.value_column is not None:
         table.value = table.column(options.value_column)
     return None
+
+
+def _is_open_which_way(table: Table) -> bool:
+    """Whether neither the user nor the format has said where the samples are."""
+    settled = table.turned or table.options.samples_in_rows is not None or table.value is not None
+    return not settled and table.tool in ("", _XENA) and table.options.value_column is None
 
 
 def open_assay(source: Any, title: str, options: Options) -> Reading:
@@ -125,6 +133,9 @@ def open_assay(source: Any, title: str, options: Options) -> Reading:
     if isinstance(table, Table) and table.tool == MAF:
         mutations = read_mutations(table)
         return genes_by_samples(mutations, list(mutations["sample"].unique()), table.name, options)
+    if isinstance(table, Table) and _is_open_which_way(table) and samples_are_rows(table):
+        table.turned = True
+        table.tool = ""
     if isinstance(table, Table) and not table.turned:
         return features_in_rows(table)
     if options.value_column is not None:

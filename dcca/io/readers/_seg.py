@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.datatypes._copy_number import CopyNumber
 from dcca.genome._labels import SEX, factorize
+from dcca.genome._reconcile import Extent, numbers_are_sex
 from dcca.genome._scale import NO_COPIES
 from dcca.io.readers._binned import Binned
 from dcca.io.readers._columns import base_pairs, number_style
+from dcca.io.readers._marks import unmarked
 from dcca.io.readers._model import GRID_END, MOST_BINS, Options, Reading, too_many
-from dcca.io.readers._names import file_samples
+from dcca.io.readers._names import SUMMARIES, file_samples
 from dcca.io.readers._seg_columns import SegmentColumns
 from dcca.io.readers._table import Table
 
@@ -77,6 +80,10 @@ def read_segments(table: Table, columns: SegmentColumns) -> pd.DataFrame:
         parts.append(pd.DataFrame({**part, "value": batch.values.sum(axis=1), "line": batch.lines}))
         counts.append(numbers.parse(cells["markers"])[0] if "markers" in text else np.zeros(len(start)))
     segments = pd.concat(parts, ignore_index=True)
+    segments["markers"] = np.concatenate(counts)
+    if only is None and (totals := [x for x in segments["sample"].unique() if x.lower() in SUMMARIES]):
+        table.options.notes.append(f"Left out, as totals and not samples: {some(totals)}.")
+        segments = segments[~segments["sample"].isin(totals)]
     if (bad := ~(segments["start"] <= segments["end"]) | (segments["chromosome"] == "")).any():
         raise DccaError(
             f"{table.where(segments['line'].iloc[bad.argmax()])}: a segment needs a chromosome, a start and "
@@ -84,7 +91,7 @@ def read_segments(table: Table, columns: SegmentColumns) -> pd.DataFrame:
         )
     if renamed:
         table.options.notes.append("Chromosomes 23 and 24 are stored as X and Y.")
-    _refuse_overlaps(table, segments, np.concatenate(counts))
+    _refuse_overlaps(table, segments, segments.pop("markers").to_numpy())
     names = " + ".join(repr(table.header[i]) for i in summed)
     table.options.notes.append(
         f"Values are the column{'s' * (len(summed) > 1)} {names} (see --value-column)."
@@ -114,18 +121,31 @@ def _with_floor(means: np.ndarray, options: Options) -> np.ndarray:
     return np.where(none, floor, means)
 
 
+def _one_name_for_x(segments: pd.DataFrame, options: Options) -> np.ndarray:
+    """The chromosomes. Where some samples have a 23 and the others an X, those must be one."""
+    chromosome = segments["chromosome"]
+    numbered = set(segments["sample"][chromosome == "23"])
+    lettered = set(segments["sample"][chromosome == "X"])
+    if not numbered or not lettered or numbered & lettered:
+        return chromosome.to_numpy(dtype=object)
+    parts = (segments[segments["sample"].isin(samples)] for samples in (numbered, lettered))
+    extents = [Extent(part.groupby("chromosome")["end"].max().to_dict(), None) for part in parts]
+    if not numbers_are_sex(extents):
+        raise DccaError(
+            "Some samples have a chromosome 23, and the others X. If those are the same, add "
+            "--sex-chromosomes. Otherwise give the chromosomes the same names in all samples."
+        )
+    options.notes.append("Chromosomes 23 and 24 are stored as X and Y.")
+    return chromosome.replace(SEX).to_numpy(dtype=object)
+
+
 def bin_segments(segments: pd.DataFrame, samples: Sequence[str], options: Options) -> Reading:
     """Here the column `sample` holds places in `samples`."""
-    code, labels = factorize(segments["chromosome"].to_numpy(dtype=object))
-    sample, means, width = segments["sample"].to_numpy(), segments["value"].to_numpy(), options.bin_width
+    code, labels = factorize(_one_name_for_x(segments, options))
+    sample = segments["sample"].to_numpy()
+    means = unmarked(segments["value"].to_numpy(), options.notes)
+    width = options.bin_width
     start, end = segments["start"].to_numpy(np.int64) - 1, segments["end"].to_numpy(np.int64)
-    if {"23", "X"} <= set(labels):
-        numbered, lettered = (set(sample[code == labels.index(label)]) for label in ("23", "X"))
-        if not numbered & lettered:
-            options.warnings.append(
-                "Some samples have a chromosome 23, and others X; they are kept apart. If they are the same, "
-                "ingest again with --sex-chromosomes --force."
-            )
     last = pd.Series(end).groupby(code).max().to_numpy()
     first = pd.Series(start // width).groupby(code).min().to_numpy()
     sizes = (last - 1) // width - first + 1

@@ -7,7 +7,7 @@ from statistics import median
 from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.io.readers import _names
-from dcca.io.readers._cells import MISSING, looks_numeric
+from dcca.io.readers._cells import MISSING, is_position, looks_numeric
 from dcca.io.readers._columns import PlaceColumns
 from dcca.io.readers._ids import row_numbers
 from dcca.io.readers._names import find, plain
@@ -28,7 +28,7 @@ class SegmentColumns:
 
 def _lengths(head: Sequence[Row], places: PlaceColumns) -> list[int]:
     ends = ([row.cells[i] for i in places.numeric] for row in head)
-    return [int(b) - int(a) for a, b in ends if a.isdecimal() and b.isdecimal() and len(a + b) < 30] or [0]
+    return [int(float(b) - float(a)) for a, b in ends if is_position(a) and is_position(b)] or [0]
 
 
 def _repeats_as_samples_do(head: Sequence[Row], column: int, places: PlaceColumns) -> bool:
@@ -121,10 +121,11 @@ def segment_columns(table: Table) -> SegmentColumns | None:
         unnamed = table.identifier is None and find(header, _names.FEATURE_ID) is None
         found = unnamed and (options.value_column is not None or valued)
         sizes = _lengths(head, places)
-        if unnamed and not found and len(numeric) <= 8 and max(sizes) > 2 * median(sizes) > 20 * _LONG:
-            options.warnings.append(
-                f"The columns {some(header[i] for i in numeric)} were read as samples, but the rows look "
-                "like one sample's segments. If so, name their values with --value-column."
+        if unnamed and not found and 0 < len(numeric) <= 8 and max(sizes) > 2 * median(sizes) > 20 * _LONG:
+            raise DccaError(
+                f"The rows of {table.name} look like one sample's segments. If they are, name their values "
+                f"with --value-column. If {some(header[i] for i in numeric)} are samples, say "
+                "--samples-in-columns."
             )
     if not found:
         return None

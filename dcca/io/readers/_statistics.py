@@ -105,10 +105,9 @@ def keep_samples(table: Table, head: Sequence[Row], columns: Sequence[int], numb
         )
     doubts = (odd | (speaks & (series.sum() >= 3))) & ~gone
     if doubtful := [name for name, doubt in zip(names, doubts, strict=True) if doubt]:
-        table.options.warnings.append(
-            f"The column {doubtful[0]!r} was read as a sample, but is unlike the others in name or values"
-            + (f", and so are {some(doubtful[1:])}" if doubtful[1:] else "")
-            + ". If it describes the features, ingest again with "
-            + f"--annotation-column {doubtful[0]!r} --force."
+        raise DccaError(
+            f"{table.name}: these columns are unlike the samples, in name or values: {some(doubtful)}. "
+            f"If they describe the features, name each, as in --annotation-column {doubtful[0]!r}. "
+            "If they are samples, say --samples-in-columns."
         )
     return [i for i in columns if i not in left]
