@@ -12,6 +12,7 @@ import xarray as xr
 from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.genome._bands import band_span
+from dcca.genome._gene_names import gene_names, unversioned
 from dcca.genome._labels import SEX, factorize, natural_order
 from dcca.genome._reconcile import Extent, numbers_are_sex, placed
 from dcca.genome._regions import Bands, Gene, Span, parse
@@ -52,16 +53,16 @@ class _Node:
         return start, np.fmax(self.data["end"].values, start) if "end" in self.data.coords else start
 
     @cached_property
-    def names(self) -> list[pd.Index]:
-        """Return the ids and symbols, in capitals and without Ensembl's versions."""
-        keys = ("feature", "original_id", "symbol")
-        columns = (self.data[k] for k in keys if k in self.data.coords and self.data[k].dims == ("feature",))
-        return [_folded(column.values) for column in columns]
+    def names(self) -> list[pd.Series]:
+        """Return the ids and symbols in capitals, each under its feature's row."""
+        return [names.map(str.upper) for names in gene_names(self.data)]
 
     def called(self, name: str) -> np.ndarray:
-        """Mark the features of this name. A probe may list several genes, as in "A;B"."""
-        masks = [[name in x and (name == x or name in x.split(";")) for x in names] for names in self.names]
-        return np.logical_or.reduce(np.array(masks, bool))
+        """Mark the features of this name."""
+        mask = np.zeros(self.data.sizes.get("feature", 0), bool)
+        for names in self.names:
+            mask[names.index[names == name]] = True
+        return mask
 
     def inside(self, span: Span) -> np.ndarray:
         mask = (self.labels == self.same.get(span.chromosome, span.chromosome))[self.codes]
@@ -95,9 +96,8 @@ class _Node:
         return mask
 
 
-def _folded(names: Any) -> pd.Index:
-    upper = (str(name).upper() for name in names)
-    return pd.Index([x.partition(".")[0] if x.startswith("ENS") and x[-1].isdigit() else x for x in upper])
+def _folded(gene: Gene) -> str:
+    return unversioned(gene.name.upper())
 
 
 def _spelt_alike(name: str, nodes: Sequence[_Node]) -> list[str]:
@@ -128,7 +128,7 @@ def _in_bands(region: Bands, nodes: Sequence[_Node]) -> dict[_Node, np.ndarray]:
 
 def _on_gene(gene: Gene, nodes: Sequence[_Node], strict: bool) -> dict[_Node, np.ndarray]:
     """Mark each node's features of that name or, if it has none, those at the gene's place."""
-    (name,) = _folded([gene.name])
+    name = _folded(gene)
     found = {node: node.called(name) for node in nodes if node.names}
     named = {node: mask for node, mask in found.items() if mask.any()}
     spans = [(node, span) for node, mask in named.items() for span in node.spans(mask)]
@@ -198,7 +198,7 @@ def masks(nodes: Mapping[str, Any], regions: list[Any], *, strict: bool = True) 
     labelled = {path: _Node(node, extents[path], same) for path, node in nodes.items()}
     answers = [_masks(region, list(labelled.values()), strict) for region in regions]
     known = natural_order(label for extent in extents.values() for label in extent.reach)
-    genes = _folded(x.name for region in regions if isinstance(x := parse(region, known), Gene))
+    genes = [_folded(x) for region in regions if isinstance(x := parse(region, known), Gene)]
     by_name = [{node: node.called(name) for node in labelled.values() if node.names} for name in genes]
     return _union(labelled, answers), _union(labelled, by_name)
 

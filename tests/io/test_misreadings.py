@@ -224,8 +224,6 @@ def test_maf(read, tmp_path):
         (tmp_path / f"{name}.maf").write_text("".join([header, *own]))
     sheet = pd.DataFrame({"file": ["a.maf", "b.maf", "c.maf"], "sample": list("ABC")})
     assert_values(read([tmp_path / "?.maf"], sample_sheet=sheet), {"A": [1, 1], "B": [1, 0], "C": [0, 0]})
-    with pytest.warns(DccaWarning, match="unknown classes.*Odd"):
-        read(text.replace("Nonsense_Mutation", "Odd"))
 
 
 def test_battenberg(read):

@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from dcca._errors import DccaError
+from dcca.genome._gene_names import ENTREZ
 from dcca.genome._labels import SEX, factorize
 from dcca.io.readers import _names
 from dcca.io.readers._cells import is_position
@@ -16,8 +17,8 @@ from dcca.io.readers._soft import SOFT, is_soft, platform_places, soft_platform
 from dcca.io.readers._table import Table, filled
 
 _BED = ["chrom", "chromStart", "chromEnd", "name"]
-CARRIED = {*_names.SYMBOL, "cytoband", "strand"}
-_OTHER_IDS = {*_names.FEATURE_ID, *_names.TRANSCRIPT_ID, "ncbigeneformerlyentrezgeneid", "entrezgeneid"}
+CARRIED = {*_names.SYMBOL, *ENTREZ, "cytoband", "strand"}
+_OTHER_IDS = {*_names.FEATURE_ID, *_names.TRANSCRIPT_ID}
 _BUILDS = {"37": "hg19", "GRCh37": "hg19", "38": "hg38", "GRCh38": "hg38"}
 
 

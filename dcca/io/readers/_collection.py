@@ -1,5 +1,6 @@
 """One file for each sample, joined into one assay by feature id."""
 
+import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,7 +17,7 @@ from dcca.genome._labels import SEX
 from dcca.io.readers import _names
 from dcca.io.readers._assay import features_in_rows
 from dcca.io.readers._files import File
-from dcca.io.readers._maf import MAF, genes_by_samples, read_mutations
+from dcca.io.readers._maf import MAF, genes_by_samples, read_mutations, sequenced_samples
 from dcca.io.readers._model import Options, Reading
 from dcca.io.readers._seg import bin_segments, read_segments
 from dcca.io.readers._seg_columns import SegmentColumns
@@ -24,6 +25,8 @@ from dcca.io.readers._table import Table
 
 Opener = Callable[[File, Options], tuple[Table, SegmentColumns | None]]
 _LISTS_KEPT = 20
+_NO_NAMES = _names.words_of("tumor tumour tumorsample sample unknown")
+_KIND_OF_CALLS = re.compile(r"([._-](somatic|snvs?|snps?|indels?|vep|maf))+$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -183,14 +186,26 @@ def _several(table: Table, samples: Sequence[str]) -> DccaError:
     )
 
 
-def _join_segments(parts: Iterator[_Part], names: Sequence[str], renamed: bool, options: Options) -> Reading:
+def _named_for_files(held: Sequence[Sequence[str]], names: Sequence[str]) -> list[bool]:
+    """Which files hold one sample under a name that a caller gives to every sample.
+
+    `held` has each file's own names for its samples, and `names` those that come from the files.
+    """
+    first = list(held[0])
+    everywhere = len(first) == 1 and all(list(samples) == first for samples in held)
+    alike = everywhere and len(set(names)) > 1 and not any(first[0] in name for name in names)
+    return [len(samples) == 1 and (alike or _names.plain(samples[0]) in _NO_NAMES) for samples in held]
+
+
+def _join_segments(parts: Sequence[_Part], names: Sequence[str], renamed: bool, options: Options) -> Reading:
     frames, samples, files, covered = [], list[str](), list[str](), []
-    for part, name in zip(parts, names, strict=True):
+    nameless = _named_for_files([part.segments["sample"].unique() for part in parts], names)
+    for part, name, by_file in zip(parts, names, nameless, strict=True):
         codes, inner = pd.factorize(part.segments["sample"])
         if renamed and len(inner) > 1:
             raise _several(part.table, inner)
         frames.append(part.segments.assign(sample=codes + len(samples)))
-        samples += [name] if renamed or not part.table.names_samples else list(inner)
+        samples += [name] if renamed or by_file or not part.table.names_samples else list(inner)
         files += [part.table.name] * len(inner)
         covered.append((part.table.name, {x for x in part.segments["chromosome"].unique() if x.isdecimal()}))
     counts = Counter(label for _, labels in covered for label in labels - {"23", "24"})
@@ -204,17 +219,30 @@ def _join_segments(parts: Iterator[_Part], names: Sequence[str], renamed: bool, 
     return reading
 
 
-def _join_mutations(parts: Iterator[_Part], names: Sequence[str], renamed: bool, options: Options) -> Reading:
+def _join_mutations(parts: Sequence[_Part], names: Sequence[str], renamed: bool, options: Options) -> Reading:
     """A sample may have several files. One whose file is empty has no mutations."""
-    frames, samples = [], list[str]()
-    for part, name in zip(parts, names, strict=True):
-        inner = list(part.mutations["sample"].unique())
+    frames = []
+    samples: list[str] = []
+    if not renamed:
+        names = [_KIND_OF_CALLS.sub("", name) for name in names]
+    held = [list(part.mutations["sample"].unique()) for part in parts]
+    for part, name, inner, by_file in zip(parts, names, held, _named_for_files(held, names), strict=True):
         if renamed and len(inner) > 1:
             raise _several(part.table, inner)
-        frames += [part.mutations.assign(sample=name) if renamed else part.mutations] if inner else []
-        samples += [name] if renamed or not inner else inner
-    mutations = pd.concat(frames or [part.mutations], ignore_index=True)
-    return genes_by_samples(mutations, list(dict.fromkeys(samples)), "The set of MAF files", options)
+        if renamed or by_file:
+            frames.append(part.mutations.assign(sample=name))
+            samples.append(name)
+        else:
+            frames.append(part.mutations)
+            samples += [*inner, *sequenced_samples(part.table)] or [name]
+    mutations = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+    title = parts[0].table.name if len(parts) == 1 else "The set of MAF files"
+    return genes_by_samples(mutations, list(dict.fromkeys(samples)), title, options)
+
+
+def mutations_of_one_file(table: Table) -> Reading:
+    part = _Part(table, "mutations", mutations=read_mutations(table))
+    return _join_mutations([part], _names.file_samples([table.name]), False, table.options)
 
 
 def join_files(
@@ -224,9 +252,9 @@ def join_files(
     first = _read(files[0], options, opener, labels=True)
     parts, union = _parts(files, options, opener, first), _Union()
     if first.segments is not None:
-        return _join_segments(parts, names, renamed, options)
+        return _join_segments(list(parts), names, renamed, options)
     if first.mutations is not None:
-        return _join_mutations(parts, names, renamed, options)
+        return _join_mutations(list(parts), names, renamed, options)
 
     def batches() -> Iterator[np.ndarray]:
         for part, file in zip(parts, files, strict=True):

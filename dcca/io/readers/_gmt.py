@@ -12,11 +12,12 @@ from itertools import chain, islice
 from dcca._checks import some
 from dcca._errors import DccaError
 from dcca._spelling import respellings
+from dcca.genome._gene_names import ENSEMBL, ENTREZ, unversioned
 from dcca.io._place import PathLike
 from dcca.io.readers._excel import Workbook
 from dcca.io.readers._files import File
 from dcca.io.readers._model import Options
-from dcca.io.readers._names import ENTREZ, SYMBOL, find
+from dcca.io.readers._names import SYMBOL, find
 from dcca.io.readers._stream import read_text
 from dcca.io.readers._table import filled
 from dcca.io.readers._zip import ZIP, is_workbook, only_member
@@ -41,10 +42,9 @@ _SET = [
     "signature",
     "source",
 ]
-_GENE = [*SYMBOL, "genes", "target", *ENTREZ, "ensemblgene", "ensemblgeneid", "geneid", "member"]
+_GENE = [*SYMBOL, "genes", "target", *ENTREZ, *ENSEMBL, "geneid", "member"]
 _OPENING = 1000  # rows, by which a table without a header is known
 _WEIGHT = re.compile(r",\s*-?\d*\.\d+$")  # Enrichr's files may have one after each gene
-_WHOLE = re.compile(r"^(\d+)\.0$")  # an Entrez id that was saved as a real number
 
 
 def _quoted_rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -92,7 +92,7 @@ def _genes_in(cell: str, where: str) -> list[str]:
             "SEPT9 and MARCH1. Use the file as it was downloaded, or correct the name."
         )
     genes = (gene.strip() for gene in re.split("[,;]", _WEIGHT.sub("", cell)))
-    return [_WHOLE.sub(r"\1", gene) for gene in genes if gene]
+    return [unversioned(gene) for gene in genes if gene]
 
 
 def _long_columns(rows: list[Row]) -> tuple[int, int] | None:

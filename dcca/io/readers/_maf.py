@@ -1,5 +1,6 @@
 """Mutation Annotation Format: a row for each mutation, which becomes a table of genes by samples."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,23 +9,26 @@ import pyarrow as pa
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca._spelling import respellings
 from dcca.datatypes._variants import Mutation
 from dcca.genome._labels import normalize
 from dcca.io.readers._cells import MISSING, Numbers
 from dcca.io.readers._columns import PlaceColumns, base_pairs
+from dcca.io.readers._consequences import changes_protein
 from dcca.io.readers._model import BATCH_VALUES, Options, Reading
-from dcca.io.readers._names import find, plain, words_of
+from dcca.io.readers._names import find, plain
 from dcca.io.readers._table import Table
 
 MAF = "MAF"
 _COLUMNS = {"gene": "hugosymbol", "sample": "tumorsamplebarcode", "effect": "variantclassification"}
 _STATUSES = {"validation": "validationstatus", "status": "mutationstatus", "filter": "filter"}
-_CHANGING = words_of(
-    "missensemutation nonsensemutation nonstopmutation frameshiftdel frameshiftins inframedel inframeins "
-    "splicesite translationstartsite startcodonsnp startcodondel startcodonins stopcodondel stopcodonins "
-    "denovostartinframe denovostartoutofframe missense nonsense frameshift"
+_NOT_CALLED = ["wildtype", "uncalled", "notcalled", "reference"]
+# A caller's reasons for rejecting a call. Published cohorts keep calls with other remarks, such as wga.
+_REJECTED = (
+    "reject|fail|lowqual|lowevs|lowdepth|weakevidence|tlod|germline|artifact|altalleleinnormal|contamination"
+    "|basequal|mapqual|strandbias|slippage|orientation|clusteredevents"
 )
-_SILENT = words_of("silent intron 3utr 5utr 3flank 5flank igr rna lincrna spliceregion targetedregion")
+_SEQUENCED = re.compile(r"#\s*sequenced_samples\s*:(.*)", re.IGNORECASE)  # cBioPortal's
 
 
 def is_maf(table: Table) -> bool:
@@ -54,6 +58,13 @@ def read_mutations(table: Table) -> pd.DataFrame:
     return pd.concat(parts[1:] or parts, ignore_index=True)
 
 
+def sequenced_samples(table: Table) -> list[str]:
+    """The samples that a comment lists, so that those without a mutation are known too."""
+    comments = (row.cells for row in table.opening if row.line < table.header_line)
+    matches = (_SEQUENCED.match(" ".join(cells)) for cells in comments)
+    return [name for match in matches if match for name in match[1].replace(",", " ").split()]
+
+
 def _genes(counted: pd.DataFrame) -> pa.Table:
     """Each gene spans its mutations, unless they lie on several chromosomes."""
     columns = {"feature": counted["gene"].unique()}
@@ -72,9 +83,10 @@ def _status(mutations: pd.DataFrame, key: str) -> pd.Series:
 
 
 def _refuted(mutations: pd.DataFrame) -> pd.Series:
-    """Mark the calls that a second look did not confirm."""
+    """Mark the calls that were not made, or that a second look did not confirm."""
     status = _status(mutations, "status")
-    refuted = _status(mutations, "validation").isin(["invalid", "wildtype"]) | (status == "wildtype")
+    refuted = _status(mutations, "validation").isin(["invalid", "wildtype"]) | status.isin(_NOT_CALLED)
+    refuted |= _status(mutations, "filter").str.contains(_REJECTED)
     # A column that says None throughout is one that a script left unfilled.
     return refuted if (status == "none").all() else refuted | (status == "none")
 
@@ -92,15 +104,21 @@ def _remark_on(counted: pd.DataFrame, options: Options) -> None:
 
 
 def genes_by_samples(mutations: pd.DataFrame, samples: Sequence[str], name: str, options: Options) -> Reading:
-    effects = {effect: plain(effect) for effect in mutations["effect"].unique()}
-    if unknown := [repr(effect) for effect, key in effects.items() if key not in _CHANGING | _SILENT]:
-        options.warnings.append(f"Mutations of these unknown classes were not counted: {some(unknown)}.")
+    effects = {effect: changes_protein(effect) for effect in mutations["effect"].unique()}
+    if unknown := [repr(effect) for effect, changes in effects.items() if changes is None]:
+        raise DccaError(
+            f"{name} has mutations of the class {some(unknown)}, which may or may not change the protein. "
+            "In the column Variant_Classification, call them Missense_Mutation or Silent."
+        )
+    usual = respellings(mutations["gene"])  # C1orf43 is C1ORF43 in some files
+    mutations = mutations.assign(gene=mutations["gene"].map(lambda gene: usual.get(gene, gene)))
     named = ~mutations["gene"].isin([*MISSING, "Unknown", "."])
-    changing, refuted = mutations["effect"].map(effects).isin(_CHANGING) & named, _refuted(mutations)
+    changing = mutations["effect"].map(effects).astype(bool) & named
+    refuted = _refuted(mutations)
     if (counted := mutations[changing & ~refuted]).empty and changing.any():
         raise DccaError(
-            f"{name} marks every mutation that changes a protein as Invalid, Wildtype or None. "
-            "Check its columns Validation_Status and Mutation_Status."
+            f"{name} marks every mutation that changes a protein as refuted, uncalled or rejected. "
+            "Check its columns Validation_Status, Mutation_Status and FILTER."
         )
     if counted.empty:
         raise DccaError(
@@ -120,10 +138,12 @@ def genes_by_samples(mutations: pd.DataFrame, samples: Sequence[str], name: str,
 
     options.notes.append(
         f"Values are 1 where a gene has a mutation that is not silent ({len(counted):,} of "
-        f"{len(mutations):,}), and otherwise 0. A sample without any row is absent, and not 0."
+        f"{len(mutations):,}), and otherwise 0. A sample that no file names is absent, and not 0."
     )
     if refuted.any():
-        options.notes.append(f"{refuted.sum():,} calls marked Invalid, Wildtype or None are not counted.")
+        options.notes.append(
+            f"{refuted.sum():,} calls marked as refuted, uncalled or rejected are not counted."
+        )
     _remark_on(counted, options)
     return Reading(
         MAF,

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from dcca.genome._gene_names import ENTREZ
+
 
 def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.lower())
@@ -47,9 +49,6 @@ SAMPLE_ID = _words(
     "modelid depmapid iid"
 )
 SURELY_SAMPLE = [name for name in SAMPLE_ID if name != "id"]
-ENTREZ = _words(
-    "entrezgeneid entrezid entrez entrezgene ncbigeneid ncbigene ncbigeneformerlyentrezgeneid locusid"
-)
 TRANSCRIPT_ID = _words("transcriptid transcriptstableid transcriptstableidversion ensembltranscriptid")
 SYMBOL = _words("symbol genesymbol hugosymbol hgncsymbol genename externalgenename ucscrefgenename gene")
 BRACKETED = r"\S+ \((\d+|ENSG\d+)\)$"  # DepMap's TP53 (7157)

@@ -13,7 +13,7 @@ from dcca.io.readers import _names
 from dcca.io.readers._array import from_anndata, from_array, open_anndata
 from dcca.io.readers._assay import features_in_rows, samples_in_rows
 from dcca.io.readers._clinical import transposed
-from dcca.io.readers._collection import join_files
+from dcca.io.readers._collection import join_files, mutations_of_one_file
 from dcca.io.readers._delimited import Delimited
 from dcca.io.readers._excel import Workbook
 from dcca.io.readers._files import File
@@ -22,7 +22,7 @@ from dcca.io.readers._gct import gct_matrix, gct_samples, is_gct
 from dcca.io.readers._geo import geo_matrix, geo_samples, is_geo
 from dcca.io.readers._header import find_header
 from dcca.io.readers._layouts import know_plink, know_tool, name_bare_columns
-from dcca.io.readers._maf import MAF, genes_by_samples, is_maf, read_mutations
+from dcca.io.readers._maf import MAF, is_maf
 from dcca.io.readers._measures import choose_measure
 from dcca.io.readers._model import Options, Reading
 from dcca.io.readers._orientation import samples_are_rows
@@ -131,8 +131,7 @@ def open_assay(source: Any, title: str, options: Options) -> Reading:
     if isinstance(table, Table) and (segments := _lay_out(table)):
         return segments_of_one_file(table, segments)
     if isinstance(table, Table) and table.tool == MAF:
-        mutations = read_mutations(table)
-        return genes_by_samples(mutations, list(mutations["sample"].unique()), table.name, options)
+        return mutations_of_one_file(table)
     if isinstance(table, Table) and _is_open_which_way(table) and samples_are_rows(table):
         table.turned = True
         table.tool = ""
