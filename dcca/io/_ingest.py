@@ -89,8 +89,8 @@ def ingest(
     genome
         The human build that the positions are on. It lets bands be named, and makes 23 and 24 X and Y.
     samples_in_rows
-        By default an assay has features in rows, and the clinical table has samples in rows. A DataFrame
-        whose index is named ``sample`` has samples in rows.
+        By default an assay has features in rows, unless its ids or their heading show otherwise. The clinical
+        table has samples in rows, and so has a DataFrame whose index is named ``sample``.
     sample_pattern
         A regular expression; each sample id becomes its first group, or its whole match.
     sample_sheet

@@ -99,7 +99,8 @@ def loci(
     fdr
         The expected share of false loci among those that move genes, and of false genes in their lists.
     min_change
-        The least log ratio, against both the arm and the genome, that counts as a gain or a loss.
+        The least log ratio, against both the arm and the genome, that counts as a gain or a loss. Calls
+        take it in copies, as GISTIC does.
     distance
         Base pairs from a locus's limits within which a gene is in cis. Every other gene is in trans.
 
