@@ -40,7 +40,7 @@ from dcca.cli import _options as options
 @click.option(
     "--samples-in-rows/--samples-in-columns",
     default=None,
-    help="[default: columns for an assay, rows for the clinical table]",
+    help="[default: worked out for an assay, rows for the clinical table]",
 )
 @click.option(
     "--sample-pattern",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dcca._errors import DccaError
 from dcca.genome._bands import GENOMES, genome_of, lengths
 from dcca.genome._labels import SEX, factorize
 
@@ -126,6 +127,14 @@ def _build_doubt(names: tuple[str, str], extents: Mapping[str, Extent], moved: f
     else:
         return None
     return f"{cause}. Their places cannot be compared. Ingest one again with positions on the other's build."
+
+
+def require_one_build(blocks: Mapping[str, Any]) -> None:
+    """Refuse blocks whose places are to be compared, if they are on different builds."""
+    extents = {name: Extent.of(block) for name, block in blocks.items()}
+    for pair in combinations(blocks, 2):
+        if cause := _build_doubt(pair, extents, _moved(blocks[pair[0]], blocks[pair[1]])):
+            raise DccaError(cause)
 
 
 def compare(blocks: Mapping[str, Any]) -> tuple[list[str], dict[tuple[str, str], str]]:

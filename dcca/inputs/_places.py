@@ -14,6 +14,7 @@ from dcca._checks import known_blocks
 from dcca._errors import DccaError
 from dcca.genome._bands import genome_of
 from dcca.genome._labels import SEX, factorize, has_places, natural_order
+from dcca.genome._reconcile import require_one_build
 from dcca.genome._select import select
 from dcca.inputs._assay import Assay
 
@@ -103,9 +104,16 @@ def _in_order(assay: Assay, use: str | None, labels: Sequence[str]) -> tuple[Ass
 
 
 class Layout:
-    """The blocks, cut to their regions and in genome order. If a `use` needs places, only placed features."""
+    """The blocks, cut to their regions and in genome order. If a `use` needs places, only placed features.
 
-    def __init__(self, assays: Sequence[Assay], regions: Any = None, use: str | None = None) -> None:
+    Blocks on different builds are refused, unless their places are not `compared`.
+    """
+
+    def __init__(
+        self, assays: Sequence[Assay], regions: Any = None, use: str | None = None, *, compared: bool = True
+    ) -> None:
+        if compared and assays[0].doubts:  # or joining them would have found the builds to differ
+            require_one_build({assay.name: assay.matrix for assay in assays})
         names = [assay.name for assay in assays]
         asked = regions if isinstance(regions, Mapping) else dict.fromkeys(names, regions)
         known_blocks("regions", asked, names)

@@ -208,7 +208,7 @@ def test_the_threshold_of_a_call_is_in_copies(assay):
     found = search(assay(segments(logs(x))))
     calls = dcca.table(found, "calls")
     gain = f"locus{found['locus'].values[found['direction'] == 'gain'].item()}"
-    assert (calls[gain].iloc[36:38] > 0).tolist() == [True, False]
+    assert calls[gain].iloc[36:38].tolist() == [1, 0]
     assert calls["6q"].iloc[38:].tolist() == [-1, 0]
 
 

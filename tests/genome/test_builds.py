@@ -10,7 +10,7 @@ import dcca
 from dcca import DccaError, DccaWarning
 from dcca.genome._bands import band_name, bands, lengths
 from dcca.genome._reconcile import reconcile
-from tests.helpers import run
+from tests.helpers import labelled, run
 
 GENES = pd.DataFrame(
     [
@@ -149,6 +149,18 @@ def test_other_builds_are_noticed():
     for shift, count in ((50_000, 0), (900_000, 1)):
         pair = {"a": block(*places, ids), "b": block(places[0], places[1] + shift, ids)}
         assert len(reconcile(pair)[1]) == count
+
+
+@pytest.mark.parametrize("analysis", [dcca.loci, dcca.top_pairs])
+def test_places_on_two_builds_are_not_compared(analysis):
+    places = {"chromosome": ("feature", ["1"] * 5), "position": ("feature", 10**6 * np.arange(1, 6))}
+    values = labelled(np.random.default_rng(0).normal(size=(20, 5))).assign_coords(places)
+    blocks = {
+        "cn": values.assign_attrs(genome="hg19", data_type="copy_number"),
+        "expr": values.assign_attrs(genome="hg38"),
+    }
+    with pytest.raises(DccaError, match="cn is on hg19, but expr is on hg38"):
+        analysis(blocks)
 
 
 def test_ingest_says_how_the_places_meet(tmp_path):

@@ -31,7 +31,7 @@ class Check:
     """`untold` gathers what could not be told, and why."""
 
     def __init__(self, assays: Sequence[Assay], clinical: Any, along: str | None = None) -> None:
-        self.layout = Layout(assays)
+        self.layout = Layout(assays, compared=False)  # on another build, samples only match less well
         self.clinical = clinical
         assays = self.layout.assays
         self.names = [assay.name for assay in assays]

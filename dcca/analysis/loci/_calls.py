@@ -31,7 +31,10 @@ def locus_calls(segments: Segments, peaks: np.ndarray, min_change: float) -> np.
     arms = np.nan_to_num(segments.arm_level[:, _called_arms(segments)])
     highest, lowest = (extreme(arms, axis=1, initial=0, keepdims=True) for extreme in (np.max, np.min))
     copies = _copies(change)
-    beyond = (copies > _copies(highest) + min_change) | (copies < _copies(lowest) - min_change)
+    # In a sample with no changed arm, the least change that would count stands for one.
+    most = np.maximum(_copies(highest), 2 + min_change)
+    least = np.minimum(_copies(lowest), 2 - min_change)
+    beyond = (copies > most + min_change) | (copies < least - min_change)
     return _low_level(change, min_change) * (1 + beyond).astype(np.float32)
 
 
