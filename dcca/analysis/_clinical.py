@@ -1,6 +1,5 @@
 """Clinical columns in an analysis: those to adjust for, and those that a score follows."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,16 +14,6 @@ from dcca.inputs._columns import by_sample, is_known, table
 from dcca.inputs._covariates import like_codes
 
 _SURELY = 1e-3  # the p-value up to which a column counts
-_TECHNICAL = re.compile(
-    r"plate(?!let)|batch|purity|cellularity|flow.?cell|cent(er|re)(?![a-z])|platform|library|scanner"
-    r"|(?<![a-z])(site|tss|lane|slide|chip|array|run|rin|depth|date|lab|hospital|operator|kit)s?(?![a-z])",
-    re.IGNORECASE,
-)
-
-
-def is_technical(column: str) -> bool:
-    """Return whether a column's name says how a sample was collected or measured, and not what it is."""
-    return bool(_TECHNICAL.search(column))
 
 
 def with_strata(covariates: Any, strata: Any) -> dict[str, Any]:

@@ -34,7 +34,8 @@ def scan(
     outcomes: Outcome | Sequence[Outcome] | Mapping[str, Outcome] = (),
     permutations: int = 99,
     criterion: Literal["permutation", "cv"] = "permutation",
-    statistic: Literal["correlation", "covariance", "both"] = "correlation",
+    statistic: Literal["correlation", "covariance", "both"] = "both",
+    start: Literal["plain", "robust"] = "robust",
     folds: int = 5,
     sweeps: int = 3,
     shuffle: str | Sequence[str] | None = None,
@@ -77,6 +78,7 @@ def scan(
         factors=factors,
         groups=groups,
         strata=strata,
+        start=start,
     )
     counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "max_sweeps": max_sweeps}
     tuning, responses = (

@@ -19,7 +19,7 @@ def tune(
     penalty: Penalties = None,
     permutations: int = 99,
     criterion: Literal["permutation", "cv"] = "permutation",
-    statistic: Literal["correlation", "covariance", "both"] = "correlation",
+    statistic: Literal["correlation", "covariance", "both"] = "both",
     folds: int = 5,
     sweeps: int = 3,
     shuffle: str | Sequence[str] | None = None,
@@ -34,7 +34,7 @@ def tune(
     strata: Any = None,
     groups: Any = None,
     design: Any = None,
-    start: Literal["plain", "robust"] = "plain",
+    start: Literal["plain", "robust"] = "robust",
     pairwise: bool = False,
     max_sweeps: int = 100,
     client: Any = None,
@@ -57,11 +57,13 @@ def tune(
     statistic
         What is compared with the shuffles: the fitted ``"correlation"``, as in the paper; the scores'
         ``"covariance"``, which also sees in blocks so wide that noise correlates near 1; or ``"both"``.
+        With ``start="plain"``, the first is the paper's test.
     sweeps
         Given to every trial fit, observed and shuffled alike.
     groups
         Each sample's patient or family, if some have several samples. Shuffles and folds then take whole
-        groups. Without it, samples that look like repeats get a warning; False says that there are none.
+        groups. By default they are the samples that share a patient's id in the study's clinical table, or
+        that are far more alike than the rest. False says that there are none.
     shuffle
         The blocks to shuffle; all by default.
     seed
@@ -82,7 +84,7 @@ def tune(
     --------
     >>> study = dcca.open("study.zarr")
     >>> blocks = {"expr": study["expr"], "cgh": study["cgh"]}
-    >>> result = dcca.tune(blocks, penalty={"cgh": dcca.Fused()}, statistic="both")
+    >>> result = dcca.tune(blocks, penalty={"cgh": dcca.Fused()})
     >>> result["p_value"].item()
     """
     cohort = Cohort(

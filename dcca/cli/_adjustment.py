@@ -37,10 +37,13 @@ class Adjustment:
 
 
 def groups_of(study: xr.DataTree, name: str | None) -> Any:
-    """An analysis's `groups`. Without a column, it looks through the clinical table for one that was
-    needed."""
+    """Return an analysis's `groups`. Without a column, the clinical table and the values may show some."""
     from dcca.inputs._grouping import Ungrouped
 
+    if click.get_current_context().meta.get("no_groups"):
+        if name is not None:
+            raise DccaError("Give either --group or --no-groups.")
+        return False
     return Ungrouped(study.children.get("clinical")) if name is None else clinical_column(study, name)
 
 
@@ -84,10 +87,19 @@ _strata = _together(
     click.option("--no-strata", is_flag=True, help="Shuffle freely, though a covariate is categorical."),
 )
 covariate_options = _bundle("adjustment", Adjustment, _covariates, _strata)
-group_option = click.option(
-    "--group",
-    metavar="COLUMN",
-    help="The clinical column of patients or families, if some have several samples.",
+group_option = _together(
+    click.option(
+        "--group",
+        metavar="COLUMN",
+        help="The clinical column of patients or families.  [default: repeats that the ids or values show]",
+    ),
+    click.option(
+        "--no-groups",
+        is_flag=True,
+        help="Take every sample to be independent.",
+        expose_value=False,
+        callback=lambda context, _, given: context.meta.update(no_groups=given),  # for `groups_of`
+    ),
 )
 replicated_options = _bundle("adjustment", Replicated, _covariates, _strata, group_option)
 design_options = _together(
@@ -103,10 +115,13 @@ design_options = _together(
         "--pairwise", is_flag=True, help="Keep samples that lack an assay: each pair uses all it shares."
     ),
 )
-start_option = click.option(
-    "--start",
-    type=click.Choice(["plain", "robust"]),
-    default="plain",
-    show_default=True,
-    help="robust also tries a start that each block's own factors cannot lead.",
-)
+
+
+def start_option(default: str) -> Any:
+    return click.option(
+        "--start",
+        type=click.Choice(["plain", "robust"]),
+        default=default,
+        show_default=True,
+        help="robust also tries a start that each block's own factors cannot lead.",
+    )

@@ -76,7 +76,8 @@ def command(
             "There is nothing to explain the findings by. Give --gene-sets FILE, or add a clinical table to "
             "the study with `dcca ingest FILE STORE --name clinical`."
         )
-    settings["groups"] = None if group is None else arguments.clinical_column(study, group)
+    groups = adjusting.groups_of(study, group)
+    settings["groups"] = None if group is None and groups is not False else groups
     coloured = colors(study, color)
     with run.start() as where:
         told = dcca.explain(found, blocks, gene_sets=gene_sets or None, fdr=fdr, **settings, **where)

@@ -16,7 +16,7 @@ from dcca.cli import _options as options
 @options.outcome_options
 @adjusting.covariate_options
 @adjusting.design_options
-@adjusting.start_option
+@adjusting.start_option("plain")
 @options.components_option
 @options.keep_option
 @options.max_sweeps_option

@@ -31,7 +31,7 @@ from dcca.cli import _options as options
 @click.option(
     "--rule",
     type=click.Choice(["centroid", "least_squares", "ridge", "cca"]),
-    help="How the predictor is learnt.  [default: centroid for two classes, else ridge]",
+    help="How the predictor is learnt. The paper's is centroid.  [default: ridge]",
 )
 @options.count_option("--folds", 10, "Folds, stratified by class or event.", least=2)
 @click.option("--fold-column", metavar="COLUMN", help="A clinical column with your own folds.")

@@ -26,6 +26,7 @@ from dcca.cli._tune import statistic_option
 )
 @options.search_options
 @statistic_option
+@adjusting.start_option("robust")
 @options.output_options
 @options.run_options
 def command(

@@ -12,9 +12,9 @@ from dcca.cli import _options as options
 statistic_option = click.option(
     "--statistic",
     type=click.Choice(["correlation", "covariance", "both"]),
-    default="correlation",
+    default="both",
     show_default=True,
-    help="What is compared with the shuffles. The paper's is the correlation; very wide assays need both.",
+    help="What is compared with the shuffles. The paper's test is --statistic correlation --start plain.",
 )
 
 
@@ -24,7 +24,7 @@ statistic_option = click.option(
 @options.outcome_options
 @adjusting.replicated_options
 @adjusting.design_options
-@adjusting.start_option
+@adjusting.start_option("robust")
 @options.components_option
 @options.search_options
 @statistic_option

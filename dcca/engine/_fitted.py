@@ -47,6 +47,11 @@ def by_sample(cohort: Cohort, k: int, scores: np.ndarray) -> tuple[tuple[str, st
     return ("sample", "component"), np.where(cohort.present[k], scores, np.nan).T[cohort.samples.shown]
 
 
+def found_groups(cohort: Cohort) -> dict[str, Any]:
+    """Return a block's variable for the groups that no column names, which an explanation needs again."""
+    return {"group": ("sample", cohort.groups.number[cohort.samples.shown])} if cohort.found_groups else {}
+
+
 def block_node(
     run: Run, cohort: Cohort, k: int, scaled: View, variables: dict[str, Any], adjusted_for: list[str]
 ) -> xr.Dataset:
@@ -59,6 +64,7 @@ def block_node(
     center = np.where(tally.empty, np.nan, data.center) if tally.empty.any() else data.center
     variables = variables | {"center": ("feature", by_row(cohort, k, center, np.nan))}
     variables["scale"] = "feature", by_row(cohort, k, scale, np.nan)
+    variables |= found_groups(cohort)
     dims = {dim for x in variables.values() if isinstance(x, tuple) for dim in np.atleast_1d(x[0])}
     taken = {*_OWN, *variables, *dims} - {"feature"}
     coordinates: dict[str, Any] = {

@@ -16,6 +16,7 @@ from dcca.solver.replicates._shuffles import Kind
 from dcca.stats._noisy import noisy_samples
 
 LEVEL, _FLIPS = 0.05, 19
+BY_SIGNS = " Some samples vary more in several blocks, so each shuffle changed signs and kept the order."
 
 
 def noisy_in(problem: Problem, cohort: Cohort) -> np.ndarray:
@@ -25,8 +26,21 @@ def noisy_in(problem: Problem, cohort: Cohort) -> np.ndarray:
     return noisy_samples([member.variance for member in problem.members], problem.design, cells.ravel())
 
 
+def _with_signs(test: Test) -> Test:
+    return replace(test, series=[replace(series, kind=Kind.SIGNS) for series in test.series])
+
+
+def allowing_for_noise(test: Test, problem: Problem, cohort: Cohort) -> Test:
+    """Return the test, with changes of sign in place of new orders if samples are noisy in several blocks.
+
+    A change of sign leaves each sample paired with itself.
+    """
+    reorders = any(series.kind is Kind.ORDER for series in test.series)
+    return _with_signs(test) if reorders and len(noisy_in(problem, cohort)) else test
+
+
 def check_noise(run: Run, cohort: Cohort, test: Test, search: Search) -> None:
-    """Warn if a significant search fails against changes of sign, which leave each sample in place.
+    """Warn if the paper's test passes, and fails against changes of sign.
 
     The whole grid is tried again, since its best candidate alone would pass too often.
     """
@@ -34,12 +48,12 @@ def check_noise(run: Run, cohort: Cohort, test: Test, search: Search) -> None:
         return
     work = Work(_FLIPS + 1, len(search.grid), cohort.keep * (cohort.response is not None))
     search = replace(search, plan=run.plan(work, search.problem))
-    test = replace(test, series=[replace(series, kind=Kind.SIGNS) for series in test.series])
+    test = _with_signs(test)
     names = [f"signs {digest(search.grid, [cohort.context], s.moved, s.key)[-12:]}" for s in test.series]
     found = run.replicates(*test.stages(search, names, work.replicates, "Noisy samples"))
     if np.nanmin(test.verdict(search, found).p_value) > LEVEL:
         cohort.warn(
             "The p-value may be too small: some samples are noisier, or have more missing values, in more "
             f"than one block ({some(cohort.samples.labels[worst], 10)}), and a test that allows for this "
-            "finds nothing. Check those samples, or leave them out."
+            "finds nothing. The default statistic, both, is such a test."
         )

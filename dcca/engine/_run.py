@@ -165,6 +165,14 @@ class Run:
         release_freed()
         return problem
 
+    def tested(self, cohort: Cohort, problem: Problem, *, starts: bool = True) -> Problem:
+        """Return what a test shuffles in place of this problem, which is usually the problem itself."""
+        later = problem.covariates.shape[1] > cohort.covariates.matrix.shape[1]
+        if (changed := cohort.for_test(problem.covariates if later else None)) is cohort:
+            return problem
+        self.memory.reserve("the tested copy", self.planner.fixed)
+        return self.problem(changed, starts=starts)
+
     def approximations(self, cohort: Cohort | None = None) -> dict[str, Any]:
         """A result's record of how a cohort's replicates ran, or the coarsest of all the run's."""
         records = [x for key, x in self._approximate.items() if cohort in (None, key)]

@@ -11,7 +11,7 @@ from dcca.cluster._stage import Named, Stage
 from dcca.engine._principal import principal_correlations
 from dcca.engine._search import Search
 from dcca.engine._shuffles import Shuffles
-from dcca.engine._statistics import CORRELATION, COVARIANCE, Context, Measure, Statistic
+from dcca.engine._statistics import CORRELATION, COVARIANCE, PAPERS, Context, Measure, Statistic
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.fitting._batch import Batch
 from dcca.solver.fitting._problem import Problem
@@ -22,7 +22,6 @@ _WORTH_THINNING = 0.75  # of a block's features; to gather a larger sample costs
 # Components that each lie on one sample correlate by 1 in the data, and by 0.99 once signs change and the
 # mean is taken out again. Scaled below 1, atanh cannot turn that difference into a large z.
 _PRINCIPAL_CEILING = 0.9
-_METHOD = 1  # of the shuffles, as in `Stage`
 _COPIES = 6  # of a measure's values, while they become z scores
 
 
@@ -109,8 +108,10 @@ class Test:
 
     def stages(self, search: Search, names: Sequence[str], replicates: int, label: str) -> list[Stage]:
         """Return a stage for each series, under its name. Replicate 0 is the observed data."""
+        # The second method fills gaps, ranks long tails, and changes signs where samples are noisy.
+        method = 1 if self.statistic is PAPERS and not search.problem.adjusts else 2
         return [
-            search.stage(name, _shuffle, (self, series), replicates, self.fields(search), label, _METHOD)
+            search.stage(name, _shuffle, (self, series), replicates, self.fields(search), label, method)
             for name, series in zip(names, self.series, strict=True)
         ]
 

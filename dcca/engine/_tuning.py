@@ -15,7 +15,7 @@ from dcca.cluster._stage import Named
 from dcca.engine._fitted import Nodes, labelled, last_fit
 from dcca.engine._folds import Folds
 from dcca.engine._memory import WORK
-from dcca.engine._noisy import LEVEL, check_noise
+from dcca.engine._noisy import BY_SIGNS, LEVEL, allowing_for_noise, check_noise
 from dcca.engine._plan import Work
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
@@ -90,8 +90,8 @@ def warn_of_no_room(cohort: Cohort, results: Mapping[str, Nodes]) -> None:
         where = f" on the chromosomes {some(blind, 10)}" if any(blind) else ""
         cohort.warn(
             f"The test has little room to see an association{where}: even shuffled data reach correlations "
-            f'above {_NO_ROOM}, so a large p-value says little. Use statistic="both" (--statistic both), '
-            "which also tests the covariance, or use discover."
+            f"above {_NO_ROOM}, so a large p-value says little. The default statistic, both, also tests "
+            "the covariance."
         )
 
 
@@ -154,33 +154,33 @@ class Tuning:
         cohort, coarse = cohorts[0], [problem.coarse for problem in problems]
         grid, test = grid_of(cohort.penalties, cohort.names), self._test(cohort, run.seed)
 
-        def searches_for(work: Work) -> dict[str, Search]:
-            settings = (
-                grid,
-                self.sweeps,
-                cohort.response,
-                run.plan(work, *coarse),
-                test.statistic.starts_apart,
-            )
-            return {key: Search(problem, *settings) for key, problem in zip(parts, coarse, strict=True)}
+        def searches_for(work: Work, problems: Sequence[Problem]) -> dict[str, Search]:
+            plan = run.plan(work, *problems)
+            settings = grid, self.sweeps, cohort.response, plan, test.statistic.starts_apart
+            return {key: Search(problem, *settings) for key, problem in zip(parts, problems, strict=True)}
 
         shuffling, folding = self.works(cohort)
-        searches = searches_for(shuffling)
+        shuffled = [run.tested(*part, starts=cohort.response is None).coarse for part in parts.values()]
+        searches = searches_for(shuffling, shuffled)
+        tests = [
+            test if test.statistic is PAPERS else allowing_for_noise(test, problem, part)
+            for problem, part in zip(shuffled, cohorts, strict=True)
+        ]
         stages = (
-            test.stages(search, [key + "permutations"], shuffling.replicates, "Permutations")[0]
-            for key, search in searches.items()
+            own.stages(search, [key + "permutations"], shuffling.replicates, "Permutations")[0]
+            for own, (key, search) in zip(tests, searches.items(), strict=True)
         )
         permuted = run.replicates(*stages)
         folded: Sequence[Named | None] = [None] * len(parts)
         if folding.replicates:
             folds = Folds(folds_of(cohort, self.folds, run.seed))
             folded = run.replicates(
-                *(folds.stage(s, key + "folds", "Folds") for key, s in searches_for(folding).items())
+                *(folds.stage(s, key + "folds", "Folds") for key, s in searches_for(folding, coarse).items())
             )
         chosen = [_choose(test, *x) for x in zip(searches.values(), permuted, folded, strict=True)]
         firsts: list[np.ndarray | None] = []
         for part, search, found in zip(cohorts, searches.values(), chosen, strict=True):
-            if found.p_value <= LEVEL:
+            if found.p_value <= LEVEL and test.statistic is PAPERS:
                 check_noise(run, part, test, search)
             # Where starts have competed by z, the reported fit must go on from the one that won.
             competed = search.own_starts > 1
@@ -201,10 +201,12 @@ class Tuning:
             fits = list(outer.spread(fit, inner, range(len(parts))))
         run.memory.reserve(WORK, np.inf)  # the labels take the cache's place
         results = []
-        for part, problem, found, (table, p_value, _, _) in zip(cohorts, problems, fits, chosen, strict=True):
+        for i, (part, problem, found) in enumerate(zip(cohorts, problems, fits, strict=True)):
+            table, p_value = chosen[i][:2]
             nodes = labelled(run, part, problem, found, self.max_sweeps)
             nodes["/"]["p_value"] = p_value
             nodes["/"].attrs = attributes("tune", part, vars(self), run.seed) | run.approximations(part)
             nodes["/"].attrs["null"] = null_hypothesis(part, self.shuffle)
+            nodes["/"].attrs["null"] += BY_SIGNS * (tests[i] is not test)
             results.append({**nodes, "tuning": table})
         return results

@@ -5,27 +5,29 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
-from dcca._checks import choice, known_blocks, share
+from dcca._checks import choice, known_blocks, share, some
 from dcca._errors import DccaError, DccaWarning
 from dcca.genome._select import by_chromosome
 from dcca.inputs import _bounds, _outcomes
 from dcca.inputs._assay import Assay
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._design import as_design
-from dcca.inputs._glance import glance, repeat_doubts, tail_doubts
-from dcca.inputs._grouping import Ungrouped, as_groups, id_doubts
+from dcca.inputs._glance import Glance
+from dcca.inputs._grouping import Ungrouped, as_groups, found_groups, pairs_in
 from dcca.inputs._samples import Samples, join
 from dcca.inputs._source import Source
 from dcca.solver.fitting._starts import STARTS, Start
 from dcca.stats._random import Draws
 
 _ALONE = 0.1  # share of the samples that may be alone in their stratum without a warning
+_SAMPLES_PER_COVARIATE = 100  # With more, an outlier hardly moves the fit to the covariates.
 _PAIR = 5  # samples that each linked pair of blocks must share
 
 
@@ -33,7 +35,7 @@ class Cohort:
     """`used[k]` picks and orders the features of block k that reach the solver, and `sources[k]` reads
     them.
 
-    `groups` is a column; or None or `Ungrouped`, to look for signs that one is needed; or False, not to.
+    `groups` is a column; or None or `Ungrouped`, to find any that the data show; or False, for none.
     `start` is the name that results record, and `starts` may replace the starts that it stands for.
     """
 
@@ -75,25 +77,85 @@ class Cohort:
         )[1].ravel()
         self._check_pairs()
         self.used, self.sources = map(list, zip(*map(self._placed, range(len(assays))), strict=True))
-        self._glance(Ungrouped() if groups is None else groups)
+        self._flaws: tuple[set[str], set[str]] | None = None
+        self._for_test: dict[Source, Source] = {}
+        self.found_groups = False
+        if groups is None or isinstance(groups, Ungrouped):
+            self._find_groups(groups or Ungrouped())
         self.voice_doubts()
 
-    def _glance(self, groups: Any) -> None:
-        if groups is False:
-            return
-        glanced, doubts = glance(self.assays, self.sources, self.covariates), self.samples.doubts
-        if isinstance(groups, Ungrouped):
-            clinical = self.assays[0].clinical if groups.clinical is None else groups.clinical
-            doubts.extend(id_doubts(clinical, self.samples, self.covariates))
-            doubts.extend(repeat_doubts(glanced, self.samples.labels))
-        doubts.extend(tail_doubts(glanced, self.covariates))
+    def _glance(self) -> Glance:
+        glance = Glance.of(self.assays, self.sources, self.covariates)
+        self._flaws = glance.heavy, glance.gappy
+        return glance
+
+    def _find_groups(self, known: Ungrouped) -> None:
+        if known.clinical is None:
+            known = replace(known, clinical=self.assays[0].clinical)
+        self.groups = found_groups(known, self._glance().values, self.samples, self.covariates)
+        self.found_groups = self.groups.repeats
+        if self.found_groups:
+            listed = some(f"{first} with {later}" for first, later in self.repeats())
+            self.samples.doubts.append(
+                f"Some samples look like repeats or relatives, by their {self.groups.name}: {listed}. So the "
+                f"{len(self)} samples were tested as {len(self.groups)} groups. If that is wrong, name the "
+                "groups (groups=, --group), or say that there are none (groups=False, --no-groups)."
+            )
+
+    def repeats(self) -> list[tuple[str, str]]:
+        """Return the ids of the samples that belong together, in pairs."""
+        labels = self.samples.labels
+        return [(str(labels[first]), str(labels[later])) for first, later in pairs_in(self.groups)]
+
+    def _heavy_and_gappy(self) -> tuple[set[str], set[str]]:
+        if self._flaws is None:
+            self._glance()
+        assert self._flaws is not None
+        return self._flaws
+
+    def tested_by_ranks(self) -> list[str]:
+        """Return the blocks whose outliers the covariates would spread, and which a test therefore ranks.
+
+        Outliers mislead only if two blocks have them, so copy number and mutations can stay as they are.
+        """
+        columns = self.covariates.matrix.shape[1] - 1
+        if columns * _SAMPLES_PER_COVARIATE < len(self) or len(heavy := self._heavy_and_gappy()[0]) < 2:
+            return []
+        kinds = {x.name: x.data_type for x in self.assays if x.stored_name in heavy}
+        return [name for name, kind in kinds.items() if kind.measured and not kind.holds_copies]
+
+    def for_test(self, covariates: np.ndarray | None = None) -> Cohort:
+        """Return the cohort that shuffles can be trusted on, which is usually this one.
+
+        `covariates` may add the scores of earlier components to its own. Gaps are then filled from those too,
+        or the samples that lack much in two blocks would carry the earlier components.
+        """
+        ranked = self.tested_by_ranks()
+        gappy = set() if covariates is None else self._heavy_and_gappy()[1]
+        refilled = gappy if len(gappy) > 1 else set()
+        if not (ranked or refilled):
+            return self
+        tested = copy.copy(self)
+        tested.covariates = (
+            self.covariates if covariates is None else replace(self.covariates, matrix=covariates)
+        )
+        tested.sources = list(self.sources)
+        for k, (assay, source) in enumerate(zip(self.assays, self.sources, strict=True)):
+            if assay.stored_name in refilled:
+                adjusted = source.as_robust_scores if assay.name in ranked else source.given
+                tested.sources[k] = adjusted(tested.covariates.matrix)
+            elif assay.name in ranked:
+                if source not in self._for_test:  # so that every component and chromosome reads one copy
+                    self._for_test[source] = source.as_robust_scores(self.covariates.matrix)
+                tested.sources[k] = self._for_test[source]
+        return tested
 
     def _placed(self, k: int) -> tuple[slice | np.ndarray, Source]:
         assay, penalty = self.assays[k], self.penalties[k]
         used, chromosome = (
             assay.along_genome(type(penalty).__name__) if penalty.ordered else (slice(None), None)
         )
-        return used, assay.source(self.samples.columns[k], used, chromosome)
+        return used, assay.source(self.samples.columns[k], used, chromosome).given(self.covariates.matrix)
 
     def _check_pairs(self) -> None:
         for i, j in self.pairs if self.pairwise else ():

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,20 @@ import numpy as np
 
 from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.inputs._columns import by_sample, is_known, ordered_levels, table
+from dcca.inputs._columns import Column, by_sample, is_known, ordered_levels, table
 from dcca.inputs._samples import Samples
 from dcca.solver.replicates._span import span
 
 _SPARE = 3  # samples beyond the covariates' columns that a correlation needs
 _FEW_VALUES = 30  # whole numbers with no more values than this, and five samples to each, may be codes
 _STRATA = "\0strata"
+_BATCH = re.compile(
+    r"plate(?!let)|batch|flow.?cell|cent(er|re)(?![a-z])|platform|scanner"
+    r"|(?<![a-z])(site|tss|lane|slide|chip|array|run|date|lab|hospital|operator|kit|pool)s?(?![a-z])",
+    re.IGNORECASE,
+)
+_AMOUNT = re.compile(r"purity|cellularity|library|(?<![a-z])(rin|depth)s?(?![a-z])", re.IGNORECASE)
+_QUANTITY = re.compile(r"(?<![a-z])(age|bmi|weight|height|purity|percent)(?![a-z])", re.IGNORECASE)
 
 Coding = list[dict[str, Any]]  # for each covariate its name, and its levels or its mean; as results store it
 
@@ -82,6 +90,7 @@ class Covariates:
             )
         own = {} if strata is None or strata is False or named else {_STRATA: strata}
         samples, columns = complete(by_sample(given | own, samples, {*coded, _STRATA}), samples)
+        columns = {name: as_text(x) if holds_codes(name, x) else x for name, x in columns.items()}
         if strata is None:
             named = next((name for name, values in columns.items() if values.dtype == object), None)
         labels = columns.pop(_STRATA) if own else columns[named] if named else np.zeros(len(samples))
@@ -95,7 +104,6 @@ class Covariates:
             coding, encode(coding, columns, len(samples)), np.unique(labels, return_inverse=True)[1], name
         )
         found.require(len(samples), "samples")
-        samples.doubts.extend(_coded(columns))
         return found, samples
 
     def require(self, count: int, what: str) -> None:
@@ -123,17 +131,30 @@ class Covariates:
         return {key: value for key, value in names.items() if value}
 
 
+def is_technical(column: str) -> bool:
+    """Return whether a column's name says how a sample was collected or measured, and not what it is."""
+    return bool(_BATCH.search(column) or _AMOUNT.search(column))
+
+
 def like_codes(values: np.ndarray) -> bool:
     if values.dtype == object or (values != values.round()).any():
         return False
     return 2 < len(np.unique(values)) <= min(_FEW_VALUES, len(values) / 5)
 
 
-def _coded(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
-    for name, values in columns.items():
-        if like_codes(values):
-            levels = np.unique(values).astype(np.int64)
-            yield (
-                f"The covariate {name!r} has only {len(levels)} whole values ({some(levels)}), and is "
-                f"taken as a number. If they are codes, name it in factors= (--factor {name})."
-            )
+def holds_codes(name: str, values: np.ndarray) -> bool:
+    """Return whether a column of numbers names categories, as numbered plates do.
+
+    A line through codes would leave their effect in every block. Categories of a true number only cost a few
+    samples' worth of power, so in doubt it is taken for codes.
+    """
+    if values.dtype == object or (values != values.round()).any() or _QUANTITY.search(name):
+        return False
+    levels = np.unique(values)
+    numbered = levels[0] in (0, 1) and levels[-1] - levels[0] == len(levels) - 1
+    repeated = 2 < len(levels) <= len(values) / 2
+    return like_codes(values) or (repeated and bool(numbered or _BATCH.search(name)))
+
+
+def as_text(values: np.ndarray) -> np.ndarray:
+    return Column.of(values, "").text()

@@ -1,18 +1,21 @@
-"""The `groups` argument, and the clinical columns that suggest it was forgotten."""
+"""The `groups` argument, and the groups that the ids or the values show where none were named."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from dcca._checks import some
 from dcca._errors import DccaError
 from dcca.inputs._columns import Column, table
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._samples import Samples
+from dcca.stats._alike import alike
 from dcca.stats._groups import Groups
 
 _FEWEST = 5
@@ -20,22 +23,15 @@ _PERSON = (
     "patient|pat|pt|subject|subj|donor|individual|participant|person|case|family|fam|litter|animal|mouse"
 )
 _ID = re.compile(rf"(.*[^a-z])?({_PERSON})[^a-z]?((submitter.)?id|no|nr|number|barcode|code|name|uuid)?|fid")
-REMEDY = (
-    "Every test takes samples to be independent, so p-values may be far too small. Name each sample's "
-    "patient or family with groups= (--group), or keep one of each (--exclude)."
-)
+ALIKE = "likeness"  # names the groups that the values show, as a column's name does others
 
 
 @dataclass(frozen=True)
 class Ungrouped:
-    """No groups were named. The `clinical` table may show that some should have been."""
+    """No groups were named. The `clinical` table may show some, and so may `pairs` of samples' ids."""
 
     clinical: Any = None
-
-
-def already_checked(groups: Any) -> Any:
-    """For a second cohort of the same samples, which need not be searched for repeats again."""
-    return False if isinstance(groups, Ungrouped) else groups
+    pairs: Sequence[tuple[str, str]] = ()
 
 
 def as_groups(given: Any, samples: Samples, covariates: Covariates) -> Groups:
@@ -90,12 +86,37 @@ def repeated_ids(clinical: Any, samples: Samples) -> Iterator[tuple[str, Groups]
             yield name, groups
 
 
-def id_doubts(clinical: Any, samples: Samples, covariates: Covariates) -> Iterator[str]:
-    for name, groups in repeated_ids(clinical, samples):
-        if not _absorbed(groups, covariates):
-            shared = np.flatnonzero(groups.sizes > 1)
-            first = " = ".join(map(str, samples.labels[groups.number == shared[0]]))
-            yield (
-                f"The clinical column {name!r} looks like a patient's id, and {len(shared)} of its values "
-                f"repeat, as in {first}. {REMEDY}"
-            )
+def pairs_in(groups: Groups) -> list[tuple[int, int]]:
+    """Return each sample that is not its group's first, after that first one."""
+    firsts = np.unique(groups.number, return_index=True)[1][groups.number]
+    return [(first, later) for later, first in enumerate(firsts.tolist()) if first != later]
+
+
+def found_groups(
+    known: Ungrouped, glanced: Mapping[str, np.ndarray], samples: Samples, covariates: Covariates
+) -> Groups:
+    """Group the samples that share a patient's id, or that are far more alike than the rest.
+
+    Every test takes groups to be independent, and repeats that counted as such would make findings of noise.
+    """
+    columns = [(name, x) for name, x in repeated_ids(known.clinical, samples) if not _absorbed(x, covariates)]
+    pairs = [pair for _, groups in columns for pair in pairs_in(groups)]
+    by_ids = _joined(pairs, len(samples))
+    place = {str(label): k for k, label in enumerate(samples.labels)}
+    pairs += [(place[x], place[y]) for x, y in known.pairs if x in place and y in place]
+    groups = _joined([*pairs, *alike(glanced)], len(samples))
+    if not groups.repeats or _absorbed(groups, covariates):
+        return Groups.single(len(samples))
+    names = [name for name, _ in columns] + [ALIKE] * (len(groups) < len(by_ids))
+    groups = replace(groups, name=" and ".join(names))
+    if len(groups) < _FEWEST:
+        raise DccaError(
+            f"By their {groups.name}, the {len(samples)} samples are of only {len(groups)} patients, and a "
+            f"test needs at least {_FEWEST}. If they are independent, say groups=False (--no-groups)."
+        )
+    return groups
+
+
+def _joined(pairs: Sequence[tuple[int, int]], samples: int) -> Groups:
+    links = coo_array((np.ones(len(pairs)), np.array(pairs, int).reshape(-1, 2).T), (samples, samples))
+    return Groups.of(connected_components(links, directed=False)[1])

@@ -20,8 +20,19 @@ def shuffled_blocks(cohort: Cohort, asked: Any) -> list[str]:
     return [name for name in cohort.names if name in map(str, asked)]
 
 
+def on_ranks(cohort: Cohort) -> str:
+    """Return a further sentence on the test, if it saw some blocks as ranks."""
+    if not (ranked := cohort.tested_by_ranks()):
+        return ""
+    return f" For their long tails, {some(ranked)} entered the test as normal scores of robust residuals."
+
+
 def null_hypothesis(cohort: Cohort, shuffled: Sequence[str]) -> str:
     """What the shuffles test, in words."""
+    return _independence(cohort, shuffled) + on_ranks(cohort)
+
+
+def _independence(cohort: Cohort, shuffled: Sequence[str]) -> str:
     still, given = [name for name in cohort.names if name not in shuffled], cohort.covariates.given()
     if cohort.response is not None:
         if not still:

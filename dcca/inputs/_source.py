@@ -15,6 +15,8 @@ import numpy as np
 from dask.optimization import cull
 
 from dcca.solver.blocks._chunked import Chunked
+from dcca.solver.replicates._span import span
+from dcca.stats._residuals import filled, robust_scores
 
 _CHUNK_BYTES = 4 << 20
 
@@ -68,7 +70,8 @@ class Source(Chunked):
     ) -> None:
         p, n = array.shape
         self.chromosome = chromosome
-        self._prepare = prepare
+        self._steps = [] if prepare is None else [prepare]
+        self._basis: np.ndarray | None = None  # of the covariates that fill the gaps
         self._columns = None if columns is None or np.array_equal(columns, np.arange(n)) else columns
         self._array: np.ndarray | None = None
         self.stored = False  # whether its chunks come from outside the cluster
@@ -107,8 +110,38 @@ class Source(Chunked):
     def as_stored(self) -> Source:
         """Return the same rows and samples without their preparation."""
         stored = copy.copy(self)
-        stored._prepare = None
+        stored._steps = []
         return stored
+
+    def _basis_of(self, covariates: np.ndarray) -> np.ndarray:
+        return span(covariates[self.present], np.ones(self.present.sum()))[0]
+
+    def given(self, covariates: np.ndarray) -> Source:
+        """Return the same, with gaps that are `filled` from these covariates (samples x columns)."""
+        adjusted = copy.copy(self)
+        adjusted._basis = self._basis_of(covariates) if covariates.shape[1] > 1 else None
+        return adjusted
+
+    def as_robust_scores(self, covariates: np.ndarray) -> Source:
+        """Return the normal scores of each feature's robust residuals."""
+        scored = copy.copy(self)
+        scored._steps = [*self._steps, partial(robust_scores, self._basis_of(covariates))]
+        return scored
+
+    def _applied(self, step: Callable[[np.ndarray], np.ndarray], raw: np.ndarray) -> np.ndarray:
+        """The step sees only the samples that are present."""
+        if self.present.all():
+            changed = step(raw)
+        else:
+            changed = raw.copy()
+            changed[:, self.present] = step(raw[:, self.present])
+        if changed is not raw:
+            changed = np.ascontiguousarray(changed)
+            changed.flags.writeable = False
+        return changed
+
+    def filled(self, raw: np.ndarray) -> np.ndarray:
+        return raw if self._basis is None else self._applied(partial(filled, self._basis), raw)
 
     def chunk(self, number: int) -> np.ndarray:
         raw = np.asarray(self._readers[number]()) if self._array is None else self._array[self.rows(number)]
@@ -116,9 +149,7 @@ class Source(Chunked):
         raw = np.ascontiguousarray(raw, dtype=np.float32 if raw.dtype == np.float32 else np.float64).view()
         if not self.present.all():
             raw[:, ~self.present] = np.nan
-            if self._prepare is not None:
-                raw[:, self.present] = self._prepare(raw[:, self.present])
-        elif self._prepare is not None:
-            raw = self._prepare(raw).view()
         raw.flags.writeable = False
+        for step in self._steps:
+            raw = self._applied(step, raw)
         return raw

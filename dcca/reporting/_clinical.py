@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from dcca.analysis._clinical import is_technical
 from dcca.inputs._columns import Column, ordered_levels, table
+from dcca.inputs._covariates import is_technical
 from dcca.plot._style import MOST_CLASSES
 from dcca.results._nodes import Result
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from dcca.analysis.check._look import Finding, Look
-from dcca.inputs._grouping import repeated_ids
+from dcca.inputs._grouping import pairs_in, repeated_ids
 from dcca.inputs._samples import Samples
 from dcca.stats._alike import alike, can_compare, less_factors
 
@@ -53,8 +53,7 @@ def repeats(looks: Sequence[Look], clinical: Any, samples: Samples) -> Iterator[
             evidence = f"Beyond what many samples share, the two correlate by {sizes}."
             yield Finding(later, "repeat", ", ".join(blocks), evidence, first)
     for name, groups in repeated_ids(clinical, samples):
-        firsts = np.unique(groups.number, return_index=True)[1][groups.number]
-        for later, first in enumerate(firsts.tolist()):
-            if later != first and later not in named:
+        for first, later in pairs_in(groups):
+            if later not in named:
                 named.add(later)
                 yield Finding(later, "repeat", "clinical", f"The two have the same {name}.", first)

@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 
 from dcca.analysis.check._look import Finding, Look
-from dcca.prepare._rank import normal_scores
 from dcca.segments._segments import Segments
 from dcca.stats._alike import leading, less_factors
+from dcca.stats._normal_scores import normal_scores
 
 _GENES, _FOLDS = 2000, 5
 FEWEST_GENES, FEWEST_SAMPLES = 100, 15

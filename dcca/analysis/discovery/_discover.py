@@ -26,7 +26,7 @@ from dcca.engine._statistics import BOTH
 from dcca.inputs._blocks import IN_A_DISCOVERY, as_assays, refuse_names
 from dcca.inputs._bounds import Penalties, grid_of
 from dcca.inputs._cohort import Cohort
-from dcca.inputs._grouping import Ungrouped, already_checked
+from dcca.inputs._grouping import Ungrouped
 from dcca.inputs._outcomes import Outcome
 from dcca.inputs._study import Study, whole_study
 from dcca.solver.fitting._problem import Problem
@@ -163,7 +163,7 @@ def discover(
     )
     columns = unadjusted_columns(cohort, clinical)
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
-    given["groups"] = already_checked(groups)
+    given["groups"] = replace(groups, pairs=cohort.repeats()) if isinstance(groups, Ungrouped) else groups
     check = whole if check is None else check
     loci = whole and copy_number_of(cohort) is not None if loci is None else loci
     search = for_discovery(cohort, alpha, fdr, clinical, **given) if loci else None

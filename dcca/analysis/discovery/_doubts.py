@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from dcca._checks import some
-from dcca.analysis._clinical import explains, is_technical
+from dcca.analysis._clinical import explains
 from dcca.analysis.discovery._artefacts import artefacts
 from dcca.engine._fitted import Nodes
 from dcca.inputs._bounds import default_penalty
 from dcca.inputs._cohort import Cohort
+from dcca.inputs._covariates import is_technical
 
 _DOMINANT, _OUTLYING = 0.1, 4  # share of a score's variance, and deviations out, at which one sample rules it
 _FOLLOWS = 0.2  # the share of a score that a clinical column must explain

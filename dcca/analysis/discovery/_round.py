@@ -47,6 +47,13 @@ class Round:
         problem = replace(self.problem, members=members, design=design[np.ix_(kept, kept)])
         return replace(self, problem=problem, indices=self.indices[kept]).after(design)
 
+    def shuffled(self) -> Problem:
+        """Return what the test shuffles: the problem, or its blocks as `Cohort.for_test` gives them."""
+        every = self.run.tested(self.cohort, self.problem)
+        if every is self.problem:
+            return every
+        return replace(self.problem, members=[every.members[k] for k in self.indices.tolist()])
+
     def search(self, work: Work, grid: np.ndarray, sweeps: int, *, coarse: bool = True) -> Search:
         problem, base = (self.problem.coarse, self.base.coarse) if coarse else (self.problem, self.base)
         return Search(problem, grid, sweeps, self.cohort.response, self.run.plan(work, base))

@@ -8,15 +8,14 @@ from scipy.sparse.csgraph import connected_components
 from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._settings import Settings, tested_grid
 from dcca.engine._folds import agreement
-from dcca.engine._noisy import check_noise
+from dcca.engine._noisy import allowing_for_noise
 from dcca.engine._principal import principal_scores
 from dcca.engine._run import Run
 from dcca.engine._search import Search, first_best
 from dcca.engine._test import Test, Verdict
 from dcca.inputs._cohort import Cohort
-from dcca.inputs._resampling import null_hypothesis
+from dcca.inputs._resampling import null_hypothesis, on_ranks
 from dcca.solver.fitting._problem import Problem
-from dcca.solver.replicates._shuffles import Kind
 
 _SAME_FIT = 1e-3  # starts that reach the same fit differ by less, in z or as a share of their covariance
 _CLEARLY = 0.5  # of the largest z; a candidate with less may be a blend of the component and noise
@@ -41,7 +40,8 @@ class Best:
 
 def null_in_words(cohort: Cohort, settings: Settings) -> str:
     if settings.shuffles_each_alone(cohort):
-        return f"One of the blocks is independent of the rest and the outcome{cohort.covariates.given()}."
+        given = cohort.covariates.given()
+        return f"One of the blocks is independent of the rest and the outcome{given}.{on_ranks(cohort)}"
     return null_hypothesis(cohort, settings.shuffle or cohort.names)
 
 
@@ -104,16 +104,15 @@ def tested(round_: Round) -> tuple[np.ndarray, Best]:
     run, cohort, settings = round_.run, round_.cohort, round_.settings
     names = [cohort.names[k] for k in round_.indices]
     test, grid = settings.test(cohort, names, run, round_.number), tested_grid(cohort)[:, round_.indices]
-    together = max(map(len, test.together(round_.problem.coarse, grid)))
-    work = settings.shuffles(cohort, together)
-    search = round_.search(work, grid, settings.sweeps)
+    problem = round_.shuffled().coarse
+    test = allowing_for_noise(test, problem, cohort)
+    work = settings.shuffles(cohort, max(map(len, test.together(problem, grid))))
+    plan = run.plan(work, round_.base.coarse, problem)
+    search = Search(problem, grid, settings.sweeps, cohort.response, plan)
     stage_names = [round_.stage_name("shuffles", grid, series.moved) for series in test.series]
     stages = test.stages(search, stage_names, work.replicates, round_.label("test"))
     verdict = test.verdict(search, run.replicates(*stages))
     p_value = np.full(search.problem.design.shape, np.nan)
     i, j = np.nonzero(np.triu(search.problem.design))
     p_value[i, j] = p_value[j, i] = verdict.p_value
-    best = _best(round_, test, search, verdict)
-    if test.series[0].kind is Kind.ORDER and np.nanmin(p_value) <= settings.alpha:
-        check_noise(run, cohort, test, search)
-    return p_value, best
+    return p_value, _best(round_, test, search, verdict)

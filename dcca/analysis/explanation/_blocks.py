@@ -20,13 +20,13 @@ from dcca.inputs._assay import Assay
 from dcca.inputs._blocks import as_assays, as_copy_number, copy_number_among, whole_assays, with_types
 from dcca.inputs._places import Layout, Places
 from dcca.inputs._source import Source
-from dcca.prepare._rank import normal_scores
 from dcca.results._ids import by_id
 from dcca.results._loci import copy_number, gene_blocks, has_loci, loci_in
 from dcca.results._nodes import Result, blocks_in
 from dcca.results._prepared import given_for
 from dcca.segments._read import admit, segments_of
 from dcca.segments._segments import Segments
+from dcca.stats._normal_scores import normal_scores
 
 _FEWEST_SAMPLES = 10
 _SLAB = 1 << 18  # values that are worked on at a time

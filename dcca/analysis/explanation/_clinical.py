@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dcca.analysis._clinical import explains, is_technical
+from dcca.analysis._clinical import explains
 from dcca.analysis.explanation._columns import Variable
 from dcca.analysis.explanation._findings import Finding, Patients
 from dcca.inputs._columns import is_known, ordered_levels
-from dcca.prepare._rank import normal_scores
+from dcca.inputs._covariates import is_technical
 from dcca.results._explained import CORRELATION, DIFFERENCE, FEWEST_PATIENTS, HAZARD_RATIO
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._span import span
 from dcca.stats._effects import Effect, correlation, difference, hazard_ratio
 from dcca.stats._families import families
 from dcca.stats._groups import Groups
+from dcca.stats._normal_scores import normal_scores
 
 _SAMPLES_PER_CLASS = 4  # a finding is adjusted for no more classes than leave so many samples to each
 _TYPES = {"finding": object, "column": object, "level": object, "measure": object, "samples": int}

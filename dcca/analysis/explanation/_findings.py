@@ -13,7 +13,7 @@ from dcca._errors import DccaError
 from dcca._kinds import Has, has
 from dcca.inputs._columns import by_sample, is_known, table
 from dcca.inputs._covariates import Covariates, encode
-from dcca.inputs._grouping import as_groups
+from dcca.inputs._grouping import Ungrouped, as_groups, found_groups, pairs_in
 from dcca.inputs._samples import Samples
 from dcca.results._explained import label_of
 from dcca.results._loci import copy_number, has_loci, loci_in
@@ -40,11 +40,24 @@ class Patients:
         return placed
 
 
-def _labels(result: Result) -> np.ndarray:
+def _with_samples(result: Result) -> list[xr.Dataset]:
     """The loci of a discovery may have samples that its components lack, and the other way round."""
     nodes = [next(blocks_in(result))[1]] if has(result, Has.WEIGHTS) else []
-    nodes += [copy_number(loci_in(result))] if has_loci(result) else []
-    return pd.unique(np.concatenate([node["sample"].values.astype(object) for node in nodes]))
+    return nodes + ([copy_number(loci_in(result))] if has_loci(result) else [])
+
+
+def _labels(result: Result) -> np.ndarray:
+    return pd.unique(np.concatenate([node["sample"].values.astype(object) for node in _with_samples(result)]))
+
+
+def _found_pairs(result: Result) -> list[tuple[str, str]]:
+    """Return the samples that the analysis found to belong together."""
+    pairs = []
+    for node in _with_samples(result):
+        if "group" in node.data_vars:
+            labels = node["sample"].values.astype(str)
+            pairs += [(labels[i], labels[j]) for i, j in pairs_in(Groups.of(node["group"].values))]
+    return pairs
 
 
 def _covariates(result: Result, samples: Samples, offered: dict[str, Any]) -> Covariates:
@@ -72,14 +85,19 @@ def patients_of(result: Result, clinical: Any, covariates: Any, groups: Any) -> 
     at = np.arange(len(labels := _labels(result)))
     samples, columns = Samples(labels, [], at, {}, True, at, len(at)), table("clinical", clinical)
     adjusted = _covariates(result, samples, columns | table("covariate", covariates))
-    if groups is None and (name := result.attrs["settings"].get("groups")):
+    pairs = _found_pairs(result)
+    if groups is None and not pairs and (name := result.attrs["settings"].get("groups")):
         if name not in columns:
             raise DccaError(
                 f"The result's samples were grouped by {name!r}, which the clinical table does not have. "
                 "Give the same groups= as the analysis had, or add the column to the study's clinical table."
             )
         groups = columns[name]
-    grouped = as_groups(groups, samples, adjusted)
+    # A fit has no groups, and its explanation has tests.
+    if groups is None and (pairs or "seed" not in result.attrs):
+        grouped = found_groups(Ungrouped(clinical, pairs), {}, samples, adjusted)
+    else:
+        grouped = as_groups(groups, samples, adjusted)
     used = [*(own["name"] for own in adjusted.coding), result.attrs["settings"].get("groups"), grouped.name]
     return Patients(samples, adjusted.matrix, grouped, frozenset(filter(None, used)))
 

@@ -15,9 +15,9 @@ from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Places
 from dcca.inputs._source import Source
-from dcca.prepare._rank import normal_scores
 from dcca.segments._segments import Segments
 from dcca.stats._families import families
+from dcca.stats._normal_scores import normal_scores
 from dcca.stats._partial import Partial
 
 _SLAB = 1 << 18  # values that are tested at a time

@@ -14,13 +14,14 @@ from dcca.analysis.loci._events import CAP
 from dcca.analysis.loci._recurrence import ROUNDS
 from dcca.analysis.loci._search import Found, LocusSearch
 from dcca.datatypes._types import recorded
+from dcca.engine._fitted import found_groups
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Run
 from dcca.genome._bands import band_name
 from dcca.inputs._places import STRIDE, Places
-from dcca.prepare._rank import normal_scores
 from dcca.results._nodes import names
 from dcca.stats._association import associate
+from dcca.stats._normal_scores import normal_scores
 from dcca.stats._permutation import q_values
 
 _KEPT_GENES = 30  # of each locus, whose values `plot.dosage` can draw
@@ -218,6 +219,7 @@ def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> 
     nodes[along] = xr.Dataset(
         {name: (("sample", "locus"), values[shown]) for name, values in by_sample.items()}
         | {"arm_call": (("sample", "arm"), calls[shown])}
+        | found_groups(cohort)
         | _along("arm", arms, "arm_")
         | _first_genes(run, search, found)
         | _track(search, found)

@@ -68,5 +68,5 @@ def rule_nodes(run: Run, cohort: Cohort, learnt: Learnt, raw: bool) -> dict[str,
             variables["difference"] = ("feature",), difference
         node = block_node(run, cohort, k, view, variables, [])
         node.attrs |= {"offset_alone": _offset(learnt.alone[k])} if learnt.alone else {}
-        nodes[f"rule/{name}"] = node.drop_vars(set(node.coords) - _LABELS)
+        nodes[f"rule/{name}"] = node.drop_vars({"group", *node.coords} - _LABELS, errors="ignore")
     return nodes

@@ -38,6 +38,7 @@ from dcca.stats._random import Draws
 
 RULES = ["centroid", "least_squares", "ridge", "cca"]
 _MODELS = {"multiclass": "logistic", "quantitative": "linear", "survival": "cox"}
+_GENES, _MISSES = 70, 3  # as in the paper's rule
 _MANY_FEATURES = 50_000
 _RARE = 3  # samples of a class
 _ESTIMATOR = (
@@ -59,8 +60,8 @@ def prevalidate(
     bootstraps: int = 0,
     cross_validate: bool = True,
     positive: Any = None,
-    genes: int = 70,
-    misses: int | None = 3,
+    genes: int = _GENES,
+    misses: int | None = _MISSES,
     alpha: float | None = None,
     penalty: Penalties = None,
     keep: float = 0.2,
@@ -86,8 +87,8 @@ def prevalidate(
     groups
         Each sample's patient or family. Folds, shuffles, bootstraps and standard errors take whole groups.
     rule
-        ``"centroid"`` (the default for two classes), ``"ridge"`` (the default otherwise),
-        ``"least_squares"``, ``"cca"``, or a scikit-learn style estimator.
+        ``"ridge"``, the paper's ``"centroid"`` for two classes, ``"least_squares"``, ``"cca"``, or a
+        scikit-learn style estimator. The default is ridge, unless `genes` or `misses` is changed.
     folds, repeats
         How many folds, or each sample's fold; and how many random splits to show the spread over.
     permutations
@@ -120,6 +121,8 @@ def prevalidate(
     >>> outcome = dcca.Multiclass(study["clinical"]["relapse"])  # doctest: +SKIP
     >>> model = dcca.prevalidate({"expr": study["expr"]}, outcome=outcome)  # doctest: +SKIP
     """
+    if rule is None:
+        rule = "ridge" if (genes, misses) == (_GENES, _MISSES) else "centroid"
     repeats = limited("repeats", repeats)
     counts = {
         "permutations": limited("permutations", permutations, 0),
@@ -146,8 +149,6 @@ def prevalidate(
     draws = replace(cohort.draws(whole("seed", seed, 0)), response=response)
     first = _first_split(cohort, response, folds, repeats, draws)
     cohort.check_shuffles(permutations)
-    if rule is None:
-        rule = "centroid" if len(response.classes) == 2 else "ridge"
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         trainings = (first.max() + 2) * (
             repeats + permutations + 2 * bootstraps + cross_validate * first.max()

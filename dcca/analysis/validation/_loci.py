@@ -14,7 +14,6 @@ from dcca.analysis.validation._statistics import interval, one_sided, too_few, v
 from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Layout, Places
-from dcca.prepare._rank import normal_scores
 from dcca.results._loci import gene_blocks
 from dcca.results._locus_scores import build_doubts, build_of, probes_at
 from dcca.results._matching import ENOUGH, match, too_little
@@ -22,6 +21,7 @@ from dcca.results._nodes import Result, names
 from dcca.results._projection import read
 from dcca.segments._read import admit, coverage_doubts, segments_of
 from dcca.segments._segments import Segments
+from dcca.stats._normal_scores import normal_scores
 from dcca.stats._partial import Partial
 
 _SAMPLES_PER_LOCUS = 6  # in the model of trans effects, as when they were found

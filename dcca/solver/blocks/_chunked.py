@@ -27,6 +27,10 @@ class Chunked(ABC):
     def chunk(self, number: int) -> np.ndarray:
         """Its values in C order, as float32 or float64."""
 
+    def filled(self, raw: np.ndarray) -> np.ndarray:
+        """Return a chunk with a value in each gap that should not count as its feature's mean."""
+        return raw
+
     def by_chunk(self, rows: np.ndarray) -> Iterator[tuple[int, slice]]:
         """Yield each chunk that holds some of these sorted rows, and the part of `rows` that it holds."""
         for number in np.unique(np.searchsorted(self.edges, rows, "right") - 1).tolist():

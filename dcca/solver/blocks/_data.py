@@ -100,7 +100,8 @@ class Data:
     def chunk(self, number: int) -> Chunk:
         key = self.name, self.first + number
         if (chunk := self.cache.get(key)) is None:
-            at, raw = self.source.rows(number), self.source.chunk(number)
+            at = self.source.rows(number)
+            raw = self.source.filled(self.source.chunk(number))
             rows = self.rows[self.span(number)] - np.int64(at.start)
             present = self.source.present if self.gappy[number] else None
             chunk = Chunk.of(raw, rows, (self.center[at], self.scale[at]), self.dtype, present)

@@ -74,6 +74,12 @@ def _read(request: _Request, chunks: range) -> _Part:
     for number in chunks:
         raw, at = source.chunk(number), source.rows(number)
         center, scale, missing = moments(raw)
+        empty = missing == n
+        if gappy := missing.max(initial=0) > n - source.present.sum():
+            part.missing += np.isnan(raw).sum(axis=0)
+            if (complete := source.filled(raw)) is not raw:
+                raw = complete
+                center, scale, missing = moments(raw)
         varying, spiked = (scale > 0) & np.isfinite(scale), np.zeros(len(raw), bool)
         if not request.spikes:
             most = np.maximum(_OUTLYING**2, _DOMINANT * (n - missing - 1))
@@ -82,12 +88,10 @@ def _read(request: _Request, chunks: range) -> _Part:
         chromosome = None if source.chromosome is None else source.chromosome[at]
         if request.runs:
             rows, count = _heads(raw, rows, chromosome)
-        if gappy := missing.max(initial=0) > n - source.present.sum():
-            part.missing += np.isnan(raw).sum(axis=0)
         chunk = Chunk.of(raw, rows, (center, scale), request.dtype, source.present if gappy else None)
         request.cache.offer((request.name, number), chunk)
         gaps = np.array([len(chunk.gaps[1])])
-        part.chunks.append((center, scale, missing == n, spiked, (rows + at.start).astype("i4"), count, gaps))
+        part.chunks.append((center, scale, empty, spiked, (rows + at.start).astype("i4"), count, gaps))
         z = chunk.values
         if chromosome is not None and len(z):
             on = chromosome[rows]
