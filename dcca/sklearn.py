@@ -20,6 +20,7 @@ from dcca.inputs._outcomes import Multiclass
 from dcca.results._matching import match
 from dcca.results._prepared import prepared_like
 from dcca.results._projection import project
+from dcca.results._unusual import OtherScale
 from dcca.solver.penalties._penalties import Lasso, Penalty
 
 try:
@@ -281,12 +282,12 @@ class PrevalidatedClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """A row that has too few values gets the classes' shares."""
+        """A row that has too few values, or values that cannot be trusted, gets the classes' shares."""
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, **_ARRAY)
         try:
             table = predict(self.result_, _cut(X, self._edges))
-        except NothingToPredict as lack:
+        except (NothingToPredict, OtherScale) as lack:
             warnings.warn(str(lack), DccaWarning, stacklevel=2)
             table = pd.DataFrame(np.nan, range(X.shape[0]), [f"p_{k}" for k in range(len(self.classes_))])
         p = table.reindex(columns=[f"p_{k}" for k in range(len(self.classes_))], fill_value=0.0).to_numpy()

@@ -26,7 +26,7 @@ format_option = click.option(
 
 
 def new_blocks(study: Any, stored: dict[str, str], typed: tuple[str, ...]) -> Any:
-    """The study's matrix for each block of a result, whose assays are `stored`, as --assay renames them.
+    """The study's node for each block of a result, whose assays are `stored`, as --assay renames them.
 
     If it has none, the study itself, which the library then refuses by name.
     """
@@ -34,9 +34,11 @@ def new_blocks(study: Any, stored: dict[str, str], typed: tuple[str, ...]) -> An
     present = {name: old for name, old in stored.items() if old in renamed or old in study.children}
     for absent in sorted(set(stored.values()) - set(present.values())) if present else ():
         click.echo(f"Note: the study has no assay {absent!r}, so it is not used (see --assay).", err=True)
-    return {
-        name: arguments.assay(study, renamed.get(old, [old])[-1]) for name, old in present.items()
-    } or study
+    assays = {name: renamed.get(old, [old])[-1] for name, old in present.items()}
+    for assay in assays.values():
+        arguments.assay(study, assay)
+    # Nodes, unlike their matrices, bring the study's clinical table with them.
+    return {name: study[assay] for name, assay in assays.items()} or study
 
 
 @click.command()

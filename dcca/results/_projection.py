@@ -15,6 +15,7 @@ from dcca.inputs._source import Source
 from dcca.kernels._raw import moments
 from dcca.results._matching import Match
 from dcca.solver.replicates._span import span
+from dcca.stats._residuals import filled
 
 _MANY = 10  # samples from which a cohort's spread can be judged
 _WIDER = 2.5  # the factor between the cohorts' deviations that suggests other units
@@ -73,7 +74,7 @@ def averaging(match: Match, features: int) -> tuple[np.ndarray, csr_array]:
     return rows, csr_array((match.shares(), (at, match.ours)), (len(rows), features))
 
 
-def _scale_doubts(name: str, shift: np.ndarray, ratio: np.ndarray, n: int) -> list[str]:
+def scale_doubts(name: str, shift: np.ndarray, ratio: np.ndarray, n: int) -> list[str]:
     """Each row's distance from the stored mean in deviations, and its deviation over the stored one."""
     if not len(shift):
         return []
@@ -102,7 +103,7 @@ def project(
     basis: np.ndarray | None = None,
     among: np.ndarray | None = None,
 ) -> Projection:
-    """The scores of standardised features, in which a missing value is average.
+    """The scores of standardised features, in which a missing value is average given any covariates.
 
     They are standardised as the node stores, or by the cohort's `own` means and deviations. Deviations are
     taken beyond the orthonormal `basis` (samples x columns) of any covariates. The cohort's means and
@@ -129,14 +130,18 @@ def project(
         mean[part], deviation[part], gaps[part] = moments(raw if n == total else raw.compress(among, axis=1))
         known, beyond[part] = ~np.isnan(raw), deviation[part]
         missing[part] = total - known.sum(axis=1)
-        centred = np.where(known, raw - mean[part, None], 0)
+        if basis is not None and 1 < columns < n - 1 and n == total and not known.all():
+            raw = filled(basis, raw)
+            mean[part], deviation[part], _ = moments(raw)
+        valued = ~np.isnan(raw)
+        centred = np.where(valued, raw - mean[part, None], 0)
         if basis is not None and 1 < columns < n - 1:
             left = np.std(centred[:, among] - centred[:, among] @ basis @ basis.T, axis=1, ddof=1)
             beyond[part] = np.where(left > 1e-3 * deviation[part], left, 0)
         if own:
             score += centred.T @ (slopes[part] / np.where(beyond[part] > 0, beyond[part], np.inf)[:, None])
         else:
-            score += centred.T @ slopes[part] + known.T @ (slopes[part] * mean[part, None] - offsets[part])
+            score += centred.T @ slopes[part] + valued.T @ (slopes[part] * mean[part, None] - offsets[part])
         covered += squares[part] @ known
         if not own and len(found := np.argwhere(abs(raw) > possible)):
             wild[found[:, 1]] = raw[tuple(found.T)]
@@ -144,7 +149,7 @@ def project(
     # The stored deviations are beyond the covariates, whose part only many samples can show.
     judged = (gaps < n) & (then_deviation > 0) & (not own) & (columns == 1 or n >= _MANY + 2 * columns)
     shift = abs(mean - then_mean)[judged] / np.maximum(then_deviation, deviation * (columns > 1))[judged]
-    doubts = _scale_doubts(assay.name, shift, beyond[judged] / then_deviation[judged], n)
+    doubts = scale_doubts(assay.name, shift, beyond[judged] / then_deviation[judged], n)
     return Projection(
         score, covered / max(squares.sum(), 1e-300), rows[missing == total], int(missing.sum()), wild, doubts
     )

@@ -1,6 +1,7 @@
 """`transform`: the scores of new samples."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from dcca.results._matching import ENOUGH, Match, match, squared_share
 from dcca.results._nodes import blocks_in, holds, need_patients, single_fit, spurious
 from dcca.results._prepared import assays_for
 from dcca.results._projection import ordinary, own_samples, project
-from dcca.results._unusual import sample_doubts, unusual_samples, with_wild
+from dcca.results._unusual import checked, sample_doubts, unusual_samples
 from dcca.solver.replicates._span import span
 
 _FEW = 5  # with fewer samples, a feature that is empty may be only a missing value
@@ -110,9 +111,10 @@ def _scores(
     _check_absent(assay.name, node, absent, links, allow_missing)
     whole = basis.shape[1] == columns.shape[1]  # or a category that the cohort lacks could pass for a shift
     samples.doubts.extend(links.doubts)
-    reasons = with_wild(reasons, found)
-    samples.doubts.extend(sample_doubts(assay.name, samples.labels, reasons, found.doubts if whole else ()))
-    variables = {"score": (("sample", "component"), _adjusted(found.score, node, columns, restandardize))}
+    reasons = checked(assay, source, node, reasons, found if whole else replace(found, doubts=[]))
+    samples.doubts.extend(sample_doubts(assay.name, samples.labels, reasons))
+    scores = _adjusted(found.score, node, columns, restandardize)
+    variables = {"score": (("sample", "component"), np.where(reasons[:, None] == "", scores, np.nan))}
     attrs = {"missing": found.missing, "absent": int(absent.sum())}
     return xr.Dataset(variables, {"sample": samples.labels}, attrs), samples
 
@@ -129,7 +131,7 @@ def transform(
 
     `blocks` holds any of the fit's blocks by name, or is a study with the same assays. Features are matched
     by id or symbol, and copy number with other ids by place. They are standardised by the fit's means and
-    deviations, with a warning if the cohort's are far from those, or by its own under `restandardize`. A
+    deviations, or by the cohort's own under `restandardize`, without which one on another scale is refused. A
     feature with weight that the cohort lacks, or has no value for, is an error unless `allow_missing`.
 
     A fit with covariates needs the new samples' `covariates`, which a study's clinical table supplies. It

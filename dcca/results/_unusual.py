@@ -4,29 +4,36 @@ Each is judged on features from all over its block. The weighted ones alone woul
 with a rare amplicon is rightly far out in all of those.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 
 from dcca._checks import some
+from dcca._errors import DccaError
 from dcca.datatypes._survey import spaced
 from dcca.datatypes._type import DataType
 from dcca.datatypes._types import type_of
 from dcca.inputs._assay import Assay
 from dcca.inputs._source import Source
 from dcca.results._matching import match
-from dcca.results._projection import Projection, read
+from dcca.results._projection import Projection, ordinary, read, scale_doubts
 
+REMEDY = "They may be empty, not logged or in other units, or hold a code for missing."
 _STRETCHES, _STRETCH = 24, 80  # runs of neighbouring features, so that few chunks are read
 _FEWEST_FEATURES, _FEWEST_SAMPLES = 5, 10
 _FAR = 3  # deviations; the median feature of an ordinary sample lies 0.7 away
+_OFF = 1.2  # deviations from which a sample is tried in another base
+_OTHER_BASE = 0.25  # Natural logarithms are log2 times exp(-0.37).
+_COHORT = 3  # samples, from which a fault that most have is the cohort's
 _FLAT = 0.1  # of the usual spread between a sample's features
 _LEAST_COPY_DEVIATION = 0.15  # in a cohort of quiet genomes, any real gain would be far out
 _NORMAL_RANGE = 2.563  # deviations between the 10th and the 90th percentile
 _Compared = tuple[
     np.ndarray, np.ndarray, np.ndarray
 ]  # features x samples, and each feature's centre and scale
+
+
+class OtherScale(DccaError):
+    """A whole cohort is in other units than the result."""
 
 
 def _some_of(features: np.ndarray) -> np.ndarray:
@@ -56,12 +63,26 @@ def _against_cohort(assay: Assay, source: Source) -> _Compared:
     return values, center, (high - low) / _NORMAL_RANGE
 
 
+def _in_another_base(values: np.ndarray, center: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Mark the samples that lie well off, and would be ordinary if all their values had one factor more."""
+    known = ~np.isnan(values)
+    factor = (center**2 @ known) / np.maximum(center @ np.nan_to_num(values), 1e-12)
+    as_given, rescaled = (
+        np.nanmedian(abs(x - center[:, None]) / scale[:, None], axis=0) for x in (values, factor * values)
+    )
+    return (as_given > _OFF) & (rescaled < as_given / 2) & (abs(np.log(factor.clip(1e-12))) > _OTHER_BASE)
+
+
 def _reasons(values: np.ndarray, center: np.ndarray, scale: np.ndarray, kind: type[DataType]) -> np.ndarray:
     z = (values - center[:, None]) / scale[:, None]
     # Half of a genome can be gained or lost, but not all of it in one direction.
     far = abs(np.nanmedian(z, axis=0)) if kind.holds_copies else np.nanmedian(abs(z), axis=0)
     said = (f"its values lie {x:,.1f} deviations from the usual" if x > _FAR else "" for x in far)
     reasons = np.array(list(said), object)
+    if kind.measured and not kind.holds_copies:
+        reasons[_in_another_base(values, center, scale) & (reasons == "")] = (
+            "its logarithms have another base"
+        )
     # A genome may be flat, and a sample may have no mutation.
     if not kind.holds_copies and not kind.lists_carriers:
         if center.std() > np.median(scale):  # the features' levels differ in every sample
@@ -92,20 +113,28 @@ def unusual_samples(assay: Assay, source: Source, node: xr.Dataset, *, own: bool
     return _judged(*_against_result(assay, source, node), type_of(node))
 
 
-def with_wild(reasons: np.ndarray, projection: Projection) -> np.ndarray:
-    """Add the samples that are ordinary on the whole, but have an impossible value in a weighted feature."""
-    found = [f"it has the wild value {x:g}" if x else "" for x in projection.wild]
-    return np.where(reasons == "", np.array(found, object), reasons)
+def checked(
+    assay: Assay, source: Source, node: xr.Dataset, reasons: np.ndarray, projection: Projection
+) -> np.ndarray:
+    """Refuse a cohort that is on another scale. Return the `reasons`, with what the projection adds to them.
+
+    The weighted features alone cannot show that, since a cohort of one subtype is rightly far out in those.
+    """
+    wild = np.array([f"it has the wild value {x:g}" if x else "" for x in projection.wild], object)
+    if projection.doubts and source.present.sum() >= _COHORT:
+        values, center, scale = _against_result(assay, source, node)
+        values = np.ma.masked_invalid(values[:, ordinary(reasons) & source.present])
+        shift = abs(values.mean(axis=1) - center) / scale
+        if doubts := scale_doubts(
+            assay.name, shift.compressed(), (values.std(axis=1) / scale).compressed(), values.shape[1]
+        ):
+            raise OtherScale(doubts[0])
+    return np.where(reasons == "", wild, reasons)
 
 
-def sample_doubts(
-    name: str, labels: np.ndarray, reasons: np.ndarray, of_cohort: Sequence[str] = ()
-) -> list[str]:
-    """The warning about a block's values, if any: those `of_cohort` as a whole, and its unusual samples."""
-    if not (named := [f"{label} ({why})" for label, why in zip(labels, reasons, strict=True) if why]):
-        return list(of_cohort)
-    doubt = (
-        f"In {name!r}, these samples cannot be trusted: {some(named)}. They may be empty, not logged or in "
-        "other units, or hold a code for missing. Correct them, or leave them out (--exclude)."
-    )
-    return [" ".join([*of_cohort, doubt])]
+def sample_doubts(name: str, labels: np.ndarray, reasons: np.ndarray) -> list[str]:
+    """Return the warning about a block's unusual samples, if it has any."""
+    named = [f"{label} ({why})" for label, why in zip(labels, reasons, strict=True) if why]
+    return [
+        f"In {name!r}, these samples cannot be trusted: {some(named)}. They get no answer. {REMEDY}"
+    ] * bool(named)

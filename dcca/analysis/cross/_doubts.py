@@ -1,4 +1,4 @@
-"""Pairs whose correlation rests on a single sample, or on samples that are noisy in both blocks."""
+"""Pairs whose correlation rests on a single sample."""
 
 from collections.abc import Iterator
 
@@ -35,10 +35,8 @@ def _rests_on(x: np.ndarray, y: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return (rest < _LEFT * abs(r)) & (rest < abs(r) - _LOST)
 
 
-def about_pairs(
-    names: str, band: Band, found: np.ndarray, noisy: np.ndarray, labels: np.ndarray
-) -> Iterator[str]:
-    """Of the pairs `found` in a band. `noisy` numbers the samples that are so in several blocks."""
+def about_pairs(names: str, band: Band, found: np.ndarray, labels: np.ndarray) -> Iterator[str]:
+    """Of the pairs `found` in a band."""
     strongest, numbers = (
         found[np.argsort(-abs(found["correlation"]), kind="stable")[:_LOOKED_AT]],
         np.arange(len(labels)),
@@ -51,9 +49,4 @@ def about_pairs(
         yield (
             f"{ruled.sum()} {of} owe over half of their correlation to a single sample "
             f"({some(labels[np.unique(heaviest[ruled])])}). Check those samples, or use ranks (dcca rank)."
-        )
-    if (ruled := _rests_on(x, y, np.isin(numbers, noisy))).mean() >= 0.5:
-        yield (
-            f"{ruled.sum()} {of} owe over half of their correlation to samples that are noisy in both "
-            f"({some(labels[noisy], 10)}), so their p-values may be too small. Leave those out (--exclude)."
         )

@@ -22,9 +22,13 @@ class Null:
     where: str
     draws: Draws
     sign: int  # as in the search
+    flips: bool = False  # whether shuffles change signs, which keeps noisy samples paired with themselves
 
-    def orders(self, pair: tuple[int, int], numbers: list[int]) -> np.ndarray:
-        """Return orders that move only the held block, and pair the samples as shuffling both would."""
+    def shuffles(self, pair: tuple[int, int], numbers: list[int]) -> np.ndarray:
+        """Return signs or orders for the held block alone, which pair the samples as shuffling both would."""
+        if self.flips:
+            own, theirs = (np.array([self.draws.signs(i + 1, k) for i in numbers], np.float32) for k in pair)
+            return own * theirs
         own, theirs = (np.array([self.draws.shuffle(i + 1, k) for i in numbers]) for k in pair)
         return np.take_along_axis(own, np.argsort(theirs), axis=1)
 
@@ -35,23 +39,25 @@ class Null:
         return ((columns, list(cut(whole, part(n)))) for columns in cut(slice(0, band.held.p), panel(n)))
 
 
-def _shuffled(side: Side, values: np.ndarray, orders: np.ndarray) -> np.ndarray:
+def _shuffled(side: Side, values: np.ndarray, shuffles: np.ndarray, flips: bool) -> np.ndarray:
     """Return features x shuffles x samples. Shuffled residuals are adjusted and scaled again."""
-    moved = np.take(values, orders, axis=1)
-    if side.basis is not None:
+    moved = values[:, None] * shuffles if flips else np.take(values, shuffles, axis=1)
+    if flips:
+        moved -= moved.mean(axis=2, keepdims=True)
+    if flips or side.basis is not None:
         flat = moved.reshape(-1, moved.shape[2])
         side.adjust(flat)
         flat /= np.sqrt(np.maximum(np.einsum("ij,ij->i", flat, flat), _TINY))[:, None]
     return moved
 
 
-def _maxima(null: Null, band: Band, orders: np.ndarray) -> np.ndarray:
-    held, streamed, n = Reader(band.held), Reader(band.streamed), orders.shape[1]
-    most, room = np.zeros(len(orders), np.float32), np.empty(SIDE * SIDE, np.float32)
+def _maxima(null: Null, band: Band, shuffles: np.ndarray) -> np.ndarray:
+    held, streamed, n = Reader(band.held), Reader(band.streamed), shuffles.shape[1]
+    most, room = np.zeros(len(shuffles), np.float32), np.empty(SIDE * SIDE, np.float32)
     for columns, parts in null.windows(band):
         values = held[columns]
-        for some in cut(slice(0, len(orders)), max(part(n) // len(values), 1)):
-            moved = _shuffled(band.held, values, orders[some])
+        for some in cut(slice(0, len(shuffles)), max(part(n) // len(values), 1)):
+            moved = _shuffled(band.held, values, shuffles[some], null.flips)
             for rows in parts:
                 passing = streamed[rows]
                 for across in cut(columns, SIDE):
@@ -71,5 +77,5 @@ def _maxima(null: Null, band: Band, orders: np.ndarray) -> np.ndarray:
 
 def strongest(null: Null, numbers: list[int], _: Pool) -> Named:
     """For each shuffle, the largest correlation in size over all the pairs that the search covers."""
-    found = [_maxima(null, band, null.orders(pair, numbers)) for pair, band in null.bands.items()]
+    found = [_maxima(null, band, null.shuffles(pair, numbers)) for pair, band in null.bands.items()]
     return {"strongest": np.max(found, axis=0)}

@@ -168,7 +168,8 @@ def top_pairs(
         kept = _ROW_BYTES * min(count, pairs) + _NULL_BYTES * permutations
         _tiles.admit(run, cohort, pairs * (1 + permutations), kept)
         problem = _tiles.read(run, cohort)
-        sides, noisy = _tiles.sides_of(problem, layout.places), noisy_in(problem, cohort)
+        sides = _tiles.sides_of(problem, layout.places)
+        noisy = bool(len(noisy_in(problem, cohort)))
         roles = _roles(sides, {cohort.names.index(str(x)) for x in named})
         bands = {(i, j): Band(sides[i], sides[j], reach) for i, j in roles}
         settings: dict[str, Any] = {"where": where, "distance": distance}
@@ -182,7 +183,7 @@ def top_pairs(
         for pair, both in roles.items():
             search = PairSearch(bands[pair], where, per, count, both and per == "chromosome", _SIGNS[sign])
             listed = _searched(run, names := " and ".join(cohort.names[k] for k in sorted(pair)), search)
-            for doubt in about_pairs(names, bands[pair], listed, noisy, cohort.samples.labels):
+            for doubt in about_pairs(names, bands[pair], listed, cohort.samples.labels):
                 cohort.warn(doubt)
             more = _listed(layout, pair, search, listed)
             table = pd.concat([table, more]).sort_values("correlation", key=lambda r: -abs(r), kind="stable")
@@ -191,9 +192,11 @@ def top_pairs(
         table["p_value"] = np.nan
         if permutations:
             batch = int(np.clip(_FUTURE / (max(pairs, 1) * len(cohort)), 1, _MOST))
-            null = Null(bands, where, cohort.draws(run.seed), _SIGNS[sign])
+            null = Null(bands, where, cohort.draws(run.seed), _SIGNS[sign], noisy)
             (found,) = run.replicates(
-                Stage("permutations", strongest, null, permutations, {"strongest": ()}, batch)
+                Stage(
+                    "permutations", strongest, null, permutations, {"strongest": ()}, batch, method=1 + noisy
+                )
             )
             table["p_value"] = p_values(abs(table["correlation"].to_numpy()), found["strongest"], _ROUNDING)
     settings |= {"count": count, "per": per, "regions": layout.regions, "permutations": permutations}

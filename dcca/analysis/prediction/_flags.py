@@ -48,7 +48,7 @@ class Flags:
             self.add(far, f"{name} is far outside the training range")
             self._samples.doubts.append(
                 f"{trained}, but here it is {_span(values[far])} for {some(self._samples.labels[far])}. "
-                "Those predictions cannot be trusted. Check the units, and any code for a missing value "
+                "They get no prediction. Check the units, and any code for a missing value "
                 "(ingest --missing)."
             )
         elif _in_larger_units(values[known], seen):
@@ -65,5 +65,5 @@ class Flags:
             self.add(far, "its omics predictor is far outside the training range")
             self._samples.doubts.append(
                 f"The omics predictor of {some(self._samples.labels[far])} is far beyond that of any "
-                "training sample, so the prediction cannot be trusted. Check those samples' values."
+                "training sample, so they get no prediction. Check those samples' values."
             )

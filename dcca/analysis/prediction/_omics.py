@@ -19,7 +19,7 @@ from dcca.kernels._raw import moments
 from dcca.results._matching import ENOUGH, Match, match, squared_share, too_little
 from dcca.results._nodes import Result, blocks_in
 from dcca.results._projection import Projection, averaging, ordinary, project, read
-from dcca.results._unusual import sample_doubts, unusual_samples, with_wild
+from dcca.results._unusual import checked, sample_doubts, unusual_samples
 
 _NEARLY_ALL = 0.95
 
@@ -81,7 +81,9 @@ class _Block:
         matched = squared_share(size, links.found(len(size))).item()
         unusual = unusual_samples(assay, source, node, own=own)
         projection = project(assay, source, node, links, own=own, among=ordinary(unusual))
-        return cls(assay, source, node, links, matched, projection, with_wild(unusual, projection))
+        return cls(
+            assay, source, node, links, matched, projection, checked(assay, source, node, unusual, projection)
+        )
 
     @property
     def shares(self) -> np.ndarray:
@@ -146,7 +148,7 @@ def omics_of(model: Result, assays: Sequence[Assay], samples: Samples, own: bool
         raise DccaError("The model's rule gave no feature any weight. Run prevalidate with another rule.")
     for name, block in blocks.items():
         samples.doubts.extend(block.links.doubts)
-        samples.doubts.extend(sample_doubts(name, samples.labels, block.unusual, block.projection.doubts))
+        samples.doubts.extend(sample_doubts(name, samples.labels, block.unusual))
     linear = "offset" in model["rule"].attrs
     omics = _linear(model, blocks, samples) if linear else _centroid(model, blocks, samples, own)
     return replace(omics, unusual={name: block.unusual for name, block in blocks.items()})

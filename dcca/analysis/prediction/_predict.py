@@ -95,8 +95,8 @@ def predict(
     """Predict the outcome of new samples, or of one, with a result of `prevalidate`.
 
     Each sample and each clinical value is held against what the model was trained on. One that is far from
-    that is flagged, and named in a warning. A sample that lacks a clinical value, or every block, gets no
-    prediction.
+    that is flagged and gets no prediction, and neither does one that lacks a clinical value or every block. A
+    cohort that is on another scale as a whole is refused.
 
     Parameters
     ----------
@@ -117,12 +117,12 @@ def predict(
         A row for each sample that any block has. Its ``prediction`` is the likeliest class, beside
         ``p_<class>``; or a number, with the 95% prediction interval ``lower`` to ``upper``; or the hazard
         relative to the model's average patient, beside ``survival_<time>``. With several blocks, ``blocks``
-        names those used. ``flag`` is empty, or says why the row cannot be trusted.
+        names those used. ``flag`` is empty, or says why the row has no prediction.
 
     Examples
     --------
     >>> table = dcca.predict(dcca.open("model.zarr"), dcca.open("patients.zarr"))  # doctest: +SKIP
-    >>> trusted = table[table["flag"] == ""]  # doctest: +SKIP
+    >>> predicted = table[table["flag"] == ""]  # doctest: +SKIP
     """
     assays = assays_for("predict", kept_blocks(model), blocks, own=restandardize)
     names = model.attrs["blocks"]
@@ -166,5 +166,6 @@ def predict(
         parts.append(pd.DataFrame(columns, rows))
     for doubt in dict.fromkeys(samples.doubts):
         warnings.warn(doubt, DccaWarning, stacklevel=2)
-    answers = pd.concat(parts).reindex(range(len(samples))).assign(flag=flags.text)
+    answers = pd.concat(parts)
+    answers = answers[flags.text[answers.index] == ""].reindex(range(len(samples))).assign(flag=flags.text)
     return answers.set_axis(pd.Index(samples.labels, name="sample"))

@@ -34,6 +34,11 @@ class _Block:
         assay, listed = cohort.assays[k], np.nan_to_num(shown(node)[1])
         wanted = np.flatnonzero(node["weight"].values.any(axis=1) | listed.any(axis=1))
         links = match(node, assay, wanted, any_platform=True)
+        # A fit needs only the strongest few features. Without those, the selected ones give the same score.
+        found = links.found(len(listed))
+        weight = node["weight"].values
+        by_list = (squared_share(weight, found) < ENOUGH) & (squared_share(listed, found) >= ENOUGH)
+        node = node.assign(weight=node["weight"].copy(data=np.where(by_list, listed, weight)))
         basis = span(cohort.covariates.matrix, np.ones(len(cohort)))[0]
         scored = project(assay, cohort.sources[k], node, links, own=True, basis=basis)
         return cls(node, listed, links, links.found(len(listed), without=scored.empty), scored.score)
