@@ -11,6 +11,7 @@ from dcca._errors import DccaError
 from dcca.engine._fitted import Nodes
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
+from dcca.engine._statistics import PAPERS
 from dcca.engine._tuning import Tuning, warn_of_no_room
 from dcca.genome._labels import factorize, natural_order
 from dcca.inputs import _outcomes
@@ -79,6 +80,7 @@ def scan(
         groups=groups,
         strata=strata,
         start=start,
+        published=statistic == PAPERS.name,
     )
     counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "max_sweeps": max_sweeps}
     tuning, responses = (

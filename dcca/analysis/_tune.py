@@ -6,6 +6,7 @@ from typing import Any, Literal
 import xarray as xr
 
 from dcca.engine._run import Path, Run
+from dcca.engine._statistics import PAPERS
 from dcca.engine._tuning import Tuning, warn_of_no_room
 from dcca.inputs._blocks import as_assays
 from dcca.inputs._bounds import Penalties, grid_of
@@ -99,6 +100,7 @@ def tune(
         design=design,
         start=start,
         pairwise=pairwise,
+        published=statistic == PAPERS.name,
     )
     counts = {"permutations": permutations, "folds": folds, "sweeps": sweeps, "max_sweeps": max_sweeps}
     tuning = Tuning.of(cohort, criterion, statistic, shuffle, components=components, **counts)

@@ -19,7 +19,7 @@ from dcca.inputs import _bounds, _outcomes
 from dcca.inputs._assay import Assay
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._design import as_design
-from dcca.inputs._glance import Glance
+from dcca.inputs._glance import Flaws, Glance, needing_ranks
 from dcca.inputs._grouping import Ungrouped, as_groups, found_groups, pairs_in
 from dcca.inputs._samples import Samples, join
 from dcca.inputs._source import Source
@@ -27,7 +27,6 @@ from dcca.solver.fitting._starts import STARTS, Start
 from dcca.stats._random import Draws
 
 _ALONE = 0.1  # share of the samples that may be alone in their stratum without a warning
-_SAMPLES_PER_COVARIATE = 100  # With more, an outlier hardly moves the fit to the covariates.
 _PAIR = 5  # samples that each linked pair of blocks must share
 
 
@@ -36,6 +35,7 @@ class Cohort:
     them.
 
     `groups` is a column; or None or `Ungrouped`, to find any that the data show; or False, for none.
+    A `published` test, which knows no covariates, takes the values as they are.
     `start` is the name that results record, and `starts` may replace the starts that it stands for.
     """
 
@@ -55,6 +55,7 @@ class Cohort:
         starts: Sequence[Start] = (),
         pairwise: bool = False,
         spikes: bool = True,
+        published: bool = False,
         samples: Samples | None = None,
     ) -> None:
         self.assays, self.names = list(assays), [assay.name for assay in assays]
@@ -77,16 +78,17 @@ class Cohort:
         )[1].ravel()
         self._check_pairs()
         self.used, self.sources = map(list, zip(*map(self._placed, range(len(assays))), strict=True))
-        self._flaws: tuple[set[str], set[str]] | None = None
+        self._flaws: dict[str, Flaws] = {}
         self._for_test: dict[Source, Source] = {}
         self.found_groups = False
+        self.as_published = published and not self.covariates.coding
         if groups is None or isinstance(groups, Ungrouped):
             self._find_groups(groups or Ungrouped())
         self.voice_doubts()
 
     def _glance(self) -> Glance:
         glance = Glance.of(self.assays, self.sources, self.covariates)
-        self._flaws = glance.heavy, glance.gappy
+        self._flaws |= glance.flaws
         return glance
 
     def _find_groups(self, known: Ungrouped) -> None:
@@ -107,22 +109,11 @@ class Cohort:
         labels = self.samples.labels
         return [(str(labels[first]), str(labels[later])) for first, later in pairs_in(self.groups)]
 
-    def _heavy_and_gappy(self) -> tuple[set[str], set[str]]:
-        if self._flaws is None:
-            self._glance()
-        assert self._flaws is not None
-        return self._flaws
+    def flaws(self) -> dict[str, Flaws]:
+        return self._flaws or self._glance().flaws
 
     def tested_by_ranks(self) -> list[str]:
-        """Return the blocks whose outliers the covariates would spread, and which a test therefore ranks.
-
-        Outliers mislead only if two blocks have them, so copy number and mutations can stay as they are.
-        """
-        columns = self.covariates.matrix.shape[1] - 1
-        if columns * _SAMPLES_PER_COVARIATE < len(self) or len(heavy := self._heavy_and_gappy()[0]) < 2:
-            return []
-        kinds = {x.name: x.data_type for x in self.assays if x.stored_name in heavy}
-        return [name for name, kind in kinds.items() if kind.measured and not kind.holds_copies]
+        return [] if self.as_published else needing_ranks(self.assays, self.flaws(), self.covariates)
 
     def for_test(self, covariates: np.ndarray | None = None) -> Cohort:
         """Return the cohort that shuffles can be trusted on, which is usually this one.
@@ -131,7 +122,7 @@ class Cohort:
         or the samples that lack much in two blocks would carry the earlier components.
         """
         ranked = self.tested_by_ranks()
-        gappy = set() if covariates is None else self._heavy_and_gappy()[1]
+        gappy = set() if covariates is None else {name for name, own in self.flaws().items() if own.gappy}
         refilled = gappy if len(gappy) > 1 else set()
         if not (ranked or refilled):
             return self

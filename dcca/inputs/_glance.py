@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from dcca.solver.replicates._span import span
 
 _CHUNKS, _FEATURES, _VALUES = 12, 2000, 4_000_000  # the most that are taken of an assay
 _HEAVY = 0.6  # the mean excess kurtosis from which outliers spoil a shuffle
+_SAMPLES_PER_COVARIATE = 100  # With more, an outlier hardly moves the fit to the covariates.
+_SKEWED = 0.2  # the skewness of two features' correlation from which its tail is too long
 _UNEVEN = 0.02  # the deviation of the samples' shares of gaps from which those could make a component
 
 
@@ -32,12 +35,32 @@ def standardized(values: np.ndarray, basis: np.ndarray | None = None) -> np.ndar
 
 
 @dataclass(frozen=True)
+class Flaws:
+    """Of one assay, beyond the covariates."""
+
+    heavy: bool  # whether it has long tails
+    skew: float  # the mean size of its features' skewness
+    gappy: bool  # whether some samples lack far more values than others
+
+    @classmethod
+    def of(cls, raw: np.ndarray, values: np.ndarray) -> Flaws:
+        """Both are features x the samples that it has: as they were read, and standardised."""
+        gappy = bool(np.isnan(raw).mean(axis=0).std() > _UNEVEN)
+        if not values.size:
+            return cls(False, 0.0, gappy)
+        squares = values * values
+        variance = squares.mean(dtype=np.float64)
+        kurtosis = np.mean(squares * squares, dtype=np.float64) / variance**2 - 3
+        skew = abs(np.mean(squares * values, axis=1)).mean() / variance**1.5
+        return cls(bool(kurtosis > _HEAVY), float(skew), gappy)
+
+
+@dataclass(frozen=True)
 class Glance:
     """By stored assay, so that the blocks that were cut from one count as one."""
 
     values: dict[str, np.ndarray]  # standardised features x samples, beyond the covariates
-    heavy: set[str]  # those with long tails
-    gappy: set[str]  # those in which some samples lack far more values than others
+    flaws: dict[str, Flaws]
 
     @classmethod
     def of(cls, assays: Sequence[Assay], sources: Sequence[Source], covariates: Covariates) -> Glance:
@@ -46,7 +69,7 @@ class Glance:
             by_assay.setdefault(assay.stored_name, []).append(source)
         n = len(covariates.matrix)
         basis = span(covariates.matrix, np.ones(n))[0]
-        glance = cls({}, set(), set())
+        glance = cls({}, {})
         for name, own in by_assay.items():
             chunks = [(source, number) for source in own for number in range(len(source))]
             taken = [chunks[i] for i in spaced(len(chunks), _CHUNKS)]
@@ -56,9 +79,23 @@ class Glance:
             present = own[0].present
             with np.errstate(over="ignore", invalid="ignore"):  # Such values are refused when they are read.
                 values = glance.values[name] = standardized(own[0].filled(raw), basis)
-            squares = values[:, present].astype(np.float64) ** 2
-            if squares.size and np.mean(squares**2) / np.mean(squares) ** 2 - 3 > _HEAVY:
-                glance.heavy.add(name)
-            if np.isnan(raw[:, present]).mean(axis=0).std() > _UNEVEN:
-                glance.gappy.add(name)
+            glance.flaws[name] = Flaws.of(raw[:, present], values[:, present])
         return glance
+
+
+def needing_ranks(assays: Sequence[Assay], flaws: Mapping[str, Flaws], covariates: Covariates) -> list[str]:
+    """Return the blocks whose outliers would mislead a shuffle, and which a test therefore sees as ranks.
+
+    The fit to the covariates spreads an outlier, and a change of sign assumes that there is no skew. Either
+    misleads only where two blocks have the flaw, so copy number and mutations can stay as they are.
+    """
+    samples, columns = covariates.matrix.shape
+    spreads = (columns - 1) * _SAMPLES_PER_COVARIATE >= samples
+
+    def misleads(one: Flaws, other: Flaws) -> bool:
+        return one.heavy and other.heavy and (spreads or one.skew * other.skew > _SKEWED * np.sqrt(samples))
+
+    pairs = permutations(flaws, 2)
+    flawed = {name for name, other in pairs if misleads(flaws[name], flaws[other])}
+    kinds = {assay.name: assay.data_type for assay in assays if assay.stored_name in flawed}
+    return [name for name, kind in kinds.items() if kind.measured and not kind.holds_copies]

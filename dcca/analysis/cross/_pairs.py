@@ -23,6 +23,7 @@ from dcca.engine._run import Path, Run
 from dcca.inputs._blocks import as_assays, copy_number_among
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import FURTHEST, STRIDE, Layout
+from dcca.inputs._resampling import on_ranks
 from dcca.kernels._peaks import column_peaks
 from dcca.solver.penalties._penalties import Lasso
 from dcca.stats._permutation import p_values
@@ -127,7 +128,7 @@ def top_pairs(
         As in `cross_map`.
     permutations
         Shuffles behind `p_value`, the chance that any pair searched would be as strong were the blocks
-        independent. Each costs as much as the search.
+        independent. Each costs as much as the search. Blocks whose long tails would mislead them are ranked.
 
     Returns
     -------
@@ -152,6 +153,9 @@ def top_pairs(
         layout.assays, Lasso(), covariates=covariates, factors=factors, strata=strata, groups=groups
     )
     cohort.check_shuffles(permutations)
+    if permutations and (ranks := on_ranks(cohort)):
+        cohort.warn(f"{ranks.strip()} The correlations are of those.")
+        cohort = cohort.for_test()
     named = [along] if isinstance(along, str | int) else along
     if named is None:
         named = [assay.name for assay in layout.assays if copy_number_among([assay])]
