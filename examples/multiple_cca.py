@@ -11,7 +11,9 @@ def main(seed: int = 0, permutations: int = 49) -> list[float]:
     u, blocks = random.normal(size=(50, 1)), {}
     for name, p in (("x1", 100), ("x2", 200), ("x3", 300)):
         blocks[name] = u * (np.arange(p) < p // 5) + random.normal(size=(50, p))
-    result = dcca.tune(blocks, criterion="cv", permutations=permutations)
+    result = dcca.tune(
+        blocks, criterion="cv", permutations=permutations, start="plain", statistic="correlation"
+    )
     print(f"p = {result['p_value'].item():.3f}")
     shares = []
     for name in blocks:

@@ -103,3 +103,12 @@ def z_scores(f):
     return np.array(
         [(row - x.mean(axis=0)) / (x.std(axis=0, ddof=1) + 0.05) for row, x in zip(f, others, strict=True)]
     )
+
+
+def filled(x, design):
+    """Samples x features, with each gap at what the samples that have a value predict from the design."""
+    columns = [
+        np.where(known, column, design @ np.linalg.lstsq(design[known], column[known])[0])
+        for column, known in zip(x.T, ~np.isnan(x.T), strict=True)
+    ]
+    return np.column_stack(columns)

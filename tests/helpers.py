@@ -9,6 +9,7 @@ from dcca.cli._main import main
 
 DCCA = [sys.executable, "-m", "dcca"]
 TUNE = ["--lasso", "expr=0.08,0.2", "--fused", "cgh=0.12", "--permutations", "19", "--criterion", "cv"]
+PAPERS = {"start": "plain", "statistic": "correlation"}  # the test of Witten and Tibshirani
 DISCOVER = [
     "--lasso",
     "expr=0.08,0.2",

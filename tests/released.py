@@ -4,7 +4,7 @@ import numpy as np
 
 import dcca
 from dcca import Fused, Lasso
-from tests.helpers import labelled
+from tests.helpers import PAPERS, labelled
 
 N = 48
 
@@ -30,7 +30,7 @@ def run(name, probes, **options):
     fixed = {"penalty": {"expr": Lasso(0.6), "cgh": Fused(0.6)}, "outcome": outcome}
     settings = {
         "discover": {"penalty": grid, "covariates": age, "components": 2, "permutations": 19, "halves": 4},
-        "tune": {"penalty": grid, "permutations": 9, "criterion": "cv", "components": 2},
+        "tune": {"penalty": grid, "permutations": 9, "criterion": "cv", "components": 2, **PAPERS},
         "evaluate": {**fixed, "splits": 3},
         "prevalidate": {**fixed, "rule": "cca", "folds": 5, "permutations": 3, "bootstraps": 3},
     }[name]

@@ -27,7 +27,8 @@ _SIDE = 2048  # features along each side of a chunk, which then takes 32 MB
 def _standardized(
     name: str, columns: np.ndarray, prepare: Any, sampling: Sampling, chunk: np.ndarray
 ) -> np.ndarray:
-    view, _ = standardize(Source(chunk, columns, prepare=prepare), dtype=np.float64, cache=Cache(np.inf))
+    source = Source(chunk, columns, prepare=prepare).given(sampling.basis[0])
+    view, _ = standardize(source, dtype=np.float64, cache=Cache(np.inf))
     if not np.isfinite(view.data.scale).all():
         raise infinite(f"The block {name!r}")
     if sampling.adjusts:
@@ -104,8 +105,8 @@ def cross_products(
     """Xi'Xj of the standardised blocks, for each pair, as lazy, Dask-backed DataArrays.
 
     ``cross_products(blocks)["expr", "cgh"]`` has the dimensions ``feature_expr`` and ``feature_cgh``, and
-    coordinates such as ``chromosome_cgh``. Divide by n - 1 for correlations. A missing value counts as the
-    feature's mean, and a constant feature gives zeros. `covariates` and `factors` are as in `fit`;
+    coordinates such as ``chromosome_cgh``. Divide by n - 1 for correlations. A missing value is filled as
+    in `fit`, and a constant feature gives zeros. `covariates` and `factors` are as in `fit`;
     `strata` only leaves out the samples that `fit` would.
 
     Returns

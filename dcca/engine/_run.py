@@ -167,8 +167,7 @@ class Run:
 
     def tested(self, cohort: Cohort, problem: Problem, *, starts: bool = True) -> Problem:
         """Return what a test shuffles in place of this problem, which is usually the problem itself."""
-        later = problem.covariates.shape[1] > cohort.covariates.matrix.shape[1]
-        if (changed := cohort.for_test(problem.covariates if later else None)) is cohort:
+        if (changed := cohort.for_test()) is cohort:
             return problem
         self.memory.reserve("the tested copy", self.planner.fixed)
         return self.problem(changed, starts=starts)

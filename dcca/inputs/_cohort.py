@@ -79,7 +79,7 @@ class Cohort:
         self._check_pairs()
         self.used, self.sources = map(list, zip(*map(self._placed, range(len(assays))), strict=True))
         self._flaws: dict[str, Flaws] = {}
-        self._for_test: dict[Source, Source] = {}
+        self._ranked: dict[Source, Source] = {}
         self.found_groups = False
         self.as_published = published and not self.covariates.coding
         if groups is None or isinstance(groups, Ungrouped):
@@ -115,30 +115,17 @@ class Cohort:
     def tested_by_ranks(self) -> list[str]:
         return [] if self.as_published else needing_ranks(self.assays, self.flaws(), self.covariates)
 
-    def for_test(self, covariates: np.ndarray | None = None) -> Cohort:
-        """Return the cohort that shuffles can be trusted on, which is usually this one.
-
-        `covariates` may add the scores of earlier components to its own. Gaps are then filled from those too,
-        or the samples that lack much in two blocks would carry the earlier components.
-        """
-        ranked = self.tested_by_ranks()
-        gappy = set() if covariates is None else {name for name, own in self.flaws().items() if own.gappy}
-        refilled = gappy if len(gappy) > 1 else set()
-        if not (ranked or refilled):
+    def for_test(self) -> Cohort:
+        """Return the cohort that shuffles can be trusted on, which is usually this one."""
+        if not (ranked := self.tested_by_ranks()):
             return self
         tested = copy.copy(self)
-        tested.covariates = (
-            self.covariates if covariates is None else replace(self.covariates, matrix=covariates)
-        )
         tested.sources = list(self.sources)
-        for k, (assay, source) in enumerate(zip(self.assays, self.sources, strict=True)):
-            if assay.stored_name in refilled:
-                adjusted = source.as_robust_scores if assay.name in ranked else source.given
-                tested.sources[k] = adjusted(tested.covariates.matrix)
-            elif assay.name in ranked:
-                if source not in self._for_test:  # so that every component and chromosome reads one copy
-                    self._for_test[source] = source.as_robust_scores(self.covariates.matrix)
-                tested.sources[k] = self._for_test[source]
+        for k in map(self.names.index, ranked):
+            source = self.sources[k]
+            if source not in self._ranked:  # so that the chromosomes of a scan share one copy
+                self._ranked[source] = source.as_robust_scores(self.covariates.matrix)
+            tested.sources[k] = self._ranked[source]
         return tested
 
     def _placed(self, k: int) -> tuple[slice | np.ndarray, Source]:

@@ -18,7 +18,6 @@ _CHUNKS, _FEATURES, _VALUES = 12, 2000, 4_000_000  # the most that are taken of 
 _HEAVY = 0.6  # the mean excess kurtosis from which outliers spoil a shuffle
 _SAMPLES_PER_COVARIATE = 100  # With more, an outlier hardly moves the fit to the covariates.
 _SKEWED = 0.2  # the skewness of two features' correlation from which its tail is too long
-_UNEVEN = 0.02  # the deviation of the samples' shares of gaps from which those could make a component
 
 
 def standardized(values: np.ndarray, basis: np.ndarray | None = None) -> np.ndarray:
@@ -40,19 +39,17 @@ class Flaws:
 
     heavy: bool  # whether it has long tails
     skew: float  # the mean size of its features' skewness
-    gappy: bool  # whether some samples lack far more values than others
 
     @classmethod
-    def of(cls, raw: np.ndarray, values: np.ndarray) -> Flaws:
-        """Both are features x the samples that it has: as they were read, and standardised."""
-        gappy = bool(np.isnan(raw).mean(axis=0).std() > _UNEVEN)
+    def of(cls, values: np.ndarray) -> Flaws:
+        """`values` are standardised features x the samples that it has."""
         if not values.size:
-            return cls(False, 0.0, gappy)
+            return cls(False, 0.0)
         squares = values * values
         variance = squares.mean(dtype=np.float64)
         kurtosis = np.mean(squares * squares, dtype=np.float64) / variance**2 - 3
         skew = abs(np.mean(squares * values, axis=1)).mean() / variance**1.5
-        return cls(bool(kurtosis > _HEAVY), float(skew), gappy)
+        return cls(bool(kurtosis > _HEAVY), float(skew))
 
 
 @dataclass(frozen=True)
@@ -76,10 +73,9 @@ class Glance:
             rows = min(_FEATURES, _VALUES // n) // len(taken)
             read = (source.chunk(number) for source, number in taken)
             raw = np.vstack([chunk[spaced(len(chunk), rows)] for chunk in read])
-            present = own[0].present
             with np.errstate(over="ignore", invalid="ignore"):  # Such values are refused when they are read.
                 values = glance.values[name] = standardized(own[0].filled(raw), basis)
-            glance.flaws[name] = Flaws.of(raw[:, present], values[:, present])
+            glance.flaws[name] = Flaws.of(values[:, own[0].present])
         return glance
 
 

@@ -65,6 +65,8 @@ def _against_cohort(assay: Assay, source: Source) -> _Compared:
 
 def _in_another_base(values: np.ndarray, center: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """Mark the samples that lie well off, and would be ordinary if all their values had one factor more."""
+    if np.median(abs(center) / scale) < _FAR:  # Values near 0 hardly show a factor.
+        return np.zeros(values.shape[1], bool)
     known = ~np.isnan(values)
     factor = (center**2 @ known) / np.maximum(center @ np.nan_to_num(values), 1e-12)
     as_given, rescaled = (

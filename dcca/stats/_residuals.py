@@ -7,8 +7,8 @@ import numpy as np
 
 from dcca.stats._normal_scores import normal_scores
 
-_RIDGE = 1e-4  # keeps a fill finite where a feature has no value in some batch
-_SETTLED = 1e-10  # the share of its squared length that the equations' residual may keep
+_RIDGE = 1e-8  # keeps a fill finite where a feature has no value in some batch
+_SETTLED = 1e-14  # the share of its squared length that the equations' residual may keep
 _MOST_STEPS = 40
 _ROUNDS, _CLIP = 8, 1.5  # of Huber's regression, and the deviations at which it clips
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a standard normal number

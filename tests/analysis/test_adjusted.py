@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import dcca
 from benchmarks.discovery import cohort
-from dcca import DccaError, DccaWarning, Fused, Lasso
+from dcca import DccaError, Fused, Lasso
 from tests import dense
 from tests.helpers import assert_same_fit, labelled, near_five_percent, planted, run
 
@@ -58,8 +58,7 @@ def test_scan_evaluate_and_cross_products_adjust_too(confounded):
 
 def test_doubtful_covariates(confounded):
     blocks, table, _ = confounded
-    with pytest.warns(DccaWarning, match=r"'plate' has only 4 whole values \(1849, 1850"):
-        dcca.fit(blocks, covariates=table)
+    assert_same_fit(dcca.fit(blocks, covariates=table), dcca.fit(blocks, covariates=table, factors="plate"))
     with pytest.raises(DccaError, match=r"60 independent columns .* at least 63 samples, but there are 60"):
         dcca.fit(blocks, covariates=table, factors="age")
     result = dcca.fit(blocks, covariates=table["age"].drop("s007"))

@@ -73,11 +73,12 @@ def test_no_mutation_and_a_flat_genome_are_no_faults():
 @pytest.mark.parametrize("kind", ["all zeros", "not logged", "centred"])
 def test_validate_and_transform_name_a_broken_sample(kind):
     fit, (change, reason) = dcca.fit({"x": OLD, "y": Y[:100]}), BREAKS[kind]
-    with pytest.warns(DccaWarning, match="cannot be trusted: s105 .*make or break"):
+    with pytest.warns(DccaWarning, match="cannot be trusted, and were left out: s105"):
         flags = dcca.validate(fit, {"x": broken(NEW, change), "y": Y[100:]})["x"]["sample_flag"].to_series()
     assert flags.index[flags != ""].tolist() == ["s105"]
     with pytest.warns(DccaWarning, match=rf"cannot be trusted: s105 \(.*{reason}\)"):
-        dcca.transform(fit, {"x": broken(NEW, change)})
+        scores = dcca.transform(fit, {"x": broken(NEW, change)})["x"]["score"]
+    assert scores["sample"][scores.isnull().any("component")].values.tolist() == ["s105"]
 
 
 @pytest.fixture(scope="module")

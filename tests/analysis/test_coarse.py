@@ -19,7 +19,7 @@ from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
 from tests import dense, released
 from tests.analysis.test_released import STORED, WIDE
-from tests.helpers import assert_same_fit, labelled, run
+from tests.helpers import PAPERS, assert_same_fit, labelled, run
 
 EXPECTED = json.loads((STORED / "expected.json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
@@ -52,7 +52,7 @@ def test_replicates_equal_dense_fits_to_probes_that_share_their_cells_mean(awkwa
     monkeypatch.setattr("dcca.inputs._source._CHUNK_BYTES", 8 * N * 33)
     monkeypatch.setattr(dense, "tv", tv)  # the dense one is slow, and the kernels' tests compare the two
     genes, probes, blocks = study(awkward)
-    result = dcca.tune(blocks, penalty=PENALTY, permutations=2)
+    result = dcca.tune(blocks, penalty=PENALTY, permutations=2, **PAPERS)
     assert result.attrs["coarse"] == {"cgh": WIDTH}
     varies = np.nanstd(probes, axis=0) > 0
     x, z = dense.standardize(genes), probes[:, varies]
@@ -83,7 +83,7 @@ def test_a_supervised_shuffle_is_the_observed_row_of_shuffled_data(awkward):
     """Which is what makes the permutation test exact."""
     genes, probes, blocks = study(awkward)
     outcome = dcca.Quantitative(labelled(genes[:, :1]).to_pandas().iloc[:, 0])
-    options = {"penalty": PENALTY, "outcome": outcome, "keep": 0.8, "max_sweeps": 1}
+    options = {"penalty": PENALTY, "outcome": outcome, "keep": 0.8, "max_sweeps": 1, **PAPERS}
     result, draws = dcca.tune(blocks, permutations=3, **options), Draws(0, np.zeros(N), Groups.single(N))
     assert result.attrs["coarse"]
     for replicate, null in enumerate(result["tuning"]["null_correlation"].values.T, 1):

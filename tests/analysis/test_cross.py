@@ -13,6 +13,7 @@ from dcca.analysis.cross import _null, _search, _tiles
 from dcca.cluster._embedded import embedded
 from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
+from tests import dense
 from tests.helpers import labelled
 
 N, NEAR = 36, 4_000_000
@@ -65,7 +66,10 @@ def unit(block, adjusted):
     block = block.isel(feature=np.nanstd(block.values, axis=0) > 0)
     x = np.nan_to_num((block - block.mean("sample")) / block.std("sample", ddof=1))
     places = pd.DataFrame({key: block[key].values for key in ("feature", "chromosome", "position", "end")})
-    return residuals(x) if adjusted else x / np.sqrt(N - 1), places
+    if not adjusted:
+        return x / np.sqrt(N - 1), places
+    design = np.column_stack([CLINICAL["age"], pd.get_dummies(CLINICAL["site"])]).astype(float)
+    return residuals(dense.filled(block.values, design)), places
 
 
 def every_pair(blocks, adjusted, orders=None):
@@ -159,7 +163,9 @@ def test_pairs_equal_dense_numpy(where, per, adjusted, count):
 @pytest.mark.usefixtures("small_tiles")
 @pytest.mark.parametrize("where", ["both", "cis", "trans"])
 @pytest.mark.parametrize("adjusted", [False, True])
-def test_p_values_equal_dense_numpy(where, adjusted):
+def test_p_values_equal_dense_numpy(where, adjusted, monkeypatch):
+    # The shared factor makes some samples vary more in every block, which would change the kind of shuffle.
+    monkeypatch.setattr("dcca.analysis.cross._pairs.noisy_in", lambda *_: [])
     # In order of size, so that the earlier block of each pair is the one that is adjusted again.
     blocks = {name: BLOCKS[name] for name in ("meth", "expr", "cgh")}
     options = {"where": where, "distance": NEAR, "per": "pair", "permutations": 7, "seed": 5, "count": 10_000}

@@ -74,7 +74,9 @@ def test_loadings_q_values_and_held_out_scores_with_covariates_and_gaps():
 
     given = age, site == 1, site == 2
     score = residuals(found["y"]["held_out_score"].values[:, 0], *given)
-    loading = np.corrcoef(residuals(dense.standardize(x), *given).T, score)[-1, :-1]
+    loading = np.corrcoef(
+        residuals(dense.filled(x, np.column_stack([np.ones(80), *given])), *given).T, score
+    )[-1, :-1]
     p = 2 * stats.t.sf(abs(loading) * np.sqrt(75 / (1 - loading**2)), 75)
     assert_allclose(found["x"]["loading"][:, 0], loading, atol=1e-5)
     assert_allclose(found["x"]["q_value"][:, 0], stats.false_discovery_control(p), rtol=1e-2)

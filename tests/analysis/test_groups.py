@@ -1,6 +1,7 @@
 """Samples that belong together: the draws, the tests, and the warnings when nobody says so."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,7 @@ def test_groups_of_one_change_nothing():
 def test_families_are_no_association_once_they_are_named():
     def rejects(seed, named):
         blocks, family = blocks_of(seed, [2, 3, 4] * 6)
-        found = dcca.tune(blocks, groups=family if named else None, max_sweeps=1, seed=seed, **QUICK)
+        found = dcca.tune(blocks, groups=family if named else False, max_sweeps=1, seed=seed, **QUICK)
         return found["p_value"].item() <= 0.05
 
     assert near_five_percent([rejects(seed, True) for seed in range(40)])
@@ -139,7 +140,7 @@ def test_a_checkpoint_knows_its_groups(tmp_path):
 @pytest.mark.parametrize(("sizes", "likeness"), [([3] * 20, 0.7), ([2] * 30, 0.25), ([2] + [1] * 58, 0.9)])
 def test_repeats_are_noticed(sizes, likeness):
     blocks, _ = blocks_of(0, sizes, likeness, (200, 300))
-    with pytest.warns(dcca.DccaWarning, match=r"in a and b: s000 with s001.*groups= \(--group\)"):
+    with pytest.warns(dcca.DccaWarning, match=rf"s000 with s001.* as {len(sizes)} groups"):
         dcca.top_pairs(blocks, count=1)
     dcca.top_pairs(blocks, count=1, groups=False)
 
@@ -174,7 +175,7 @@ def test_the_repeats_of_twelve_patients(tmp_path):
         ["pairs", store, "a", "b", "--permutations", 999, "--count", 1, "--format", "json"],
     ):
         assert "P01_a with P01_b" in (said := run(*words).stderr)
-        assert "'PATIENT_ID' looks like a patient's id" in said
+        assert "by their PATIENT_ID" in said
         named = run(*words, "--group", "PATIENT_ID")
         assert "repeats" not in named.stderr
         if words is discover:
@@ -198,15 +199,6 @@ def test_artefacts_are_named(tmp_path):
     )
 
 
-@pytest.mark.filterwarnings("ignore:The test has little room")
-def test_heavy_tails_with_many_covariates_get_a_warning():
-    random = np.random.default_rng(0)
-    covariates, heavy = random.normal(size=(50, 10)), {name: random.standard_t(3, (50, 200)) for name in "ab"}
-    with pytest.warns(dcca.DccaWarning, match="a and b have heavy tails"):
-        dcca.tune(heavy, covariates=covariates, **QUICK)
-    dcca.tune({name: dcca.rank_normalize(x) for name, x in heavy.items()}, covariates=covariates, **QUICK)
-
-
 def test_pairs_name_the_samples_that_make_them():
     random = np.random.default_rng(0)
     plain = [random.normal(size=(50, 200)) for _ in "ab"]
@@ -220,8 +212,8 @@ def test_pairs_name_the_samples_that_make_them():
         name: labelled(x * np.where(np.arange(50) < 10, 2.5, 1)[:, None])
         for name, x in zip("ab", plain, strict=True)
     }
-    with pytest.warns(dcca.DccaWarning):
-        assert "noisy in both (s00" in dcca.top_pairs(noisy).attrs["warnings"][-1]
+    with warnings.catch_warnings(action="ignore"):
+        assert dcca.top_pairs(noisy, permutations=19)["p_value"].min() > 0.05
 
 
 def test_signs_keep_what_families_share_within_families():

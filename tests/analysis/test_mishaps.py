@@ -11,7 +11,7 @@ import dcca
 from benchmarks.discovery import cohort
 from dcca import DccaWarning, Lasso
 from dcca.reporting._summary import as_text
-from tests.helpers import assert_same_fit, labelled, planted, run
+from tests.helpers import PAPERS, assert_same_fit, labelled, planted, run
 
 
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
@@ -30,7 +30,9 @@ def test_a_p_value_that_noisy_samples_make_comes_with_their_names(trouble):
     for seed in range(10):
         blocks = {k: labelled(x) for k, x in cohort(seed, trouble=trouble, n=60, sizes=(120, 160))[0].items()}
         with warnings.catch_warnings(action="ignore"):
-            result = dcca.tune(blocks, penalty=Lasso([0.3, 0.7]), permutations=19, max_sweeps=1, seed=seed)
+            result = dcca.tune(
+                blocks, penalty=Lasso([0.3, 0.7]), permutations=19, max_sweeps=1, seed=seed, **PAPERS
+            )
         if result["p_value"] <= 0.05:
             named = [x for x in result.attrs["warnings"] if "may be too small" in x and "s0" in x]
             rejected, silent = rejected + 1, silent + (not named)

@@ -9,7 +9,7 @@ from dcca import DccaError, DccaWarning, Lasso
 from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
 from tests import dense
-from tests.helpers import labelled, planted, run
+from tests.helpers import PAPERS, labelled, planted, run
 
 N, PLANTED = 60, {"x": 80, "y": 25}
 GRID = [0.1, 0.3]
@@ -46,8 +46,8 @@ def test_discover_reports_the_planted_factor(wide):
 
 
 def test_the_papers_statistic_is_blind_and_says_what_to_use(wide):
-    with pytest.warns(DccaWarning, match=r'little room.*statistic="both".*discover'):
-        assert dcca.tune(wide[0], penalty=Lasso([0.3, 0.6]), permutations=19)["p_value"] > 0.05
+    with pytest.warns(DccaWarning, match="little room.*default statistic"):
+        assert dcca.tune(wide[0], penalty=Lasso([0.3, 0.6]), permutations=19, **PAPERS)["p_value"] > 0.05
 
 
 @pytest.mark.parametrize("statistic", ["covariance", "both"])
@@ -62,7 +62,7 @@ def test_the_covariance_sees_it(wide, statistic):
 def test_a_scan_takes_the_statistic_and_names_the_chromosomes_without_room(wide):
     options = {"along": "x", "penalty": Lasso(0.4), "permutations": 19}
     with pytest.warns(DccaWarning, match="little room to see an association on the chromosomes"):
-        dcca.scan(wide[0], **options)
+        dcca.scan(wide[0], **options, **PAPERS)
     found = dcca.table(dcca.scan(wide[0], statistic="both", **options), "table")
     assert found["p_value"].iloc[0] == 0.05 < found["p_value"].iloc[1]
 
@@ -75,7 +75,7 @@ def test_the_commands_take_the_statistic(toy_path, tmp_path):
 
 def test_both_statistics_equal_dense_numpy():
     raw, grid = planted(1, strength=0.3), [0.25, 0.5, 0.8]
-    result = dcca.tune(dict(enumerate(raw)), penalty=Lasso(grid), permutations=9, statistic="both", seed=5)
+    result = dcca.tune(dict(enumerate(raw)), penalty=Lasso(grid), permutations=9, start="plain", seed=5)
     draws, f = Draws(5, np.zeros(40), Groups.single(40)), np.empty((10, 2, len(grid)))
     for b, g in np.ndindex(10, len(grid)):
         xs = [dense.standardize(x)[draws.shuffle(b, k)] for k, x in enumerate(raw)]

@@ -214,8 +214,8 @@ def test_what_cannot_be_predicted_is_named(model):
     def predict(blocks=NEW, clinical=CLINICAL, result=model):
         return dcca.predict(result, blocks, clinical=clinical)
 
-    with pytest.warns(DccaWarning, match="not on the scale"):
-        predict({k: x[:1] + 20 for k, x in NEW.items()})
+    with pytest.warns(DccaWarning, match="cannot be trusted"):
+        assert predict({k: x[:1] + 20 for k, x in NEW.items()})["prediction"].isna().all()
     with pytest.warns(DccaWarning, match="count as average"):
         predict(NEW | {"x": NEW["x"][:, :60]})
     with pytest.warns(DccaWarning, match="no prediction for s090, with a missing clinical"):
@@ -276,7 +276,12 @@ def test_families_fool_the_permutation_test_unless_they_are_named():
     def rejects(seed, named):
         random, family = np.random.default_rng(seed), np.arange(36) // 3
         values = 2 * random.normal(size=(12, 41))[family] + random.normal(size=(36, 41))
-        settings = QUICK | {"folds": 2, "permutations": 19, "groups": family if named else None, "seed": seed}
+        settings = QUICK | {
+            "folds": 2,
+            "permutations": 19,
+            "groups": family if named else False,
+            "seed": seed,
+        }
         found = dcca.prevalidate({"x": values[:, 1:]}, outcome=Quantitative(values[:, 0]), **settings)
         return found["permutation_p_value"].item() <= 0.05
 

@@ -14,7 +14,7 @@ from dcca.stats._association import associate
 from dcca.stats._groups import Groups
 from dcca.stats._random import Draws, Stream
 from tests import dense
-from tests.helpers import assert_same_fit, labelled, near_five_percent, planted
+from tests.helpers import PAPERS, assert_same_fit, labelled, near_five_percent, planted
 
 CHROMOSOME = np.repeat([1, 2, 3], 15)
 
@@ -36,7 +36,7 @@ def test_equals_dense_numpy():
     blocks = {"x": labelled(raw[0]), "z": labelled(raw[1], chromosome=CHROMOSOME)}
     outcome = Quantitative(pd.Series(y, blocks["x"]["sample"].values)[::-1])
     options = {"penalty": {"x": Lasso(0.7), "z": Fused(0.8)}, "outcome": outcome, "keep": 0.4}
-    result = dcca.tune(blocks, permutations=2, max_sweeps=500, **options)
+    result = dcca.tune(blocks, permutations=2, max_sweeps=500, **options, **PAPERS)
 
     def expected(replicate, sweeps):
         x, z = (

@@ -8,7 +8,7 @@ from dcca.engine._plan import Plan, Planner
 from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
 from tests import dense
-from tests.helpers import assert_same_fit, labelled, near_five_percent, planted
+from tests.helpers import PAPERS, assert_same_fit, labelled, near_five_percent, planted
 
 CHROMOSOME, GRID = np.repeat([1, 2, 3], 15), [0.25, 0.5, 0.8]
 
@@ -19,7 +19,7 @@ def test_equals_dense_numpy(sizes, sign):
     blocks = {str(k): labelled(x, chromosome=CHROMOSOME if k == 1 else None) for k, x in enumerate(raw)}
     penalty = {name: Lasso(GRID) for name in blocks} | {"1": Fused(0.6, sign=sign)}
     result = dcca.tune(
-        blocks, penalty=penalty, permutations=7, criterion="cv", folds=4, seed=5, max_sweeps=500
+        blocks, penalty=penalty, permutations=7, criterion="cv", folds=4, seed=5, max_sweeps=500, **PAPERS
     )
 
     def weights(xs, bound):
@@ -103,10 +103,12 @@ def test_genome_wide_mcca_finds_the_planted_pair(tmp_path):
     ],
 )
 def test_any_memory_plan_gives_the_same_answer(squeezed, gram, blocks, tuned, monkeypatch):
+    penalty = {"expr": Lasso([0.08, 0.2]), "cgh": Fused(0.12)}
+    options = {"penalty": penalty, "permutations": 19, "criterion": "cv"} | ({} if gram else PAPERS)
+    expected = tuned if gram else dcca.tune(blocks, **options)
     monkeypatch.setattr(Planner, "plan", lambda *_: squeezed)
     monkeypatch.setattr(Planner, "admit", lambda self, _: setattr(self, "gram", gram))
-    penalty = {"expr": Lasso([0.08, 0.2]), "cgh": Fused(0.12)}
-    assert_same_fit(dcca.tune(blocks, penalty=penalty, permutations=19, criterion="cv"), tuned, 1e-3)
+    assert_same_fit(dcca.tune(blocks, **options), expected, 1e-3)
 
 
 def test_cv_alone(blocks):

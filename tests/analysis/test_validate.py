@@ -263,7 +263,7 @@ def test_a_discoverys_components_and_loci_are_corrected_together(cohorts, tmp_pa
 )
 def test_transform_notices_another_scale(change, doubt):
     fit = dcca.fit({"x": GENES[:60] + 8, "cn": PROBES[:60]})
-    with pytest.warns(DccaWarning, match=f"{doubt}.*restandardize"):
+    with pytest.raises(DccaError, match=f"{doubt}.*restandardize"):
         dcca.transform(fit, {"x": change(NEW["x"] + 8)})
 
 
@@ -286,7 +286,7 @@ def test_the_recorded_cases_of_transform(shared):
     fit = dcca.fit({"a": read("train_a"), "b": read("train_b")})
     assert dcca.transform(fit, {"a": read("new_ok_a")}).attrs["warnings"] == []
     for name in ("new_unlogged_a", "new_centred_a"):
-        with pytest.warns(DccaWarning, match="not on the scale"):
+        with pytest.raises(DccaError, match="not on the scale"):
             dcca.transform(fit, {"a": read(name)})
     with pytest.raises(DccaError, match="allow_missing"):
         dcca.transform(fit, {"a": read("new_na_a")})

@@ -33,6 +33,7 @@ class Component:
     variables: dict[int, dict[str, Any]]  # of each block that it links
     unadjusted: np.ndarray  # blocks x samples: the scores of its weights, before any adjustment
     factors: np.ndarray  # linked blocks x samples: what later components are adjusted for
+    ranked_factors: np.ndarray | None  # the same for their tests, where those see ranks
 
 
 def _over_all(round_: Round, pairs: np.ndarray, fill: float) -> np.ndarray:
@@ -91,6 +92,15 @@ def _narrowed(round_: Round, best: Best, p_value: np.ndarray) -> tuple[Round, Be
     )
 
 
+def _ranked_factors(round_: Round, bounds: np.ndarray, scores: np.ndarray) -> np.ndarray | None:
+    """Ranks see a component more clearly than its scores do, so the next test would find what those leave."""
+    if round_.ranked is None:
+        return None
+    response, sweeps = round_.cohort.response, round_.settings.sweeps
+    fit = round_.ranked.fitted(response, bounds, 1, sweeps, round_.run.pool, scores)[1]
+    return cleaned(round_.ranked.coarse, fit.scores[0])
+
+
 def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
     """Its p-value is at least `floor`. Its weights are for the features as `round_.base` scales them."""
     run, settings = round_.run, round_.settings
@@ -141,4 +151,5 @@ def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
         variables,
         unadjusted,
         cleaned(round_.problem.coarse, fit.scores[0]),
+        _ranked_factors(round_, bounds, fit.scores[0]) if significant else None,
     )

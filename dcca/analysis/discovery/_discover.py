@@ -37,7 +37,8 @@ _KEPT = 48  # bytes of a component's variables, for each feature
 
 def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> Iterator[Component]:
     every, p_value = np.arange(len(cohort.names)), 0.0
-    round_ = Round(run, cohort, settings, base, base, every).after(BOTH.name)
+    ranked_base = None if (tested := run.tested(cohort, base)) is base else tested
+    round_ = Round(run, cohort, settings, base, base, every, ranked_base).after(BOTH.name)
     while True:
         round_, found = next_component(round_, p_value)
         yield found
@@ -51,6 +52,9 @@ def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> 
         run.runner.release()
         with run.progress.bar(f"Component {round_.number + 1}: adjust"):
             problem = replace(base, covariates=covariates).prepared(run.pool)
+            if ranked_base and round_.ranked and found.ranked_factors is not None:
+                given = np.hstack([round_.ranked.covariates, found.ranked_factors.T])
+                round_ = replace(round_, ranked=replace(ranked_base, covariates=given).prepared(run.pool))
         left = np.array([view.p > 0 for view in problem.views])
         if not (design := cohort.design * np.outer(left, left)).any():
             cohort.notes.append(f"The blocks have too few features to look beyond component {round_.number}.")

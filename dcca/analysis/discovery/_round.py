@@ -34,6 +34,7 @@ class Round:
     base: Problem  # of the first round: all the blocks, adjusted for the covariates alone
     problem: Problem
     indices: np.ndarray  # of the problem's members among the cohort's blocks
+    ranked: Problem | None = None  # what the test shuffles, if that is not the problem itself
     number: int = 1
     history: str = ""  # of the choices so far, so that a checkpoint serves only a run that made the same
 
@@ -43,16 +44,15 @@ class Round:
     def linked(self, design: np.ndarray) -> Round:
         """With this design, and without the blocks that it leaves alone."""
         kept = np.flatnonzero(design.any(axis=0))
-        members = [self.problem.members[k] for k in kept.tolist()]
-        problem = replace(self.problem, members=members, design=design[np.ix_(kept, kept)])
-        return replace(self, problem=problem, indices=self.indices[kept]).after(design)
 
-    def shuffled(self) -> Problem:
-        """Return what the test shuffles: the problem, or its blocks as `Cohort.for_test` gives them."""
-        every = self.run.tested(self.cohort, self.problem)
-        if every is self.problem:
-            return every
-        return replace(self.problem, members=[every.members[k] for k in self.indices.tolist()])
+        def cut(problem: Problem) -> Problem:
+            members = [problem.members[k] for k in kept.tolist()]
+            return replace(problem, members=members, design=design[np.ix_(kept, kept)])
+
+        ranked = self.ranked and cut(self.ranked)
+        return replace(self, problem=cut(self.problem), ranked=ranked, indices=self.indices[kept]).after(
+            design
+        )
 
     def search(self, work: Work, grid: np.ndarray, sweeps: int, *, coarse: bool = True) -> Search:
         problem, base = (self.problem.coarse, self.base.coarse) if coarse else (self.problem, self.base)

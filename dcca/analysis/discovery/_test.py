@@ -104,7 +104,7 @@ def tested(round_: Round) -> tuple[np.ndarray, Best]:
     run, cohort, settings = round_.run, round_.cohort, round_.settings
     names = [cohort.names[k] for k in round_.indices]
     test, grid = settings.test(cohort, names, run, round_.number), tested_grid(cohort)[:, round_.indices]
-    problem = round_.shuffled().coarse
+    problem = (round_.ranked or round_.problem).coarse
     test = allowing_for_noise(test, problem, cohort)
     work = settings.shuffles(cohort, max(map(len, test.together(problem, grid))))
     plan = run.plan(work, round_.base.coarse, problem)
