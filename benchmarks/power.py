@@ -140,7 +140,7 @@ def one_data_set(setting: Setting, number: int, seed: int) -> dict[str, float]:
         "holds": right and found["held_out_correlation"].values[0] > HOLDS,
         "false": false / max(sum(listed.sum() for listed in selected), 1),
         "second": found["significant"].sum().item() == 2,
-        "paper": is_right(dcca.tune(blocks, **options), factor),
+        "paper": is_right(dcca.tune(blocks, start="plain", statistic="correlation", **options), factor),
         "rv": rv_p_value(blocks, options, random) <= LEVEL,
     }
 

@@ -159,6 +159,7 @@ def test_van_t_veer_repeats_the_paper(shared, tmp_path):
     clinical = ["--clinical", "grade,ERp,PRp,diameter_mm,age,angioinvasion"]
     run(
         "prevalidate",
+        *("--rule", "centroid"),
         tmp_path / "s",
         "--assay",
         "expr",

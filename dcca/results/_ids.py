@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca._checks import some
+from dcca._errors import DccaError
 from dcca.genome._alleles import ALLELES, directions, variants
 from dcca.genome._labels import has_places
 from dcca.io._labels import UNNAMED
@@ -138,11 +139,11 @@ def _align_alleles(
 ) -> None:
     then, now = variants_of(node), variants_of(matrix)
     if then is None or now is None:
-        if then is not None or now is not None:
-            found.doubts.append(
+        if (then is not None or now is not None) and (found.rows >= 0).any():
+            raise DccaError(
                 f"Only {'the result' if now is None else 'this cohort'} says which allele of each variant of "
-                f"{name!r} is counted, so the dosages were taken as they are. Where the other allele was "
-                "counted, the effect is reversed. Use PLINK's .traw for both, and run the analysis again."
+                f"{name!r} is counted, and where the other one was, the effect would be "
+                "reversed. Use PLINK's .traw for both, and run the analysis again."
             )
         return
     paired = np.flatnonzero(found.rows >= 0)

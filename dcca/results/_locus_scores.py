@@ -30,19 +30,14 @@ def _earlier_build(found: Result) -> str | None:
 
 
 def build_of(found: Result, name: str, matrix: xr.DataArray) -> str | None:
-    """Return the build that gave the loci their arms, if any. A new block on another build is refused."""
+    """Return the build that gave the loci their arms, if any. The new block must be known to be on it."""
     same_build(name, _earlier_build(found), matrix)
-    return copy_number(found).attrs.get("genome")
-
-
-def build_doubts(found: Result, name: str, matrix: xr.DataArray) -> list[str]:
-    """Return a warning if the loci's build is known, and the new block's is not."""
-    if not (then := copy_number(found).attrs.get("genome")) or Extent.of(matrix).build:
-        return []
-    return [
-        f"The loci are on {then}, but the genome build of {name!r} is unknown. On another build they would "
-        "be sought in the wrong places. State the build (ingest --genome)."
-    ]
+    if (then := copy_number(found).attrs.get("genome")) and not Extent.of(matrix).build:
+        raise DccaError(
+            f"The loci are on {then}, but the genome build of {name!r} is unknown. On another build they "
+            "would be sought in the wrong places. State the build (ingest --genome)."
+        )
+    return then
 
 
 def probes_at(found: Result, segments: Segments, labels: list[str]) -> np.ndarray:

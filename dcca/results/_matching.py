@@ -108,12 +108,12 @@ def _genes_by_place(node: xr.Dataset, assay: Assay, wanted: np.ndarray, found: P
         if found.rows[k] < 0 and row not in taken:
             found.rows[k], found.by = row, "place"
             taken.add(row)
-    if None in builds:
-        found.doubts.append(
-            f"Few ids of {assay.name!r} match, so its genes were matched by place, but the genome build of "
-            f"{'this cohort' if builds[0] else 'the result' if builds[1] else 'both cohorts'} is unknown. If "
-            "the builds differ, genes were paired with their neighbours. State the build (ingest --genome), "
-            "or give both the same symbols (--annotation)."
+    if None in builds and found.by == "place":
+        unknown = "this cohort" if builds[0] else "the result" if builds[1] else "both cohorts"
+        raise DccaError(
+            f"Few ids of {assay.name!r} match, and its genes cannot be matched by place, since the genome "
+            f"build of {unknown} is unknown. State the build (ingest --genome), or give both the same "
+            "symbols (--annotation)."
         )
 
 

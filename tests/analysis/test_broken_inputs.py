@@ -222,5 +222,5 @@ def test_variants_whose_alleles_cannot_be_aligned_match_nothing(form, first, ass
 def test_alleles_that_only_one_side_names_get_a_warning(assay):
     old = plink(assay, "old", slice(100), "traw").drop_vars(["COUNTED", "ALT"])
     model = dcca.prevalidate({"x": old}, outcome=Quantitative(TRAIT), **QUICK)
-    with pytest.warns(DccaWarning, match="Only this cohort says which allele"):
+    with pytest.raises(DccaError, match="Only this cohort says which allele"):
         dcca.predict(model, {"x": plink(assay, "new", slice(100, None), "traw")})

@@ -195,7 +195,7 @@ def test_a_build_that_was_not_stated_is_still_held_against_another_cohort(assay)
         with pytest.raises(DccaError, match="is on hg38, but 'cn' is on hg19"):
             use(found, {"cn": other})
     short = dcca.select(other, "7:1-100Mb", "9:1-100Mb").drop_attrs()
-    with pytest.warns(DccaWarning, match="build of 'cn' is unknown"):
+    with pytest.raises(DccaError, match="build of 'cn' is unknown"):
         dcca.validate(search(assay(segments(logs(copies())))), {"cn": short})
 
 

@@ -113,7 +113,7 @@ def test_what_was_matched_is_said_and_too_little_is_not_tested(fit):
     assert again["tested"].values.tolist() == [True, False]
     assert again["flag"].values.tolist() == ["", "too few features matched"]
     assert "Not tested: 2" in as_text(again)
-    with pytest.warns(DccaWarning, match="10 samples have the ids"):
+    with pytest.warns(DccaWarning, match="10 samples were in the first cohort too"):
         dcca.validate(fit, {"x": GENES[50:], "cn": PROBES[50:]})
     with pytest.raises(DccaError, match="needs two of the blocks"):
         dcca.validate(fit, {"x": NEW["x"]})
@@ -219,11 +219,11 @@ def test_genes_with_other_ids_meet_by_place_on_one_build(cohorts):
         dcca.validate(found, blocks | {"expr": genes})
 
 
-def test_an_unknown_build_is_said_when_genes_meet_by_place():
+def test_an_unknown_build_is_refused_when_genes_meet_by_place():
     genes = labelled(X, "g", np.ones(30, int))
     fit = dcca.fit({"x": genes[:60], "cn": PROBES[:60]})
     renamed = genes[60:].assign_coords(feature=[f"other{j}" for j in range(30)])
-    with pytest.warns(DccaWarning, match="build of both cohorts is unknown"):
+    with pytest.raises(DccaError, match="build of both cohorts is unknown"):
         again = dcca.validate(fit, NEW | {"x": renamed})
     assert_allclose(again["correlation"], dcca.validate(fit, NEW | {"x": genes[60:]})["correlation"])
 

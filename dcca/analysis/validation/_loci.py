@@ -15,7 +15,7 @@ from dcca.engine._run import Run
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Layout, Places
 from dcca.results._loci import gene_blocks
-from dcca.results._locus_scores import build_doubts, build_of, probes_at
+from dcca.results._locus_scores import build_of, probes_at
 from dcca.results._matching import ENOUGH, match, too_little
 from dcca.results._nodes import Result, names
 from dcca.results._projection import read
@@ -191,9 +191,7 @@ def locus_nodes(
     genome = build_of(found, along, cohort.assays[0].matrix)
     admit(run, cohort.sources, 0, 0)
     segments = segments_of(run, layout, 0, cohort.samples.columns[0], genome)
-    cohort.samples.doubts.extend(
-        coverage_doubts(along, segments) + build_doubts(found, along, cohort.assays[0].matrix)
-    )
+    cohort.samples.doubts.extend(coverage_doubts(along, segments))
     dosage = _Dosage(cohort, segments, layout.labels, probes_at(found, segments, layout.labels))
     if count and (dosage.peaks < 0).all():
         raise DccaError(f"{along!r} has no probe near any of the loci. Check its chromosomes and positions.")

@@ -139,15 +139,17 @@ def _flags(nodes: Nodes) -> dict[str, str]:
 def _seen_before(result: Result, nodes: Nodes, blocks: Any, covariates: Any) -> set[str]:
     if not has_patients(result):
         return set()
-    on_its_scale = nodes  # as the scores at loci are
-    if not holds(result, Has.LOCI):
+    tested = xr.DataTree.from_dict(nodes)
+    if holds(result, Has.LOCI):
+        copied = with_same_values(result, tested)
+    else:
         try:
-            scored = transform(result, blocks, covariates=covariates, allow_missing=True)
-            on_its_scale = {name: node.to_dataset() for name, node in scored.children.items()}
+            copied = with_same_values(
+                result, transform(result, blocks, covariates=covariates, allow_missing=True)
+            )
         except DccaError:  # Values from another platform are no copies of the first cohort's.
-            on_its_scale = {}
-    copied = with_same_values(result, on_its_scale) if on_its_scale else set()
-    return copied | with_same_ids(result, nodes, copied)
+            copied = set()
+    return copied | with_same_ids(result, tested, copied)
 
 
 def _with_flagged(nodes: Nodes, everyone: Nodes, flagged: Mapping[str, str]) -> Nodes:
