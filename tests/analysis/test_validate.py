@@ -224,7 +224,9 @@ def test_an_unknown_build_is_refused_when_genes_meet_by_place():
     fit = dcca.fit({"x": genes[:60], "cn": PROBES[:60]})
     renamed = genes[60:].assign_coords(feature=[f"other{j}" for j in range(30)])
     with pytest.raises(DccaError, match="build of both cohorts is unknown"):
-        again = dcca.validate(fit, NEW | {"x": renamed})
+        dcca.validate(fit, NEW | {"x": renamed})
+    fit["x"].attrs["genome"] = "hg19"
+    again = dcca.validate(fit, NEW | {"x": renamed.assign_attrs(genome="hg19")})
     assert_allclose(again["correlation"], dcca.validate(fit, NEW | {"x": genes[60:]})["correlation"])
 
 
