@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from dcca.results._scored import Result
+from dcca.results._nodes import Result
 
 _SAME = 1e-4  # deviations within which two scores come from the same values
 _FEWEST = 5  # Fewer shared ids cannot show that they are strangers'.
