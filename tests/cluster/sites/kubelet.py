@@ -29,8 +29,11 @@ def expand(text, variables):
 
 
 async def one(kind, name, namespace=None):
-    (found,) = [x async for x in kr8s.asyncio.get(kind, name, namespace=namespace)]
-    return found.raw
+    """What is absent raises NotFoundError, so that its pod waits, as under a real kubelet."""
+    found = [x async for x in kr8s.asyncio.get(kind, name, namespace=namespace)]
+    if not found:
+        raise kr8s.NotFoundError(name)
+    return found[0].raw
 
 
 class Sandbox:
