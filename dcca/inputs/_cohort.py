@@ -215,7 +215,7 @@ class Cohort:
             yield label, part
 
     def settings(self) -> dict[str, Any]:
-        """Options at their defaults are left out, so that a checkpoint from before they existed matches."""
+        """Return the penalties, and the options that are in use."""
         options = {
             "keep": self.response is not None and self.keep,
             "start": self._start != "plain" and self._start,

@@ -67,7 +67,7 @@ def _from_one_table(node: xr.Dataset, matrix: xr.DataArray) -> bool:
     ]
     if any(marks):
         return marks[0] == marks[1]
-    # Earlier releases left no mark, but the samples of the fit itself are a sure sign.
+    # Without a mark, the samples of the fit itself are a sure sign.
     labelled = "sample" in node.coords and "sample" in matrix.coords
     return labelled and bool(_text(node["sample"]).isin(_text(matrix["sample"])).all())
 

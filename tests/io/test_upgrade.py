@@ -5,6 +5,7 @@ other models. Those are centroids of the class "grade", beside the clinical pred
 """
 
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -64,3 +65,9 @@ def test_a_result_is_saved_in_todays_format_and_a_later_one_is_refused(tmp_path)
     (tmp_path / "loci/zarr.json").write_text(json.dumps(marker))
     with pytest.raises(dcca.DccaError, match=f"format {FORMAT + 1}.*Upgrade dcca"):
         dcca.open(tmp_path / "loci")
+
+
+def test_no_other_code_speaks_of_earlier_releases():
+    speaks = re.compile(r"(earlier|first|older)\s+(releases|dcca)", re.IGNORECASE)
+    files = Path(dcca.__file__).parent.rglob("*.py")
+    assert [file.name for file in files if speaks.search(file.read_text())] == ["_upgrade.py"]

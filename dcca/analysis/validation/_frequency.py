@@ -5,8 +5,7 @@ import numpy as np
 from dcca.analysis.loci._events import SIGNS
 from dcca.analysis.validation._statistics import count_tail
 from dcca.datatypes._survey import spaced
-from dcca.results._loci import copy_number
-from dcca.results._nodes import Result, has_patients
+from dcca.results._nodes import Result
 from dcca.segments._segments import Segments
 from dcca.stats._groups import Groups
 
@@ -28,19 +27,6 @@ def frequency(found: Result, segments: Segments, peaks: np.ndarray, groups: Grou
     changed = _changed(found, segments, peaks.clip(min=0), _signs(found))
     known = (peaks >= 0) & ~np.isnan(changed).all(axis=0)
     return np.where(known, np.mean(groups.sums(changed == 1) > 0, axis=0), np.nan)
-
-
-def earlier_frequency(found: Result) -> np.ndarray:
-    """Return the same in the first cohort.
-
-    Earlier releases left out the carriers whose events a stronger neighbour took, so they are counted anew if
-    such a result still has its patients.
-    """
-    if "above_chance" in found.data_vars or not has_patients(found):
-        return found["frequency"].values
-    then, sign = copy_number(found), _signs(found)
-    change = np.minimum(sign * then["score"].values, sign * (then["score"] + then["arm_level"]).values)
-    return np.mean(change > found.attrs["settings"]["min_change"], axis=0)
 
 
 def frequency_p_values(found: Result, segments: Segments, peaks: np.ndarray, groups: Groups) -> np.ndarray:
