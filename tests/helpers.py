@@ -57,6 +57,14 @@ def run(*words, code=0):
     return done
 
 
+def texts_in(path):
+    """Return all the text of a store, as plain xarray reads it."""
+    nodes = list(xr.open_datatree(path, engine="zarr", consolidated=False).subtree)
+    variables = [x for node in nodes for x in node.variables.values()]
+    texts = [repr(x.attrs) for x in (*nodes, *variables)]
+    return " ".join(texts + [repr(x.values.tolist()) for x in variables if x.dtype.kind in "OUT"])
+
+
 def assert_same_fit(result, expected, tolerance=1e-4):
     for path, node in expected.subtree_with_keys:
         ours, theirs = xr.align(result[path].to_dataset(), node.to_dataset(), join="outer")

@@ -45,6 +45,7 @@ def command(
       dcca discover study.zarr --exclude suspects.tsv
     """
     from dcca.inputs._study import distinct_assays
+    from dcca.io._access import Access
     from dcca.reporting._checked import as_text
     from dcca.reporting._export import as_tsv
     from dcca.reporting._files import check_file, write_text
@@ -56,8 +57,9 @@ def command(
     blocks |= {name: arguments.assay(study, name) for name in filter(None, (*assays, along))}
     with run.start() as where:
         table = dcca.check(blocks, study.children.get("clinical"), along=along, **where)
+    access = Access.of(*study.children.values())
     if out is not None:
-        write_text(out, as_tsv(table) + "\n", force=force)
+        write_text(out, as_tsv(table) + "\n", force=force, access=access)
     click.echo(as_text(table))
     if plot is not None:
-        check_file(plot, force=force).publish(_picture(table))
+        check_file(plot, force=force).publish(_picture(table), access)

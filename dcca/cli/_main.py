@@ -76,7 +76,7 @@ def _warnings_as_notes() -> Iterator[None]:
             show_other(message, category, *args, **kwargs)
         elif (text := " ".join(str(message).split())) not in seen:
             seen.add(text)
-            print(f"Note: {text}", file=sys.stderr)
+            print(f"Note: {without_password(text)}", file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", DccaWarning)
@@ -140,11 +140,12 @@ class _Commands(click.Group):
         except OSError as error:  # a full disk or a forbidden folder is no bug to trace
             if error.errno == errno.EPIPE:
                 raise
-            raise click.ClickException(_no_room(error) if error.errno in NO_ROOM else str(error)) from None
+            message = _no_room(error) if error.errno in NO_ROOM else str(error)
+            raise click.ClickException(without_password(message)) from None
         except Exception as error:
             if not type(error).__module__.startswith("botocore"):  # absent credentials, or no such endpoint
                 raise
-            raise click.ClickException(f"S3: {error}") from None
+            raise click.ClickException(without_password(f"S3: {error}")) from None
 
 
 @click.group(

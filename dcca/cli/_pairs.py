@@ -70,6 +70,7 @@ def command(
       dcca pairs study.zarr expr cgh --count 20
       dcca pairs study.zarr expr cgh --where cis --permutations 99 --out cis.tsv
     """
+    from dcca.io._access import Access
     from dcca.reporting import _export
     from dcca.reporting._files import check_file, write_text
     from dcca.reporting._summary import left_out
@@ -92,4 +93,4 @@ def command(
     if out is None:
         click.echo(text)
     else:
-        write_text(out, text + "\n", force=force)
+        write_text(out, text + "\n", force=force, access=Access.of(table))

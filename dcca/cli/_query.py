@@ -61,6 +61,7 @@ def command(
       dcca query tuned.zarr --what scores --format tsv > scores.tsv
       dcca query tuned.zarr --format bedgraph > weights.bedgraph
     """
+    from dcca.io._access import Access
     from dcca.reporting._files import write_text
     from dcca.reporting._query import Query
     from dcca.results._loci import loci_in
@@ -73,6 +74,6 @@ def command(
     if out is None:
         click.echo(text, nl=False)
     else:
-        write_text(out, text, force=force)
+        write_text(out, text, force=force, access=Access.of(tree))
     for note in answer.notes:
         click.echo(note, err=True)

@@ -27,6 +27,7 @@ import numpy as np
 from dcca._errors import DccaError, DccaWarning
 from dcca._version import __version__
 from dcca.cluster._stage import Named, Stage, packed, unpacked
+from dcca.io._access import EVERYONE, Access
 from dcca.io._place import PathLike, Place
 from dcca.io._upgrade import FORMAT, IMPLIED_SETTINGS, with_new_defaults
 
@@ -104,9 +105,10 @@ class Checkpoint:
     of every stage.
     """
 
-    def __init__(self, path: PathLike, identity: Mapping[str, Any]) -> None:
+    def __init__(self, path: PathLike, identity: Mapping[str, Any], access: Access = EVERYONE) -> None:
         self._file = Place.at(path)
         self._parts = Place(self._file.fs, f"{self._file.path}.parts")
+        self._access = access
         self._done: dict[str, dict[int, np.ndarray]] = {}
         self._new_settings: dict[str, Any] = {}
         self._noted = False
@@ -119,7 +121,7 @@ class Checkpoint:
             self._mark = _mark(first)
             for part in self._own_parts():  # whoever deleted the file wanted to start afresh
                 part.delete()
-            self._file.publish(first)
+            self._file.publish(first, access)
 
     def _own_parts(self) -> list[Place]:
         names = self._parts.names()
@@ -205,7 +207,8 @@ class Checkpoint:
 
     def add(self, stage: str, rows: Rows) -> None:
         if not self._file.local:
-            (self._parts / f"{self._mark}-{uuid.uuid4().hex}").publish(b"".join(_lines(stage, rows)))
+            part = self._parts / f"{self._mark}-{uuid.uuid4().hex}"
+            part.publish(b"".join(_lines(stage, rows)), self._access)
         else:
             self._file.ask(self._append, stage, rows)
 

@@ -10,6 +10,8 @@ from dcca._version import versions
 from dcca.inputs import _outcomes
 from dcca.inputs._assay import Assay
 from dcca.inputs._cohort import Cohort
+from dcca.inputs._rare import rare_levels
+from dcca.io._access import Access
 from dcca.solver.blocks._chunked import Chunked
 from dcca.solver.blocks._pool import Pool
 
@@ -17,6 +19,11 @@ from dcca.solver.blocks._pool import Pool
 def preparations(assays: Sequence[Assay]) -> dict[str, list[str]]:
     """Return what each block was taken for, and how it was analysed, in words."""
     return {x.name: [x.data_type.title, x.data_type.analysed_as()] for x in assays if x.data_type.title}
+
+
+def access_to(assays: Sequence[Assay], *others: Any) -> Access:
+    """Return who may read what is computed from these blocks, and from any results or tables."""
+    return Access.of(*(assay.matrix for assay in assays), *others)
 
 
 def attributes(
@@ -32,6 +39,9 @@ def attributes(
         "warnings": cohort.notes,
         "prepared": preparations(cohort.assays),
     }
+    found |= access_to(cohort.assays).attrs
+    if rare := rare_levels(cohort):
+        found["rare_levels"] = rare
     if seed is not None:
         found["seed"] = seed
     if cohort.response is not None:

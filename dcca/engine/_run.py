@@ -20,7 +20,7 @@ from dcca.cluster.shares._placement import Placement
 from dcca.engine._level import Level
 from dcca.engine._memory import WORK, Memory
 from dcca.engine._plan import Plan, Planner, Work
-from dcca.engine._provenance import identity
+from dcca.engine._provenance import access_to, identity
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._source import Source
 from dcca.solver.blocks._cache import Cache
@@ -119,7 +119,9 @@ class Run:
         """Open any checkpoint. `settings` holds what each replicate depends on, and so not their number."""
         if self._path is not None:
             found = identity(kind, cohort, self.pool, responses) | self._level.identity(cohort)
-            self._checkpoint = Checkpoint(self._path, {**found, **settings, "seed": self.seed})
+            self._checkpoint = Checkpoint(
+                self._path, {**found, **settings, "seed": self.seed}, access_to(cohort.assays)
+            )
 
     def standardized(
         self, cohort: Cohort, k: int, *, gram: bool = False, dtype: Any = np.float32, runs: bool = True

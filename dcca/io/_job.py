@@ -14,6 +14,7 @@ from dcca._checks import some
 from dcca._errors import DccaError
 from dcca._progress import Progress
 from dcca.io import _store
+from dcca.io._access import Access
 from dcca.io._compare import check_build, compare_with_study, study_samples
 from dcca.io._info import describe_node
 from dcca.io._labels import arrange, sample_ids, variable_name
@@ -28,6 +29,18 @@ from dcca.io.readers._files import File, list_files
 from dcca.io.readers._marks import Marks
 from dcca.io.readers._model import Options, Reading
 from dcca.io.readers._recognise import clinical_file, open_assay, open_clinical, open_files, open_table
+
+
+def _access_to(source: Any, files: list[File]) -> Access:
+    """Return who may read both the source and its files. A folder or an archive may be the more closed."""
+    given = source if isinstance(source, list | tuple) else [source]
+    places = [
+        Place.at(path) for path in given if isinstance(path, str | os.PathLike) and "://" not in str(path)
+    ]
+    access = Access.of(source)
+    for place in (*places, *(file.place for file in files)):
+        access &= place.access()
+    return access.inherited
 
 
 @dataclass
@@ -63,6 +76,7 @@ class Ingestion:
             stack.enter_context(writing_to(scratch))
             options = replace(options, study_samples=study_samples(study.current(), name))
             files = list_files(source, self.include, scratch, options)
+            place.restrict(_access_to(source, files or []))
             if self.sample_sheet is not None and (files is None or name == "clinical"):
                 raise DccaError("A sample sheet names the samples of an assay's files. Leave it out here.")
             if name == "clinical":

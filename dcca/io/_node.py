@@ -17,6 +17,7 @@ from dcca._errors import DccaError
 from dcca._kinds import is_result
 from dcca._version import __version__
 from dcca.datatypes._types import DATA_TYPE, STATED, stored_type
+from dcca.io._access import ACCESS
 from dcca.io._matrix import is_compressed, open_matrix, read_checked, write_matrix
 from dcca.io._place import MARKER, Place
 from dcca.io._upgrade import FORMAT
@@ -52,7 +53,8 @@ def _plain(value: Any) -> Any:
 
 
 def _as_json(attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    return json.loads(json.dumps(dict(attributes), default=_plain))
+    stored = {key: value for key, value in attributes.items() if key != ACCESS}
+    return json.loads(json.dumps(stored, default=_plain))
 
 
 def _storable(values: np.ndarray) -> np.ndarray:
@@ -83,12 +85,18 @@ def _write_variable(place: Place, variable: xr.Variable) -> None:
         attributes=_as_json(variable.attrs),
         config={"write_empty_chunks": True},
     )
+
+    def flush() -> None:  # chunk by chunk, or saving would hold a second copy of a large variable
+        while files:
+            key, content = files.popitem()
+            (place / key).write(content.to_bytes())
+
     if values.ndim == 0:
         array[...] = values
     for lo in range(0, len(values) if values.ndim and values.size else 0, rows):
         array[lo : lo + rows] = values[lo : lo + rows]
-    for key, content in files.items():
-        (place / key).write(content.to_bytes())
+        flush()
+    flush()
 
 
 def read_variable(place: Place) -> xr.Variable:

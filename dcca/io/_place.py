@@ -16,6 +16,7 @@ import io
 import json
 import os
 import posixpath
+import stat
 import sys
 import threading
 import uuid
@@ -28,6 +29,8 @@ from fsspec.implementations.local import LocalFileSystem
 
 from dcca._errors import DccaError
 from dcca._retry import NO_ROOM, patiently
+from dcca._urls import without_password
+from dcca.io._access import EVERYONE, Access
 from dcca.io._ranges import Ranges
 from dcca.io._remote import connect
 
@@ -72,7 +75,7 @@ class Place:
     def __str__(self) -> str:
         if self._sftp:
             return f"sftp://{self.fs.host}{self.path}"
-        return self.path if self.local else self.fs.unstrip_protocol(self.path)
+        return self.path if self.local else without_password(self.fs.unstrip_protocol(self.path))
 
     @property
     def local(self) -> bool:
@@ -86,6 +89,17 @@ class Place:
     def has_folders(self) -> bool:
         """Whether folders must be made and removed, and can be renamed. An object store has only keys."""
         return self.local or self._sftp
+
+    @property
+    def _system(self) -> Any:
+        """What has `stat` and `chmod`. None where files have no modes, as in an object store."""
+        if self._sftp:
+            return getattr(self.fs, "ftp", None)
+        return os if self.local else None
+
+    @property
+    def parent(self) -> Place:
+        return Place(self.fs, posixpath.dirname(self.path))
 
     @property
     def whole(self) -> bool:
@@ -115,6 +129,27 @@ class Place:
 
     def exists(self) -> bool:
         return self.kind() is not None
+
+    def access(self) -> Access:
+        """Return who may read this. What is absent, or in an object store, sets no limit."""
+        with suppress(*_ABSENT):
+            if self._system is not None:
+                return Access.of_file(self.ask(self._system.stat, self.path))
+        return EVERYONE
+
+    def restrict(self, access: Access) -> None:
+        """Take from this file or folder the rights that `access` does not give."""
+        if self._system is None or access == EVERYONE:
+            return
+        status = self.ask(self._system.stat, self.path)
+        if excess := status.st_mode & 0o077 & ~access.mode_in(status.st_gid):
+            self.ask(self._system.chmod, self.path, stat.S_IMODE(status.st_mode) & ~excess)
+
+    def make_folder(self, access: Access) -> None:
+        """Make a folder, unless it is there."""
+        if self.has_folders and not self.exists():
+            self.ask(self.fs.makedirs, self.path, exist_ok=True)
+            self.restrict(access)
 
     def entries(self) -> dict[str, dict[str, Any]]:
         """fsspec's description of each thing inside, by name."""
@@ -185,14 +220,16 @@ class Place:
             self.fs.makedirs(posixpath.dirname(self.path), exist_ok=True)
         self.fs.pipe_file(self.path, data)
 
-    def publish(self, data: bytes) -> None:
+    def publish(self, data: bytes, access: Access = EVERYONE) -> None:
         """Write a single file for the user. Until it is whole, readers find the one that was there."""
         parent, name = posixpath.split(self.path)
         partial = Place(self.fs, posixpath.join(parent, f".{name}.{uuid.uuid4().hex[:8]}"))
 
         def write_and_rename() -> None:
+            partial._write(b"")  # the data go only into a file that is closed to others already
+            partial.restrict(access & self.access())
             partial._write(data)
-            (os.replace if self.local else self.fs.mv)(partial.path, self.path)
+            partial.replace(self)
 
         try:
             if self.has_folders:
@@ -210,6 +247,14 @@ class Place:
             if self.has_folders:
                 with suppress(OSError):
                     partial.delete()
+
+    def replace(self, target: Place) -> None:
+        """Put this file in the place of another, which is whole until then."""
+        if self.has_folders:
+            (os.replace if self.local else self.fs.mv)(self.path, target.path)
+        else:
+            self.ask(self.fs.cp_file, self.path, target.path)
+            self.delete()
 
     def metadata(self) -> dict[str, Any]:
         """The marker's contents; empty if there is none."""
@@ -287,11 +332,12 @@ def _tidy(target: Place) -> None:
 
 
 @contextmanager
-def replacing(target: Place) -> Iterator[Place]:
+def replacing(target: Place, access: Access = EVERYONE) -> Iterator[Place]:
     """Yield an empty folder that takes the place of `target` if the block ends well."""
     with writing_to(target), _locked(target):
         _tidy(target)
         try:
+            (target.work / "new").make_folder(access & target.access())
             yield target.work / "new"
             if target.whole:
                 target.move(target.work / "old")

@@ -9,6 +9,7 @@ import xarray as xr
 from dcca._errors import DccaError
 from dcca._kinds import Has, has, is_result
 from dcca._urls import without_password
+from dcca.io._access import Access
 from dcca.io._foreign import foreign, unlike_zarr
 from dcca.io._maps import Maps
 from dcca.io._node import check_name, contents, read_node, write_node
@@ -45,6 +46,16 @@ def _stray(place: Place) -> bool:
     return interrupted(place) or not (place / "sample").exists()
 
 
+def _access_to(place: Place) -> Access:
+    """Return who may read all of a store, or of a node inside one. A study's nodes may each be closed."""
+    access = place.access()
+    for name in place.folders() if place.has_folders else ():
+        access &= (place / name).access()
+    while place.has_folders and place.parent != place and (place := place.parent).whole:
+        access &= place.access()
+    return access
+
+
 def open(path: PathLike, *, storage_options: Options = None) -> xr.DataTree:
     """Open a study or a result. Assay matrices stay lazy, and each chunk is checked as it is read.
 
@@ -66,6 +77,10 @@ def open(path: PathLike, *, storage_options: Options = None) -> xr.DataTree:
     nodes: dict[str, xr.Dataset] = {}
     formats: dict[str, int] = {}
     _read(place, "/", nodes, formats)
+    limit = _access_to(place).attrs
+    for node in nodes.values():
+        for holder in (node, *node.data_vars.values()):
+            holder.attrs.update(limit)
     tree = (Maps if has(nodes["/"], Has.CELLS) else xr.DataTree).from_dict(nodes)
     for result in list(filter(is_result, tree.subtree)):
         upgrade(result, formats[result.path])
@@ -129,7 +144,7 @@ def save(tree: xr.DataTree, path: PathLike, *, force: bool = False, storage_opti
         )
     place = Place.at(path, storage_options)
     _check(place, force)
-    with replacing(place) as new:
+    with replacing(place, Access.of(*tree.subtree)) as new:
         _write(new, tree if tree.is_root else tree.copy())
 
 
@@ -153,6 +168,8 @@ def new_node(store: PathLike, name: str, *, force: bool, storage_options: Option
         with replacing(study / name) as new:
             yield new
             _spare(foreign(study / name))  # reading may have taken hours
+            if fresh:
+                study.restrict(new.access().inherited)
     finally:
         if fresh and study.names() == [MARKER]:  # a failed first ingest leaves no empty study
             study.remove()

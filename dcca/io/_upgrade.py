@@ -180,6 +180,21 @@ def _add_types(result: Result) -> None:
         _add_attributes(block, data_type=kind.name, preparation=None, labelled=True)
 
 
+def _add_rare_levels(result: Result) -> None:
+    """Patients were not counted, so every level may be rare. Only a model's classes can be counted now."""
+    rare = {own["name"]: own["levels"] for own in result.attrs.get("covariates", ()) if "levels" in own}
+    outcome = result.attrs.get("outcome", {})
+    counted = has(result, Has.MODEL) and "outcome" in result["samples"]
+    if counted:
+        rare |= result["samples"]["clinical"].attrs["levels"]
+    if outcome.get("classes"):
+        ungrouped = counted and "groups" not in result.attrs["settings"]
+        if not ungrouped or np.unique(result["samples"]["outcome"], return_counts=True)[1].min() < 5:
+            rare[outcome["name"]] = outcome["classes"]
+    if rare:
+        result.attrs["rare_levels"] = rare
+
+
 def _from_unnumbered(result: Result) -> None:
     """The first releases all wrote results in format 1, so only what one holds shows which wrote it."""
     if has(result, Has.SELECTION) or has(result, Has.TUNING) or has(result, Has.FITS):
@@ -197,6 +212,7 @@ def _from_unnumbered(result: Result) -> None:
     if "clinical" in result.children:
         _add_attributes(result["clinical"], order=sorted(result["clinical"].children))
     _add_types(result)
+    _add_rare_levels(result)
 
 
 # Each step by the format that it brings a result to. Formats 1 and 2 are those of a study's assays.

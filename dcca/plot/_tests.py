@@ -23,7 +23,7 @@ from dcca.plot._style import (
     short,
     ticks,
 )
-from dcca.results._nodes import pair_count
+from dcca.results._nodes import need_part, pair_count
 from dcca.stats._models import SEPARATED
 
 
@@ -121,6 +121,7 @@ def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
         The axes that were drawn on.
     """
     table = require(result, Has.MODEL).to_dataset()
+    need_part(result, "coefficients")
     table = _by_class(table) if "class" in table.dims else table
     terms, model = [term for term in table["term"].values if term != "intercept"], result.attrs["model"]
     ax, y = axes(ax, (6.4, 1.8 + 0.4 * len(terms))), np.arange(len(terms))

@@ -10,6 +10,7 @@ from dcca.genome._bands import build_attrs
 from dcca.genome._scale import scale_attrs
 from dcca.inputs._assay import Assay
 from dcca.inputs._blocks import as_assay
+from dcca.io._access import Access
 
 
 def to_derive_from(given: Any, *, keeps_scale: bool) -> tuple[Assay, xr.DataArray, dict[str, Any]]:
@@ -21,7 +22,7 @@ def to_derive_from(given: Any, *, keeps_scale: bool) -> tuple[Assay, xr.DataArra
     assay = as_assay("the assay", given)
     kind = assay.data_type
     matrix = assay.lazy()
-    attrs = build_attrs(assay.matrix)
+    attrs = build_attrs(assay.matrix) | Access.of(assay.matrix).attrs
     if "assay" in assay.matrix.attrs:
         attrs[DERIVED_FROM] = assay.stored_name
     if kind.holds_copies and keeps_scale:

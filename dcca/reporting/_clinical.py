@@ -7,10 +7,22 @@ import pandas as pd
 
 from dcca.inputs._columns import Column, ordered_levels, table
 from dcca.inputs._covariates import is_technical
+from dcca.inputs._grouping import names_patients
 from dcca.plot._style import MOST_CLASSES
 from dcca.results._nodes import Result
 
 _FEW = 5  # classes
+
+
+def without_ids(clinical: Any, ids: set[str]) -> dict[str, Any] | None:
+    """Return the columns whose values are not ids, of samples or of patients, which a legend would show."""
+    words = {label for label in ids if not label.isdigit()}  # a grade of 2 is not the sample 2
+    kept = {
+        name: column
+        for name, column in table("color", clinical).items()
+        if not names_patients(name) and words.isdisjoint(Column.of(column, name).text())
+    }
+    return kept or None
 
 
 def _drawable(clinical: Any) -> dict[str, tuple[Any, bool]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dcca._errors import DccaError
+from dcca.io._access import Access
 from dcca.io._place import PathLike, Place
 
 Options = Mapping[str, Any] | None
@@ -24,7 +25,9 @@ def check_file(path: PathLike, *, force: bool, storage_options: Options = None) 
     return place
 
 
-def write_text(path: PathLike, text: str, *, force: bool, storage_options: Options = None) -> Path | str:
+def write_text(
+    path: PathLike, text: str, *, force: bool, access: Access, storage_options: Options = None
+) -> Path | str:
     """Write a file, and return its `Path`, or its URL as it was given."""
-    check_file(path, force=force, storage_options=storage_options).publish(text.encode())
+    check_file(path, force=force, storage_options=storage_options).publish(text.encode(), access)
     return os.fspath(path) if "://" in os.fspath(path) else Path(path).expanduser()

@@ -1,15 +1,20 @@
-"""The folder for a paper: every figure in two widths and two formats, the tables, and the methods."""
+"""The folder for a paper: every figure in two widths and two formats, the tables, and the methods.
+
+It is made to be published, so it names no sample.
+"""
 
 import re
 from collections.abc import Iterable
 from contextlib import suppress
 
 from dcca._errors import DccaError
+from dcca.io._access import Access
 from dcca.io._place import PathLike, Place
 from dcca.reporting._export import printable
 from dcca.reporting._figures import as_vectors
 from dcca.reporting._files import Options
 from dcca.reporting._kind import Plot, kind_for
+from dcca.reporting._share import without_patients
 from dcca.reporting._workbook import as_workbook
 from dcca.results._nodes import Result
 
@@ -18,6 +23,7 @@ _COLUMNS = {"89mm": (3.5, 8), "183mm": (7.2, 9)}
 _LEAST_HEIGHT = 2.7  # inches that a figure keeps, however narrow it is made
 _TALL = 0.85  # the share of its height that a figure with rows of text keeps
 _CAPTIONS = "figures.txt"
+_STAGING = ".dcca-new"
 _FILES = (_CAPTIONS, "methods.txt", "tables.xlsx")
 _FIGURE = re.compile(rf"(.+)-({'|'.join(_COLUMNS)})\.(pdf|svg)")
 
@@ -63,8 +69,27 @@ def _earlier_figures(folder: Place) -> list[str]:
     return [name for name in folder.names() if (match := _FIGURE.fullmatch(name)) and match[1] in stems]
 
 
-def write_folder(result: Result, plots: Iterable[Plot], folder: Place) -> None:
-    """Make every file before writing any, so that a failure leaves an earlier folder as it was."""
+def _replace_files(folder: Place, files: dict[str, bytes], access: Access) -> None:
+    """Write every file before any takes its place, so that a full disk leaves an earlier folder as it was."""
+    earlier = _earlier_figures(folder)
+    for name in (*earlier, *_FILES):
+        access &= (folder / name).access()
+    folder.make_folder(access)
+    staging = folder / _STAGING
+    try:
+        for name, data in files.items():
+            (staging / name).publish(data, access)
+        # A figure left from an earlier report would pass for one of this, and might show patients. The list
+        # of figures is replaced first, so that even after a kill it names all that must later be deleted.
+        for name in set(earlier) - set(files):
+            (folder / name).delete()
+        for name in sorted(files, key=lambda name: name != _CAPTIONS):
+            (staging / name).replace(folder / name)
+    finally:
+        staging.remove()
+
+
+def write_folder(result: Result, plots: Iterable[Plot], folder: Place, access: Access) -> None:
     files: dict[str, bytes] = {}
     captions: dict[str, str] = {}
     for plot in plots:
@@ -74,11 +99,7 @@ def write_folder(result: Result, plots: Iterable[Plot], folder: Place) -> None:
                 drawn = as_vectors(plot.draw, _size(plot, width), points)
                 files |= {f"{stem}-{column}.{form}": data for form, data in drawn.items()}
             captions[stem] = printable(plot.caption)
-    files["tables.xlsx"] = as_workbook(result)
+    files["tables.xlsx"] = as_workbook(without_patients(result))
     files["methods.txt"] = f"{printable(kind_for(result).methods(result))}\n".encode()
     files[_CAPTIONS] = "".join(f"{stem}\t{caption}\n" for stem, caption in captions.items()).encode()
-    # A figure left from an earlier report would pass for one of this, and might show patients.
-    for name in set(_earlier_figures(folder)) - set(files):
-        (folder / name).delete()
-    for name, data in files.items():
-        (folder / name).publish(data)
+    _replace_files(folder, files, access)

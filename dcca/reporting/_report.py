@@ -19,13 +19,15 @@ import xarray as xr
 from dcca._errors import DccaError
 from dcca._kinds import Has
 from dcca.genome._labels import natural_order
+from dcca.io._access import Access
 from dcca.plot._style import WIDE
+from dcca.reporting._clinical import without_ids
 from dcca.reporting._export import cells, is_number
 from dcca.reporting._figures import as_png, one_warning_on_fonts
 from dcca.reporting._files import Options, check_file, write_text
 from dcca.reporting._folder import check_folder, write_folder
 from dcca.reporting._kind import Chapter, Listing, Plot, kind_for
-from dcca.reporting._share import without_patients
+from dcca.reporting._share import sample_ids, without_patients
 from dcca.reporting._summary import left_out, summarize
 from dcca.results._nodes import Result, has_patients, holds, kind_of
 
@@ -120,6 +122,13 @@ def _map_chapter(cross_map: Result) -> Chapter:
     return Chapter("map", "Map of correlations", plots=kind_for(cross_map).plots(cross_map, None))
 
 
+def _contents(result: Result, clinical: Any, cross_map: Result) -> tuple[list[Plot], list[Chapter]]:
+    """Return the figures that come first, and the chapters."""
+    kind = kind_for(result)
+    maps = [] if cross_map is None else [_map_chapter(cross_map)]
+    return kind.plots(result, clinical), [*kind.chapters(result, clinical), *maps]
+
+
 def _every_plot(plots: list[Plot], chapters: list[Chapter]) -> list[Plot]:
     """List the figures in the report's order. Those of a part get its title in their captions."""
     every = list(plots)
@@ -149,7 +158,7 @@ def report(
         A file name or an fsspec URL. `storage_options` go to fsspec.
     folder
         Also write the files for a paper here: each figure as PDF and SVG, 89 and 183 mm (3.5 and 7.2 inches)
-        wide, their captions in ``figures.txt``, ``tables.xlsx`` and ``methods.txt``.
+        wide, their captions in ``figures.txt``, ``tables.xlsx`` and ``methods.txt``. None names a sample.
     patients
         With False, the report and the folder have no sample's id, and no table or figure that shows single
         patients.
@@ -171,16 +180,15 @@ def report(
     >>> dcca.report(found, "report.html", folder="paper", color=study["clinical"])
     >>> dcca.report(found, "public.html", patients=False)
     """
-    kind = kind_for(result)
+    kind_for(result)  # refuses what is no result
     check_file(path, force=force, storage_options=storage_options)
     target = None if folder is None else check_folder(folder, force=force, storage_options=storage_options)
+    access = Access.of(result, color, cross_map)
     result = result if patients else without_patients(result)
     clinical = color if has_patients(result) else None
-    plots, chapters = kind.plots(result, clinical), kind.chapters(result, clinical)
-    if cross_map is not None:
-        chapters.append(_map_chapter(cross_map))
     with one_warning_on_fonts():
-        page = _page(result, plots, chapters)
+        page = _page(result, *_contents(result, clinical, cross_map))
         if target is not None:
-            write_folder(result, _every_plot(plots, chapters), target)
-    return write_text(path, page, force=force, storage_options=storage_options)
+            nameless = without_ids(clinical, sample_ids(result))
+            write_folder(result, _every_plot(*_contents(result, nameless, cross_map)), target, access)
+    return write_text(path, page, force=force, access=access, storage_options=storage_options)

@@ -11,14 +11,14 @@ from dcca._kinds import is_result
 from dcca.io import _store
 from dcca.io._place import PathLike
 from dcca.reporting._kind import kind_for
+from dcca.reporting._rare import Rare
 from dcca.reporting._summary import left_out
 from dcca.results._nodes import Result, has_patients
 
 _WITHHELD = "a warning about particular samples is withheld, since it names them."
-_SAMPLES_PER_LEVEL = 5  # a covariate with fewer than this for each level may name patients
 
 
-def _sample_ids(result: Result) -> set[str]:
+def sample_ids(result: Result) -> set[str]:
     """Return the ids of all the samples that a result knows, also those that it left out."""
     ids: set[str] = set()
     for node in result.subtree:
@@ -39,52 +39,45 @@ def _names_a_sample(text: str, ids: Iterable[str]) -> bool:
     )
 
 
-def _warning(text: str, ids: set[str]) -> str:
+def _warning(text: str, ids: set[str], rare: Rare) -> str:
     start = re.match(r"Component \d+: ", text)
     subject = start.group() if start else ""
-    if not _names_a_sample(text.removeprefix(subject), ids):
+    rest = text.removeprefix(subject)
+    if not _names_a_sample(rest, ids) and not rare.is_named_in(rest):
         return text
     return subject + _WITHHELD if subject else _WITHHELD.capitalize()
 
 
-def _names_patients(result: Result, ids: set[str]) -> bool:
-    """Return whether a covariate's levels may be patients, as they are in a paired design."""
-    every = (covariate.get("levels", ()) for covariate in result.attrs.get("covariates", ()))
-    return any(
-        _SAMPLES_PER_LEVEL * len(levels) > max(result.attrs["samples"], 2 * _SAMPLES_PER_LEVEL)
-        or any(level in ids and not level.isdigit() for level in levels)
-        for levels in every
-    )
-
-
-def _attributes(result: Result, ids: set[str]) -> dict[str, Any]:
+def _attributes(result: Result, ids: set[str], rare: Rare) -> dict[str, Any]:
     attrs = {key: value for key, value in result.attrs.items() if key != "command"}  # --exclude takes ids
     attrs |= {
         "patients": False,
         "left_out": {},
         "left_out_counts": {why: count for count, why, _ in left_out(result)},
-        "warnings": list(dict.fromkeys(_warning(text, ids) for text in attrs["warnings"])),
+        "warnings": list(dict.fromkeys(_warning(text, ids, rare) for text in attrs["warnings"])),
     }
     if "outcome" in attrs:
         attrs["outcome"] = attrs["outcome"] | {"unknown": []}
-    if _names_patients(result, ids):
-        attrs["covariates"] = [{"name": own["name"], "withheld": True} for own in attrs["covariates"]]
-    return attrs | kind_for(result).shared_attributes(result)
+    if has_patients(result):
+        attrs |= kind_for(result).shared_attributes(result)
+    return rare.attributes(attrs)
 
 
 def without_patients(result: Result) -> xr.DataTree:
-    """Return a copy of a result that has no sample's id, value, score or event."""
+    """Return a copy of a result with no sample's id, value, score or event, and nothing of a rare class."""
     if not isinstance(result, xr.DataTree) or not is_result(result):
         raise DccaError("patients=False is for results. A study holds nothing but its patients' data.")
-    if not has_patients(result):
-        return result
-    ids, nodes = _sample_ids(result), {}
+    ids = sample_ids(result)
+    nodes = {}
     for path, node in result.subtree_with_keys:
         owner = next(each for each in (node, *node.parents) if is_result(each))  # results can hold results
-        private = [*kind_for(owner).patient_dimensions, *["term"] * _names_patients(owner, ids)]
-        nodes[path] = node.to_dataset(inherit=node is result).drop_dims(private, errors="ignore")
+        rare = Rare(owner, ids)
+        if rare.hides(node):
+            continue
+        variables = node.to_dataset(inherit=node is result)
+        nodes[path] = rare.variables(variables.drop_dims(kind_for(owner).patient_dimensions, errors="ignore"))
         if node is owner:
-            nodes[path].attrs = _attributes(node, ids)
+            nodes[path].attrs = _attributes(node, ids, rare)
     return type(result).from_dict(nodes)
 
 
@@ -102,7 +95,7 @@ def save(
     ----------
     patients
         A result holds its samples' ids, their scores and some of their values. With False, it is saved with
-        nothing about any one patient. Its findings, weights and counts stay.
+        nothing about any one patient, or about a class of under five. Its findings, weights and counts stay.
     force
         Replace an existing store. The old one stays whole until the new one is.
     storage_options

@@ -9,7 +9,7 @@ import xarray as xr
 from dcca._checks import known_blocks, some
 from dcca._errors import DccaError, DccaWarning
 from dcca._version import versions
-from dcca.engine._provenance import preparations
+from dcca.engine._provenance import access_to, preparations
 from dcca.engine._run import Run
 from dcca.genome._reconcile import Extent
 from dcca.inputs._blocks import as_assays
@@ -81,6 +81,7 @@ def transform_loci(found: Result, blocks: Any) -> xr.DataTree:
     score = np.where(probes >= 0, segments.focal_at(probes.clip(min=0)), np.nan)
     attrs = {"kind": "transform", "blocks": [along], "samples": len(labels), "settings": {}}
     attrs |= {"versions": versions(), "left_out": {}, "warnings": notes, "prepared": preparations(assays)}
+    attrs |= access_to(assays, found).attrs
     return xr.DataTree.from_dict(
         {
             "/": xr.Dataset(coords={"locus": found["locus"].values}, attrs=attrs),

@@ -11,7 +11,7 @@ from dcca._checks import some
 from dcca._errors import DccaError, DccaWarning
 from dcca._kinds import Has
 from dcca._version import versions
-from dcca.engine._provenance import preparations
+from dcca.engine._provenance import access_to, preparations
 from dcca.inputs._assay import Assay
 from dcca.inputs._columns import by_sample, table
 from dcca.inputs._covariates import Coding, complete, encode
@@ -174,6 +174,7 @@ def transform(
         "versions": versions(),
         "left_out": left_out,
         "prepared": preparations(assays),
+        **access_to(assays, result).attrs,
         "spurious": spurious(result),
         "warnings": [*doubts]
         + [

@@ -1,6 +1,8 @@
 """The folder for a paper, and figures at a journal's widths."""
 
+import resource
 import warnings
+from functools import partial
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -13,10 +15,13 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import dcca
-from dcca.reporting._kind import kind_for
+from dcca.io._access import Access
+from dcca.io._place import Place
+from dcca.reporting._folder import write_folder
+from dcca.reporting._kind import Plot, kind_for
 from tests.helpers import labelled, run
 from tests.reporting.conftest import ODD
-from tests.reporting.kinds import cohort, result_of
+from tests.reporting.kinds import MARK, cohort, result_of
 
 
 @pytest.mark.slow
@@ -113,3 +118,45 @@ def test_an_oncoprints_legend_stays_inside_a_single_column():
     FigureCanvasAgg(figure).draw()
     assert ax.get_legend().get_window_extent().x1 <= figure.bbox.x1
     assert ax.get_position().width > 0.35
+
+
+def texts_of(folder):
+    """Return the text of a folder's tables, captions and figures."""
+    book = openpyxl.load_workbook(folder / "tables.xlsx")
+    files = [*folder.glob("*.txt"), *folder.glob("*.svg")]
+    return "".join([*(str(list(sheet.values)) for sheet in book), *(file.read_text() for file in files)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["fit", "loci"])
+def test_the_folder_names_no_sample(kind, tmp_path):
+    samples = cohort()[1].index
+    twins = pd.Series(np.repeat(samples[::20], 20), samples, name="twin")  # a legend would show these ids
+    report = dcca.report(result_of(kind), tmp_path / "r.html", folder=tmp_path / "paper", color=twins)
+    assert MARK in report.read_text() or kind == "loci"
+    assert MARK not in texts_of(tmp_path / "paper")
+    assert list((tmp_path / "paper").glob("*scores*" if kind == "fit" else "events*"))
+
+
+def test_a_full_disk_leaves_the_earlier_folder_whole_and_closed(tmp_path):
+    def draw(ax, count=2):
+        ax.plot(np.random.default_rng(0).normal(size=count), "o")
+
+    def contents():
+        return {path.name: path.read_bytes() for path in (tmp_path / "paper").iterdir()}
+
+    fit, folder = result_of("fit"), Place.at(tmp_path / "paper")
+    write_folder(fit, [Plot("oncoprint", "", (3, 2), draw)], folder, Access(0o700))
+    before = contents()
+    later = [Plot("small", "", (3, 2), draw), Plot("large", "", (3, 2), partial(draw, count=2000))]
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"too large.*paper"):
+            write_folder(fit, later, folder, Access())
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents() == before
+    write_folder(fit, later[:1], folder, Access())
+    assert not any(name.startswith(("oncoprint", ".")) for name in contents())
+    assert {path.stat().st_mode & 0o077 for path in tmp_path.rglob("*")} == {0}

@@ -16,19 +16,11 @@ from dcca.reporting._kind import kind_for
 from dcca.reporting._meanings import ANNOTATION
 from dcca.reporting._summary import as_text
 from dcca.reporting._workbook import as_workbook
-from tests.helpers import run
+from tests.helpers import run, texts_in
 from tests.reporting.kinds import MARK, PENALTY, cohort, result_of
 
 FORMATS = Path(__file__).parents[1] / "data/formats"
 STORED = [path for path in sorted(FORMATS.glob("**/*.zarr")) if path.name != "study.zarr"]
-
-
-def texts_in(path):
-    """Return all the text of a store, as plain xarray reads it."""
-    nodes = list(xr.open_datatree(path, engine="zarr", consolidated=False).subtree)
-    variables = [x for node in nodes for x in node.variables.values()]
-    texts = [repr(x.attrs) for x in (*nodes, *variables)]
-    return " ".join(texts + [repr(x.values.tolist()) for x in variables if x.dtype.kind in "OUT"])
 
 
 def test_no_code_compares_a_kind_with_a_name():

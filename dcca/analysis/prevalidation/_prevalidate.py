@@ -28,6 +28,7 @@ from dcca.inputs._bounds import Penalties, bounds_of
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._columns import Column, is_known, ordered_levels
 from dcca.inputs._outcomes import Outcome
+from dcca.inputs._rare import rare_in
 from dcca.inputs._samples import join
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._problem import TOGETHER
@@ -175,6 +176,8 @@ def prevalidate(
         **shared.left_out,
         **{why: list(map(str, shared.labels[who])) for why, who in lacking.items() if who.any()},
     }
+    if rare := rare_in(columns, cohort.groups):
+        attrs["rare_levels"] = attrs.get("rare_levels", {}) | rare
     attrs["model"] = "multinomial" if len(response.classes) > 2 else _MODELS[response.kind]
     attrs["positive"] = response.classes[1] if len(response.classes) == 2 else None
     nodes["/"].attrs.update(attrs | run.approximations())

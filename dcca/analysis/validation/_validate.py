@@ -16,7 +16,7 @@ from dcca.analysis.validation._components import claimed, component_nodes
 from dcca.analysis.validation._loci import locus_nodes
 from dcca.analysis.validation._overlap import with_same_ids, with_same_values
 from dcca.analysis.validation._statistics import holm
-from dcca.engine._provenance import attributes
+from dcca.engine._provenance import access_to, attributes
 from dcca.engine._run import Run
 from dcca.inputs._assay import Assay
 from dcca.inputs._blocks import as_copy_number
@@ -89,7 +89,7 @@ def _components(fit: Result, second: _Second, alpha: float) -> Nodes:
 
 
 def _labelled(nodes: Nodes, result: Result, cohort: Cohort, alpha: float) -> Nodes:
-    attrs = attributes("validate", cohort, {"alpha": alpha})
+    attrs = attributes("validate", cohort, {"alpha": alpha}) | access_to(cohort.assays, result).attrs
     del attrs["settings"]["penalty"]
     nodes["/"].attrs.update(attrs, earlier={"kind": kind_of(result), "samples": result.attrs["samples"]})
     return nodes

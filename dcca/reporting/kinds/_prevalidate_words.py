@@ -87,6 +87,8 @@ def _effect(result: Result) -> list[str]:
     start = f"On {attrs['samples']:,} samples, the pre-validated {settings['rule']} predictor of {outcome}"
     clinical = len(settings["clinical"])
     beside = f", beside {counted(clinical, 'clinical predictor')}" if clinical else ""
+    if lacks(result, "coefficients"):
+        return [f"{start} was tested{beside}. {attrs['lacks']['coefficients']}"]
     if attrs["model"] == "multinomial":
         first, *others = attrs["outcome"]["classes"]
         return [
@@ -155,6 +157,17 @@ def _add_rule(summary: Summary, result: Result) -> None:
         summary.tables["Some genes of the rule"] = table.drop(columns="weight")
 
 
+def _add_outer_model(summary: Summary, result: Result) -> None:
+    model = result.attrs["model"]
+    outer = outer_model(result)
+    outer = outer[outer["approach"] == "prevalidated"] if model == "multinomial" else outer
+    outer.loc[outer["flag"] == SEPARATED, ["coefficient", "standard_error", "z_score", "p_value"]] = np.nan
+    if _per_deviation(result):
+        outer.loc[outer["term"].str.fullmatch(r"intercept|omics(\[.*\])?"), "ratio"] = np.nan
+    ratio = "ratio" if model == "linear" else _EFFECTS[model].replace(" ", "_")
+    summary.tables["Outer model"] = outer.rename(columns={"ratio": ratio})
+
+
 def summary(result: Result) -> Summary:
     told, model = Summary("Pre-validation", [*_effect(result), *events(result)]), result.attrs["model"]
     if permutations := result.attrs["settings"]["permutations"]:
@@ -171,13 +184,8 @@ def summary(result: Result) -> Summary:
         _add_performance(told, result)
     if "rule" in result.children:
         _add_rule(told, result)
-    outer = outer_model(result)
-    outer = outer[outer["approach"] == "prevalidated"] if model == "multinomial" else outer
-    outer.loc[outer["flag"] == SEPARATED, ["coefficient", "standard_error", "z_score", "p_value"]] = np.nan
-    if _per_deviation(result):
-        outer.loc[outer["term"].str.fullmatch(r"intercept|omics(\[.*\])?"), "ratio"] = np.nan
-    ratio = "ratio" if model == "linear" else _EFFECTS[model].replace(" ", "_")
-    told.tables["Outer model"] = outer.rename(columns={"ratio": ratio})
+    if not lacks(result, "coefficients"):
+        _add_outer_model(told, result)
     told.tables[f"Prediction error ({measure})"] = errors(result)
     told.notes += filter(None, [threshold(result)])
     return told
