@@ -93,3 +93,12 @@ class Budget:
                 f"This needs about {enough} of memory, and less is free. Free some, or use --cluster."
             )
         raise DccaError(f"A memory cap of {self._cap} is too small for this. Use --memory {enough} or more.")
+
+
+def require_before_planning(cap: str | int | None, now: float, later: float) -> None:
+    """Refuse a step that comes before an analysis plans its memory, if it would pass the cap by itself.
+
+    It takes so many bytes `now`. The figure that would work also allows for those that are needed `later`.
+    """
+    if cap is not None and now > Budget(cap, late=_SLACK).bytes:
+        Budget(cap, late=_LATE + _SLACK).require(now + later)

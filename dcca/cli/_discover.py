@@ -57,7 +57,7 @@ def command(
     output.check(store)
     study = arguments.open_study(store)
     chosen, penalty = blocks.of_study(study)
-    chosen = with_sets(chosen, gene_sets)
+    chosen = with_sets(chosen, gene_sets, run.memory)
     coloured = colors(study, color)
     settings |= adjustment.load(study) | {"outcome": outcomes.one(study)}
     settings |= {"loci": False if no_loci else None, "check": not no_check}

@@ -16,14 +16,18 @@ gene_sets_option = click.option(
 )
 
 
-def with_sets(study: Any, files: tuple[str, ...]) -> Any:
+def with_sets(study: Any, files: tuple[str, ...], memory: str | None) -> Any:
     """Read the files and match their genes now, so that a mistake shows before a long analysis."""
     if not files:
         return study
+    from dcca._memory import require_before_planning
+    from dcca.analysis.explanation._bulk import Bulk
     from dcca.analysis.explanation._members import GeneSets, matched
     from dcca.inputs._blocks import as_assays
 
     assays = as_assays(study.blocks, least=1)
+    if memory is not None:
+        require_before_planning(memory, Bulk.of(files).bytes_to_read, 0)
     sets = GeneSets.of(files)
     matched(sets, [assay for assay in assays if assay.data_type.measured])
     return replace(study, blocks={assay.name: assay for assay in assays}, gene_sets=sets)

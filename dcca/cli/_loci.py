@@ -60,7 +60,7 @@ def command(
     study = arguments.open_study(store)
     for name in filter(None, (along, *assays)):
         arguments.assay(study, name)
-    chosen = with_sets(study_for_loci(study, along, assays), gene_sets)
+    chosen = with_sets(study_for_loci(study, along, assays), gene_sets, run.memory)
     settings |= adjustment.load(study) | {"outcome": outcomes.one(study), "two_sided": two_sided or None}
     with run.start() as where:
         result = dcca.loci(chosen, along=along, **settings, **where)

@@ -42,18 +42,23 @@ def _first_chunk(source: Source) -> None:
     source.chunk(0)
 
 
+def segment_bytes(source: Source) -> tuple[float, float]:
+    """Return what a block's segments take, and what one task takes to find them."""
+    probes, samples = source.shape
+    runs = samples * min(probes, _USUAL_RUNS + probes // _WINDOW)
+    window = 4 * samples * min(_WINDOW, probes) + 3 * source.chunk_bytes
+    return _RUN_BYTES * runs + _PROBE_BYTES * probes, window
+
+
 def admit(run: Run, sources: Sequence[Source], k: int, task: float, besides: float = 0) -> None:
     """Refuse too little memory to segment block k, or for a later `task` of so many bytes on each thread.
 
     The analysis keeps so many bytes `besides` the segments.
     """
     source = sources[k]
-    probes, samples = source.shape
-    window = 4 * samples * min(_WINDOW, probes) + 3 * source.chunk_bytes
-    runs = samples * min(probes, _USUAL_RUNS + probes // _WINDOW)
-    kept = besides + _RUN_BYTES * runs + _PROBE_BYTES * probes
+    kept, window = segment_bytes(source)
     run.runner.budget.after(_load_kernels)
-    run.runner.fit_within(kept, max(window, task), tiny=source.nbytes < _TINY)
+    run.runner.fit_within(besides + kept, max(window, task), tiny=source.nbytes < _TINY)
     run.runner.check([partial(_first_chunk, own) for own in sources if own.stored])
 
 

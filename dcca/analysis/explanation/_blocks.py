@@ -24,7 +24,7 @@ from dcca.results._ids import by_id
 from dcca.results._loci import copy_number, gene_blocks, has_loci, loci_in
 from dcca.results._nodes import Result, blocks_in
 from dcca.results._prepared import given_for
-from dcca.segments._read import admit, segments_of
+from dcca.segments._read import admit, segment_bytes, segments_of
 from dcca.segments._segments import Segments
 from dcca.stats._normal_scores import normal_scores
 
@@ -149,12 +149,17 @@ class Blocks:
         ]
         self.copies = None if copies is None else self.genes.pop()
 
+    def _slab_bytes(self) -> float:
+        each = (_SLAB_BYTES * max(_SLAB, len(x.columns)) + 4 * x.source.chunk_bytes for x in self.genes)
+        return max(each, default=0)
+
+    def bytes_needed(self) -> float:
+        """Return what reading the blocks takes, on one thread."""
+        return self._slab_bytes() + (0 if self.copies is None else sum(segment_bytes(self.copies.source)))
+
     def admit(self, run: Run, task: float, kept: float) -> None:
         """Refuse too little memory for a task on each thread, beside what is `kept`."""
-        task += max(
-            (_SLAB_BYTES * max(_SLAB, len(x.columns)) + 4 * x.source.chunk_bytes for x in self.genes),
-            default=0,
-        )
+        task += self._slab_bytes()
         if self.copies is None:
             run.runner.fit_within(kept, max(task, 1))
         else:

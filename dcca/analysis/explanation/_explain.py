@@ -9,14 +9,17 @@ import xarray as xr
 from dcca._checks import share, some
 from dcca._errors import DccaError, DccaWarning
 from dcca._kinds import Has, has
+from dcca._memory import require_before_planning
 from dcca.analysis.explanation import _refit, _sets
 from dcca.analysis.explanation._blocks import Blocks
+from dcca.analysis.explanation._bulk import Bulk
 from dcca.analysis.explanation._clinical import associations, classes_followed, clinical_node
 from dcca.analysis.explanation._columns import Variable, variables_of
 from dcca.analysis.explanation._findings import Finding, Patients, components_of, loci_of, patients_of
 from dcca.analysis.explanation._members import GeneSets, Members, matched
 from dcca.analysis.explanation._trans import Trans, counts_in_trans
 from dcca.datatypes._types import DATA_TYPE
+from dcca.engine._provenance import access_to
 from dcca.engine._run import Run
 from dcca.inputs._blocks import study_table
 from dcca.inputs._outcomes import Outcome
@@ -24,6 +27,7 @@ from dcca.results._explained import CLINICAL, SETS
 from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result, holds, kind_of, need_patients, single_fit
 
+_SCORE_COPIES = 6  # of a finding's score and its arm's level, in its design and in the result
 Nodes = dict[str, xr.Dataset]  # by their paths
 
 
@@ -93,6 +97,14 @@ def _with_nodes(result: Result, added: Mapping[str, Nodes]) -> xr.DataTree:
     return xr.DataTree.from_dict(nodes)
 
 
+def _require_memory(memory: str | int, result: Result, data: Blocks, patients: Patients, bulk: Bulk) -> None:
+    """Refuse a cap that the gene sets and the findings' scores would pass before any block is read."""
+    findings = result.sizes.get("component", 0) + (loci_in(result).sizes["locus"] if has_loci(result) else 0)
+    scores = 8 * findings * len(patients.samples) * (_SCORE_COPIES + patients.covariates.shape[1])
+    tests = sum(sum(_sets.memory_needed(bulk.sets, bulk.cells, block, findings)) for block in data.genes)
+    require_before_planning(memory, bulk.bytes_to_read + scores, tests + data.bytes_needed())
+
+
 def explain(
     result: xr.DataTree,
     blocks: Any,
@@ -147,7 +159,10 @@ def explain(
     table = _study_table(blocks) if clinical is None or clinical is False else clinical
     patients = patients_of(result, table, covariates, groups)
     variables = variables_of(None if clinical is False else table, outcome, patients, notes)
-    data, sets = Blocks(result, blocks, patients), None if gene_sets is None else GeneSets.of(gene_sets)
+    data = Blocks(result, blocks, patients)
+    if memory is not None:
+        _require_memory(memory, result, data, patients, Bulk.of(gene_sets))
+    sets = None if gene_sets is None else GeneSets.of(gene_sets)
     members = {} if sets is None else matched(sets, [x.assay for x in data.genes])
 
     # The loci of a discovery are a whole result, and so they get an explanation of their own.
@@ -163,7 +178,8 @@ def explain(
         components = _refit.held_out(result, components, data.assays, patients, client=client, memory=memory)
     findings, tested = [*components, *loci], Nodes()
     with_sets = [x for x in data.genes if findings and members and len(members[x.name].names)]
-    needs = [_sets.memory_needed(members[block.name], block, len(findings)) for block in with_sets]
+    sizes = [(len(members[x.name].names), members[x.name].genes.nnz, x) for x in with_sets]
+    needs = [_sets.memory_needed(*size, len(findings)) for size in sizes]
     with Run(client, memory, progress) as run:
         data.admit(run, max((task for task, _ in needs), default=0), sum(kept for _, kept in needs))
         for block in with_sets:
@@ -187,4 +203,5 @@ def explain(
             added[under] |= _set_nodes(sets, members, tested, [finding.label for finding in own])
     told = _with_nodes(result, added)
     told.attrs["warnings"] = [*result.attrs["warnings"], *doubts]
+    told.attrs |= access_to(list(data.assays.values()), result, table).attrs
     return told

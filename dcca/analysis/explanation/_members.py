@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca._urls import without_password
 from dcca.inputs._assay import Assay
 from dcca.io.readers._gmt import read_gmt
 from dcca.results._explained import FEWEST_GENES, MOST_GENES
@@ -43,18 +44,18 @@ class GeneSets:
         """`given` is a mapping from names to genes, the path of a GMT file, or several paths."""
         if isinstance(given, GeneSets):
             return given
-        paths = [] if isinstance(given, Mapping) else _paths(given)
+        paths = [] if isinstance(given, Mapping) else paths_in(given)
         sets = _read(paths) if paths else {str(name): _listed(name, x) for name, x in given.items()}
         if not any(sets.values()):
             raise DccaError("gene_sets holds no genes. Give a GMT file, or a dict of lists of genes by name.")
         codes, genes = pd.factorize(np.array(list(chain.from_iterable(sets.values())), object))
         rows = np.repeat(np.arange(len(sets)), [len(own) for own in sets.values()])
         members = _marks(rows, codes, (len(sets), len(genes)))
-        files = [os.path.basename(path).partition("?")[0] for path in paths]
+        files = [os.path.basename(without_password(path)) for path in paths]
         return cls(np.array(list(sets), object), pd.Index(genes), members, files)
 
 
-def _paths(given: Any) -> list[str]:
+def paths_in(given: Any) -> list[str]:
     paths = given if isinstance(given, list | tuple) else [given]
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise DccaError(

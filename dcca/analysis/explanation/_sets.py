@@ -26,11 +26,11 @@ _TEST_BYTES = 200  # for each set and finding: the three views' figures, their t
 _GENE_BYTES = 100  # for each feature and finding: the three correlations, and their spectra
 
 
-def memory_needed(members: Members, block: Block, findings: int) -> tuple[float, float]:
-    """Return the bytes of one task, and those that are kept meanwhile."""
-    sums = 2 * 4 * (len(members.names) + 1) * len(block.columns)
-    kept = sums + findings * (_TEST_BYTES * len(members.names) + _GENE_BYTES * len(block.matrix))
-    return 1.5 * sums, kept + 4 * BATCH + 40 * members.genes.nnz
+def memory_needed(sets: int, members: int, block: Block, findings: int) -> tuple[float, float]:
+    """Return the bytes of one task, and those that are kept meanwhile. The sets have `members` in all."""
+    sums = 2 * 4 * (sets + 1) * len(block.columns)
+    kept = sums + findings * (_TEST_BYTES * sets + _GENE_BYTES * len(block.matrix))
+    return 1.5 * sums, kept + 4 * BATCH + 40 * members
 
 
 @dataclass(frozen=True)

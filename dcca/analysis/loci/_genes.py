@@ -22,6 +22,7 @@ from dcca.stats._partial import Partial
 
 _SLAB = 1 << 18  # values that are tested at a time
 _SLAB_BYTES = 100  # for each: the values, ranks and copy numbers in float64, and their temporaries
+_MODELS = 1 << 21  # values of the loci's models that are held at a time
 _SAMPLES_PER_LOCUS = 6  # in the model of trans effects, where a locus takes two columns
 _LINK = {"locus": int, "row": int, "correlation": float, "p_value": float, "effect": float}
 
@@ -119,23 +120,32 @@ class Tests:
         scores = np.nan_to_num(self.segments.focal_at(peaks))
         return Partial.of(np.hstack([self.cohort.covariates.matrix, arms]), scores, self.cohort.groups)
 
-    def cis(self) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-        """Every link that was tested; and each locus's p-value and q-value."""
-        models = [self._model([number]) for number in range(len(self.loci)) if self.blocks]
-        parts = [_links([]).assign(block=0, inside=False, distance=0, at_peak=0.0)]
-        for k, genes in enumerate(self.blocks if self.loci else ()):
-            near = [genes.near(locus, self.settings.distance) for locus in self.loci]
+    def _cis_links(self, numbers: np.ndarray) -> Iterator[pd.DataFrame]:
+        """Yield the links of each of these loci in each block."""
+        models = [self._model([number]) for number in numbers]
+        for k, genes in enumerate(self.blocks):
+            near = [genes.near(self.loci[number], self.settings.distance) for number in numbers]
             chunks = by_chunk(genes.name, genes.source, np.unique(np.concatenate(near)))
             found = _links(list(self.run.pool.spread(_test_cis, _Cis(models, near, genes.two_sided), chunks)))
-            for number, links in found.groupby("locus"):
+            for number, links in found.assign(locus=numbers[found["locus"]]).groupby("locus"):
                 locus, at = self.loci[number], genes.places.of(links["row"].to_numpy())
                 where = {
                     "inside": locus.overlaps(at),
                     "distance": locus.distance(at),
                     "at_peak": locus.at_peak(at),
                 }
-                parts.append(links.assign(block=k, **where))
-        links = pd.concat(parts, ignore_index=True)
+                yield links.assign(block=k, **where)
+
+    def cis(self) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+        """Every link that was tested; and each locus's p-value and q-value."""
+        # A model holds the covariates, the arm's level and the score twice, so only some are made at a time.
+        model_values = len(self.cohort) * (self.cohort.covariates.matrix.shape[1] + 3)
+        together = max(_MODELS // model_values, 1)
+        along_genome = np.argsort([locus.peak for locus in self.loci], kind="stable")
+        parts = [_links([]).assign(block=0, inside=False, distance=0, at_peak=0.0)]
+        for first in range(0, len(self.loci) if self.blocks else 0, together):
+            parts += self._cis_links(along_genome[first : first + together])
+        links = pd.concat(parts).sort_values(["block", "locus"], kind="stable", ignore_index=True)
         family = links["locus"].to_numpy()
         sizes = np.bincount(family, minlength=len(self.loci))
         p, q, link_q = families(links["p_value"].to_numpy(), family, sizes, self.settings.fdr)

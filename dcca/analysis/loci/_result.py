@@ -12,7 +12,7 @@ from dcca.analysis._rows import read_rows
 from dcca.analysis.loci._calls import arm_calls, locus_calls
 from dcca.analysis.loci._events import CAP
 from dcca.analysis.loci._recurrence import ROUNDS
-from dcca.analysis.loci._search import Found, LocusSearch
+from dcca.analysis.loci._search import KEPT_GENES, Found, LocusSearch
 from dcca.datatypes._types import recorded
 from dcca.engine._fitted import found_groups
 from dcca.engine._provenance import attributes
@@ -24,7 +24,7 @@ from dcca.stats._association import associate
 from dcca.stats._normal_scores import normal_scores
 from dcca.stats._permutation import q_values
 
-_KEPT_GENES = 30  # of each locus, whose values `plot.dosage` can draw
+_SLAB = 1 << 18  # values of samples x loci or genes that are worked on at a time
 _LINKS = ["cis", "inside", "at_peak", "effect", "correlation", "p_value", "q_value", "selected"]
 
 
@@ -54,12 +54,12 @@ def _outcome(search: LocusSearch, score: np.ndarray, arm_level: np.ndarray) -> d
         return {}
     tests = [
         associate(
-            own[:, None],
+            np.nan_to_num(own[:, None]),
             response,
-            np.column_stack([search.cohort.covariates.matrix, arm]),
+            np.column_stack([search.cohort.covariates.matrix, np.nan_to_num(arm)]),
             search.cohort.groups,
         )
-        for own, arm in zip(np.nan_to_num(score.T), np.nan_to_num(arm_level.T), strict=True)
+        for own, arm in zip(score.T, arm_level.T, strict=True)
     ]
     p = np.array([p for p, _ in tests], float)
     return {"outcome_p_value": p, "outcome_q_value": q_values(p), "outcome_flag": _text(x for _, x in tests)}
@@ -82,18 +82,19 @@ def _listed(search: LocusSearch, found: Found) -> dict[str, np.ndarray]:
     }
 
 
-def _root(search: LocusSearch, found: Found, peaks: np.ndarray, carrier: np.ndarray) -> dict[str, np.ndarray]:
+def _root(search: LocusSearch, found: Found, peaks: np.ndarray) -> dict[str, np.ndarray]:
     loci, probes = found.loci, found.segments.probes
     limits = np.array([(locus.start, locus.end) for locus in loci], np.int64).reshape(-1, 2)
     place = _placed(search, Places(*limits.T))
-    patients = search.cohort.groups.sums(carrier) > 0
+    groups = search.cohort.groups
+    carriers = np.array([len(np.unique(groups.number[locus.events.sample])) for locus in loci], int)
     spans = zip(*place.values(), strict=True)
     return place | {
         "peak": (probes.start[peaks] + probes.end[peaks]) // 2 % STRIDE,
         "band": _text(band_name(search.genome, *span) if search.genome else "" for span in spans),
         "direction": _text(locus.kind for locus in loci),
-        "carriers": patients.sum(axis=0),
-        "frequency": patients.mean(axis=0),
+        "carriers": carriers,
+        "frequency": carriers / len(groups),
         "height": np.array([locus.height for locus in loci]),
         "recurrence_p_value": np.array([locus.p_value for locus in loci]),
         "above_chance": np.array([locus.score / found.thresholds[locus.kind] for locus in loci]),
@@ -131,18 +132,42 @@ def _carried(search: LocusSearch, found: Found) -> dict[str, Any]:
     return _along("event", columns, "event_")
 
 
+def _slabs(search: LocusSearch, columns: np.ndarray) -> list[np.ndarray]:
+    """Split the numbers of some loci or genes, so that no temporary is as large as the result."""
+    return np.array_split(columns, 1 + len(columns) * len(search.cohort) // _SLAB)
+
+
+def _by_sample(search: LocusSearch, found: Found, peaks: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the variables of samples x loci, with the samples in the cohort's order."""
+    segments = found.segments
+    shape = segments.samples, len(peaks)
+    score = np.empty(shape, segments.focal_at(peaks[:0]).dtype)
+    call = np.empty(shape, np.float32)
+    for loci in _slabs(search, np.arange(len(peaks))):
+        score[:, loci] = segments.focal_at(peaks[loci])
+        call[:, loci] = locus_calls(segments, peaks[loci], search.settings.min_change)
+    carrier = np.zeros(shape, bool)
+    for number, locus in enumerate(found.loci):
+        carrier[locus.events.sample, number] = True
+    arm_level = segments.arm_level[:, segments.arm_of(peaks)]
+    return {"score": score, "arm_level": arm_level, "carrier": carrier, "call": call}
+
+
 def _values(run: Run, search: LocusSearch, links: pd.DataFrame) -> np.ndarray:
     """Return the values of these links' features, as samples x links."""
     values = np.full((len(search.cohort), len(links)), np.nan, np.float32)
+    rows = links["row"].to_numpy()
     for k, genes in enumerate(search.blocks):
-        if (own := (links["block"] == k).to_numpy()).any():
-            values[:, own] = read_rows(run, genes.name, genes.source, links["row"].to_numpy()[own]).T
-    return values[search.cohort.samples.shown]
+        own = np.flatnonzero(links["block"] == k)
+        for part in filter(len, _slabs(search, own[np.argsort(rows[own])])):
+            read = read_rows(run, genes.name, genes.source, rows[part])
+            values[:, part] = read.T[search.cohort.samples.shown]
+    return values
 
 
 def _first_genes(run: Run, search: LocusSearch, found: Found) -> dict[str, Any]:
     """Keep the values of each locus's first genes in cis, so that plots need no study."""
-    links = found.links[found.links["selected"] & found.links["cis"]].groupby("locus").head(_KEPT_GENES)
+    links = found.links[found.links["selected"] & found.links["cis"]].groupby("locus").head(KEPT_GENES)
     columns = {key: np.full(len(links), "", object) for key in ("block", "id", "name")}
     for k, genes in enumerate(search.blocks):
         own, described = (links["block"] == k).to_numpy(), _described(search, genes.name)
@@ -178,8 +203,9 @@ def _follows(search: LocusSearch, scores: Sequence[np.ndarray]) -> dict[str, lis
     Ranks are used, or the few samples with an amplicon would make any small class stand out.
     """
     found = {}
-    for number, score in enumerate(normal_scores(np.array(scores)), 1):
-        shares: list[Any] = [[name, explains(column, score)] for name, column in search.columns.items()]
+    for number, score in enumerate(scores, 1):
+        ranks = normal_scores(score[None])[0]
+        shares: list[Any] = [[name, explains(column, ranks)] for name, column in search.columns.items()]
         found[str(number)] = sorted((pair for pair in shares if pair[1]), key=lambda pair: -pair[1])
     return found
 
@@ -208,16 +234,14 @@ def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> 
     """Return the result's nodes by path, with its root `under` that name."""
     cohort, segments, along = search.cohort, found.segments, search.cohort.names[search.k]
     peaks, shown = np.array([locus.peak for locus in found.loci], int), cohort.samples.shown
-    score, arm_level = segments.focal_at(peaks), segments.arm_level[:, segments.arm_of(peaks)]
-    carrier = np.zeros(score.shape, bool)
-    for number, locus in enumerate(found.loci):
-        carrier[locus.events.sample, number] = True
-    by_sample = {"score": score, "arm_level": arm_level, "carrier": carrier}
-    by_sample["call"] = locus_calls(segments, peaks, search.settings.min_change)
+    by_sample = _by_sample(search, found, peaks)
+    against_outcome = _outcome(search, by_sample["score"], by_sample["arm_level"])
+    for name, values in by_sample.items():
+        by_sample[name] = values[shown]
     calls, arms = arm_calls(segments, cohort.groups, search.settings.min_change)
     nodes = {genes.name: _genes(search, found, k) for k, genes in enumerate(search.blocks)}
     nodes[along] = xr.Dataset(
-        {name: (("sample", "locus"), values[shown]) for name, values in by_sample.items()}
+        {name: (("sample", "locus"), values) for name, values in by_sample.items()}
         | {"arm_call": (("sample", "arm"), calls[shown])}
         | found_groups(cohort)
         | _along("arm", arms, "arm_")
@@ -229,9 +253,7 @@ def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> 
     )
     attrs = attributes("loci", cohort, vars(search.settings), run.seed)
     attrs["settings"] = {key: x for key, x in attrs["settings"].items() if key not in ("penalty", "keep")}
-    attrs |= {"along": along, "follows": _follows(search, list(score[shown].T)) if found.loci else {}}
-    columns = (
-        _root(search, found, peaks, carrier) | _listed(search, found) | _outcome(search, score, arm_level)
-    )
+    attrs |= {"along": along, "follows": _follows(search, list(by_sample["score"].T))}
+    columns = _root(search, found, peaks) | _listed(search, found) | against_outcome
     root = xr.Dataset(_along("locus", columns), {"locus": np.arange(1, len(peaks) + 1)}, attrs)
     return {under or "/": root} | {f"{under}/{name}": node for name, node in nodes.items()}

@@ -32,6 +32,9 @@ from dcca.solver.penalties._penalties import Lasso
 _AWAY = 0.5  # a gene that is always under the peak then counts three times as much as one that never is
 _FADES = 200_000  # base pairs from the resampled peaks over which a gene's merit falls by a factor of e
 _NULL_BYTES = 32  # for each replicate: its highest gain and loss, and their sorted copies
+_LOCUS_BYTES = 48  # for each sample: its scores, call, leading gene and events, and a copy of one
+_USUAL_WIDTH = 500_000  # base pairs from a locus's peak to its limits
+KEPT_GENES = 30  # of each locus, whose values `plot.dosage` can draw
 _RING_BYTES = 16  # for each probe: a replicate's jumps, and their running sum
 
 
@@ -103,10 +106,20 @@ class LocusSearch:
             "places": digest(self.layout.places[self.k].start),
         }
 
-    def admit(self, run: Run) -> None:
+    def _result_bytes(self, sites: np.ndarray) -> float:
+        """Return the most that loci at these places on the genome take, with their genes' values."""
+        reach = self.settings.distance + _USUAL_WIDTH
+        near = np.zeros(len(sites))
+        for genes in self.blocks:
+            near += np.searchsorted(genes.places.start, sites + reach)
+            near -= np.searchsorted(genes.places.start, sites - reach)
+        return len(self.cohort) * (_LOCUS_BYTES * len(sites) + 4 * near.clip(max=KEPT_GENES).sum())
+
+    def admit(self, run: Run, result: float = 0) -> None:
+        """Refuse too little memory. The bytes of the `result` are known only once the loci are counted."""
         ring = _RING_BYTES * self.cohort.sources[self.k].shape[0]
         task = max([ring, *(genes.task_bytes() for genes in self.blocks)])
-        admit(run, self.cohort.sources, self.k, task, _NULL_BYTES * self.settings.permutations)
+        admit(run, self.cohort.sources, self.k, task, result + _NULL_BYTES * self.settings.permutations)
 
     def _segments(self, run: Run) -> Segments:
         cohort = self.cohort
@@ -121,6 +134,7 @@ class LocusSearch:
         events = {kind: Events.of(segments, kind, settings.min_change) for kind in SIGNS}
         ring = Ring(events, len(segments.probes), self.cohort.draws(run.seed))
         peaks, thresholds = recurrent(run, segments, ring, settings.permutations, settings.alpha)
+        self.admit(run, self._result_bytes(segments.probes.start[[peak.probe for peak in peaks]]))
         loci = list(with_limits(segments, ring, peaks))
         fdr, tests = self.settings.fdr, Tests(run, self.blocks, segments, loci, self.cohort, self.settings)
         cis, p, q = tests.cis()
