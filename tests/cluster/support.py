@@ -33,7 +33,8 @@ def replicates_in(lines, stage):
     numbers = []
     for line in lines.splitlines():
         with suppress(ValueError):
-            if (record := json.loads(line[9:])).get("stage") == stage:
+            record = json.loads(line[9:])
+            if record.get("stage", "").partition(" by method ")[0] == stage:
                 numbers += [*record["rows"], *record.get("packed", ())]
     return sorted(map(int, numbers))
 
