@@ -27,7 +27,7 @@ from dcca.cli._explain import gene_sets_option, with_sets
 @gene_sets_option
 @options.level_option("--alpha", 0.05, "The chance of any false locus.")
 @options.level_option("--fdr", 0.05, "False discovery rate of the lists of genes.")
-@options.level_option("--min-change", 0.1, "Least log ratio that counts as a gain or a loss.")
+@options.level_option("--min-change", 0.1, "Least gain or loss: a log ratio, and for calls, copies.")
 @options.count_option("--distance", 1_000_000, "Base pairs within which a gene is in cis.", least=0)
 @options.count_option("--permutations", 199, "Random turns of the genomes, behind recurrence.")
 @options.replicate_options

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 # The columns of genes' numbers that an assay may have, named without case or punctuation.
@@ -31,12 +32,26 @@ def _names_in(labels: Any) -> pd.Series:
     return names[names != ""]
 
 
+def _coordinates(data: Any, names: list[str]) -> list[str]:
+    return [key for key in data.coords if re.sub(r"[\W_]+", "", str(key).lower()) in names]
+
+
 def gene_names(data: Any) -> list[pd.Series]:
     """The names in each coordinate that has any, beginning with the ids. A name's index is its feature's row.
 
     A probe may have several in one, as in "A;B".
     """
-    plain = {re.sub(r"[\W_]+", "", str(key).lower()): key for key in data.coords}
-    other_ids = [plain[name] for name in (*ENTREZ, *ENSEMBL, "geneid") if name in plain]
+    other_ids = _coordinates(data, [*ENTREZ, *ENSEMBL, "geneid"])
     keys = [key for key in ("feature", "original_id", "symbol", *other_ids) if key in data.coords]
     return [_names_in(data[key].values) for key in keys if data[key].dims == ("feature",)]
+
+
+def features_of(genes: pd.Index, data: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair of a gene and a feature that bears its name, as a place in `genes` and a row of `data`."""
+    columns = gene_names(data)
+    if _coordinates(data, ENTREZ):  # an id that is a number is then a probe's, and names no gene
+        columns[0] = columns[0][~columns[0].str.isdecimal()]
+    wanted = pd.DataFrame({"name": [unversioned(gene) for gene in genes], "gene": np.arange(len(genes))})
+    found = pd.concat([names[names.isin(wanted["name"])] for names in columns])
+    pairs = wanted.merge(pd.DataFrame({"name": found.to_numpy(object), "row": found.index}), on="name")
+    return pairs["gene"].to_numpy(), pairs["row"].to_numpy(np.int64)

@@ -205,6 +205,7 @@ def _from_unnumbered(result: Result) -> None:
         _complete_fit(result)
     if has(result, Has.LOCI):
         _complete_loci(result)
+        _add_attributes(result[result.attrs["along"]], call_unit="log ratio")
     if has(result, Has.MODEL):
         _complete_model(result)
     if has(result, Has.VERDICTS):

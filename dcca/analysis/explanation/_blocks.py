@@ -142,7 +142,7 @@ class Blocks:
         genes = [x for x in levels if x.name in searched or not x.data_type.holds_copies]
         if copies is not None:
             genes = [x for x in genes if x.name != copies.name]
-        self.layout = Layout(genes if copies is None else [*genes, copies])
+        self.layout = Layout(genes, compared=False) if copies is None else Layout([*genes, copies])
         self.genes = [
             _on_samples(assay, places, patients)
             for assay, places in zip(self.layout.assays, self.layout.places, strict=True)

@@ -16,10 +16,10 @@ from scipy.sparse import csr_array
 from dcca._checks import some
 from dcca._errors import DccaError
 from dcca._urls import without_password
+from dcca.genome._gene_names import features_of
 from dcca.inputs._assay import Assay
 from dcca.io.readers._gmt import read_gmt
 from dcca.results._explained import FEWEST_GENES, MOST_GENES
-from dcca.results._ids import by_id, by_name
 from dcca.results._nodes import names
 
 _LEAST_SHARE = 0.1  # of the sets' genes or of the block's features; fewer matches are accidents
@@ -90,16 +90,10 @@ class Members:
 
     @classmethod
     def of(cls, sets: GeneSets, block: Assay) -> Members:
-        """Match genes by id and then by symbol. A gene with several probes gets them all."""
-        described, wanted = xr.Dataset(coords=block.coordinates()), np.arange(len(sets.genes))
-        ours, theirs = xr.Dataset(coords={"feature": sets.genes.to_numpy()}), described["feature"]
-        rows = by_name(ours, theirs, wanted, by_id(ours, theirs, wanted), block.name).rows
-        gene = sets.genes.get_indexer(pd.Index(names(described)).astype(str))  # of each feature
-        if "original_id" in described.coords:
-            original = sets.genes.get_indexer(described["original_id"].values.astype(str))
-            gene = np.where(gene >= 0, gene, original)
-        pairs = np.r_[wanted[rows >= 0], gene[gene >= 0]], np.r_[rows[rows >= 0], np.flatnonzero(gene >= 0)]
-        features = _marks(*pairs, (len(wanted), len(gene)))
+        """A gene with several probes gets them all, and a probe of several genes serves each."""
+        described = xr.Dataset(coords=block.coordinates())
+        pairs = features_of(sets.genes, described)
+        features = _marks(*pairs, (len(sets.genes), described.sizes["feature"]))
         sizes = sets.members @ (matched := features.sum(axis=1) > 0)
         kept = (sizes >= FEWEST_GENES) & (sizes <= MOST_GENES)
         kept &= matched.sum() >= _LEAST_SHARE * min(features.shape)

@@ -225,6 +225,7 @@ def _assumptions(found: Found) -> dict[str, Any]:
         "scale": segments.scale,
         "scale_stated": segments.scale_stated,
         "cap": CAP,
+        "call_unit": "copies",
         "rounds": ROUNDS,
         "threshold": found.thresholds,
     }

@@ -133,8 +133,8 @@ def search_in_words(found: Result) -> str:
         and f"Each sample's change was capped at {attrs['cap']:g} in that mean. The events under the peaks "
         f"that passed were removed and the shifts repeated, for up to {attrs['rounds']} rounds (step-down). "
         "An arm was called gained or lost if its median differed from the genome's by "
-        f"{settings['min_change']:g}, and a call at a locus was high-level if it exceeded every arm of that "
-        "sample by as much.",
+        f"{settings['min_change']:g} ({attrs['call_unit']}), and a call at a locus was high-level if it "
+        "exceeded every arm of that sample by as much.",
         others
         and f"Features within {length(settings['distance'])} of a locus (in cis) were correlated with it by "
         f"the normal scores of their ranks, given {given}, in a one-sided test"
