@@ -29,6 +29,16 @@ def cohort():
     return {"expr": blocks["expr"], "mirna": mirna, "cn": blocks["cn"]}, clinical
 
 
+def strangers():
+    """A second cohort in which everything replicates: other patients, with values that differ a little."""
+    blocks = {name: 1.02 * block + 0.01 for name, block in cohort()[0].items()}
+    mirna = blocks.pop("mirna").rename(index=lambda label: f"{label}-new")
+    blocks = {
+        name: x.assign_coords(sample=[f"{MARK}-{i:03}-new" for i in range(100)]) for name, x in blocks.items()
+    }
+    return {"expr": blocks["expr"], "mirna": mirna, "cn": blocks["cn"]}
+
+
 def _made(kind):
     blocks, clinical = cohort()
     two, grade = {name: blocks[name] for name in ("expr", "cn")}, dcca.Multiclass(clinical["grade"])
@@ -48,7 +58,7 @@ def _made(kind):
             {"expr": two["expr"]}, outcome=grade, clinical=clinical[["age"]], folds=3, permutations=0
         ),
         "map": lambda: dcca.cross_map(two | {"expr": two["expr"][:, 2:]}, width=5_000_000),
-        "validate": lambda: dcca.validate(result_of("discover"), blocks),  # warns of the repeated ids
+        "validate": lambda: dcca.validate(result_of("discover"), strangers()),
         "transform": lambda: dcca.transform(result_of("tune"), blocks),
     }
     return makers[kind]()

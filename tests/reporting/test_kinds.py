@@ -17,7 +17,7 @@ from dcca.reporting._meanings import ANNOTATION
 from dcca.reporting._summary import as_text
 from dcca.reporting._workbook import as_workbook
 from tests.helpers import run, texts_in
-from tests.reporting.kinds import MARK, PENALTY, cohort, result_of
+from tests.reporting.kinds import MARK, PENALTY, cohort, result_of, strangers
 
 FORMATS = Path(__file__).parents[1] / "data/formats"
 STORED = [path for path in sorted(FORMATS.glob("**/*.zarr")) if path.name != "study.zarr"]
@@ -91,7 +91,7 @@ def test_what_needs_the_patients_says_so_and_the_rest_works(tmp_path):
     scores = dcca.transform(shared["fit"], blocks, covariates=clinical)["mirna"]["score"]
     xr.testing.assert_allclose(scores, result_of("fit")["mirna"]["score"], atol=1e-4)
     with pytest.warns(dcca.DccaWarning):
-        again = dcca.validate(shared["discover"], blocks)
+        again = dcca.validate(shared["discover"], strangers())
     np.testing.assert_allclose(again["loci"]["p_value"], result_of("validate")["loci"]["p_value"])
     pd.testing.assert_frame_equal(
         *(dcca.table(x, "performance") for x in (shared["prevalidate"], result_of("prevalidate")))

@@ -14,7 +14,7 @@ from dcca.reporting._kind import kind_for
 from dcca.reporting._summary import as_text
 from dcca.results._changes import changes
 from tests.helpers import labelled, run
-from tests.reporting.kinds import PENALTY, QUICK, cohort, result_of
+from tests.reporting.kinds import PENALTY, QUICK, cohort, result_of, strangers
 
 pytestmark = pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
 
@@ -75,7 +75,7 @@ def test_a_supervised_discovery_opens_by_saying_that_survival_was_not_tested():
 
 
 def test_what_could_not_be_validated_is_not_a_no(tmp_path):
-    blocks = cohort()[0]
+    blocks = strangers()
     again = dcca.validate(result_of("loci"), {"expr": blocks["expr"], "cn": dcca.select(blocks["cn"], 1, 2)})
     absent = (again["chromosome"] == "3").values
     assert absent.any()
