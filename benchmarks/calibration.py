@@ -2,7 +2,8 @@
 
 python benchmarks/calibration.py [DATA_SETS [WORD]]
 
-With a WORD, only the tests whose names hold it are run. Those on sketches take a quarter of the DATA_SETS.
+Without numeric covariates, `tune` makes the paper's test unless a row says otherwise. With a WORD, only the
+tests whose names hold it are run. Those on sketches take a quarter of the DATA_SETS.
 """
 
 import sys
@@ -17,13 +18,15 @@ from scipy.stats import binomtest
 import dcca
 
 N, GRID = 50, [0.1, 0.3, 0.6]
+PAPERS = {"start": "plain", "statistic": "correlation"}
+DEFAULTS = {"start": "robust", "statistic": "both"}
 
 
 def tuned(blocks: dict[Any, Any], seed: int, **options: Any) -> Any:
     """Neither the last fit nor the search for repeats touches the p-value, so both are cut short."""
     return dcca.tune(
         blocks,
-        **{"penalty": dcca.Lasso(GRID), "groups": False} | options,
+        **{"penalty": dcca.Lasso(GRID), "groups": False, **PAPERS} | options,
         permutations=19,
         max_sweeps=1,
         seed=seed,
@@ -45,7 +48,6 @@ def confounded(
     seed: int,
     count: int = 2,
     discover: bool = False,
-    ranks: bool = False,
     **options: Any,
 ) -> float:
     """Six batches and `count` numeric covariates move every feature."""
@@ -58,13 +60,11 @@ def confounded(
         "covariates": {"batch": batch, **{f"c{i}": x for i, x in enumerate(numbers.T)}},
         "factors": "batch",
     }
-    if ranks:
-        blocks = {p: dcca.rank_normalize(x) for p, x in blocks.items()}
     if discover:
-        return dcca.discover(blocks, components=1, permutations=19, halves=0, seed=seed, **options)[
+        return dcca.discover(blocks, components=1, permutations=19, halves=0, folds=2, seed=seed, **options)[
             "p_value"
         ].item()
-    return tuned(blocks, seed, **options)["p_value"].item()
+    return tuned(blocks, seed, **DEFAULTS | options)["p_value"].item()
 
 
 def emptied(random: np.random.Generator, seed: int) -> float:
@@ -151,9 +151,7 @@ TESTS = {
     "tune, covariates, heavy tails": partial(confounded, "heavy"),
     "tune, covariates, batches of unequal spread": partial(confounded, "unequal"),
     "tune, robust starts, with factors": partial(independent, 3, start="robust"),
-    "tune, robust starts, covariates, batches of unequal spread": partial(
-        confounded, "unequal", start="robust"
-    ),
+    "tune, the paper's test, covariates, batches of unequal spread": partial(confounded, "unequal", **PAPERS),
     "tune, 15 of 40 samples without values": emptied,
     "tune, pairwise, each block lacks a quarter of the samples": absent,
     "tune without a warning, 10 samples twice as noisy in both blocks": partial(noisy, False),
@@ -162,7 +160,9 @@ TESTS = {
     "tune, 10 numeric covariates, heavy tails": partial(confounded, "heavy", count=10),
     "discover, covariates, heavy tails": partial(confounded, "heavy", discover=True),
     "discover, 10 numeric covariates, heavy tails": partial(confounded, "heavy", count=10, discover=True),
-    "tune on ranks, 10 numeric covariates, heavy tails": partial(confounded, "heavy", count=10, ranks=True),
+    "tune, the paper's test, 10 numeric covariates, heavy tails": partial(
+        confounded, "heavy", count=10, **PAPERS
+    ),
     "tune on the coarse level": on_cells,
     "tune on the coarse level, covariates": partial(on_cells, adjusted=True),
     "supervised tune on the coarse level": partial(on_cells, supervised=True),

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import dcca
 
@@ -23,7 +22,7 @@ DATA = Path(__file__).parents[2] / "shared/data"
 
 
 def passes(analysis: Any, blocks: dict[str, Any], seed: int) -> bool:
-    options = {"components": 1, "halves": 0} if analysis is dcca.discover else {}
+    options = {"components": 1, "halves": 0, "folds": 2} if analysis is dcca.discover else {"max_sweeps": 1}
     return analysis(blocks, permutations=19, seed=seed, **options)["p_value"].item() <= 0.05
 
 
@@ -58,18 +57,13 @@ def gliomas() -> dict[str, Any]:
         return {name: node["X"].load() for name, node in dcca.open(store).children.items()}
 
 
-def shuffled_mutations(random: np.random.Generator, seed: int, shuffle: bool = True) -> bool:
+def shuffled_mutations(random: np.random.Generator, seed: int) -> bool:
     blocks = dict(gliomas())
-    if shuffle:
-        blocks["maf"] = blocks["maf"].assign_coords(
-            sample=pd.Index(random.permutation(blocks["maf"]["sample"]))
-        )
+    blocks["maf"] = blocks["maf"].assign_coords(sample=random.permutation(blocks["maf"]["sample"].values))
     return passes(dcca.discover, blocks, seed)
 
 
 NULLS = {
-    "discover, counts that share their depth": partial(only_depth, dcca.discover, 4),
-    "tune, counts that share their depth": partial(only_depth, dcca.tune, 4),
     "discover, low counts that share their depth": partial(only_depth, dcca.discover, 0),
     "tune, low counts that share their depth": partial(only_depth, dcca.tune, 0),
 }

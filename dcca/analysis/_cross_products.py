@@ -6,13 +6,15 @@ from functools import partial
 from itertools import combinations
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
 
 from dcca._checks import infinite, some
 from dcca._errors import DccaWarning
-from dcca.inputs._blocks import as_assays
+from dcca.inputs._assay import Assay
+from dcca.inputs._blocks import all_as_given, with_types
 from dcca.inputs._covariates import Covariates
 from dcca.inputs._samples import join
 from dcca.inputs._source import Source
@@ -24,8 +26,12 @@ from dcca.solver.replicates._sampling import Sampling
 _SIDE = 2048  # features along each side of a chunk, which then takes 32 MB
 
 
+def _preparation(assay: Assay, columns: np.ndarray) -> Any:
+    return with_types([assay])[0].preparation(columns)
+
+
 def _standardized(
-    name: str, columns: np.ndarray, prepare: Any, sampling: Sampling, chunk: np.ndarray
+    name: str, columns: np.ndarray, sampling: Sampling, chunk: np.ndarray, prepare: Any
 ) -> np.ndarray:
     source = Source(chunk, columns, prepare=prepare).given(sampling.basis[0])
     view, _ = standardize(source, dtype=np.float64, cache=Cache(np.inf))
@@ -47,7 +53,7 @@ class _CrossProducts(Mapping[tuple[str, str], xr.DataArray]):
     """Holds each block's standardised factor. A pair's graph is built when it is asked for."""
 
     def __init__(self, blocks: Mapping[Any, Any], *adjustment: Any) -> None:
-        self._assays = {assay.name: assay for assay in as_assays(blocks)}
+        self._assays = {assay.name: assay for assay in all_as_given(blocks)}
         covariates, self._samples = Covariates.of(join(list(self._assays.values()), read=False), *adjustment)
         sampling = Sampling.of(covariates.matrix, [np.ones(len(self._samples))])
         for doubt in dict.fromkeys(self._samples.doubts):
@@ -58,7 +64,8 @@ class _CrossProducts(Mapping[tuple[str, str], xr.DataArray]):
             lazy = data if isinstance(data, da.Array) else da.from_array(data, chunks=(_SIDE, -1), name=False)
             sides = tuple(min(_SIDE, size - lo) for size in lazy.chunks[0] for lo in range(0, size, _SIDE))
             self._factors[name] = lazy.rechunk((sides, -1)).map_blocks(
-                partial(_standardized, name, columns, assay.preparation(columns), sampling),
+                partial(_standardized, name, columns, sampling),
+                prepare=dask.delayed(partial(_preparation, assay, columns))(),  # which reads some values
                 chunks=(sides, (len(columns),)),
                 meta=np.empty((0, 0)),
             )
@@ -102,7 +109,7 @@ def cross_products(
     factors: str | Sequence[str] = (),
     strata: Any = None,
 ) -> Mapping[tuple[str, str], xr.DataArray]:
-    """Xi'Xj of the standardised blocks, for each pair, as lazy, Dask-backed DataArrays.
+    """Xi'Xj of the standardised blocks, for each pair, as Dask-backed DataArrays. Nothing is read yet.
 
     ``cross_products(blocks)["expr", "cgh"]`` has the dimensions ``feature_expr`` and ``feature_cgh``, and
     coordinates such as ``chromosome_cgh``. Divide by n - 1 for correlations. A missing value is filled as

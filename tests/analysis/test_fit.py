@@ -193,6 +193,9 @@ def test_cross_products_are_lazy_and_right(pair):
     assert (part.dims, reads) == (("feature_x", "feature_z"), [])
     expected = dense.standardize(pair["x"].values).T @ dense.standardize(pair["z"].values)
     assert_allclose(part, expected[:, 15:30], atol=1e-9)
+    reads.clear()
+    stated = dcca.cross_products({"x": pair["x"], "z": lazy.assign_attrs(data_type="continuous")})
+    stated["x", "z"].sel(chromosome_z="2").compute()
     assert reads == [15]
     assert_allclose(products["z", "x"], expected.T, atol=1e-9)
 
@@ -213,7 +216,7 @@ def test_transform_matches_features_by_name(pair):
         dcca.transform(result, {"z": new.drop_sel(feature="p0005")})
     with pytest.warns(DccaWarning, match="count as average"):
         dcca.transform(result, {"z": new.drop_sel(feature="p0005")}, allow_missing=True)
-    with pytest.warns(DccaWarning, match="other units"):
+    with pytest.raises(DccaError, match="other units"):
         dcca.transform(result, {"z": new + 100})
     shifted = dcca.transform(result, {"z": pair["z"][:30] * 3 + 100}, restandardize=True)
     assert_allclose(shifted["z"]["score"], result["z"]["score"], atol=1e-5)

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dcca
 from dcca import DccaError, DccaWarning
 from dcca.genome._bands import lengths
+from dcca.reporting._share import without_patients
 from dcca.reporting._summary import as_text
 from dcca.segments._window import _changes, _of_changes, _of_profiles
 from tests.helpers import run
@@ -121,8 +122,10 @@ def test_a_doubling_on_x_is_found_in_men_as_in_women(x_copies, lost_y, assay):
     assert (places(found), found.sizes["locus"]) == (BOTH | {("gain", "X")}, 3)
     assert_allclose(found["height"].sel(locus=found["chromosome"] == "X"), 16 / N)
     assert not dcca.table(found, "arms")["chromosome"].isin(["X", "Y"]).any()
-    with pytest.warns(DccaWarning, match="have the ids"):
-        assert_allclose(dcca.validate(found, {"cn": stored})["frequency"], found["frequency"])
+    with pytest.warns(DccaWarning, match="without its patients"):
+        assert_allclose(
+            dcca.validate(without_patients(found), {"cn": stored})["frequency"], found["frequency"]
+        )
 
 
 def test_every_scale_gives_the_same_scores(assay):

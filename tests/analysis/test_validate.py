@@ -11,6 +11,7 @@ from scipy import stats
 import dcca
 from dcca import DccaError, DccaWarning, Fused, Lasso
 from dcca.analysis.validation._statistics import count_tail, holm, interval, one_sided
+from dcca.reporting._share import without_patients
 from dcca.reporting._summary import as_text
 from dcca.stats._groups import Groups
 from tests import focal
@@ -144,10 +145,10 @@ def test_the_correction_is_holms():
     assert np.isnan(holm(np.array([np.nan]))).all()
 
 
-@pytest.mark.filterwarnings("ignore:100 samples have the ids")
+@pytest.mark.filterwarnings("ignore:The result was saved without its patients")
 def test_loci_on_their_own_cohort_give_their_own_figures(cohorts):
     found, blocks = cohorts[0], focal.cohort(1, n=200, drivers=3).blocks
-    again = dcca.validate(found, {k: x[:, :100] for k, x in blocks.items()})
+    again = dcca.validate(without_patients(found), {k: x[:, :100] for k, x in blocks.items()})
     assert_allclose(again["frequency"], found["frequency"], atol=0.02)
     assert_allclose(again["earlier_frequency"], again["frequency"])
     for name in ("effect", "correlation"):
