@@ -41,7 +41,7 @@ def locus_moves_genes(flaw: str, seed: int, strength: float) -> bool:
     driver = planted.drivers[0][1] // focal.WIDTH
     if covariates:
         copies[driver - 3 : driver + 4] += 0.5 * (np.arange(60) % 2)
-    genes[:, driver // 2] += 2 * strength * genes[:, driver // 2].std() * copies[driver].values
+    genes.values[:, driver // 2] += 2 * strength * genes.values[:, driver // 2].std() * copies[driver].values
     found = dcca.loci({"a": genes, "cn": copies}, along="cn", covariates=covariates, permutations=39)
     return bool((found["q_value"] <= 0.05).any())
 

@@ -173,7 +173,8 @@ def top_pairs(
         _tiles.admit(run, cohort, pairs * (1 + permutations), kept)
         problem = _tiles.read(run, cohort)
         sides = _tiles.sides_of(problem, layout.places)
-        noisy = bool(len(noisy_in(problem, cohort)))
+        # Robust residuals are small where the covariates have leverage, in every block, as in quiet samples.
+        noisy = bool(len(noisy_in(problem, cohort))) or (problem.adjusts and bool(cohort.tested_by_ranks()))
         roles = _roles(sides, {cohort.names.index(str(x)) for x in named})
         bands = {(i, j): Band(sides[i], sides[j], reach) for i, j in roles}
         settings: dict[str, Any] = {"where": where, "distance": distance}
