@@ -27,8 +27,9 @@ from dcca.analysis.explanation import _sets
 from dcca.analysis.explanation._blocks import Blocks
 from dcca.analysis.explanation._clinical import associations
 from dcca.analysis.explanation._columns import variables_of
-from dcca.analysis.explanation._findings import Finding, Patients, components_of, loci_of, patients_of
 from dcca.analysis.explanation._members import GeneSets, Members
+from dcca.analysis.findings._findings import Finding, components_of, loci_of
+from dcca.analysis.findings._patients import Patients, patients_of
 from dcca.engine._run import Run
 from dcca.inputs._assay import Assay
 from dcca.io.readers._gmt import read_gmt

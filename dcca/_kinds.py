@@ -17,6 +17,7 @@ class Has(Flag):
     TUNING = auto()  # the node "tuning" compares candidate bounds
     FITS = auto()  # the node "fits" holds one fit for each chromosome
     LOCI = auto()  # its root has a row for each focal locus
+    EVENTS = auto()  # it holds events alone. Loci and discoveries may have that node too
     MODEL = auto()  # it is a model of an outcome
     SPLITS = auto()  # it compares two approaches over random splits of the samples
     CELLS = auto()  # each pair of blocks has a map of correlations
@@ -26,6 +27,7 @@ class Has(Flag):
 KINDS = {
     "discover": Has.SCORES | Has.WEIGHTS | Has.SELECTION,
     "loci": Has.LOCI,
+    "events": Has.EVENTS,
     "fit": Has.SCORES | Has.WEIGHTS,
     "tune": Has.SCORES | Has.WEIGHTS | Has.TUNING,
     "scan": Has.FITS,

@@ -6,9 +6,11 @@ from typing import Any
 import xarray as xr
 
 from dcca._errors import DccaError, DccaWarning
+from dcca._kinds import Has, has
 from dcca.analysis.explanation._explain import explain
 from dcca.inputs._grouping import Ungrouped
 from dcca.inputs._study import Study
+from dcca.results._events import has_events
 
 
 def finished(
@@ -17,7 +19,8 @@ def finished(
     """Return the result with its explanation. If that fails, the result must not be lost."""
     result.attrs["chosen"] = study.notes
     unexplained = study.blocks.keys() - set(result.attrs["blocks"])
-    if clinical is None and study.gene_sets is None and not unexplained:
+    to_be_named = has_events(result) and has(result, Has.WEIGHTS)
+    if clinical is None and study.gene_sets is None and not (unexplained or to_be_named):
         return result
     settings["clinical"] = False if clinical is None else clinical
     settings["covariates"] = covariates

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def open_study(store: str) -> xr.DataTree:
-    """Open a store that must be a study, without the samples that --exclude names."""
+    """Open a store that must be a study, without the samples that --exclude and --only leave out."""
     from dcca.io._store import open as open_store
 
     study = open_store(store)
@@ -31,6 +31,10 @@ def open_study(store: str) -> xr.DataTree:
         from dcca.cli._exclude import excluding
 
         study, meta["excluded"] = excluding(study, typed)
+    if typed := meta.get("only"):
+        from dcca.cli._exclude import keeping_only
+
+        study, meta["unchosen"] = keeping_only(study, typed)
     return study
 
 
@@ -294,11 +298,9 @@ class Output:
 
         meta = click.get_current_context().meta
         result.attrs["command"] = meta["typed"]
-        if meta.get("excluded"):
-            result.attrs["left_out"] = {
-                **result.attrs["left_out"],
-                "being named in --exclude": meta["excluded"],
-            }
+        for key, why in (("excluded", "being named in --exclude"), ("unchosen", "not matching --only")):
+            if meta.get(key):
+                result.attrs["left_out"] = {**result.attrs["left_out"], why: meta[key]}
         result = without_patients(result) if self.no_patients else result
         try:
             self.save(result)

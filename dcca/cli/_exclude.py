@@ -1,4 +1,4 @@
-"""`--exclude`: a study without some of its samples."""
+"""`--exclude` and `--only`: a study without some of its samples."""
 
 import csv
 import os
@@ -12,6 +12,8 @@ import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca.cli._arguments import clinical_column, name_and_value
+from dcca.inputs._columns import Column, ordered_levels
 from dcca.io._place import Place
 from dcca.io.readers._stream import read_text
 from dcca.reporting._export import printable
@@ -81,14 +83,46 @@ def _without(node: xr.Dataset, names: set[str]) -> xr.Dataset:
     return node.drop_vars("X").isel(sample=kept).assign(X=(x.dims, values, x.attrs))
 
 
+def _samples(study: xr.DataTree) -> set[str]:
+    nodes = (node for node in study.children.values() if "sample" in node.coords)
+    return {str(label) for node in nodes for label in node["sample"].values}
+
+
+def _leaving_out(study: xr.DataTree, names: set[str]) -> tuple[xr.DataTree, list[str]]:
+    nodes = {name: _without(node.to_dataset(), names) for name, node in study.children.items()}
+    return xr.DataTree.from_dict(nodes), sorted(names)
+
+
+def keeping_only(study: xr.DataTree, typed: Sequence[str]) -> tuple[xr.DataTree, list[str]]:
+    """Also the samples that went. One stays if, in each column that is named, it has any of the values."""
+    names = list(map(str, study["clinical"].data_vars)) if "clinical" in study.children else []
+    matching: dict[str, set[str]] = defaultdict(set)
+    for text in typed:
+        name, value = name_and_value(text, names)
+        if not value:
+            raise DccaError(f"--only {text}: write it as COLUMN=VALUE.")
+        column = Column.of(clinical_column(study, name), name)
+        levels = ordered_levels(labels := column.text())
+        values = [value] if value in levels else value.split(",")
+        if absent := [x for x in values if x not in levels]:
+            raise DccaError(
+                f"--only {text}: no sample has {absent[0]!r}. The values are: {some(levels, 40)}."
+            )
+        matching[name] |= set(column.labels[np.isin(labels, values)])
+    if not (kept := set.intersection(*matching.values())):
+        raise DccaError(f"No sample matches all of --only {' and '.join(typed)}. Leave one out.")
+    chosen, gone = _leaving_out(study, _samples(study) - kept)
+    with_samples = {name: node for name, node in chosen.children.items() if node.sizes.get("sample", 1)}
+    return xr.DataTree.from_dict({name: node.to_dataset() for name, node in with_samples.items()}), gone
+
+
 def excluding(study: xr.DataTree, typed: Sequence[str]) -> tuple[xr.DataTree, list[str]]:
     """Also the samples that went. Each of `typed` is an id, ids with commas between them, or a file."""
-    nodes = {name: node.to_dataset() for name, node in study.children.items()}
-    known = {str(x) for node in nodes.values() if "sample" in node.coords for x in node["sample"].values}
+    known = _samples(study)
     names = set(_named(typed, known))
     if unknown := sorted(names - known):
         raise DccaError(
             f"--exclude names {some(map(repr, unknown))}, which is neither a file nor a sample of the study. "
             f"Its samples are: {some(sorted(known))}."
         )
-    return xr.DataTree.from_dict({name: _without(node, names) for name, node in nodes.items()}), sorted(names)
+    return _leaving_out(study, names)

@@ -38,6 +38,9 @@ def with_sets(study: Any, files: tuple[str, ...], memory: str | None) -> Any:
 @options.store_argument
 @click.argument("assays", metavar="[ASSAY]...", nargs=-1)
 @gene_sets_option
+@click.option(
+    "--covariate", metavar="COLUMN", multiple=True, help="A further column to adjust for. Can be repeated."
+)
 @options.outcome_options
 @adjusting.group_option
 @options.level_option("--fdr", 0.05, "The q-value up to which a finding goes with a set or a column.")
@@ -50,6 +53,7 @@ def command(
     store: str,
     assays: tuple[str, ...],
     gene_sets: tuple[str, ...],
+    covariate: tuple[str, ...],
     outcomes: arguments.Outcomes,
     group: str | None,
     fdr: float,
@@ -58,7 +62,7 @@ def command(
     output: arguments.Output,
     run: arguments.Resources,
 ) -> None:
-    """Say what the components and loci of RESULT go with: gene sets, subtypes and survival.
+    """Say what the components and events of RESULT go with: gene sets, subtypes and survival.
 
     STORE is the study that was analysed. Every column of its clinical table is tested, with the covariates
     and groups that the analysis had. Name any further ASSAY to test, such as miRNAs. Columns such as os_days
@@ -80,6 +84,7 @@ def command(
             "There is nothing to explain the findings by. Give --gene-sets FILE, or add a clinical table to "
             "the study with `dcca ingest FILE STORE --name clinical`."
         )
+    settings["covariates"] = {name: arguments.clinical_column(study, name) for name in covariate}
     groups = adjusting.groups_of(study, group)
     settings["groups"] = None if group is None and groups is not False else groups
     coloured = colors(study, color)

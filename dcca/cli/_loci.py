@@ -45,11 +45,11 @@ def command(
     run: arguments.Resources,
     **settings: Any,
 ) -> None:
-    """Find the focal gains and losses that recur, and the genes of each ASSAY that they move.
+    """Find the focal gains and losses that recur, the arms and the mutated genes, and what they move.
 
     It takes every assay of the study, unless some are named. One without positions, such as miRNAs, is tested
-    in trans alone. Each locus is then tested against the clinical table and any --gene-sets, as `dcca
-    explain` does.
+    in trans alone. Copy number or mutations alone will do. It lists the events that go together or lie apart,
+    and tests each against the clinical table and any --gene-sets, as `dcca explain` does.
 
     \b
       dcca loci study.zarr --covariate purity --report loci.html -o loci.zarr

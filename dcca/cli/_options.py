@@ -69,13 +69,21 @@ keep_option = click.option(
     help="Share of the features that a supervised fit keeps.",
 )
 
-exclude_option = _repeated(
+_exclude = _repeated(
     "--exclude",
     "SAMPLE|FILE",
     "Leave out these samples: ids, or a file of them such as `dcca check` writes. Can be repeated.",
     expose_value=False,
     callback=lambda context, _, typed: context.meta.update(exclude=typed),  # for `open_study`
 )
+_only = _repeated(
+    "--only",
+    "COLUMN=VALUE",
+    "Use only the samples with this value, or one of several: type=KIRC,KIRP. Can be repeated.",
+    expose_value=False,
+    callback=lambda context, _, typed: context.meta.update(only=typed),
+)
+exclude_option = _together(_exclude, _only)
 
 block_options = _bundle(
     "blocks",

@@ -33,6 +33,7 @@ class Assay:
     clinical: Any = None  # the table of the study whose node it is
     data_type: DataType = field(default=UNDECIDED)
     levels: np.ndarray | None = None  # each sample's, if its type needs them
+    annotated: pd.DataFrame | None = None  # all the genes of the annotation that it was ingested with
     segmented: dict[str, Any] = field(default_factory=dict)  # its segments, which the steps of one run share
 
     @property

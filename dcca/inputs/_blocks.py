@@ -13,6 +13,7 @@ from dcca._checks import known_blocks, some
 from dcca._errors import DccaError
 from dcca.datatypes._copy_number import CopyNumber
 from dcca.datatypes._types import DATA_TYPE, recognise
+from dcca.genome._annotated import kept_in
 from dcca.genome._labels import has_places
 from dcca.genome._reconcile import reconcile
 from dcca.genome._scale import SCALE
@@ -29,7 +30,7 @@ IN_LOCI = {
     *("above_chance", "band", "carriers", "chromosome", "direction", "effect", "end", "flag", "frequency"),
     *("genes", "genes_inside", "height", "in_cis", "in_trans", "leading_block", "leading_feature", "locus"),
     *("outcome_flag", "outcome_p_value", "outcome_q_value", "peak", "q_value", "recurrence_p_value"),
-    *("start", "tested_in_trans"),
+    *("events", "genes_at_peak", "start", "tested_in_trans"),
 }
 _RESERVED = {
     *("block", "candidate", "component", "converged", "correlation", "covariance", "feature"),
@@ -61,7 +62,7 @@ def as_given(name: str, block: Any) -> Assay:
                 f"The block {name!r} is not an assay: it has no matrix X. Give a node such as study['expr'], "
                 "or one clinical column."
             )
-        block = block["X"]
+        return replace(as_given(name, block["X"]), annotated=kept_in(block))
     if is_mudata(block):
         raise DccaError(
             f"The block {name!r} is a whole MuData. Give a modality, or give it as all the blocks."

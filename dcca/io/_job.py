@@ -134,7 +134,7 @@ class Ingestion:
             if self.log2_offset is not None:
                 options.notes.append(f"Values are log2(x + {self.log2_offset:g}).")
             samples, kept = samples_of(reading, options)
-            features = reading.features if second is None else annotate(reading.features, second)
+            features, genes = (reading.features, {}) if second is None else annotate(reading.features, second)
             arranged = arrange(features, options, average=self.average)
             if self.genome_stated:
                 check_build(title, arranged.coordinates, options)
@@ -154,7 +154,7 @@ class Ingestion:
                 )
         options.notes.extend(tally.notes(samples))
         gaps = int(tally.missing.sum())
-        node = xr.Dataset(coords={"sample": samples, **arranged.coordinates}, attrs={"missing": gaps})
+        node = xr.Dataset(genes, {"sample": samples, **arranged.coordinates}, {"missing": gaps})
         stated = self.data_type or (reading.data_type if self.log2_offset is None or reading.binned else None)
         data_type, analysed_as = type_attrs(name, node, place / "X", stated)
         node.attrs |= data_type

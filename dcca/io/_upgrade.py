@@ -142,6 +142,30 @@ def _complete_validation(result: Result) -> None:
         _add_variable(result, "tested_by", xr.full_like(p_value, "genes", object))
 
 
+def _complete_explanation(result: Result, node: Result) -> None:
+    """Its findings were components or loci, and no hazard ratio was adjusted."""
+    _add_attributes(node, order=sorted(node.children), further=[], named_by={})
+    loci = {}
+    if has(result, Has.LOCI):
+        columns = (result[key].values for key in ("locus", "band", "chromosome", "direction"))
+        loci = {f"locus {k}": (band or f"chr{on}", kind) for k, band, on, kind in zip(*columns, strict=True)}
+    rows = []
+    for label in node["finding"].values:
+        sort, number = label.split()
+        place, kind = loci.get(label, ("", "score"))
+        name = f"{place} {kind}" if place else label
+        rows.append((sort, name, f"the {kind}", int(number), -1 if kind == "loss" else 1))
+    types = {"sort": object, "name": object, "subject": object, "number": int, "sign": int}
+    for key, column in pd.DataFrame(rows, columns=list(types)).astype(types).items():
+        _add_variable(node, f"finding_{key}", xr.Variable("finding", column.to_numpy()))
+    for key in ("tested_by", "given"):
+        _add_variable(node, f"test_{key}", xr.full_like(node["test_effect"], "", object))
+    for key in ("effect", "lower", "upper", "p_value", "q_value"):
+        _add_variable(
+            node, f"test_{key}_given", node[f"test_{key}"].where(node["test_measure"] == "hazard ratio")
+        )
+
+
 def _was_copy_number(block: Result) -> bool:
     """A block was taken for copy number if it was fused, was named like it, or had bins."""
     ids = [str(label) for label in block["feature"].values[:10]]
@@ -205,13 +229,14 @@ def _from_unnumbered(result: Result) -> None:
         _complete_fit(result)
     if has(result, Has.LOCI):
         _complete_loci(result)
+        _add_variable(result, "genes_at_peak", xr.full_like(result["height"], "", object))
         _add_attributes(result[result.attrs["along"]], call_unit="log ratio")
     if has(result, Has.MODEL):
         _complete_model(result)
     if has(result, Has.VERDICTS):
         _complete_validation(result)
-    if "clinical" in result.children:
-        _add_attributes(result["clinical"], order=sorted(result["clinical"].children))
+    if "clinical" in result.children and "clinical" not in result.attrs["blocks"]:
+        _complete_explanation(result, result["clinical"])
     _add_types(result)
     _add_rare_levels(result)
 

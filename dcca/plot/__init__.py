@@ -3,6 +3,7 @@
 from dcca.plot._cross_map import cross_map
 from dcca.plot._discovery import heatmap, loadings, stability
 from dcca.plot._events import events
+from dcca.plot._frequency import frequency
 from dcca.plot._genome import extremes, weights
 from dcca.plot._loci import loci
 from dcca.plot._locus import dosage, locus
@@ -19,6 +20,7 @@ __all__ = [
     "evaluation",
     "events",
     "extremes",
+    "frequency",
     "heatmap",
     "loadings",
     "loci",

@@ -27,11 +27,13 @@ from dcca.plot._style import (
     points,
     settle,
     short,
+    ticks,
 )
 from dcca.results import _explained as stored
 from dcca.results._explained import CLINICAL
 from dcca.results._loci import copy_number, loci_in
 from dcca.results._nodes import Result, need_patients
+from dcca.results._sorts import LOCUS, SORTS, Sort
 
 _MOST_SETS, _MOST_FINDINGS = 25, 30  # in the map
 _FEW_FINDINGS = 6  # their cells are not stretched over a wide figure
@@ -45,7 +47,8 @@ def _grid(result: Result, block: str) -> dict[str, pd.DataFrame]:
     grid = {name: pd.concat([node[name].to_pandas() for node in nodes], axis=1) for name in names}
     if not grid or not (passes := grid["q_value"] <= result[CLINICAL].attrs["fdr"]).any(axis=None):
         raise DccaError(f"No gene set of {block} follows any finding.")
-    return {name: table.loc[passes.any(axis=1), passes.any()] for name, table in grid.items()}
+    labels = [label for label in stored.findings(result).index if passes[label].any()]
+    return {name: table.loc[passes.any(axis=1), labels] for name, table in grid.items()}
 
 
 def _chosen(grid: dict[str, pd.DataFrame], fdr: float, findings: int) -> dict[str, pd.DataFrame]:
@@ -84,7 +87,7 @@ def sets(result: Result, block: str, *, ax: Axes | None = None) -> Axes:
     style: dict[str, Any] = {"parse_math": False, "fontsize": "small"}
     names = [short(stored.readable(name), 24 if narrow else 40) for name in effect.index]
     ax.set_yticks(range(len(names)), names, **style)
-    names = [short(name, 24) for name in every["name"].loc[effect.columns]]
+    names = [short(name.removeprefix("Locus "), 24) for name in every["title"].loc[effect.columns]]
     ax.set_xticks(range(len(names)), names, rotation=90, **style)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
@@ -100,7 +103,19 @@ def sets(result: Result, block: str, *, ax: Axes | None = None) -> Axes:
 
 def _node(result: Result, finding: str) -> Result:
     need_patients(result, "A plot of scores")
-    return (loci_in(result) if finding.startswith("locus") else result)[CLINICAL]
+    nodes = (owner[CLINICAL] for owner in stored.owners(result))
+    return next(node for node in nodes if finding in node["finding"].values)
+
+
+def _sort(node: Result, finding: str) -> Sort:
+    return SORTS[node["finding_sort"].sel(finding=finding).item()]
+
+
+def _shares(ax: Axes, calls: dict[str, np.ndarray]) -> None:
+    calls = {level: own for level, own in calls.items() if len(own)}
+    ax.barh(range(len(calls)), [100 * own.mean() for own in calls.values()], color=GREY)
+    ticks(ax.yaxis, range(len(calls)), [f"{short(level, 20)} ({len(own):,})" for level, own in calls.items()])
+    ax.invert_yaxis()
 
 
 def by_class(result: Result, finding: str, column: str, *, ax: Axes | None = None) -> Axes:
@@ -111,20 +126,29 @@ def by_class(result: Result, finding: str, column: str, *, ax: Axes | None = Non
     score, classes = node["score"].sel(finding=finding).values, node["class"].sel(column=column).values
     if len(levels := ordered_levels(classes)) > MOST_CLASSES:
         raise DccaError(f"{column!r} has too many classes to draw.")
-    boxes(ax := axes(ax, SQUARE), {level: score[(classes == level) & ~np.isnan(score)] for level in levels})
-    what = "Log ratio" if finding.startswith("locus") else "Score"
+    ax = axes(ax, SQUARE)
+    scores = {level: score[(classes == level) & ~np.isnan(score)] for level in levels}
+    if _sort(node, finding).carried:
+        _shares(ax, scores)
+        label(ax, "Carriers (% of the samples)", short(column))
+        return ax
+    boxes(ax, scores)
+    what = "Log ratio" if _sort(node, finding) is LOCUS else "Score"
     label(ax, short(column), f"{what} (standard deviations)")
     return ax
 
 
 def survival(result: Result, finding: str, column: str, *, ax: Axes | None = None) -> Axes:
-    """Draw Kaplan-Meier curves for the thirds of a component's score, or a locus's carriers and the rest."""
+    """Draw Kaplan-Meier curves for the thirds of a component's score, or an event's carriers and the rest."""
     node = _node(result, finding)
     score = node["score"].sel(finding=finding).values
     time, event = (node[f"survival_{name}"].sel(survival=column).values for name in ("time", "event"))
-    known, (of, number) = ~np.isnan(score + time), finding.split()
-    if of == "locus":
-        carrier = copy_number(loci_in(result))["carrier"].sel(locus=int(number))
+    known = ~np.isnan(score + time)
+    if _sort(node, finding).carried:
+        parts = {"Carriers": (score == 1, GAIN), "Others": (score == 0, GREY)}
+    elif _sort(node, finding) is LOCUS:
+        number = node["finding_number"].sel(finding=finding).item()
+        carrier = copy_number(loci_in(result))["carrier"].sel(locus=number)
         carries = np.isin(node["sample"].values.astype(str), carrier["sample"].values[carrier].astype(str))
         colour = GAIN if stored.findings(result)["sign"][finding] > 0 else LOSS
         parts = {"Carriers": (carries, colour), "Others": (~carries, GREY)}

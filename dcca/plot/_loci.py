@@ -27,7 +27,7 @@ from dcca.plot._style import (
     text_width,
 )
 from dcca.results._changes import changes
-from dcca.results._loci import copy_number, loci_in, one_locus
+from dcca.results._loci import copy_number, loci_in, one_locus, tall
 from dcca.results._regions import regions
 
 _SIDES = {"gain": (1, GAIN), "loss": (-1, LOSS)}
@@ -85,7 +85,7 @@ def _height(steps: pd.DataFrame, own: dict[str, Any]) -> float:
 def _genes(own: dict[str, Any]) -> str:
     """Return the lines of a locus's label: its leading gene, and then the others inside it or nearby."""
     others = own["genes_inside"].split(", ") if own["genes_inside"] else own["genes"].split(", ")[:3]
-    labels = dict.fromkeys([own["leading_feature"], *others])
+    labels = dict.fromkeys([own["gene"], own["leading_feature"], *others])
     genes = [short(gene, 11) for gene in labels if gene]
     return "\n".join(genes[:_GENES]) + "…" * (len(genes) > _GENES)
 
@@ -178,7 +178,8 @@ def loci(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     label(ax, canvas.title, "Mean focal log ratio" + ", capped" * bool(node.attrs["cap"]))
     settle(ax)
     every = [one_locus(found, number) for number in found["locus"].values]
-    every = [own for own in every if own["in_cis"]] or every
+    is_tall = tall(found["above_chance"].values, found["flag"].values)
+    every = [own for own, leads in zip(every, is_tall, strict=True) if leads or own["in_cis"]] or every
     reach, margin = {}, {}
     for kind, (sign, _) in _SIDES.items():
         _profile(canvas, steps, kind)

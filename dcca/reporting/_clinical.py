@@ -60,7 +60,7 @@ def columns_for_loci(found: Result, clinical: Any, most: int) -> dict[str, Any]:
     The rarer classes of a column that has too many are merged, so that 33 tumour types still get a track.
     """
     columns, drawable, explained = table("color", clinical), _drawable(clinical), Counter[str]()
-    for name, share in (pair for own in found.attrs["follows"].values() for pair in own):
+    for name, share in (pair for own in found.attrs.get("follows", {}).values() for pair in own):
         explained.update({name: share} if name in columns else {})
     few = (name for name, (column, classes) in drawable.items() if classes and _levels(column, name) <= _FEW)
     others = columns if len(columns) == 1 else few

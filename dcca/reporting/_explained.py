@@ -1,24 +1,26 @@
-"""A result that was explained: all that its own kind has, and what each finding goes with."""
+"""The part of a result that `explain` adds: what each finding goes with."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from dcca.inputs._covariates import is_technical
 from dcca.reporting import _frames
 from dcca.reporting._explained_methods import methods
 from dcca.reporting._explained_words import Meanings
-from dcca.reporting._kind import Chapter, Kind, Listing, Part, Plot, Table
-from dcca.reporting._methods import paragraph
+from dcca.reporting._kind import Chapter, Columns, Listing, Part, Plot, Remark, Table
 from dcca.reporting._words import Summary
 from dcca.results import _explained as stored
 from dcca.results._explained import CLINICAL, SETS
 from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result
+from dcca.results._sorts import COMPONENT, LOCUS, SORTS, Sort, label_of
 
 _MOST_DRAWN, _MOST_NAMED = 6, 3  # findings of each sort that get figures; components in the opening
+_MOST_EVENTS = 20  # of each sort that get a section, if they go with anything
+_MOST_COLUMNS = 3  # whose classes' gains and losses are drawn
 _SCORE = "A locus's score is its log ratio, so a loss has the opposite effect."
 _GIVEN = "The categorical clinical columns that the finding follows."
 _SETS = {
@@ -47,13 +49,33 @@ _CLINICAL = {
     "samples": "The number of samples in the class, or else in the test.",
     "effect": "The class's score less that of the rest, in standard deviations; the score's correlation with "
     f"a number; or the hazard ratio for one standard deviation of the score, which is empty if there is "
-    f"no finite ratio. {_SCORE}",
+    f"no finite ratio. {_SCORE} For an arm or a mutation the unit is a carrier, so a difference is one of "
+    "frequencies.",
     "lower": "The lower end of the effect's 95% interval.",
     "upper": "The upper end of the effect's 95% interval.",
     "p_value": "The p-value of the tie, given any covariates.",
     "q_value": "The false discovery rate, over all the columns and findings, at which this row is listed.",
+    "tested_by": "The test that gave the p-value. The interval is that of the values, so the two can differ: "
+    "ranks are not drowned by a few extreme patients, and of two tests the smaller p-value is doubled.",
+    "given": "For survival, the age and the classes that the finding follows, which the next columns add.",
 }
-_MEANING = {"meaning": "The class, the gene sets and the survival that go with the finding most clearly."}
+_CLINICAL |= {
+    f"{name}_given": f"For survival, the same as {name}, given the columns in 'given'."
+    for name in (*stored.ADJUSTED, "q_value")
+}
+_FREQUENCIES = {
+    "event": "The locus, arm or mutated gene.",
+    "column": "The clinical column.",
+    "level": "One of its classes. Those with under five patients are left out.",
+    "carriers": "The number of the class's patients who have the event.",
+    "patients": "The number of the class's patients who have the event's assay.",
+    "frequency": "The share of those who have the event.",
+    "p_value": "Fisher's exact test of the class against the column's others, with no covariates.",
+    "q_value": "The false discovery rate, over the whole table, at which this row differs.",
+}
+_MEANING = {
+    "meaning": "The events, the class, the gene sets and the survival that go with the finding most clearly."
+}
 _LOCI = _MEANING | {
     "given": _GIVEN,
     "in_trans_given": "The number of the features in in_trans that remain, given those columns.",
@@ -87,15 +109,16 @@ def _strongest_first(table: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values("q_value", kind="stable")
 
 
-def _with_meanings(result: Result, of: str, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+def _with_meanings(result: Result, of: Sort, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
     table, told = make(), Meanings(result)
-    labels = (stored.label_of(of, number) for number in table[of])
+    labels = (label_of(of, number) for number in table[of.name])
     return table.assign(meaning=[told.heading(x) if x in told.findings.index else "" for x in labels])
 
 
-def _loci(found: Result, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
-    table, counts = _with_meanings(found, "locus", make), found[CLINICAL].attrs.get("in_trans", {})
-    table["given"] = table["locus"].map(stored.findings(found).set_index("locus")["given"])
+def _loci(result: Result, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    table = _with_meanings(result, LOCUS, make)
+    counts = loci_in(result)[CLINICAL].attrs.get("in_trans", {})
+    table["given"] = table["locus"].map(partial(label_of, LOCUS)).map(stored.findings(result)["given"])
     for name in ("in_trans_given", "added_in_trans", "added_in_trans_given"):
         table[name] = pd.array([counts.get(str(number), {}).get(name) for number in table["locus"]], "Int64")
     return table
@@ -117,62 +140,99 @@ def _genes(found: Result, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
     return whole.sort_values("locus", kind="stable", ignore_index=True)
 
 
-def _extended(table: Table, make: Callable[..., pd.DataFrame], meanings: dict[str, str], shown: str) -> Table:
-    """Return a table with more columns, of which the screen has one."""
-
-    def brief(rows: pd.DataFrame) -> pd.DataFrame:
-        return table.brief(rows).assign(**{shown: rows[shown]})
-
-    return replace(
-        table, make=partial(make, table.make), meanings={**table.meanings, **meanings}, brief=brief
-    )
+def _events(result: Result, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    table = make()
+    told = Meanings(result)
+    numbers = table["locus"].fillna(0)
+    labels = [label_of(LOCUS, k) if k else name for name, k in zip(table["event"], numbers, strict=True)]
+    return table.assign(meaning=[told.heading(x) if x in told.findings.index else "" for x in labels])
 
 
 def _overview(told: Meanings) -> pd.DataFrame:
     """Return a row for each finding that goes with anything."""
-    table = pd.DataFrame({"finding": told.findings["name"], "locus": told.findings["locus"]})
-    table["finding"] = table["finding"].mask(table["locus"].notna(), "Locus " + table["finding"])
+    table = pd.DataFrame({"finding": told.findings["title"]})
     table["goes_with"] = [told.heading(label) for label in table.index]
     if has_loci(told.result):
         found = loci_in(told.result)
-        counts = _loci(found, lambda: found["in_trans"].to_dataframe()[["in_trans"]].reset_index())
-        counts = counts[(counts["given"] != "") & (counts["in_trans"] > 0)].astype({"in_trans": "Int64"})
-        table = table.merge(counts[["locus", "in_trans", "in_trans_given", "given"]], how="left")
-    return table[table["goes_with"] != ""].drop(columns="locus")
+        counts = _loci(told.result, lambda: found["in_trans"].to_dataframe()[["in_trans"]].reset_index())
+        counts = counts[(counts["given"].fillna("") != "") & (counts["in_trans"] > 0)]
+        counts = counts.set_axis([label_of(LOCUS, number) for number in counts["locus"]])
+        table = table.join(counts[["in_trans", "in_trans_given", "given"]].astype({"in_trans": "Int64"}))
+    return table[table["goes_with"] != ""].reset_index(drop=True)
 
 
-def _figures(told: Meanings, label: str, early: bool) -> list[Plot]:
-    """The `early` findings get their figures, and any other those of a survival that passes."""
+def _figures(told: Meanings, label: str, stem: str, early: bool) -> list[Plot]:
+    """The `early` findings get their figures, and any other those of a survival that its heading claims."""
     from dcca.plot import _explained as draw
     from dcca.plot._style import SQUARE
 
-    stem, plots = label.replace(" ", ""), []
+    plots = []
     for name in [row.column for row in told.main_classes(label)[-1:] if early]:
         by_class = partial(draw.by_class, told.result, label, name)
-        plots.append(Plot(f"{stem}-by-{name}", f"The score in each class of {name}", SQUARE, by_class))
-    for row in told.survival(label).itertuples():
-        if early or row.q_value <= told.fdr:
+        subject = "The frequency" if told.sort(label).carried else "The score"
+        plots.append(Plot(f"{stem}-by-{name}", f"{subject} in each class of {name}", SQUARE, by_class))
+    for row in told.survival(label):
+        if early or told.holds_when_adjusted(row):
             curves = partial(draw.survival, told.result, label, row.column)
             plots.append(Plot(f"{stem}-survival-{row.column}", f"Survival ({row.column})", SQUARE, curves))
     return plots
 
 
-def _explained_part(told: Meanings, label: str, part: Part) -> Part:
-    title, of = part.summary.title, label.split()[0]
-    if heading := told.heading(label):  # it says more than the band that a component is otherwise named by
-        title = f"{label.capitalize() if of == 'component' else title}: {heading}"
-    summary = replace(part.summary, title=title, finding=[*part.summary.finding, *told.lines(label)])
-    early = label in told.findings[of].dropna().index[:_MOST_DRAWN]
-    return replace(part, summary=summary, plots=[*part.plots, *_figures(told, label, early)])
+def _remarks(told: Meanings, sort: Sort) -> dict[str, Remark]:
+    """There may be hundreds of arms and mutations, so only those that go with most get a remark."""
+    labels = list(told.findings.index[told.findings["sort"] == sort.name])
+    if sort.carried:
+        labels = sorted(filter(told.heading, labels), key=told.least_q_value)[:_MOST_EVENTS]
+    remarks = {}
+    for place, label in enumerate(labels):
+        anchor = f"{sort.name}-{place + 1}" if sort.carried else label.replace(" ", "")
+        early = place < (_MOST_NAMED if sort.carried else _MOST_DRAWN)
+        stem = label.replace(" ", "-") if sort.carried else anchor
+        remarks[label] = Remark(
+            title=told.findings["title"][label],
+            anchor=anchor,
+            chapter="events" if sort.carried else "meaning",
+            heading=told.heading(label),
+            lines=told.lines(label),
+            plots=partial(_figures, told, label, stem, early),
+            retitles=sort.named_by_events,
+            on_screen=sort.named_by_events,
+        )
+    return remarks
+
+
+def _frequency_plots(result: Result) -> list[Plot]:
+    """Draw the columns whose classes differ in most events, but for those that are technical."""
+    from dcca.plot._frequency import frequency, size_for
+
+    if not (columns := stored.columns_along_genome(result)):
+        return []
+    table = stored.frequencies(result)
+    differing = table["column"][table["q_value"] <= result[CLINICAL].attrs["fdr"]].value_counts().index
+    chosen = [name for name in differing if name in columns and not is_technical(name)][:_MOST_COLUMNS]
+    return [
+        Plot(
+            f"frequency-by-{name}",
+            f"Gains and losses in each class of {name}",
+            size_for(result, name),
+            partial(frequency, result, name),
+            tall=True,
+        )
+        for name in chosen
+    ]
 
 
 def _listings(told: Meanings) -> list[Listing]:
-    tests = stored.clinical_tests(told.result).drop(columns="correlation")
+    tests = _clinical(told.result).drop(columns=["component", "p_value", "p_value_given"])
     names = ["finding", "block", "set", "size", "effect", "q_value", "q_value_beyond_dosage", "q_value_given"]
     listings = [
         Listing("Gene sets that pass", _strongest_first(told.sets)[[*names, "leading_genes"]]),
         Listing("Clinical tests that pass", _strongest_first(tests[tests["q_value"] <= told.fdr])),
     ]
+    if stored.has_frequencies(told.result):
+        table = stored.frequencies(told.result)
+        differing = _strongest_first(table[table["q_value"] <= told.fdr])
+        listings.append(Listing("Frequencies that differ between classes", differing))
     if told.trans is not None:
         left = told.trans[told.trans["q_value_given"] <= loci_in(told.result).attrs["settings"]["fdr"]]
         names = [
@@ -191,79 +251,61 @@ def _listings(told: Meanings) -> list[Listing]:
     return listings
 
 
-class Explained(Kind):
-    """Wraps the kind of the result that was explained."""
-
-    def __init__(self, kind: Kind) -> None:
-        self._kind = kind
-        vars(self).update(main=kind.main, aliases=kind.aliases, patient_dimensions=kind.patient_dimensions)
+class Explanation(Part):
+    def is_in(self, result: Result) -> bool:
+        return stored.is_explained(result)
 
     def tables(self, result: Result) -> dict[str, Table]:
-        tables = self._kind.tables(result)
-        if "components" in tables:
-            make = partial(_with_meanings, result, "component")
-            tables["components"] = _extended(tables["components"], make, _MEANING, "meaning")
-        if has_loci(result):
-            found = loci_in(result)
-            tables["loci"] = _extended(tables["loci"], partial(_loci, found), _LOCI, "meaning")
-            tables["genes"] = _extended(tables["genes"], partial(_genes, found), _GENES, "q_value_given")
-        tables[CLINICAL] = Table("Findings against clinical columns", partial(_clinical, result), _CLINICAL)
+        tables = {CLINICAL: Table("Findings against clinical columns", partial(_clinical, result), _CLINICAL)}
         if SETS in result.children:
             tables[SETS] = Table("Gene sets", partial(_sets, result), _SETS, sheet=_strongest_first)
+        if stored.has_frequencies(result):
+            make = partial(stored.frequencies, result)
+            tables["frequencies"] = Table("Frequencies of the events in each class", make, _FREQUENCIES)
         return tables
 
-    def shown(self, result: Result) -> list[str]:
-        return self._kind.shown(result)
+    def columns(self, result: Result) -> dict[str, Columns]:
+        added = {
+            "components": Columns(partial(_with_meanings, result, COMPONENT), _MEANING, "meaning"),
+            "events": Columns(partial(_events, result), _MEANING, "meaning"),
+        }
+        if has_loci(result):
+            added["loci"] = Columns(partial(_loci, result), _LOCI, "meaning")
+            added["genes"] = Columns(partial(_genes, loci_in(result)), _GENES, "q_value_given")
+        return added
 
-    def shared_attributes(self, result: Result) -> dict[str, Any]:
-        return self._kind.shared_attributes(result)
+    def remarks(self, result: Result) -> dict[str, Remark]:
+        told = Meanings(result)
+        return {label: remark for sort in SORTS.values() for label, remark in _remarks(told, sort).items()}
 
     def summary(self, result: Result) -> Summary:
-        summary, told = self._kind.summary(result), Meanings(result)
-        for place, (label, number) in enumerate(told.findings["component"].dropna().items()):
-            heading, lines = told.heading(str(label)), told.lines(str(label))
-            title = ": ".join(filter(None, [f"Component {number}", heading]))
-            if heading and place < _MOST_NAMED:
-                summary.finding.append(f"{title}.")
-            if lines:
-                part = summary.parts.get(number, Summary(title, []))
-                summary.parts[number] = replace(part, title=title, finding=[*part.finding, *lines])
+        told = Meanings(result)
+        summary = Summary("What the findings go with", [])
+        components = told.findings[told.findings["sort"] == COMPONENT.name].head(_MOST_NAMED)
+        for label, title in components["title"].items():
+            if heading := told.heading(str(label)):
+                summary.finding.append(f"{title}: {heading}.")
         if len(overview := _overview(told)):
-            summary.tables["What the findings go with"] = overview
+            summary.tables[summary.title] = overview
         elif len(told.tests) or told.blocks:
             summary.notes.append("No finding was shown to go with a class, a gene set or survival.")
         summary.notes += told.notes()
         return summary
 
     def methods(self, result: Result) -> str:
-        return paragraph(self._kind.methods(result), methods(Meanings(result)))
-
-    def plots(self, result: Result, clinical: Any) -> list[Plot]:
-        return self._kind.plots(result, clinical)
+        return methods(Meanings(result))
 
     def chapters(self, result: Result, clinical: Any) -> list[Chapter]:
         from dcca.plot import _explained as draw
 
         told = Meanings(result)
-        waiting = {label.replace(" ", ""): label for label in told.findings.index}  # by their anchors
-
-        def explained(part: Part) -> Part:
-            return _explained_part(told, waiting.pop(part.anchor), part) if part.anchor in waiting else part
-
-        chapters = [
-            replace(x, parts=list(map(explained, x.parts))) for x in self._kind.chapters(result, clinical)
-        ]
-        parts = [
-            explained(Part(key, Summary(label.capitalize(), []))) for key, label in list(waiting.items())
-        ]
-        maps = []
+        plots = []
         for block in told.blocks:
-            caption = f"Gene sets of {block} that follow each component, gain or loss"
+            caption = f"Gene sets of {block} that follow each finding"
             size, drawn = draw.size_of_map(result, block), partial(draw.sets, result, block)
-            maps.append(Plot(f"sets-{block}", caption, size, drawn, tall=True))
-        own = Chapter("meaning", "What the findings go with", _TERMS, maps, parts, _listings(told))
-        return (
-            [own, *chapters]
-            if told.blocks or len(told.tests) or any(len(x.table) for x in own.listings)
-            else chapters
-        )
+            plots.append(Plot(f"sets-{block}", caption, size, drawn, tall=True))
+        plots += _frequency_plots(result)
+        listings = _listings(told)
+        if not (plots or len(told.tests) or any(len(x.table) for x in listings)):
+            return []
+        return [Chapter("meaning", "What the findings go with", _TERMS, plots, listings=listings, place=-2)]

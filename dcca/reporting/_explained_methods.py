@@ -6,6 +6,7 @@ from dcca.reporting._methods import paragraph
 from dcca.reporting._words import listed
 from dcca.results import _explained as stored
 from dcca.results._explained import CLINICAL, CORRELATION, DIFFERENCE, HAZARD_RATIO, SETS
+from dcca.results._sorts import COMPONENT, SORTS
 
 _MODELS = {
     DIFFERENCE: "each clinical class against the rest by linear regression",
@@ -15,28 +16,28 @@ _MODELS = {
 
 
 def _scores(told: Meanings) -> str:
-    held_out = "held-out " * has(told.result, Has.SELECTION)
-    scores = {
-        "component": f"the mean of a component's standardised {held_out}scores",
-        "locus": "a locus's log ratio, given its arm's",
-    }
-    used = [text for of, text in scores.items() if told.findings[of].notna().any()]
-    return f"To interpret the findings we took {listed(used)}, with any covariates as above."
+    used = [SORTS[name].score for name in told.findings["sort"].unique()]
+    further = told.result[CLINICAL].attrs["further"]
+    also = f" and {listed(further)}" if further else ""
+    return f"To interpret the findings we took {listed(used)}, with any covariates as above{also}."
 
 
 def _clinical(told: Meanings) -> str:
     measures = set(told.tests["measure"])
     return paragraph(
         f"We tested {listed([text for key, text in _MODELS.items() if key in measures])}, and held the false "
-        f"discovery rate at {told.fdr:g} over and within the findings (Benjamini-Bogomolov).",
+        f"discovery rate at {told.fdr:g} over and within the findings of each sort (Benjamini-Bogomolov).",
         measures - {HAZARD_RATIO}
         and "Classes and numbers were tested on the score and on its ranks, with the more cautious of the "
         "usual and the sandwich standard error, and the smaller p-value was doubled.",
+        told.tests["given"].astype(bool).any()
+        and "Survival was tested again given age, where known, and the categorical columns that the finding "
+        "followed.",
     )
 
 
 def _sets(told: Meanings) -> str:
-    attrs, components = told.result[SETS].attrs, told.findings["component"].notna().any()
+    attrs, components = told.result[SETS].attrs, (told.findings["sort"] == COMPONENT.name).any()
     source = f" from {listed(attrs['files'])}" if attrs["files"] else ""
     return paragraph(
         f"Of {attrs['sets']:,} gene sets{source}, those with {stored.FEWEST_GENES} to {stored.MOST_GENES} "
@@ -63,6 +64,10 @@ def methods(told: Meanings) -> str:
         tested and _scores(told),
         len(told.tests) and _clinical(told),
         told.blocks and _sets(told),
+        stored.has_frequencies(told.result)
+        and told.result[CLINICAL].sizes["level"]
+        and "Each event's frequency in a class was compared with the rest by Fisher's exact test "
+        "(Benjamini-Hochberg).",
         tested and groups and f"These tests counted samples with the same {groups} as one unit.",
         again
         and told.findings["given"].astype(bool).any()

@@ -11,9 +11,10 @@ from dcca._checks import some
 from dcca.datatypes._types import type_of
 from dcca.reporting._words import counted, listed
 from dcca.results import _explained as stored
-from dcca.results._explained import CLINICAL, CORRELATION, DIFFERENCE, HAZARD_RATIO, SETS
+from dcca.results._explained import BY_RANKS, CLINICAL, CORRELATION, DIFFERENCE, HAZARD_RATIO, SETS
 from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result
+from dcca.results._sorts import LOCUS, MUTATION, SORTS, Sort
 
 _TECHNICAL = "technical"
 _NAMED = 4  # classes or sets in a sentence
@@ -23,8 +24,14 @@ _BARE = re.compile(
 )
 
 
+def _q_value(row: Any) -> str:
+    """Say so where the q-value is not from the interval's own test."""
+    source = {"values": "", "values, doubled": "", "": "", BY_RANKS: " by ranks"}
+    return f"q = {row.q_value:.2g}{source.get(row.tested_by, f' by the {row.tested_by}')}"
+
+
 def _interval(row: Any) -> str:
-    return f"{row.lower:.2f} to {row.upper:.2f}, q = {row.q_value:.2g}"
+    return f"{row.lower:.2f} to {row.upper:.2f}, {_q_value(row)}"
 
 
 def _outlook(row: Any) -> str:
@@ -33,13 +40,36 @@ def _outlook(row: Any) -> str:
     return "worse" if worse else "better"
 
 
-def _hazard(row: Any, subject: str) -> str:
+def _hazard(row: Any, subject: str, carried: bool) -> str:
     if np.isnan(row.effect):
         return (
             f"there is no finite ratio of hazards: survival is {_outlook(row)} with {subject}, "
             f"without exception (q = {row.q_value:.2g})"
         )
-    return f"each standard deviation of {subject} has a hazard ratio of {row.effect:.2f} ({_interval(row)})"
+    unit = subject if carried else f"each standard deviation of {subject}"
+    return f"{unit} has a hazard ratio of {row.effect:.2f} ({_interval(row)})"
+
+
+def _hazard_given(row: Any) -> str:
+    if not row.given:
+        return ""
+    start = f" Given {' and '.join(row.given.rsplit(', ', 1))}, "
+    if np.isnan(row.effect_given):
+        return f"{start}no ratio can be estimated."
+    limits = f"{row.lower_given:.2f} to {row.upper_given:.2f}"
+    return f"{start}the ratio is {row.effect_given:.2f} ({limits}, q = {row.q_value_given:.2g})."
+
+
+def _events_phrase(events: list[list[Any]]) -> str:
+    """Write events as in "1p and 19q lost, GENE mutated". Each is its name, its sort and its correlation."""
+    by_verb: dict[str, list[str]] = {}
+    for name, sort, correlation in events:
+        place, verb = name, "mutated"
+        if sort != MUTATION.name:
+            place, _, direction = name.partition(" (")[0].rpartition(" ")
+            verb = {"gain": "gained", "loss": "lost"}[direction]
+        by_verb.setdefault(verb if correlation > 0 else f"not {verb}", []).append(place)
+    return ", ".join(f"{listed(places)} {verb}" for verb, places in by_verb.items())
 
 
 def _class(row: Any) -> str:
@@ -49,7 +79,7 @@ def _class(row: Any) -> str:
 
 def _by_how_much(row: Any) -> str:
     least, most = sorted([abs(row.lower), abs(row.upper)])
-    return f"{_class(row)} by {abs(row.effect):.2f} ({least:.2f} to {most:.2f}, q = {row.q_value:.2g})"
+    return f"{_class(row)} by {abs(row.effect):.2f} ({least:.2f} to {most:.2f}, {_q_value(row)})"
 
 
 def _names(links: pd.DataFrame) -> pd.Series:
@@ -60,8 +90,10 @@ def _names(links: pd.DataFrame) -> pd.Series:
 def _turned(tests: pd.DataFrame, loss: np.ndarray) -> pd.DataFrame:
     """Reverse the effects of the rows that are about a loss."""
     ratio, turned = tests["measure"] == HAZARD_RATIO, tests.copy()
-    for name, source in (("effect", "effect"), ("lower", "upper"), ("upper", "lower")):
-        turned[name] = tests[name].mask(loss, (-tests[source]).mask(ratio, 1 / tests[source]))
+    for view in ("", "_given"):
+        for name, source in (("effect", "effect"), ("lower", "upper"), ("upper", "lower")):
+            reverse = (-tests[source + view]).mask(ratio, 1 / tests[source + view])
+            turned[name + view] = tests[name + view].mask(loss, reverse)
     return turned.assign(correlation=tests["correlation"].mask(loss, -tests["correlation"]))
 
 
@@ -104,6 +136,15 @@ class Meanings:
         return sets.assign(up=sets["effect"] * self._signs(sets) > 0)
 
     @cached_property
+    def _set_rows(self) -> dict[Any, Any]:
+        return self.sets.groupby(["finding", "block"]).indices
+
+    @cached_property
+    def _survival(self) -> dict[str, list[Any]]:
+        rows = self.tests[self.tests["measure"] == HAZARD_RATIO]
+        return {str(label): list(own.itertuples()) for label, own in rows.groupby("finding")}
+
+    @cached_property
     def trans(self) -> pd.DataFrame | None:
         return stored.in_trans(loci_in(self.result)) if has_loci(self.result) else None
 
@@ -126,17 +167,29 @@ class Meanings:
         named = [x for x in rows if not _BARE.fullmatch(x.level) and x.effect * rows[0].effect > 0]
         return list(dict.fromkeys(rows[:1] + named[:1]))
 
-    def survival(self, label: str) -> pd.DataFrame:
-        return self.tests[(self.tests["finding"] == label) & (self.tests["measure"] == HAZARD_RATIO)]
+    def sort(self, label: str) -> Sort:
+        return SORTS[self.findings["sort"][label]]
+
+    def survival(self, label: str) -> list[Any]:
+        return self._survival.get(label, [])
+
+    def holds_when_adjusted(self, row: Any) -> bool:
+        """Return whether a hazard ratio passes both as it is and given age and classes, on the same side."""
+        turns = (row.effect - 1) * (row.effect_given - 1) < 0
+        return bool(row.q_value <= self.fdr and row.q_value_given <= self.fdr and not turns)
+
+    def least_q_value(self, label: str) -> float:
+        rows = (row for measure in (DIFFERENCE, HAZARD_RATIO) for row in self.passed(label, measure))
+        return min((row.q_value for row in rows), default=1)
 
     def _sets(self, label: str, block: str) -> pd.DataFrame:
-        return self.sets[(self.sets["finding"] == label) & (self.sets["block"] == block)]
+        return self.sets.iloc[self._set_rows.get((label, block), [])]
 
     def _class_phrase(self, label: str) -> str:
         if not (rows := self.main_classes(label)):
             return ""
-        words = ("stronger", "weaker") if label.startswith("locus") else ("high", "low")
-        return f"{words[int(rows[0].effect < 0)]} in {' and '.join(map(_class, rows))}"
+        word = self.sort(label).more_in_heading[int(rows[0].effect < 0)]
+        return f"{word} in {' and '.join(map(_class, rows))}"
 
     def _set_phrase(self, label: str) -> str:
         """Name the first block's best set in each direction."""
@@ -149,24 +202,24 @@ class Meanings:
 
     def heading(self, label: str) -> str:
         """Return a phrase such as "high in Basal (pam50); E2F targets up", or "" if nothing passes."""
-        phrases = [self._class_phrase(label), self._set_phrase(label)]
-        for row in self.passed(label, HAZARD_RATIO)[:1]:
+        events = _events_phrase(self.result[CLINICAL].attrs["named_by"].get(label, []))
+        phrases = [events, self._class_phrase(label), self._set_phrase(label)]
+        for row in list(filter(self.holds_when_adjusted, self.passed(label, HAZARD_RATIO)))[:1]:
             phrases.append(f"{_outlook(row)} survival ({row.column})")
         return "; ".join(filter(None, phrases))
 
     def _subject(self, label: str) -> str:
-        if label.startswith("component"):
-            return "the score"
-        return "the gain" if self.findings["sign"][label] > 0 else "the loss"
+        return self.findings["subject"][label]
 
     def _clinical_lines(self, label: str) -> list[str]:
         subject, classes, lines = self._subject(label), self.passed(label, DIFFERENCE), list[str]()
-        words = ("stronger", "weaker") if label.startswith("locus") else ("higher", "lower")
-        for word, sign in zip(words, (1, -1), strict=True):
+        sort = self.sort(label)
+        for word, sign in zip(sort.more, (1, -1), strict=True):
             if each := [_by_how_much(row) for row in classes if row.effect * sign > 0]:
                 lines.append(f"{'It' if lines else subject.capitalize()} is {word} in {some(each, _NAMED)}.")
         if lines:
-            lines = [" ".join([*lines, "Sizes are in standard deviations, with 95% intervals."])]
+            unit = "shares of the patients" if sort.carried else "standard deviations"
+            lines = [" ".join([*lines, f"Sizes are in {unit}, with 95% intervals."])]
         if each := [
             f"{x.column} (r = {x.effect:.2f}, {_interval(x)})" for x in self.passed(label, CORRELATION)
         ]:
@@ -176,9 +229,10 @@ class Meanings:
             lines += ["No clinical class or number was shown to go with it."] * bool(
                 (own != HAZARD_RATIO).any()
             )
-        for row in self.survival(label).itertuples():
+        for row in self.survival(label):
             verdict = "" if row.q_value <= self.fdr else ", which could be chance"
-            lines.append(f"For survival ({row.column}), {_hazard(row, subject)}{verdict}.")
+            hazard = _hazard(row, subject, sort.carried)
+            lines.append(f"For survival ({row.column}), {hazard}{verdict}.{_hazard_given(row)}")
         if technical := dict.fromkeys(row.column for row in self.passed(label, _TECHNICAL)):
             lines.append(f"Caution: it goes with {some(technical)}, which may be technical.")
         return lines
@@ -221,9 +275,9 @@ class Meanings:
         return [f"Given {given}, {len(left):,} of {subject} remain{'s' * (len(left) == 1)}{which}."]
 
     def _trans_lines(self, label: str) -> list[str]:
-        if self.trans is None or not label.startswith("locus"):
+        if self.trans is None or self.sort(label) is not LOCUS:
             return []
-        own = self.trans[self.trans["locus"] == self.findings["locus"][label]]
+        own = self.trans[self.trans["locus"] == self.findings["number"][label]]
         searched, added = own[~own["added"]], own[own["added"]]
         lines = self._remaining(label, searched, f"its {counted(len(searched), 'feature')} in trans")
         by_block = added.groupby("block", sort=False)

@@ -1,4 +1,4 @@
-"""What a kind of result must say of itself. `table`, `query`, `report` and `save` ask nothing else."""
+"""What each part of a result must say of itself. `table`, `query`, `report` and `save` ask nothing else."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +11,6 @@ import pandas as pd
 from dcca._errors import DccaError
 from dcca._kinds import KINDS
 from dcca.reporting._words import Summary
-from dcca.results._explained import is_explained
 from dcca.results._nodes import Result, kind_of
 
 Reshape = Callable[[pd.DataFrame], pd.DataFrame]
@@ -59,7 +58,7 @@ class Listing:
 
 
 @dataclass(frozen=True)
-class Part:
+class Section:
     """A section of the report that folds, such as one component or one locus."""
 
     anchor: str
@@ -68,6 +67,7 @@ class Part:
     listings: Sequence[Listing] = ()
     warnings: Sequence[str] = ()
     link: str = ""  # is its label in the bar of links, if it has one there
+    finding: str = ""  # the label of the finding that it is about, which other parts may remark on
 
 
 @dataclass(frozen=True)
@@ -78,20 +78,44 @@ class Chapter:
     title: str
     terms: Mapping[str, str] = field(default_factory=dict)
     plots: Sequence[Plot] = ()
-    parts: Sequence[Part] = ()
+    parts: Sequence[Section] = ()
     listings: Sequence[Listing] = ()
+    place: int = 0  # Those with a lower place come first, whichever part they are from.
 
 
-class Kind(ABC):
-    """The tables, words and figures of one kind of result.
+@dataclass(frozen=True)
+class Columns:
+    """What one part adds to another's table. `add` gets the function that makes that table."""
+
+    add: Callable[[Callable[[], pd.DataFrame]], pd.DataFrame]
+    meanings: Mapping[str, str]
+    shown: str  # the one that a query's screen has too
+
+
+@dataclass(frozen=True)
+class Remark:
+    """What one part says of a finding, which may be another part's."""
+
+    title: str  # the finding's plain name, for a section that it does not have yet
+    anchor: str  # of such a section
+    chapter: str  # the anchor of the chapter that it would join, or "" if it is not worth one
+    heading: str  # follows the title
+    lines: Sequence[str]
+    plots: Callable[[], Sequence[Plot]]
+    retitles: bool = False  # The heading says more than the section's own title, and so replaces it.
+    on_screen: bool = False  # The summary tells of it too.
+
+
+class Part(ABC):
+    """The tables, words and figures of one part of a result, such as its events.
 
     Methods that give figures import `dcca.plot` themselves, so that a summary does not wait for Matplotlib.
     Their `clinical` is a column or a table of the study, or None.
     """
 
-    main: ClassVar[str]  # the table that answers the analysis's own question
-    aliases: ClassVar[Mapping[str, str]] = {}  # other names of its tables
-    patient_dimensions: ClassVar[Sequence[str]] = ("sample",)  # every variable along these is about patients
+    def is_in(self, result: Result) -> bool:
+        """Return whether a result holds this part."""
+        return True
 
     @abstractmethod
     def tables(self, result: Result) -> dict[str, Table]:
@@ -103,7 +127,7 @@ class Kind(ABC):
 
     @abstractmethod
     def methods(self, result: Result) -> str:
-        """Return one paragraph on the whole analysis, for a paper."""
+        """Return its sentences of the one paragraph for a paper."""
 
     def plots(self, result: Result, clinical: Any) -> list[Plot]:
         """Return the figures that the report shows first."""
@@ -115,6 +139,25 @@ class Kind(ABC):
 
     def shown(self, result: Result) -> list[str]:
         """Return the tables that a query shows on the screen. TSV and JSON hold the last by default."""
+        return []
+
+    def columns(self, result: Result) -> dict[str, Columns]:
+        """Return what it adds to the tables of earlier parts, by their names."""
+        return {}
+
+    def remarks(self, result: Result) -> dict[str, Remark]:
+        """Return what it says of findings, by their labels."""
+        return {}
+
+
+class Kind(Part):
+    """The first part of a result, which its own analysis made."""
+
+    main: ClassVar[str]  # the table that answers the analysis's own question
+    aliases: ClassVar[Mapping[str, str]] = {}  # other names of its tables
+    patient_dimensions: ClassVar[Sequence[str]] = ("sample",)  # every variable along these is about patients
+
+    def shown(self, result: Result) -> list[str]:
         return [self.main]
 
     def shared_attributes(self, result: Result) -> dict[str, Any]:
@@ -123,8 +166,8 @@ class Kind(ABC):
 
 
 def kind_for(result: Result) -> Kind:
-    """Return the description of a result's kind, which also tells of any explanation that it has."""
+    """Return the description of a whole result: its kind, and every other part that it holds."""
     if (name := kind_of(result)) not in KINDS:
         raise DccaError(f"This dcca does not know results of the kind {name!r}. Upgrade dcca.")
     kind = import_module(f"dcca.reporting.kinds._{name}").KIND
-    return import_module("dcca.reporting._explained").Explained(kind) if is_explained(result) else kind
+    return import_module("dcca.reporting._whole").whole(kind, result)

@@ -8,6 +8,7 @@ _USUAL = {
     "other_block": "The second block of the pair.",
     "component": "The number of the component, a pattern that the blocks share.",
     "locus": "The number of the focal locus. The strongest is 1.",
+    "finding": "The component, locus, arm or mutated gene, by its name.",
     "fit": "The chromosome whose fit this is.",
     "sample": "The sample's id.",
     "feature": "The id of the gene, probe or bin.",

@@ -17,7 +17,7 @@ from dcca.results._nodes import Result, fit_at, fits_in, genome_blocks, kind_of,
 
 _SHOWN = 30  # rows of each table, when the screen shows several
 _SPANS = ("loci", "regions")  # the tables that a BED file holds by default
-_OF_LOCI = ("loci", "genes")
+_OF_LOCI = ("loci", "genes", "events")
 
 
 @dataclass

@@ -69,6 +69,8 @@ class Rare:
     def variables(self, node: xr.Dataset) -> xr.Dataset:
         if self._in_covariates:
             node = node.drop_dims("term", errors="ignore")
+        if "level_private" in node:  # With its counts, a subtraction would give those of a rare class.
+            node = node.isel(level=~node["level_private"].values)
         if self._in_outcome:
             node = node.drop_vars(_SCREENING, errors="ignore")
         if self._is_model and "term" in node.dims:

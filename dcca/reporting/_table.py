@@ -11,6 +11,8 @@ _ELSEWHERE = {
     "features": " Only discover and loci select features with error control.",
     "sets": " Use dcca.explain (dcca explain) with gene sets.",
     "clinical": " Use dcca.explain (dcca explain).",
+    "events": " Use dcca.loci (dcca loci), or discover with loci=True.",
+    "frequencies": " Use dcca.explain (dcca explain) on a result that has events.",
     "loci": " Use dcca.loci (dcca loci), or discover with loci=True.",
 }
 

@@ -17,7 +17,7 @@ class Summary:
     finding: list[str]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     highlights: dict[str, pd.DataFrame] = field(default_factory=dict)  # the report shows these in full
-    parts: dict[int, "Summary"] = field(default_factory=dict)  # one for each component
+    parts: dict[str, "Summary"] = field(default_factory=dict)  # of single findings, by their labels
     notes: list[str] = field(default_factory=list)  # these follow the tables, and explain them
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,15 @@ import xarray as xr
 
 from dcca._kinds import Has, has
 from dcca.genome._bands import bands_at
-from dcca.results._loci import has_loci, loci_in
-from dcca.results._nodes import Result, described
+from dcca.results._events import events_in, has_events
+from dcca.results._loci import has_loci, loci_in, one_locus
+from dcca.results._nodes import Result, described, kind_of
+from dcca.results._sorts import ARM, COMPONENT, LOCUS, MUTATION, SORTS, label_of
 
 CLINICAL, SETS = "clinical", "sets"  # the names of the nodes
 DIFFERENCE, CORRELATION, HAZARD_RATIO = "difference", "correlation", "hazard ratio"
+BY_RANKS = "ranks, doubled"  # a test whose p-value can be far smaller than the interval suggests
+ADJUSTED = ["effect", "lower", "upper", "p_value"]  # the figures of a hazard ratio that are given again
 VIEWS = ("", "_beyond_dosage", "_given")  # the ends of the names of a set's figures
 FEWEST_GENES, MOST_GENES = 15, 500  # in a set that is tested
 FEWEST_PATIENTS = 5  # in a class that is tested, or with an event
@@ -23,7 +26,9 @@ _SET_COLUMNS = ["finding", "block", "set", "size", "direction", "effect", "p_val
 _SET_COLUMNS += ["effect_beyond_dosage", "p_value_beyond_dosage", "q_value_beyond_dosage"]
 _SET_COLUMNS += ["given", "effect_given", "p_value_given", "q_value_given", "leading_genes"]
 _TEST_COLUMNS = ["finding", "column", "level", "measure", "samples", "effect", "lower", "upper", "p_value"]
-_TEST_COLUMNS += ["q_value", "correlation"]
+_TEST_COLUMNS += ["q_value", "tested_by", "given", *(f"{x}_given" for x in (*ADJUSTED, "q_value"))]
+_TEST_COLUMNS += ["correlation"]
+_ABOUT = ["sort", "name", "subject", "number", "sign"]
 _LINKS = ["locus", "effect", "correlation", "p_value", "q_value", "q_value_given", "added"]
 _COLLECTION = re.compile(r"^(HALLMARK|REACTOME|KEGG|BIOCARTA|PID|WP|GO(BP|CC|MF)?)_")
 _SHORT_WORDS = {
@@ -45,10 +50,6 @@ _SHORT_WORDS = {
 _SHORT_WORDS |= {"BETA", "LATE", "TYPE", "GENE"}
 
 
-def label_of(of: str, number: int) -> str:
-    return f"{of} {number}"
-
-
 def is_explained(result: Result) -> bool:
     return CLINICAL in result.children and CLINICAL not in result.attrs["blocks"]
 
@@ -58,46 +59,93 @@ def owners(result: Result) -> list[Result]:
     return [result, *([loci_in(result)] if has_loci(result) and not has(result, Has.LOCI) else [])]
 
 
-def labels_in(owner: Result) -> list[str]:
-    """Return one result's findings. After `select`, the loci that lie elsewhere are not among them."""
-    if not has(owner, Has.LOCI):
-        return list(owner[CLINICAL]["finding"].values)
-    elsewhere = owner.attrs.get("elsewhere", [])
-    return [label_of("locus", number) for number in owner["locus"].values if number not in elsewhere]
+def _still_here(result: Result, owner: Result) -> np.ndarray:
+    """Mark the findings of one of a result's `owners`, but for those that `select` has cut away."""
+    node = owner[CLINICAL]
+    sorts = node["finding_sort"].values
+    here = np.ones(len(sorts), bool)
+    if has(owner, Has.LOCI):
+        numbers = np.setdiff1d(owner["locus"].values, owner.attrs.get("elsewhere", []))
+        here &= (sorts != LOCUS.name) | np.isin(node["finding_number"].values, numbers)
+    if has_events(result):
+        events = set(events_in(result)["feature"].values)
+        is_event = np.isin(sorts, [ARM.name, MUTATION.name])
+        here &= ~is_event | np.array([name in events for name in node["finding_name"].values], bool)
+    return here
 
 
-def _loci(found: Result) -> dict[int, dict[str, Any]]:
-    """Return each locus's sign, and a name made of its leading gene, else its band, else its chromosome."""
-    keys = ("locus", "direction", "leading_feature", "band", "chromosome")
+def _labels(result: Result, owner: Result) -> list[str]:
+    return list(owner[CLINICAL]["finding"].values[_still_here(result, owner)])
+
+
+def _titles(found: Result) -> dict[str, str]:
+    """Title each locus by its number and its gene, else its band, else its chromosome."""
+    loci = (one_locus(found, number) for number in found["locus"].values)
     return {
-        number: {
-            "sign": 1 if kind == "gain" else -1,
-            "name": f"{number}: {gene or band or f'chr{on}'} {kind}",
-        }
-        for number, kind, gene, band, on in zip(*(found[key].values.tolist() for key in keys), strict=True)
+        label_of(LOCUS, x["locus"]): (
+            f"Locus {x['locus']}: {x['gene'] or x['band'] or 'chr' + x['chromosome']} {x['direction']}"
+        )
+        for x in loci
     }
 
 
 def findings(result: Result) -> pd.DataFrame:
-    """Return a row for each finding, indexed by its label.
+    """Return a row for each finding, indexed by its label, with the fields of `Finding` that words need.
 
-    `sign` is -1 for a loss, whose score falls as the loss deepens. `name` says which finding it is.
+    `title` says in a figure or a heading which finding it is.
     """
-    rows = []
+    parts = []
     for owner in owners(result):
-        loci, given = _loci(owner) if has(owner, Has.LOCI) else {}, owner[CLINICAL].attrs["given"]
-        for label in labels_in(owner):
-            of, number = label.split()
-            row = {"finding": label, of: int(number), "given": ", ".join(given[label])}
-            rows.append(row | loci.get(int(number), {"sign": 1, "name": label.capitalize()}))
-    table = pd.DataFrame(rows, columns=["finding", "component", "locus", "sign", "name", "given"])
-    return table.astype({"component": "Int64", "locus": "Int64", "sign": int}).set_index("finding")
+        node = owner[CLINICAL]
+        table = pd.DataFrame({key: node[f"finding_{key}"].values for key in _ABOUT}, node["finding"].values)
+        table["given"] = [", ".join(node.attrs["given"][label]) for label in table.index]
+        parts.append(table[_still_here(result, owner)])
+    table = pd.concat([part for part in parts if len(part)] or parts[:1]).rename_axis("finding")
+    table = table.sort_values("sort", key=lambda sorts: sorts.map(list(SORTS).index), kind="stable")
+    titles = _titles(loci_in(result)) if has_loci(result) else {}
+    labels = zip(table.index, table["number"], strict=True)
+    table["title"] = [titles.get(label, label.capitalize() if number else label) for label, number in labels]
+    return table
 
 
 def numbered(table: pd.DataFrame, result: Result) -> pd.DataFrame:
-    """Replace the labels of the findings by the columns `component` and `locus`."""
-    numbers = findings(result).loc[table["finding"], ["component", "locus"]].set_axis(table.index)
-    return pd.concat([numbers, table.drop(columns="finding")], axis=1)
+    """Replace the labels of the findings by their names, and add the columns `component` and `locus`."""
+    about = findings(result).loc[table["finding"]].set_axis(table.index)
+    numbers = about["number"].astype("Int64")
+    first = {sort.name: numbers.where(about["sort"] == sort.name) for sort in (COMPONENT, LOCUS)}
+    return pd.concat(
+        [pd.DataFrame({"finding": about["name"]} | first), table.drop(columns="finding")], axis=1
+    )
+
+
+def has_frequencies(result: Result) -> bool:
+    return is_explained(result) and has_events(result)
+
+
+def columns_along_genome(result: Result) -> list[str]:
+    """Return the clinical columns whose classes have their gains and losses along the genome."""
+    kind_of(result)
+    if not has_frequencies(result) or "site" not in result[CLINICAL].dims:
+        return []
+    return list(dict.fromkeys(result[CLINICAL]["level_column"].values))
+
+
+def frequencies(result: Result) -> pd.DataFrame:
+    """Return a row for each event and class."""
+    node = result[CLINICAL]
+    here = pd.Index(node["counted_event"].values).isin(events_in(result)["feature"].values)
+    event, level = np.nonzero((node["level_patients"].values > 0).T & here[:, None])
+    table = pd.DataFrame(
+        {
+            "event": node["counted_event"].values[event],
+            "column": node["level_column"].values[level],
+            "level": node["level_name"].values[level],
+        }
+    )
+    for name in ("carriers", "patients", "p_value", "q_value"):
+        table[name] = node[f"level_{name}"].values[level, event]
+    table.insert(5, "frequency", table["carriers"] / table["patients"])
+    return table
 
 
 def clinical_tests(result: Result) -> pd.DataFrame:
@@ -105,15 +153,15 @@ def clinical_tests(result: Result) -> pd.DataFrame:
     parts = []
     for owner in owners(result):
         table = pd.DataFrame({name: owner[CLINICAL][f"test_{name}"].values for name in _TEST_COLUMNS})
-        parts.append(table[table["finding"].isin(labels_in(owner))])
+        parts.append(table[table["finding"].isin(_labels(result, owner))])
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
 def set_nodes(result: Result) -> Iterator[tuple[str, xr.Dataset]]:
-    """Yield each block's name and its tests of gene sets, for the components and then for the loci."""
+    """Yield each block's name and its tests of gene sets, for the result and then for any loci inside it."""
     for owner in owners(result):
         for name in owner[SETS].attrs["order"] if SETS in owner.children else ():
-            yield name, owner[SETS][name].to_dataset(inherit=False).sel(finding=labels_in(owner))
+            yield name, owner[SETS][name].to_dataset(inherit=False).sel(finding=_labels(result, owner))
 
 
 def _set_rows(name: str, node: xr.Dataset, most: float | None) -> pd.DataFrame:

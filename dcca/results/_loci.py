@@ -16,7 +16,15 @@ _LINKS = ["cis", "inside", "at_peak", "effect", "correlation", "p_value", "q_val
 _FIRST = ["locus", "block", "feature", "symbol", "place", *_LINKS]
 _REGIONS = ["locus", "chromosome", "start", "end", "band", "kind", "carriers", "recurrence_p_value"]
 _REGIONS += ["p_value", "q_value", "effect", "genes", "in_cis", "in_trans", "peak", "height", "follows"]
-_REGIONS += ["outcome_p_value", "outcome_q_value", "outcome_flag", "flag", "above_chance"]
+_REGIONS += ["outcome_p_value", "outcome_q_value", "outcome_flag", "flag", "above_chance", "genes_at_peak"]
+_TALL = 3  # times what chance reaches
+_OF_TALLEST = 0.5
+
+
+def tall(above_chance: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    """Mark the peaks that lead the list, whether or not they move a gene. A flagged one never does."""
+    heights = np.where(flags == "", np.nan_to_num(above_chance), 0)
+    return heights >= max(_TALL, _OF_TALLEST * heights.max(initial=0))
 
 
 def has_loci(result: Result) -> bool:
@@ -94,6 +102,19 @@ def arms(found: Result) -> pd.DataFrame:
     return table.assign(**{f"{key}_share": table[key] / table["patients"] for key in ("gained", "lost")})
 
 
+def event_names(found: Result, genome: str | None) -> list[str]:
+    """Name each locus as people say it, by the band of its peak. A second of that name gets its number."""
+    chromosomes = found["chromosome"].values
+    peaks = found["peak"].values
+    bands = bands_at(genome, chromosomes, peaks) if genome else [""] * len(peaks)
+    named: list[str] = []
+    for k, number in enumerate(found["locus"].values):
+        place = bands[k] or f"chr{chromosomes[k]}:{peaks[k] / 1e6:.1f} Mb"
+        name = f"{place} {found['direction'].values[k]}"
+        named.append(f"{name} (locus {number})" if name in named else name)
+    return named
+
+
 def call_names(found: Result) -> list[str]:
     """Return the loci's columns in the table of calls."""
     return [f"locus{number}" for number in found["locus"].values]
@@ -108,11 +129,17 @@ def calls(found: Result) -> pd.DataFrame:
 
 
 def one_locus(found: Result, number: int) -> dict[str, Any]:
-    """Return one locus's figures by name. `place` is its band, or its position if the build is unknown."""
+    """Return one locus's figures by name.
+
+    `place` is its band, or its position if the build is unknown. `gene` is the one that names it, if any.
+    """
     if number not in loci_in(found)["locus"].values:
         raise DccaError(
             f"There is no locus {number}. This result has: {some(found['locus'].values) or 'none'}."
         )
     at = found.indexes["locus"].get_loc(number)
     own = {str(name): x.values.item(at) for name, x in found.variables.items() if x.dims == ("locus",)}
+    # A gene that the locus moves from outside its limits may only stand in for one that was not measured.
+    located = "" if own["genes_inside"] else own["genes_at_peak"].partition(", ")[0]
+    own["gene"] = located or own["leading_feature"]
     return own | {"place": own["band"] or f"{own['chromosome']}:{own['peak'] / 1e6:.1f} Mb"}

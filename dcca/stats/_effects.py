@@ -23,6 +23,7 @@ class Effect(NamedTuple):
     upper: float
     p_value: float
     correlation: float = np.nan  # lets effects in different units be compared
+    tested_by: str = "values"  # the test that gave the p-value. The interval is always that of the values
 
 
 def difference(score: np.ndarray, x: np.ndarray, basis: np.ndarray, groups: Groups) -> Effect | None:
@@ -75,7 +76,8 @@ def _without_ratio(
     if np.isnan(p_value):
         return None
     excess = outcome_residuals(response, design)[:, 0]
-    return Effect(np.nan, np.nan, np.nan, max(p_value, least_p_value), np.corrcoef(score, excess)[0, 1])
+    side = np.corrcoef(score, excess)[0, 1]
+    return Effect(np.nan, np.nan, np.nan, max(p_value, least_p_value), side, "score test")
 
 
 def hazard_ratio(score: np.ndarray, response: Response, design: np.ndarray, groups: Groups) -> Effect | None:
@@ -96,4 +98,7 @@ def hazard_ratio(score: np.ndarray, response: Response, design: np.ndarray, grou
     if not 0 < error < np.inf:
         return None
     lower, upper = np.exp(log_ratio + ndtri(_UPPER) * np.array([-error, error]))
-    return Effect(np.exp(log_ratio), lower, upper, max(2 * ndtr(-abs(log_ratio) / error), other))
+    by_wald = Effect(np.exp(log_ratio), lower, upper, 2 * ndtr(-abs(log_ratio) / error))
+    if by_wald.p_value >= other:
+        return by_wald
+    return by_wald._replace(p_value=other, tested_by="score test" if groups.repeats else "likelihood ratio")

@@ -1,4 +1,4 @@
-"""Tests of many features against a few scores, each given the other scores and some covariates."""
+"""Tests of many features against a few scores, each given some covariates and perhaps the other scores."""
 
 from __future__ import annotations
 
@@ -41,6 +41,7 @@ class Partial:
     directions: np.ndarray  # samples x scores: each one's residual on the rest, of length 1 or 0
     lengths: np.ndarray  # of those residuals
     samples: np.ndarray  # the independent ones that each score is worth
+    together: bool  # Without this, a score is not given the others, and the basis holds none of them.
 
     @classmethod
     def of(cls, covariates: np.ndarray, scores: np.ndarray, groups: Groups) -> Partial:
@@ -51,18 +52,28 @@ class Partial:
         for j in range(scores.shape[1]):
             rest = span(np.delete(inside, j, axis=1), np.ones(len(inside)))[0]
             residuals[:, j] = basis @ (inside[:, j] - rest @ (rest.T @ inside[:, j]))
+        return cls._of_residuals(basis, scores, residuals, groups, together=True)
+
+    @classmethod
+    def each(cls, covariates: np.ndarray, scores: np.ndarray, groups: Groups) -> Partial:
+        """Return the same for scores that are each given the covariates alone."""
+        basis = span(covariates, np.ones(len(scores)))[0]
+        return cls._of_residuals(basis, scores, scores - basis @ (basis.T @ scores), groups, together=False)
+
+    @classmethod
+    def _of_residuals(
+        cls, basis: np.ndarray, scores: np.ndarray, residuals: np.ndarray, groups: Groups, *, together: bool
+    ) -> Partial:
         lengths = np.linalg.norm(residuals, axis=0)
         lengths[lengths**2 <= _NOTHING * np.sum(scores**2, axis=0)] = 0
-        return cls(
-            basis,
-            residuals / np.where(lengths > 0, lengths, np.inf),
-            lengths,
-            len(scores) / groups.inflation(residuals),
-        )
+        directions = residuals / np.where(lengths > 0, lengths, np.inf)
+        return cls(basis, directions, lengths, len(scores) / groups.inflation(residuals), together)
 
     def _products(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Features x scores: each row of x times that of y, given all but that score."""
         beyond = np.einsum("ij,ij->i", x, y) - np.einsum("ij,ij->i", x @ self.basis, y @ self.basis)
+        if not self.together:
+            return np.broadcast_to(beyond[:, None], (len(x), len(self.lengths)))
         return beyond[:, None] + (x @ self.directions) * (y @ self.directions)
 
     def _on_own(self, x: np.ndarray, own: np.ndarray, own_squares: np.ndarray) -> np.ndarray:
@@ -83,7 +94,7 @@ class Partial:
         rank_squares = self._products(ranks, ranks) - slope**2 * own_squares
         varies = own_squares > _NOTHING * np.sum(own**2, axis=1, keepdims=True)
         score_squares = (self.lengths > 0) - own_with_score**2 / np.where(varies, own_squares, np.inf)
-        freedom = self.samples - self.basis.shape[1] - int(own.any())
+        freedom = self.samples - self.basis.shape[1] - int(own.any()) - (not self.together)
         testable = (rank_squares > _NOTHING * n) & (score_squares > _NOTHING) & (freedom > 0)
         r = np.clip(with_score / np.sqrt(np.where(testable, rank_squares * score_squares, np.nan)), -1, 1)
 

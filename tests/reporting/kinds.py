@@ -29,6 +29,13 @@ def cohort():
     return {"expr": blocks["expr"], "mirna": mirna, "cn": blocks["cn"]}, clinical
 
 
+def mutations():
+    """The first two genes are mutated together."""
+    mutated = np.random.default_rng(1).random((100, 60)) < 0.12
+    mutated[:, 1] = mutated[:, 0] = np.arange(100) % 4 == 0
+    return pd.DataFrame(1.0 * mutated, cohort()[1].index, [f"M{j}" for j in range(60)])
+
+
 def strangers():
     """A second cohort in which everything replicates: other patients, with values that differ a little."""
     blocks = {name: 1.02 * block + 0.01 for name, block in cohort()[0].items()}
@@ -48,6 +55,7 @@ def _made(kind):
             blocks, penalty=PENALTY, loci=True, check=True, clinical=clinical, **QUICK
         ),
         "loci": lambda: dcca.loci(two, along="cn", outcome=grade),
+        "events": lambda: dcca.loci({"expr": two["expr"], "mut": mutations()}),
         "fit": lambda: dcca.fit(blocks, penalty=PENALTY, components=2, covariates=clinical[["site"]]),
         "tune": lambda: dcca.tune(blocks, penalty=PENALTY, permutations=3, criterion="cv", outcome=grade),
         "scan": lambda: dcca.scan(

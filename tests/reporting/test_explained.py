@@ -31,7 +31,7 @@ def number_on(found, chromosome):
 def test_headings_say_what_a_finding_is():
     told = told_discovery()
     titles = [part.summary.title for x in kind_for(told).chapters(told, None) for part in x.parts]
-    assert "Component 1: high in G3 (grade); chromosome 6 up" in titles
+    assert "Component 1: chr6 gained; high in G3 (grade); chromosome 6 up" in titles
     heading = "stronger in Basal (subtype); OWN targets up, subtype down; worse survival (os_days)"
     assert titles[number_on(told["loci"], "1") - 1].endswith(f"): {heading}")
     assert heading in set(dcca.table(told, "loci")["meaning"])
@@ -57,7 +57,10 @@ def test_a_loss_is_told_by_its_depth():
     time = np.random.default_rng(0).exponential(np.where(carrier, 1, 5))
     table = clinical[["purity"]].assign(idh=np.where(carrier, "Mutant", "WT"), os_days=time, os_event=1)
     told = dcca.explain(loci(), blocks, clinical=table)
-    assert Meanings(told).heading(f"locus {number}") == "stronger in idh = Mutant; worse survival (os_days)"
+    # Within the class that has the loss, its depth says no more about survival.
+    assert Meanings(told).heading(f"locus {number}") == "stronger in idh = Mutant"
+    alone = dcca.explain(loci(), blocks, clinical=table.drop(columns="idh"))
+    assert Meanings(alone).heading(f"locus {number}") == "worse survival (os_days)"
     rows = dcca.table(told, "clinical").query("locus == @number").set_index("level")
     assert rows.loc["Mutant", "effect"] < 0 < rows.loc["", "effect"] < 1
     assert f"hazard ratio of {1 / rows.loc['', 'effect']:.2f}" in Meanings(told).lines(f"locus {number}")[1]
@@ -79,7 +82,8 @@ def test_queries_hold_only_what_was_asked_for(tmp_path):
         return pd.read_csv(io.StringIO(run("query", path, *words, "--format", "tsv").stdout), sep="\t")
 
     number, whole = number_on(told["loci"], "1"), dcca.table(told, "sets")
-    assert (whole["component"].isna() != whole["locus"].isna()).all()
+    assert (whole["component"].isna() | whole["locus"].isna()).all()
+    assert {"component 1", "chr6 gain"} < set(whole["finding"])
     np.testing.assert_allclose(queried("--what", "sets")["q_value"], whole["q_value"])
     assert set(queried("--what", "sets", "--locus", number)["locus"]) == {number}
     assert queried("--what", "clinical", "--component", 1)["locus"].isna().all()

@@ -48,7 +48,11 @@ def test_the_workbook_has_the_tables_and_explains_every_column(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_shared_result_names_no_sample(kind, tmp_path):
     result = result_of(kind).copy()
-    assert MARK in repr(result.attrs) or kind in ("scan", "transform")  # those have ids only as labels
+    assert MARK in repr(result.attrs) or kind in (
+        "scan",
+        "transform",
+        "events",
+    )  # those have ids only as labels
     result.attrs["command"] = f"dcca {kind} --exclude {MARK}-777"
     dcca.save(result, tmp_path / "shared", patients=False)
     shared = dcca.open(tmp_path / "shared")

@@ -18,8 +18,9 @@ from dcca.analysis.discovery._round import Round
 from dcca.analysis.discovery._select import SPARE
 from dcca.analysis.discovery._settings import Settings
 from dcca.analysis.discovery._test import null_in_words, thinned_blocks
+from dcca.analysis.events._events import Nodes, events_node, mutations_among
 from dcca.analysis.loci._result import loci_nodes
-from dcca.analysis.loci._search import copy_number_of, for_discovery
+from dcca.analysis.loci._search import LocusSearch, copy_number_of, for_discovery
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
 from dcca.engine._statistics import BOTH
@@ -29,6 +30,7 @@ from dcca.inputs._cohort import Cohort
 from dcca.inputs._grouping import Ungrouped
 from dcca.inputs._outcomes import Outcome
 from dcca.inputs._study import Study, whole_study
+from dcca.results._events import EVENTS
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._starts import all_starts
 
@@ -60,6 +62,16 @@ def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> 
             cohort.notes.append(f"The blocks have too few features to look beyond component {round_.number}.")
             return
         round_ = replace(round_, problem=problem, indices=every, number=round_.number + 1).linked(design)
+
+
+def _events(run: Run, cohort: Cohort, search: LocusSearch | None, given: dict[str, Any], fdr: float) -> Nodes:
+    """Return the nodes of the events, and those of the loci if there is copy number to search."""
+    if search is None:
+        return {EVENTS: events_node(run, cohort, cohort.assays, given, fdr)}
+    nodes = loci_nodes(run, search, search.find(run))
+    focal = nodes[""], nodes[nodes[""].attrs["along"]]
+    events = events_node(run, search.cohort, cohort.assays, given, fdr, focal)
+    return {f"loci/{name}".rstrip("/"): node for name, node in nodes.items()} | {EVENTS: events}
 
 
 def discover(
@@ -121,6 +133,7 @@ def discover(
         Fits to random halves of the samples, behind `stability`.
     loci
         Also search the copy number for focal loci, as `dcca.loci` does. They are the node ``result["loci"]``.
+        With them come the arms and the mutated genes, in the table ``events``.
         This and `check` are the default for a study.
     check
         Also check the samples, as `dcca.check` does. The summary and the report then show what it found.
@@ -169,8 +182,12 @@ def discover(
     given = {"covariates": covariates, "factors": factors, "strata": strata, "outcome": outcome}
     given["groups"] = replace(groups, pairs=cohort.repeats()) if isinstance(groups, Ungrouped) else groups
     check = whole if check is None else check
-    loci = whole and copy_number_of(cohort) is not None if loci is None else loci
-    search = for_discovery(cohort, alpha, fdr, clinical, **given) if loci else None
+    has_copies = copy_number_of(cohort) is not None
+    has_mutations = mutations_among(assays) is not None
+    loci = whole and (has_copies or has_mutations) if loci is None else loci
+    refuse_names(cohort.names, {EVENTS} if loci else ())
+    searches = loci and (has_copies or not has_mutations)
+    search = for_discovery(cohort, alpha, fdr, clinical, **given) if searches else None
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
         scores = min(len(cohort.names) * (components - 1), len(cohort))
         grid = grid_of(cohort.penalties, cohort.names)
@@ -184,7 +201,7 @@ def discover(
         run.resume("discover", cohort, settings.identity)
         # The check comes first. It has the most samples, so the later steps can use its segments.
         checked = {"check": within_discovery(run, cohort, clinical)} if check else {}
-        focal = loci_nodes(run, search, search.find(run), under="loci") if search else {}
+        focal = _events(run, cohort, search, given, fdr) if loci else {}
         if loci or check:  # each took the threads that suited it
             admit()
         base, found = run.problem(cohort), []

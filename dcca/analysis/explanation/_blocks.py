@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,8 +12,8 @@ import xarray as xr
 
 from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.analysis._rows import Rows
-from dcca.analysis.explanation._findings import Patients
+from dcca.analysis.findings._features import task_bytes
+from dcca.analysis.findings._patients import Patients
 from dcca.engine._run import Run
 from dcca.genome._scale import SCALES
 from dcca.inputs._assay import Assay
@@ -26,11 +26,8 @@ from dcca.results._nodes import Result, blocks_in
 from dcca.results._prepared import given_for
 from dcca.segments._read import admit, segment_bytes, segments_of
 from dcca.segments._segments import Segments
-from dcca.stats._normal_scores import normal_scores
 
 _FEWEST_SAMPLES = 10
-_SLAB = 1 << 18  # values that are worked on at a time
-_SLAB_BYTES = 100  # for each: the values, ranks and copy numbers in float64, and their temporaries
 
 
 @dataclass(frozen=True)
@@ -57,14 +54,6 @@ class Block:
     def described(self) -> xr.Dataset:
         """Return the features' ids, places and annotations."""
         return xr.Dataset(coords=self.assay.coordinates())
-
-
-def slabs(chunk: Rows) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Yield some of the rows, their values, and the normal scores of those, in which a gap is 0."""
-    stored = chunk.read()
-    step = max(_SLAB // stored.shape[1], 1)
-    for part in (slice(first, first + step) for first in range(0, len(stored), step)):
-        yield chunk.rows[part], stored[part], np.nan_to_num(normal_scores(stored[part]), copy=False)
 
 
 @dataclass(frozen=True)
@@ -142,16 +131,15 @@ class Blocks:
         genes = [x for x in levels if x.name in searched or not x.data_type.holds_copies]
         if copies is not None:
             genes = [x for x in genes if x.name != copies.name]
-        self.layout = Layout(genes, compared=False) if copies is None else Layout([*genes, copies])
-        self.genes = [
-            _on_samples(assay, places, patients)
-            for assay, places in zip(self.layout.assays, self.layout.places, strict=True)
-        ]
+        self.genes: list[Block] = []
+        if genes or copies is not None:  # a study may hold mutations alone
+            self.layout = Layout(genes, compared=False) if copies is None else Layout([*genes, copies])
+            placed = zip(self.layout.assays, self.layout.places, strict=True)
+            self.genes = [_on_samples(assay, places, patients) for assay, places in placed]
         self.copies = None if copies is None else self.genes.pop()
 
     def _slab_bytes(self) -> float:
-        each = (_SLAB_BYTES * max(_SLAB, len(x.columns)) + 4 * x.source.chunk_bytes for x in self.genes)
-        return max(each, default=0)
+        return max((task_bytes(block.source) for block in self.genes), default=0)
 
     def bytes_needed(self) -> float:
         """Return what reading the blocks takes, on one thread."""
@@ -165,11 +153,15 @@ class Blocks:
         else:
             admit(run, [self.copies.source], 0, task, kept)
 
+    def segments(self, run: Run) -> Segments:
+        assert self.copies is not None
+        return segments_of(run, self.layout, -1, self.copies.columns, self.layout.genome(-1))
+
     def dosage(self, run: Run, block: Block) -> Dosage | None:
         """Return the copy number at a block's features, or None if either has no places."""
         if (copies := self.copies) is None or not len(block.places):
             return None
-        segments = segments_of(run, self.layout, -1, copies.columns, self.layout.genome(-1))
+        segments = self.segments(run)
         probes = np.full(len(block.matrix), -1)
         probes[: len(block.places)] = segments.nearest(block.places.middle)
         samples = np.where(copies.samples, np.cumsum(copies.samples) - 1, -1)[block.samples]

@@ -9,10 +9,11 @@ import xarray as xr
 
 from dcca.analysis._clinical import explains
 from dcca.analysis.explanation._columns import Variable
-from dcca.analysis.explanation._findings import Finding, Patients
+from dcca.analysis.findings._findings import Finding
+from dcca.analysis.findings._patients import Patients
 from dcca.inputs._columns import is_known, ordered_levels
 from dcca.inputs._covariates import is_technical
-from dcca.results._explained import CORRELATION, DIFFERENCE, FEWEST_PATIENTS, HAZARD_RATIO
+from dcca.results._explained import BY_RANKS, CORRELATION, DIFFERENCE, FEWEST_PATIENTS, HAZARD_RATIO
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._span import span
 from dcca.stats._effects import Effect, correlation, difference, hazard_ratio
@@ -22,11 +23,11 @@ from dcca.stats._normal_scores import normal_scores
 
 _SAMPLES_PER_CLASS = 4  # a finding is adjusted for no more classes than leave so many samples to each
 _TYPES = {"finding": object, "column": object, "level": object, "measure": object, "samples": int}
-_TYPES |= dict.fromkeys(Effect._fields, float)
+_TYPES |= dict.fromkeys(Effect._fields, float) | {"tested_by": object, "given": object}
 
 
 def _tests(
-    score: np.ndarray, values: np.ndarray | Response, design: np.ndarray, groups: Groups
+    score: np.ndarray, values: np.ndarray | Response, design: np.ndarray, groups: Groups, carried: bool
 ) -> Iterator[tuple[str, str, int, Effect | None]]:
     """Yield each test's class, measure, number of samples and effect. No sample may lack a value."""
 
@@ -36,14 +37,14 @@ def _tests(
     def with_ranks(measure: Callable[..., Effect | None], x: np.ndarray) -> Effect | None:
         """A few amplicons can drown a test of the values, so the ranks are tested too, and the smaller
         p-value is doubled. The ranks count only if the effect's interval lies on their side of 0."""
-        if (plain := measure(score, x, basis, groups)) is None:
-            return None
-        p_value = plain.p_value
+        if (plain := measure(score, x, basis, groups)) is None or carried:  # 0 and 1 are their own ranks
+            return plain
+        best = plain._replace(tested_by="values, doubled")
         if plain.lower * plain.upper > 0:
             ranked = measure(ranks, x, basis, groups)
-            if ranked is not None and ranked.effect * plain.effect > 0:
-                p_value = min(p_value, ranked.p_value)
-        return plain._replace(p_value=min(2 * p_value, 1))
+            if ranked is not None and ranked.effect * plain.effect > 0 and ranked.p_value < plain.p_value:
+                best = plain._replace(p_value=ranked.p_value, tested_by=BY_RANKS)
+        return best._replace(p_value=min(2 * best.p_value, 1))
 
     basis, ranks = span(design, np.ones(len(design)))[0], normal_scores(score[None])[0]
     if isinstance(values, Response):
@@ -66,19 +67,29 @@ def _rows(finding: Finding, variables: Sequence[Variable], groups: Groups) -> It
         if finding.seen & variable.columns or known.sum() < FEWEST_PATIENTS:
             continue
         values = values.take(known) if isinstance(values, Response) else values[known]
-        for *about, effect in _tests(score[known], values, finding.design[known], groups.take(known)):
+        tests = _tests(score[known], values, finding.design[known], groups.take(known), finding.sort.carried)
+        for *about, effect in tests:
             if effect is not None:
-                yield finding.label, variable.name, *about, *effect
+                yield finding.label, variable.name, *about, *effect, ""
+
+
+def corrected(table: pd.DataFrame, findings: Sequence[Finding], fdr: float) -> np.ndarray:
+    """Return q-values that pay for each finding's other tests, and for the other findings of its sort."""
+    sorts = table["finding"].map({finding.label: finding.sort.name for finding in findings})
+    q_value = np.full(len(table), np.nan)
+    for own in table.groupby(sorts).indices.values():
+        family = pd.factorize(table["finding"].iloc[own])[0]
+        q_value[own] = families(table["p_value"].to_numpy()[own], family, np.bincount(family), fdr)[2]
+    return q_value
 
 
 def associations(
     findings: Sequence[Finding], variables: Sequence[Variable], groups: Groups, fdr: float
 ) -> pd.DataFrame:
-    """Return a row for each test. Its q-value pays for the finding's other tests and the other findings."""
+    """Return a row for each test."""
     rows = [row for finding in findings for row in _rows(finding, variables, groups)]
     table = pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
-    family = pd.factorize(table["finding"])[0]
-    return table.assign(q_value=families(table["p_value"].to_numpy(), family, np.bincount(family), fdr)[2])
+    return table.assign(q_value=corrected(table, findings, fdr))
 
 
 def classes_followed(
@@ -118,6 +129,11 @@ def clinical_node(
             "survival": np.array(list(survival), object),
         },
     )
+    node["finding_sort"] = "finding", np.array([finding.sort.name for finding in findings], object)
+    node["finding_name"] = "finding", np.array([finding.name for finding in findings], object)
+    node["finding_subject"] = "finding", np.array([finding.subject for finding in findings], object)
+    node["finding_number"] = "finding", np.array([finding.number or 0 for finding in findings], int)
+    node["finding_sign"] = "finding", np.array([finding.sign for finding in findings], int)
     node["score"] = ("sample", "finding"), stacked([finding.score() for finding in findings], float)
     node["class"] = ("sample", "column"), stacked(list(classes.values()), object)
     node["survival_time"] = ("sample", "survival"), stacked([x.y for x in survival.values()], float)

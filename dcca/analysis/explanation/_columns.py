@@ -9,8 +9,8 @@ import pandas as pd
 
 from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.analysis.explanation._findings import Patients
 from dcca.analysis.explanation._follow_up import closest, follow_ups
+from dcca.analysis.findings._patients import Patients
 from dcca.inputs._columns import Column, by_sample, is_known, table
 from dcca.inputs._covariates import is_technical, like_codes
 from dcca.inputs._grouping import names_patients

@@ -1,9 +1,10 @@
-"""`explain`: what each component and locus goes with, in gene sets and in the clinical table."""
+"""`explain`: what each finding goes with, in gene sets and in the clinical table."""
 
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from dcca._checks import share, some
@@ -15,17 +16,23 @@ from dcca.analysis.explanation._blocks import Blocks
 from dcca.analysis.explanation._bulk import Bulk
 from dcca.analysis.explanation._clinical import associations, classes_followed, clinical_node
 from dcca.analysis.explanation._columns import Variable, variables_of
-from dcca.analysis.explanation._findings import Finding, Patients, components_of, loci_of, patients_of
+from dcca.analysis.explanation._frequencies import Frequencies
 from dcca.analysis.explanation._members import GeneSets, Members, matched
+from dcca.analysis.explanation._named import events_followed
+from dcca.analysis.explanation._survival import with_adjusted_survival
 from dcca.analysis.explanation._trans import Trans, counts_in_trans
+from dcca.analysis.findings._findings import Finding, count_findings, findings_of
+from dcca.analysis.findings._patients import Patients, patients_of
 from dcca.datatypes._types import DATA_TYPE
 from dcca.engine._provenance import access_to
 from dcca.engine._run import Run
 from dcca.inputs._blocks import study_table
 from dcca.inputs._outcomes import Outcome
+from dcca.results._events import events_in, has_events
 from dcca.results._explained import CLINICAL, SETS
 from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result, holds, kind_of, need_patients, single_fit
+from dcca.results._sorts import COMPONENT, LOCUS
 
 _SCORE_COPIES = 6  # of a finding's score and its arm's level, in its design and in the result
 Nodes = dict[str, xr.Dataset]  # by their paths
@@ -34,7 +41,7 @@ Nodes = dict[str, xr.Dataset]  # by their paths
 def check_explainable(result: Result) -> None:
     if holds(result, Has.FITS):
         single_fit(result)
-    if not (has(result, Has.WEIGHTS) or has(result, Has.LOCI)):
+    if not (has(result, Has.WEIGHTS) or has(result, Has.LOCI) or has(result, Has.EVENTS)):
         raise DccaError(
             f"explain takes a result of discover, loci, fit or tune, not one of {kind_of(result)}."
         )
@@ -71,10 +78,39 @@ def _clinical(
     table = associations(findings, variables, patients.groups, fdr)
     for finding in findings:
         finding.classes = classes_followed(finding, table, variables, fdr)
+    table = with_adjusted_survival(table, findings, variables, patients.groups, fdr)
     node = clinical_node(findings, table, variables, patients)
     return node.assign_attrs(
-        order=[], fdr=fdr, groups=patients.groups.name or "", notes=_not_tested(owner, findings, variables)
+        order=[],
+        fdr=fdr,
+        groups=patients.groups.name or "",
+        notes=_not_tested(owner, findings, variables),
+        further=list(patients.further),
+        named_by={},
     )
+
+
+def _with_events(
+    run: Run,
+    node: xr.Dataset,
+    result: Result,
+    findings: Sequence[Finding],
+    variables: Sequence[Variable],
+    patients: Patients,
+    data: Blocks,
+) -> xr.Dataset:
+    """Add the events that name each finding, and the events' frequencies in each class."""
+    events = events_in(result)
+    named = [finding for finding in findings if finding.sort.named_by_events]
+    named_by = {x.label: events_followed(x, events, patients, node.attrs["fdr"]) for x in named}
+    columns = {x.name: x.values for x in variables if isinstance(x.values, np.ndarray)}
+    classes = {name: values for name, values in columns.items() if values.dtype == object}
+    frequencies = Frequencies({**patients.classes, **classes}, patients)
+    node = node.assign(frequencies.of_events(events)).assign_attrs(named_by=named_by)
+    if data.copies is None or not has_loci(result) or not node.sizes["level"]:
+        return node
+    min_change = loci_in(result).attrs["settings"]["min_change"]
+    return node.assign(frequencies.along_genome(data.segments(run), data.copies.samples, min_change))
 
 
 def _set_nodes(sets: GeneSets, members: Mapping[str, Members], tested: Nodes, labels: list[str]) -> Nodes:
@@ -99,7 +135,7 @@ def _with_nodes(result: Result, added: Mapping[str, Nodes]) -> xr.DataTree:
 
 def _require_memory(memory: str | int, result: Result, data: Blocks, patients: Patients, bulk: Bulk) -> None:
     """Refuse a cap that the gene sets and the findings' scores would pass before any block is read."""
-    findings = result.sizes.get("component", 0) + (loci_in(result).sizes["locus"] if has_loci(result) else 0)
+    findings = count_findings(result)
     scores = 8 * findings * len(patients.samples) * (_SCORE_COPIES + patients.covariates.shape[1])
     tests = sum(sum(_sets.memory_needed(bulk.sets, bulk.cells, block, findings)) for block in data.genes)
     require_before_planning(memory, bulk.bytes_to_read + scores, tests + data.bytes_needed())
@@ -119,10 +155,11 @@ def explain(
     memory: str | int | None = None,
     progress: bool = False,
 ) -> xr.DataTree:
-    """Say what each component and locus goes with: gene sets, classes, clinical numbers and survival.
+    """Say what each component and event goes with: gene sets, classes, clinical numbers and survival.
 
     Every test is adjusted as the finding was. Sets, and the features that a locus moves in trans, are tested
-    both as they are and given the categorical columns that the finding follows.
+    both as they are and given the categorical columns that the finding follows. Survival is also
+    tested given those and age.
 
     Parameters
     ----------
@@ -137,8 +174,11 @@ def explain(
         means none. A pair such as ``os_days`` and ``os_event`` is tested as survival.
     outcome
         One more thing to test, such as a `Survival` whose columns have other names.
-    covariates, groups
-        Those that the analysis had. They are needed only if the clinical table lacks their columns.
+    covariates
+        Further columns to adjust every test for. Those that the analysis had are looked up in the clinical
+        table, and must be given again only if they are not there.
+    groups
+        Those that the analysis had, if the clinical table lacks their column.
     fdr
         The q-value up to which a finding counts as following a set or a column.
 
@@ -146,7 +186,7 @@ def explain(
     -------
     xarray.DataTree
         A copy of the result, with the nodes ``clinical`` and, with gene sets, ``sets``. `table` lists them by
-        those names, and the report and the summary name each finding by them.
+        those names, and the events' ``frequencies`` too. The report names each finding by them.
 
     Examples
     --------
@@ -165,18 +205,23 @@ def explain(
     sets = None if gene_sets is None else GeneSets.of(gene_sets)
     members = {} if sets is None else matched(sets, [x.assay for x in data.genes])
 
+    findings = findings_of(result, patients)
+    loci = [finding for finding in findings if finding.sort is LOCUS]
     # The loci of a discovery are a whole result, and so they get an explanation of their own.
-    components = components_of(result, patients) if has(result, Has.WEIGHTS) else []
-    loci = loci_of(loci_in(result), patients) if has_loci(result) else []
-    of_loci = "" if has(result, Has.LOCI) else "loci/"
-    owners: dict[str, tuple[Result, list[Finding]]] = {"": (result, components)}
-    if has_loci(result):
-        owners[of_loci] = loci_in(result), loci
+    of_loci = "loci/" if has_loci(result) and not has(result, Has.LOCI) else ""
+    owners: dict[str, tuple[Result, list[Finding]]] = {"": (result, findings)}
+    if of_loci:
+        owners = {
+            "": (result, [x for x in findings if x.sort is not LOCUS]),
+            of_loci: (loci_in(result), loci),
+        }
     added = {under: {CLINICAL: _clinical(*own, variables, patients, fdr)} for under, own in owners.items()}
 
+    components = [finding for finding in findings if finding.sort is COMPONENT]
     if members and components and not has(result, Has.SELECTION):
         components = _refit.held_out(result, components, data.assays, patients, client=client, memory=memory)
-    findings, tested = [*components, *loci], Nodes()
+        findings = [*components, *(finding for finding in findings if finding.sort is not COMPONENT)]
+    tested = Nodes()
     with_sets = [x for x in data.genes if findings and members and len(members[x.name].names)]
     sizes = [(len(members[x.name].names), members[x.name].genes.nnz, x) for x in with_sets]
     needs = [_sets.memory_needed(*size, len(findings)) for size in sizes]
@@ -191,6 +236,9 @@ def explain(
             added[of_loci] |= {f"{CLINICAL}/{name}": node for name, node in links.items()}
             added[of_loci][CLINICAL].attrs["in_trans"] = counts_in_trans(loci_in(result), links)
             added[of_loci][CLINICAL].attrs["order"] = list(links)
+        if has_events(result):
+            node = added[""][CLINICAL]
+            added[""][CLINICAL] = _with_events(run, node, result, findings, variables, patients, data)
     _sets.add_q_values(list(tested.values()))
 
     doubts = list(dict.fromkeys([*next(iter(data.assays.values())).doubts, *patients.samples.doubts]))

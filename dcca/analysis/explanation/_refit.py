@@ -15,7 +15,8 @@ import xarray as xr
 from dcca._checks import some
 from dcca._errors import DccaError, DccaWarning
 from dcca.analysis._fit import fit as fit_anew
-from dcca.analysis.explanation._findings import Finding, Patients, standardised
+from dcca.analysis.findings._findings import Finding, standardised
+from dcca.analysis.findings._patients import Patients
 from dcca.inputs._assay import Assay
 from dcca.results._explained import FOLDS
 from dcca.results._ids import by_id

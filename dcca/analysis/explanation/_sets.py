@@ -9,9 +9,11 @@ import xarray as xr
 from scipy.sparse import csc_array, csr_array, vstack
 
 from dcca.analysis._rows import Rows, by_chunk
-from dcca.analysis.explanation._blocks import Block, Dosage, slabs
-from dcca.analysis.explanation._findings import Finding, Patients
+from dcca.analysis.explanation._blocks import Block, Dosage
 from dcca.analysis.explanation._members import Members
+from dcca.analysis.findings._features import slabs
+from dcca.analysis.findings._findings import Finding
+from dcca.analysis.findings._patients import Patients
 from dcca.engine._run import Run
 from dcca.kernels._sets import leading
 from dcca.results._explained import FEWEST_GENES, VIEWS
@@ -66,7 +68,7 @@ def _without(values: np.ndarray, own: np.ndarray) -> np.ndarray:
 
 def _read(shared: _Pass, chunk: Rows) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Return which genes vary, their correlations, and the sets' sums as they are and beyond dosage."""
-    ranks = np.vstack([ranks for *_, ranks in slabs(chunk)], dtype=np.float32)
+    ranks = np.vstack([slab.ranks.astype(np.float32) for slab in slabs(chunk)])
     views, correlations = [ranks], [shared.scores.correlations(ranks)]
     if shared.dosage is not None:
         views.append(shared.beyond_dosage(chunk.rows, ranks))
@@ -125,8 +127,8 @@ def tested(
     has, count = block.samples, len(findings)
     given = [i for i, finding in enumerate(findings) if finding.classes]
     scores = np.column_stack([finding.score(without=block.name)[has] for finding in findings])
-    designs = [finding.design[has] for finding in findings]
-    designs += [np.hstack([findings[i].design, findings[i].indicators()])[has] for i in given]
+    designs = [finding.design_for_genes[has] for finding in findings]
+    designs += [np.hstack([findings[i].design_for_genes, findings[i].indicators()])[has] for i in given]
     groups, by_feature = patients.groups.take(has), members.by_feature()
     # Genes and scores may follow the log ratios as stored, or those against each sample's median.
     level = np.zeros(len(scores)) if dosage is None else dosage.level.round(6)

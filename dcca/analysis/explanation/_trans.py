@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dcca.analysis._rows import Rows, by_chunk
-from dcca.analysis.explanation._blocks import Block, Blocks, Dosage, slabs
-from dcca.analysis.explanation._findings import Finding, Patients
+from dcca.analysis._rows import by_chunk
+from dcca.analysis.explanation._blocks import Block, Blocks
+from dcca.analysis.findings._features import FeatureTest, by_locus, links_in
+from dcca.analysis.findings._findings import Finding
+from dcca.analysis.findings._patients import Patients
 from dcca.engine._run import Run
 from dcca.genome._bands import build_attrs
 from dcca.inputs._places import Places
@@ -20,34 +21,6 @@ from dcca.results._loci import gene_blocks
 from dcca.results._nodes import Result
 from dcca.stats._families import families
 from dcca.stats._partial import Partial
-
-_LINK = {"locus": int, "row": int, "correlation": float, "p_value": float, "effect": float}
-
-
-def _joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([pd.DataFrame(columns=list(_LINK)).astype(_LINK), *parts], ignore_index=True)
-
-
-@dataclass(frozen=True)
-class _Model:
-    partial: Partial
-    samples: np.ndarray  # marks those of the block's samples that the loci have
-    dosage: Dosage | None
-    most: float  # the largest p-value worth keeping
-
-
-def _test(model: _Model, chunk: Rows) -> pd.DataFrame:
-    parts = []
-    for rows, stored, ranks in slabs(chunk):
-        own = np.zeros(ranks.shape) if model.dosage is None else model.dosage.at(rows)
-        values = np.ma.masked_invalid(stored).anom(axis=1).filled(0)  # a gap counts as the mean
-        arrays = (x[:, model.samples].astype(np.float64) for x in (ranks, values, own))
-        r, p, effect = model.partial.test(next(arrays), next(arrays), next(arrays), two_sided=True)
-        at = row, locus = np.nonzero(p <= model.most)
-        parts.append(
-            pd.DataFrame(dict(zip(_LINK, (locus, rows[row], r[at], p[at], effect[at]), strict=True)))
-        )
-    return _joined(parts)
 
 
 class Trans:
@@ -67,20 +40,27 @@ class Trans:
     def _links(self, block: Block, rows: np.ndarray, given: Finding | None) -> pd.DataFrame:
         """Test these rows against all the loci, `given` the classes that one of them follows."""
         if not len(rows):
-            return _joined([])
+            return by_locus([])
         scores = np.column_stack([x for locus in self._loci for x in locus.scores.values()])
         has = block.samples & ~np.isnan(scores).all(axis=1)
         arms = np.unique(np.column_stack([locus.design[:, -1] for locus in self._loci]), axis=1)
         design = np.hstack([self._patients.covariates, arms, *([given.indicators()] if given else [])])
         partial = Partial.of(design[has], np.nan_to_num(scores[has]), self._patients.groups.take(has))
         dosage = self._blocks.dosage(self._run, block) if rows[0] < len(block.places) else None
-        model = _Model(partial, has[block.samples], dosage, 1 if given else self._fdr)
-        return _joined(list(self._run.pool.spread(_test, model, by_chunk(block.name, block.source, rows))))
+        test = FeatureTest(
+            partial,
+            np.arange(len(self._loci)),
+            most=1 if given else self._fdr,
+            samples=has[block.samples],
+            own=None if dosage is None else dosage.at,
+        )
+        chunks = by_chunk(block.name, block.source, rows)
+        return by_locus([links for links, _ in self._run.pool.spread(links_in, [test], chunks)])
 
     def _searched(self, block: Block) -> tuple[pd.DataFrame, np.ndarray]:
         """Return the links in trans that the search listed, and the rows of all the features that it had."""
         if (node := gene_blocks(self._found).get(block.name)) is None:
-            return _joined([]).assign(q_value=0.0), np.zeros(0, int)
+            return by_locus([]).assign(q_value=0.0), np.zeros(0, int)
         rows = by_id(node, block.described()["feature"], np.arange(node.sizes["feature"]))
         links = pd.DataFrame(
             {key: node[f"link_{key}"].values for key in ("correlation", "p_value", "effect")}
@@ -106,7 +86,7 @@ class Trans:
         """Test the listed links again. Loci that follow the same columns share a model."""
         p, sharing = links["p_value"].to_numpy().copy(), dict[frozenset[str], list[int]]()
         for place, locus in enumerate(self._loci):
-            if locus.classes:
+            if locus.classes or self._patients.further:
                 sharing.setdefault(frozenset(locus.classes), []).append(place)
         for places in sharing.values():
             own = links["locus"].isin(places).to_numpy()
@@ -142,7 +122,9 @@ class Trans:
                 advance(1)
         for own, count in zip((~links["added"], links["added"]), counts, strict=True):
             links.loc[own, "q_value_given"] = self._q_values(links[own], "p_given", count)
-        adjusted = np.array([bool(locus.classes) for locus in self._loci])[links["locus"]]
+        adjusted = np.array([bool(locus.classes or self._patients.further) for locus in self._loci])[
+            links["locus"]
+        ]
         links["q_value_given"] = links["q_value_given"].where(adjusted, links["q_value"])
         links["locus"] = np.array([locus.number for locus in self._loci])[links["locus"]]
         return {block.name: _node(block, links[links["block"] == block.name]) for block in blocks}

@@ -18,7 +18,7 @@ def _copies(log_ratio: np.ndarray) -> np.ndarray:
     return 2 * np.exp2(log_ratio.clip(max=100))
 
 
-def _low_level(change: np.ndarray, min_change: float) -> np.ndarray:
+def low_level(change: np.ndarray, min_change: float) -> np.ndarray:
     return np.where(abs(_copies(change) - 2) <= min_change, 0, np.sign(change)).astype(np.float32)
 
 
@@ -35,7 +35,7 @@ def locus_calls(segments: Segments, peaks: np.ndarray, min_change: float) -> np.
     most = np.maximum(_copies(highest), 2 + min_change)
     least = np.minimum(_copies(lowest), 2 - min_change)
     beyond = (copies > most + min_change) | (copies < least - min_change)
-    return _low_level(change, min_change) * (1 + beyond).astype(np.float32)
+    return low_level(change, min_change) * (1 + beyond).astype(np.float32)
 
 
 def arm_calls(segments: Segments, groups: Groups, min_change: float) -> tuple[np.ndarray, dict[str, Any]]:
@@ -44,7 +44,7 @@ def arm_calls(segments: Segments, groups: Groups, min_change: float) -> tuple[np
     A patient has gained or lost an arm if any of their samples has.
     """
     called, probes = _called_arms(segments), segments.probes
-    calls = _low_level(segments.arm_level[:, called], min_change)
+    calls = low_level(segments.arm_level[:, called], min_change)
     marked = {"gained": calls > 0, "lost": calls < 0, "patients": ~np.isnan(calls)}
     return calls, {
         "name": np.array([segments.arms[k].name for k in called], object),

@@ -11,6 +11,7 @@ from dcca.analysis._clinical import explains
 from dcca.analysis._rows import read_rows
 from dcca.analysis.loci._calls import arm_calls, locus_calls
 from dcca.analysis.loci._events import CAP
+from dcca.analysis.loci._located import genes_at
 from dcca.analysis.loci._recurrence import ROUNDS
 from dcca.analysis.loci._search import KEPT_GENES, Found, LocusSearch
 from dcca.datatypes._types import recorded
@@ -92,6 +93,7 @@ def _root(search: LocusSearch, found: Found, peaks: np.ndarray) -> dict[str, np.
     return place | {
         "peak": (probes.start[peaks] + probes.end[peaks]) // 2 % STRIDE,
         "band": _text(band_name(search.genome, *span) if search.genome else "" for span in spans),
+        "genes_at_peak": _text(genes_at(search.layout, Places(*limits.T), probes.middle[peaks])),
         "direction": _text(locus.kind for locus in loci),
         "carriers": carriers,
         "frequency": carriers / len(groups),
@@ -151,6 +153,15 @@ def _by_sample(search: LocusSearch, found: Found, peaks: np.ndarray) -> dict[str
         carrier[locus.events.sample, number] = True
     arm_level = segments.arm_level[:, segments.arm_of(peaks)]
     return {"score": score, "arm_level": arm_level, "carrier": carrier, "call": call}
+
+
+def _focal_changes(found: Found) -> np.ndarray:
+    """Return each sample's number of focal gains and losses, recurrent or not."""
+    counts = np.zeros(found.segments.samples, int)
+    for events in found.ring.events.values():
+        first_runs = np.unique(events.event, return_index=True)[1]
+        counts += np.bincount(events.sample[first_runs], minlength=len(counts))
+    return counts
 
 
 def _values(run: Run, search: LocusSearch, links: pd.DataFrame) -> np.ndarray:
@@ -231,8 +242,8 @@ def _assumptions(found: Found) -> dict[str, Any]:
     }
 
 
-def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> dict[str, xr.Dataset]:
-    """Return the result's nodes by path, with its root `under` that name."""
+def loci_nodes(run: Run, search: LocusSearch, found: Found) -> dict[str, xr.Dataset]:
+    """Return the result's nodes by name. That of its root is empty."""
     cohort, segments, along = search.cohort, found.segments, search.cohort.names[search.k]
     peaks, shown = np.array([locus.peak for locus in found.loci], int), cohort.samples.shown
     by_sample = _by_sample(search, found, peaks)
@@ -244,6 +255,7 @@ def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> 
     nodes[along] = xr.Dataset(
         {name: (("sample", "locus"), values) for name, values in by_sample.items()}
         | {"arm_call": (("sample", "arm"), calls[shown])}
+        | {"focal_changes": ("sample", _focal_changes(found)[shown])}
         | found_groups(cohort)
         | _along("arm", arms, "arm_")
         | _first_genes(run, search, found)
@@ -257,4 +269,4 @@ def loci_nodes(run: Run, search: LocusSearch, found: Found, under: str = "") -> 
     attrs |= {"along": along, "follows": _follows(search, list(by_sample["score"].T))}
     columns = _root(search, found, peaks) | _listed(search, found) | against_outcome
     root = xr.Dataset(_along("locus", columns), {"locus": np.arange(1, len(peaks) + 1)}, attrs)
-    return {under or "/": root} | {f"{under}/{name}": node for name, node in nodes.items()}
+    return {"": root} | nodes

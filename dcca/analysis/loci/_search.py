@@ -12,6 +12,7 @@ import pandas as pd
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
 from dcca.analysis._clinical import unadjusted_columns, with_strata
+from dcca.analysis.findings._features import task_bytes
 from dcca.analysis.loci._events import SIGNS, Events, Ring
 from dcca.analysis.loci._genes import Genes, Tests
 from dcca.analysis.loci._peaks import Locus, with_limits
@@ -25,6 +26,7 @@ from dcca.inputs._blocks import IN_LOCI, as_copy_number, copy_number_among, refu
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._places import Layout
 from dcca.inputs._study import KEPT, shared
+from dcca.results._loci import tall
 from dcca.segments._read import admit, coverage_doubts, segments_of
 from dcca.segments._segments import Segments
 from dcca.solver.penalties._penalties import Lasso
@@ -63,6 +65,22 @@ def _borrowed(strongest: pd.DataFrame, moved: pd.DataFrame, loci: Sequence[Locus
     )
     highest = moved.groupby(["kind", "block", "row"])["score"].transform("max")
     return (moved["score"] < highest).loc[strongest.index].to_numpy(bool)
+
+
+def _in_order(
+    loci: Sequence[Locus], thresholds: dict[str, float], order: np.ndarray, moving: int
+) -> np.ndarray:
+    """Put the tall peaks first, by their height, and the flagged loci after those with no flag.
+
+    Otherwise the `order` stays, in which the first so many loci are `moving` genes.
+    """
+    above_chance = np.array([loci[i].score / thresholds[loci[i].kind] for i in order])
+    flags = np.array([loci[i].flag for i in order], object)
+    height = np.where(tall(above_chance, flags), above_chance, 0)
+    silent = np.arange(len(order)) >= moving
+    order_of_keys = np.lexsort((flags != "", silent, -height))
+    first_unflagged = order_of_keys[flags[order_of_keys] == ""][:1]
+    return order[pd.unique(np.r_[first_unflagged, order_of_keys])]
 
 
 class LocusSearch:
@@ -118,7 +136,7 @@ class LocusSearch:
     def admit(self, run: Run, result: float = 0) -> None:
         """Refuse too little memory. The bytes of the `result` are known only once the loci are counted."""
         ring = _RING_BYTES * self.cohort.sources[self.k].shape[0]
-        task = max([ring, *(genes.task_bytes() for genes in self.blocks)])
+        task = max([ring, *(task_bytes(genes.source) for genes in self.blocks)])
         admit(run, self.cohort.sources, self.k, task, result + _NULL_BYTES * self.settings.permutations)
 
     def _segments(self, run: Run) -> Segments:
@@ -145,7 +163,7 @@ class LocusSearch:
         strongest["borrowed"] = _borrowed(strongest, moved, loci)
         strongest = strongest.sort_values("borrowed", kind="stable")
         silent = sorted(set(range(len(loci))) - set(strongest["locus"]), key=lambda i: -loci[i].score)
-        order = np.array([*strongest["locus"], *silent], int)
+        order = _in_order(loci, thresholds, np.array([*strongest["locus"], *silent], int), len(strongest))
         # Shoulders and the weak loci of later rounds would take the power of all the others in trans.
         own = strongest["locus"][~strongest["borrowed"]]
         in_trans = np.array([i for i in own if loci[i].round == 1], int)[: tests.room_in_trans()]

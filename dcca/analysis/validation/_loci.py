@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca._errors import DccaError
+from dcca.analysis.findings._features import Slab
 from dcca.analysis.validation._frequency import frequency, frequency_p_values
 from dcca.analysis.validation._statistics import interval, one_sided, too_few, verdicts
 from dcca.engine._run import Run
@@ -21,7 +22,6 @@ from dcca.results._nodes import Result, names
 from dcca.results._projection import read
 from dcca.segments._read import admit, coverage_doubts, segments_of
 from dcca.segments._segments import Segments
-from dcca.stats._normal_scores import normal_scores
 from dcca.stats._partial import Partial
 
 _SAMPLES_PER_LOCUS = 6  # in the model of trans effects, as when they were found
@@ -94,20 +94,18 @@ def _measured(
     found = np.zeros(len(links), bool)  # whether the cohort has the gene, with values that vary
     for part, raw in read(assay, cohort.sources[k], rows, matched.flipped):
         found |= np.isin(row, rows[part][np.fmax.reduce(raw, axis=1) > np.fmin.reduce(raw, axis=1)])
-        values = np.ma.masked_invalid(raw.astype(np.float64))
-        ranks = np.nan_to_num(normal_scores(values.filled(np.nan)))
-        values = (values - values.mean(axis=1, keepdims=True)).filled(0)
+        slab = Slab(rows[part], raw)
         here, place = usable & np.isin(row, rows[part]), np.searchsorted(rows[part], row)
         for locus in np.unique(at[here & cis]):
             own = here & cis & (at == locus)
-            x = ranks[place[own]]
-            r, _, covariance = alone[locus].test(x, values[place[own]], 0 * x, two_sided=True)
+            x = slab.ranks[place[own]]
+            r, _, covariance = alone[locus].test(x, slab.centred[place[own]], 0 * x, two_sided=True)
             correlation[own], effect[own] = r[:, 0], covariance[:, 0]
             signature[:, locus] += links["earlier_correlation"].to_numpy()[own] @ x
         if together is not None and (own := here & ~cis & np.isin(at, in_trans)).any():
             genes, first, back = np.unique(place[own], return_index=True, return_inverse=True)
             copies = dosage.at_genes(node, links["row"].to_numpy()[own][first])
-            r, _, covariance = together.test(ranks[genes], values[genes], copies, two_sided=True)
+            r, _, covariance = together.test(slab.ranks[genes], slab.centred[genes], copies, two_sided=True)
             cell = back, np.searchsorted(in_trans, at[own])
             correlation[own], effect[own] = r[cell], covariance[cell]
     effect[np.isnan(correlation)] = np.nan

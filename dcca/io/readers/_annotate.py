@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from dcca._checks import some
 from dcca._errors import DccaError
+from dcca.genome._annotated import as_variables
 from dcca.io.readers import _names
 from dcca.io.readers._annotation import CARRIED, read_annotation
 from dcca.io.readers._table import Table
@@ -74,11 +75,16 @@ def _one_place(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
     return merged, torn.index[torn]
 
 
-def annotate(features: pa.Table, table: Table) -> pa.Table:
-    """The features with the second file's symbols, and its positions in place of any that they had."""
+def annotate(features: pa.Table, table: Table) -> tuple[pa.Table, dict[str, Any]]:
+    """The features with the second file's symbols, and its positions in place of any that they had.
+
+    Also the variables that keep all of that file's genes.
+    """
     if "feature" not in features.column_names:
         raise DccaError(f"These features are places, with no ids to look up in {table.name}. Leave it out.")
     known, ids = read_annotation(table), np.asarray(features["feature"], dtype=object)
+    symbols = _names.find(list(known), _names.SYMBOL)
+    genes = as_variables(known.assign(symbol=known["feature"] if symbols is None else known.iloc[:, symbols]))
     how, theirs, ours = _best_match(known, ids, table.name)
     known = known[[key for key in known if key in _PLACES or _names.plain(key) in CARRIED]]
     if (
@@ -107,4 +113,4 @@ def annotate(features: pa.Table, table: Table) -> pa.Table:
                 else _exact(column.astype(object).where(column.notna(), ""))
             )
             features = features.append_column(name, pa.array(values))
-    return features
+    return features, genes

@@ -1,4 +1,4 @@
-"""A result of `discover`: tested components, and with them any loci."""
+"""A result of `discover`: its tested components."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from dcca.reporting import _checked, _frames
-from dcca.reporting._kind import Chapter, Kind, Listing, Part, Plot, Table, unchanged
+from dcca.reporting._kind import Chapter, Kind, Listing, Plot, Section, Table, unchanged
 from dcca.reporting._words import Summary
 from dcca.reporting.kinds import _discover_words as words
 from dcca.reporting.kinds._discover_methods import methods
-from dcca.reporting.kinds._loci import KIND as LOCI
 from dcca.results._features import selected_features
-from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result, blocks_in, is_ordered, tracks_of
+from dcca.results._sorts import COMPONENT, label_of
 
 _MOST_DRAWN, _MOST_TRACKS = 6, 3  # components that get figures, and clinical tracks over a heat map
 _LOADING = "The feature's correlation with the other blocks' held-out score."
@@ -102,7 +101,7 @@ def _component_plots(result: Result, number: int, regions: pd.DataFrame, clinica
     ]
 
 
-def _parts(result: Result, clinical: Any) -> list[Part]:
+def _parts(result: Result, clinical: Any) -> list[Section]:
     lists, parts = words.lists(result), []
     for number, summary in words.components(result, *lists).items():
         regions, features = (table[table["component"] == number] for table in lists)
@@ -114,7 +113,8 @@ def _parts(result: Result, clinical: Any) -> list[Part]:
         ]
         plots = _component_plots(result, number, regions, clinical) if number <= _MOST_DRAWN else []
         warnings = [text for text in result.attrs["warnings"] if text.startswith(f"Component {number}:")]
-        parts.append(Part(f"component{number}", summary, plots, listings, warnings, link=str(number)))
+        label = label_of(COMPONENT, number)
+        parts.append(Section(f"component{number}", summary, plots, listings, warnings, str(number), label))
     return parts
 
 
@@ -123,7 +123,7 @@ class Discovery(Kind):
 
     def tables(self, result: Result) -> dict[str, Table]:
         usual = _frames.weight_tables(result)
-        tables = {
+        return {
             "components": Table("Components", partial(_components, result), _COMPONENTS),
             "pairs": Table("Pairs of blocks", partial(words.pairs, result), _PAIRS),
             "regions": replace(usual["regions"], meanings=_REGIONS, brief=_brief(words.REGION_COLUMNS)),
@@ -141,13 +141,9 @@ class Discovery(Kind):
             "weights": replace(usual["weights"], sheet=None),
             "scores": usual["scores"],
         }
-        if has_loci(result):
-            for name, table in LOCI.tables(loci_in(result)).items():
-                tables[f"locus_{name}" if name in tables else name] = table
-        return tables
 
     def shown(self, result: Result) -> list[str]:
-        return [*(LOCI.shown(loci_in(result)) if has_loci(result) else []), "regions", "features"]
+        return ["regions", "features"]
 
     def summary(self, result: Result) -> Summary:
         return words.summary(result)
@@ -155,14 +151,9 @@ class Discovery(Kind):
     def methods(self, result: Result) -> str:
         return methods(result)
 
-    def plots(self, result: Result, clinical: Any) -> list[Plot]:
-        return LOCI.plots(result, clinical) if has_loci(result) else []
-
     def chapters(self, result: Result, clinical: Any) -> list[Chapter]:
-        chapters = LOCI.chapters(loci_in(result), clinical) if has_loci(result) else []
-        if parts := _parts(result, clinical):
-            chapters.append(Chapter("components", "Components", _TERMS, parts=parts))
-        return chapters
+        parts = _parts(result, clinical)
+        return [Chapter("components", "Components", _TERMS, parts=parts)] if parts else []
 
     def shared_attributes(self, result: Result) -> dict[str, Any]:
         return {"check": _checked.without_ids(**result.attrs["check"])} if "check" in result.attrs else {}

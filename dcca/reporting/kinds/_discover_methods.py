@@ -3,8 +3,6 @@
 from dcca.reporting import _methods
 from dcca.reporting._methods import Nodes, paragraph
 from dcca.reporting._words import listed
-from dcca.reporting.kinds._loci import search_in_words
-from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result, blocks_in, is_ordered
 
 
@@ -96,7 +94,4 @@ def methods(result: Result) -> str:
         _methods.approximations(
             result, "the permutations, folds and halves", "reported weights, loadings and regions"
         ),
-        has_loci(result)
-        and f"We also sought recurrent focal loci in {loci_in(result).attrs['samples']:,} samples, with no "
-        f"feature set aside. {search_in_words(loci_in(result))}",
     )

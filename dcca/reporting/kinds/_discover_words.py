@@ -18,12 +18,12 @@ from dcca.reporting._words import (
     outcome_not_tested,
     p_phrase,
 )
-from dcca.reporting.kinds import _loci_words
 from dcca.results._changes import changes
 from dcca.results._features import features
-from dcca.results._loci import has_loci, loci_in
+from dcca.results._loci import has_loci
 from dcca.results._nodes import Result, blocks_in, is_ordered
 from dcca.results._regions import regions
+from dcca.results._sorts import COMPONENT, label_of
 
 _TOP, _NAMED = 10, 3  # rows in a table, and regions in a sentence
 REGION_COLUMNS = ["block", "band", "change", "chromosome", "start", "end", "features", "peak_loading"]
@@ -185,18 +185,13 @@ def _overview(result: Result, found: pd.DataFrame, listed: pd.DataFrame) -> pd.D
 
 def summary(result: Result) -> Summary:
     told = Summary("What the blocks share", outcome_not_tested(result), notes=_set_aside(result))
-    if has_loci(result):
-        focal = _loci_words.summary(loci_in(result))
-        told.finding.append(focal.finding[0])
-        told.tables |= focal.tables
-        told.notes += [line for line in focal.finding[1:] if line not in told.finding] + focal.notes
     told.finding.append(_finding(result))
     if "outcome" in result.attrs:
         told.finding += null_tested(result)
     if "check" in result.attrs:
         add_check(told, **result.attrs["check"])
     found, listed = lists(result)
-    told.parts = components(result, found, listed)
+    told.parts = {label_of(COMPONENT, k): part for k, part in components(result, found, listed).items()}
     told.tables["Components"] = _overview(result, found, listed)
     if len(result.attrs["blocks"]) > 2:
         told.tables["Pairs of blocks"] = pairs(result).groupby("component").head(_TOP)

@@ -1,14 +1,17 @@
 """A result of `loci`, by itself or inside a discovery."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from dcca._kinds import Has, has
 from dcca.reporting import _frames, _methods
-from dcca.reporting._kind import Chapter, Kind, Listing, Part, Plot, Table
+from dcca.reporting._events import oncoprint
+from dcca.reporting._kind import Chapter, Kind, Listing, Part, Plot, Section, Table
 from dcca.reporting._words import Summary, length, listed
 from dcca.reporting.kinds import _loci_words as words
 from dcca.results._loci import (
@@ -18,14 +21,15 @@ from dcca.results._loci import (
     copy_number,
     gene_blocks,
     genes,
+    has_loci,
     loci_in,
     one_locus,
     table_of,
 )
 from dcca.results._nodes import Result, lacks
+from dcca.results._sorts import LOCUS, label_of
 
 _MOST_DRAWN = 12  # loci that get figures, which keeps the report small
-_MOST_TRACKS = 4
 _GENE_COLUMNS = ["locus", "block", "feature", "symbol", "band", "chromosome", "position", "cis", "inside"]
 _GENE_COLUMNS += ["effect", "correlation", "q_value", "selected"]
 _EFFECT = "The covariance of the gene with the locus's copy number, given the arm and any covariates."
@@ -39,6 +43,7 @@ _LOCI = {
     "q_value": "The false discovery rate, over the loci, at which this one moves a gene in cis.",
     "effect": "The largest covariance of the locus's copy number with one of its genes in cis.",
     "genes": "The genes in cis that follow the locus, the likeliest target first.",
+    "genes_at_peak": "The genes of the annotation within its limits, measured or not, the nearest first.",
     "in_cis": "The number of features in cis that follow the locus.",
     "in_trans": "The number of features in trans that follow the locus. It is empty if they were not tested.",
     "peak": "The position at which the mean change is largest.",
@@ -116,8 +121,8 @@ def _genes_as_bed(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(block=[f"locus{number}" for number in table["locus"]], weight=table["effect"])
 
 
-def search_in_words(found: Result) -> str:
-    """Return the sentences of the methods on the search itself, which a discovery's paragraph has too."""
+def _search_in_words(found: Result) -> str:
+    """Return the sentences of the methods on the search itself."""
     settings, along, attrs = found.attrs["settings"], found.attrs["along"], copy_number(found).attrs
     others = gene_blocks(found)
     either_way = [name for name, node in others.items() if node.attrs["two_sided"]]
@@ -146,17 +151,6 @@ def search_in_words(found: Result) -> str:
         and f"Each locus was tested against {found.attrs['outcome']['name']}, given {given}, with a false "
         "discovery rate over the loci.",
     )
-
-
-def _oncoprint(found: Result, clinical: Any) -> Plot:
-    from dcca import plot
-    from dcca.plot._style import WIDE
-    from dcca.reporting._clinical import columns_for_loci
-
-    tracks = None if clinical is None else columns_for_loci(found, clinical, _MOST_TRACKS)
-    size = (WIDE[0], 2.6 + 0.16 * min(found.sizes["locus"], 20) + 0.35 * len(tracks or ()))
-    caption = "Who has the first loci, and the commonest changes of arms"
-    return Plot("events", caption, size, partial(plot.events, found, tracks), tall=True)
 
 
 class Loci(Kind):
@@ -206,7 +200,7 @@ class Loci(Kind):
             _methods.opening(result, data, "a search for recurrent focal gains and losses"),
             _methods.build([copies]),
             _methods.design(result),
-            search_in_words(result),
+            _search_in_words(result),
         )
 
     def plots(self, result: Result, clinical: Any) -> list[Plot]:
@@ -218,7 +212,7 @@ class Loci(Kind):
         if (found := loci_in(result)) is not result:
             caption += ", and between them the broad regions of the components"
         genome = Plot("loci", caption, GENOME, partial(plot.loci, result), tall=True)
-        return [genome] if lacks(found, "calls") else [genome, _oncoprint(found, clinical)]
+        return [genome] if lacks(found, "calls") else [genome, oncoprint(result, clinical)]
 
     def chapters(self, result: Result, clinical: Any) -> list[Chapter]:
         from dcca import plot
@@ -232,7 +226,8 @@ class Loci(Kind):
                 Plot(f"{stem}-events", "The carriers' events, over the genes", SQUARE, events),
                 Plot(f"{stem}-dosage", "The leading gene against copy number", SQUARE, dosage),
             ]
-            parts.append(Part(stem, words.one(result, number), plots if rank < _MOST_DRAWN else ()))
+            drawn = plots if rank < _MOST_DRAWN else ()
+            parts.append(Section(stem, words.one(result, number), drawn, finding=label_of(LOCUS, number)))
         called = []
         if not lacks(result, "calls") and len(by_arm := arms(result).drop(columns=["start", "end"])):
             called = [Chapter("arms", "Arms", listings=[Listing("Gains and losses of arms", by_arm)])]
@@ -259,3 +254,34 @@ class Loci(Kind):
 
 
 KIND = Loci()
+
+
+class NestedLoci(Part):
+    """The loci inside a discovery, which are a whole result themselves."""
+
+    def is_in(self, result: Result) -> bool:
+        return has_loci(result) and not has(result, Has.LOCI)
+
+    def tables(self, result: Result) -> dict[str, Table]:
+        tables = KIND.tables(loci_in(result))
+        return {"locus_scores" if name == "scores" else name: table for name, table in tables.items()}
+
+    def shown(self, result: Result) -> list[str]:
+        return KIND.shown(loci_in(result))
+
+    def summary(self, result: Result) -> Summary:
+        own = KIND.summary(loci_in(result))
+        return replace(own, finding=own.finding[:1], notes=[*own.finding[1:], *own.notes])
+
+    def methods(self, result: Result) -> str:
+        found = loci_in(result)
+        return (
+            f"We also sought recurrent focal loci in {found.attrs['samples']:,} samples, with no feature set "
+            f"aside. {_search_in_words(found)}"
+        )
+
+    def plots(self, result: Result, clinical: Any) -> list[Plot]:
+        return KIND.plots(result, clinical)
+
+    def chapters(self, result: Result, clinical: Any) -> list[Chapter]:
+        return [replace(chapter, place=-1) for chapter in KIND.chapters(loci_in(result), clinical)]

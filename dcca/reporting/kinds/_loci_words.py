@@ -8,7 +8,7 @@ import pandas as pd
 from dcca._checks import some
 from dcca.reporting import _frames
 from dcca.reporting._words import Summary, counted, events, length, listed, named
-from dcca.results._loci import arms, copy_number, gene_blocks, one_locus, table_of
+from dcca.results._loci import arms, copy_number, gene_blocks, one_locus, table_of, tall
 from dcca.results._nodes import Result, lacks, names
 
 _GENES, _NAMED = 4, 6  # genes in a table's cell, and loci in a sentence
@@ -29,11 +29,32 @@ def cis_and_trans(found: Result) -> str:
     )
 
 
+def _few(moved: str, located: str) -> str:
+    """List the first genes that a locus moves, or else in brackets those that only lie in it."""
+    names = ", ".join((moved or located).split(", ")[:_GENES])
+    return f"({names})" if located and not moved else names
+
+
+def _called(own: dict[str, Any]) -> str:
+    return f"{own['direction']} of {own['place']}" + f" ({own['gene']})" * bool(own["gene"])
+
+
+def _are_tall(found: Result) -> np.ndarray:
+    return tall(found["above_chance"].values, found["flag"].values)
+
+
+def _tallest(found: Result) -> str:
+    numbers = found["locus"].values[_are_tall(found)]
+    peaks = [one_locus(found, number) for number in numbers[:_NAMED]]
+    each = [f"{_called(own)}, at {own['above_chance']:.0f} times chance" for own in peaks]
+    return f" The tallest: {'; '.join(each)}." if each else ""
+
+
 def brief(table: pd.DataFrame) -> pd.DataFrame:
     """Make rows of `table_of` narrow enough to read."""
     table = table.assign(
         kb=np.ceil((table["end"] - table["start"] + 1) / 1000).astype(int),
-        genes=[", ".join(text.split(", ")[:_GENES]) for text in table["genes"]],
+        genes=[_few(*texts) for texts in zip(table["genes"], table["genes_at_peak"], strict=True)],
         follows=[text.partition(", ")[0] for text in table["follows"]],
         flag=["; ".join(part.partition(": ")[0] for part in text.split("; ")) for text in table["flag"]],
     )
@@ -49,16 +70,18 @@ def _headline(found: Result, moving: pd.DataFrame) -> str:
             "count as focal. A rare event needs more samples."
         )
     start += f"{along} has {count} recurrent focal {'locus' if count == 1 else 'loci'}"
+    tallest = _tallest(found)
     if not others:
-        return f"{start}. Add a block of genes to learn which genes follow them."
+        return f"{start}.{tallest} Add a block of genes to learn which genes follow them."
     if moving.empty:
-        return f"{start}, but no nearby feature of {named(others)} was shown to follow any of them."
-    leading = [one_locus(found, number) for number in moving["locus"][:_NAMED]]
-    strongest = ", ".join(f"{x['direction']} of {x['place']} ({x['leading_feature']})" for x in leading)
+        return f"{start}, but no nearby feature of {named(others)} was shown to follow any of them.{tallest}"
+    leading = moving["locus"][~_are_tall(found)[moving.index] & (moving["flag"] == "")][:_NAMED]
+    strongest = ", ".join(_called(one_locus(found, number)) for number in leading)
+    strongest = strongest and f" The strongest{' others' * bool(tallest)}: {strongest}."
     verb = "moves" if len(moving) == 1 else "move"
     return (
-        f"{start}, of which {len(moving)} {verb} genes: nearby genes rise or fall with the copy number. "
-        f"The strongest: {strongest}."
+        f"{start}, of which {len(moving)} {verb} genes: nearby genes rise or fall with the copy number."
+        f"{tallest}{strongest}"
     )
 
 
@@ -124,6 +147,7 @@ def _notes(found: Result) -> list[str]:
 def summary(found: Result) -> Summary:
     table = table_of(found)
     moving, silent = table[table["in_cis"] > 0], table[table["in_cis"] == 0]
+    is_tall = pd.Series(_are_tall(found), table.index)
     told = Summary("Focal loci", [_headline(found, moving), *_commonest_arms(found)], notes=_notes(found))
     if "outcome" in found.attrs and len(table):
         tied = table["locus"][table["outcome_q_value"] <= found.attrs["settings"]["fdr"]]
@@ -132,6 +156,9 @@ def summary(found: Result) -> Summary:
             f"{some(tied, 20) or 'none'}."
         )
         told.finding += events(found)
+    if gene_blocks(found) and (unmoving := is_tall & (table["in_cis"] == 0)).any():
+        told.tables["Tall peaks that move no measured gene"] = brief(table[unmoving]).drop(columns="in_cis")
+        silent = silent[~is_tall[silent.index]]
     if len(moving):
         told.tables["Loci that move genes"] = brief(moving)
     untested = "Loci with no gene nearby that could be tested" if gene_blocks(found) else "Loci"
@@ -178,6 +205,8 @@ def one(found: Result, number: int) -> Summary:
         lines.append("No feature nearby could be tested.")
     else:
         lines.append("No gene nearby was shown to follow its copy number.")
+    if own["genes_at_peak"]:
+        lines.append(f"Nearest to its peak, measured or not, lie {own['genes_at_peak']}.")
     lines += _in_trans(found, number)
     if own["in_cis"] and not own["tested_in_trans"]:
         lines.append("Genes further away (in trans) were tested only for the stronger loci.")
@@ -191,5 +220,6 @@ def one(found: Result, number: int) -> Summary:
         )
     if own["flag"]:
         lines.append(f"Caution: {own['flag']}.")
-    leading = ", ".join(own["genes"].split(", ")[:_GENES]) or "no gene"
+    names = dict.fromkeys(filter(None, [own["gene"], *own["genes"].split(", ")]))
+    leading = ", ".join(list(names)[:_GENES]) or "no gene"
     return Summary(f"Locus {number}: {own['direction']} of {own['place']} ({leading})", lines)
