@@ -40,6 +40,7 @@ _HOMES = {
     "scan": "analysis._scan",
     "select": "results._select",
     "simulate": "prepare._simulate",
+    "subtypes": "analysis.subtyping._subtypes",
     "table": "reporting._table",
     "top_pairs": "analysis.cross._pairs",
     "transform": "results._transform",

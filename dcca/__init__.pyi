@@ -20,6 +20,7 @@ from dcca.analysis.explanation._explain import explain as explain
 from dcca.analysis.loci._loci import loci as loci
 from dcca.analysis.prediction._predict import predict as predict
 from dcca.analysis.prevalidation._prevalidate import prevalidate as prevalidate
+from dcca.analysis.subtyping._subtypes import subtypes as subtypes
 from dcca.analysis.validation._validate import validate as validate
 from dcca.genome._select import by_chromosome as by_chromosome
 from dcca.inputs._anndata import from_anndata as from_anndata

@@ -64,3 +64,7 @@ def infinite(what: str, features: Iterable[Any] = ()) -> DccaError:
         f"{what} has infinite values{where}. They often come from the logarithm of 0. "
         "Replace them with numbers, or with NaN for missing."
     )
+
+
+def listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -1,13 +1,16 @@
 """Progress bars on standard error."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_LONG = 60  # seconds
+
 
 class Progress:
-    """Shows nothing unless `enabled`. A log file gets one line for each finished bar."""
+    """Shows nothing unless `enabled`. A finished bar leaves the screen to the answer, but stays in a log."""
 
     def __init__(self, enabled: bool) -> None:
         self._enabled = enabled
@@ -19,7 +22,7 @@ class Progress:
 
     @contextmanager
     def bar(self, label: str, total: float | None = None, done: int = 0) -> Iterator[Callable[[float], None]]:
-        """Yield the function that advances the bar. One inside another is shown only while it runs."""
+        """Yield the function that advances the bar. One inside another is logged only if it was long."""
         if not self._enabled:
             yield lambda _: None
             return
@@ -27,17 +30,20 @@ class Progress:
 
         outermost = self._bars is None
         if outermost:
+            screen = console.Console(stderr=True)
             self._bars = progress.Progress(
                 progress.TextColumn("{task.description:<24}", markup=False),
                 progress.BarColumn(),
                 progress.TaskProgressColumn(),
                 progress.TimeElapsedColumn(),
-                console=console.Console(stderr=True),
+                console=screen,
+                transient=screen.is_terminal,
                 refresh_per_second=4,
                 redirect_stdout=False,
             )
             self._bars.start()
         bars = self._bars
+        began = time.monotonic()
         task = bars.add_task(label, total=total, completed=done)
         try:
             yield lambda amount: bars.advance(task, amount)
@@ -48,3 +54,5 @@ class Progress:
                 self._bars = None
             else:
                 bars.remove_task(task)
+                if (seconds := time.monotonic() - began) > _LONG and not bars.console.is_terminal:
+                    self.note(f"{label}: {seconds:.0f} s")

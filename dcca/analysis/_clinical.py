@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import betainc
 
 from dcca._errors import DccaError
+from dcca.analysis._follow_up import follow_ups
 from dcca.inputs._blocks import study_table
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._columns import by_sample, is_known, table
@@ -35,7 +36,7 @@ def clinical_of(blocks: Mapping[Any, Any], clinical: Any) -> Any:
 
 
 def unadjusted_columns(cohort: Cohort, clinical: Any) -> dict[str, np.ndarray]:
-    """In the order of a result's samples."""
+    """In the order of a result's samples. Follow-up is an outcome, and nothing to adjust for or colour by."""
     used = {c["name"] for c in cohort.covariates.coding} | set(getattr(cohort.outcome, "_names", ()))
     samples, found = cohort.samples.only(np.ones(len(cohort), bool)), {}
     for name, column in table("clinical", clinical).items():
@@ -45,7 +46,8 @@ def unadjusted_columns(cohort: Cohort, clinical: Any) -> dict[str, np.ndarray]:
             continue
         if name not in used:
             found[name] = values[cohort.samples.shown]
-    return found
+    outcomes = {name for time, events in follow_ups(found).items() for name in (time, *events)}
+    return {name: values for name, values in found.items() if name not in outcomes}
 
 
 def explains(values: np.ndarray, score: np.ndarray) -> float:

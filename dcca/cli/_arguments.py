@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -271,6 +272,7 @@ class Output:
         from dcca.io._store import check_target
         from dcca.reporting._files import check_file
 
+        click.get_current_context().meta.setdefault("held", [])  # The summary will tell of most warnings.
         if self.report is not None:
             check_file(self.report, force=self.force)
         if self.folder is not None:
@@ -291,21 +293,37 @@ class Output:
                 )
         check_target(self.out, force=self.force)
 
-    def deliver(self, result: xr.DataTree, color: Any = None) -> None:
-        """Save first, so that a closed pipe cannot lose the work. Then give the summary and the report."""
+    def _where_else(self, result: xr.DataTree) -> str:
+        """Return the commands that show what one screen cannot."""
+        from dcca.reporting._kind import kind_for
+
+        store = "RESULT" if self.out is None else shlex.quote(without_password(self.out))
+        start = "For the rest, add --out RESULT, and then run" if self.out is None else "For the rest, run"
+        commands = [f"dcca info {store}", f"dcca query {store} --what {kind_for(result).main}"]
+        commands += [f"dcca report {store}"] * (self.report is None)
+        return "\n  ".join([f"{start}:", *commands])
+
+    def deliver(self, result: xr.DataTree, color: Any = None, earlier: xr.DataTree | None = None) -> None:
+        """Save first, so that a closed pipe cannot lose the work. Then give the summary and the report.
+
+        `earlier` is the result that this one adds to.
+        """
         from dcca.reporting._share import without_patients
-        from dcca.reporting._summary import as_text
+        from dcca.reporting._summary import on_one_screen
 
         meta = click.get_current_context().meta
-        result.attrs["command"] = meta["typed"]
+        before = None if earlier is None else earlier.attrs.get("command")
+        result.attrs["command"] = " && ".join(filter(None, [before, meta["typed"]]))
         for key, why in (("excluded", "being named in --exclude"), ("unchosen", "not matching --only")):
             if meta.get(key):
                 result.attrs["left_out"] = {**result.attrs["left_out"], why: meta[key]}
         result = without_patients(result) if self.no_patients else result
+        told = {" ".join(text.split()) for text in result.attrs["warnings"]}
+        meta["held"] = [text for text in meta.get("held", ()) if text not in told]
         try:
             self.save(result)
         finally:
-            click.echo(as_text(result))
+            click.echo(on_one_screen(result, self._where_else(result)))
         if self.report is not None:
             write_report(result, self.report, folder=self.folder, color=color, force=self.force)
 

@@ -42,11 +42,11 @@ def _focal(study: Any, loci: Any) -> dict[str, str]:
     help="Folder for the study, the result and the report.",
 )
 @options.size_options
-@options.permutations_option
+@options.waves_option
 @options.force_option
 @options.run_options
 def command(
-    out: str, seed: int, permutations: int, force: bool, run: arguments.Resources, **size: Any
+    out: str, seed: int, permutations: int | None, force: bool, run: arguments.Resources, **size: Any
 ) -> None:
     """Simulate a full-size study, run discover, compare with the planted truth, and write a report."""
     import pandas as pd
@@ -63,6 +63,8 @@ def command(
         f"Simulating {size['samples']:,} samples x ({size['probes']:,} probes + {size['genes']:,} genes)",
         err=True,
     )
+    output = arguments.Output(str(result_path), force)
+    output.check()
     study = dcca.simulate(study_path, focal=1, seed=seed, force=force, **size)
     blocks = {"expr": study["expr"], "cgh": study["cgh"]}
     penalty = {"cgh": dcca.Fused()}
@@ -77,7 +79,7 @@ def command(
             seed=seed,
             **where,
         )
-    arguments.Output(str(result_path), force).deliver(result)
+    output.deliver(result)
 
     rows, listed = [], dcca.regions(result)
     for chromosome, start, end, sign in PLANTED:

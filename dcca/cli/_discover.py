@@ -23,10 +23,11 @@ from dcca.cli._report import color_option, colors
 @options.level_option("--fdr", 0.05, "Error rate of the lists of features and regions.")
 @options.level_option("--min-loading", 0.3, "Least correlation with the held-out score that selection needs.")
 @options.count_option("--halves", 20, "Fits to random halves, behind stability.", least=0)
-@options.permutations_option
+@options.waves_option
 @options.trial_options
 @click.option("--no-loci", is_flag=True, help="Do not search the copy number for focal loci.")
 @click.option("--no-check", is_flag=True, help="Do not check the samples, as `dcca check` does.")
+@click.option("--subtypes", type=click.IntRange(min=1), metavar="N", help="Force this many subtypes.")
 @gene_sets_option
 @color_option
 @options.reported_options
@@ -47,8 +48,8 @@ def command(
     """Find what the blocks share: tested components, and lists of regions and genes with error control.
 
     It takes every assay of the study, each prepared and penalised as its type needs, unless --lasso and
-    --fused name some. Name plates, sites and purity as covariates. It also finds the focal loci, as `dcca
-    loci` does, and tests each finding against the clinical table and any --gene-sets, as `dcca explain` does.
+    --fused name some. Name plates, sites and purity as covariates. It also finds the focal loci, the
+    mutations and any subtypes, and tests each finding against the clinical table and any --gene-sets.
 
     \b
       dcca discover study.zarr --report found.html -o found.zarr

@@ -90,6 +90,4 @@ def command(
     coloured = colors(study, color)
     with run.start() as where:
         told = dcca.explain(found, blocks, gene_sets=gene_sets or None, fdr=fdr, **settings, **where)
-    meta = click.get_current_context().meta
-    meta["typed"] = " && ".join(filter(None, [found.attrs.get("command"), meta["typed"]]))
-    output.deliver(told, coloured)
+    output.deliver(told, coloured, earlier=found)

@@ -24,6 +24,7 @@ _SECTIONS = {
         "ingest": "Add a data file to a study.",
         "check": "Look for swapped, repeated, noisy and empty samples.",
         "discover": "Find the patterns and focal loci that assays share, with their regions and genes.",
+        "subtypes": "Split a discovery's patients where a gap parts them.",
         "explain": "Say what the findings go with: gene sets, subtypes and survival.",
         "query": "Look up a region or a gene in a result, or export a table.",
         "report": "Write an HTML report, and the figures, tables and methods for a paper.",
@@ -66,22 +67,32 @@ class _Mistake(click.ClickException):
 
 
 @contextmanager
-def _warnings_as_notes() -> Iterator[None]:
-    """Print each DccaWarning once, on one line, without Python's file name and source line."""
+def _warnings_as_notes(meta: dict[str, Any]) -> Iterator[None]:
+    """Print each DccaWarning once, on one line, without Python's file name and source line.
+
+    While a command has a list under "held", its notes wait there. Its summary takes out those that it tells.
+    """
     seen: set[str] = set()
     show_other = warnings.showwarning
+
+    def note(text: str) -> None:
+        print(f"Note: {without_password(text)}", file=sys.stderr)
 
     def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
         if not issubclass(category, DccaWarning):
             show_other(message, category, *args, **kwargs)
         elif (text := " ".join(str(message).split())) not in seen:
             seen.add(text)
-            print(f"Note: {without_password(text)}", file=sys.stderr)
+            (meta["held"].append if "held" in meta else note)(text)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", DccaWarning)
         warnings.showwarning = show
-        yield
+        try:
+            yield
+        finally:
+            for text in meta.pop("held", ()):
+                note(text)
 
 
 def _no_room(error: OSError) -> str:
@@ -128,7 +139,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with reliable_interrupts(), _warnings_as_notes():
+            with reliable_interrupts(), _warnings_as_notes(ctx.meta):
                 value = super().invoke(ctx)
             sys.stdout.flush()  # a closed pipe must show here, where click handles it, and not at exit
             return value

@@ -60,6 +60,12 @@ seed_option = count_option("--seed", 0, "Seed of everything random.", least=0)
 components_option = count_option("--components", 1, "Components to fit.")
 max_sweeps_option = count_option("--max-sweeps", 100, "Most sweeps that a fit may take to converge.")
 permutations_option = count_option("--permutations", 99, "Shuffles behind the p-value.", least=0)
+waves_option = click.option(
+    "--permutations",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Shuffles behind the p-value.  [default: 99, or 19 if the answer is plain by then]",
+)
 keep_option = click.option(
     "--keep",
     type=click.FloatRange(0, 1, min_open=True),

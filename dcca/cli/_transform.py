@@ -65,7 +65,7 @@ def command(
     """Score the samples of the study STORE with the weights of RESULT.
 
     Genes are matched by id or symbol, and other bins of copy number by place. Any covariates of the fit are
-    taken from the study's clinical table.
+    taken from the study's clinical table. If RESULT has subtypes, each row also has its sample's.
 
     \b
       dcca transform tuned.zarr cohort.zarr > scores.tsv
@@ -73,6 +73,7 @@ def command(
     from dcca.reporting import _export, _frames
     from dcca.results._loci import copy_number, loci_in
     from dcca.results._nodes import blocks_in, single_fit
+    from dcca.results._subtypes import assignments, has_subtypes
 
     output.check(store)
     output.check(result)
@@ -88,4 +89,7 @@ def command(
     scores = dcca.transform(fitted, blocks, covariates=covariates, **settings)
     if output.out is not None:
         output.save(scores)
-    click.echo(getattr(_export, f"as_{form}")(_frames.scores(scores)))
+    table = _frames.scores(scores)
+    if has_subtypes(scores):
+        table = table.merge(assignments(scores), how="left")
+    click.echo(getattr(_export, f"as_{form}")(table))

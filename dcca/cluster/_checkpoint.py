@@ -189,6 +189,8 @@ class Checkpoint:
     def finished(self, stage: Stage) -> dict[int, Named]:
         """The stage's replicates by number."""
         rows = self.done(self._name(stage))
+        if later := {number: row for number, row in rows.items() if number >= stage.count}:
+            self._done[self._name(stage)] = later  # The stage may yet go on.
         if not rows and not self._noted and self._is_outdated(stage):
             self._noted = True
             warnings.warn(

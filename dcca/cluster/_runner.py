@@ -175,4 +175,7 @@ class Runner:
                 gathered[place].add(found)
                 if advance is not None:
                     advance(len(found))
-        return [own.fields for own in gathered]
+        return [
+            {name: field[stage.first :] for name, field in own.fields.items()}
+            for stage, own in zip(stages, gathered, strict=True)
+        ]

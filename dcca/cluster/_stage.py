@@ -27,7 +27,7 @@ _WORD = 32  # bits that share one float64
 
 @dataclass(frozen=True)
 class Stage:
-    """Replicates 0 to count - 1, in independent futures of at most `batch` each.
+    """Replicates `first` to count - 1, in independent futures of at most `batch` each.
 
     `function(shared, numbers, pool)` gives an array for each of the `fields`, with the numbers along its
     first axis. A number's values must depend on nothing else. On this machine the pool has `team` threads,
@@ -52,13 +52,14 @@ class Stage:
     label: str = ""  # of the progress bar, if not the name
     shares: ShareLayout | None = None
     method: int = 1
+    first: int = 0  # above 0 if it goes on from an earlier stage of the same name
 
 
 class Gathered:
     """A stage's fields, filled in as its replicates arrive. Arrays take far less room than an object each."""
 
     def __init__(self, stage: Stage) -> None:
-        self.done = np.zeros(stage.count, bool)
+        self.done = np.arange(stage.count) < stage.first
         self.fields: dict[str, Any] = {}
         for name, shape in stage.fields.items():
             if isinstance(shape, Bits):

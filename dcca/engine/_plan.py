@@ -42,6 +42,7 @@ _MOST_SCALED = 55  # replicates with their own scales in a batch; each costs far
 _ENOUGH_SCALED = 8  # and so this many hide the reading
 _SHAREABLE = 64e6  # bytes of data in one step that are worth dividing among threads
 _LARGEST_TEAM = 4  # threads on one batch; more would wait on its serial parts
+_JUMPS_SHARE = 0.75  # of the cache's room, up to which jumps keep their place
 _GAIN = 3  # how much wider streaming must make a batch to pay for its extra passes
 _TINY = 3e9  # multiplications that take less time than starting a cluster
 _USUAL_SWEEPS, _SHORT_SWEEPS = 60, 3  # of a fit to convergence and of a trial, in judging that
@@ -87,6 +88,7 @@ class Planner:
         self._sizes = [-(-source.sizes // w) for source, w in zip(cohort.sources, widths, strict=True)]
         self._cells = float(CELL_BYTES * self._n * self._features[self._coarse].sum())
         self._rough, self._streams = [1.0] * len(self._sizes), True
+        self._jumps = 0.0
         self._components, self._columns = components, columns
         self._spectral = any(start.spectral for start in cohort.starts)
         signs = 1 + any(penalty.sign for penalty in cohort.penalties)
@@ -101,11 +103,18 @@ class Planner:
         fits = self._gram_work * runner.threads + self._proxies <= roomy
         self.gram = self._spectral or level.sketching.large or fits
 
-    def measured(self, views: Sequence[View], data: float) -> None:
+    def measured(self, views: Sequence[View], data: float, jumps: float) -> None:
+        """Replicates read so many bytes of `data`. Behind their coarse levels lie so many of `jumps`."""
         self._sizes = [np.array([v.p]) if v.track is None else np.diff(v.track.edges) for v in views]
         self._rough = [1 if v.track is None else np.sqrt(np.sum(v.track.noise**2) / v.size) for v in views]
         self._streams, self.data = all(view.count is None for view in views), data
         self._reserve()
+        self._jumps = jumps if jumps <= _JUMPS_SHARE * self.room else 0
+
+    @property
+    def _free(self) -> float:
+        """Batches leave jumps in the cache, since to find them again takes a pass over the whole store."""
+        return self._memory.free - self._jumps
 
     def _reserve(self) -> None:
         self._memory.reserve("problem", self.fixed)
@@ -216,7 +225,7 @@ class Planner:
         self._memory.reserve(WORK, self.working())
 
     def _plan_scaled(self, work: Work) -> Plan:
-        threads, free, each = self._runner.threads, self._memory.free, work.fits * self._tries_of(work)
+        threads, free, each = self._runner.threads, self._free, work.fits * self._tries_of(work)
         wanted = max(1, min(_MOST_SCALED, _WIDEST // each, -(-work.replicates // self._runner.slots)))
         needs = {count: self._scaled(work, count, count * each) * threads for count in range(1, wanted + 1)}
         if (batch := _most(needs, free - self.data)) < min(wanted, _ENOUGH_SCALED):
@@ -257,7 +266,7 @@ class Planner:
     def plan(self, work: Work) -> Plan:
         if work.scaled:
             return self._plan_scaled(work)
-        runner, free = self._runner, self._memory.free
+        runner, free = self._runner, self._free
         per_fit, each = self._per_fit() + self._gradient(work), work.fits * self._tries_of(work)
         wanted = min(_WIDEST, -(-work.replicates // runner.slots) * each)
         team, room, beside_data = 1, np.inf, (free - self.data) // (per_fit * runner.threads)

@@ -225,8 +225,9 @@ class Run:
         """For replicates of these problems. The cache gives way to the batches."""
         largest = max(problems, key=lambda problem: sum(view.p for view in problem.views))
         data = {view.data for problem in problems for view in problem.views}
-        self.planner.measured(largest.views, sum(part.nbytes for part in data))
         read = [view.data for view, _ in self._read.values()]
+        jumps = sum(part.nbytes for part in read if part.jump_bytes.any() and part not in data)
+        self.planner.measured(largest.views, sum(part.nbytes for part in data), jumps / self.runner.workers)
         shares = self._placement.choose(data, self.planner.room, read)
         plan = self.planner.plan(work) if shares is None else self.planner.plan_sharded(work, largest, shares)
         self.memory.reserve(WORK, plan.memory)

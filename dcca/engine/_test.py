@@ -34,6 +34,7 @@ class Verdict:
     candidate_p_value: np.ndarray  # the same shape. It pays for the whole search
     covariance: np.ndarray  # the same shape, in the observed data; NaN if the statistic does not measure it
     principal_z: np.ndarray  # of each pair's principal components, or NaN where they were not tried
+    least_p_value: float  # that of a candidate which beats every shuffle
 
 
 @dataclass(frozen=True)
@@ -151,6 +152,7 @@ class Test:
             tested.candidate_p_value[:fits].reshape(shape).min(axis=0),
             found[0][COVARIANCE.name][0] if COVARIANCE.name in found[0] else np.full(shape[1:], np.nan),
             tested.z[-1] if principal else np.full(pairs, np.nan),
+            1 / f.shape[1],
         )
 
 

@@ -114,7 +114,7 @@ def study_table(blocks: Mapping[Any, Any]) -> Any:
 
 def block_name(assay: str) -> str:
     """Return the name of an assay's block: its own, unless a result has something else of that name."""
-    taken = assay in _RESERVED | IN_A_DISCOVERY | IN_LOCI or assay.casefold() in ("loci", "sets")
+    taken = assay in _RESERVED | IN_A_DISCOVERY | IN_LOCI or assay.casefold() in ("loci", "sets", "subtypes")
     return f"{assay}_assay" if taken else assay
 
 

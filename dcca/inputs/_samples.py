@@ -39,6 +39,12 @@ class Samples:
     total: int  # the length of such an array
     doubts: list[str] = field(default_factory=list)  # about this join, and those of columns since
 
+    @classmethod
+    def named(cls, labels: np.ndarray) -> "Samples":
+        """Return the samples with these labels, in this order, for columns to be placed on."""
+        at = np.arange(len(labels))
+        return cls(labels, [], at, {}, True, at, len(at))
+
     def __len__(self) -> int:
         return len(self.labels)
 

@@ -60,7 +60,8 @@ def _describe_penalties(result: Result) -> None:
 def _complete_fit(result: Result) -> None:
     _describe_penalties(result)
     if has(result, Has.SELECTION):
-        _add_attributes(result, thinned=[])
+        _add_attributes(result, thinned=[], quick_test={}, stability="weight", arm_changes={})
+        result.attrs["settings"] = {"stops_early": False} | result.attrs["settings"]
         _add_variable(result, "folds_agreeing", xr.full_like(result["p_value"], np.nan))
     else:
         _add_variable(result, "spurious", (result["correlation"] < 0) & (result["component"] > 1))
@@ -144,7 +145,8 @@ def _complete_validation(result: Result) -> None:
 
 def _complete_explanation(result: Result, node: Result) -> None:
     """Its findings were components or loci, and no hazard ratio was adjusted."""
-    _add_attributes(node, order=sorted(node.children), further=[], named_by={})
+    _add_attributes(node, order=sorted(node.children), further=[], named_by={}, batches={}, medians={})
+    _lacks(result, "adjustment", "This explanation kept neither ages nor covariates. Run explain again.")
     loci = {}
     if has(result, Has.LOCI):
         columns = (result[key].values for key in ("locus", "band", "chromosome", "direction"))

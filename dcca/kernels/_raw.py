@@ -49,6 +49,27 @@ def standardize(
 
 
 @kernel
+def missing_places(raw: np.ndarray, rows: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The missing values of the samples that are `present`, in CSR form."""
+    starts = np.zeros(len(rows) + 1, np.int32)
+    for i in range(len(rows)):
+        x = raw[rows[i]]
+        count = 0
+        for j in range(x.size):
+            count += (x[j] != x[j]) & present[j]
+        starts[i + 1] = starts[i] + count
+    at = np.empty(starts[-1], np.int32)
+    for i in range(len(rows)):
+        x = raw[rows[i]]
+        found = starts[i]
+        for j in range(x.size if starts[i + 1] > found else 0):
+            if x[j] != x[j] and present[j]:
+                at[found] = j
+                found += 1
+    return starts, at
+
+
+@kernel
 def repeats(raw: np.ndarray) -> np.ndarray:
     """Which rows equal the one before."""
     same = np.zeros(len(raw), np.bool_)

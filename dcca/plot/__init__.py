@@ -11,6 +11,7 @@ from dcca.plot._maps import pairs, scan
 from dcca.plot._matches import matches
 from dcca.plot._performance import performance
 from dcca.plot._scores import scores, scores_by_class
+from dcca.plot._subtypes import subtypes
 from dcca.plot._tests import evaluation, prevalidation, tuning
 from dcca.plot._validation import validation
 
@@ -33,6 +34,7 @@ __all__ = [
     "scores",
     "scores_by_class",
     "stability",
+    "subtypes",
     "tuning",
     "validation",
     "weights",

@@ -12,18 +12,14 @@ from matplotlib.patches import Patch
 from dcca._errors import DccaError
 from dcca.inputs._columns import Column, ordered_levels, table
 from dcca.inputs._samples import Samples
-from dcca.plot._style import MOST_CLASSES, PALETTE, UNKNOWN, legend, settle, short
+from dcca.plot._style import MOST_CLASSES, PALETTE, UNKNOWN, class_colour, legend, settle, short
 
-# After the palette come colours that differ from it and from each other, since a track has no markers.
-_COLOURS = [*PALETTE, "#F0E442", "#882255", "#AADDAA", "#332288", "#999933", "#FFBBAA", "#117777", "#884411"]
-_COLOURS += ["#AA88FF", "#663366", "#CCCC77"]
 _SCALES = ("Purples", "Greens", "YlOrBr")  # for the columns of numbers, in turn
 
 
 def joined(data: Any, labels: np.ndarray, name: str = "class") -> tuple[Column, Samples]:
     """Return a column, and the samples with these `labels` for it to be placed on."""
-    at = np.arange(len(labels))
-    return Column.of(data, name), Samples(labels, [], at, {}, True, at, len(at))
+    return Column.of(data, name), Samples.named(labels)
 
 
 def is_continuous(column: Column) -> bool:
@@ -43,19 +39,20 @@ def classes_of(column: Column, samples: Samples) -> dict[str, np.ndarray]:
     return {level: text == level for level in (*levels, "") if (text == level).any()}
 
 
+def colours_of(name: str, values: np.ndarray) -> dict[str, str]:
+    """Return the colour of each class among a whole column's `values`, and under "" that of the unknown."""
+    return {level: class_colour(name, k) for k, level in enumerate(ordered_levels(values))} | {"": UNKNOWN}
+
+
 class Tracks:
-    """A row of colours for each clinical column, with the samples in the order of their `labels`.
+    """A row of colours for each clinical column, with the samples in the order of their `labels`."""
 
-    Colours that are `taken` mean something else in the plot.
-    """
-
-    def __init__(self, clinical: Any, labels: np.ndarray, taken: Sequence[str] = ()) -> None:
-        self._colours = [colour for colour in _COLOURS if colour not in taken]
+    def __init__(self, clinical: Any, labels: np.ndarray) -> None:
         columns = table("clinical", clinical)
         self.names = list(columns)
         self.colours = np.full((len(columns), len(labels), 4), to_rgba(UNKNOWN))
         self._key: list[tuple[str, Any]] = []
-        self._classes = self._scales = 0  # how many of each have been given colours
+        self._scales = 0  # how many have been used
         self._unknown = False
         for row, (name, data) in zip(self.colours, columns.items(), strict=True):
             column, samples = joined(data, labels, name)
@@ -66,10 +63,10 @@ class Tracks:
     def _paint_classes(self, row: np.ndarray, name: str, column: Column, samples: Samples) -> None:
         classes = classes_of(column, samples)
         self._unknown |= classes.pop("", None) is not None
+        colours = colours_of(name, column.text())
         for level, who in classes.items():
-            row[who] = to_rgba(colour := self._colours[self._classes % len(self._colours)])
-            self._key.append((f"{short(name, 12)}: {level}", colour))
-            self._classes += 1
+            row[who] = to_rgba(colours[level])
+            self._key.append((f"{short(name, 12)}: {level}", colours[level]))
 
     def _paint_numbers(self, row: np.ndarray, name: str, column: Column, samples: Samples) -> None:
         values, scale = (

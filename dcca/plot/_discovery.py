@@ -25,6 +25,7 @@ from dcca.plot._style import (
     SQUARE,
     WIDE,
     axes,
+    block_bands,
     colour_bar,
     font_size,
     label,
@@ -35,7 +36,7 @@ from dcca.plot._style import (
     text_width,
     ticks,
 )
-from dcca.results._nodes import blocks_in, fit_at, genome_in, is_ordered, names, need_patients
+from dcca.results._nodes import blocks_in, fit_at, genome_in, is_ordered, need_patients, row_names
 
 _FAINT = "#C8C8C8"
 _STAINS = {"gneg": "#FFFFFF", "gpos25": "#CCCCCC", "gpos50": "#999999", "gpos75": "#666666"}
@@ -148,15 +149,6 @@ def _selecting(result: xr.DataTree, component: int) -> dict[str, xr.Dataset]:
     return nodes
 
 
-def _row_names(result: xr.DataTree, node: xr.Dataset, at: np.ndarray) -> np.ndarray:
-    if not is_ordered(node) or not {"chromosome", "position"} <= set(node.coords):
-        return names(node)[at]
-    chromosome, position = node["chromosome"].values[at], node["position"].values[at]
-    if genome := genome_in(result, node):
-        return bands_at(genome, chromosome, position)
-    return np.array([f"{label}:{x / 1e6:.1f} Mb" for label, x in zip(chromosome, position, strict=True)])
-
-
 def heatmap(result: xr.DataTree, *, component: int = 1, clinical: Any = None, ax: Axes | None = None) -> Axes:
     """The adjusted, standardised values of each block's top features, with the samples in order of score.
 
@@ -183,24 +175,12 @@ def heatmap(result: xr.DataTree, *, component: int = 1, clinical: Any = None, ax
         ranks = ranks[spaced] if is_ordered(node) else ranks[:most]
         ranks = ranks[np.argsort(node["loading"].values[at[ranks]] < 0, kind="stable")]
         rows.append(node["top_value"].values[ranks][:, order])
-        texts += list(_row_names(result, node, at[ranks]))
-    edges = np.cumsum([0, *map(len, rows)]) - 0.5
+        texts += list(row_names(result, node, at[ranks]))
     image = ax.imshow(np.vstack(rows), aspect="auto", interpolation="nearest", cmap="RdBu_r", vmin=-3, vmax=3)
     colour_bar(ax, image, "Standard deviations", shrink=0.5, extend="both", pad=0.05)
     places = [*tracks.draw(ax, order, _TRACK_ROWS), *range(len(texts))]
     ticks(ax.yaxis, places, [short(text, 16) for text in (*tracks.names, *texts)], fontsize=7)
-    ax.hlines(edges[1:-1], *ax.get_xlim(), color="black", linewidth=1)
-    side = ax.secondary_yaxis("right")
-    ticks(
-        side.yaxis,
-        (edges[:-1] + edges[1:]) / 2,
-        [short(name, 12) for name in nodes],
-        rotation=90,
-        va="center",
-    )
-    for each in (ax, side):
-        each.tick_params(length=0)
-        each.spines[:].set_visible(False)
+    block_bands(ax, dict(zip(nodes, map(len, rows), strict=True)))
     ax.set_xticks([])
     label(ax, "Samples, by rising score", "")
     tracks.add_legend(ax)
@@ -208,7 +188,7 @@ def heatmap(result: xr.DataTree, *, component: int = 1, clinical: Any = None, ax
 
 
 def stability(result: xr.DataTree, *, component: int = 1, ax: Axes | None = None) -> Axes:
-    """How often each selected feature has weight in fits to half of the samples, against its loading.
+    """How often halves of the cohort pick each selected feature too, against its loading.
 
     Returns
     -------

@@ -128,7 +128,7 @@ def events(loci: xr.DataTree, clinical: Any = None, *, ax: Axes | None = None) -
     for edge in np.cumsum([len(panel) for panel in panels])[:-1]:
         ax.axhline(edge - 0.5, color="black", linewidth=0.6)
 
-    tracks = Tracks(clinical, samples, taken=(GAIN, LOSS, "#000000"))
+    tracks = Tracks(clinical, samples)
     names = [*(short(name, 22) for name in tracks.names), *(name for name, _ in rows)]
     ax.set_yticks([*tracks.draw(ax, order, _TRACK), *range(len(rows))], names, parse_math=False)
     right = ax.secondary_yaxis("right")

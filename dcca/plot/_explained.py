@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 
 from dcca._errors import DccaError
 from dcca.inputs._columns import ordered_levels
-from dcca.plot._performance import kaplan_meier
+from dcca.plot._clinical import colours_of
+from dcca.plot._performance import survival_curves
 from dcca.plot._scores import boxes
 from dcca.plot._style import (
     GAIN,
@@ -111,9 +112,11 @@ def _sort(node: Result, finding: str) -> Sort:
     return SORTS[node["finding_sort"].sel(finding=finding).item()]
 
 
-def _shares(ax: Axes, calls: dict[str, np.ndarray]) -> None:
+def _shares(ax: Axes, calls: dict[str, np.ndarray], colours: dict[str, str]) -> None:
     calls = {level: own for level, own in calls.items() if len(own)}
-    ax.barh(range(len(calls)), [100 * own.mean() for own in calls.values()], color=GREY)
+    ax.barh(
+        range(len(calls)), [100 * own.mean() for own in calls.values()], color=[colours[x] for x in calls]
+    )
     ticks(ax.yaxis, range(len(calls)), [f"{short(level, 20)} ({len(own):,})" for level, own in calls.items()])
     ax.invert_yaxis()
 
@@ -129,10 +132,10 @@ def by_class(result: Result, finding: str, column: str, *, ax: Axes | None = Non
     ax = axes(ax, SQUARE)
     scores = {level: score[(classes == level) & ~np.isnan(score)] for level in levels}
     if _sort(node, finding).carried:
-        _shares(ax, scores)
+        _shares(ax, scores, colours_of(column, classes))
         label(ax, "Carriers (% of the samples)", short(column))
         return ax
-    boxes(ax, scores)
+    boxes(ax, scores, colours_of(column, classes))
     what = "Log ratio" if _sort(node, finding) is LOCUS else "Score"
     label(ax, short(column), f"{what} (standard deviations)")
     return ax
@@ -155,10 +158,4 @@ def survival(result: Result, finding: str, column: str, *, ax: Axes | None = Non
     else:
         third = np.searchsorted(np.quantile(score[known], [1 / 3, 2 / 3]), score)
         parts = {"High score": (third == 2, GAIN), "Middle": (third == 1, GREY), "Low": (third == 0, LOSS)}
-    ax, curves = axes(ax, SQUARE), {}
-    for name, (inside, colour) in parts.items():
-        if (who := inside & known).any():
-            curves[f"{name} ({who.sum()})"] = kaplan_meier(ax, time[who], event[who], colour)
-    legend(ax, list(curves.values()), list(curves))
-    label(ax, short(column), "Share without the event (Kaplan-Meier)")
-    return ax
+    return survival_curves(axes(ax, SQUARE), np.where(known, time, np.nan), event, parts, column)

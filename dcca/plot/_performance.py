@@ -1,11 +1,15 @@
 """Plots of how a pre-validated model predicts held-out samples."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import scipy
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from dcca._checks import choice
 from dcca.plot._style import (
@@ -15,6 +19,7 @@ from dcca.plot._style import (
     PALETTE,
     SQUARE,
     axes,
+    font_size,
     label,
     legend,
     points,
@@ -83,6 +88,34 @@ def kaplan_meier(ax: Axes, time: np.ndarray, event: np.ndarray, colour: str) -> 
     ax.plot(lost, alive.evaluate(lost), "|", color=colour, markersize=4)
     ax.set_ylim(0, 1.02)
     return line
+
+
+def survival_curves(
+    ax: Axes, time: np.ndarray, event: np.ndarray, groups: Mapping[str, tuple[np.ndarray, str]], title: str
+) -> Axes:
+    """Draw each group's curve, and under the axis its numbers at risk. A group is its members and colour."""
+    known = ~np.isnan(time)
+    groups = {name: (who & known, colour) for name, (who, colour) in groups.items() if (who & known).any()}
+    lines = [kaplan_meier(ax, time[who], event[who], colour) for who, colour in groups.values()]
+    legend(ax, lines, [f"{name} ({who.sum():,})" for name, (who, _) in groups.items()])
+    label(ax, short(title), "Share without the event (Kaplan-Meier)")
+    times = [x for x in MaxNLocator(5).tick_values(0, time[known].max()) if x <= time[known].max()]
+    ax.set_xticks(times)
+    step = 1.25 * font_size("small")
+    below = 3.4 * font_size("medium")  # points that the ticks and the label take
+    under: dict[str, Any] = {
+        "xycoords": ("data", "axes fraction"),
+        "textcoords": "offset points",
+        "fontsize": "small",
+    }
+    ax.annotate("At risk", (ax.get_xlim()[0], 0), (0, -below), ha="right", va="top", **under)
+    for row, (who, colour) in enumerate(groups.values(), 1):
+        for x in times:
+            at_risk = f"{np.sum(time[who] >= x):,}"
+            ax.annotate(
+                at_risk, (x, 0), (0, -below - step * (row - 1)), ha="center", va="top", color=colour, **under
+            )
+    return ax
 
 
 def _survival(ax: Axes, response: Response, answers: pd.DataFrame) -> None:

@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 
 from dcca._checks import known_blocks
 from dcca._kinds import Has
-from dcca.plot._clinical import classes_of, is_continuous, joined
+from dcca.plot._clinical import classes_of, colours_of, is_continuous, joined
 from dcca.plot._style import (
     GREY,
     LOSS,
-    PALETTE,
     SQUARE,
     UNKNOWN,
     axes,
@@ -78,11 +77,12 @@ def scores(
             colour_bar(ax, ax.scatter(across, up, c=values, cmap="viridis", **dots), short(column.name))
         else:
             classes = classes_of(column, samples)
+            colours = colours_of(column.name, column.text())
             handles = [
                 ax.scatter(
                     across[who],
                     up[who],
-                    color=PALETTE[i % len(PALETTE)] if level else UNKNOWN,
+                    color=colours[level],
                     marker=_MARKERS[i % len(_MARKERS)],
                     **dots,
                 )
@@ -94,7 +94,7 @@ def scores(
     return flag(ax, result, component)
 
 
-def boxes(ax: Axes, groups: dict[str, np.ndarray]) -> None:
+def boxes(ax: Axes, groups: dict[str, np.ndarray], colours: dict[str, str]) -> None:
     """Draw each class's values as a box with every sample, over its name and its size."""
     jitter, line = np.random.default_rng(0), {"color": GREY}
     ax.boxplot(
@@ -108,16 +108,16 @@ def boxes(ax: Axes, groups: dict[str, np.ndarray]) -> None:
         medianprops={"color": "black"},
     )
     size = np.clip(np.prod(points(ax)) / (12 * sum(map(len, groups.values()))), 4, 14)
-    for i, values in enumerate(groups.values()):
+    for i, (level, values) in enumerate(groups.items()):
         ax.scatter(
             i + jitter.uniform(-0.2, 0.2, len(values)),
             values,
             s=size,
             linewidths=0,
             alpha=0.7,
-            color=PALETTE[i % len(PALETTE)],
+            color=colours[level],
         )
-    names = [f"{short(level, 24)} ({len(values)})" for level, values in groups.items()]
+    names = [f"{short(level or 'unknown', 24)} ({len(values)})" for level, values in groups.items()]
     crowded = len(names) * (max(map(text_width, names)) + 4) > points(ax)[0]
     ticks(ax.xaxis, range(len(names)), names, **({"rotation": 90} if crowded else {}))
 
@@ -136,9 +136,9 @@ def scores_by_class(
     score = _score(result, block := block or result.attrs["blocks"][0], component)
     column, samples = joined(classes, score["sample"].values)
     groups = {
-        level or "unknown": score.values[who & score.notnull().values]
+        level: score.values[who & score.notnull().values]
         for level, who in classes_of(column, samples).items()
     }
-    boxes(ax := axes(ax, SQUARE), groups)
+    boxes(ax := axes(ax, SQUARE), groups, colours_of(column.name, column.text()))
     label(ax, short(column.name), f"Score in {short(block)}")
     return flag(ax, result, component)

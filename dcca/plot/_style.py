@@ -5,10 +5,12 @@ Legends and labels fit themselves to the axes, so that a plot stays legible in a
 
 import re
 import textwrap
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
@@ -21,11 +23,28 @@ from dcca.results._nodes import Result, holds, kind_of, spurious
 GAIN, LOSS, GREY = "#D55E00", "#0072B2", "#777777"
 PALETTE = [LOSS, GAIN, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 UNKNOWN = "#CCCCCC"
+# A class never has the colour of a gain, a loss or a mutation. Each column of classes begins at one row.
+_CLASSES = [
+    *("#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#332288", "#999933", "#AA88FF", "#884411"),
+    *("#882255", "#88CCAA", "#117777", "#FFBBAA"),
+    *("#663366", "#CCCC77", "#4477AA", "#F0E442"),
+]
 WIDE, GENOME, HEAT, SQUARE, MAP = (10.0, 3.4), (10.0, 4.3), (10.0, 5.8), (6.0, 4.4), (7.0, 6.2)  # in inches
 MOST_CLASSES = 16  # that colours and markers can tell apart
 _NARROW = 250  # axes of fewer points have no room for a legend beside them
 _UNDRAWN = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # control characters, but for the line end
 _KEY = 2.9  # the width of a legend's mark and its gaps, in sizes of the font
+
+
+def class_colour(column: str, number: int) -> str:
+    """Return the colour of a clinical column's class, which is the same in every figure."""
+    first = 4 * (zlib.crc32(column.encode()) % 4)
+    return _CLASSES[(first + number) % len(_CLASSES)]
+
+
+def subtype_colour(number: int) -> str:
+    return _CLASSES[(number - 1) % len(_CLASSES)]
 
 
 def axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -94,6 +113,19 @@ def colour_bar(ax: Axes, image: Any, title: str, **style: Any) -> None:
 
 def ticks(axis: Any, places: Any, labels: Sequence[Any], **style: Any) -> None:
     axis.set_ticks(places, [short(text) for text in labels], parse_math=False, **style)
+
+
+def block_bands(ax: Axes, rows: Mapping[str, int]) -> None:
+    """Part a heat map's rows by their blocks, and name those on the right."""
+    edges = np.cumsum([0, *rows.values()]) - 0.5
+    ax.hlines(edges[1:-1], *ax.get_xlim(), color="black", linewidth=1)
+    side = ax.secondary_yaxis("right")
+    ticks(
+        side.yaxis, (edges[:-1] + edges[1:]) / 2, [short(name, 12) for name in rows], rotation=90, va="center"
+    )
+    for each in (ax, side):
+        each.tick_params(length=0)
+        each.spines[:].set_visible(False)
 
 
 def _columns(texts: Sequence[str], room: float) -> int:

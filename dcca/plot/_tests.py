@@ -24,6 +24,7 @@ from dcca.plot._style import (
     ticks,
 )
 from dcca.results._nodes import need_part, pair_count
+from dcca.results._performance import by_deviation
 from dcca.stats._models import SEPARATED
 
 
@@ -122,6 +123,11 @@ def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     """
     table = require(result, Has.MODEL).to_dataset()
     need_part(result, "coefficients")
+    per_deviation = by_deviation(result)
+    if per_deviation:  # as the text gives it
+        scale_of = np.log(table["ratio_per_deviation"]) / table["coefficient"]
+        scale_of = scale_of.where(table["term"].str.match(r"omics(\[.*\])?$"), 1)
+        table = table.assign({key: table[key] * scale_of for key in ("coefficient", "standard_error")})
     table = _by_class(table) if "class" in table.dims else table
     terms, model = [term for term in table["term"].values if term != "intercept"], result.attrs["model"]
     ax, y = axes(ax, (6.4, 1.8 + 0.4 * len(terms))), np.arange(len(terms))
@@ -149,7 +155,7 @@ def prevalidation(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     label(
         ax,
         {"linear": "Coefficient", "cox": "Hazard ratio"}.get(model, "Odds ratio")
-        + " per unit, with 95% interval",
+        + f" per unit{' (omics: per standard deviation)' * per_deviation}, with 95% interval",
         "",
     )
     return ax

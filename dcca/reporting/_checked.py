@@ -37,10 +37,10 @@ def add_check(
 ) -> None:
     """Add the check to a discovery's summary. `findings` is None if there is no list of them."""
     if verdict:
-        summary.finding.append(verdict)
+        summary.doubts.append(verdict)
     elif findings:
         table = summary.tables["Samples to look at"] = pd.DataFrame(findings, columns=COLUMNS)
-        summary.finding.append(_verdict(table))
+        summary.doubts.append(_verdict(table))
     elif findings is not None:
         summary.notes.append(_verdict(pd.DataFrame()))
     if untold:

@@ -5,17 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from dcca._checks import some
+from dcca._checks import listed, some
 from dcca.reporting._frames import few_genes
 from dcca.reporting._kind import Chapter, Listing, Part, Plot, Table
 from dcca.reporting._methods import paragraph
-from dcca.reporting._words import Summary, counted, listed
+from dcca.reporting._words import Summary, counted
 from dcca.results._events import MOST_MUTATIONS, event_pairs, events, events_in, has_events
 from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result
 from dcca.results._sorts import ARM, LOCUS, MUTATION
 
-_NAMED, _PAIRS_NAMED = 8, 4  # events, and pairs in each direction, in a sentence
+_NAMED, _PAIRS_NAMED = 6, 3  # events, and pairs in each direction, in a sentence
+_ARMS_NAMED = 4
 _MOST_TRACKS = 4
 _EVENTS = {
     "event": "A mutated gene, the gain or loss of an arm, or a focal locus by the band of its peak.",
@@ -60,8 +61,8 @@ def _movers(table: pd.DataFrame, fdr: float) -> pd.DataFrame:
     return table[table["q_value"] <= fdr].sort_values("p_value", kind="stable")
 
 
-def _with_shares(table: pd.DataFrame) -> str:
-    return some([f"{row.event} ({row.frequency:.0%})" for row in table.itertuples()], _NAMED)
+def _with_shares(table: pd.DataFrame, most: int = _NAMED) -> str:
+    return some([f"{row.event} ({row.frequency:.0%})" for row in table.itertuples()], most)
 
 
 def _mutation_line(table: pd.DataFrame, patients: int, fdr: float) -> str:
@@ -88,6 +89,8 @@ def _pair_line(pairs: pd.DataFrame, tested: int) -> str:
 
 
 class Events(Part):
+    place = -2
+
     def is_in(self, result: Result) -> bool:
         return has_events(result)
 
@@ -110,7 +113,7 @@ class Events(Part):
         if patients := node.attrs["patients"].get(MUTATION.name):
             told.finding.append(_mutation_line(table[table["kind"] == MUTATION.name], patients, fdr))
         if len(arms := _movers(table[table["kind"] == ARM.name], fdr)):
-            told.finding.append(f"These changes of whole arms move genes: {_with_shares(arms)}.")
+            told.finding.append(f"These arms move genes: {_with_shares(arms, _ARMS_NAMED)}.")
         if tested := node.attrs["pairs_tested"]:
             told.finding.append(_pair_line(event_pairs(result), tested))
         if len(movers := _movers(table[table["kind"] == MUTATION.name], fdr)):
@@ -156,4 +159,4 @@ class Events(Part):
             Listing("Events", few_genes(table.drop(columns=["p_value", "locus"]), 10)),
             Listing("Linked pairs of events", event_pairs(result)),
         ]
-        return [Chapter("events", "Events", _TERMS, plots, listings=listings)]
+        return [Chapter("events", "Events", _TERMS, plots, listings=listings, place=self.place)]

@@ -16,9 +16,10 @@ from dcca.results import _explained as stored
 from dcca.results._explained import CLINICAL, SETS
 from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result
-from dcca.results._sorts import COMPONENT, LOCUS, SORTS, Sort, label_of
+from dcca.results._sorts import COMPONENT, LOCUS, SORTS, SUBTYPE, Sort, label_of
 
-_MOST_DRAWN, _MOST_NAMED = 6, 3  # findings of each sort that get figures; components in the opening
+_MOST_DRAWN, _MOST_NAMED = 6, 3  # findings of each sort that may get figures; and of each sort of event
+_FIRST_RANK = 4  # of those figures, which come after the findings' own
 _MOST_EVENTS = 20  # of each sort that get a section, if they go with anything
 _MOST_COLUMNS = 3  # whose classes' gains and losses are drawn
 _SCORE = "A locus's score is its log ratio, so a loss has the opposite effect."
@@ -49,8 +50,8 @@ _CLINICAL = {
     "samples": "The number of samples in the class, or else in the test.",
     "effect": "The class's score less that of the rest, in standard deviations; the score's correlation with "
     f"a number; or the hazard ratio for one standard deviation of the score, which is empty if there is "
-    f"no finite ratio. {_SCORE} For an arm or a mutation the unit is a carrier, so a difference is one of "
-    "frequencies.",
+    f"no finite ratio. {_SCORE} For a subtype, arm or mutation the unit is a carrier, so a difference is "
+    "one of frequencies.",
     "lower": "The lower end of the effect's 95% interval.",
     "upper": "The upper end of the effect's 95% interval.",
     "p_value": "The p-value of the tie, given any covariates.",
@@ -148,6 +149,15 @@ def _events(result: Result, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
     return table.assign(meaning=[told.heading(x) if x in told.findings.index else "" for x in labels])
 
 
+def _subtypes(result: Result, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """A subtype has a name already, which what it goes with follows."""
+    names = make()["meaning"]
+    table = _with_meanings(result, SUBTYPE, make)
+    return table.assign(
+        meaning=["; ".join(filter(None, x)) for x in zip(names, table["meaning"], strict=True)]
+    )
+
+
 def _overview(told: Meanings) -> pd.DataFrame:
     """Return a row for each finding that goes with anything."""
     table = pd.DataFrame({"finding": told.findings["title"]})
@@ -161,31 +171,38 @@ def _overview(told: Meanings) -> pd.DataFrame:
     return table[table["goes_with"] != ""].reset_index(drop=True)
 
 
-def _figures(told: Meanings, label: str, stem: str, early: bool) -> list[Plot]:
+def _figures(told: Meanings, label: str, stem: str, early: bool, rank: int) -> list[Plot]:
     """The `early` findings get their figures, and any other those of a survival that its heading claims."""
     from dcca.plot import _explained as draw
     from dcca.plot._style import SQUARE
 
-    plots = []
+    plots: list[Plot] = []
+    if told.sort(label).is_class:  # one figure has them all
+        return plots
     for name in [row.column for row in told.main_classes(label)[-1:] if early]:
         by_class = partial(draw.by_class, told.result, label, name)
         subject = "The frequency" if told.sort(label).carried else "The score"
-        plots.append(Plot(f"{stem}-by-{name}", f"{subject} in each class of {name}", SQUARE, by_class))
+        plots.append(
+            Plot(f"{stem}-by-{name}", f"{subject} in each class of {name}", SQUARE, by_class, rank=rank)
+        )
     for row in told.survival(label):
         if early or told.holds_when_adjusted(row):
             curves = partial(draw.survival, told.result, label, row.column)
-            plots.append(Plot(f"{stem}-survival-{row.column}", f"Survival ({row.column})", SQUARE, curves))
+            later = 1 if told.holds_when_adjusted(row) else 6
+            caption = f"Survival ({row.column})"
+            plots.append(Plot(f"{stem}-survival-{row.column}", caption, SQUARE, curves, True, rank + later))
     return plots
 
 
 def _remarks(told: Meanings, sort: Sort) -> dict[str, Remark]:
     """There may be hundreds of arms and mutations, so only those that go with most get a remark."""
     labels = list(told.findings.index[told.findings["sort"] == sort.name])
-    if sort.carried:
+    unnumbered = sort.carried and not sort.is_class
+    if unnumbered:
         labels = sorted(filter(told.heading, labels), key=told.least_q_value)[:_MOST_EVENTS]
     remarks = {}
     for place, label in enumerate(labels):
-        anchor = f"{sort.name}-{place + 1}" if sort.carried else label.replace(" ", "")
+        anchor = f"{sort.name}-{place + 1}" if unnumbered else label.replace(" ", "")
         early = place < (_MOST_NAMED if sort.carried else _MOST_DRAWN)
         stem = label.replace(" ", "-") if sort.carried else anchor
         remarks[label] = Remark(
@@ -194,8 +211,9 @@ def _remarks(told: Meanings, sort: Sort) -> dict[str, Remark]:
             chapter="events" if sort.carried else "meaning",
             heading=told.heading(label),
             lines=told.lines(label),
-            plots=partial(_figures, told, label, stem, early),
+            plots=partial(_figures, told, label, stem, early, _FIRST_RANK + place + 2 * sort.carried),
             retitles=sort.named_by_events,
+            renames=bool(told.events(label)),
             on_screen=sort.named_by_events,
         )
     return remarks
@@ -217,8 +235,9 @@ def _frequency_plots(result: Result) -> list[Plot]:
             size_for(result, name),
             partial(frequency, result, name),
             tall=True,
+            rank=4 * k,
         )
-        for name in chosen
+        for k, name in enumerate(chosen)
     ]
 
 
@@ -268,6 +287,7 @@ class Explanation(Part):
         added = {
             "components": Columns(partial(_with_meanings, result, COMPONENT), _MEANING, "meaning"),
             "events": Columns(partial(_events, result), _MEANING, "meaning"),
+            "subtypes": Columns(partial(_subtypes, result), {}, "meaning"),
         }
         if has_loci(result):
             added["loci"] = Columns(partial(_loci, result), _LOCI, "meaning")
@@ -281,10 +301,6 @@ class Explanation(Part):
     def summary(self, result: Result) -> Summary:
         told = Meanings(result)
         summary = Summary("What the findings go with", [])
-        components = told.findings[told.findings["sort"] == COMPONENT.name].head(_MOST_NAMED)
-        for label, title in components["title"].items():
-            if heading := told.heading(str(label)):
-                summary.finding.append(f"{title}: {heading}.")
         if len(overview := _overview(told)):
             summary.tables[summary.title] = overview
         elif len(told.tests) or told.blocks:
@@ -300,12 +316,12 @@ class Explanation(Part):
 
         told = Meanings(result)
         plots = []
-        for block in told.blocks:
+        for k, block in enumerate(told.blocks):
             caption = f"Gene sets of {block} that follow each finding"
             size, drawn = draw.size_of_map(result, block), partial(draw.sets, result, block)
-            plots.append(Plot(f"sets-{block}", caption, size, drawn, tall=True))
+            plots.append(Plot(f"sets-{block}", caption, size, drawn, tall=True, rank=6 * k))
         plots += _frequency_plots(result)
         listings = _listings(told)
         if not (plots or len(told.tests) or any(len(x.table) for x in listings)):
             return []
-        return [Chapter("meaning", "What the findings go with", _TERMS, plots, listings=listings, place=-2)]
+        return [Chapter("meaning", "What the findings go with", _TERMS, plots, listings=listings)]

@@ -1,9 +1,9 @@
 """The sentences of the methods on an explanation."""
 
+from dcca._checks import listed
 from dcca._kinds import Has, has
 from dcca.reporting._explained_words import Meanings
 from dcca.reporting._methods import paragraph
-from dcca.reporting._words import listed
 from dcca.results import _explained as stored
 from dcca.results._explained import CLINICAL, CORRELATION, DIFFERENCE, HAZARD_RATIO, SETS
 from dcca.results._sorts import COMPONENT, SORTS

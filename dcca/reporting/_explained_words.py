@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dcca._checks import some
+from dcca._checks import listed, some
 from dcca.datatypes._types import type_of
-from dcca.reporting._words import counted, listed
+from dcca.reporting._words import counted
 from dcca.results import _explained as stored
+from dcca.results._events import events_phrase
 from dcca.results._explained import BY_RANKS, CLINICAL, CORRELATION, DIFFERENCE, HAZARD_RATIO, SETS
 from dcca.results._loci import has_loci, loci_in
 from dcca.results._nodes import Result
-from dcca.results._sorts import LOCUS, MUTATION, SORTS, Sort
+from dcca.results._sorts import LOCUS, SORTS, Sort
 
 _TECHNICAL = "technical"
 _NAMED = 4  # classes or sets in a sentence
@@ -60,18 +61,6 @@ def _hazard_given(row: Any) -> str:
     return f"{start}the ratio is {row.effect_given:.2f} ({limits}, q = {row.q_value_given:.2g})."
 
 
-def _events_phrase(events: list[list[Any]]) -> str:
-    """Write events as in "1p and 19q lost, GENE mutated". Each is its name, its sort and its correlation."""
-    by_verb: dict[str, list[str]] = {}
-    for name, sort, correlation in events:
-        place, verb = name, "mutated"
-        if sort != MUTATION.name:
-            place, _, direction = name.partition(" (")[0].rpartition(" ")
-            verb = {"gain": "gained", "loss": "lost"}[direction]
-        by_verb.setdefault(verb if correlation > 0 else f"not {verb}", []).append(place)
-    return ", ".join(f"{listed(places)} {verb}" for verb, places in by_verb.items())
-
-
 def _class(row: Any) -> str:
     """Name a class. One such as "Positive" says nothing until its column is read, so that goes first."""
     return f"{row.column} = {row.level}" if _BARE.fullmatch(row.level) else f"{row.level} ({row.column})"
@@ -103,7 +92,8 @@ class Meanings:
     def __init__(self, result: Result) -> None:
         self.result, self.findings = result, stored.findings(result)
         self.fdr = result[CLINICAL].attrs["fdr"]
-        self._technical = {x for own in stored.owners(result) for x in own[CLINICAL].attrs["technical"]}
+        self._attributes = [owner[CLINICAL].attrs for owner in stored.owners(result)]
+        self._technical = {name for attrs in self._attributes for name in attrs["technical"]}
 
     def _signs(self, table: pd.DataFrame) -> np.ndarray:
         return self.findings["sign"].loc[table["finding"]].to_numpy()
@@ -164,6 +154,8 @@ class Meanings:
     def main_classes(self, label: str) -> list[Any]:
         """Return the closest class's test. After a marker such as "her2 = Positive" comes a subtype's too."""
         rows = self.passed(label, DIFFERENCE)
+        if self.sort(label).is_class:  # It is rarer wherever another is commoner, which says little.
+            rows = [row for row in rows if row.effect > 0]
         named = [x for x in rows if not _BARE.fullmatch(x.level) and x.effect * rows[0].effect > 0]
         return list(dict.fromkeys(rows[:1] + named[:1]))
 
@@ -200,10 +192,27 @@ class Meanings:
         phrase = ", ".join(f"{stored.readable(x.set)} {'up' if x.up else 'down'}" for x in best.itertuples())
         return phrase + whose * bool(phrase and self._up_is_not_active(self.blocks[0]))
 
+    def _noted(self, key: str, label: str) -> Any:
+        """Return what the explanation that holds a finding keeps of it under this attribute."""
+        return next((attrs[key][label] for attrs in self._attributes if label in attrs[key]), None)
+
+    def events(self, label: str) -> str:
+        """Return the events that name a finding, in words."""
+        return events_phrase(self._noted("named_by", label) or [])
+
+    def _median_phrase(self, label: str) -> str:
+        for column, median in (self._noted("medians", label) or {}).items():
+            size = "not reached" if median is None else f"{median:,.0f}" if median >= 100 else f"{median:.3g}"
+            return f"median {column} {size}"
+        return ""
+
     def heading(self, label: str) -> str:
         """Return a phrase such as "high in Basal (pam50); E2F targets up", or "" if nothing passes."""
-        events = _events_phrase(self.result[CLINICAL].attrs["named_by"].get(label, []))
-        phrases = [events, self._class_phrase(label), self._set_phrase(label)]
+        if batch := self._noted("batches", label):
+            return f"mostly a difference of {batch}, which may be technical"
+        phrases = [self.events(label), self._class_phrase(label), self._set_phrase(label)]
+        if median := self._median_phrase(label):
+            return "; ".join(filter(None, [*phrases, median]))
         for row in list(filter(self.holds_when_adjusted, self.passed(label, HAZARD_RATIO)))[:1]:
             phrases.append(f"{_outlook(row)} survival ({row.column})")
         return "; ".join(filter(None, phrases))
@@ -293,7 +302,7 @@ class Meanings:
 
     def notes(self) -> list[str]:
         """Say how many genes matched, how survival was read, and what was not tested."""
-        nodes = [owner[CLINICAL].attrs for owner in stored.owners(self.result)]
+        nodes = self._attributes
         notes = [f"For survival ({k}), {text}." for attrs in nodes for k, text in attrs["events"].items()]
         notes += [note for attrs in nodes for note in attrs["notes"]]
         if self.trans is not None and self.trans["added"].any():

@@ -46,6 +46,7 @@ class Plot:
     size: tuple[float, float]  # in inches, in the report
     draw: Callable[..., Any]
     tall: bool = False  # it has rows of text, so it keeps its height when it is made narrow
+    rank: int = 0  # If a report has too many figures, it leaves out those with the highest.
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,7 @@ class Remark:
     lines: Sequence[str]
     plots: Callable[[], Sequence[Plot]]
     retitles: bool = False  # The heading says more than the section's own title, and so replaces it.
+    renames: bool = False  # It begins with events, which name the finding better than its own part does.
     on_screen: bool = False  # The summary tells of it too.
 
 
@@ -112,6 +114,8 @@ class Part(ABC):
     Methods that give figures import `dcca.plot` themselves, so that a summary does not wait for Matplotlib.
     Their `clinical` is a column or a table of the study, or None.
     """
+
+    place: ClassVar[int] = 0  # Those with a lower place lead the summary and the figures.
 
     def is_in(self, result: Result) -> bool:
         """Return whether a result holds this part."""

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dcca.reporting._words import data_types, length, listed
+from dcca._checks import listed
+from dcca.reporting._words import data_types, length
 from dcca.results._nodes import Result
 
 Nodes = Mapping[str, xr.Dataset]

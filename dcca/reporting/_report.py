@@ -32,6 +32,7 @@ from dcca.reporting._summary import left_out, summarize
 from dcca.results._nodes import Result, has_patients, holds, kind_of
 
 _MOST_CELLS = 80_000  # in a chapter's long tables, which keeps the file small and the search quick
+_MOST_FIGURES = 24
 
 
 def _table(
@@ -122,11 +123,25 @@ def _map_chapter(cross_map: Result) -> Chapter:
     return Chapter("map", "Map of correlations", plots=kind_for(cross_map).plots(cross_map, None))
 
 
+def _with_most_telling(chapters: list[Chapter], count: int) -> list[Chapter]:
+    """Keep so many of the chapters' figures, by their rank."""
+    owners: list[Any] = [owner for chapter in chapters for owner in (chapter, *chapter.parts)]
+    plots = sorted((plot for owner in owners for plot in owner.plots), key=lambda plot: plot.rank)
+    kept = set(map(id, plots[:count]))
+
+    def thinned(owner: Any) -> Any:
+        return replace(owner, plots=[plot for plot in owner.plots if id(plot) in kept])
+
+    return [replace(thinned(chapter), parts=list(map(thinned, chapter.parts))) for chapter in chapters]
+
+
 def _contents(result: Result, clinical: Any, cross_map: Result) -> tuple[list[Plot], list[Chapter]]:
     """Return the figures that come first, and the chapters."""
     kind = kind_for(result)
     maps = [] if cross_map is None else [_map_chapter(cross_map)]
-    return kind.plots(result, clinical), [*kind.chapters(result, clinical), *maps]
+    plots = kind.plots(result, clinical)
+    chapters = [*kind.chapters(result, clinical), *maps]
+    return plots, _with_most_telling(chapters, _MOST_FIGURES - len(plots))
 
 
 def _every_plot(plots: list[Plot], chapters: list[Chapter]) -> list[Plot]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -11,11 +12,13 @@ from dcca.reporting._events import Events
 from dcca.reporting._explained import Explanation
 from dcca.reporting._kind import Chapter, Columns, Kind, Part, Plot, Remark, Section, Table
 from dcca.reporting._methods import paragraph
-from dcca.reporting._words import Summary
+from dcca.reporting._subtypes import Subtypes
+from dcca.reporting._words import Headline, Summary
 from dcca.reporting.kinds._loci import NestedLoci
 from dcca.results._nodes import Result
 
-PARTS: list[Part] = [NestedLoci(), Events(), Explanation()]  # that a result of any kind may hold
+PARTS: list[Part] = [Events(), NestedLoci(), Subtypes(), Explanation()]  # that a result of any kind may hold
+_MOST_HEADLINES = 6  # of one part
 
 
 def _with_columns(table: Table, more: Columns) -> Table:
@@ -28,8 +31,23 @@ def _with_columns(table: Table, more: Columns) -> Table:
 
 def _remarked(summary: Summary, remark: Remark) -> Summary:
     stem = remark.title if remark.retitles and remark.heading else summary.title
-    title = ": ".join(filter(None, [stem, remark.heading]))
+    title = ("; " if ": " in stem else ": ").join(filter(None, [stem, remark.heading]))
     return replace(summary, title=title, finding=[*summary.finding, *remark.lines])
+
+
+def _sentence(headline: Headline, remark: Remark | None) -> str:
+    phrases = [headline.name, headline.more]
+    if remark is not None:
+        phrases = [*[headline.name] * (not remark.renames), remark.heading, headline.more]
+    return f"{headline.title}: {'; '.join(filter(None, phrases))}."
+
+
+def _lead(summary: Summary, remarks: dict[str, Remark]) -> list[str]:
+    """Return what one part says first."""
+    lines = [_sentence(headline, remarks.get(label)) for label, headline in summary.headlines.items()]
+    if (others := len(lines) - _MOST_HEADLINES) > 1:
+        lines[_MOST_HEADLINES:] = [f"The tables have the other {others}."]
+    return [*summary.finding, *lines]
 
 
 def _with_remarks(chapters: list[Chapter], remarks: dict[str, Remark]) -> list[Chapter]:
@@ -57,6 +75,7 @@ class Whole(Kind):
         self._kind = kind
         self._others = list(others)
         self._parts: list[Part] = [kind, *self._others]
+        self._in_order = sorted(self._parts, key=lambda part: part.place)
         vars(self).update(main=kind.main, aliases=kind.aliases, patient_dimensions=kind.patient_dimensions)
 
     def tables(self, result: Result) -> dict[str, Table]:
@@ -72,13 +91,22 @@ class Whole(Kind):
         return {label: remark for part in self._parts for label, remark in part.remarks(result).items()}
 
     def summary(self, result: Result) -> Summary:
-        whole = self._kind.summary(result)
-        for own in (part.summary(result) for part in self._others):
-            whole.finding += own.finding
+        remarks = self.remarks(result)
+        summaries = {part: part.summary(result) for part in self._parts}
+        by_place = groupby(self._in_order, key=lambda part: part.place)
+        leads = [
+            [line for part in parts for line in _lead(summaries[part], remarks)] for _, parts in by_place
+        ]
+        whole = summaries[self._kind]
+        told = {label for own in summaries.values() for label in own.headlines}
+        untold = [x for label, x in remarks.items() if x.on_screen and x.heading and label not in told]
+        leads += [[f"{x.title}: {x.heading}." for x in untold[:_MOST_HEADLINES]], whole.doubts]
+        whole.finding = [line for lead in leads if lead for line in (*lead, "")][:-1]
+        for own in (summaries[part] for part in self._others):
             whole.tables |= own.tables
             whole.parts |= own.parts
             whole.notes += [note for note in own.notes if note not in whole.finding]
-        for label, remark in self.remarks(result).items():
+        for label, remark in remarks.items():
             if label in whole.parts or (remark.on_screen and remark.lines):
                 whole.parts[label] = _remarked(whole.parts.get(label, Summary(remark.title, [])), remark)
         return whole
@@ -87,7 +115,7 @@ class Whole(Kind):
         return paragraph(*(part.methods(result) for part in self._parts))
 
     def plots(self, result: Result, clinical: Any) -> list[Plot]:
-        return [plot for part in self._parts for plot in part.plots(result, clinical)]
+        return [plot for part in self._in_order for plot in part.plots(result, clinical)]
 
     def chapters(self, result: Result, clinical: Any) -> list[Chapter]:
         chapters = [chapter for part in self._parts for chapter in part.chapters(result, clinical)]
@@ -101,5 +129,4 @@ class Whole(Kind):
 
 
 def whole(kind: Kind, result: Result) -> Kind:
-    others = [part for part in PARTS if part.is_in(result)]
-    return Whole(kind, others) if others else kind
+    return Whole(kind, [part for part in PARTS if part.is_in(result)])

@@ -5,10 +5,19 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from dcca._checks import some
+from dcca._checks import listed, some
 from dcca.results._nodes import Result
 
 FEW_BLOCKS = 4
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One finding in one sentence. Other parts of a result may add to it."""
+
+    title: str
+    name: str
+    more: str = ""
 
 
 @dataclass
@@ -19,10 +28,10 @@ class Summary:
     highlights: dict[str, pd.DataFrame] = field(default_factory=dict)  # the report shows these in full
     parts: dict[str, "Summary"] = field(default_factory=dict)  # of single findings, by their labels
     notes: list[str] = field(default_factory=list)  # these follow the tables, and explain them
-
-
-def listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    headlines: dict[str, Headline] = field(default_factory=dict)  # by label. They follow `finding`
+    doubts: list[str] = field(default_factory=list)  # these follow the findings of all the parts
+    # If the sentences say most of it, one screen has these tables in place of all the others and the notes.
+    brief: dict[str, pd.DataFrame] | None = None
 
 
 def named(blocks: list[str]) -> str:

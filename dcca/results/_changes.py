@@ -10,10 +10,12 @@ import xarray as xr
 
 from dcca.datatypes._types import type_of
 from dcca.genome._labels import SEX
+from dcca.results._loci import arms, copy_number, loci_in
 from dcca.results._nodes import Result, blocks_in
 
 _CALLED = 0.1  # the log ratio at which a change counts, as in the search for loci
 _COHORT = 0.02  # the cohort's mean must lean the same way by this much
+_CARRIED = 0.15  # the share of the high scorers that must have an arm's gain or loss
 _HIGH_SCORE = 1.27  # the mean of the top quarter of a standard normal score
 _LOG_RATIOS = 0.9  # The usual probe's mean log ratio is nearer to 0 than this.
 
@@ -38,17 +40,48 @@ def _shown_by_patients(node: xr.Dataset, region: dict) -> bool:
     return bool(mean > _COHORT and among_high_scorers > _CALLED)
 
 
+def arm_changes(result: Result) -> dict[str, dict[str, list[str]]]:
+    """For each significant component, list the arms that its high scorers are called to gain, and to lose."""
+    copies = copy_number(loci_in(result))
+    calls = copies["arm_call"].to_pandas()
+    found: dict[str, dict[str, list[str]]] = {}
+    for number in result["component"].values[result["significant"].values].tolist():
+        scores = pd.DataFrame(
+            {name: x["score"].sel(component=number).to_series() for name, x in blocks_in(result)}
+        )
+        score = (scores / scores.std()).mean(axis=1).reindex(calls.index)
+        high = (score >= score.quantile(0.75)).to_numpy()
+        found[str(number)] = {}
+        for word, call in (("gain", 1), ("loss", -1)):
+            shares = [(calls[who] == call).mean().to_numpy() for who in (high, ~high)]
+            carried = (shares[0] >= _CARRIED) & (shares[0] > shares[1])
+            found[str(number)][word] = copies["arm_name"].values[carried].tolist()
+    return found
+
+
+def _arm_under(region: dict, called: pd.DataFrame) -> str | None:
+    """Return the arm that a region covers most of, if patients have calls there."""
+    own = called[called["chromosome"] == region["chromosome"]]
+    overlap = own["end"].clip(upper=region["end"]) - own["start"].clip(lower=region["start"])
+    return next(iter(own["arm"][overlap > (own["end"] - own["start"]) / 2]), None)
+
+
 def changes(result: Result, regions: pd.DataFrame) -> list[str]:
     """Return "gain", "loss", "higher" or "lower" for each of a discovery's `regions`.
 
     On X and Y a difference may be the patients' sex, so it is never called a gain or a loss.
     """
     copies = {name: node for name, node in blocks_in(result) if _holds_log_ratios(node)}
-    sex, words = {*SEX, *SEX.values()}, []
+    by_calls = result.attrs["arm_changes"]
+    called = arms(loci_in(result)) if by_calls else None
+    words = []
     for region in regions.to_dict("records"):
-        node = None if region["chromosome"] in sex else copies.get(region["block"])
-        up, down = (
-            ("gain", "loss") if node is not None and _shown_by_patients(node, region) else ("higher", "lower")
-        )
-        words.append(up if region["peak_loading"] > 0 else down)
+        change, otherwise = ("gain", "higher") if region["peak_loading"] > 0 else ("loss", "lower")
+        if region["block"] not in copies or region["chromosome"] in {*SEX, *SEX.values()}:
+            shown = False
+        elif called is not None and (arm := _arm_under(region, called)):
+            shown = arm in by_calls[str(region["component"])][change]
+        else:
+            shown = _shown_by_patients(copies[region["block"]], region)
+        words.append(change if shown else otherwise)
     return words

@@ -1,11 +1,15 @@
 """The events of a result, as tables."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dcca._checks import listed
 from dcca._errors import DccaError
 from dcca.results._nodes import Result, kind_of
+from dcca.results._sorts import MUTATION
 
 EVENTS = "events"  # the name of the node
 UNKNOWN = -1  # in `carrier`, for a sample that lacks the assay
@@ -50,3 +54,15 @@ def event_pairs(result: Result) -> pd.DataFrame:
     table = pd.DataFrame({key: node[f"pair_{key}"].values for key in PAIR_COLUMNS})
     here = table["event"].isin(node["feature"].values) | table["other_event"].isin(node["feature"].values)
     return table[here].reset_index(drop=True)
+
+
+def events_phrase(events: list[list[Any]]) -> str:
+    """Write events as in "1p and 19q lost, GENE mutated". Each begins with its name, sort and sign."""
+    by_verb: dict[str, list[str]] = {}
+    for name, sort, sign, *_ in events:
+        place, verb = name, "mutated"
+        if sort != MUTATION.name:
+            place, _, direction = name.partition(" (")[0].rpartition(" ")
+            verb = {"gain": "gained", "loss": "lost"}[direction]
+        by_verb.setdefault(verb if sign > 0 else f"not {verb}", []).append(place)
+    return ", ".join(f"{listed(places)} {verb}" for verb, places in by_verb.items())

@@ -13,6 +13,7 @@ from dcca.results._events import events_in, has_events
 from dcca.results._loci import has_loci, loci_in, one_locus
 from dcca.results._nodes import Result, described, kind_of
 from dcca.results._sorts import ARM, COMPONENT, LOCUS, MUTATION, SORTS, label_of
+from dcca.results._subtypes import SUBTYPES, has_subtypes
 
 CLINICAL, SETS = "clinical", "sets"  # the names of the nodes
 DIFFERENCE, CORRELATION, HAZARD_RATIO = "difference", "correlation", "hazard ratio"
@@ -55,8 +56,10 @@ def is_explained(result: Result) -> bool:
 
 
 def owners(result: Result) -> list[Result]:
-    """Return the result, and after it a discovery's loci, which have an explanation of their own."""
-    return [result, *([loci_in(result)] if has_loci(result) and not has(result, Has.LOCI) else [])]
+    """Return the result, and after it a discovery's loci and subtypes, which have their own explanations."""
+    inside = [loci_in(result)] if has_loci(result) and not has(result, Has.LOCI) else []
+    inside += [result[SUBTYPES]] if has_subtypes(result) else []
+    return [result, *(owner for owner in inside if CLINICAL in owner.children)]
 
 
 def _still_here(result: Result, owner: Result) -> np.ndarray:

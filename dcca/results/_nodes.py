@@ -1,6 +1,6 @@
 """Finding the fits inside a result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 from dcca._checks import known_blocks
 from dcca._errors import DccaError
 from dcca._kinds import Has, has, is_result
+from dcca.genome._bands import bands_at
 
 Result = Any  # a DataTree; xarray types its items as "a tree or an array", which allows neither's methods
 _MOST_TRACKS = 6  # figures of one component along the genome
@@ -51,6 +52,16 @@ def need_part(result: Result, part: str) -> None:
     """Refuse a result that lacks this part, with the reason that it gives."""
     if lacks(result, part):
         raise DccaError(result.attrs["lacks"][part])
+
+
+def with_nodes(result: Result, added: Mapping[str, xr.Dataset], replaced: Sequence[str] = ()) -> xr.DataTree:
+    """Return a copy of a result with more nodes, and without those at or under the paths `replaced`."""
+    nodes = {
+        path: node.to_dataset(inherit=node is result)
+        for path, node in result.subtree_with_keys
+        if not any(f"{path}/".startswith(f"{name}/") for name in replaced)
+    }
+    return xr.DataTree.from_dict({**nodes, **added})
 
 
 def is_ordered(node: Any) -> bool:
@@ -128,6 +139,16 @@ def names(node: xr.Dataset) -> np.ndarray:
         return ids
     symbols = node["symbol"].values
     return np.where(pd.isna(symbols) | (symbols == ""), ids, symbols)
+
+
+def row_names(fit: Result, node: xr.Dataset, at: np.ndarray) -> np.ndarray:
+    """Return the names of some features. A fused block's probes go by their bands, or else their places."""
+    if not is_ordered(node) or not {"chromosome", "position"} <= set(node.coords):
+        return names(node)[at]
+    chromosome, position = node["chromosome"].values[at], node["position"].values[at]
+    if genome := genome_in(fit, node):
+        return bands_at(genome, chromosome, position)
+    return np.array([f"{label}:{x / 1e6:.1f} Mb" for label, x in zip(chromosome, position, strict=True)])
 
 
 def named_in(node: Any) -> np.ndarray:

@@ -105,3 +105,13 @@ def heaviest(result: Result, count: int) -> pd.DataFrame:
     if "class" not in table:
         return table.head(count)
     return table.groupby("class").head(count).sort_values("class", kind="stable")
+
+
+def is_centroid(result: Result) -> bool:
+    return result.attrs["settings"]["rule"] == "centroid"
+
+
+def by_deviation(result: Result) -> bool:
+    """A continuous predictor may span far less than one unit, which makes its plain ratio huge."""
+    binary = is_centroid(result) and result.attrs["settings"]["misses"] is not None
+    return not binary and bool(result["ratio_per_deviation"].notnull().any())

@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from dcca._kinds import Has
-from dcca.genome._bands import band_name
+from dcca.datatypes._types import type_of
+from dcca.genome._bands import band_name, centromeres
 from dcca.genome._labels import factorize, genome_order
 from dcca.results import _loci
 from dcca.results._nodes import (
@@ -71,14 +72,22 @@ def run_numbers(node: xr.Dataset, placed: pd.DataFrame, values: np.ndarray) -> n
     return np.cumsum(np.r_[True, changes])[: len(values)]
 
 
-def _runs(name: str, node: xr.Dataset) -> Iterator[pd.DataFrame]:
+def _on_long_arm(placed: pd.DataFrame, genome: str) -> np.ndarray:
+    middles = {chromosome: middle for chromosome, (_, middle, _) in centromeres(genome).items()}
+    return (placed["start"] >= placed["chromosome"].astype(object).map(middles)).to_numpy()
+
+
+def _runs(name: str, node: xr.Dataset, genome: str | None) -> Iterator[pd.DataFrame]:
     if (placed := places(node)) is None:
         return
     placed = placed[node["scale"].values[placed.index] > 0]  # a constant feature does not break a run
     kind, picked = shown(node)
+    # One arm may be lost while the other is only lower, so a discovery's regions of copies end between them.
+    by_arm = kind == "loading" and genome and type_of(node).holds_copies
+    arm = 1 + _on_long_arm(placed, str(genome)) if by_arm else 1
     for c, component in enumerate(node["component"].values):
         value = picked[placed.index, c]
-        run = run_numbers(node, placed, np.sign(value))
+        run = run_numbers(node, placed, np.sign(value) * arm)
         if not len(table := placed.assign(run=run, size=abs(value))[value != 0]):
             continue
         more = ("loading", "q_value", "stability") if kind == "loading" else ()
@@ -141,6 +150,7 @@ def regions(result: xr.DataTree) -> pd.DataFrame:
     """List the runs of neighbouring features of one sign, in genome order within each block.
 
     Of a discovery, they are the selected features of its fused blocks, or of all its blocks if none is fused.
+    A region of copy number then lies on one arm.
     Of any other fit, they are the non-zero weights, which have no error control.
     Of a result of `loci`, they are the loci, strongest first. Those that move no gene come last.
 
@@ -165,7 +175,8 @@ def regions(result: xr.DataTree) -> pd.DataFrame:
         fused = {name: node for name, node in nodes.items() if is_ordered(node)}
         for name, node in (fused if discovered and fused else nodes).items():
             parts += [
-                flagged(_named(fit, name, node, runs), fit).assign(fit=label) for runs in _runs(name, node)
+                flagged(_named(fit, name, node, runs), fit).assign(fit=label)
+                for runs in _runs(name, node, genome_in(fit, node))
             ]
     columns = [*(["fit"] * ("" not in fits)), *_COLUMNS, *_DISCOVERED * discovered]
     if not parts:

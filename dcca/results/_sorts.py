@@ -11,6 +11,7 @@ class Sort:
     more_in_heading: tuple[str, str]
     carried: bool = False  # Its score is 1 for a carrier and 0 for the rest, and is not standardised.
     named_by_events: bool = False  # Its heading begins with the events that it follows.
+    is_class: bool = False  # Its findings part the patients between them, and each has a median survival.
 
 
 _COMMONER = "commoner", "rarer"
@@ -25,7 +26,10 @@ COMPONENT = Sort(
 LOCUS = Sort("locus", "a locus's log ratio, given its arm's", _STRONGER, _STRONGER)
 ARM = Sort("arm", "whether an arm was gained or lost", _COMMONER, _COMMONER, carried=True)
 MUTATION = Sort("mutation", "whether a gene was mutated", _COMMONER, _COMMONER, carried=True)
-SORTS = {sort.name: sort for sort in (COMPONENT, LOCUS, ARM, MUTATION)}  # in the order in which they are told
+SUBTYPE = Sort(
+    "subtype", "whether a patient was of a subtype", _COMMONER, _COMMONER, carried=True, is_class=True
+)
+SORTS = {sort.name: sort for sort in (SUBTYPE, COMPONENT, LOCUS, ARM, MUTATION)}  # in the order of telling
 
 
 def label_of(sort: Sort, number: int) -> str:

@@ -21,6 +21,7 @@ from dcca.results._matching import ENOUGH, Match, match, squared_share
 from dcca.results._nodes import blocks_in, holds, need_patients, single_fit, spurious
 from dcca.results._prepared import assays_for
 from dcca.results._projection import ordinary, own_samples, project
+from dcca.results._subtypes import SUBTYPES, is_split, of_new_samples, on_axes, subtypes_in
 from dcca.results._unusual import checked, sample_doubts, unusual_samples
 from dcca.solver.replicates._span import span
 
@@ -143,7 +144,8 @@ def transform(
     Returns
     -------
     xarray.DataTree
-        A node for each block, whose `score` runs along `sample`, and `component` or `locus`.
+        A node for each block, whose `score` runs along `sample`, and `component` or `locus`. If the
+        result has subtypes, the table ``assignments`` gives each sample's, from whichever blocks it has.
     """
     if holds(result, Has.LOCI):
         return transform_loci(result, blocks)
@@ -183,6 +185,10 @@ def transform(
             if node.attrs["absent"]
         ],
     }
+    if is_split(result):
+        typed = subtypes_in(result)
+        labels, values = on_axes(typed, {name: node["score"] for name, node in scored.items()})
+        scored[SUBTYPES] = of_new_samples(typed, labels, values / typed["axis_deviation"].values)
     return xr.DataTree.from_dict(
         {"/": xr.Dataset(coords={"component": result["component"].values}, attrs=attrs), **scored}
     )

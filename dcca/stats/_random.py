@@ -21,6 +21,8 @@ class Stream(IntEnum):
     HALF = 6
     THRESHOLD = 7
     SIGNS = 8
+    QUICK = 9
+    GAPS = 10
 
 
 def generator(seed: int, stream: Stream, *numbers: int) -> np.random.Generator:
@@ -76,6 +78,13 @@ class Draws:
         random = generator(self.seed, Stream.SIGNS, replicate, block, *key)
         signs = random.choice([-1, 1], len(self.groups)) if replicate else np.ones(len(self.groups), int)
         return signs[self.groups.number]
+
+    def packed_signs(self, count: int, *key: int) -> np.ndarray:
+        """The observed data and so many changes of sign: a row for each, with a bit for each group."""
+        shape = count + 1, -(-len(self.groups) // 8)
+        bits = generator(self.seed, Stream.QUICK, *key).integers(256, size=shape, dtype=np.uint8)
+        bits[0] = 0
+        return bits
 
     def turns(self, replicate: int, size: int) -> np.ndarray:
         """How far each sample's genome is turned, on a ring of this size."""

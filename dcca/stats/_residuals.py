@@ -44,18 +44,25 @@ def filled(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
     many gaps would then carry the batch in every block.
     """
     gaps = np.isnan(values)
-    rows = np.flatnonzero(gaps.any(axis=1) & np.isfinite(values).any(axis=1) & ~np.isinf(values).any(axis=1))
-    if not len(rows):
+    if not len(gappy := np.flatnonzero(gaps.any(axis=0))):
         return values
-    gaps = gaps[rows]
-    means = np.nanmean(values[rows], axis=1, keepdims=True, dtype=np.float64)
-    centred = np.where(gaps, 0, values[rows] - means)
-    gappy = np.flatnonzero(gaps.any(axis=0))
-    fitted = means + _coefficients(centred @ basis, gaps[:, gappy], basis[gappy]) @ basis[gappy].T
-    at = np.ix_(rows, gappy)
-    values = values.copy()
-    values[at] = np.where(gaps[:, gappy], fitted, values[at])
-    return values
+    gaps = gaps[:, gappy]
+    centred = values.copy()
+    centred[:, gappy] = np.where(gaps, 0, values[:, gappy])
+    known = values.shape[1] - gaps.sum(axis=1, keepdims=True)
+    with np.errstate(invalid="ignore", over="ignore"):
+        means = centred.sum(axis=1, keepdims=True, dtype=np.float64) / known
+        centred -= means.astype(values.dtype)
+    # A row that is empty, or has an infinite value, stays as it is.
+    fillable = np.isfinite(means)
+    centred[~fillable[:, 0]] = 0
+    centred[:, gappy] = np.where(gaps, 0, centred[:, gappy])
+    products = (centred @ basis.astype(values.dtype)).astype(np.float64)
+    fitted = means + _coefficients(products, gaps, basis[gappy]) @ basis[gappy].T
+    complete = centred  # Its room serves again.
+    complete[:] = values
+    complete[:, gappy] = np.where(gaps & fillable, fitted, values[:, gappy])
+    return complete
 
 
 def robust_scores(basis: np.ndarray, values: np.ndarray) -> np.ndarray:

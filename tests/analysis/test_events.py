@@ -1,4 +1,4 @@
-"""Events, their pairs, frequencies and survival, against dense NumPy, SciPy, statsmodels and planted signal."""
+"""Events, their pairs, frequencies and survival, against NumPy, SciPy, statsmodels and planted signal."""
 
 import io
 

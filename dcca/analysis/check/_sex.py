@@ -9,14 +9,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from dcca.analysis.check._look import Finding, Look
+from dcca.datatypes._survey import spaced
 from dcca.inputs._columns import Column, table
 from dcca.inputs._samples import Samples
 
 _APART = 4.5  # deviations within the sexes that must lie between them; one normal law cut in two has 2.7
 _SURE = 0.3  # of that gap: how near to its sex's centre a sample must lie
+_PROBES = 500  # that give a sample's median level
 _COPIES = 0.5  # log ratio between one X and two, at least
 _MIRRORS = -0.6  # a feature on X that correlates so with Y is a second sign
 _FEWEST = 3  # samples of each sex
@@ -70,8 +73,8 @@ def _against_autosomes(look: Look, chromosome: str) -> np.ndarray:
     if not (own.any() and autosomal.any()):
         return np.zeros(look.usable.sum(), int)
     x, rest = (
-        np.ma.median(np.ma.masked_invalid(look.values[rows][:, look.usable]), axis=0).filled(np.nan)
-        for rows in (own, autosomal)
+        pd.DataFrame(look.values[np.ix_(rows[spaced(len(rows), _PROBES)], look.usable)]).median().to_numpy()
+        for rows in map(np.flatnonzero, (own, autosomal))
     )
     return _two_levels(x - rest, _COPIES)
 

@@ -9,9 +9,10 @@ import numpy as np
 from dcca.analysis.discovery._deflate import cleaned
 from dcca.analysis.discovery._held_out import SAME, best_bounds, distinct, held_out
 from dcca.analysis.discovery._round import Round
-from dcca.analysis.discovery._select import loadings, stability
+from dcca.analysis.discovery._select import loadings
 from dcca.analysis.discovery._settings import tested_grid
-from dcca.analysis.discovery._test import Best, significant_design, tested
+from dcca.analysis.discovery._stability import stability
+from dcca.analysis.discovery._test import Best, connected_design, tested
 from dcca.engine._fitted import by_feature
 from dcca.solver.fitting._batch import Batch
 from dcca.solver.fitting._solution import Solution
@@ -82,9 +83,9 @@ def _fit(round_: Round, best: Best, choices: Sequence[tuple[np.ndarray, int]]) -
     return batch, fit, bounds
 
 
-def _narrowed(round_: Round, best: Best, p_value: np.ndarray) -> tuple[Round, Best]:
-    """Return both for only the significant pairs that are connected with the best candidate's."""
-    design = significant_design(round_.problem.design, p_value, round_.settings.alpha, best.pair[0])
+def _narrowed(round_: Round, best: Best, linked: np.ndarray) -> tuple[Round, Best]:
+    """Return both for only the linked pairs that are connected with the best candidate's."""
+    design = connected_design(round_.problem.design, linked, best.pair[0])
     kept = np.flatnonzero(design.any(axis=0))
     i, j = np.searchsorted(kept, best.pair).tolist()
     return round_.linked(design), replace(
@@ -104,12 +105,12 @@ def _ranked_factors(round_: Round, bounds: np.ndarray, scores: np.ndarray) -> np
 def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
     """Its p-value is at least `floor`. Its weights are for the features as `round_.base` scales them."""
     run, settings = round_.run, round_.settings
-    own_p_value, best = tested(round_)
+    own_p_value, linked, best = tested(round_)
     pair_p_value = np.maximum(_over_all(round_, own_p_value, np.nan), floor)
     p_value = float(np.nanmin(pair_p_value))
     round_ = round_.after(best.bounds, best.start, best.pair, significant := p_value <= settings.alpha)
     if significant:
-        round_, best = _narrowed(round_, best, own_p_value)
+        round_, best = _narrowed(round_, best, linked)
         # Other bounds, or many more sweeps, can lead away to a fit that the test never judged.
         choices = [
             (bounds, settings.max_sweeps) for bounds in distinct(best_bounds(round_, best), best.bounds)
@@ -123,7 +124,8 @@ def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
     round_ = round_.after(bounds, fit.converged)
     folds = held_out(round_, best, bounds, fit.scores[0], significant)
     pooled = folds.scores
-    stable = stability(round_, bounds, fit.scores[0]) if significant else [{} for _ in round_.indices]
+    lists = [loadings(round_, i, pooled, significant) for i in range(len(round_.indices))]
+    stable = stability(round_, bounds, fit.scores[0], lists) if significant else [{} for _ in lists]
     variables, unadjusted = {}, np.zeros(round_.cohort.present.shape)
     for i, k in enumerate(round_.indices.tolist()):
         view, base = batch.view(i), round_.base.views[k]
@@ -137,7 +139,7 @@ def next_component(round_: Round, floor: float) -> tuple[Round, Component]:
             "bound": bounds[i],
             "tied": fit.tied[0, i],
             "held_out_score": pooled[i, round_.cohort.samples.shown],
-            **loadings(round_, i, pooled, significant),
+            **lists[i],
             **stable[i],
         }
     return round_, Component(

@@ -1,6 +1,7 @@
 """`discover`: tested components, with lists of features whose errors are controlled."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dcca._checks import limited
 from dcca.analysis._clinical import clinical_of, unadjusted_columns, with_strata
 from dcca.analysis._whole import finished
 from dcca.analysis.check._check import within_discovery
@@ -21,6 +23,7 @@ from dcca.analysis.discovery._test import null_in_words, thinned_blocks
 from dcca.analysis.events._events import Nodes, events_node, mutations_among
 from dcca.analysis.loci._result import loci_nodes
 from dcca.analysis.loci._search import LocusSearch, copy_number_of, for_discovery
+from dcca.analysis.subtyping._subtypes import with_subtypes
 from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
 from dcca.engine._statistics import BOTH
@@ -30,7 +33,9 @@ from dcca.inputs._cohort import Cohort
 from dcca.inputs._grouping import Ungrouped
 from dcca.inputs._outcomes import Outcome
 from dcca.inputs._study import Study, whole_study
+from dcca.results._changes import arm_changes
 from dcca.results._events import EVENTS
+from dcca.results._subtypes import SUBTYPES
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._starts import all_starts
 
@@ -88,7 +93,7 @@ def discover(
     keep: float = 0.2,
     shuffle: str | Sequence[str] | None = None,
     components: int = 5,
-    permutations: int = 99,
+    permutations: int | None = None,
     alpha: float = 0.05,
     fdr: float = 0.05,
     min_loading: float = 0.3,
@@ -98,6 +103,7 @@ def discover(
     max_sweeps: int = 100,
     loci: bool | None = None,
     check: bool | None = None,
+    subtypes: int | None = None,
     clinical: Any = None,
     seed: int = 0,
     checkpoint: Path = None,
@@ -115,9 +121,12 @@ def discover(
     ----------
     blocks
         A study, or blocks by name. Of a study it takes every assay that repeats no other, and does what
-        ``dcca discover STORE`` does: it also finds the loci, checks the samples, and explains the findings.
+        ``dcca discover STORE`` does: it also checks the samples, finds the loci and the subtypes, and
+        explains the findings.
     components
         The most to look for. The result holds the significant ones, and the first that was not.
+    permutations
+        By default there are 99, which end after 19 if the answer is plain by then. A count is run in full.
     alpha
         The p-value up to which a component is significant.
     fdr
@@ -137,6 +146,9 @@ def discover(
         This and `check` are the default for a study.
     check
         Also check the samples, as `dcca.check` does. The summary and the report then show what it found.
+    subtypes
+        Force this many subtypes, as `count` does in `dcca.subtypes`. By default a study gets as many as
+        there are gaps for.
     clinical
         Columns to check the scores against, with a warning if a score follows one. By default the table of
         the study whose nodes are the blocks; False for none.
@@ -186,6 +198,8 @@ def discover(
     has_mutations = mutations_among(assays) is not None
     loci = whole and (has_copies or has_mutations) if loci is None else loci
     refuse_names(cohort.names, {EVENTS} if loci else ())
+    subtypes = None if subtypes is None else limited("subtypes", subtypes, 1)
+    refuse_names(cohort.names, {SUBTYPES} if whole or subtypes else ())
     searches = loci and (has_copies or not has_mutations)
     search = for_discovery(cohort, alpha, fdr, clinical, **given) if searches else None
     with Run(client, memory, progress, seed, checkpoint, coarse) as run:
@@ -200,19 +214,22 @@ def discover(
         admit()
         run.resume("discover", cohort, settings.identity)
         # The check comes first. It has the most samples, so the later steps can use its segments.
-        checked = {"check": within_discovery(run, cohort, clinical)} if check else {}
-        focal = _events(run, cohort, search, given, fdr) if loci else {}
+        with run.progress.bar("Samples and events") if loci or check else nullcontext():
+            checked = {"check": within_discovery(run, cohort, clinical)} if check else {}
+            focal = _events(run, cohort, search, given, fdr) if loci else {}
         if loci or check:  # each took the threads that suited it
             admit()
-        base, found = run.problem(cohort), []
         for doubt in _doubts.about_blocks(cohort):
             cohort.warn(doubt)
-        for component in _components(run, cohort, settings, base):
-            found.append(component)
-            run.memory.reserve(
-                "components", _KEPT * len(found) * sum(len(assay.matrix) for assay in cohort.assays)
-            )
-        nodes = nodes_of(run, cohort, base, found)
+        with run.progress.bar("Components", settings.components) as advance:
+            base = run.problem(cohort)
+            found = []
+            for component in _components(run, cohort, settings, base):
+                found.append(component)
+                features = sum(len(assay.matrix) for assay in cohort.assays)
+                run.memory.reserve("components", _KEPT * len(found) * features)
+                advance(1)
+            nodes = nodes_of(run, cohort, base, found)
     follows = _doubts.followed(cohort, nodes, columns)
     for doubt in _doubts.about_components(cohort, nodes, follows, settings.folds):
         cohort.warn(doubt)
@@ -220,7 +237,12 @@ def discover(
     nodes["/"].attrs = attributes("discover", cohort, recorded, run.seed) | run.approximations()
     nodes["/"].attrs |= {"null": null_in_words(cohort, settings), "follows": follows} | checked
     nodes["/"].attrs["thinned"] = thinned_blocks(run, cohort, settings, base)
+    quick = settings.quick(len(cohort), cohort.design)
+    nodes["/"].attrs |= {"quick_test": vars(quick) if settings.quick_test else {}, "stability": "selection"}
     result = xr.DataTree.from_dict(nodes | focal)
+    result.attrs["arm_changes"] = {} if search is None else arm_changes(result)
+    if whole or subtypes:
+        result = with_subtypes(result, subtypes if result["significant"].any() else None)
     if not whole:
         return result
     study = replace(study, blocks={assay.name: assay for assay in assays})

@@ -44,29 +44,37 @@ def followed(cohort: Cohort, nodes: Nodes, columns: Mapping[str, np.ndarray]) ->
     return found
 
 
+def _not_found_again(root: Any, folds: int) -> Iterator[str]:
+    doubtful = root.isel(component=root["significant"].values & (root["folds_agreeing"].values < folds))
+    if count := doubtful.sizes["component"]:
+        numbers, agreeing = (some(doubtful[key].values, 20) for key in ("component", "folds_agreeing"))
+        subject = f"Component {numbers} was" if count == 1 else f"Components {numbers} were"
+        yield (
+            f"{subject} found again in {agreeing} of the {folds} folds. The other folds met another one "
+            "first, which is then part of the held-out correlation. The p-value is not affected."
+        )
+
+
+def _ruling_samples(cohort: Cohort, nodes: Nodes, c: int) -> Iterator[str]:
+    held: dict[str, list[str]] = {}
+    for name, score in _scores(cohort, nodes, c).items():
+        share = score**2 / np.nansum(score**2)
+        if (most := np.nanmax(share)) > max(_DOMINANT, min(_OUTLYING**2 / np.sum(share >= 0), 0.5)):
+            sample = nodes[name]["sample"].values[np.nanargmax(share)]
+            held.setdefault(sample, []).append(f"{most:.0%} of the variance of {name}'s score")
+    if each := [f"the sample {sample} holds {some(shares, 2)}" for sample, shares in held.items()]:
+        yield f"Component {c + 1}: {'; '.join(each[:3])}. Check whether it stays without (--exclude)."
+
+
 def about_components(
     cohort: Cohort, nodes: Nodes, follows: Mapping[str, list[Any]], folds: int
 ) -> Iterator[str]:
+    yield from _not_found_again(nodes["/"], folds)
     for c in np.flatnonzero(nodes["/"]["significant"].values).tolist():
         if not nodes["/"]["converged"][c]:
             yield f"Component {c + 1}: its weights did not converge. If they matter, raise max_sweeps."
-        if (agreeing := int(nodes["/"]["folds_agreeing"][c])) < folds:
-            yield (
-                f"Component {c + 1} was found again in {agreeing} of the {folds} folds. Each fold searches "
-                "afresh on fewer samples and measures whatever it finds, so the held-out correlation "
-                f"({nodes['/']['held_out_correlation'][c]:.2f}) is not this component's alone. The p-value "
-                "is not affected. The component may be weak, or one of several that are about equally "
-                "strong. Check it in a second cohort."
-            )
         yield from artefacts(c + 1, {name: nodes[name].isel(component=c) for name in cohort.names})
-        for name, score in _scores(cohort, nodes, c).items():
-            share = score**2 / np.nansum(score**2)
-            if (most := np.nanmax(share)) > max(_DOMINANT, min(_OUTLYING**2 / np.sum(share >= 0), 0.5)):
-                sample = nodes[name]["sample"].values[np.nanargmax(share)]
-                yield (
-                    f"Component {c + 1}: the sample {sample} holds {most:.0%} of the variance of {name}'s "
-                    "score. Check it, and whether the component stays without it."
-                )
+        yield from _ruling_samples(cohort, nodes, c)
         # Any other column, such as a subtype, is a finding, and the summary tells of it.
         technical = (pair for pair in follows[str(c + 1)] if is_technical(pair[0]))
         if listed := [f"{key} ({part:.0%})" for key, part in technical if part > _FOLLOWS]:

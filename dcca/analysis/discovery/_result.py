@@ -100,6 +100,8 @@ def nodes_of(run: Run, cohort: Cohort, base: Problem, components: Sequence[Compo
         variables = _stacked(cohort, k, components)
         variables |= _top_values(run, cohort, k, base, variables)
         variables["score"] = by_sample(cohort, k, scores[:, k])
+        if cohort.groups.name:
+            variables["patient"] = "sample", cohort.groups.number[cohort.samples.shown]
         variables["adjustment"] = ("term", "component"), coefficients
         variables["variance_explained"] = "component", _explained(run, base, k, scores[:, k])
         nodes[name] = block_node(run, cohort, k, base.views[k], variables, names)

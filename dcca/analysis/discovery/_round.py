@@ -24,6 +24,7 @@ class Task(NamedTuple):
     function: Any
     draws: Any
     fields: Fields
+    method: int = 1
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class Round:
         self, task: Task, work: Work, grid: np.ndarray, sweeps: int, *, coarse: bool = True
     ) -> Named:
         search, name = self.search(work, grid, sweeps, coarse=coarse), self.stage_name(task.name, grid)
+        label = self.label(task.name)
         stage = search.stage(
-            name, task.function, task.draws, work.replicates, task.fields, self.label(task.name)
+            name, task.function, task.draws, work.replicates, task.fields, label, task.method
         )
         return self.run.replicates(stage)[0]

@@ -1,22 +1,21 @@
-"""Which features belong to a component: their loadings, the error control, and their stability."""
+"""Which features belong to a component: their loadings, and the error control."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betainc
 
-from dcca.analysis.discovery._held_out import REFIT_SWEEPS
 from dcca.analysis.discovery._round import Round, Task
-from dcca.analysis.discovery._settings import scaled_share, shuffles_for
-from dcca.cluster._stage import Bits, Named
-from dcca.engine._fitted import by_feature, by_row
+from dcca.analysis.discovery._settings import shuffles_for
+from dcca.cluster._stage import Named
+from dcca.engine._fitted import by_feature
 from dcca.engine._plan import Work
 from dcca.engine._search import Search
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._rescale import rescale
 from dcca.solver.blocks._view import View
 from dcca.solver.penalties._penalties import SIGNS
-from dcca.solver.replicates._sampling import Replicate, Sampling
+from dcca.solver.replicates._sampling import Sampling
 from dcca.stats._permutation import p_values, q_values
 from dcca.stats._random import Draws, Stream
 
@@ -99,39 +98,3 @@ def loadings(round_: Round, k: int, pooled: np.ndarray, significant: bool) -> di
     selected = (q <= settings.fdr) & (size >= settings.min_loading)
     threshold = max(cut, settings.min_loading) if np.isfinite(cut) else np.nan
     return found | {"q_value": q, "selected": selected, "threshold": np.array(threshold)}
-
-
-def _nonzero(shared: tuple[Search, tuple[np.ndarray, np.ndarray]], numbers: list[int], pool: Pool) -> Named:
-    """Which features have weight, among those of all the blocks' data end to end."""
-    search, (halves, full) = shared
-    replicates = [Replicate(halves[i], response=search.response) for i in numbers]
-    batch = search.problem.batch(replicates, pool, starts=False)
-    weights = batch.fit(search.grid[0], search.sweeps, batch.given(full)).weights
-    edges = np.cumsum([0, *(view.data.p for view in search.problem.views)])
-    nonzero = np.zeros((len(numbers), edges[-1]), bool)
-    for i, k in np.ndindex(len(numbers), len(weights)):
-        view = batch.view(k, i)
-        nonzero[i, edges[k] + view.features] = weights[k][i, : view.p] != 0
-    return {"nonzero": nonzero}
-
-
-def stability(round_: Round, bounds: np.ndarray, full: np.ndarray) -> list[dict[str, np.ndarray]]:
-    """For each block, the share of fits to random halves in which a feature has weight."""
-    cohort, problem, count = round_.cohort, round_.problem, round_.settings.halves
-    if not count or problem.n // 2 < np.linalg.matrix_rank(problem.covariates) + SPARE:
-        return [{} for _ in round_.indices]
-    draws, edges = cohort.draws(round_.run.seed), np.cumsum([view.data.p for view in problem.coarse.views])
-    halves = np.array([draws.subset(Stream.HALF, i, problem.n // 2) for i in range(count)])
-    task = Task("halves", _nonzero, (halves, full), {"nonzero": Bits(int(edges[-1]))})
-    work, sweeps = (
-        Work(count, 1, scaled_share(cohort), converge=True, given_starts=1),
-        min(round_.settings.max_sweeps, REFIT_SWEEPS),
-    )
-    shares = np.split(round_.replicates(task, work, bounds[None], sweeps)["nonzero"].mean(axis=0), edges[:-1])
-    found = []
-    for k, member, share in zip(round_.indices, problem.members, shares, strict=True):
-        rows, features = member.view.data.expand(member.view.features, member.view.features)
-        cells = member.coarse and member.coarse.cells
-        values = share[cells.of_rows(rows) if cells else features]
-        found.append({"stability": by_row(cohort, k, values, np.nan, rows)})
-    return found

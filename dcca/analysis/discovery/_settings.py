@@ -11,6 +11,7 @@ import numpy as np
 from dcca._checks import limited, non_negative, share
 from dcca._errors import DccaError
 from dcca.engine._plan import Work
+from dcca.engine._quick import QuickTest
 from dcca.engine._run import Run
 from dcca.engine._shuffles import Shuffles
 from dcca.engine._statistics import BOTH
@@ -21,6 +22,8 @@ from dcca.inputs._resampling import folds_of, shuffled_blocks
 from dcca.solver.replicates._shuffles import Kind
 
 _TESTED = 3  # bounds in the test's default grid; more add no power
+_PERMUTATIONS = 99  # unless the user names a count
+QUICK_SHARE = 0.2  # of alpha, that the quick test spends
 
 
 @dataclass(frozen=True)
@@ -35,16 +38,21 @@ class Settings:
     sweeps: int
     max_sweeps: int
     shuffle: list[str] | None
+    stops_early: bool  # whether the permutations may end once the answer is plain
+    quick_test: bool
 
     @classmethod
     def of(
         cls, cohort: Cohort, alpha: float, fdr: float, min_loading: float, shuffle: Any, **counts: Any
     ) -> Settings:
         least = {"folds": 2, "halves": 0}
+        beside_quick_test = shuffles_for(share("alpha", alpha) * (1 - QUICK_SHARE))
+        if stops_early := counts["permutations"] is None:
+            counts["permutations"] = max(_PERMUTATIONS, beside_quick_test)
         counts = {name: limited(name, value, least.get(name, 1)) for name, value in counts.items()}
         if non_negative("min_loading", min_loading) >= 1:
             raise DccaError(f"min_loading is a correlation, so it must be below 1, but is {min_loading!r}.")
-        if counts["permutations"] < (needed := shuffles_for(share("alpha", alpha))):
+        if counts["permutations"] < (needed := shuffles_for(alpha)):
             raise DccaError(
                 f"With {counts['permutations']} permutations no p-value can reach alpha = {alpha:g}. "
                 f"Use at least {needed}."
@@ -56,6 +64,9 @@ class Settings:
             fdr=share("fdr", fdr),
             min_loading=float(min_loading),
             shuffle=None if shuffle is None else shuffled_blocks(cohort, shuffle),
+            stops_early=stops_early,
+            # Few permutations need all of alpha. With an outcome, only screened features are in question.
+            quick_test=counts["permutations"] >= beside_quick_test and cohort.response is None,
             **counts,
         )
 
@@ -81,24 +92,30 @@ class Settings:
         ]
         return Test(BOTH, series, by_pair=True, thinned=run.coarse and cohort.response is None)
 
-    def shuffles(self, cohort: Cohort, candidates: int) -> Work:
-        return Work(self.permutations + 1, candidates, cohort.keep * (cohort.response is not None))
+    def quick(self, samples: int, design: np.ndarray) -> QuickTest:
+        return QuickTest.of(samples, design, shuffles_for(self.alpha * QUICK_SHARE))
 
     def works(self, cohort: Cohort) -> list[Work]:
         return [
-            self.shuffles(cohort, len(tested_grid(cohort))),
+            shuffling(cohort, self.permutations + 1, len(tested_grid(cohort))),
             Work(self.folds, 2, scaled_share(cohort)),
             Work(
                 self.folds, len(grid_of(cohort.penalties, cohort.names)), scaled_share(cohort), given_starts=1
             ),
-            Work(self.folds + self.halves, 1, scaled_share(cohort), converge=True, given_starts=2),
+            Work(self.folds, 1, scaled_share(cohort), converge=True, given_starts=2),
+            Work(self.halves, 1, 1, converge=True, given_starts=1),
         ]
 
     def result_bytes(self, cohort: Cohort, run: Run) -> float:
-        """Return what the replicates of one component give back. A half gives a byte for each feature."""
+        """Return what the replicates of one component give back. A half gives two bytes a feature."""
         candidates = len(tested_grid(cohort)) * cohort.start_count
         test, features = self.test(cohort, cohort.names, run, 1), sum(x.shape[0] for x in cohort.sources)
-        return test.result_bytes(self.permutations + 1, candidates, cohort.design) + self.halves * features
+        of_halves = 2 * self.halves * features
+        return test.result_bytes(self.permutations + 1, candidates, cohort.design) + of_halves
+
+
+def shuffling(cohort: Cohort, replicates: int, candidates: int) -> Work:
+    return Work(replicates, candidates, cohort.keep * (cohort.response is not None))
 
 
 def shuffles_for(level: float) -> int:

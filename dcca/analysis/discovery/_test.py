@@ -1,12 +1,13 @@
 """Is there another component, between which blocks, and which fit showed it?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from dcca.analysis.discovery._round import Round
-from dcca.analysis.discovery._settings import Settings, tested_grid
+from dcca.analysis.discovery._settings import QUICK_SHARE, Settings, shuffling, tested_grid
+from dcca.cluster._stage import Named
 from dcca.engine._folds import agreement
 from dcca.engine._noisy import allowing_for_noise
 from dcca.engine._principal import principal_scores
@@ -16,7 +17,10 @@ from dcca.engine._test import Test, Verdict
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._resampling import null_hypothesis, on_ranks
 from dcca.solver.fitting._problem import Problem
+from dcca.stats._permutation import MaximumTest
 
+_FIRST_WAVE = 19  # shuffles
+_HOPELESS = 4  # times alpha: a p-value above this in the first wave cannot come down to alpha in the second
 _SAME_FIT = 1e-3  # starts that reach the same fit differ by less, in z or as a share of their covariance
 _CLEARLY = 0.5  # of the largest z; a candidate with less may be a blend of the component and noise
 _BROADER = 1.5  # times the covariance of the candidate with the largest z
@@ -51,11 +55,10 @@ def thinned_blocks(run: Run, cohort: Cohort, settings: Settings, base: Problem) 
     return [name for name, counts in zip(cohort.names, seen.T, strict=True) if np.isfinite(counts).any()]
 
 
-def significant_design(design: np.ndarray, p_value: np.ndarray, alpha: float, lead: int) -> np.ndarray:
-    """Return the design of the significant pairs that are connected with the block `lead`."""
-    significant = p_value <= alpha
-    part = connected_components(significant)[1]
-    return design * significant * (part == part[lead])
+def connected_design(design: np.ndarray, linked: np.ndarray, lead: int) -> np.ndarray:
+    """Return the design of the `linked` pairs that are connected with the block `lead`."""
+    part = connected_components(linked)[1]
+    return design * linked * (part == part[lead])
 
 
 def _candidate(round_: Round, test: Test, search: Search, z: np.ndarray, number: int) -> Best:
@@ -66,13 +69,14 @@ def _candidate(round_: Round, test: Test, search: Search, z: np.ndarray, number:
     return Best(search.grid[candidate], start, (i, j), scores)
 
 
-def _of_passing(round_: Round, test: Test, search: Search, verdict: Verdict, z: np.ndarray) -> Best:
+def _of_passing(
+    round_: Round, test: Test, search: Search, verdict: Verdict, z: np.ndarray, passes: np.ndarray
+) -> Best:
     """Return the candidate with the largest z, unless a broader component passes clearly too.
 
     In a tumour cohort many arms pass, and which has the largest z is nearly chance. To report the one with
     the largest covariance first gives the components a steady order, from the broad to the narrow.
     """
-    passes = verdict.candidate_p_value <= round_.settings.alpha
     merit, covariance = (np.where(passes, x, 0).sum(axis=2).ravel() for x in (z, verdict.covariance))
     surest = _candidate(round_, test, search, z, first := first_best(merit, _SAME_FIT))
     covariance[merit < _CLEARLY * merit.max()] = -np.inf
@@ -82,15 +86,34 @@ def _of_passing(round_: Round, test: Test, search: Search, verdict: Verdict, z: 
     return surest if surest.agreement(broadest.scores, round_) >= _ALIKE else broadest
 
 
-def _best(round_: Round, test: Test, search: Search, verdict: Verdict) -> Best:
+def _linked(verdict: Verdict, p_value: np.ndarray, alpha: float) -> np.ndarray:
+    """Mark the pairs that the component is between. If none is significant, that is the nearest.
+
+    The quick test passes a pair that shares anything at all, so the shuffles choose among those if they can.
+    """
+    eligible = p_value <= max(alpha, np.nanmin(p_value))
+    fitted = eligible & (verdict.p_value <= max(alpha, verdict.least_p_value))
+    return fitted if fitted.any() else eligible
+
+
+def _best(
+    round_: Round,
+    test: Test,
+    search: Search,
+    verdict: Verdict,
+    quick: MaximumTest | None,
+    eligible: np.ndarray,
+) -> Best:
     """A fit that passes serves more pairs than one pair's principal components can, so it comes first."""
     alpha = round_.settings.alpha
-    eligible = verdict.p_value <= max(alpha, np.nanmin(verdict.p_value))
-    z, principal_z = np.where(eligible, verdict.z, -np.inf), np.where(eligible, verdict.principal_z, np.nan)
-    if (verdict.candidate_p_value <= alpha).any():
-        return _of_passing(round_, test, search, verdict, z)
+    z = np.where(eligible, verdict.z, -np.inf)
+    if (passes := eligible & (verdict.candidate_p_value <= max(alpha, verdict.least_p_value))).any():
+        return _of_passing(round_, test, search, verdict, z, passes)
     first = first_best(z.max(axis=2).ravel(), _SAME_FIT)
-    if not (principal_z > z.max()).any():
+    principal_z = np.where(eligible, verdict.principal_z, np.nan)
+    if quick is not None and np.nanmin(quick.p_value) <= alpha * QUICK_SHARE:
+        principal_z = np.where(eligible, quick.z[0], np.nan)
+    elif not (principal_z > z.max()).any():
         return _candidate(round_, test, search, z, first)
     i, j = np.argwhere(np.triu(search.problem.design))[np.nanargmax(principal_z)].tolist()
     variates = principal_scores(search.problem, test.observed(search, round_.run.pool), (i, j))
@@ -99,20 +122,65 @@ def _best(round_: Round, test: Test, search: Search, verdict: Verdict) -> Best:
     return Best(search.grid[len(search.grid) // 2], first % search.own_starts, (i, j), scores)
 
 
-def tested(round_: Round) -> tuple[np.ndarray, Best]:
-    """Return each pair's p-value, as blocks x blocks with NaN for untested pairs, and the best candidate."""
+def _combined(verdict: Verdict, quick: MaximumTest | None) -> np.ndarray:
+    """Each of the two tests spends its share of the level, which is Bonferroni's rule."""
+    if quick is None:
+        return verdict.p_value
+    return np.minimum(quick.p_value / QUICK_SHARE, verdict.p_value / (1 - QUICK_SHARE)).clip(max=1).round(12)
+
+
+def _is_plain(verdict: Verdict, quick: MaximumTest | None, design: np.ndarray, alpha: float) -> bool:
+    """Return whether more shuffles could link no block that is not linked already."""
+    pairs = np.argwhere(np.triu(design))
+    hopeful = verdict.p_value <= _HOPELESS * max(alpha, verdict.least_p_value)
+    settled = np.zeros(len(pairs), bool)
+    if quick is not None:
+        settled = (quick.p_value <= alpha * QUICK_SHARE) & (verdict.p_value <= verdict.least_p_value)
+    return bool(np.isin(pairs[hopeful], pairs[settled]).all())
+
+
+def _shuffled(round_: Round, test: Test, problem: Problem, wave: range) -> tuple[Search, list[Named]]:
+    """Run the replicates with these numbers."""
+    cohort = round_.cohort
+    grid = tested_grid(cohort)[:, round_.indices]
+    work = shuffling(cohort, len(wave), max(map(len, test.together(problem, grid))))
+    plan = round_.run.plan(work, round_.base.coarse, problem)
+    search = Search(problem, grid, round_.settings.sweeps, cohort.response, plan)
+    names = [round_.stage_name("shuffles", grid, series.moved) for series in test.series]
+    stages = test.stages(search, names, wave.stop, round_.label("test"))
+    return search, list(round_.run.replicates(*(replace(stage, first=wave.start) for stage in stages)))
+
+
+def _square(design: np.ndarray, values: np.ndarray, untested: float) -> np.ndarray:
+    """From a value for each pair of the design to blocks x blocks."""
+    square = np.full(design.shape, untested, values.dtype)
+    i, j = np.nonzero(np.triu(design))
+    square[i, j] = square[j, i] = values
+    return square
+
+
+def tested(round_: Round) -> tuple[np.ndarray, np.ndarray, Best]:
+    """Return each pair's p-value and whether the component links it, and the best candidate.
+
+    The first two are blocks x blocks.
+    """
     run, cohort, settings = round_.run, round_.cohort, round_.settings
     names = [cohort.names[k] for k in round_.indices]
-    test, grid = settings.test(cohort, names, run, round_.number), tested_grid(cohort)[:, round_.indices]
     problem = (round_.ranked or round_.problem).coarse
-    test = allowing_for_noise(test, problem, cohort)
-    work = settings.shuffles(cohort, max(map(len, test.together(problem, grid))))
-    plan = run.plan(work, round_.base.coarse, problem)
-    search = Search(problem, grid, settings.sweeps, cohort.response, plan)
-    stage_names = [round_.stage_name("shuffles", grid, series.moved) for series in test.series]
-    stages = test.stages(search, stage_names, work.replicates, round_.label("test"))
-    verdict = test.verdict(search, run.replicates(*stages))
-    p_value = np.full(search.problem.design.shape, np.nan)
-    i, j = np.nonzero(np.triu(search.problem.design))
-    p_value[i, j] = p_value[j, i] = verdict.p_value
-    return p_value, _best(round_, test, search, verdict)
+    test = allowing_for_noise(settings.test(cohort, names, run, round_.number), problem, cohort)
+    quick = None
+    if settings.quick_test:
+        quick = settings.quick(problem.n, cohort.design).verdict(problem, test.series[0], run.pool)
+
+    first_wave = range(1 + (_FIRST_WAVE if settings.stops_early else settings.permutations))
+    search, found = _shuffled(round_, test, problem, first_wave)
+    verdict = test.verdict(search, found)
+    if settings.stops_early and not _is_plain(verdict, quick, problem.design, settings.alpha):
+        search, later = _shuffled(round_, test, problem, range(first_wave.stop, settings.permutations + 1))
+        waves = zip(found, later, strict=True)
+        verdict = test.verdict(search, [{k: np.concatenate([a[k], b[k]]) for k in a} for a, b in waves])
+
+    p_value = _combined(verdict, quick)
+    linked = _linked(verdict, p_value, settings.alpha)
+    best = _best(round_, test, search, verdict, quick, linked)
+    return _square(problem.design, p_value, np.nan), _square(problem.design, linked, False), best

@@ -152,7 +152,7 @@ def mutations_alone(
     for assay in used:
         attrs = {"assay": assay.stored_name, "labelled": assay.labelled} | recorded(assay.data_type).attrs
         nodes[assay.name] = xr.Dataset(coords=assay.coordinates(), attrs=attrs | build_attrs(assay.matrix))
-    attrs = attributes("events", cohort, {"fdr": fdr}, run.seed) | access_to(used).attrs
-    attrs["settings"] = {key: x for key, x in attrs["settings"].items() if key not in ("penalty", "keep")}
-    attrs |= {"blocks": [assay.name for assay in used], "prepared": preparations(used)}
-    return {"/": xr.Dataset(attrs=attrs), **nodes}
+    root = attributes("events", cohort, {"fdr": fdr}, run.seed) | access_to(used).attrs
+    root["settings"] = {key: x for key, x in root["settings"].items() if key not in ("penalty", "keep")}
+    root |= {"blocks": [assay.name for assay in used], "prepared": preparations(used)}
+    return {"/": xr.Dataset(attrs=root), **nodes}

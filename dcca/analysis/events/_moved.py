@@ -1,6 +1,7 @@
 """Which arms and mutations move genes, given the covariates and each tumour's burden."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,7 @@ def _tests(
         first += len(numbers)
         shared = in_block & ~np.isnan(events.burden)
         if len(numbers) and shared.sum() >= _FEWEST_SAMPLES:
-            calls = np.ma.masked_equal(events.calls[shared], UNKNOWN).astype(np.float64)
+            calls: Any = np.ma.masked_equal(events.calls[shared], UNKNOWN).astype(np.float64)
             design = np.hstack([patients.covariates[shared], burden_terms(events.burden[shared])])
             model = Partial.each(design, calls.anom(axis=0).filled(0), patients.groups.take(shared))
             tests.append(FeatureTest(model, numbers, most=fdr, samples=shared[in_block]))

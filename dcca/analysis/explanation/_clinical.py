@@ -1,14 +1,15 @@
 """Each finding against each clinical variable."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 
 from dcca.analysis._clinical import explains
-from dcca.analysis.explanation._columns import Variable
+from dcca.analysis.explanation._columns import Variable, age_among
 from dcca.analysis.findings._findings import Finding
 from dcca.analysis.findings._patients import Patients
 from dcca.inputs._columns import is_known, ordered_levels
@@ -21,6 +22,7 @@ from dcca.stats._families import families
 from dcca.stats._groups import Groups
 from dcca.stats._normal_scores import normal_scores
 
+_MOSTLY = 0.5  # the share of a class's variance from which a batch is all that it is
 _SAMPLES_PER_CLASS = 4  # a finding is adjusted for no more classes than leave so many samples to each
 _TYPES = {"finding": object, "column": object, "level": object, "measure": object, "samples": int}
 _TYPES |= dict.fromkeys(Effect._fields, float) | {"tested_by": object, "given": object}
@@ -109,10 +111,30 @@ def classes_followed(
     return chosen
 
 
+def _batch_behind(finding: Finding) -> str:
+    """Return the technical column that explains most of a finding, if there is one."""
+    technical = filter(is_technical, finding.classes)
+    return next(
+        (name for name in technical if explains(finding.classes[name], finding.score()) > _MOSTLY), ""
+    )
+
+
+def _median_survival(finding: Finding, survival: Mapping[str, Response]) -> dict[str, float | None]:
+    """Return the time at which each of a class's Kaplan-Meier curves falls to a half, if it does."""
+    medians = {}
+    for name, response in survival.items():
+        if (members := (finding.score() == 1) & response.known).sum() >= FEWEST_PATIENTS:
+            own = response.take(members)
+            alive = scipy.stats.ecdf(scipy.stats.CensoredData.right_censored(own.y, own.event == 0)).sf
+            medians[name] = next(iter(alive.quantiles[alive.probabilities <= 0.5].tolist()), None)
+    return medians
+
+
 def clinical_node(
     findings: Sequence[Finding], table: pd.DataFrame, variables: Sequence[Variable], patients: Patients
 ) -> xr.Dataset:
-    """Return the tests, and of the patients' values those that the figures need."""
+    """Return the tests, and of the patients' values those that the figures and any later subtypes need."""
+    ages = age_among(variables)
     classes = {name: values for finding in findings for name, values in finding.classes.items()}
     tested = set(table["column"])
     survival = {x.name: x.values for x in variables if isinstance(x.values, Response) and x.name in tested}
@@ -136,10 +158,16 @@ def clinical_node(
     node["finding_sign"] = "finding", np.array([finding.sign for finding in findings], int)
     node["score"] = ("sample", "finding"), stacked([finding.score() for finding in findings], float)
     node["class"] = ("sample", "column"), stacked(list(classes.values()), object)
+    node["number_column"] = "number_of", np.array(list(ages), object)
+    node["number"] = ("sample", "number_of"), stacked(list(ages.values()), float)
+    node["covariates"] = ("sample", "covariate"), patients.covariates
+    node["patient"] = "sample", patients.groups.number
     node["survival_time"] = ("sample", "survival"), stacked([x.y for x in survival.values()], float)
     node["survival_event"] = ("sample", "survival"), stacked([x.event for x in survival.values()], float)
     return node.assign_attrs(
         given={finding.label: list(finding.classes) for finding in findings},
+        batches={x.label: batch for x in findings if x.sort.is_class and (batch := _batch_behind(x))},
+        medians={x.label: _median_survival(x, survival) for x in findings if x.sort.is_class},
         technical=sorted(filter(is_technical, tested)),
         events={x.name: x.events for x in variables if x.name in survival},
     )

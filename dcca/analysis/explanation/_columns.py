@@ -1,5 +1,6 @@
 """Which clinical columns are tested, and as what: classes, numbers, or times of survival."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,13 +10,15 @@ import pandas as pd
 
 from dcca._checks import some
 from dcca._errors import DccaError
-from dcca.analysis.explanation._follow_up import closest, follow_ups
+from dcca.analysis._follow_up import closest, follow_ups
 from dcca.analysis.findings._patients import Patients
 from dcca.inputs._columns import Column, by_sample, is_known, table
 from dcca.inputs._covariates import is_technical, like_codes
 from dcca.inputs._grouping import names_patients
 from dcca.inputs._outcomes import Outcome, Survival, align, describe
 from dcca.solver.replicates._response import Response
+
+_AGE = re.compile(r"(?<![a-z])age(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,13 @@ class Variable:
     values: np.ndarray | Response  # classes as text, numbers, or survival
     columns: frozenset[str]  # those of the clinical table that it comes from
     events: str = ""  # says how a survival's events were read
+
+
+def age_among(variables: Sequence[Variable]) -> dict[str, np.ndarray]:
+    """Return the most complete column of ages, if there is one."""
+    numbers = {x.name: x.values for x in variables if isinstance(x.values, np.ndarray)}
+    ages = [name for name, values in numbers.items() if values.dtype != object and _AGE.search(name)]
+    return {name: numbers[name] for name in sorted(ages, key=lambda x: np.isnan(numbers[x]).sum())[:1]}
 
 
 def _of_outcome(outcome: Outcome, patients: Patients) -> Variable:

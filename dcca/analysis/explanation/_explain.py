@@ -31,8 +31,9 @@ from dcca.inputs._outcomes import Outcome
 from dcca.results._events import events_in, has_events
 from dcca.results._explained import CLINICAL, SETS
 from dcca.results._loci import has_loci, loci_in
-from dcca.results._nodes import Result, holds, kind_of, need_patients, single_fit
-from dcca.results._sorts import COMPONENT, LOCUS
+from dcca.results._nodes import Result, holds, kind_of, need_patients, single_fit, with_nodes
+from dcca.results._sorts import COMPONENT, LOCUS, SUBTYPE
+from dcca.results._subtypes import SUBTYPES
 
 _SCORE_COPIES = 6  # of a finding's score and its arm's level, in its design and in the result
 Nodes = dict[str, xr.Dataset]  # by their paths
@@ -71,7 +72,7 @@ def _not_tested(owner: Result, findings: Sequence[Finding], variables: Sequence[
     return [f"{note} dcca prevalidate and dcca evaluate test an outcome on held-out samples."]
 
 
-def _clinical(
+def clinical_explanation(
     owner: Result, findings: Sequence[Finding], variables: Sequence[Variable], patients: Patients, fdr: float
 ) -> xr.Dataset:
     """Test the findings of one result, and let each keep the categorical columns that it follows."""
@@ -88,6 +89,13 @@ def _clinical(
         further=list(patients.further),
         named_by={},
     )
+
+
+def on_own_samples(node: xr.Dataset, result: Result) -> xr.Dataset:
+    """Cut the subtypes' explanation to their samples, as its place below their node requires."""
+    samples = result[SUBTYPES]["sample"].values
+    at = node.indexes["sample"].astype(str).get_indexer(samples.astype(str))
+    return node.isel(sample=at).assign_coords(sample=samples)
 
 
 def _with_events(
@@ -121,16 +129,15 @@ def _set_nodes(sets: GeneSets, members: Mapping[str, Members], tested: Nodes, la
     return {SETS: xr.Dataset(attrs=attrs), **parts}
 
 
-def _with_nodes(result: Result, added: Mapping[str, Nodes]) -> xr.DataTree:
-    """Return a copy of the result in which the nodes `added` under each path replace any earlier ones."""
-    old = [f"{under}{name}" for under in added for name in (CLINICAL, SETS)]
-    nodes = {
-        path: node.to_dataset(inherit=node is result)
-        for path, node in result.subtree_with_keys
-        if not any(f"{path}/".startswith(f"{name}/") for name in old)
-    }
-    nodes |= {under + path: node for under, own in added.items() for path, node in own.items()}
-    return xr.DataTree.from_dict(nodes)
+def _by_owner(result: Result, findings: Sequence[Finding]) -> dict[str, tuple[Result, list[Finding]]]:
+    """A discovery's loci can stand alone, and its subtypes can be replaced, so each has an explanation."""
+    paths = {SUBTYPE: f"{SUBTYPES}/"} | ({} if has(result, Has.LOCI) else {LOCUS: "loci/"})
+    owners: dict[str, tuple[Result, list[Finding]]] = {"": (result, [])}
+    if has_loci(result) and LOCUS in paths:
+        owners[paths[LOCUS]] = loci_in(result), []
+    for finding in findings:
+        owners.setdefault(paths.get(finding.sort, ""), (result, []))[1].append(finding)
+    return owners
 
 
 def _require_memory(memory: str | int, result: Result, data: Blocks, patients: Patients, bulk: Bulk) -> None:
@@ -207,15 +214,15 @@ def explain(
 
     findings = findings_of(result, patients)
     loci = [finding for finding in findings if finding.sort is LOCUS]
-    # The loci of a discovery are a whole result, and so they get an explanation of their own.
-    of_loci = "loci/" if has_loci(result) and not has(result, Has.LOCI) else ""
-    owners: dict[str, tuple[Result, list[Finding]]] = {"": (result, findings)}
-    if of_loci:
-        owners = {
-            "": (result, [x for x in findings if x.sort is not LOCUS]),
-            of_loci: (loci_in(result), loci),
-        }
-    added = {under: {CLINICAL: _clinical(*own, variables, patients, fdr)} for under, own in owners.items()}
+    owners = _by_owner(result, findings)
+    of_loci = "loci/" if "loci/" in owners else ""
+    added = {
+        under: {CLINICAL: clinical_explanation(*own, variables, patients, fdr)}
+        for under, own in owners.items()
+    }
+
+    if subtypes := added.get(f"{SUBTYPES}/"):
+        subtypes[CLINICAL] = on_own_samples(subtypes[CLINICAL], result)
 
     components = [finding for finding in findings if finding.sort is COMPONENT]
     if members and components and not has(result, Has.SELECTION):
@@ -225,7 +232,7 @@ def explain(
     with_sets = [x for x in data.genes if findings and members and len(members[x.name].names)]
     sizes = [(len(members[x.name].names), members[x.name].genes.nnz, x) for x in with_sets]
     needs = [_sets.memory_needed(*size, len(findings)) for size in sizes]
-    with Run(client, memory, progress) as run:
+    with Run(client, memory, progress) as run, run.progress.bar("Explanations"):
         data.admit(run, max((task for task, _ in needs), default=0), sum(kept for _, kept in needs))
         for block in with_sets:
             dosage = data.dosage(run, block)
@@ -249,7 +256,8 @@ def explain(
         added[under][CLINICAL].attrs["notes"] += notes
         if sets is not None:
             added[under] |= _set_nodes(sets, members, tested, [finding.label for finding in own])
-    told = _with_nodes(result, added)
+    nodes = {under + path: node for under, own in added.items() for path, node in own.items()}
+    told = with_nodes(result, nodes, [under + name for under in added for name in (CLINICAL, SETS)])
     told.attrs["warnings"] = [*result.attrs["warnings"], *doubts]
     told.attrs |= access_to(list(data.assays.values()), result, table).attrs
     return told

@@ -1,6 +1,5 @@
 """Each hazard ratio again, given age and the classes that the finding follows."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,22 +7,14 @@ import numpy as np
 import pandas as pd
 
 from dcca.analysis.explanation._clinical import corrected
-from dcca.analysis.explanation._columns import Variable
+from dcca.analysis.explanation._columns import Variable, age_among
 from dcca.analysis.findings._findings import Finding
 from dcca.results._explained import ADJUSTED, HAZARD_RATIO
 from dcca.solver.replicates._response import Response
 from dcca.stats._effects import Effect, hazard_ratio
 from dcca.stats._groups import Groups
 
-_AGE = re.compile(r"(?<![a-z])age(?![a-z])", re.IGNORECASE)
 _EVENTS_PER_TERM = 3  # With fewer, a Cox model fits its noise, and so a column of many classes is left out.
-
-
-def _ages(variables: Sequence[Variable]) -> dict[str, np.ndarray]:
-    """Return the most complete column of ages, if there is one."""
-    numbers = {x.name: x.values for x in variables if isinstance(x.values, np.ndarray)}
-    ages = [name for name, values in numbers.items() if values.dtype != object and _AGE.search(name)]
-    return {name: numbers[name] for name in sorted(ages, key=lambda x: np.isnan(numbers[x]).sum())[:1]}
 
 
 def _adjusted(
@@ -33,7 +24,7 @@ def _adjusted(
     score = finding.score()
     design = np.column_stack([finding.design, *ages.values()])
     known = ~np.isnan(score) & response.known & ~np.isnan(design).any(axis=1)
-    room = np.count_nonzero(response.take(known).event) / _EVENTS_PER_TERM - design.shape[1]
+    room = np.sum(response.take(known).event == 1) / _EVENTS_PER_TERM - design.shape[1]
     classes = {}
     for name, values in finding.classes.items():
         if (terms := len(set(values[known])) - 1) <= room:
@@ -57,7 +48,7 @@ def with_adjusted_survival(
     given = table[ADJUSTED].assign(given="")
     by_label = {finding.label: finding for finding in findings}
     responses = {x.name: x.values for x in variables if isinstance(x.values, Response)}
-    ages = _ages(variables)
+    ages = age_among(variables)
     for index, label, column in table.loc[survival, ["finding", "column"]].itertuples():
         names, effect = _adjusted(by_label[label], responses[column], ages, groups)
         if names:  # a finding that its classes leave nothing of has no ratio

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +12,8 @@ from dcca.analysis.findings._patients import Patients
 from dcca.results._events import UNKNOWN, events_in, has_events
 from dcca.results._loci import copy_number, event_names, has_loci, loci_in
 from dcca.results._nodes import Result, blocks_in, spurious
-from dcca.results._sorts import COMPONENT, LOCUS, SORTS, Sort, label_of
+from dcca.results._sorts import COMPONENT, LOCUS, SORTS, SUBTYPE, Sort, label_of
+from dcca.results._subtypes import assigned, discriminant, is_split, on_axes, subtypes_in
 from dcca.stats._co_occurrence import burden_terms
 
 _FEW_FEATURES = 50  # a block of no more may be clinical columns itself
@@ -38,6 +40,9 @@ class Finding:
     seen: frozenset[str] = frozenset()  # the clinical columns that helped to find it
     worth: float = 1.0  # the share of its samples that count in a test of gene sets
     classes: dict[str, np.ndarray] = field(default_factory=dict)  # the categorical columns that it follows
+    unseen: Mapping[str, np.ndarray] = field(
+        default_factory=dict
+    )  # a class's members, judged without a block
 
     @property
     def label(self) -> str:
@@ -50,7 +55,7 @@ class Finding:
     def score(self, without: str | None = None) -> np.ndarray:
         """Return the mean of the blocks' standardised scores, standardised. One block can be left out."""
         if self.sort.carried:
-            return next(iter(self.scores.values()))
+            return self.unseen.get(without or "", self.scores[""])
         each = np.ma.masked_invalid([standardised(x) for name, x in self.scores.items() if name != without])
         return standardised(each.mean(axis=0).filled(np.nan))
 
@@ -122,7 +127,27 @@ def carried_events_of(result: Result, patients: Patients) -> list[Finding]:
     return findings
 
 
-_SOURCES = [components_of, loci_of, carried_events_of]
+def subtypes_of(result: Result, patients: Patients) -> list[Finding]:
+    """Return the subtypes. A block's features made them, so against those the other blocks assign them."""
+    if not is_split(result):
+        return []
+    node = subtypes_in(result)
+    samples, scores = on_axes(node, {name: block["score"] for name, block in blocks_in(result)})
+    scores /= node["axis_deviation"].values
+    numbers = {}
+    for without in ("", *result.attrs["blocks"]):
+        others = np.where(node["axis_block"].values == without, np.nan, scores)
+        placed = patients.placed(assigned(discriminant(node).probabilities(others), samples)["assigned"])
+        numbers[without] = np.where(placed > 0, placed, np.nan)
+    findings = []
+    for number in node["subtype"].values.tolist():
+        members = {key: np.where(np.isnan(x), np.nan, x == number) for key, x in numbers.items()}
+        about = label_of(SUBTYPE, number), {"": members[""]}, patients.covariates, number, "the subtype"
+        findings.append(Finding(SUBTYPE, *about, seen=_seen(result), unseen=members))
+    return findings
+
+
+_SOURCES = [subtypes_of, components_of, loci_of, carried_events_of]
 
 
 def findings_of(result: Result, patients: Patients) -> list[Finding]:
@@ -133,4 +158,5 @@ def count_findings(result: Result) -> int:
     """Return the most that `findings_of` can give, without making their scores."""
     loci = loci_in(result).sizes["locus"] if has_loci(result) else 0
     events = int(events_in(result)["chosen"].sum()) if has_events(result) else 0
-    return result.sizes.get("component", 0) + max(loci, events)
+    subtypes = subtypes_in(result).sizes["subtype"] if is_split(result) else 0
+    return subtypes + result.sizes.get("component", 0) + max(loci, events)

@@ -61,11 +61,6 @@ class Patients:
         return np.count_nonzero(groups.sums(marks) if groups.repeats else marks, axis=0)
 
 
-def _labelled(labels: np.ndarray) -> Samples:
-    at = np.arange(len(labels))
-    return Samples(labels, [], at, {}, True, at, len(at))
-
-
 def _with_samples(result: Result) -> list[xr.Dataset]:
     """Components, loci and mutations may each have samples that the others lack."""
     nodes = [next(blocks_in(result))[1]] if has(result, Has.WEIGHTS) else []
@@ -117,7 +112,7 @@ def patients_of(result: Result, clinical: Any, covariates: Any, groups: Any) -> 
     offered = table("covariate", covariates)
     coding = result.attrs.get("covariates", [])
     new = {name: column for name, column in offered.items() if all(name != own["name"] for own in coding)}
-    further, samples = Covariates.of(_labelled(_labels(result)), new, strata=False)
+    further, samples = Covariates.of(Samples.named(_labels(result)), new, strata=False)
     adjusted, classes = _covariates([*coding, *further.coding], samples, columns | offered)
     pairs = _found_pairs(result)
     if groups is None and not pairs and (name := result.attrs["settings"].get("groups")):
@@ -158,7 +153,7 @@ def patients_with(cohort: Cohort, assay: Assay | None, given: Mapping[str, Any])
         return Patients(
             cohort.samples, cohort.covariates.matrix, cohort.groups, found_groups=cohort.found_groups
         )
-    samples = _labelled(np.array(sorted([*cohort.samples.labels.astype(str), *others]), object))
+    samples = Samples.named(np.array(sorted([*cohort.samples.labels.astype(str), *others]), object))
     adjusting = with_strata(given["covariates"], given["strata"])
     covariates, samples = Covariates.of(samples, factors=given["factors"], **adjusting)
     if groups is not None and not isinstance(groups, Ungrouped):

@@ -169,7 +169,7 @@ def loci(
         named, study.clinical if isinstance(study, Study) and clinical is None else clinical
     )
     given["groups"] = groups
-    with Run(client, memory, progress, seed, checkpoint) as run:
+    with Run(client, memory, progress, seed, checkpoint) as run, run.progress.bar("Events"):
         if (copies := _copy_number(assays, along)) is None:
             nodes = _of_mutations(run, assays, given, clinical, settings.fdr)
         else:

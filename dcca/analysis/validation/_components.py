@@ -10,11 +10,13 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca._kinds import Has, has
+from dcca.analysis.validation._gaps import gap_node
 from dcca.analysis.validation._statistics import interval, one_sided, residuals, too_few, verdicts
 from dcca.inputs._cohort import Cohort
 from dcca.results._matching import ENOUGH, Match, match, squared_share, too_little
 from dcca.results._nodes import Result, blocks_in, shown, spurious
 from dcca.results._projection import averaging, project, read
+from dcca.results._subtypes import SUBTYPES, is_split
 from dcca.solver.replicates._span import span
 
 Pairs = list[tuple[int, int]]
@@ -190,4 +192,10 @@ def component_nodes(fit: Result, cohort: Cohort, alpha: float) -> dict[str, xr.D
     for k, block in enumerate(blocks):
         loading = _loadings(cohort, k, block, given, _unit(aims[:, k]))
         found[names[k]] = _block_node(cohort, block, loading, scores[:, k])
+    if is_split(fit):
+        enough = {
+            name: np.where(x.matched >= ENOUGH, x.score, np.nan)
+            for name, x in zip(names, blocks, strict=True)
+        }
+        found[SUBTYPES] = gap_node(fit, cohort, enough, alpha)
     return {"/": root, **found}

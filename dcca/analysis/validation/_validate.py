@@ -110,9 +110,10 @@ def _loci(run: Run, found: Result, second: _Second, alpha: float) -> Nodes:
 
 
 def _correct_together(roots: Sequence[xr.Dataset], alpha: float) -> None:
-    """Make a discovery's components and loci one family of tests."""
+    """Make a discovery's components, loci and gaps one family of tests."""
     own = [root["uncorrected_p_value"].values for root in roots]
-    for root, p in zip(roots, np.split(holm(np.concatenate(own)), [len(own[0])]), strict=True):
+    edges = np.cumsum([len(p) for p in own])[:-1]
+    for root, p in zip(roots, np.split(holm(np.concatenate(own)), edges), strict=True):
         root["p_value"].values, root["replicated"].values = p, root["replicated"].values & (p <= alpha)
 
 
@@ -123,10 +124,10 @@ def _tested(run: Run, fit: Result | None, loci: Result | None, second: _Second, 
     nodes = _components(fit, second, alpha)
     if loci is not None and loci.attrs["along"] in [assay.name for assay in second.assays]:
         within = _loci(run, loci, second, alpha)
-        _correct_together([nodes["/"], within["/"]], alpha)
         nodes |= {f"loci/{path}".rstrip("/"): node for path, node in within.items()}
         notes = [*nodes["/"].attrs["warnings"], *within["/"].attrs["warnings"]]
         nodes["/"].attrs["warnings"] = list(dict.fromkeys(notes))
+    _correct_together([node for node in nodes.values() if "uncorrected_p_value" in node], alpha)
     return nodes
 
 
@@ -209,7 +210,8 @@ def validate(
     xarray.DataTree
         It has `correlation` with its 95% limits `lower` and `upper`, a one-sided `p_value` that is corrected
         for the number tested, and `replicated`. Where `tested` is False nothing is known, and `flag` says
-        why. These run along `component`, or `locus`; a discovery's loci are in the node ``"loci"``. Each
+        why. These run along `component`, or `locus`; a discovery's loci are in the node ``"loci"``, and the
+        gaps between its subtypes in ``"subtypes"``. Each
         block's node says how much was `matched`, and `sample_flag` marks samples that look broken.
 
     Examples

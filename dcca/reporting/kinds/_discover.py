@@ -19,17 +19,17 @@ from dcca.results._sorts import COMPONENT, label_of
 
 _MOST_DRAWN, _MOST_TRACKS = 6, 3  # components that get figures, and clinical tracks over a heat map
 _LOADING = "The feature's correlation with the other blocks' held-out score."
-_STABILITY = "The share of the fits to random halves of the samples that gave the feature a weight."
+_STABILITY = "The share of random halves of the cohort that pick the feature too."
 _CIS = "For a component, cis means within 1 Mb of one of its regions in another block."
 _COMPONENTS = {
-    "p_value": "The permutation p-value that the blocks share anything beyond the earlier components. It "
+    "p_value": "The p-value that the blocks share anything beyond the earlier components. It "
     "does not test any outcome.",
     "significant": "Whether the p-value is at most alpha. Only such components have features.",
     "folds_agreeing": "The number of folds whose own fit found this component again. If some did not, the "
     "held-out correlation may understate it.",
 }
 _PAIRS = {
-    "p_value": "The permutation p-value of this pair, corrected for all the pairs.",
+    "p_value": "The p-value of this pair, corrected for all the pairs.",
     "held_out_correlation": "The correlation of the two blocks' scores in samples that the fit did not see.",
 }
 _REGIONS = {
@@ -39,7 +39,7 @@ _REGIONS = {
     "values here, which may be a gain or the absence of a loss.",
     "q_value": "The smallest q-value in the region. For a fused block it is a p-value corrected for the "
     "whole genome.",
-    "stability": "The mean share of the fits to half of the samples that gave its features a weight.",
+    "stability": "The mean share of random halves of the cohort that pick its features too.",
 }
 _FEATURES = {
     "loading": _LOADING,
@@ -55,7 +55,7 @@ _TERMS = {
     "only where the patients' own copy numbers show one.",
     "Loading": f"{_LOADING} Association does not show cause.",
     "q value": "For a feature, the false discovery rate; for a region, the p-value corrected for the genome.",
-    "Stability": f"{_STABILITY} A fit needs only the strongest features, so a true one can have a low value.",
+    "Stability": _STABILITY,
     "Cis": _CIS,
 }
 
@@ -80,24 +80,32 @@ def _component_plots(result: Result, number: int, regions: pd.DataFrame, clinica
     linked = [name for name, _ in sorted(nodes, key=lambda pair: not is_ordered(pair[1]))]
     stem, track = f"component{number}", partial(plot.loadings, result, component=number)
     found = [
-        Plot(f"{stem}-loadings-{name}", f"Loadings of {name}", WIDE, partial(track, name))
-        for name in tracks_of(result, linked)
+        Plot(
+            f"{stem}-loadings-{name}",
+            f"Loadings of {name}",
+            WIDE,
+            partial(track, name),
+            rank=0 if k == 0 else number + 2 * k,
+        )
+        for k, name in enumerate(tracks_of(result, linked))
     ]
     for row in regions.head(1).itertuples():
         node = result[row.block]
         if "chromosome" in node.coords and len(set(node["chromosome"].values)) > 1:
             caption = f"Loadings of {row.block} on chromosome {row.chromosome}"
             draw = partial(track, row.block, region=row.chromosome)
-            found.append(Plot(f"{stem}-loadings-{row.block}-chr{row.chromosome}", caption, WIDE, draw))
+            found.append(
+                Plot(f"{stem}-loadings-{row.block}-chr{row.chromosome}", caption, WIDE, draw, rank=number + 6)
+            )
     colour, tracks = colour_for(result, number, clinical), columns_for(result, number, clinical, _MOST_TRACKS)
     scores = partial(plot.scores, result, component=number, held_out=True, color=colour)
     stability = partial(plot.stability, result, component=number)
     heatmap = partial(plot.heatmap, result, component=number, clinical=tracks)
     return [
         *found,
-        Plot(f"{stem}-scores", "Held-out scores", SQUARE, scores),
-        Plot(f"{stem}-stability", "Stability of the selected features", SQUARE, stability),
-        Plot(f"{stem}-heatmap", "The top features in each sample", HEAT, heatmap, tall=True),
+        Plot(f"{stem}-scores", "Held-out scores", SQUARE, scores, rank=number),
+        Plot(f"{stem}-stability", "Stability of the selected features", SQUARE, stability, rank=number + 8),
+        Plot(f"{stem}-heatmap", "The top features in each sample", HEAT, heatmap, tall=True, rank=number + 3),
     ]
 
 

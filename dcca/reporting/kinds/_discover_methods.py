@@ -1,9 +1,14 @@
 """A discovery's methods, as one paragraph for a paper."""
 
+from dcca._checks import listed
 from dcca.reporting import _methods
 from dcca.reporting._methods import Nodes, paragraph
-from dcca.reporting._words import listed
 from dcca.results._nodes import Result, blocks_in, is_ordered
+
+_STABLE = {
+    "weight": "that gave a feature weight.",
+    "selection": "for which a feature's loading in the other half reached the threshold.",
+}
 
 
 def _test(result: Result) -> str:
@@ -28,6 +33,11 @@ def _test(result: Result) -> str:
         and "outcome" not in result.attrs
         and "Each pair's first canonical correlation between its leading principal components was one more "
         "candidate.",
+        settings["stops_early"] and "The replicates ended after 19 where the rest could change no verdict.",
+        (quick := result.attrs["quick_test"])
+        and f"A second test compared the sum of the squared canonical correlations between each pair's "
+        f"{quick['components']} leading principal components with {quick['draws']:,} such changes of sign. "
+        "It spent a fifth of the level, and the first test the rest (Bonferroni).",
         thinned
         and f"In this test, denser candidates saw a fixed random part of the features of {listed(thinned)}.",
         both
@@ -72,8 +82,8 @@ def _components(result: Result, nodes: Nodes) -> str:
         settings["min_loading"]
         and f"Selection also needed a loading of at least {settings['min_loading']:g} in size.",
         settings["halves"]
-        and f"Stability is the share of {settings['halves']} fits to random halves of the samples that gave "
-        "a feature weight.",
+        and f"Stability is the share of {settings['halves']} fits to random halves of the samples "
+        + _STABLE[result.attrs["stability"]],
     )
 
 

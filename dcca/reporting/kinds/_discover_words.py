@@ -10,6 +10,7 @@ from dcca.reporting._checked import add_check
 from dcca.reporting._frames import columns, few_genes
 from dcca.reporting._words import (
     FEW_BLOCKS,
+    Headline,
     Summary,
     counted,
     in_order_of_blocks,
@@ -26,6 +27,7 @@ from dcca.results._regions import regions
 from dcca.results._sorts import COMPONENT, label_of
 
 _TOP, _NAMED = 10, 3  # rows in a table, and regions in a sentence
+_MANY_BLOCKS = 6
 REGION_COLUMNS = ["block", "band", "change", "chromosome", "start", "end", "features", "peak_loading"]
 REGION_COLUMNS += ["q_value", "stability", "genes"]
 FEATURE_COLUMNS = ["block", "feature", "symbol", "band", "chromosome", "position", "loading", "q_value"]
@@ -65,6 +67,10 @@ def _place(row: Any) -> str:
     return f"{band} ({span})" if isinstance(band := getattr(row, "band", None), str) and band else span
 
 
+def _band(row: Any) -> str:
+    return _place(row).partition(" (")[0]
+
+
 def _labels(listed: pd.DataFrame) -> pd.Series:
     symbols = listed["symbol"] if "symbol" in listed else listed["feature"]
     return symbols.where(symbols.notna() & (symbols != ""), listed["feature"])
@@ -90,6 +96,23 @@ def _features_line(name: str, listed: pd.DataFrame) -> str:
     return " ".join([f"{start}.", *each])
 
 
+def _p_phrase(result: Result, p: float) -> str:
+    """Where there was a quick test, or the permutations could end early, their count is not what set p."""
+    settings = result.attrs["settings"]
+    if result.attrs["quick_test"] or settings["stops_early"]:
+        return f"p = {p:.2g}"
+    return p_phrase(p, settings["permutations"])
+
+
+def _headline(result: Result, number: int, found: pd.DataFrame, listed: pd.DataFrame) -> Headline:
+    own = result.to_dataset().sel(component=number)
+    figures = f"p = {own['p_value'].item():.2g}, held-out r = {own['held_out_correlation'].item():.2f}"
+    places = [f"{_CHANGES[str(row.change)]} {_band(row)}" for row in found.itertuples()]
+    features = f"{counted(len(listed), 'feature')}, led by {', '.join(map(str, _labels(listed)[:_NAMED]))}"
+    nothing = "no region or feature passes the threshold" * found.empty
+    return Headline(f"Component {number} ({figures})", some(places, 2), features if len(listed) else nothing)
+
+
 def _agreement(own: Any, folds: int) -> str:
     """Say how many folds found the component again, if they were counted."""
     if own["folds_agreeing"].isnull():
@@ -102,7 +125,7 @@ def _component(result: Result, number: int, found: pd.DataFrame, listed: pd.Data
     linked = dict(zip(result.attrs["blocks"], own["linked"].values.any(axis=0), strict=True))
     nodes = {name: node for name, node in blocks_in(result) if linked[name]}
     lines = [
-        f"{p_phrase(own['p_value'].item(), settings['permutations'])}. On held-out samples, the scores of "
+        f"{_p_phrase(result, own['p_value'].item())}. On held-out samples, the scores of "
         f"{named(list(nodes))} have a{' mean' * (len(nodes) > 2)} correlation of "
         f"{own['held_out_correlation'].item():.2f}.{_agreement(own, settings['folds'])}"
     ]
@@ -113,7 +136,7 @@ def _component(result: Result, number: int, found: pd.DataFrame, listed: pd.Data
     lines.append(f"Variance explained: {some(shares, 8)}.")
     if follows := result.attrs.get("follows", {}).get(str(number)):
         parts = some(f"{name} ({share:.0%})" for name, share in follows)
-        lines.append(f"Clinical columns explain part of a score: {parts}. Adjust for any that is technical.")
+        lines.append(f"Clinical columns explain part of a score: {parts}.")
     summary = Summary(f"Component {number}", lines)
     if len(found):
         top = few_genes(columns(found.head(_TOP), REGION_COLUMNS), 2)
@@ -140,7 +163,7 @@ def _finding(result: Result) -> str:
     if not count:
         return (
             f"Nothing was found. {start} no more than they would by chance "
-            f"({p_phrase(last, settings['permutations'])}), so no feature is selected. That does not show "
+            f"({_p_phrase(result, last)}), so no feature is selected. That does not show "
             "that they are independent: a weak association needs more samples."
         )
     if count < result.sizes["component"]:
@@ -192,6 +215,12 @@ def summary(result: Result) -> Summary:
         add_check(told, **result.attrs["check"])
     found, listed = lists(result)
     told.parts = {label_of(COMPONENT, k): part for k, part in components(result, found, listed).items()}
+    for number in result["component"].values[result["significant"].values].tolist():
+        own = (table[table["component"] == number] for table in (found, listed))
+        told.headlines[label_of(COMPONENT, number)] = _headline(result, number, *own)
+    told.brief = {}
+    if len(result.attrs["blocks"]) > _MANY_BLOCKS:  # then the answer is which of them go together
+        told.brief["Pairs of blocks"] = pairs(result).dropna()
     told.tables["Components"] = _overview(result, found, listed)
     if len(result.attrs["blocks"]) > 2:
         told.tables["Pairs of blocks"] = pairs(result).groupby("component").head(_TOP)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dcca._checks import listed
 from dcca.reporting import _frames, _methods
 from dcca.reporting._kind import Kind, Plot, Table
-from dcca.reporting._words import Summary, events, listed
+from dcca.reporting._words import Summary, events
 from dcca.results._nodes import Result
 
 _MEANINGS = {

@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from dcca._checks import listed
 from dcca._kinds import Has, has
 from dcca.reporting import _frames, _methods
 from dcca.reporting._events import oncoprint
 from dcca.reporting._kind import Chapter, Kind, Listing, Part, Plot, Section, Table
-from dcca.reporting._words import Summary, length, listed
+from dcca.reporting._words import Summary, length
 from dcca.reporting.kinds import _loci_words as words
 from dcca.results._loci import (
     arms,
@@ -29,7 +30,7 @@ from dcca.results._loci import (
 from dcca.results._nodes import Result, lacks
 from dcca.results._sorts import LOCUS, label_of
 
-_MOST_DRAWN = 12  # loci that get figures, which keeps the report small
+_MOST_DRAWN = 12  # loci that may get figures
 _GENE_COLUMNS = ["locus", "block", "feature", "symbol", "band", "chromosome", "position", "cis", "inside"]
 _GENE_COLUMNS += ["effect", "correlation", "q_value", "selected"]
 _EFFECT = "The covariance of the gene with the locus's copy number, given the arm and any covariates."
@@ -154,6 +155,7 @@ def _search_in_words(found: Result) -> str:
 
 
 class Loci(Kind):
+    place = -2
     main = "loci"
     aliases: ClassVar[Mapping[str, str]] = {"regions": "loci", "features": "genes"}
     patient_dimensions = ("sample", "event", "gene")
@@ -223,8 +225,8 @@ class Loci(Kind):
             stem = f"locus{number}"
             events, dosage = (partial(draw, result, number) for draw in (plot.locus, plot.dosage))
             plots = [
-                Plot(f"{stem}-events", "The carriers' events, over the genes", SQUARE, events),
-                Plot(f"{stem}-dosage", "The leading gene against copy number", SQUARE, dosage),
+                Plot(f"{stem}-events", "The carriers' events, over the genes", SQUARE, events, rank=rank + 1),
+                Plot(f"{stem}-dosage", "The leading gene against copy number", SQUARE, dosage, rank=rank + 3),
             ]
             drawn = plots if rank < _MOST_DRAWN else ()
             parts.append(Section(stem, words.one(result, number), drawn, finding=label_of(LOCUS, number)))
@@ -259,6 +261,8 @@ KIND = Loci()
 class NestedLoci(Part):
     """The loci inside a discovery, which are a whole result themselves."""
 
+    place = Loci.place
+
     def is_in(self, result: Result) -> bool:
         return has_loci(result) and not has(result, Has.LOCI)
 
@@ -284,4 +288,4 @@ class NestedLoci(Part):
         return KIND.plots(result, clinical)
 
     def chapters(self, result: Result, clinical: Any) -> list[Chapter]:
-        return [replace(chapter, place=-1) for chapter in KIND.chapters(loci_in(result), clinical)]
+        return [replace(chapter, place=1) for chapter in KIND.chapters(loci_in(result), clinical)]

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dcca._checks import some
+from dcca._checks import listed, some
 from dcca.reporting import _frames
-from dcca.reporting._words import Summary, counted, events, length, listed, named
+from dcca.reporting._words import Summary, counted, events, length, named
 from dcca.results._loci import arms, copy_number, gene_blocks, one_locus, table_of, tall
 from dcca.results._nodes import Result, lacks, names
 
@@ -20,6 +20,7 @@ _SCALES = {
 }
 _COLUMNS = ["locus", "band", "kind", "genes", "chromosome", "start", "kb", "carriers", "recurrence_p_value"]
 _COLUMNS += ["above_chance", "q_value", "effect", "in_cis", "in_trans", "outcome_q_value", "follows", "flag"]
+_ON_SCREEN = ["locus", "band", "kind", "genes", "kb", "carriers", "above_chance", "q_value", "flag"]
 
 
 def cis_and_trans(found: Result) -> str:
@@ -46,8 +47,7 @@ def _are_tall(found: Result) -> np.ndarray:
 def _tallest(found: Result) -> str:
     numbers = found["locus"].values[_are_tall(found)]
     peaks = [one_locus(found, number) for number in numbers[:_NAMED]]
-    each = [f"{_called(own)}, at {own['above_chance']:.0f} times chance" for own in peaks]
-    return f" The tallest: {'; '.join(each)}." if each else ""
+    return f" The tallest: {', '.join(map(_called, peaks))}." if peaks else ""
 
 
 def brief(table: pd.DataFrame) -> pd.DataFrame:
@@ -75,14 +75,11 @@ def _headline(found: Result, moving: pd.DataFrame) -> str:
         return f"{start}.{tallest} Add a block of genes to learn which genes follow them."
     if moving.empty:
         return f"{start}, but no nearby feature of {named(others)} was shown to follow any of them.{tallest}"
-    leading = moving["locus"][~_are_tall(found)[moving.index] & (moving["flag"] == "")][:_NAMED]
+    leading = [] if tallest else moving["locus"][moving["flag"] == ""][:_NAMED]
     strongest = ", ".join(_called(one_locus(found, number)) for number in leading)
-    strongest = strongest and f" The strongest{' others' * bool(tallest)}: {strongest}."
+    strongest = strongest and f" The strongest: {strongest}."
     verb = "moves" if len(moving) == 1 else "move"
-    return (
-        f"{start}, of which {len(moving)} {verb} genes: nearby genes rise or fall with the copy number."
-        f"{tallest}{strongest}"
-    )
+    return f"{start}, of which {len(moving)} {verb} genes nearby.{tallest}{strongest}"
 
 
 def _how_read(along: str, attrs: dict[str, Any]) -> list[str]:
@@ -149,6 +146,7 @@ def summary(found: Result) -> Summary:
     moving, silent = table[table["in_cis"] > 0], table[table["in_cis"] == 0]
     is_tall = pd.Series(_are_tall(found), table.index)
     told = Summary("Focal loci", [_headline(found, moving), *_commonest_arms(found)], notes=_notes(found))
+    told.brief = {"Loci": _frames.columns(brief(table), _ON_SCREEN)} if len(table) else {}
     if "outcome" in found.attrs and len(table):
         tied = table["locus"][table["outcome_q_value"] <= found.attrs["settings"]["fdr"]]
         told.finding.append(

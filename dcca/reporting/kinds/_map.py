@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dcca._checks import listed
 from dcca.reporting import _methods
 from dcca.reporting._kind import Kind, Plot, Table
-from dcca.reporting._words import Summary, length, listed
+from dcca.reporting._words import Summary, length
 from dcca.results._nodes import Result
 
 _MOST_MAPS, _TOP = 6, 10

@@ -5,12 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from dcca._checks import listed
 from dcca.reporting import _frames, _methods
 from dcca.reporting._kind import Kind, Plot, Table
-from dcca.reporting._words import Summary, listed
+from dcca.reporting._words import Summary
 from dcca.reporting.kinds import _prevalidate_words as words
 from dcca.results._nodes import Result, blocks_in
-from dcca.results._performance import heaviest
+from dcca.results._performance import heaviest, is_centroid
 
 _EVERY = 1 << 30  # features of the rule
 _MEANINGS = {
@@ -51,7 +52,7 @@ _MODELS = {"linear": "linear", "logistic": "logistic", "multinomial": "multinomi
 
 def _rule(result: Result) -> pd.DataFrame:
     table = heaviest(result, _EVERY).reset_index(drop=True)
-    return table.rename(columns={"weight": "centroid_level"}) if words.is_centroid(result) else table
+    return table.rename(columns={"weight": "centroid_level"}) if is_centroid(result) else table
 
 
 def _rule_in_words(result: Result) -> str:

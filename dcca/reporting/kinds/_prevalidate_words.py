@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dcca._checks import listed
 from dcca.reporting import _frames
-from dcca.reporting._words import Summary, counted, events, listed, verdict
+from dcca.reporting._words import Summary, counted, events, verdict
 from dcca.results._nodes import Result, lacks
-from dcca.results._performance import by_blocks, confusion, heaviest, held_out
+from dcca.results._performance import by_blocks, by_deviation, confusion, heaviest, held_out, is_centroid
 from dcca.stats._models import SEPARATED
 
 _EFFECTS = {
@@ -28,16 +29,6 @@ _RATIOS = ["ratio", "ratio_per_deviation"]
 _TOP, _TOP_OF_CLASS = 15, 5
 _POOR = 0.5  # the share of a class that a rule may miss before it is called the wrong tool
 _SEPARATION = "the predictors split the outcome perfectly in at least one group of samples"
-
-
-def is_centroid(result: Result) -> bool:
-    return result.attrs["settings"]["rule"] == "centroid"
-
-
-def _per_deviation(result: Result) -> bool:
-    """A continuous predictor may span far less than one unit, which makes its plain ratio huge."""
-    binary = is_centroid(result) and result.attrs["settings"]["misses"] is not None
-    return not binary and bool(result["ratio_per_deviation"].notnull().any())
 
 
 def outer_model(result: Result) -> pd.DataFrame:
@@ -96,7 +87,7 @@ def _effect(result: Result) -> list[str]:
             f"odds of {len(others)} classes against {first}."
         ]
     key, effect = "coefficient" if attrs["model"] == "linear" else "ratio", _EFFECTS[attrs["model"]]
-    unit = " per standard deviation" * _per_deviation(result)
+    unit = " per standard deviation" * by_deviation(result)
     key = "ratio_per_deviation" if unit else key
     reuse, honest = result[key].sel(term="omics").values
     reuse_separates, separates = result["flag"].values == SEPARATED
@@ -162,7 +153,7 @@ def _add_outer_model(summary: Summary, result: Result) -> None:
     outer = outer_model(result)
     outer = outer[outer["approach"] == "prevalidated"] if model == "multinomial" else outer
     outer.loc[outer["flag"] == SEPARATED, ["coefficient", "standard_error", "z_score", "p_value"]] = np.nan
-    if _per_deviation(result):
+    if by_deviation(result):
         outer.loc[outer["term"].str.fullmatch(r"intercept|omics(\[.*\])?"), "ratio"] = np.nan
     ratio = "ratio" if model == "linear" else _EFFECTS[model].replace(" ", "_")
     summary.tables["Outer model"] = outer.rename(columns={"ratio": ratio})

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from dcca._checks import some
+from dcca._checks import listed, some
 from dcca.reporting import _frames, _methods
 from dcca.reporting._kind import Chapter, Kind, Plot, Table
-from dcca.reporting._words import Summary, listed, named, null_tested, outcome_not_tested
+from dcca.reporting._words import Summary, named, null_tested, outcome_not_tested
 from dcca.reporting.kinds._fit import weight_chapters
 from dcca.reporting.kinds._tune import search_in_words
 from dcca.results._nodes import Result, blocks_in, fits_in

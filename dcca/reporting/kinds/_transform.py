@@ -3,10 +3,13 @@
 from functools import partial
 from typing import Any
 
+from dcca._checks import listed
 from dcca.reporting import _frames, _methods
 from dcca.reporting._kind import Kind, Plot, Table
-from dcca.reporting._words import Summary, listed, named
+from dcca.reporting._subtypes import assignment_table, sizes_line
+from dcca.reporting._words import Summary, named
 from dcca.results._nodes import Result, has_patients
+from dcca.results._subtypes import has_subtypes
 
 _AT_LOCI = {"score": "The sample's log ratio at the locus, less that of its chromosome arm."}
 
@@ -16,12 +19,14 @@ class Scores(Kind):
 
     def tables(self, result: Result) -> dict[str, Table]:
         meanings = _AT_LOCI if "locus" in result.dims else {}
-        return {"scores": Table("Scores", partial(_frames.scores, result), meanings, patients=True)}
+        tables = {"scores": Table("Scores", partial(_frames.scores, result), meanings, patients=True)}
+        return tables | ({"assignments": assignment_table(result)} if has_subtypes(result) else {})
 
     def summary(self, result: Result) -> Summary:
         finding = f"{result.attrs['samples']:,} samples were scored on {named(result.attrs['blocks'])}."
         tables = {"Scores": _frames.scores(result)} if has_patients(result) else {}
-        return Summary("Scores of new samples", [finding], tables)
+        subtypes = [sizes_line(result)] if has_subtypes(result) else []
+        return Summary("Scores of new samples", [finding, *subtypes], tables)
 
     def methods(self, result: Result) -> str:
         start = (

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from dcca._checks import listed
 from dcca.reporting import _frames, _methods
 from dcca.reporting._kind import Plot, Table
-from dcca.reporting._words import FEW_BLOCKS, Summary, listed
+from dcca.reporting._words import FEW_BLOCKS, Summary
 from dcca.reporting.kinds._fit import Fit
 from dcca.results._nodes import Result
 

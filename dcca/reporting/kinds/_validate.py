@@ -5,11 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from dcca._checks import some
+from dcca._checks import listed, some
 from dcca.reporting import _frames, _methods
 from dcca.reporting._kind import Chapter, Kind, Listing, Plot, Table
-from dcca.reporting._words import Summary, listed
+from dcca.reporting._subtypes import SIDES, assignment_table, sizes_line, two_sides
+from dcca.reporting._words import Summary
 from dcca.results._nodes import Result, blocks_in
+from dcca.results._subtypes import has_subtypes, sides, subtypes_in
 
 _GENES, _MOST_DRAWN = 2, 6  # genes in a table's cell, and components that get figures
 _COMPONENT_COLUMNS = ["component", "earlier_correlation", "correlation", "lower", "upper", "p_value"]
@@ -91,6 +93,25 @@ def _pairs(result: Result) -> pd.DataFrame:
     return table[table["block"] < table["other_block"]].reset_index(drop=True)
 
 
+def _gaps(result: Result) -> pd.DataFrame:
+    node = subtypes_in(result)
+    replicated = pd.Series(node["replicated"].values, dtype="boolean").where(node["tested"].values)
+    return sides(result).assign(p_value=node["p_value"].values, replicated=replicated)
+
+
+def _gap_line(result: Result) -> str:
+    sentences = [sizes_line(result)]
+    for row in _gaps(result).itertuples():
+        gap = f"The gap between {two_sides(row)}"
+        if pd.isna(row.replicated):
+            sentences.append(f"{gap} could not be tested.")
+        else:
+            sentences.append(
+                f"{gap} {'is there again' if row.replicated else 'was not found'} (p = {row.p_value:.2g})."
+            )
+    return " ".join(sentences)
+
+
 def _by_frequency(part: Result) -> bool:
     return "locus" in part.dims and "frequency" in part["tested_by"].values
 
@@ -133,6 +154,9 @@ class Validation(Kind):
         if (loci := parts.get("loci")) is not None:
             tables["loci"] = Table("Loci", partial(_verdicts, loci), _MEANINGS | _OF_LOCI, brief=_brief)
             tables["genes"] = Table("Genes that the loci move", partial(_genes, loci), _MEANINGS | _OF_GENES)
+        if has_subtypes(result):
+            tables["splits"] = Table("Gaps between the subtypes", partial(_gaps, result), _MEANINGS | SIDES)
+            tables["assignments"] = assignment_table(result)
         first = partial(_verdicts, next(iter(parts.values())))
         return {"verdicts": Table("Verdicts", first, _MEANINGS, sheet=None), **tables}
 
@@ -140,7 +164,7 @@ class Validation(Kind):
         return list(_parts(result))[::-1]
 
     def summary(self, result: Result) -> Summary:
-        summary = Summary("Validation in another cohort", [])
+        summary = Summary("Validation in another cohort", [_gap_line(result)] if has_subtypes(result) else [])
         for noun, part in _parts(result).items():
             table = _verdicts(part)
             summary.finding.append(_headline(part, table, noun))
@@ -184,6 +208,9 @@ class Validation(Kind):
             "components" in parts
             and "For each component we correlated the blocks' scores under the first cohort's weights, "
             "adjusting for the earlier components.",
+            has_subtypes(result)
+            and "Patients were assigned to the first cohort's subtypes, and each gap was sought along that "
+            "cohort's discriminant, against an even density.",
             loci is not None
             and (
                 "For each locus we tested whether more patients had its gain or loss than in the genome at "

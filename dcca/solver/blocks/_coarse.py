@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from dcca.kernels._runs import cell_sums
+from dcca.solver.blocks._chunk import Chunk, DenseChunk, Gaps
 from dcca.solver.blocks._chunked import Chunked
-from dcca.solver.blocks._data import Chunk, Data
+from dcca.solver.blocks._data import Data
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._rescale import rescale
 from dcca.solver.blocks._track import Track
@@ -47,7 +48,8 @@ class _Held(Data):
         return np.zeros(len(self.source), np.int64)
 
     def chunk(self, number: int) -> Chunk:
-        return Chunk.without_gaps(self.source.chunk(number))
+        values = self.source.chunk(number)
+        return DenseChunk(values, Gaps.none(len(values)))
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,10 @@ class Cells:
         means /= count[:, None]
         source, p = _Means(means, probes.source.present, np.diff(probes.source.edges).max()), len(means)
         spread = np.einsum("i,ij,ij->j", count / count.sum(), means, means)
-        labels = np.zeros(p), np.ones(p), np.arange(p), count, np.zeros(len(source), int)
-        return cls(_Held(source, *labels, probes.dtype, probes.cache, f"{probes.name} cells", spread), starts)
+        none = np.zeros(len(source), int)
+        labels = np.zeros(p), np.ones(p), np.arange(p), count, none
+        name = f"{probes.name} cells"
+        return cls(_Held(source, *labels, probes.dtype, probes.cache, name, spread, none), starts)
 
     def of_rows(self, rows: np.ndarray) -> np.ndarray:
         """The cell of each of the probes' rows."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dcca.kernels._raw import standardize
 from dcca.solver.blocks._cache import Cache
+from dcca.solver.blocks._chunk import Chunk, Raw
 from dcca.solver.blocks._chunked import Chunked
 
 LABEL_BYTES = 30  # a row's centre, scale, number, marks and chromosome, and its number in a view
@@ -19,34 +19,6 @@ _TILE_VALUES = 1 << 18  # a tile stays in the processor's cache while a batch us
 
 def tile_rows(samples: int) -> int:
     return max(256, _TILE_VALUES // samples)
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Features x samples, with 0 for a missing value. Row i lacks gaps[1][gaps[0][i]:gaps[0][i + 1]]."""
-
-    values: np.ndarray
-    gaps: tuple[np.ndarray, np.ndarray]
-
-    @classmethod
-    def of(cls, raw: np.ndarray, rows: np.ndarray, moments: tuple, dtype: Any, present: Any) -> Chunk:
-        """From each raw row's centre and scale. A missing value is a gap in the samples that are `present`,
-        which is None if there are no gaps."""
-        values, (center, scale) = np.empty((len(rows), raw.shape[1]), dtype), moments
-        standardize(raw, rows, center[rows], 1 / scale[rows], values)
-        if present is None:
-            return cls.without_gaps(values)
-        row, at = np.nonzero(np.isnan(raw)[rows] & present)
-        starts = np.searchsorted(row, np.arange(len(rows) + 1))
-        return cls(values, (starts.astype(np.int32), at.astype(np.int32)))
-
-    @classmethod
-    def without_gaps(cls, values: np.ndarray) -> Chunk:
-        return cls(values, (np.zeros(len(values) + 1, np.int32), np.zeros(0, np.int32)))
-
-    @property
-    def nbytes(self) -> int:
-        return self.values.nbytes + sum(part.nbytes for part in self.gaps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +38,7 @@ class Data:
     cache: Cache
     name: str
     spread: np.ndarray  # each sample's mean squared value
+    jump_bytes: np.ndarray  # of each chunk that is held as jumps, and 0 for any other
     first: int = 0  # of a cut, the number that its first chunk has in the cache
 
     @property
@@ -79,7 +52,8 @@ class Data:
     @property
     def chunk_bytes(self) -> np.ndarray:
         """What each chunk takes in the cache."""
-        return np.diff(self.edges) * (self.n * np.dtype(self.dtype).itemsize + 4) + 4 * (self.gappy + 1)
+        dense = np.diff(self.edges) * (self.n * np.dtype(self.dtype).itemsize + 4) + 4 * (self.gappy + 1)
+        return np.where(self.jump_bytes > 0, self.jump_bytes, dense)
 
     @property
     def nbytes(self) -> int:
@@ -101,10 +75,11 @@ class Data:
         key = self.name, self.first + number
         if (chunk := self.cache.get(key)) is None:
             at = self.source.rows(number)
-            raw = self.source.filled(self.source.chunk(number))
-            rows = self.rows[self.span(number)] - np.int64(at.start)
+            values = self.source.filled(self.source.chunk(number))
+            rows = self.rows[self.span(number)]
             present = self.source.present if self.gappy[number] else None
-            chunk = Chunk.of(raw, rows, (self.center[at], self.scale[at]), self.dtype, present)
+            raw = Raw(values, rows - np.int64(at.start), self.center[rows], self.scale[rows], present)
+            chunk = (raw.as_jumps(self.dtype) if self.jump_bytes[number] else None) or raw.dense(self.dtype)
             self.cache.offer(key, chunk)
         return chunk
 
@@ -120,6 +95,7 @@ class Data:
             rows=self.rows[features] - int(rows.start),
             count=None if self.count is None else self.count[features],
             gappy=self.gappy[chunks.start : chunks.stop],
+            jump_bytes=self.jump_bytes[chunks.start : chunks.stop],
             first=self.first + chunks.start,
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dcca.kernels._listed import project_listed, score_each
 from dcca.solver.blocks._block import Block
+from dcca.solver.blocks._chunk import Chunk, JumpChunk
 from dcca.solver.blocks._data import tile_rows
 from dcca.solver.blocks._gradient import fresh
 from dcca.solver.blocks._view import View
@@ -47,10 +48,28 @@ class _Lists(Sequence[View]):
         gain, fill = self.gain[at] if self._scaled[i] else None, self.fill[at] if self.fill.size else None
         return replace(self._shells[i], features=self.features[at], gain=gain, fill=fill)
 
-    def for_kernels(self, number: int) -> tuple[Any, ...]:
-        """The arguments that describe a chunk, and the lists' entries in it."""
-        chunk, spans = self.data.chunk(number), np.ascontiguousarray(self.starts[:, number : number + 2])
-        return chunk.values, chunk.gaps, self.data.edges[number], (self.features, self.gain, self.fill), spans
+    def for_kernels(self, number: int, chunk: Chunk) -> tuple[Any, ...]:
+        """The arguments that describe a chunk's gaps, and the lists' entries in it."""
+        spans = np.ascontiguousarray(self.starts[:, number : number + 2])
+        return tuple(chunk.gaps), self.data.edges[number], (self.features, self.gain, self.fill), spans
+
+    def score_jumps(
+        self, number: int, chunk: JumpChunk, which: np.ndarray, weights: np.ndarray, out: np.ndarray
+    ) -> None:
+        """out += Xw in one chunk. Fit f has the list which[f]."""
+        by_row = np.zeros((len(which), len(chunk)))
+        count = 1 if self.data.count is None else self.data.count[self.data.span(number)]
+        for fit, own in enumerate(which.tolist()):
+            entries = slice(*self.starts[own, number : number + 2])
+            rows = self.features[own, entries] - self.data.edges[number]
+            by_row[fit, rows] = weights[fit, entries] * self.gain[own, entries]
+            by_row[fit] *= count
+            if self.fill.size and len(chunk.gaps.samples):
+                in_gaps = np.bincount(rows, self.fill[own, entries], len(chunk)) * by_row[fit]
+                out[fit] += np.bincount(
+                    chunk.gaps.samples, in_gaps.repeat(np.diff(chunk.gaps.starts)), self.data.n
+                )
+        chunk.add_scores(by_row, out)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +104,14 @@ class Listed(Block):
 
         def multiply(_: None, chunks: range) -> None:
             for number in (number for number in chunks if entries[number]):
-                z, *chunk = lists.for_kernels(number)
-                dense = _QUICKER * entries[number] > (len(which) + _PACKING) * len(z)
-                products = scores @ z.T if dense else scores[:0]
-                project_listed(z, *chunk, which, scores, products, tile_rows(data.n), out)
+                chunk = data.chunk(number)
+                if chunk.compact or _QUICKER * entries[number] > (len(which) + _PACKING) * len(chunk):
+                    z, products = np.empty((len(chunk), 0), data.dtype), chunk.project(scores)
+                else:
+                    z, products = chunk.values, scores[:0]
+                project_listed(
+                    z, *lists.for_kernels(number, chunk), which, scores, products, tile_rows(data.n), out
+                )
 
         list(self.threads.over(multiply, None, data.source))
         return out
@@ -101,9 +124,21 @@ class Listed(Block):
             out = np.zeros((len(which), data.n))
             for number in chunks:
                 spans = lists.starts[which, number : number + 2]
-                if any(row[start:stop].any() for row, (start, stop) in zip(weights, spans, strict=True)):
-                    count = np.zeros(0, np.int32) if data.count is None else data.count[data.span(number)]
-                    score_each(*lists.for_kernels(number), which, weights, count, tile_rows(data.n), out)
+                if not any(row[start:stop].any() for row, (start, stop) in zip(weights, spans, strict=True)):
+                    continue
+                if isinstance(chunk := data.chunk(number), JumpChunk):
+                    lists.score_jumps(number, chunk, which, weights, out)
+                    continue
+                count = np.zeros(0, np.int32) if data.count is None else data.count[data.span(number)]
+                score_each(
+                    chunk.values,
+                    *lists.for_kernels(number, chunk),
+                    which,
+                    weights,
+                    count,
+                    tile_rows(data.n),
+                    out,
+                )
             return out
 
         return np.sum(list(self.threads.over(multiply, None, data.source)), axis=0)

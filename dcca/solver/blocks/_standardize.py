@@ -10,9 +10,10 @@ from dcca.kernels._raw import furthest, moments, repeats
 from dcca.kernels._runs import cell_sums
 from dcca.kernels._tiles import jumps
 from dcca.solver.blocks._cache import Cache
+from dcca.solver.blocks._chunk import Raw
 from dcca.solver.blocks._chunked import Chunked
 from dcca.solver.blocks._coarse import Cells, cell_starts
-from dcca.solver.blocks._data import Chunk, Data
+from dcca.solver.blocks._data import Data
 from dcca.solver.blocks._gram import Gram, factor
 from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._proxy import Proxy
@@ -75,8 +76,8 @@ def _read(request: _Request, chunks: range) -> _Part:
         raw, at = source.chunk(number), source.rows(number)
         center, scale, missing = moments(raw)
         empty = missing == n
-        if gappy := missing.max(initial=0) > n - source.present.sum():
-            part.missing += np.isnan(raw).sum(axis=0)
+        if missing.max(initial=0) > n - source.present.sum():
+            part.missing += np.isnan(raw).sum(axis=0, dtype=np.int32)
             if (complete := source.filled(raw)) is not raw:
                 raw = complete
                 center, scale, missing = moments(raw)
@@ -88,11 +89,15 @@ def _read(request: _Request, chunks: range) -> _Part:
         chromosome = None if source.chromosome is None else source.chromosome[at]
         if request.runs:
             rows, count = _heads(raw, rows, chromosome)
-        chunk = Chunk.of(raw, rows, (center, scale), request.dtype, source.present if gappy else None)
-        request.cache.offer((request.name, number), chunk)
-        gaps = np.array([len(chunk.gaps[1])])
-        part.chunks.append((center, scale, empty, spiked, (rows + at.start).astype("i4"), count, gaps))
-        z = chunk.values
+        gaps_left = missing.max(initial=0, where=varying) > n - source.present.sum()
+        used = Raw(raw, rows, center[rows], scale[rows], source.present if gaps_left else None)
+        dense = used.dense(request.dtype)
+        # Only a coarse level spares the probes the passes that need dense values.
+        as_jumps = None if request.cell_starts is None else used.as_jumps(request.dtype)
+        request.cache.offer((request.name, number), as_jumps or dense)
+        sizes = np.array([[len(dense.gaps.samples), as_jumps.nbytes if as_jumps else 0]])
+        part.chunks.append((center, scale, empty, spiked, (rows + at.start).astype("i4"), count, sizes))
+        z = dense.values
         if chromosome is not None and len(z):
             on = chromosome[rows]
             part.jumps.add(Jumps(jumps(z, on), (on[0], z[0].copy()), (on[-1], z[-1].copy())))
@@ -138,14 +143,15 @@ def standardize(
         whole.squares += part.squares
         whole.jumps.add(part.jumps)
         whole.gram = part.gram if whole.gram is None else whole.gram + part.gram
-    *columns, counts, gappy = zip(*whole.chunks, strict=True)
+    *columns, counts, sizes = zip(*whole.chunks, strict=True)
     count = None
     if any(map(len, counts)):
         pairs = zip(counts, columns[-1], strict=True)
         count = np.concatenate([c if len(c) else np.ones(len(rows), np.int32) for c, rows in pairs])
     center, scale, empty, spiked, rows = map(np.concatenate, columns)
     spread = whole.squares / max(len(rows) if count is None else count.sum(), 1)
-    data = Data(source, center, scale, rows, count, np.concatenate(gappy), dtype, cache, request.name, spread)
+    gappy, jump_bytes = np.concatenate(sizes).T
+    data = Data(source, center, scale, rows, count, gappy, dtype, cache, request.name, spread, jump_bytes)
     features = np.arange(data.p, dtype=np.int32)
     track = Track.of(data, features, whole.jumps.total / source.present.sum())
     proxy = None if whole.gram is None or not data.p else Proxy(factor(whole.gram, dtype))

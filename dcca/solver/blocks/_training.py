@@ -27,10 +27,11 @@ def training_tiles(data: Data, weight: np.ndarray, chunks: range) -> Iterator[Tr
     step, everyone = tile_rows(data.n), slice(0, len(weight))
     for number in (number for number in chunks if data.edges[number + 1] > data.edges[number]):
         chunk = data.chunk(number)
-        for lo in range(0, len(chunk.values), step):
-            z, starts = chunk.values[lo : lo + step], chunk.gaps[0][lo : lo + step + 1]
+        values = chunk.values
+        for lo in range(0, len(values), step):
+            z, starts = values[lo : lo + step], chunk.gaps.starts[lo : lo + step + 1]
             features = slice(data.edges[number] + lo, data.edges[number] + lo + len(z))
-            if not len(at := chunk.gaps[1][starts[0] : starts[-1]]):
+            if not len(at := chunk.gaps.samples[starts[0] : starts[-1]]):
                 yield TrainingTile(features, everyone, z, np.zeros(len(z)), weight.sum(axis=1)[:, None])
                 continue
             z, row = z.copy(), np.repeat(np.arange(len(z)), np.diff(starts))

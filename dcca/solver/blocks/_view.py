@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from dcca.kernels._tiles import gather
-from dcca.solver.blocks._data import Chunk, Data, tile_rows
+from dcca.solver.blocks._chunk import Chunk
+from dcca.solver.blocks._data import Data, tile_rows
 from dcca.solver.blocks._team import even_parts
 from dcca.solver.blocks._track import Track
 
@@ -37,7 +38,8 @@ class View:
         """Every row of the data's source, neither centred nor scaled."""
         every = np.arange(len(data.center))
         center, scale, name = np.zeros(len(every)), np.ones(len(every)), f"{data.name} as given"
-        raw = replace(data, center=center, scale=scale, rows=every, count=None, name=name)
+        dense = np.zeros_like(data.jump_bytes)
+        raw = replace(data, center=center, scale=scale, rows=every, count=None, name=name, jump_bytes=dense)
         return cls(raw, every.astype(np.int32))
 
     @property
@@ -99,17 +101,18 @@ class View:
         """
         start, stop = self.starts[number : number + 2].tolist()
         step, dtype = tile_rows(self.n), self.data.dtype
+        values = chunk.values
         plain = self.gain is None and self.fill is None and times is None
         for at in (slice(lo, min(lo + step, stop)) for lo in range(start, stop, step)):
             rows = self.features[at] - self.data.edges[number]
             if plain and rows[-1] - rows[0] == len(rows) - 1:
-                yield at.start, chunk.values[rows[0] : rows[-1] + 1]
+                yield at.start, values[rows[0] : rows[-1] + 1]
                 continue
             gain = np.ones(len(rows), dtype) if self.gain is None else self.gain[at]
             gain = gain if times is None else gain * times[at].astype(dtype)
             fill = gain[:0] if self.fill is None else self.fill[at]
             tile = np.empty((len(rows), self.n), dtype)
-            gather(chunk.values, chunk.gaps, rows, gain, fill, tile)
+            gather(values, tuple(chunk.gaps), rows, gain, fill, tile)
             yield at.start, tile
 
     def tiles(

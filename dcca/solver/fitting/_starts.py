@@ -11,6 +11,7 @@ import numpy as np
 from dcca.solver.blocks._followers import FOLLOWER_BYTES, following
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._proxy import AXES_TRIED, Proxy
+from dcca.solver.blocks._view import View
 from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.fitting._eigenvectors import Matrices, eigenvectors
 
@@ -19,6 +20,7 @@ _AXIS_BYTES = 32  # a sample of one axis: shuffled, mapped back for another bloc
 _ROOM = 24 << 20  # bytes for the axes of the replicates in one pass, unless a single one needs more
 _FEW_BLOCKS = 6  # the cost of axes grows with the square of the number of blocks
 _MOST_FOLLOWERS = 100_000  # features of a block that choose another's axis; a wider block lends a sample
+_MOST_STRETCHES = 1500  # the same for cells and runs along the genome, which follow their neighbours
 
 
 @dataclass(frozen=True)
@@ -111,9 +113,13 @@ class Axes(Start):
         for j in np.flatnonzero(cross.design[k]).tolist():
             block, sampling = cross.blocks[j], cross.samplings[j]
             scores = np.array([sampling.take(slice(i, i + 1)).back(x) for i, x in enumerate(axes)])
-            views = [view.sample(_MOST_FOLLOWERS) for view in _of(block.views, block.which)]
+            views = [view.sample(_most_followers(view)) for view in _of(block.views, block.which)]
             merit += following(views, scores, sampling.weight.sum(axis=1), pool)
         return axes[np.arange(len(axes)), merit.argmax(axis=1)]
+
+
+def _most_followers(view: View) -> int:
+    return _MOST_FOLLOWERS if view.count is None or view.track is None else _MOST_STRETCHES
 
 
 def _of(items: Sequence[T], replicates: np.ndarray) -> Sequence[T]:

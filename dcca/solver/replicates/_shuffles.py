@@ -211,12 +211,15 @@ class Flipping(Shuffling):
         mirror = _by_group(mirror, 1 / even.d, groups)
         return cls(signs, even, (mirror / np.linalg.norm(mirror, axis=0))[None])
 
+    def reflected(self, scaled: np.ndarray) -> np.ndarray:
+        """Hs."""
+        return scaled - 2 * through(scaled, self.mirror)
+
     def _flip(self, scaled: np.ndarray) -> np.ndarray:
         """HSH, which is its own transpose."""
         if (self.signs > 0).all():  # as in the block that stays in place
             return scaled
-        scaled = self.signs * (scaled - 2 * through(scaled, self.mirror))
-        return scaled - 2 * through(scaled, self.mirror)
+        return self.reflected(self.signs * self.reflected(scaled))
 
     def apply(self, scores: np.ndarray) -> np.ndarray:
         return residual(self.even.d * self._flip(scores / self.even.d), self.even.q)
