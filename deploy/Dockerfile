@@ -11,6 +11,13 @@ RUN python3 -m venv /opt/dcca \
     && rm -r /source
 ENV PATH=/opt/dcca/bin:$PATH MPLCONFIGDIR=/tmp/matplotlib
 
+# A small demo compiles the kernels into the image. They serve only the processor that they were compiled
+# for, so that is one which any recent x86 machine can stand in for. For Arm, build with CPU=generic.
+ARG CPU=x86-64-v3
+ENV NUMBA_CPU_NAME=${CPU} NUMBA_CPU_FEATURES=""
+RUN dcca demo --probes 20000 --genes 2000 --quiet --out /tmp/demo \
+    && rm -r /tmp/demo /tmp/matplotlib
+
 USER 10001:10001
 WORKDIR /tmp
 CMD ["dcca", "--help"]

@@ -42,7 +42,6 @@ _MOST_SCALED = 55  # replicates with their own scales in a batch; each costs far
 _ENOUGH_SCALED = 8  # and so this many hide the reading
 _SHAREABLE = 64e6  # bytes of data in one step that are worth dividing among threads
 _LARGEST_TEAM = 4  # threads on one batch; more would wait on its serial parts
-_JUMPS_SHARE = 0.75  # of the cache's room, up to which jumps keep their place
 _GAIN = 3  # how much wider streaming must make a batch to pay for its extra passes
 _TINY = 3e9  # multiplications that take less time than starting a cluster
 _USUAL_SWEEPS, _SHORT_SWEEPS = 60, 3  # of a fit to convergence and of a trial, in judging that
@@ -88,7 +87,7 @@ class Planner:
         self._sizes = [-(-source.sizes // w) for source, w in zip(cohort.sources, widths, strict=True)]
         self._cells = float(CELL_BYTES * self._n * self._features[self._coarse].sum())
         self._rough, self._streams = [1.0] * len(self._sizes), True
-        self._jumps = 0.0
+        self._behind = self._least = 0.0
         self._components, self._columns = components, columns
         self._spectral = any(start.spectral for start in cohort.starts)
         signs = 1 + any(penalty.sign for penalty in cohort.penalties)
@@ -103,18 +102,18 @@ class Planner:
         fits = self._gram_work * runner.threads + self._proxies <= roomy
         self.gram = self._spectral or level.sketching.large or fits
 
-    def measured(self, views: Sequence[View], data: float, jumps: float) -> None:
-        """Replicates read so many bytes of `data`. Behind their coarse levels lie so many of `jumps`."""
+    def measured(self, views: Sequence[View], data: float, behind: float) -> None:
+        """Replicates read so many bytes of `data`. A process has so many of probes `behind` coarse levels."""
         self._sizes = [np.array([v.p]) if v.track is None else np.diff(v.track.edges) for v in views]
         self._rough = [1 if v.track is None else np.sqrt(np.sum(v.track.noise**2) / v.size) for v in views]
         self._streams, self.data = all(view.count is None for view in views), data
         self._reserve()
-        self._jumps = jumps if jumps <= _JUMPS_SHARE * self.room else 0
+        self._behind = behind if behind + data <= self.room else 0
 
     @property
     def _free(self) -> float:
-        """Batches leave jumps in the cache, since to find them again takes a pass over the whole store."""
-        return self._memory.free - self._jumps
+        """Batches leave the probes in the cache if all fit, or each sweep of the last fit would read them."""
+        return self._memory.free - self._behind
 
     def _reserve(self) -> None:
         self._memory.reserve("problem", self.fixed)
@@ -150,6 +149,13 @@ class Planner:
         widest, chunks = self._features.max(), READING_CHUNKS + SCALING_CHUNKS * (self._columns > 1)
         maps = SHUFFLING_BYTES * self._n * self._columns * len(self._sizes)
         return float(chunks * self._chunk + tile_bytes(self._n, widest) + THRESHOLD_BYTES * widest + maps)
+
+    @property
+    def readers(self) -> int:
+        """How many threads can make a first pass, in the room that batches will take later."""
+        spare = self._least - self._cells / max(np.count_nonzero(self._coarse), 1)
+        each = (READING_CHUNKS + SCALING_CHUNKS) * 2 * self._chunk + self.gram * self._gram_work
+        return self._runner.threads + int(max(spare, 0) // each)
 
     @property
     def threads_need(self) -> float:
@@ -212,7 +218,7 @@ class Planner:
         one_replicate = [
             self._scaled(w, 1, self._least_width(w)) if w.scaled else fit + w.besides for w in busy
         ]
-        least = max(self._starting(1), self.gram * self._gram_work, *one_replicate)
+        least = self._least = max(self._starting(1), self.gram * self._gram_work, *one_replicate)
         sweeps = sum(
             w.replicates * w.fits * self._tries_of(w) * (_USUAL_SWEEPS if w.converge else _SHORT_SWEEPS)
             for w in works

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from dask.system import CPU_COUNT
 
 from dcca._checks import flag, infinite, whole
 from dcca._errors import ConstantBlock
@@ -24,7 +25,7 @@ from dcca.engine._provenance import access_to, identity
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._source import Source
 from dcca.solver.blocks._cache import Cache
-from dcca.solver.blocks._pool import Pool
+from dcca.solver.blocks._pool import Pool, Threads
 from dcca.solver.blocks._standardize import Tally, standardize
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._problem import Member, Problem
@@ -88,6 +89,13 @@ class Run:
         """For single passes over the data."""
         return self.runner.pool(self._placement.layout)
 
+    @property
+    def _first_pass(self) -> Pool:
+        """Memory may allow only one batch at a time, and yet a thread on every core while there is none."""
+        if not self.runner.local or self.runner.tiny:
+            return self.pool
+        return Threads(min(self.planner.readers, CPU_COUNT))
+
     def admit(
         self,
         cohort: Cohort,
@@ -136,7 +144,7 @@ class Run:
                 cell_width=self._level.widths(cohort)[k],
                 dtype=dtype,
                 cache=self._cache,
-                pool=self.pool,
+                pool=self._first_pass,
             )
             if (bad := ~np.isfinite(view.data.scale)).any():
                 features = cohort.assays[k].coordinates()["feature"].values[cohort.used[k]][bad]
@@ -157,7 +165,7 @@ class Run:
             options = gram, cohort.starts, cohort.keep, self._level.sketching
             problem = Problem([members[k] for k in sorted(members)], covariates, cohort.design, *options)
             groups = cohort.groups.number if cohort.groups.repeats else None
-            problem = replace(problem, groups=groups).prepared(self.pool, starts=starts)
+            problem = replace(problem, groups=groups).prepared(self._first_pass, starts=starts)
         named = list(zip(cohort.names, widths, problem.coarse.members, strict=True))
         sketched = {name for name, _, member in named if problem.sketched(member)}
         self._approximate[cohort] = {name: width for name, width, member in named if member.cells}, sketched
@@ -226,8 +234,8 @@ class Run:
         largest = max(problems, key=lambda problem: sum(view.p for view in problem.views))
         data = {view.data for problem in problems for view in problem.views}
         read = [view.data for view, _ in self._read.values()]
-        jumps = sum(part.nbytes for part in read if part.jump_bytes.any() and part not in data)
-        self.planner.measured(largest.views, sum(part.nbytes for part in data), jumps / self.runner.workers)
+        behind = self._placement.in_one_process([part for part in read if part not in data])
+        self.planner.measured(largest.views, sum(part.nbytes for part in data), behind)
         shares = self._placement.choose(data, self.planner.room, read)
         plan = self.planner.plan(work) if shares is None else self.planner.plan_sharded(work, largest, shares)
         self.memory.reserve(WORK, plan.memory)

@@ -145,7 +145,7 @@ class Source(Chunked):
 
     def chunk(self, number: int) -> np.ndarray:
         raw = np.asarray(self._readers[number]()) if self._array is None else self._array[self.rows(number)]
-        raw = raw if self._columns is None else np.take(raw, self._columns, axis=1)
+        raw = raw if self._columns is None else np.take(raw, self._columns, axis=1, mode="wrap")
         raw = np.ascontiguousarray(raw, dtype=np.float32 if raw.dtype == np.float32 else np.float64).view()
         if not self.present.all():
             raw[:, ~self.present] = np.nan

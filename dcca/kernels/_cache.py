@@ -1,11 +1,18 @@
 """Numba's cache of compiled kernels, which must give today's code or nothing."""
 
 import hashlib
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from numba.core.caching import FunctionCache
+from numba.core.caching import (
+    CompileResultCacheImpl,
+    FunctionCache,
+    InTreeCacheLocator,
+    UserProvidedCacheLocator,
+    UserWideCacheLocator,
+)
 
 
 @cache
@@ -14,7 +21,30 @@ def _fingerprint() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
+class _Carried(InTreeCacheLocator):
+    """Kernels that were compiled into a folder which is now read-only, as in a container's image."""
+
+    def ensure_cache_path(self) -> None:
+        if not any(Path(self.get_cache_path()).glob("*.nbi")):
+            raise FileNotFoundError(self.get_cache_path())
+
+
+class _Places(CompileResultCacheImpl):
+    _locator_classes: ClassVar = [
+        UserProvidedCacheLocator,
+        InTreeCacheLocator,
+        _Carried,
+        UserWideCacheLocator,
+    ]
+
+
 class KernelCache(FunctionCache):
+    _impl_class = _Places
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # It is then compiled again next time.
+            super().save_overload(sig, data)
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         # Numba watches only a kernel's own file, though those that it calls are compiled into it.
         return super()._index_key(sig, codegen), _fingerprint()
@@ -23,5 +53,6 @@ class KernelCache(FunctionCache):
         try:
             return super().load_overload(sig, target_context)
         except Exception:  # unpickling a file that a crash or a full disk has cut can raise anything
-            self.flush()
+            with suppress(OSError):
+                self.flush()
             return None

@@ -13,7 +13,12 @@ _REORDER = {"reassoc", "contract", "nsz"}
 
 def _compile(function: Callable[..., Any], fastmath: set[str]) -> Any:
     # Serial and without the GIL: Numba's own threads are not safe under Dask's.
-    compiled: Any = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
+    # Only other kernels call a private one. It is compiled into them, and needs no wrapper and no cache.
+    private = function.__name__.startswith("_")
+    compiled: Any = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=private, **options)(function)
+    if private:
+        return compiled
     with suppress(RuntimeError):  # no writable cache folder, as in a read-only container
         compiled._cache = KernelCache(function)  # as `cache=True` does with Numba's own class
     return compiled

@@ -63,14 +63,12 @@ def expand_jumps(
 
 
 @kernel
-def project_jumps(first: np.ndarray, jumps: Jumps, scores: np.ndarray, out: np.ndarray) -> None:
-    """Each score times each raw row, as a running sum of the jumps."""
+def project_jumps(jumps: Jumps, scores: np.ndarray, out: np.ndarray) -> None:
+    """Each score times each raw row less the first, as a running sum of the jumps."""
     starts, at, sizes = jumps
     for fit in range(len(scores)):
         s = scores[fit]
         total = 0.0
-        for j in range(s.size):
-            total += np.float64(first[j]) * s[j]
         for i in range(out.shape[1]):
             for k in range(starts[i], starts[i + 1]):
                 total += np.float64(sizes[k]) * s[at[k]]

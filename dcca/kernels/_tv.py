@@ -84,7 +84,9 @@ def _scan(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, va
 
 
 @finite_kernel
-def _bisect(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
+def by_bisection(
+    a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray
+) -> int:
     """Write the runs and return their number, or -1 if that would take more than linear time.
 
     Between two points of the string, it touches the tube where their chord leaves the tube furthest.
@@ -142,7 +144,7 @@ def _bisect(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, 
 
 
 @finite_kernel
-def _sweep(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
+def by_sweep(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
     """The same runs by Johnson's (2013) dynamic programme, which is slower but linear on every input.
 
     The derivative of the cost so far is piecewise linear. Its knots sit in a double-ended queue, each
@@ -185,13 +187,13 @@ def _sweep(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, v
 
 
 @finite_kernel
-def _smooth(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
+def smooth(a: np.ndarray, x: np.ndarray | None, t: float, lengths: np.ndarray, values: np.ndarray) -> int:
     """Write the runs by the quickest method that does not give up, and return their number."""
     # Segmented data have little noise to smooth, so their runs are short.
     found = -1 if x is None else _scan(a, x, t, lengths, values)
     if found < 0:
-        found = _bisect(a, x, t, lengths, values)
-    return found if found >= 0 else _sweep(a, x, t, lengths, values)
+        found = by_bisection(a, x, t, lengths, values)
+    return found if found >= 0 else by_sweep(a, x, t, lengths, values)
 
 
 @finite_kernel
@@ -218,7 +220,7 @@ def tv_rows(
             lengths, values = _resized(lengths, runs, size), _resized(values, runs, size)
         for i in range(len(breaks) - 1):
             part, along = rows[row, breaks[i] : breaks[i + 1]], None if x is None else x[breaks[i] :]
-            found = _smooth(part, along, t[i] * scales[row], lengths[runs:], values[runs:])
+            found = smooth(part, along, t[i] * scales[row], lengths[runs:], values[runs:])
             counts[row], runs = counts[row] + found, runs + found
     if runs < width:  # or every result would keep the room of a whole row
         return counts, _resized(lengths, runs, runs), _resized(values, runs, runs)

@@ -5,6 +5,7 @@ Every `basis` is samples x columns, is orthonormal, and spans the intercept.
 
 import numpy as np
 
+from dcca.kernels._raw import missing_places, moments, standardize
 from dcca.stats._normal_scores import normal_scores
 
 _RIDGE = 1e-8  # keeps a fill finite where a feature has no value in some batch
@@ -43,25 +44,22 @@ def filled(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
     The feature's mean would turn, once a batch is taken out, into minus that batch's effect. Samples with
     many gaps would then carry the batch in every block.
     """
-    gaps = np.isnan(values)
-    if not len(gappy := np.flatnonzero(gaps.any(axis=0))):
-        return values
-    gaps = gaps[:, gappy]
-    centred = values.copy()
-    centred[:, gappy] = np.where(gaps, 0, values[:, gappy])
-    known = values.shape[1] - gaps.sum(axis=1, keepdims=True)
-    with np.errstate(invalid="ignore", over="ignore"):
-        means = centred.sum(axis=1, keepdims=True, dtype=np.float64) / known
-        centred -= means.astype(values.dtype)
+    means, _, missing = moments(values)
     # A row that is empty, or has an infinite value, stays as it is.
-    fillable = np.isfinite(means)
-    centred[~fillable[:, 0]] = 0
-    centred[:, gappy] = np.where(gaps, 0, centred[:, gappy])
+    rows = np.flatnonzero((missing > 0) & (missing < values.shape[1]) & np.isfinite(means))
+    if not len(rows):
+        return values
+    centred = np.empty((len(rows), values.shape[1]), values.dtype)
+    standardize(values, rows, means[rows], np.ones(len(rows)), centred)
     products = (centred @ basis.astype(values.dtype)).astype(np.float64)
-    fitted = means + _coefficients(products, gaps, basis[gappy]) @ basis[gappy].T
-    complete = centred  # Its room serves again.
-    complete[:] = values
-    complete[:, gappy] = np.where(gaps & fillable, fitted, values[:, gappy])
+    starts, samples = missing_places(values, rows, np.ones(values.shape[1], bool))
+    row = np.repeat(np.arange(len(rows)), np.diff(starts))
+    gappy, column = np.unique(samples, return_inverse=True)
+    gaps = np.zeros((len(rows), len(gappy)), bool)
+    gaps[row, column] = True
+    fitted = _coefficients(products, gaps, basis[gappy]) @ basis[gappy].T
+    complete = values.copy()
+    complete[rows[row], samples] = means[rows[row]] + fitted[row, column]
     return complete
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from dcca.kernels._threshold import NONZERO, TIED, shrink_rows, shrink_runs
-from dcca.kernels._tv import _bisect, _sweep, tv, tv_rows
+from dcca.kernels._tv import by_bisection, by_sweep, tv, tv_rows
 from tests import dense
 
 
@@ -34,13 +34,13 @@ def assert_optimal(a, t, w):
 def test_tv_meets_its_optimality_conditions(a, t):
     assert_optimal(a, t, tv(a, t))
     lengths, values = np.empty(len(a), np.int32), np.empty(len(a))
-    runs = _sweep(a, None, t, lengths, values)
+    runs = by_sweep(a, None, t, lengths, values)
     assert_optimal(a, t, values[:runs].repeat(lengths[:runs]))
 
 
 def test_tv_falls_back_where_bisection_would_be_quadratic():
     a = np.arange(4000.0) * (-1) ** np.arange(4000)
-    assert _bisect(a, None, 0.1, np.empty(4000, np.int32), np.empty(4000)) == -1
+    assert by_bisection(a, None, 0.1, np.empty(4000, np.int32), np.empty(4000)) == -1
     assert_optimal(a, 0.1, tv(a, 0.1))
 
 
@@ -48,7 +48,7 @@ def test_tv_falls_back_where_bisection_would_be_quadratic():
 def test_tv_on_counted_entries_equals_that_on_their_repeats(a, t):
     count = 1 + np.arange(len(a)) ** 2 % 11
     lengths, values = np.empty(len(a), np.int32), np.empty(len(a))
-    for method in (_bisect, _sweep):
+    for method in (by_bisection, by_sweep):
         if (runs := method(a, np.r_[0.0, count.cumsum()], t, lengths, values)) >= 0:
             assert_optimal(a.repeat(count), t, values[:runs].repeat(lengths[:runs]).repeat(count))
 

@@ -6,6 +6,7 @@ So the trainings of many replicates can travel in one batch.
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -22,6 +23,7 @@ from dcca.stats._outer import fit_outer, indicators, outputs, probabilities
 from dcca.stats._random import Draws, Stream, generator
 
 Asking = Generator[list[Training], np.ndarray, Named]
+_LEFT_IN_PLACE = 0.05  # the share of the samples that a shuffle may be expected to leave where they are
 
 
 def without_each(fold: np.ndarray, rows: np.ndarray, response: Response) -> list[Training]:
@@ -46,6 +48,14 @@ class Experiment:
     @property
     def everyone(self) -> np.ndarray:
         return np.arange(len(self.clinical))
+
+    @cached_property
+    def shuffles(self) -> Draws:
+        """Ridge shuffles within large folds. That is as exact, and each training then keeps its factors."""
+        within = replace(self.draws, strata=self.draws.strata * (self.splits[0].max() + 1) + self.splits[0])
+        kinds = within.groups.kinds(within.strata)
+        is_roomy = np.mean(1 / np.bincount(kinds)[kinds]) <= _LEFT_IN_PLACE
+        return within if isinstance(self.rule, Ridge) and is_roomy else self.draws
 
     def predictors(
         self, rows: np.ndarray, response: Response, fold: np.ndarray, *, whole: bool = True
@@ -104,7 +114,7 @@ def bootstrap(experiment: Experiment, number: int) -> Asking:
 
 def permutation(experiment: Experiment, number: int) -> Asking:
     """The statistic with the omics rows shuffled."""
-    rows = experiment.draws.shuffle(number + 1, 0)
+    rows = experiment.shuffles.shuffle(number + 1, 0)
     prevalidated, _ = yield from experiment.predictors(
         rows, experiment.response, experiment.splits[0], whole=False
     )

@@ -43,13 +43,11 @@ class _Factors:
     def best(self, y: np.ndarray, penalties: np.ndarray, intercept: bool) -> float:
         """The penalty with the least leave-one-out error over all the classes, which has a closed form."""
         y = np.column_stack([-y.sum(axis=1), y])
-        inside, squares, errors = self.vectors.T @ y, self.vectors**2, []
-        for penalty in penalties:
-            kept = self.values / (self.values + penalty)
-            leverage = squares @ kept + intercept / len(y)
-            residual = y - self.vectors @ (kept[:, None] * inside)
-            errors.append(np.sum((residual / (1 - leverage[:, None])) ** 2))
-        return penalties[np.argmin(errors)]
+        kept = self.values[:, None] / (self.values[:, None] + penalties)
+        leverage = self.vectors**2 @ kept + intercept / len(y)
+        shrunk = kept[:, :, None] * (self.vectors.T @ y)[:, None]  # rank x penalties x classes
+        residuals = y[:, None] - np.tensordot(self.vectors, shrunk, 1)
+        return penalties[np.argmin(np.sum((residuals / (1 - leverage[:, :, None])) ** 2, axis=(0, 2)))]
 
     def dual(self, y: np.ndarray, penalty: float) -> np.ndarray:
         """Training samples x outputs: what the features are multiplied by to give their weights."""
@@ -108,7 +106,9 @@ class Ridge:
         else:
             penalty = self.alpha * share
         dual = factors.dual(centred, penalty)
-        fitted = np.sum([block.T @ (block[:, rows] @ dual) for block in factors.blocks], axis=0)
+        by_sample = np.zeros((self.views[0].n, dual.shape[1]))
+        np.add.at(by_sample, rows, dual)
+        fitted = np.sum([block.T @ (block @ by_sample) for block in factors.blocks], axis=0)
         return fitted.reshape(-1, *y.shape[1:]) + mean, dual
 
     def _each(self, trainings: Sequence[Training], pool: Pool) -> Iterator[tuple[int, _Factors]]:
@@ -125,6 +125,7 @@ class Ridge:
         return self._solved(self._factors([rows], SERIAL)[0], rows, y)[0]
 
     def predict(self, trainings: Sequence[Training], pool: Pool) -> np.ndarray:
+        trainings = [training.in_order() for training in trainings]
         found = {}
         for number, factors in self._each(trainings, pool):
             rows, response = trainings[number]

@@ -20,6 +20,10 @@ class Training(NamedTuple):
     rows: np.ndarray  # the training samples, perhaps with repeats
     response: Response  # their outcomes
 
+    def in_order(self) -> "Training":
+        order = np.argsort(self.rows, kind="stable")
+        return Training(self.rows[order], self.response.take(order))
+
     def replicate(self, n: int) -> Replicate:
         """The same, as a weight and an outcome for each of the n samples."""
         at = np.zeros(n, int)

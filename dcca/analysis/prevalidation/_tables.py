@@ -44,7 +44,9 @@ def _run(
     together = task is _replicates.outer_fold and isinstance(experiment.rule, Ridge) and run.runner.local
     team = run.runner.slots if together else 1
     shared = task, experiment
-    stage = Stage(name, _replicates.run_each, shared, count, fields, _BATCH, team, shares=experiment.shares)
+    within_folds = task is _replicates.permutation and experiment.shuffles is not experiment.draws
+    where: dict[str, Any] = {"shares": experiment.shares, "method": 2 if within_folds else 1}
+    stage = Stage(name, _replicates.run_each, shared, count, fields, _BATCH, team, **where)
     return run.replicates(stage)[0]
 
 

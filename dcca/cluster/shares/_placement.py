@@ -70,6 +70,13 @@ class Placement:
         """The most bytes in one home."""
         return float(np.max(sum(self._held(data, data.chunk_bytes) for data in every)))
 
+    def in_one_process(self, every: Collection[Data]) -> float:
+        """Return the most bytes of these data that one process caches after a pass."""
+        if self._runner.local:
+            return float(sum(data.nbytes for data in every))
+        divided = {data for data in every if self.layout.divides(data.source)}
+        return self._share(divided) if divided else 0.0
+
     def choose(self, every: set[Data], room: float, read: Collection[Data] = ()) -> Shares | None:
         """For replicates that read `every` one of these data. None if they are to be independent.
 

@@ -80,10 +80,13 @@ class JumpChunk(Chunk):
         return values
 
     def project(self, scores: np.ndarray) -> np.ndarray:
-        raw = np.empty((len(scores), len(self)))
-        project_jumps(self.first, self.jumps, scores, raw)
-        sums = scores.sum(axis=1, keepdims=True, dtype=np.float64)
-        return ((raw - sums * self.center) * self.gain).astype(self.dtype)
+        beyond_first = np.empty((len(scores), len(self)))
+        project_jumps(self.jumps, scores, beyond_first)
+        # The first row is centred before its product, which would else lose its digits to a large offset.
+        first = np.append(self.first - self.center[0], np.ones(len(self.first))).reshape(2, -1)
+        with_first, sums = (first.astype(scores.dtype) @ scores.T)[:, :, None]
+        centred = with_first + beyond_first - sums * (self.center - self.center[0])
+        return (centred * self.gain).astype(self.dtype)
 
     def add_scores(self, weights: np.ndarray, out: np.ndarray) -> None:
         """out += Xw for each row w."""
