@@ -61,7 +61,7 @@ def confounded(
         "factors": "batch",
     }
     if discover:
-        return dcca.discover(blocks, components=1, permutations=19, halves=0, folds=2, seed=seed, **options)[
+        return dcca.discover(blocks, components=1, max_sweeps=1, halves=0, folds=2, seed=seed, **options)[
             "p_value"
         ].item()
     return tuned(blocks, seed, **DEFAULTS | options)["p_value"].item()

@@ -22,8 +22,10 @@ DATA = Path(__file__).parents[2] / "shared/data"
 
 
 def passes(analysis: Any, blocks: dict[str, Any], seed: int) -> bool:
-    options = {"components": 1, "halves": 0, "folds": 2} if analysis is dcca.discover else {"max_sweeps": 1}
-    return analysis(blocks, permutations=19, seed=seed, **options)["p_value"].item() <= 0.05
+    options = (
+        {"components": 1, "halves": 0, "folds": 2} if analysis is dcca.discover else {"permutations": 19}
+    )
+    return analysis(blocks, max_sweeps=1, seed=seed, **options)["p_value"].item() <= 0.05
 
 
 def only_depth(analysis: Any, level: float, random: np.random.Generator, seed: int) -> bool:

@@ -13,7 +13,14 @@ import numpy as np
 import pandas as pd
 
 import dcca
+from dcca.analysis.discovery._settings import QUICK_SHARE
+from dcca.engine._quick import QuickTest
+from dcca.engine._run import Run
+from dcca.engine._shuffles import Shuffles
+from dcca.inputs._blocks import as_assays
+from dcca.inputs._cohort import Cohort
 from dcca.prepare._simulate import PLANTED
+from dcca.solver.replicates._shuffles import Kind
 
 Row = tuple[str, str, str]  # what, measured, target
 Factor = tuple[float, int]  # its strength, and the features that it moves in the first block
@@ -71,7 +78,7 @@ def _null(what: str, data_sets: Iterator[tuple[dict[str, np.ndarray], dict[str, 
     """Return how often a component is called in these blocks, with their options, and how well it holds."""
     called, held_out = [], []
     for blocks, options in data_sets:
-        found = dcca.discover(blocks, components=1, permutations=19, **_BARE | options)
+        found = dcca.discover(blocks, components=1, **_BARE | options)
         called.append(found["significant"].item())
         held_out.append(found["held_out_correlation"].item())
     measured = f"{np.mean(called):.1%}; held out {np.mean(held_out):+.3f}"
@@ -106,16 +113,36 @@ def wide(share: float) -> Iterator[Row]:
         yield _null(f"Nothing shared, {what}", ((blocks, {"seed": i}) for i, blocks in enumerate(drawn)))
 
 
+def tail(share: float) -> Iterator[Row]:
+    """How often p is at most 0.01. Only the quick test can bring it so low, so the shuffles are left out."""
+    from power import Setting
+
+    settings = {
+        "own factors": Setting(100, (300, 400), (0, 0), (0, 0), own=5),
+        "real expression and methylation of different patients": Setting(
+            100, (1000, 1000), (0, 0), (0, 0), "real"
+        ),
+    }
+    for number, (what, setting) in enumerate(settings.items()):
+        low = []
+        for seed in range(int(4000 * share) * setting.available):
+            blocks = setting.draw(np.random.default_rng([98, number, seed]))[0]
+            cohort = Cohort(as_assays(blocks), start="robust", spikes=False)
+            with Run(seed=seed) as run:
+                run.admit(cohort)
+                problem = run.tested(cohort, run.problem(cohort))
+                shuffles = Shuffles.of(seed, cohort, [True, True], Kind.SIGNS, (1,))
+                verdict = QuickTest.of(len(cohort), cohort.design, 0).verdict(problem, shuffles, run.pool)
+            low.append(verdict.p_value.item() / QUICK_SHARE <= 0.01 + 1e-12)
+        yield _percent(f"Nothing shared, {what}: p ≤ 0.01", low, "at most 1.5%")
+
+
 def second(share: float) -> Iterator[Row]:
     for own, strength in ((False, 1.0), (True, 1.5), (False, 0.6)):
         called = []
         for seed in range(int(400 * share)):
             blocks, options, _ = cohort(seed, [(strength, 20)], own, sizes=(200, 300))
-            called.append(
-                dcca.discover(blocks, components=2, permutations=19, **_BARE | options)["significant"]
-                .sum()
-                .item()
-            )
+            called.append(dcca.discover(blocks, components=2, **_BARE | options)["significant"].sum().item())
         what = f"One component of strength {strength}{', own factors' * own}"
         yield _percent(
             f"{what}: a second called",
@@ -129,7 +156,7 @@ def three(share: float) -> Iterator[Row]:
         every = []
         for seed in range(int(50 * share)):
             blocks, options, truth = cohort(seed, [(2.0, 6), (1.5, 24), (1.0, 100)], own)
-            found = dcca.discover(blocks, components=3, permutations=19, **options)
+            found = dcca.discover(blocks, components=3, **options)
             selected = found["x"]["selected"].values.T
             shares = np.array([[row[truth[0] == factor].mean() for factor in (1, 2, 3)] for row in selected])
             every.append(found["significant"].sum() == 3 and (shares.max(axis=0) > 0.5).all())
@@ -141,9 +168,7 @@ def genes(share: float) -> Iterator[Row]:
         rows = []
         for seed in range(int(50 * share)):
             data, options, truth = cohort(seed, [(strength, 40)], own, sizes=(1000, 1500), fresh=5000)
-            found = dcca.discover(
-                {k: x[:100] for k, x in data.items()}, components=1, permutations=19, **options
-            )
+            found = dcca.discover({k: x[:100] for k, x in data.items()}, components=1, **options)
             selected, true = (
                 np.concatenate([found[k]["selected"][:, 0] for k in data]),
                 np.concatenate(truth) > 0,
@@ -195,7 +220,7 @@ def coarse(share: float) -> Iterator[Row]:
     penalty, seeds = {"x": dcca.Lasso([0.15, 0.4]), "y": dcca.Fused([0.15, 0.4])}, range(int(400 * share))
 
     def discovery(blocks: dict[str, np.ndarray], count: int, options: dict[str, Any]) -> Any:
-        found = dcca.discover(blocks, penalty=penalty, components=count, permutations=19, **_BARE | options)
+        found = dcca.discover(blocks, penalty=penalty, components=count, **_BARE | options)
         assert found.attrs["coarse"]
         return found
 
@@ -224,7 +249,7 @@ def coarse(share: float) -> Iterator[Row]:
 
 def sketch(share: float) -> Iterator[Row]:
     """The same on sketches. Fixed bounds and two folds keep it quick."""
-    quick = {"penalty": dcca.Lasso(0.2), "permutations": 19, "folds": 2, "max_sweeps": 5}
+    quick = {"penalty": dcca.Lasso(0.2), "folds": 2, "max_sweeps": 5}
     called = []
     for seed in range(int(100 * share)):
         blocks, options, _ = cohort(seed, (), True, "noisy samples", 1010, (1010, 1020))
@@ -249,7 +274,7 @@ def robust(share: float) -> Iterator[Row]:
 
 CHECKS = {
     check.__name__: check
-    for check in (nothing, wide, second, three, genes, regions, chromosomes, coarse, sketch, robust)
+    for check in (nothing, wide, tail, second, three, genes, regions, chromosomes, coarse, sketch, robust)
 }
 
 if __name__ == "__main__":

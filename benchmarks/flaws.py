@@ -20,9 +20,11 @@ STRENGTH = 1.0
 
 def p_value(analysis: str, blocks: dict[str, Any], **options: Any) -> float:
     """What follows the test cannot touch its p-value, and is cut short."""
-    options["permutations"] = 19
     if analysis == "discover":
-        return dcca.discover(blocks, components=1, halves=0, folds=2, **options)["p_value"].item()
+        return dcca.discover(blocks, components=1, halves=0, folds=2, max_sweeps=1, **options)[
+            "p_value"
+        ].item()
+    options["permutations"] = 19
     if analysis == "tune":
         return dcca.tune(blocks, max_sweeps=1, **options)["p_value"].item()
     if analysis == "pairs":
@@ -41,7 +43,9 @@ def locus_moves_genes(flaw: str, seed: int, strength: float) -> bool:
     driver = planted.drivers[0][1] // focal.WIDTH
     if covariates:
         copies[driver - 3 : driver + 4] += 0.5 * (np.arange(60) % 2)
-    genes.values[:, driver // 2] += 2 * strength * genes.values[:, driver // 2].std() * copies[driver].values
+    genes.values[:, driver // 2] += (
+        2 * strength * np.nanstd(genes.values[:, driver // 2]) * copies[driver].values
+    )
     found = dcca.loci({"a": genes, "cn": copies}, along="cn", covariates=covariates, permutations=39)
     return bool((found["q_value"] <= 0.05).any())
 

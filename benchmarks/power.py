@@ -2,7 +2,7 @@
 
 python benchmarks/power.py [--sets N] [SETTING...]
 
-Every test has 19 shuffles. A fit is right if its p-value is at most 0.05 and the first block's score
+`discover` has its default test, and the others have 19 shuffles. A fit is right if its p-value is at most 0.05 and the first block's score
 correlates over 0.85 with the factor. The RV test has no fit, so its p-value alone counts.
 """
 
@@ -129,7 +129,7 @@ def is_right(result: Any, factor: np.ndarray, blocks: Iterable[str] = "x") -> bo
 def one_data_set(setting: Setting, number: int, seed: int) -> dict[str, float]:
     random = np.random.default_rng([number, seed])
     blocks, factor, options = setting.draw(random)
-    options |= {"permutations": SHUFFLES, "seed": seed, "groups": False}
+    options |= {"seed": seed, "groups": False}
     found = dcca.discover(blocks, components=2, halves=0, **options)
     selected = [found[name]["selected"].values[:, 0] for name in blocks]
     false = sum(listed[count:].sum() for listed, count in zip(selected, setting.planted, strict=True))
@@ -140,7 +140,10 @@ def one_data_set(setting: Setting, number: int, seed: int) -> dict[str, float]:
         "holds": right and found["held_out_correlation"].values[0] > HOLDS,
         "false": false / max(sum(listed.sum() for listed in selected), 1),
         "second": found["significant"].sum().item() == 2,
-        "paper": is_right(dcca.tune(blocks, start="plain", statistic="correlation", **options), factor),
+        "paper": is_right(
+            dcca.tune(blocks, permutations=SHUFFLES, start="plain", statistic="correlation", **options),
+            factor,
+        ),
         "rv": rv_p_value(blocks, options, random) <= LEVEL,
     }
 

@@ -7,6 +7,7 @@ STUDY is what `dcca simulate` writes by default. `speed(store)` prints rows like
 """
 
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -102,6 +103,7 @@ TESTS = {
 
 def calibration(data_sets: Any = 400) -> None:
     count = int(data_sets)
+    warnings.simplefilter("ignore", dcca.DccaWarning)
     print(f"| Test | Rejected, of {count:,} | 95% interval |\n|---|--:|---|")
     for number, (name, test) in enumerate(TESTS.items()):
         found = binomtest(

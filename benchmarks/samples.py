@@ -30,7 +30,13 @@ def tuned(blocks: Any, seed: int, **options: Any) -> float:
 
 
 def discovered(blocks: Any, seed: int, **options: Any) -> Any:
-    return dcca.discover(blocks, components=1, halves=0, seed=seed, **QUICK | {"max_sweeps": 10} | options)
+    return dcca.discover(
+        blocks,
+        components=1,
+        halves=0,
+        seed=seed,
+        **QUICK | {"max_sweeps": 10, "permutations": None} | options,
+    )
 
 
 def null(analysis: str, sizes: list[int], seed: int) -> list[float]:

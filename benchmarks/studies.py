@@ -11,6 +11,7 @@ DATA = Path(__file__).resolve().parents[2] / "shared/data"
 DCCA = [sys.executable, "-m", "dcca"]
 
 _GENES = {"annotation": "genes_hg19.tsv.gz", "genome": "hg19"}
+_GENCODE = {"annotation": "../formats/gencode.v19.probemap.gz", "genome": "hg19"}
 _TCGA = {
     "expr": ("expression.tsv.gz", _GENES),
     "cn": ("copy_number_hg19.seg.gz", {"bin_width": 8000, "genome": "hg19"}),
@@ -21,6 +22,14 @@ _TCGA = {
 COHORTS = {
     "tcga_gbm": _TCGA,
     "tcga_brca": _TCGA | {"meth": ("methylation.tsv.gz", {}), "mirna": ("mirna.tsv.gz", {})},
+    "tcga_lgg": {
+        "cn": ("copy_number_hg19.seg.gz", {"genome": "hg19"}),
+        "mut": ("mutations_hg19.maf.gz", {"genome": "hg19"}),
+        "expr": ("expression.tsv.gz", _GENCODE),
+        "meth": ("methylation.tsv.gz", _GENCODE),
+        "mirna": ("mirna.tsv.gz", {}),
+        "clinical": ("clinical.tsv", {}),
+    },
     "tcga_acc": {
         "expr": ("expression.tsv", {"log2": True, "tcga": True}),
         "mirna": ("mirna.tsv", {"log2": True, "tcga": True}),

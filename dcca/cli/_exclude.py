@@ -83,8 +83,8 @@ def _without(node: xr.Dataset, names: set[str]) -> xr.Dataset:
     return node.drop_vars("X").isel(sample=kept).assign(X=(x.dims, values, x.attrs))
 
 
-def _samples(study: Any) -> set[str]:
-    nodes = (node for node in study.children.values() if "sample" in node.coords)
+def _samples(study: xr.DataTree) -> set[str]:
+    nodes = (node.dataset for node in study.children.values() if "sample" in node.coords)
     return {str(label) for node in nodes for label in node["sample"].values}
 
 

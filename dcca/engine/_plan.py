@@ -153,7 +153,7 @@ class Planner:
     @property
     def readers(self) -> int:
         """How many threads can make a first pass, in the room that batches will take later."""
-        spare = self._least - self._cells / max(np.count_nonzero(self._coarse), 1)
+        spare = self._least - self._cells / max(int(self._coarse.sum()), 1)
         each = (READING_CHUNKS + SCALING_CHUNKS) * 2 * self._chunk + self.gram * self._gram_work
         return self._runner.threads + int(max(spare, 0) // each)
 

@@ -94,7 +94,10 @@ class Cohort:
     def _find_groups(self, known: Ungrouped) -> None:
         if known.clinical is None:
             known = replace(known, clinical=self.assays[0].clinical)
-        self.groups = found_groups(known, self._glance().values, self.samples, self.covariates)
+        # Strangers often have the very same few mutated genes.
+        sparse = {assay.stored_name for assay in self.assays if assay.data_type.lists_carriers}
+        glanced = {name: values for name, values in self._glance().values.items() if name not in sparse}
+        self.groups = found_groups(known, glanced, self.samples, self.covariates)
         self.found_groups = self.groups.repeats
         if self.found_groups:
             listed = some(f"{first} with {later}" for first, later in self.repeats())

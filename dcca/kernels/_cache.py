@@ -4,7 +4,7 @@ import hashlib
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from numba.core.caching import (
     CompileResultCacheImpl,
@@ -30,7 +30,7 @@ class _Carried(InTreeCacheLocator):
 
 
 class _Places(CompileResultCacheImpl):
-    _locator_classes: ClassVar = [
+    _locator_classes = [  # noqa: RUF012
         UserProvidedCacheLocator,
         InTreeCacheLocator,
         _Carried,

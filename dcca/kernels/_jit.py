@@ -16,7 +16,8 @@ def _compile(function: Callable[..., Any], fastmath: set[str]) -> Any:
     options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
     # Only other kernels call a private one. It is compiled into them, and needs no wrapper and no cache.
     private = function.__name__.startswith("_")
-    compiled: Any = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=private, **options)(function)
+    options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": private}
+    compiled: Any = numba.njit(**options)(function)
     if private:
         return compiled
     with suppress(RuntimeError):  # no writable cache folder, as in a read-only container

@@ -137,12 +137,13 @@ class Subtypes(Part):
         return paragraph(
             "We sought subtypes as gaps in the significant components' scores: in their mean over the "
             "blocks, and in each block other than copy number and mutations. The clearest gap along an axis "
-            "or a two-class discriminant was compared with those of uniform clouds, at a family-wise error "
+            "or a two-class discriminant was compared with those of even clouds, at a family-wise error "
             f"rate of {attrs['alpha']:g}, and both parts were searched again.",
             attrs["grouped"] and "That search took one sample of each patient.",
             attrs["count"]
             and f"The number of subtypes was set to {attrs['count']}, with two-means where no gap was left.",
-            is_split(result) and "Patients were then assigned by a linear discriminant of all their scores.",
+            is_split(result)
+            and "Patients were then assigned by a discriminant of all their scores (Student's t).",
         )
 
     def plots(self, result: Result, clinical: Any) -> list[Plot]:

@@ -101,7 +101,7 @@ class Whole(Kind):
         told = {label for own in summaries.values() for label in own.headlines}
         untold = [x for label, x in remarks.items() if x.on_screen and x.heading and label not in told]
         leads += [[f"{x.title}: {x.heading}." for x in untold[:_MOST_HEADLINES]], whole.doubts]
-        whole.finding = [line for lead in leads if lead for line in (*lead, "")][:-1]
+        whole.finding = [line for lead in (whole.opening, *leads) if lead for line in (*lead, "")][:-1]
         for own in (summaries[part] for part in self._others):
             whole.tables |= own.tables
             whole.parts |= own.parts

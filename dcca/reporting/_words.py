@@ -29,7 +29,8 @@ class Summary:
     parts: dict[str, "Summary"] = field(default_factory=dict)  # of single findings, by their labels
     notes: list[str] = field(default_factory=list)  # these follow the tables, and explain them
     headlines: dict[str, Headline] = field(default_factory=dict)  # by label. They follow `finding`
-    doubts: list[str] = field(default_factory=list)  # these follow the findings of all the parts
+    opening: list[str] = field(default_factory=list)  # these come before the findings of all the parts
+    doubts: list[str] = field(default_factory=list)  # and these after them
     # If the sentences say most of it, one screen has these tables in place of all the others and the notes.
     brief: dict[str, pd.DataFrame] | None = None
 

@@ -1,4 +1,7 @@
-"""A linear discriminant that gives each patient's class from whichever of the scores they have."""
+"""A discriminant that gives each patient's class from whichever of the scores they have.
+
+The classes are Student's t with one covariance. A normal law would be sure even of those who fit no class.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 _RIDGE = 0.05  # of a standardised score's variance, since the blocks' scores of one component nearly agree
+_FREEDOM = 5
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,23 @@ class Discriminant:
         for number, axes in enumerate(patterns):
             if axes.any():
                 who = pattern_of.ravel() == number
-                means = self.means[:, axes]
-                slopes = np.linalg.solve(self.covariance[np.ix_(axes, axes)], means.T)
-                offsets = np.log(self.shares) - np.sum(means * slopes.T, axis=1) / 2
-                found[who] = scores[np.ix_(who, axes)] @ slopes + offsets
+                precision = np.linalg.inv(self.covariance[np.ix_(axes, axes)])
+                apart = scores[np.ix_(who, axes)][:, None] - self.means[:, axes]
+                distances = np.sum(apart @ precision * apart, axis=2)
+                found[who] = np.log(self.shares) - (_FREEDOM + axes.sum()) / 2 * np.log1p(
+                    distances / _FREEDOM
+                )
         return found
+
+    def between(self, side: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """Return the samples along the line that best parts the classes whose `side` is -1 from those with 1.
+
+        It is 0 halfway between them, and uses the axes that every sample has.
+        """
+        axes = ~np.isnan(scores).any(axis=0) & ~np.isnan(self.means[0])
+        lower, upper = (np.average(self.means[side == s], 0, self.shares[side == s])[axes] for s in (-1, 1))
+        slopes = np.linalg.solve(self.covariance[np.ix_(axes, axes)], upper - lower)
+        return (scores[:, axes] - (lower + upper) / 2) @ slopes
 
     def probabilities(self, scores: np.ndarray) -> np.ndarray:
         return softmax(self.log_odds(scores), axis=1)

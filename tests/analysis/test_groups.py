@@ -174,10 +174,11 @@ def test_the_repeats_of_twelve_patients(tmp_path):
         discover,
         ["pairs", store, "a", "b", "--permutations", 999, "--count", 1, "--format", "json"],
     ):
-        assert "P01_a with P01_b" in (said := run(*words).stderr)
+        said = " ".join(run(*words).output.split())
+        assert said.count("P01_a with P01_b") == 1
         assert "by their PATIENT_ID" in said
         named = run(*words, "--group", "PATIENT_ID")
-        assert "repeats" not in named.stderr
+        assert "repeats" not in named.output
         if words is discover:
             assert "Nothing was found" in named.stdout
         else:
@@ -187,12 +188,13 @@ def test_the_repeats_of_twelve_patients(tmp_path):
 def test_artefacts_are_named(tmp_path):
     quick = ["--components", 1, "--halves", 0, "--permutations", 19]
     store = study(tmp_path / "sex", "--genome", "hg38", cn="sex_cn", expr="sex_expr")
-    assert (
-        "probably the patients' sex"
-        in run("discover", store, "--lasso", "expr", "--fused", "cn", *quick).stderr
-    )
+    assert "probably the patients' sex" in run(
+        "discover", store, "--lasso", "expr", "--fused", "cn", *quick
+    ).stdout.replace("\n", " ")
     both = ["--lasso", "a", "--lasso", "b", *quick]
-    assert "mean level" in run("discover", study(tmp_path / "level", a="level_a", b="level_b"), *both).stderr
+    assert "mean level" in run(
+        "discover", study(tmp_path / "level", a="level_a", b="level_b"), *both
+    ).stdout.replace("\n", " ")
     assert (
         "Use --folds 4"
         in run("discover", study(tmp_path / "few", a="n12_a", b="n12_b"), *both, code=2).stderr

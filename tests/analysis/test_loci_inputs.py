@@ -240,7 +240,7 @@ def test_arms_and_calls(assay, tmp_path):
     changed = (ax.images[0].get_array()[:2, :, :3] < 0.9).any(axis=2).sum(axis=1)
     assert changed.tolist() == [np.sum(calls[f"locus{k}"] != 0) for k in (1, 2)]
     page = dcca.report(found, tmp_path / "report.html", color=clinical[["type"]]).read_text()
-    assert "Who has the first loci" in page
+    assert "Who has the main events" in page
 
 
 def test_a_strong_locus_hides_no_weak_one_and_takes_none_of_its_neighbours_carriers():

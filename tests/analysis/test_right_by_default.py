@@ -114,8 +114,8 @@ def test_a_repeated_id_becomes_the_groups_on_the_command_line(tmp_path):
     samples = pd.Index(blocks["a"]["sample"].values, name="sample")
     dcca.ingest(pd.DataFrame({"donor": np.arange(60) // 2}, samples), tmp_path / "study", name="clinical")
     words = ["tune", tmp_path / "study", "--lasso", "a=0.3", "--lasso", "b=0.3", "--permutations", 19]
-    assert "tested as 30 groups" in run(*words).stderr
-    assert "groups" not in run(*words, "--no-groups").stderr
+    assert "tested as 30 groups" in " ".join(run(*words).stdout.split())
+    assert "groups" not in run(*words, "--no-groups").output
 
 
 def test_tune_sees_a_factor_that_the_blocks_own_hide_and_the_papers_test_does_not():

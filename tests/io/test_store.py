@@ -209,7 +209,12 @@ def test_what_earlier_versions_stored_still_opens(folder, tmp_path):
     for kept in (checkpoint, None):
         assert_same_fit(
             dcca.tune(
-                {name: study[name] for name in penalty}, penalty=penalty, permutations=4, checkpoint=kept
+                {name: study[name] for name in penalty},
+                penalty=penalty,
+                permutations=4,
+                checkpoint=kept,
+                start="plain",
+                statistic="correlation",
             ),
             result,
             1e-3,

@@ -17,13 +17,19 @@ from tests.reporting.conftest import ODD
 def folder(toy_path, tmp_path_factory):
     folder = tmp_path_factory.mktemp("found")
     done = run("discover", toy_path, *DISCOVER, "--report", folder / "found.html", "--out", folder / "found")
-    (folder / "printed").write_text(" ".join(done.stdout.split()))
+    (folder / "screen").write_text(done.output)
     return folder
 
 
 def test_the_command_answers_in_words(folder, found):
     assert_same_discovery(dcca.open(folder / "found"), found)
-    printed, genes = (folder / "printed").read_text(), dcca.features(found).query("block == 'expr'")
+    screen = (folder / "screen").read_text()
+    lines = list(filter(None, screen.splitlines()))
+    assert len(set(lines)) == len(lines) <= screen.count("\n") <= 50
+    assert f"Component 1 (p = 0.05, held-out r = {found['held_out_correlation'].item():.2f})" in screen
+    assert f"dcca info {folder / 'found'}" in screen
+    printed = " ".join(run("info", folder / "found").stdout.split())
+    genes = dcca.features(found).query("block == 'expr'")
     for phrase in (
         "share 1 significant component",
         "p = 0.05 from 19 permutations",

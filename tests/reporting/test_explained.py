@@ -33,7 +33,8 @@ def test_headings_say_what_a_finding_is():
     titles = [part.summary.title for x in kind_for(told).chapters(told, None) for part in x.parts]
     assert "Component 1: chr6 gained; high in G3 (grade); chromosome 6 up" in titles
     heading = "stronger in Basal (subtype); OWN targets up, subtype down; worse survival (os_days)"
-    assert titles[number_on(told["loci"], "1") - 1].endswith(f"): {heading}")
+    (title,) = (x for x in titles if x.startswith(f"Locus {number_on(told['loci'], '1')}:"))
+    assert title.endswith(f"); {heading}")
     assert heading in set(dcca.table(told, "loci")["meaning"])
     text, events = " ".join(as_text(told).split()), cohort()[1]["os_event"].sum()
     assert f"{events} of 200 samples had the event (os_event = 1)" in text

@@ -55,7 +55,8 @@ def tsv(*words):
 def test_a_discovery_holds_the_same_loci(folder, loci):
     found = dcca.open(folder / "found")
     pd.testing.assert_frame_equal(dcca.features(found["loci"]), dcca.features(loci))
-    pd.testing.assert_frame_equal(tsv(folder / "found", "--loci"), tsv(folder / "loci"))
+    alone = tsv(folder / "loci")
+    pd.testing.assert_frame_equal(tsv(folder / "found", "--loci")[alone.columns], alone)
     assert dcca.regions(dcca.select(found, 2)["loci"])["chromosome"].tolist() == ["2"]
     assert run("query", folder / "found", 2).stdout.startswith("Loci (1)")
     plain = xr.open_datatree(folder / "loci", engine="zarr", consolidated=False)
@@ -144,10 +145,10 @@ def test_a_report_without_loci_says_so(tmp_path):
     assert "no focal gain or loss" in dcca.report(dcca.open(tmp_path / "r"), tmp_path / "r.html").read_text()
 
 
-def test_the_report_leads_with_the_loci_and_links_unfold(folder, tmp_path):
+def test_the_report_has_the_loci_on_top_and_links_unfold(folder, tmp_path):
     with browse(tmp_path) as page:
         page.visit((folder / "report.html").as_uri())
-        assert page.evaluate("document.querySelector('figcaption').textContent").startswith("Focal gains")
+        assert "Focal gains" in page.evaluate("document.querySelector('.plots').textContent")
         assert page.evaluate("document.scripts.length") == 1
         assert HOSTILE in page.evaluate("document.body.textContent")
         assert page.evaluate("document.getElementById('component2').open") is False

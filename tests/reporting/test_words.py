@@ -35,6 +35,8 @@ def test_a_kept_arm_is_not_called_a_gain():
     expr = labelled(4 * cn.values + random.normal(size=(80, 150)), "g", chromosomes)
     options = {"penalty": {"expr": dcca.Lasso(0.5), "cn": dcca.Fused(0.6)}, "loci": True, **QUICK}
     found = dcca.discover({"expr": expr, "cn": cn}, **options)
+    assert sorted(changes(found, dcca.regions(found))) in (["gain", "higher"], ["loss", "lower"])
+    found.attrs["arm_changes"] = {}  # Without the patients' calls, the block's own means decide.
     for name in ("expr", "cn"):  # let the tumours that kept chromosome 1 be the high scorers
         found[name]["loading"].values *= np.sign(found[name]["loading"].values[0])
     assert "higher values on 1:" in said(found)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from dcca.analysis.findings._findings import Finding
 from dcca.analysis.findings._patients import Patients
-from dcca.results._sorts import LOCUS
+from dcca.results._sorts import ARM, LOCUS
 from dcca.stats._gene_sets import Scores, over_patients
 from dcca.stats._permutation import q_values
 
@@ -38,6 +38,7 @@ def events_followed(finding: Finding, events: xr.Dataset, patients: Patients, fd
     chromosomes = events["chromosome"].values
     chosen: list[int] = []
     for k in np.flatnonzero(close)[np.argsort(-abs(r[close]), kind="stable")].tolist():
-        if sorts[k] != LOCUS.name or chromosomes[k] not in chromosomes[chosen]:  # or it adds little
+        adds_little = sorts[k] == LOCUS.name or (sorts[k] == ARM.name and r[k] < 0)
+        if not (adds_little and chromosomes[k] in chromosomes[chosen]):
             chosen.append(k)
     return [[str(events["feature"].values[k]), str(sorts[k]), float(r[k])] for k in chosen[:_MOST]]

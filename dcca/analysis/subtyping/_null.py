@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from dcca.cluster._stage import Named, Stage
 from dcca.engine._run import Run
@@ -14,12 +15,13 @@ from dcca.stats._random import Stream, generator
 _FIRST_DRAWS, _DRAWS, _MOST_DRAWS = 99, 999, 19_999
 _HOPELESS = 5  # of the first draws that reach the gap, beyond those that its level allows
 _MOST_POINTS = 1000  # With more, the law of an even cloud's z no longer changes.
+_FLAT_AXES = 3  # Any others are normal. Hardly a cohort is even in more, and each costs power.
 _BATCH_VALUES = 1 << 18
 
 
 @dataclass(frozen=True)
 class _Cube:
-    """Its axes have flat densities. No cloud with one peak shows gaps more readily than that."""
+    """Its first axes have flat densities. No law with one peak shows gaps more readily than that."""
 
     points: int
     dimensions: int
@@ -29,6 +31,7 @@ class _Cube:
 def _even_z(cube: _Cube, numbers: list[int], pool: Pool) -> Named:
     shape = cube.points, cube.dimensions
     clouds = np.array([generator(cube.seed, Stream.GAPS, i).random(shape, np.float32) for i in numbers])
+    clouds[..., _FLAT_AXES:] = ndtri(clouds[..., _FLAT_AXES:].clip(1e-6, 1 - 1e-6))
     return {"z": clearest_gaps(clouds, fewest_points(cube.points)).z}
 
 

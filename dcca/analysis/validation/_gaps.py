@@ -33,11 +33,7 @@ def _p_value(
     model: Discriminant, side: np.ndarray, values: np.ndarray, fewest: int, test: GapTest, level: float
 ) -> float:
     """Look for a gap along the first cohort's discriminant of the two sides. `values` are their patients'."""
-    if len(values) < 2 * fewest:
-        return np.nan
-    means = np.array([np.average(model.means[side == s], 0, model.shares[side == s]) for s in (-1, 1)])
-    odds = Discriminant(means, model.covariance, np.ones(2)).log_odds(values)
-    if np.isnan(along := odds[:, 1] - odds[:, 0]).any():
+    if len(values) < 2 * fewest or not (along := model.between(side, values)).any():
         return np.nan
     (z,), (above,) = clearest_gaps(along[None, :, None], fewest)
     upper = along > 0

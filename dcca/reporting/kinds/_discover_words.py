@@ -207,8 +207,8 @@ def _overview(result: Result, found: pd.DataFrame, listed: pd.DataFrame) -> pd.D
 
 
 def summary(result: Result) -> Summary:
-    told = Summary("What the blocks share", outcome_not_tested(result), notes=_set_aside(result))
-    told.finding.append(_finding(result))
+    told = Summary("What the blocks share", [_finding(result)], notes=_set_aside(result))
+    told.opening = outcome_not_tested(result)
     if "outcome" in result.attrs:
         told.finding += null_tested(result)
     if "check" in result.attrs:

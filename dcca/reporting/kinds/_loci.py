@@ -275,7 +275,7 @@ class NestedLoci(Part):
 
     def summary(self, result: Result) -> Summary:
         own = KIND.summary(loci_in(result))
-        return replace(own, finding=own.finding[:1], notes=[*own.finding[1:], *own.notes])
+        return replace(own, finding=own.finding[:1], notes=[*own.finding[1:], *own.doubts, *own.notes])
 
     def methods(self, result: Result) -> str:
         found = loci_in(result)

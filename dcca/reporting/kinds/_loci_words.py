@@ -125,7 +125,7 @@ def _commonest_arms(found: Result) -> list[str]:
 def _notes(found: Result) -> list[str]:
     along, attrs, others = found.attrs["along"], copy_number(found).attrs, gene_blocks(found)
     notes = [cis_and_trans(found)] if others and found.sizes["locus"] else []
-    notes += _how_read(along, attrs)
+    notes += _how_read(along, attrs)[1:]
     if attrs["denoised"]:
         notes.append(f"{along} was denoised in {counted(attrs['denoised'], 'sample')}.")
     if "genome" not in attrs:
@@ -146,6 +146,7 @@ def summary(found: Result) -> Summary:
     moving, silent = table[table["in_cis"] > 0], table[table["in_cis"] == 0]
     is_tall = pd.Series(_are_tall(found), table.index)
     told = Summary("Focal loci", [_headline(found, moving), *_commonest_arms(found)], notes=_notes(found))
+    told.doubts = _how_read(found.attrs["along"], copy_number(found).attrs)[:1]
     told.brief = {"Loci": _frames.columns(brief(table), _ON_SCREEN)} if len(table) else {}
     if "outcome" in found.attrs and len(table):
         tied = table["locus"][table["outcome_q_value"] <= found.attrs["settings"]["fdr"]]
