@@ -2,7 +2,8 @@
 
 python benchmarks/power.py [--sets N] [SETTING...]
 
-`discover` has its default test, and the others have 19 shuffles. A fit is right if its p-value is at most 0.05 and the first block's score
+`discover` has its default test, and the others have 19 shuffles.
+A fit is right if its p-value is at most 0.05 and the first block's score
 correlates over 0.85 with the factor. The RV test has no fit, so its p-value alone counts.
 """
 

@@ -23,7 +23,8 @@ from dcca.results._nodes import Result, holds, kind_of, spurious
 GAIN, LOSS, GREY = "#D55E00", "#0072B2", "#777777"
 PALETTE = [LOSS, GAIN, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 UNKNOWN = "#CCCCCC"
-# A class never has the colour of a gain, a loss or a mutation. Each column of classes begins at one row.
+# A class never has the colour of a gain, a loss or a mutation. Subtypes begin at the first row, and each
+# clinical column at one of the others.
 _CLASSES = [
     *("#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
     *("#332288", "#999933", "#AA88FF", "#884411"),
@@ -39,7 +40,7 @@ _KEY = 2.9  # the width of a legend's mark and its gaps, in sizes of the font
 
 def class_colour(column: str, number: int) -> str:
     """Return the colour of a clinical column's class, which is the same in every figure."""
-    first = 4 * (zlib.crc32(column.encode()) % 4)
+    first = 4 * (1 + zlib.crc32(column.encode()) % 3)
     return _CLASSES[(first + number) % len(_CLASSES)]
 
 

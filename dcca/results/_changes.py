@@ -51,10 +51,12 @@ def arm_changes(result: Result) -> dict[str, dict[str, list[str]]]:
         )
         score = (scores / scores.std()).mean(axis=1).reindex(calls.index)
         high = (score >= score.quantile(0.75)).to_numpy()
+        share = {call: (calls[high] == call).mean().to_numpy() for call in (1, -1)}
+        excess = {call: share[call] - (calls[~high] == call).mean().to_numpy() for call in (1, -1)}
         found[str(number)] = {}
         for word, call in (("gain", 1), ("loss", -1)):
-            shares = [(calls[who] == call).mean().to_numpy() for who in (high, ~high)]
-            carried = (shares[0] >= _CARRIED) & (shares[0] > shares[1])
+            # High scorers who mostly just lack the others' gain have no loss.
+            carried = (share[call] >= _CARRIED) & (excess[call] > np.maximum(-excess[-call] / 2, 0))
             found[str(number)][word] = copies["arm_name"].values[carried].tolist()
     return found
 

@@ -18,7 +18,7 @@ _REGIONS = ["locus", "chromosome", "start", "end", "band", "kind", "carriers", "
 _REGIONS += ["p_value", "q_value", "effect", "genes", "in_cis", "in_trans", "peak", "height", "follows"]
 _REGIONS += ["outcome_p_value", "outcome_q_value", "outcome_flag", "flag", "above_chance", "genes_at_peak"]
 _TALL = 3  # times what chance reaches
-_OF_TALLEST = 0.5
+_OF_TALLEST = 1 / 3
 
 
 def tall(above_chance: np.ndarray, flags: np.ndarray) -> np.ndarray:

@@ -41,6 +41,21 @@ def test_a_change_reaches_the_kernels_that_call_it(kernels):
     assert answer_and_hits(kernels) == ["2", "0"]
 
 
+def test_a_read_only_folder_gives_the_kernels_that_it_carries(kernels):
+    """Root can write anywhere, unless it gives up the right to."""
+    code = "from dcca.kernels._caller import outer; print(outer(), len(outer.stats.cache_hits))"
+    modest = ["setpriv", "--bounding-set=-dac_override"] * (os.geteuid() == 0)
+    environment = {key: x for key, x in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    environment["XDG_CACHE_HOME"] = str(kernels / "user")
+    for hits in "01":
+        words = [*modest, sys.executable, "-B", "-c", code]
+        assert subprocess.check_output(words, cwd=kernels.parents[1], env=environment, text=True).split() == [
+            "1",
+            hits,
+        ]
+        (kernels / "__pycache__").chmod(0o555)
+
+
 @pytest.mark.parametrize(("pattern", "size"), [("*.nbi", 0), ("*.nbi", 40), ("*.nbc", 100)])
 def test_a_cut_file_is_compiled_again(pattern, size, kernels):
     answer_and_hits(kernels)

@@ -139,3 +139,30 @@ def test_the_methods_give_the_build_the_bins_and_the_coarse_level():
     alone = kind_for(result_of("loci")).methods(result_of("loci"))
     assert "cn (750 bins of 100 kb)" in alone
     assert "build of the positions was not recorded" in alone
+
+
+def test_each_arm_is_judged_by_its_own_patients():
+    """One class loses 19q. The other gains 19p, which is no loss of 19p in the first."""
+    random = np.random.default_rng(0)
+    loses = random.random(120) < 0.4
+    chromosomes = np.repeat([17, 18, 19, 20], 58)
+    position = np.tile(np.arange(58), 4) * 1_000_000 + 1
+    short, long = ((chromosomes == 19) & side for side in (position < 26.5e6, position > 26.5e6))
+    levels = -0.6 * np.outer(loses, long) + 0.25 * np.outer(~loses, short)
+    cn = labelled(levels + 0.03 * random.normal(size=levels.shape), "p", chromosomes)
+    cn = cn.assign_coords(position=("feature", position)).assign_attrs(genome="hg19", data_type="copy_number")
+    expr = labelled(4 * levels + random.normal(size=levels.shape), "g", chromosomes)
+    found = dcca.discover({"expr": expr, "cn": cn}, loci=True, **QUICK | {"halves": 10})
+    regions = dcca.regions(found)
+    assert regions["band"].str[:3].tolist() == ["19p", "19q"]
+    assert changes(found, regions) in (["lower", "loss"], ["gain", "higher"])
+    assert (regions["stability"] > 0.9).all()
+
+
+def test_the_forest_plot_shows_the_ratio_of_the_text():
+    result = result_of("prevalidate")
+    ratio = result["ratio_per_deviation"].sel(term="omics", approach="prevalidated").item()
+    assert f"{ratio:.3g} per standard deviation" in said(result)
+    assert dcca.plot.prevalidation(result, ax=Figure().subplots()).lines[1].get_xdata()[-1] == pytest.approx(
+        ratio
+    )

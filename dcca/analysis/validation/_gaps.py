@@ -61,6 +61,5 @@ def gap_node(fit: Result, cohort: Cohort, scores: Mapping[str, np.ndarray], alph
     own = np.array(p_values)
     verdicts = {"uncorrected_p_value": own, "p_value": holm(own), "tested": ~np.isnan(own)}
     verdicts["replicated"] = verdicts["p_value"] <= alpha
-    return new.assign(
-        {name: ("split", column) for name, column in verdicts.items()}, side=node["side"].variable
-    )
+    columns = {name: ("split", column) for name, column in verdicts.items()}
+    return new.assign(columns).assign(side=node["side"].variable)
