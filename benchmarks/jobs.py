@@ -1,6 +1,5 @@
 """The jobs that speed.py times, one to a process. Libraries are loaded before the clock starts."""
 
-import inspect
 import sys
 import warnings
 from collections.abc import Callable
@@ -125,8 +124,7 @@ def call(store: str, name: str) -> Callable[..., Any]:
     study, given = dcca.open(store), problem(store, "fused")
     samples, clinical = study["expr"]["sample"].values, study.children.get("clinical")
     outcome = None if clinical is None else dcca.Survival(clinical["time"], clinical["event"])
-    # The search for loci has a benchmark of its own, and an older release has none.
-    alone = {"loci": False} if "loci" in inspect.signature(dcca.discover).parameters else {}
+    alone = {"loci": False}  # The search for loci has a benchmark of its own.
     function, options = {
         "exact": ("tune", {"coarse": False}),
         "survival": ("tune", {"outcome": outcome}),
@@ -135,7 +133,7 @@ def call(store: str, name: str) -> Callable[..., Any]:
             {"covariates": _covariates(len(samples)).set_axis(samples), "strata": "batch"},
         ),
         "cv": ("tune", {"criterion": "cv", "permutations": 0}),
-        "robust": ("tune", {"start": "robust"}),
+        "paper": ("tune", {"start": "plain", "statistic": "correlation"}),
         "scan": ("scan", {"along": "cgh", "penalty": None}),
         "evaluate": ("evaluate", {"outcome": outcome}),
         "prevalidate": ("prevalidate", {"outcome": outcome, "rule": "cca"}),
@@ -158,6 +156,29 @@ def zoo(store: str) -> None:
     views = [(x - x.mean(axis=0)) / x.std(axis=0, ddof=1) for x in in_memory(store)]
     model = PMDCCA(l1_bound=0.3, random_state=0)
     timed(lambda: model.fit(views) and None)
+
+
+def mofa(store: str) -> None:
+    """MOFA2 as its makers advise: on prepared values in memory, with the copy number and mutations reduced."""
+    from mofapy2.run.entry_point import entry_point
+
+    study = dcca.open(store)
+    assays = {name: study[name]["X"] for name in ("expr", "meth", "mirna", "mut")}
+    assays["cn"] = dcca.bin_probes(study["cn"], width=1_000_000)
+    tables = {name: x.transpose("sample", "feature").to_pandas() for name, x in assays.items()}
+    tables["mut"] = tables["mut"].loc[:, tables["mut"].sum() >= 5]
+    shared = sorted(set.intersection(*(set(table.index) for table in tables.values())))
+
+    def work() -> None:
+        model = entry_point()
+        model.set_data_options(scale_views=True)
+        model.set_data_matrix([[table.loc[shared].to_numpy(float)] for table in tables.values()])
+        model.set_model_options(factors=15)
+        model.set_train_options(seed=0, quiet=True)
+        model.build()
+        model.run()
+
+    timed(work)
 
 
 def export(store: str, folder: str) -> None:

@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from measure import run
 
 import dcca
@@ -48,6 +50,21 @@ def simulated(folder: Path, samples: int = 203, probes: int = 386_165, genes: in
         folder.mkdir(parents=True, exist_ok=True)
         run([*DCCA, "simulate", path, "--samples", samples, "--probes", probes, "--genes", genes])
     return path
+
+
+def wide_pair(folder: Path) -> Path:
+    """Two assays of 400 samples, the sizes of a methylation array and a transcriptome, with one factor."""
+    if (path := folder / "wide_pair.zarr").exists():
+        return path
+    folder.mkdir(parents=True, exist_ok=True)
+    unfinished, random = path.with_suffix(".partial"), np.random.default_rng(0)
+    factor = random.normal(size=400)
+    for name, features in (("wide", 450_000), ("narrow", 20_000)):
+        values = random.standard_normal((400, features), np.float32)
+        values[:, :: 100] += factor[:, None]
+        table = pd.DataFrame(values.T).rename(index="f{}".format, columns="patient{}".format)
+        dcca.ingest(table, unfinished, name=name, force=True)
+    return unfinished.rename(path)
 
 
 def all_tumours(folder: Path, bin_width: int) -> Path | None:

@@ -57,7 +57,7 @@ class Work:
     converge: bool = False
     besides: float = 0  # bytes that each thread needs for work of its own
     given_starts: int | None = None  # of each fit, if it does not find its own
-    whole_gradient: bool = False  # whether each fit holds a value for every feature, whatever its penalty
+    whole_gradient: bool = False  # whether a fit is only one score's product with every feature of one block
 
 
 @dataclass(frozen=True)
@@ -274,6 +274,8 @@ class Planner:
             return self._plan_scaled(work)
         runner, free = self._runner, self._free
         per_fit, each = self._per_fit() + self._gradient(work), work.fits * self._tries_of(work)
+        if work.whole_gradient:
+            per_fit -= self._scores - SCORE_BYTES * self._n
         wanted = min(_WIDEST, -(-work.replicates // runner.slots) * each)
         team, room, beside_data = 1, np.inf, (free - self.data) // (per_fit * runner.threads)
         if beside_data >= min(wanted, _ENOUGH):  # the cache comes first where it leaves room for a fair batch
