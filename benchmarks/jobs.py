@@ -159,7 +159,7 @@ def zoo(store: str) -> None:
 
 
 def mofa(store: str) -> None:
-    """MOFA2 as its makers advise: on prepared values in memory, with the copy number and mutations reduced."""
+    """MOFA2 as its makers advise: on prepared values in memory, with copy number and mutations reduced."""
     from mofapy2.run.entry_point import entry_point
 
     study = dcca.open(store)

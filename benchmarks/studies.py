@@ -61,7 +61,7 @@ def wide_pair(folder: Path) -> Path:
     factor = random.normal(size=400)
     for name, features in (("wide", 450_000), ("narrow", 20_000)):
         values = random.standard_normal((400, features), np.float32)
-        values[:, :: 100] += factor[:, None]
+        values[:, ::100] += factor[:, None]
         table = pd.DataFrame(values.T).rename(index="f{}".format, columns="patient{}".format)
         dcca.ingest(table, unfinished, name=name, force=True)
     return unfinished.rename(path)

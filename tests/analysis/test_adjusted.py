@@ -69,7 +69,7 @@ def test_doubtful_covariates(confounded):
 
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
 @pytest.mark.slow
-def test_batches_of_unequal_spread_need_their_strata():
+def test_batches_of_unequal_spread_mislead_only_the_papers_test_without_strata():
     def rejected(seed, **more):
         blocks, options, _ = cohort(seed, trouble="batches", n=48, sizes=(40, 60))
         options = {key: options[key] for key in ("covariates", "factors", "seed")}
@@ -79,7 +79,10 @@ def test_batches_of_unequal_spread_need_their_strata():
         )
 
     assert near_five_percent([rejected(seed) for seed in range(40)])
-    assert sum(rejected(seed, strata=False) for seed in range(12)) >= 4
+    assert near_five_percent([rejected(seed, strata=False) for seed in range(40)])
+    assert (
+        sum(rejected(seed, strata=False, start="plain", statistic="correlation") for seed in range(40)) >= 8
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*converge")

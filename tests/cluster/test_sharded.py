@@ -1,7 +1,6 @@
 import logging
 import os
 import signal
-import sys
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import count
@@ -13,6 +12,8 @@ import pytest
 
 import dcca
 from dcca import DccaError, Fused, Lasso, Quantitative
+from dcca.cluster._launch import worker_command
+from dcca.cluster._profile import Profile
 from dcca.cluster._runner import Runner
 from dcca.cluster.shares import _resident
 from dcca.engine._memory import Memory
@@ -23,7 +24,6 @@ from tests.cluster.support import started, until
 from tests.helpers import assert_same_discovery, assert_same_fit, labelled, planted
 
 PENALTY = {"expr": Lasso([0.05, 0.2, 0.6]), "cgh": Fused(0.12)}
-# The search for repeats reads a fixed number of chunks, which would be much of so small a store.
 TUNE = {"penalty": PENALTY, "permutations": 39, "coarse": False, "groups": False}
 SHARDED, INDEPENDENT = "workers keeps a share", "Replicates run independently"
 
@@ -72,8 +72,11 @@ def caching(assays, monkeypatch):
 
 
 @pytest.fixture
-def metered(assays, tmp_path):
+def metered(assays, tmp_path, monkeypatch):
     """The blocks, and a function that tells how many times over any process has read them."""
+    # These looks take a fixed number of chunks, which would be much of so small a store.
+    monkeypatch.setattr("dcca.inputs._glance._CHUNKS", 1)
+    monkeypatch.setattr("dcca.datatypes._survey._CHUNKS", 1)
     log = tmp_path / "reads"
 
     def note(chunk):
@@ -115,6 +118,7 @@ def test_shares_give_the_local_answer(monkeypatch, caplog, capsys):
         n_workers=2,
         processes=False,
         protocol="inproc",
+        silence_logs=False,  # or Dask would silence pytest's handler too
         dashboard_address="127.0.0.1:0",
         worker_dashboard_address="127.0.0.1:0",
     ):
@@ -126,7 +130,8 @@ def test_shares_give_the_local_answer(monkeypatch, caplog, capsys):
     assert SHARDED in capsys.readouterr().err
 
 
-def test_the_search_for_repeats_reads_twelve_chunks_of_each_assay(metered, tmp_path):
+def test_the_search_for_repeats_reads_twelve_chunks_of_each_assay(metered, tmp_path, monkeypatch):
+    monkeypatch.undo()
     read = []
     for groups in (False, None):
         (tmp_path / "reads").write_text("")
@@ -179,7 +184,8 @@ def test_no_gradient_reaches_the_driver(assays, client, caching, monkeypatch):
     monkeypatch.setattr(Runner, "fetch", measured)
     caching(1 / 3)
     dcca.tune(assays, **TUNE)
-    smallest_gradient = 3 * 40 * 4 * len(assays["expr"]) / 4
+    fits = 3 * 40 * 2  # candidates, replicates and starts
+    smallest_gradient = fits * 4 * len(assays["expr"]) / 4
     assert 0 < max(sizes) < smallest_gradient / 3
 
 
@@ -189,7 +195,8 @@ def test_replicates_are_otherwise_independent(share, setting, expected, client, 
     blocks, reads = metered
     caching(share)
     with dask.config.set({"dcca.shard": setting}):
-        assert_same_fit(dcca.tune(blocks, **TUNE), expected)
+        # Smaller batches round otherwise, which shows in a shuffle whose leading eigenvalues nearly tie.
+        assert_same_fit(dcca.tune(blocks, **TUNE), expected, tolerance=5e-4)
     assert reads() > 4
     assert INDEPENDENT in caplog.text
     assert SHARDED not in caplog.text
@@ -317,12 +324,11 @@ def test_persisted_arrays(assays, expected, client):
 def test_a_late_worker_changes_nothing(expected, client, caching, metered, monkeypatch, tmp_path):
     blocks, reads = metered
     caching(1 / 3)
-    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address, "--no-nanny"]
-    command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--local-directory", tmp_path]
+    command = worker_command(Profile("local", {}), client.scheduler.address, client.security, loopback=True)
     with ExitStack() as stack:
 
         def join():
-            stack.enter_context(started([*command, "--nthreads", 1]))
+            stack.enter_context(started([*command, "--no-nanny", "--local-directory", tmp_path]))
             client.wait_for_workers(5, timeout=120)
 
         done = midway(monkeypatch, join)

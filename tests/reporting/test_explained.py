@@ -154,9 +154,9 @@ def test_the_commands_explain(tmp_path):
         0,
     ]
     done = run("discover", study, *words, "--no-loci", "--no-check", "-o", found := tmp_path / "found")
-    assert re.search(r"Component 1 \(p = .*\): high in G3 \(grade\)\.", done.stdout)
+    assert re.search(r"Component 1 \(p = .*\): gain of 6:[^;]*; high in G3 \(grade\);", done.stdout)
     done = run("explain", found, study, "--gene-sets", gmt, "-o", found, "--force")
-    assert "): high in G3 (grade); chromosome 6 up." in done.stdout
+    assert "; high in G3 (grade); chromosome 6 up;" in " ".join(done.stdout.split())
     assert re.fullmatch("dcca discover .* && dcca explain .*", dcca.open(found).attrs["command"])
     done = run("loci", study, "expr", "mirna", "--along", "cn", "--gene-sets", gmt, "-o", tmp_path / "loci")
     assert "OWN targets up" in done.stdout, done.stderr
