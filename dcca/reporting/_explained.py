@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from dcca._kinds import Has, has
 from dcca.inputs._covariates import is_technical
 from dcca.reporting import _frames
 from dcca.reporting._explained_methods import methods
@@ -214,7 +215,7 @@ def _remarks(told: Meanings, sort: Sort) -> dict[str, Remark]:
             plots=partial(_figures, told, label, stem, early, _FIRST_RANK + place + 2 * sort.carried),
             retitles=sort.named_by_events,
             renames=bool(told.events(label)),
-            on_screen=sort.named_by_events,
+            on_screen=sort.named_by_events or (sort is LOCUS and has(told.result, Has.LOCI)),
         )
     return remarks
 

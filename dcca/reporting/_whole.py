@@ -29,10 +29,13 @@ def _with_columns(table: Table, more: Columns) -> Table:
     return replace(table, make=make, meanings={**table.meanings, **more.meanings}, brief=brief)
 
 
+def _headed(stem: str, remark: Remark) -> str:
+    return ("; " if ": " in stem else ": ").join(filter(None, [stem, remark.heading]))
+
+
 def _remarked(summary: Summary, remark: Remark) -> Summary:
     stem = remark.title if remark.retitles and remark.heading else summary.title
-    title = ("; " if ": " in stem else ": ").join(filter(None, [stem, remark.heading]))
-    return replace(summary, title=title, finding=[*summary.finding, *remark.lines])
+    return replace(summary, title=_headed(stem, remark), finding=[*summary.finding, *remark.lines])
 
 
 def _sentence(headline: Headline, remark: Remark | None) -> str:
@@ -100,7 +103,7 @@ class Whole(Kind):
         whole = summaries[self._kind]
         told = {label for own in summaries.values() for label in own.headlines}
         untold = [x for label, x in remarks.items() if x.on_screen and x.heading and label not in told]
-        leads += [[f"{x.title}: {x.heading}." for x in untold[:_MOST_HEADLINES]], whole.doubts]
+        leads += [[f"{_headed(x.title, x)}." for x in untold[:_MOST_HEADLINES]], whole.doubts]
         whole.finding = [line for lead in (whole.opening, *leads) if lead for line in (*lead, "")][:-1]
         for own in (summaries[part] for part in self._others):
             whole.tables |= own.tables

@@ -37,7 +37,9 @@ def _few(moved: str, located: str) -> str:
 
 
 def _called(own: dict[str, Any]) -> str:
-    return f"{own['direction']} of {own['place']}" + f" ({own['gene']})" * bool(own["gene"])
+    """Name a locus by two genes, since the driver may be one beside its peak that was not measured."""
+    genes = list(dict.fromkeys(filter(None, [own["gene"], *own["genes_at_peak"].split(", ")])))
+    return f"{own['direction']} of {own['place']}" + f" ({', '.join(genes[:2])})" * bool(genes)
 
 
 def _are_tall(found: Result) -> np.ndarray:
