@@ -7,6 +7,7 @@ FOLDER keeps the studies. With a baseline, that checkout runs each command too, 
 
 import argparse
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable
@@ -39,6 +40,7 @@ def wide(folder: Path) -> list[Any]:
 
 
 def demo(folder: Path) -> list[Any]:
+    shutil.rmtree(folder / "demo", ignore_errors=True)
     return ["demo", "--out", folder / "demo"]
 
 

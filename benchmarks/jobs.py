@@ -77,16 +77,6 @@ def warm(store: str) -> None:
     dcca.tune(**problem(store, "lasso"), permutations=1)
 
 
-def components(store: str, count: str) -> None:
-    def work() -> None:
-        found = call(store, "discover")(components=int(count), clinical=False, memory="2GB")
-        assert found.sizes["component"] == int(count), "the search stopped early"
-
-    warnings.simplefilter("ignore", dcca.DccaWarning)
-    load_kernels()
-    timed(work)
-
-
 def chromosomes(store: str, name: str, memory: str) -> None:
     """`fit` or `discover` of the chromosomes against each other, given the type of tumour."""
 

@@ -20,7 +20,6 @@ class Cost:
     seconds: float
     megabytes: float  # peak resident memory, all processes summed
     answer: Any
-    processor: float = float("nan")  # seconds of all its threads, if it timed itself
 
 
 def run(command: list[Any], checkout: Path | None = None) -> Cost:
@@ -46,7 +45,6 @@ def run(command: list[Any], checkout: Path | None = None) -> Cost:
         said.get("seconds", time.perf_counter() - began),
         max(peak, said.get("peak", 0)) / 1e6,
         said.get("answer"),
-        said.get("processor", float("nan")),
     )
 
 
@@ -67,10 +65,9 @@ def _high_water() -> int:
 
 def timed(work: Callable[[], Any]) -> None:
     """The job's side of `run`. The system's own high-water mark catches a peak between two looks."""
-    began, used = time.perf_counter(), time.process_time()
+    began = time.perf_counter()
     answer = work()
-    seconds, processor = time.perf_counter() - began, time.process_time() - used
-    print(json.dumps({"seconds": seconds, "processor": processor, "peak": _high_water(), "answer": answer}))
+    print(json.dumps({"seconds": time.perf_counter() - began, "peak": _high_water(), "answer": answer}))
 
 
 def row(work: str, cost: Cost, ratio: str = "", target: str = "", met: bool | None = None) -> None:

@@ -1,9 +1,8 @@
 """All 10,845 tumours of TCGA in 8 kb bins: the store's size, and the time and memory of ingest and `loci`.
 
-    python benchmarks/pancancer.py whole FOLDER [EARLIER_CHECKOUT]
+    python benchmarks/pancancer.py whole FOLDER
     python benchmarks/pancancer.py compressed FOLDER
 
-`whole` compares with the earlier checkout if one is given, which needs 31 GB of disk in FOLDER for a while.
 `compressed` times analyses of tcga_brca from its compressed store, and from a plain copy of the same.
 """
 
@@ -23,33 +22,19 @@ def megabytes(store: Path) -> float:
     return sum(path.stat().st_size for path in store.rglob("*") if path.is_file()) / 1e6
 
 
-def costs(store: Path, checkout: Path | None) -> tuple[measure.Cost, measure.Cost, float]:
-    """Return the costs of ingest and of loci, as whole commands, and the size of the store."""
-    common = ["--memory", "2GB", "--force", "-q"]
-    source = studies.DATA / "tcga_pancancer/segments"
-    words = ["ingest", source, store, "--name", "cn", "--genome", "hg19", "--bin-width", 8000]
-    ingest = measure.run([*studies.DCCA, *words, *common], checkout)
-    words = ["loci", store, "--along", "cn", "--out", store.with_suffix(".loci.zarr")]
-    return ingest, measure.run([*studies.DCCA, *words, *common], checkout), megabytes(store)
-
-
-def whole(folder: Path, earlier: Path | None = None) -> None:
+def whole(folder: Path) -> None:
+    """Time ingest and loci as whole commands."""
     folder.mkdir(parents=True, exist_ok=True)
-    *ours, size = costs(folder / "pancancer.zarr", None)
-    print(f"The store takes {size:,.0f} MB (target: under 400): {'met' if size < 400 else 'MISSED'}\n")
+    source, store = studies.DATA / "tcga_pancancer/segments", folder / "pancancer.zarr"
     measure.header()
-    if earlier is None:
-        for name, own in zip(("ingest", "loci"), ours, strict=True):
-            measure.row(name, own, "", "in 2 GB", own.megabytes <= 2000)
-        return
-    try:
-        *theirs, size = costs(folder / "earlier.zarr", earlier)
-    finally:
-        shutil.rmtree(folder / "earlier.zarr", ignore_errors=True)
-    for name, own, other, most in zip(("ingest", "loci"), ours, theirs, (0.25, 1), strict=True):
-        measure.row(f"{name}, earlier (its store takes {size:,.0f} MB)", other)
-        ratio = own.seconds / other.seconds
-        measure.row(name, own, f"{ratio:.2f}", f"{most}, in 2 GB", ratio <= most and own.megabytes <= 2000)
+    for words in (
+        ["ingest", source, store, "--name", "cn", "--genome", "hg19", "--bin-width", 8000],
+        ["loci", store, "--along", "cn", "--out", store.with_suffix(".loci.zarr")],
+    ):
+        cost = measure.run([*studies.DCCA, *words, "--memory", "2GB", "--force", "-q"])
+        measure.row(words[0], cost, "", "in 2 GB", cost.megabytes <= 2000)
+    size = megabytes(store)
+    print(f"\nThe store takes {size:,.0f} MB (target: under 400): {'met' if size < 400 else 'MISSED'}")
 
 
 def compressed(folder: Path) -> None:

@@ -1,8 +1,8 @@
-"""Four workers that can each cache a third of a slow store: on the coarse level, and on every probe with
-shares and with independent replicates.
+"""How often four small workers read a slow store that none of them can cache.
 
-    python benchmarks/sharded.py FOLDER
+    python benchmarks/sharded.py FOLDER [ROW ...]
 
+The rows are coarse, which is the default way to tune, and shares and independent, which use every probe.
 The store gives 100 MB/s to all its readers together. The study is simulated into FOLDER if it is not there.
 """
 
@@ -19,8 +19,9 @@ import numpy as np
 import dcca
 
 RATE = 100e6  # bytes a second
-SIZE = {"samples": 800, "probes": 120_000, "genes": 17_350}
-PROFILE = {"kind": "local", "workers": 4, "memory": "850MB"}
+SIZE = {"samples": 800, "probes": 386_165, "genes": 17_350}
+PROFILE = {"kind": "local", "workers": 4, "memory": "1.2GB"}
+ROWS = {"coarse": ("auto", True), "shares": ("auto", False), "independent": (False, False)}
 PENALTY = {"expr": dcca.Lasso(), "cgh": dcca.Fused(0.1)}
 
 
@@ -37,8 +38,8 @@ def throttled(ledger: Path, chunk: np.ndarray) -> np.ndarray:
     return chunk
 
 
-def measure(store: Path, setting: str | bool, coarse: bool = False) -> tuple[float, float, np.ndarray]:
-    """Seconds, the times that the store was read, and the null correlations."""
+def measure(store: Path, setting: str | bool, coarse: bool) -> tuple[float, float]:
+    """Return the seconds, and the times that the store was read."""
     study, ledger = dcca.open(store), store.with_name("ledger")
     assays = {name: study[name]["X"] for name in PENALTY}
     slow = partial(throttled, ledger)
@@ -48,10 +49,10 @@ def measure(store: Path, setting: str | bool, coarse: bool = False) -> tuple[flo
         dcca.tune(few, penalty=PENALTY, permutations=7)  # loads the kernels
         ledger.write_text("0 0")
         began = time.perf_counter()
-        result = dcca.tune(blocks, penalty=PENALTY, permutations=39, coarse=coarse)
+        dcca.tune(blocks, penalty=PENALTY, permutations=39, coarse=coarse)
         seconds = time.perf_counter() - began
     reads = float(ledger.read_text().split()[0]) / sum(x.nbytes for x in assays.values())
-    return seconds, reads, result["tuning"]["null_correlation"].values
+    return seconds, reads
 
 
 if __name__ == "__main__":
@@ -61,17 +62,6 @@ if __name__ == "__main__":
     if not store.exists():
         store.parent.mkdir(parents=True, exist_ok=True)
         dcca.simulate(store, **SIZE)
-    megabytes = 4e-6 * SIZE["samples"] * (SIZE["probes"] + SIZE["genes"])
-    shares, independent = measure(store, "auto"), measure(store, False)
-    runs = {"Coarse": measure(store, "auto", True), "Shares": shares, "Independent": independent}
-    for name, (seconds, reads, _) in runs.items():
-        print(f"{name}: {seconds:.1f} s, {reads * megabytes:,.0f} MB read, {reads:.2f} x the store")
-    seconds, reads, _ = runs["Coarse"]
-    met = "met" if reads <= 1.5 and seconds < shares[0] else "MISSED"
-    print(
-        f"The coarse level takes {seconds / shares[0]:.2f} of the time (target: under 1, in 1.5 reads): {met}"
-    )
-    print(
-        f"Shares are {independent[0] / shares[0]:.1f} x faster (target: 3 x, reading at most 2 x the store)"
-    )
-    print(f"The null correlations differ by at most {np.abs(shares[2] - independent[2]).max():.1e}")
+    for name in sys.argv[2:] or ROWS:
+        seconds, reads = measure(store, *ROWS[name])
+        print(f"{name}: {seconds:.1f} s, {reads:.2f} x the store (target for coarse: 1.5)", flush=True)

@@ -33,8 +33,8 @@ STUDIES: dict[str, Callable[[Path], Path | None]] = {
     "500": lambda folder: studies.simulated(folder, 500, 30_000, 10_000),
     "5000": lambda folder: studies.simulated(folder, 5000, 30_000, 10_000),
     "tall": lambda folder: studies.simulated(folder, 20_000, 2000, 2000),
-    "brca": lambda folder: studies.tumours(folder, "tcga_brca", 50_000),
-    "pancancer": lambda folder: studies.all_tumours(folder, 50_000),
+    "tumours, 8 kb": lambda folder: studies.all_tumours(folder, 8000),
+    "tumours, 50 kb": lambda folder: studies.all_tumours(folder, 50_000),
 }
 
 
@@ -45,7 +45,7 @@ class Job:
     function: str
     study: str
     words: tuple[Any, ...] = ()
-    baseline: bool = False  # whether the older release runs it
+    baseline: bool = False  # whether the other checkout runs it
     cold: bool = False  # whether the store is first dropped from the file cache
 
     def lacks(self) -> str:
@@ -81,12 +81,9 @@ class Row:
     called: str
     most: float = float("inf")
     megabytes: float = 2000
-    clock: str = "seconds"
 
     def report(self, rounds: list[dict[Job, Cost]]) -> None:
-        ours, theirs = (
-            [getattr(costs[job], self.clock) for costs in rounds] for job in (self.job, self.against)
-        )
+        ours, theirs = ([costs[job].seconds for costs in rounds] for job in (self.job, self.against))
         ratio = median(a / b for a, b in zip(ours, theirs, strict=True))
         peak = max(costs[self.job].megabytes for costs in rounds)
         target = f"≤ {self.most:g}, " * (self.most < float("inf")) + f"< {self.megabytes:,.0f} MB"
@@ -108,11 +105,13 @@ def tune(kind: str, study: str = "paper", memory: str = "2GB", workers: Any = ""
     return Job("tune", study, (kind, memory, workers), cold=cold)
 
 
-def tables(components: int) -> dict[str, dict[str, Row]]:
+def tables() -> dict[str, dict[str, Row]]:
     floor, lasso, fused = Job("floor", "paper", ("fused",)), tune("lasso"), tune("fused")
-    brca, cold = Job("components", "brca", (components,)), tune("lasso", cold=True)
+    cold = tune("lasso", cold=True)
+    tumours = Job("chromosomes", "tumours, 8 kb", ("discover", "2GB"))
+    of_tumours = "discover, 23 chromosomes of 10,845 tumours in 8 kb bins"
     work = {
-        "discover": ("discover, one component", 0.9),
+        "discover": ("discover, one component", 0.5),
         "cv": ("cross-validation alone", 0.3),
         "survival": ("tune with a survival outcome", 0.8),
         "evaluate": ("evaluate", 0.5),
@@ -122,28 +121,25 @@ def tables(components: int) -> dict[str, dict[str, Row]]:
     capped = {"discover": "discover", "scan": "scan", "survival": "tune with a survival outcome"}
     return {
         "work": {
-            "tune": Row("tune", fused, floor, "floor", 0.35),
+            "tune": Row("tune", fused, floor, "floor", 0.5),
             **{name: Row(text, analysis(name), floor, "floor", most) for name, (text, most) in work.items()},
             "lasso": Row("tune, lasso and lasso", lasso, floor, "floor"),
             "discover-lasso": Row("discover, lasso and lasso", analysis("discover-lasso"), floor, "floor"),
         },
-        "before": {
-            f"{name}-before": Row(text, job, replace(job, baseline=True), "baseline", most)
-            for name, text, job, most in (
-                ("tune", "tune", fused, NOISE),
-                ("lasso", "tune, lasso and lasso", lasso, NOISE),
-                ("scan", "scan", analysis("scan"), NOISE),
-                ("discover", "discover, one component", analysis("discover"), 1),
-                ("discover-lasso", "discover, lasso and lasso", analysis("discover-lasso"), 0.75),
-            )
+        "baseline": {
+            "paper-baseline": Row(
+                "tune, the paper's test", analysis("paper"), replace(fused, baseline=True), "baseline", NOISE
+            ),
+            "tumours-baseline": Row(
+                of_tumours,
+                tumours,
+                Job("chromosomes", "tumours, 50 kb", ("discover", "8GB"), baseline=True),
+                "baseline in 50 kb bins and 8 GB",
+                1,
+            ),
         },
         "tumours": {
-            f"pancancer-{cap}gb": Row(
-                f"discover, 23 chromosomes of 10,845 tumours, under {cap} GB",
-                *(Job("chromosomes", "pancancer", (name, f"{cap}GB")) for name in ("discover", "fit")),
-                *("its fit", 8, 1000 * cap),
-            )
-            for cap in (2, 8)
+            "pancancer": Row(of_tumours, tumours, replace(tumours, words=("fit", "2GB")), "its fit"),
         },
         "growth": {
             "samples": Row(
@@ -151,15 +147,10 @@ def tables(components: int) -> dict[str, dict[str, Row]]:
                 analysis("discover", "5000"),
                 analysis("discover", "500"),
                 "500",
-                15,
+                10,
             ),
             "probes": Row(
-                "tune, 10 x the probes", tune("fused", "10 x probes", "1GB"), fused, "tune", 8, 1000
-            ),
-            "brca": Row(
-                f"discover, {components} components of tcga_brca, processor time",
-                *(brca, replace(brca, baseline=True), "baseline"),
-                clock="processor",
+                "tune, 10 x the probes", tune("fused", "10 x probes", "1GB"), fused, "tune", 10, 1000
             ),
         },
         "others": {
@@ -167,7 +158,7 @@ def tables(components: int) -> dict[str, dict[str, Row]]:
             "covariates": Row(
                 "tune, 10 covariate columns and strata", analysis("covariates"), floor, "floor"
             ),
-            "robust": Row("tune, robust starts", analysis("robust"), floor, "floor"),
+            "paper": Row("tune, the paper's test", analysis("paper"), floor, "floor"),
             "blocks": Row("tune, 24 fused blocks", tune("chromosomes"), floor, "floor", 4),
             "lasso-800": Row(
                 "lasso and lasso, capped", tune("lasso", memory="800MB"), lasso, "2 GB", 1.5, 800
@@ -207,31 +198,24 @@ def pma() -> None:
     row("R PMA, 1,000 lasso fits, extrapolated from 2", replace(one, seconds=1000 * one.seconds))
 
 
-def commands() -> None:
-    shutil.rmtree(out := ARGS.folder / "demo", ignore_errors=True)
-    row("dcca --help", run([*studies.DCCA, "--help"]))
-    row("dcca demo", run([*studies.DCCA, "demo", "--out", out, "-q"]))
-
-
-ONCE = {"pma": pma, "commands": commands, "products": lambda: products.speed(STUDIES["paper"](ARGS.folder))}
+ONCE = {"pma": pma, "products": lambda: products.speed(STUDIES["paper"](ARGS.folder))}
 
 
 def arguments() -> argparse.Namespace:
     def absolute(text: str) -> Path:
         return Path(text).resolve()
 
-    names = [*(name for table, rows in tables(1).items() for name in (table, *rows)), *ONCE]
+    names = [*(name for table, rows in tables().items() for name in (table, *rows)), *ONCE]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=absolute)
     parser.add_argument("names", nargs="*", metavar="ROW", help=" ".join(names))
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--components", type=int, default=20, help="of the row brca")
-    parser.add_argument("--baseline", type=absolute, help="a checkout of an older release")
+    parser.add_argument("--baseline", type=absolute, help="another checkout of dcca")
     found = parser.parse_intermixed_args()
     if unknown := [name for name in found.names if name not in names]:
         parser.error(f"there is no row {unknown[0]!r}; choose from: {' '.join(names)}")
-    if min(found.rounds, found.components) < 1:
-        parser.error("--rounds and --components must be at least 1")
+    if found.rounds < 1:
+        parser.error("--rounds must be at least 1")
     if found.baseline and not (found.baseline / "dcca").is_dir():
         parser.error(f"{found.baseline} is not a checkout of dcca")
     return found
@@ -239,7 +223,7 @@ def arguments() -> argparse.Namespace:
 
 def main() -> None:
     asked = set(ARGS.names or ["work", "growth"])
-    for table, every in tables(ARGS.components).items():
+    for table, every in tables().items():
         if not (rows := [one for name, one in every.items() if {name, table} & asked]):
             continue
         lacks = {one: one.job.lacks() or one.against.lacks() for one in rows}

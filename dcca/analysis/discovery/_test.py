@@ -130,13 +130,13 @@ def _combined(verdict: Verdict, quick: MaximumTest | None) -> np.ndarray:
 
 
 def _is_plain(verdict: Verdict, quick: MaximumTest | None, design: np.ndarray, alpha: float) -> bool:
-    """Return whether more shuffles could link no block that is not linked already."""
+    """Return whether more shuffles would hardly link a block that is not linked already."""
+    unbeaten = verdict.p_value <= verdict.least_p_value
+    settled = unbeaten & (quick is not None and quick.p_value <= alpha * QUICK_SHARE)
+    if not settled.any():
+        return bool((verdict.p_value > _HOPELESS * max(alpha, verdict.least_p_value)).all())
     pairs = np.argwhere(np.triu(design))
-    hopeful = verdict.p_value <= _HOPELESS * max(alpha, verdict.least_p_value)
-    settled = np.zeros(len(pairs), bool)
-    if quick is not None:
-        settled = (quick.p_value <= alpha * QUICK_SHARE) & (verdict.p_value <= verdict.least_p_value)
-    return bool(np.isin(pairs[hopeful], pairs[settled]).all())
+    return bool(np.isin(pairs[unbeaten], pairs[settled]).all())
 
 
 def _shuffled(round_: Round, test: Test, problem: Problem, wave: range) -> tuple[Search, list[Named]]:
