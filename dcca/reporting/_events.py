@@ -76,13 +76,20 @@ def _mutation_line(table: pd.DataFrame, patients: int, fdr: float) -> str:
     return f"{start}. These move other genes: {_with_shares(movers)}."
 
 
+def _distinct(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Two loci of one band would say the same thing twice, so a pair of bands is kept once."""
+    bands = pairs[["event", "other_event"]].replace(r" \(locus \d+\)$", "", regex=True)
+    first = ~pd.Series(map(frozenset, bands.to_numpy()), pairs.index, object).duplicated()
+    return pairs.assign(**bands)[first]
+
+
 def _pair_line(pairs: pd.DataFrame, tested: int) -> str:
     start = f"Of {counted(tested, 'pair')} of events, "
     if pairs.empty:
         return f"{start}none goes together or lies apart beyond what the tumours' burdens would give."
     sentences = [f"{start}{len(pairs):,} {'is' if len(pairs) == 1 else 'are'} linked."]
     for direction, word in (("together", "with"), ("apart", "or")):
-        own = pairs[pairs["direction"] == direction].head(_PAIRS_NAMED)
+        own = _distinct(pairs[pairs["direction"] == direction]).head(_PAIRS_NAMED)
         if each := [f"{row.event} {word} {row.other_event}" for row in own.itertuples()]:
             sentences.append(f"Most clearly {direction}: {'; '.join(each)}.")
     return " ".join(sentences)

@@ -6,12 +6,16 @@ A cloud is points x dimensions. Every function takes a stack of clouds, so that 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
 _ROUNDS = 6  # that turn a cut across an axis into a discriminant
 _BINS = 100  # along a direction's range
 _WINDOWS = (8, 13, 20)  # their widths in bins
 _FEWEST_POINTS = 10  # on either side of a gap
 _STRAYS = 0.005  # the share of the points at each end that do not count in a range
+_LATER = (
+    0.25  # times log k comes off a z from axis k, which gives that axis about 1 / k of the first's chance
+)
 _STEADY = 1e-4  # added to each variance, so that a flat cloud can be whitened
 
 
@@ -64,11 +68,22 @@ def _bins(lines: np.ndarray) -> np.ndarray:
     return np.floor((lines - low) / width).clip(-1, _BINS).astype(np.int32) + 1
 
 
+def _excess(more: np.ndarray, fewer: np.ndarray) -> np.ndarray:
+    """Return the signed root of the likelihood ratio test that two counts have one mean.
+
+    Their difference over its deviation would understate the nearly empty gap beside a small class.
+    """
+    every = np.arange(2 * max(more.max(), fewer.max()) + 1)
+    entropy = xlogy(every, every)
+    total = more + fewer
+    ratio = entropy[more] + entropy[fewer] - entropy[total] + total * np.log(2)
+    return np.sign(more - fewer) * np.sqrt(2 * ratio.clip(0))
+
+
 def _window_z(below: np.ndarray, width: int, fewest: int) -> np.ndarray:
     """Return the z of a window that begins at each edge. `below` counts the points below the bins' edges.
 
-    With v points in a window, and m in the emptier of the fullest windows to its left and to its right,
-    z = (m - v) / √(m + v + 1).
+    It compares the window with the emptier of the fullest windows to its left and to its right.
     """
     inside = below[:, width:-1] - below[:, : -1 - width]
     fullest_left = np.maximum.accumulate(inside, axis=1)[:, : -2 * width]
@@ -78,13 +93,16 @@ def _window_z(below: np.ndarray, width: int, fewest: int) -> np.ndarray:
     starts = np.arange(width, width + within.shape[1])
     smaller_side = np.minimum(below[:, starts], below[:, [-1]] - below[:, starts + width])
     z = np.full((len(below), _BINS), -np.inf)
-    z[:, starts] = np.where(smaller_side >= fewest, (beside - within) / np.sqrt(beside + within + 1), -np.inf)
+    z[:, starts] = np.where(smaller_side >= fewest, _excess(beside, within), -np.inf)
     return z
 
 
 def clearest_gaps(clouds: np.ndarray, fewest: int) -> Gaps:
-    """Each side of a gap must keep the `fewest` points. A cloud without room for that has a z of -inf."""
-    count, points, _ = clouds.shape
+    """Each side of a gap must keep the `fewest` points. A cloud without room for that has a z of -inf.
+
+    The axes come in the order of their strength, and so a later one must show a slightly clearer gap.
+    """
+    count, points, dimensions = clouds.shape
     bins = _bins(_directions(clouds).reshape(-1, points))
     places = bins + (_BINS + 2) * np.arange(len(bins))[:, None]
     below = (
@@ -92,6 +110,8 @@ def clearest_gaps(clouds: np.ndarray, fewest: int) -> Gaps:
     )
     z = np.stack([_window_z(below, width, fewest) for width in _WINDOWS], axis=1)
     z = z.reshape(count, -1, len(_WINDOWS), _BINS)
+    axis = np.arange(z.shape[1]) % dimensions
+    z -= _LATER * np.log1p(axis)[:, None, None]
     direction, window, start = np.unravel_index(z.reshape(count, -1).argmax(axis=1), z.shape[1:])
     cut = start + np.take(_WINDOWS, window) // 2
     every = np.arange(count)
