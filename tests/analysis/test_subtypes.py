@@ -71,7 +71,8 @@ def test_the_z_of_a_gap_is_that_of_a_plain_count():
         for i in range(width, len(inside) - width):
             beside = min(inside[: i - width + 1].max(), inside[i + width :].max())
             if min(np.sum(x < edges[i]), np.sum(x >= edges[i + width])) >= 10:
-                best = max(best, (beside - inside[i]) / np.sqrt(beside + inside[i] + 1))
+                ratio = stats.power_divergence([beside, inside[i]], lambda_="log-likelihood").statistic
+                best = max(best, np.sign(beside - inside[i]) * np.sqrt(ratio))
     (z,), (above,) = clearest_gaps(x[None, :, None], 10)
     assert z == pytest.approx(best)
     assert np.mean(above == (np.arange(150) >= 90)) > 0.97
