@@ -178,3 +178,10 @@ def test_van_t_veer_repeats_the_paper(shared, tmp_path):
     assert (reuse, prevalidated < reuse / 5) == (pytest.approx(60, abs=5), True)
     assert_allclose(error.sel(estimate="apparent")[:2], [0.282, 0.141], atol=1e-3)
     assert abs(error.sel(estimate="cross_validation", model="difference")) < 0.06
+
+
+def test_common_mutations_that_lie_apart_are_not_hidden_by_the_pairs_of_rare_ones(shared, tmp_path):
+    dcca.ingest(shared / "data/tcga_pancancer/mutations/BRCA.maf.gz", tmp_path / "study", name="mut")
+    found = dcca.loci({"mut": dcca.open(tmp_path / "study")["mut"]})
+    apart = dcca.table(found, "event_pairs").query("event == 'TP53' and direction == 'apart'")
+    assert {"CDH1", "GATA3"} <= set(apart["other_event"])

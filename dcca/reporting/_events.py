@@ -146,8 +146,9 @@ class Events(Part):
             "(Simes; Benjamini-Hochberg).",
             attrs["pairs_tested"]
             and "Pairs of events on different chromosomes were tested by the products of their residuals "
-            "from logistic regressions on the covariates and the burdens, with a Poisson tail where that "
-            f"was heavier than the normal, at a false discovery rate of {attrs['fdr']:g}.",
+            "from logistic regressions on the covariates and the burdens, with the tail of a Poisson law "
+            f"of the same three moments, at a false discovery rate of {attrs['fdr']:g} (Benjamini-Hochberg, "
+            "with half of the level shared out by the pairs' variances).",
             attrs["pairs_tested"] and attrs["grouped"] and "That test took one sample of each patient.",
         )
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, gammainc, logit, ndtr, ndtri
+from scipy.special import expit, gammainc, gammaincc, logit, ndtr, ndtri
 
 from dcca.solver.replicates._span import span
 from dcca.stats._normal_scores import normal_scores
@@ -118,23 +118,39 @@ def _sums(carried: np.ndarray, chance: np.ndarray, burdens: Sequence[Burden]) ->
 
 
 def _tail(excess: np.ndarray, variance: np.ndarray, third_moment: np.ndarray) -> np.ndarray:
-    """Return the normal tail, or that of a Poisson law with the same three moments where it is heavier.
+    """Return the tail of a Poisson law with the same three moments. Without skew, that is the normal law.
 
     Two rare events meet in a few patients at most, and the normal law would take two or three for a finding.
+    It also understates how seldom two events stay apart, since their count cannot go below 0.
     """
     size = abs(excess) - 0.5
     tail = ndtr(-size / np.sqrt(variance))
     jump = np.sign(excess) * third_moment / variance
-    skewed = jump > _SYMMETRIC
+    skewed = abs(jump) > _SYMMETRIC
     mean = variance[skewed] / jump[skewed] ** 2
-    tail[skewed] = np.maximum(tail[skewed], gammainc(mean + size[skewed] / jump[skewed] + 0.5, mean))
+    count = mean + size[skewed] / jump[skewed] + 0.5
+    long_side = np.maximum(tail[skewed], gammainc(count.clip(0.5), mean))
+    tail[skewed] = np.where(jump[skewed] > 0, long_side, gammaincc(count.clip(1), mean))
     return tail
+
+
+def _weighted_q_values(p_value: np.ndarray, variance: np.ndarray, of_all: np.ndarray) -> np.ndarray:
+    """Return the q-values of some pairs, given their variances and those of all that were tested.
+
+    Nearly all pairs are of two rare events, which could hardly pass, and yet would raise the bar for the
+    common ones. So half of the level is shared out evenly, and half by the variance (Genovese et al. 2006).
+    """
+    if not len(p_value):
+        return p_value
+    weight = (1 + variance / of_all.mean(dtype=np.float64)) / 2
+    q_value = q_values(np.minimum(p_value / weight, 1)) * len(of_all) / len(p_value)
+    return np.maximum(q_value, p_value)
 
 
 def linked_pairs(
     carried: np.ndarray, covariates: np.ndarray, burdens: Sequence[Burden], chromosome: np.ndarray, fdr: float
 ) -> tuple[pd.DataFrame, int]:
-    """Return the pairs that pass (Benjamini-Hochberg), the clearest first, and the number that were tested.
+    """Return the pairs that pass, the clearest first, and the number that were tested.
 
     `covariates` begin with the intercept. Events with the same `chromosome` are not tested, unless it is -1.
     """
@@ -146,7 +162,6 @@ def linked_pairs(
     at = np.nonzero(tested & may_pass)
     both, excess, variance, third_moment = (x[at].astype(np.float64) for x in vars(sums).values())
     p_value = np.minimum(2 * _tail(excess, variance, third_moment), 1)
-    count = int(tested.sum())
     table = pd.DataFrame(
         {
             "event": at[0],
@@ -155,7 +170,8 @@ def linked_pairs(
             "expected": np.maximum(both - excess, 0),
             "direction": np.where(excess > 0, "together", "apart").astype(object),
             "p_value": p_value,
-            "q_value": q_values(p_value) * count / max(len(p_value), 1),
+            "q_value": _weighted_q_values(p_value, variance, sums.variance[tested]),
         }
     )
-    return table[table["q_value"] <= fdr].sort_values("p_value", kind="stable", ignore_index=True), count
+    passing = table[table["q_value"] <= fdr]
+    return passing.sort_values("p_value", kind="stable", ignore_index=True), int(tested.sum())

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from sklearn.metrics import adjusted_rand_score
 
 import dcca
 from dcca.inputs._blocks import block_name
@@ -122,7 +123,7 @@ def test_loci_find_their_copy_number_and_need_no_genes(study, found, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
-def test_the_gliomas_show_their_arms_under_any_names(shared, tmp_path):
+def test_the_gliomas_show_their_arms_events_and_classes_under_any_names(shared, tmp_path):
     files, path = shared / "data/tcga_lgg", tmp_path / "lgg.zarr"
     placed = {"annotation": shared / "data/formats/gencode.v19.probemap.gz"}
     dcca.ingest(files / "copy_number_hg19.seg.gz", path, name="a", genome="hg19")
@@ -130,9 +131,22 @@ def test_the_gliomas_show_their_arms_under_any_names(shared, tmp_path):
     dcca.ingest(files / "expression.tsv.gz", path, name="c", **placed)
     dcca.ingest(files / "methylation.tsv.gz", path, name="d", **placed)
     dcca.ingest(files / "mirna.tsv.gz", path, name="e")
-    found = dcca.discover(dcca.open(path), components=2, permutations=39, halves=0)
+    found = dcca.discover(dcca.open(path), components=3, halves=0, loci=True)
     regions = dcca.table(found, "regions")
     strong = regions[regions["peak_loading"].abs() > 0.6].groupby("component")["chromosome"].agg(set)
     assert any({"1", "19"} <= own for own in strong)
     assert any({"7", "10"} <= own for own in strong)
     assert "depth or loading" not in as_text(found)
+
+    moving = set(dcca.table(found, "events").query("q_value <= 0.05")["event"])
+    assert {"IDH1", "TP53", "ATRX", "CIC", "FUBP1"} <= moving
+    assert "TTN" not in moving
+    pairs = dcca.table(found, "event_pairs").itertuples()
+    linked = {" and ".join(sorted([x.event, x.other_event])): x.direction for x in pairs}
+    assert linked["ATRX and TP53"] == linked["19q loss and 1p loss"] == "together"
+    assert linked["IDH1 and IDH2"] == linked["EGFR and IDH1"] == "apart"
+
+    classes = pd.read_csv(files / "classes.tsv", sep="\t", index_col=0).iloc[:, -1].rename("class")
+    assigned = dcca.table(found, "assignments").join(classes, on="sample").dropna()
+    assert adjusted_rand_score(assigned["class"], assigned["subtype"]) >= 0.9
+    assert dcca.table(found, "subtypes")["meaning"].str.contains("1p and 19q lost, IDH1").sum() == 1
