@@ -22,6 +22,7 @@ from dcca.stats._permutation import MaximumTest
 _FIRST_WAVE = 19  # shuffles
 _HOPELESS = 4  # times alpha: a p-value above this in the first wave cannot come down to alpha in the second
 _SAME_FIT = 1e-3  # starts that reach the same fit differ by less, in z or as a share of their covariance
+_AS_SURE = 0.75  # of the largest z, which 19 shuffles measure only to about a sixth
 _CLEARLY = 0.5  # of the largest z; a candidate with less may be a blend of the component and noise
 _BROADER = 1.5  # times the covariance of the candidate with the largest z
 _ALIKE = 0.7  # two candidates whose scores correlate so well are one component
@@ -69,6 +70,14 @@ def _candidate(round_: Round, test: Test, search: Search, z: np.ndarray, number:
     return Best(search.grid[candidate], start, (i, j), scores)
 
 
+def _surest(merit: np.ndarray, covariance: np.ndarray, starts: int) -> int:
+    """Take the bounds with the largest z, and the best fit among their starts that are about as sure."""
+    largest = first_best(merit, _SAME_FIT)
+    close = (np.arange(len(merit)) // starts == largest // starts) & (merit >= _AS_SURE * merit[largest])
+    close[largest] = True
+    return first_best(np.where(close, covariance / (abs(covariance[largest]) or 1), -np.inf), _SAME_FIT)
+
+
 def _of_passing(
     round_: Round, test: Test, search: Search, verdict: Verdict, z: np.ndarray, passes: np.ndarray
 ) -> Best:
@@ -78,7 +87,8 @@ def _of_passing(
     the largest covariance first gives the components a steady order, from the broad to the narrow.
     """
     merit, covariance = (np.where(passes, x, 0).sum(axis=2).ravel() for x in (z, verdict.covariance))
-    surest = _candidate(round_, test, search, z, first := first_best(merit, _SAME_FIT))
+    first = _surest(merit, covariance, z.shape[1])
+    surest = _candidate(round_, test, search, z, first)
     covariance[merit < _CLEARLY * merit.max()] = -np.inf
     if covariance.max() <= _BROADER * abs(covariance[first]):
         return surest
