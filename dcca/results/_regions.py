@@ -129,7 +129,7 @@ def _genes(fit: Result, name: str, found: pd.DataFrame) -> list[str]:
             parts.append(
                 placed.assign(size=abs(value), name=names(node)[placed.index].astype(str))[value != 0]
             )
-    if not parts:
+    if not (parts := [part for part in parts if len(part)]):
         return [""] * len(found)
     genes = pd.concat(parts).sort_values("size", ascending=False, kind="stable")
     on, start, end, label = (genes[key].to_numpy() for key in ("chromosome", "start", "end", "name"))
