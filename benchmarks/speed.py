@@ -150,7 +150,7 @@ def tables() -> dict[str, dict[str, Row]]:
                 10,
             ),
             "probes": Row(
-                "tune, 10 x the probes", tune("fused", "10 x probes", "1GB"), fused, "tune", 10, 1000
+                "tune, 10 x the probes", tune("fused", "10 x probes", "1.1GB"), fused, "tune", 10, 1100
             ),
         },
         "others": {

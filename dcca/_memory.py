@@ -14,7 +14,7 @@ UNTRIMMED_BYTES = 15e6  # that a thread's allocator keeps between batches
 _LATE = 190_000_000  # Numba's compiler, the scheduler and the allocator's slack, which arrive after planning
 _SLACK = 65_000_000  # the same without the compiler
 _WORKER = 300_000_000  # a worker process with dcca's libraries loaded
-_WORKER_SHARE = 0.6  # Dask spills from 60% of a worker's limit in results, or 70% in all
+_WORKER_SHARE = 0.68  # Dask spills once a worker's process takes 70% of its limit, and pauses it at 80%
 _UNLIMITED = 4_000_000_000
 
 

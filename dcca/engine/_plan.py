@@ -58,6 +58,7 @@ class Work:
     besides: float = 0  # bytes that each thread needs for work of its own
     given_starts: int | None = None  # of each fit, if it does not find its own
     whole_gradient: bool = False  # whether a fit is only one score's product with every feature of one block
+    chooses_start: bool = False  # whether the last fit goes on from the one start that wins here
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,9 @@ class Planner:
         self._tries = cohort.start_count * signs
         self._axes = AXES in cohort.starts
         self._last_tries = signs * sum(isinstance(start, Plain) for start in cohort.starts)
-        self._plain = cohort.response is None and components == columns == self._tries == 1
+        self._signs = signs
+        self._settling = self._last_tries  # the fits that converge side by side in the last one
+        self._plain = cohort.response is None and components == columns == 1
         self._chunk = max(source.chunk_bytes for source in cohort.sources)
         self._raw = sum(source.shape[0] for source in cohort.sources)
         self.data = float(self._raw * 4 * (self._n + 1))  # what the cache would hold
@@ -176,8 +179,9 @@ class Planner:
     @property
     def last_fit(self) -> float:
         """The fit to convergence whose weights are the result."""
-        each = LISTED_BYTES + SETTLING_BYTES * self._last_tries + COMPONENT_BYTES * self._components
-        return float(self._raw * (PLAIN_FIT_BYTES if self._plain else each) + self._starting(1))
+        each = LISTED_BYTES + SETTLING_BYTES * self._settling + COMPONENT_BYTES * self._components
+        plain = self._plain and self._settling == 1
+        return float(self._raw * (PLAIN_FIT_BYTES if plain else each) + self._starting(1))
 
     @property
     def _scores(self) -> float:
@@ -214,6 +218,8 @@ class Planner:
 
     def admit(self, works: Sequence[Work]) -> None:
         """Choose the number of threads, or refuse a budget that cannot work."""
+        if self._components == 1 and any(work.chooses_start for work in works):
+            self._settling = self._signs
         fit, busy = self._per_fit() * self._last_tries, [work for work in works if work.replicates]
         one_replicate = [
             self._scaled(w, 1, self._least_width(w)) if w.scaled else fit + w.besides for w in busy

@@ -142,8 +142,9 @@ class Tuning:
     def works(self, cohort: Cohort) -> tuple[Work, Work]:
         """The shuffles and the folds."""
         candidates, supervised = len(grid_of(cohort.penalties, cohort.names)), cohort.response is not None
+        apart = Statistic.named(self.statistic).starts_apart
         return (
-            Work(self.permutations + 1, candidates, cohort.keep if supervised else 0),
+            Work(self.permutations + 1, candidates, cohort.keep if supervised else 0, chooses_start=apart),
             Work(self.folds * (self.criterion == "cv"), candidates, cohort.keep if supervised else 1),
         )
 
