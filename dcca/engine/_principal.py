@@ -18,8 +18,9 @@ def _bases(problem: Problem, batch: Batch, replicate: int) -> np.ndarray:
     # Evened proxies would not do: on a coarse level, their components lie on the quietest samples.
     proxies = (member.proxy for member in problem.members if member.proxy is not None)
     leading = (proxy.axes[: max(proxy.capped, 1)] for proxy in proxies)
-    shuffled = [cross.shuffled_rows(k, [rows])[0].astype(rows.dtype) for k, rows in enumerate(leading)]
-    return orthonormal_rows(padded(shuffled), _LOST)
+    # One block at a time, since the copies of many would outgrow what a batch has reserved.
+    shuffled = (cross.shuffled_rows(k, [rows])[0].astype(rows.dtype) for k, rows in enumerate(leading))
+    return padded([orthonormal_rows(rows, _LOST) for rows in shuffled])
 
 
 def principal_correlations(problem: Problem, batch: Batch, replicate: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from dcca.solver.blocks._block import Step
 from dcca.solver.blocks._weights import Dense, Weights, uncounted
 from dcca.solver.fitting._cross import CrossProducts
 
-SCORE_BYTES = 112  # a sample of one fit and block: before, after, adjusted, its order, and temporaries
+SCORE_BYTES = 160  # a sample of one fit and block: before, after, adjusted, temporaries, and holes between
 SETTLING_BYTES = 16  # a feature of a converging fit: before and after a sweep, its gradient, and the result
 _SETTLED = 5e-5  # movement of a unit weight vector in one sweep
 
