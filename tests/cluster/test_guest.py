@@ -128,7 +128,8 @@ def test_dask_knows_a_parcels_size_and_counts_a_shared_array_once():
 
 
 def test_the_plan_stays_below_where_dask_spills():
-    assert Budget(None, 10**11).bytes < 10**11 * dask.config.get("distributed.worker.memory.target")
+    """Caches and batches are no results of tasks, so only the threshold on the whole process sees them."""
+    assert Budget(None, 10**11).bytes < 10**11 * dask.config.get("distributed.worker.memory.spill")
 
 
 @pytest.mark.cluster
