@@ -7,11 +7,15 @@ from sklearn.base import clone
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import dcca
 from dcca.sklearn import PrevalidatedClassifier, SparseCCA, SparseMultiCCA
 from tests.helpers import planted
+
+with pytest.MonkeyPatch.context() as patch:
+    # Beside anndata's array-api-compat, scikit-learn 1.6 cannot import its checks without this.
+    patch.setenv("SCIPY_ARRAY_API", "1")
+    from sklearn.utils.estimator_checks import parametrize_with_checks
 
 
 @pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
