@@ -23,6 +23,7 @@ _FIRST_WAVE = 19  # shuffles
 _HOPELESS = 4  # times alpha: a p-value above this in the first wave cannot come down to alpha in the second
 _SAME_FIT = 1e-3  # starts that reach the same fit differ by less, in z or as a share of their covariance
 _AS_SURE = 0.75  # of the largest z, which 19 shuffles measure only to about a sixth
+_BETTER = 1.05  # times the covariance of that start
 _CLEARLY = 0.5  # of the largest z; a candidate with less may be a blend of the component and noise
 _BROADER = 1.5  # times the covariance of the candidate with the largest z
 _ALIKE = 0.7  # two candidates whose scores correlate so well are one component
@@ -71,11 +72,12 @@ def _candidate(round_: Round, test: Test, search: Search, z: np.ndarray, number:
 
 
 def _surest(merit: np.ndarray, covariance: np.ndarray, starts: int) -> int:
-    """Take the bounds with the largest z, and the best fit among their starts that are about as sure."""
+    """Take the largest z, unless another start at its bounds is about as sure and fits clearly better."""
     largest = first_best(merit, _SAME_FIT)
-    close = (np.arange(len(merit)) // starts == largest // starts) & (merit >= _AS_SURE * merit[largest])
-    close[largest] = True
-    return first_best(np.where(close, covariance / (abs(covariance[largest]) or 1), -np.inf), _SAME_FIT)
+    gain = covariance / (abs(covariance[largest]) or 1)
+    same_bounds = np.arange(len(merit)) // starts == largest // starts
+    better = same_bounds & (merit >= _AS_SURE * merit[largest]) & (gain >= _BETTER)
+    return first_best(np.where(better, gain, -np.inf), _SAME_FIT) if better.any() else largest
 
 
 def _of_passing(
