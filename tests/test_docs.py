@@ -15,7 +15,6 @@ from tests.helpers import run
 from tests.io.gdc import write_cart
 
 TOP = Path(__file__).parents[1]
-SLOW = {"tutorial", "discover", "loci", "validate-and-predict", "clusters", "gdc"}
 PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
 
 
@@ -26,11 +25,8 @@ def blocks_of(page):
 
 
 @pytest.mark.filterwarnings("error", "ignore::ResourceWarning")  # those are other tests' garbage
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(page, marks=[pytest.mark.slow] * (page.stem in SLOW)) for page in PAGES if blocks_of(page)],
-    ids=lambda page: page.name,
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
 def test_page_runs(page, request, toy_path, tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)

@@ -121,6 +121,7 @@ def test_a_continuum_is_not_split_unless_that_is_asked_for(cloud):
     assert "as asked. No gap parts subtype" in said(forced)
 
 
+@pytest.mark.slow
 def test_a_stored_result_can_be_split_anew_and_keeps_its_survival(tmp_path):
     dcca.save(found(), tmp_path / "found")
     xr.testing.assert_identical(dcca.subtypes(found())["subtypes"], found()["subtypes"])
