@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dcca._errors import DccaError
+from dcca._helpers import ALLOWED
 from dcca._urls import without_password
 
 if TYPE_CHECKING:
@@ -344,6 +345,10 @@ class Resources:
     memory: str | None
     cluster: str | None
     quiet: bool
+
+    def __post_init__(self) -> None:
+        if self.memory is not None:  # A helper's memory would come on top of the cap.
+            ALLOWED.set(False)
 
     @contextmanager
     def start(self) -> Iterator[dict[str, Any]]:

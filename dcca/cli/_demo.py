@@ -51,6 +51,7 @@ def command(
     """Simulate a full-size study, run discover, compare with the planted truth, and write a report."""
     import pandas as pd
 
+    from dcca.engine._rehearsal import compiling_ahead
     from dcca.prepare._simulate import PLANTED
     from dcca.reporting._export import as_table
 
@@ -65,6 +66,7 @@ def command(
     )
     output = arguments.Output(str(result_path), force)
     output.check()
+    click.get_current_context().with_resource(compiling_ahead())
     study = dcca.simulate(study_path, focal=1, seed=seed, force=force, **size)
     blocks = {"expr": study["expr"], "cgh": study["cgh"]}
     penalty = {"cgh": dcca.Fused()}

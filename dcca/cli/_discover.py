@@ -55,7 +55,10 @@ def command(
       dcca discover study.zarr --report found.html -o found.zarr
       dcca discover study.zarr --lasso expr --fused cgh --covariate purity
     """
+    from dcca.engine._rehearsal import compiling_ahead
+
     output.check(store)
+    click.get_current_context().with_resource(compiling_ahead())
     study = arguments.open_study(store)
     chosen, penalty = blocks.of_study(study)
     chosen = with_sets(chosen, gene_sets, run.memory)

@@ -1,6 +1,7 @@
 """The `dcca` command: finds subcommands, and turns errors and warnings into plain messages."""
 
 import errno
+import gc
 import os
 import shlex
 import sys
@@ -13,6 +14,7 @@ from typing import Any
 import click
 
 from dcca._errors import DccaError, DccaWarning
+from dcca._helpers import ALLOWED
 from dcca._retry import NO_ROOM
 from dcca._urls import without_password
 from dcca._version import __version__
@@ -59,6 +61,7 @@ _SECTIONS = {
     },
 }
 _COMMANDS = [name for section in _SECTIONS.values() for name in section]
+_YOUNG_OBJECTS = 20_000  # between collections. Python's 700 walk the libraries' objects again and again.
 _INTERRUPTED = 130  # what a shell reports for SIGINT
 
 
@@ -110,10 +113,13 @@ def _no_room(error: OSError) -> str:
 class _Commands(click.Group):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """Run as the whole process."""
+        ALLOWED.set(True)
+        gc.set_threshold(_YOUNG_OBJECTS)
         try:
             return super().__call__(*args, **kwargs)
         except SystemExit as end:
             if end.code != _INTERRUPTED:
+                gc.freeze()  # or Python would search all of memory for cycles as it ends
                 raise
             # All is tidied by now. Freeing what an interrupted compiler left would crash the process.
             with suppress(OSError):

@@ -41,6 +41,7 @@ _ENOUGH = 130  # fits that make rereading the data cheap beside multiplying it
 _MOST_SCALED = 55  # replicates with their own scales in a batch; each costs far more than a fit,
 _ENOUGH_SCALED = 8  # and so this many hide the reading
 _SHAREABLE = 64e6  # bytes of data in one step that are worth dividing among threads
+_LONG_PASS = 200e6  # bytes of data from which a pass outlasts the serial parts of a step
 _LARGEST_TEAM = 4  # threads on one batch; more would wait on its serial parts
 _GAIN = 3  # how much wider streaming must make a batch to pay for its extra passes
 _TINY = 3e9  # multiplications that take less time than starting a cluster
@@ -238,6 +239,12 @@ class Planner:
 
     def _plan_scaled(self, work: Work) -> Plan:
         threads, free, each = self._runner.threads, self._free, work.fits * self._tries_of(work)
+        if self._runner.local and self.data >= _LONG_PASS and work.replicates <= _ENOUGH_SCALED:
+            # So few replicates only wait for the data, and all the threads can share one pass.
+            width = work.replicates * each
+            needed = self._scaled(work, work.replicates, width) + self._scaled(work, 1, 1) * (threads - 1)
+            if needed <= free - self.data:
+                return Plan(work.replicates, width, self.working(needed), team=threads)
         wanted = max(1, min(_MOST_SCALED, _WIDEST // each, -(-work.replicates // self._runner.slots)))
         needs = {count: self._scaled(work, count, count * each) * threads for count in range(1, wanted + 1)}
         if (batch := _most(needs, free - self.data)) < min(wanted, _ENOUGH_SCALED):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,6 +22,7 @@ from dcca.engine._level import Level
 from dcca.engine._memory import WORK, Memory
 from dcca.engine._plan import Plan, Planner, Work
 from dcca.engine._provenance import access_to, identity
+from dcca.engine._rehearsal import rehearse
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._source import Source
 from dcca.solver.blocks._cache import Cache
@@ -29,26 +30,9 @@ from dcca.solver.blocks._pool import Pool, Threads
 from dcca.solver.blocks._standardize import Tally, standardize
 from dcca.solver.blocks._view import View
 from dcca.solver.fitting._problem import Member, Problem
-from dcca.solver.penalties._penalties import Fused, Lasso, Penalty
-from dcca.solver.replicates._sampling import Replicate
 
 Path = str | os.PathLike[str] | None
 _PARTS_SHARE = 0.5  # of what the data leave, for the chromosomes in hand; the rest is for their batches
-
-
-def _rehearse(penalties: Sequence[Penalty], resampled: bool) -> None:
-    """Solve a tiny problem, so that the kernels are loaded before memory is measured.
-
-    It uses dcca's own penalties, since a user's may have parameters that fit only its real block.
-    """
-    values = np.random.default_rng(0).random((5, 4), np.float32)
-    distinct = [Fused() if ordered else Lasso() for ordered in {penalty.ordered for penalty in penalties}] * 2
-    read = (standardize(Source(values, None, np.zeros(5, np.int32) if p.ordered else None)) for p in distinct)
-    members = [Member.of(view, p, tally) for p, (view, tally) in zip(distinct, read, strict=True)]
-    problem = Problem(members, np.ones((4, 1)), 1 - np.eye(len(members))).prepared()
-    batch = problem.batch([Replicate(np.ones(4) if resampled else None)])
-    batch.try_grid(np.ones((1, len(members))), 1, batch.own_starts(), 1)
-    batch.fit(np.ones(len(members)), 1)
 
 
 class Run:
@@ -111,7 +95,7 @@ class Run:
         The analysis will hold `held` bytes of its own. A coarse level is made fine enough for its `bounds`.
         With `one_genome`, the blocks that were cut from one assay get the cells that it would get whole.
         """
-        self.runner.budget.after(partial(_rehearse, cohort.penalties, any(work.scaled for work in works)))
+        self.runner.budget.after(partial(rehearse, cohort.penalties, any(work.scaled for work in works)))
         columns = cohort.covariates.matrix.shape[1] + later_covariates
         if self.coarse and bounds is not None:
             self._level = Level.coarse(cohort, np.atleast_2d(bounds), self.runner.budget.bytes, one_genome)

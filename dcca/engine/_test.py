@@ -109,8 +109,10 @@ class Test:
 
     def stages(self, search: Search, names: Sequence[str], replicates: int, label: str) -> list[Stage]:
         """Return a stage for each series, under its name. Replicate 0 is the observed data."""
-        # The second method fills gaps, ranks long tails, and changes signs where samples are noisy.
-        method = 1 if self.statistic is PAPERS and not search.problem.adjusts else 2
+        # The second method fills gaps, ranks long tails, changes signs where samples are noisy, and stops
+        # a flattened start early.
+        plain = not any(start.spectral for start in search.problem.starts)
+        method = 1 if self.statistic is PAPERS and plain and not search.problem.adjusts else 2
         return [
             search.stage(name, _shuffle, (self, series), replicates, self.fields(search), label, method)
             for name, series in zip(names, self.series, strict=True)

@@ -51,8 +51,21 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            found = super().load_overload(sig, target_context)
         except Exception:  # unpickling a file that a crash or a full disk has cut can raise anything
             with suppress(OSError):
                 self.flush()
             return None
+        # Two processes that save at once can give one file's name to two signatures.
+        return found if found is not None and found.signature.args == tuple(sig) else None
+
+    def lacks_todays(self) -> bool:
+        """Return whether nothing was compiled from today's source, though it could be kept."""
+        with suppress(Exception):  # A cut index holds nothing.
+            if any(key[-1] == _fingerprint() for key in self._cache_file._load_index()):
+                return False
+        return not isinstance(self._impl.locator, _Carried)
+
+
+def awaits_compiling(kernel: Any) -> bool:
+    return isinstance(kernel._cache, KernelCache) and kernel._cache.lacks_todays()

@@ -30,12 +30,17 @@ def project_listed(
     spans: np.ndarray,
     which: np.ndarray,
     s: np.ndarray,
-    products: np.ndarray,
+    multiplied: tuple[np.ndarray, np.ndarray],
     tile: int,
     out: np.ndarray,
 ) -> None:
-    """out = X's. `products` is s z' for every row, or empty to have only the listed rows multiplied."""
+    """out = X's.
+
+    `multiplied` holds s z' for each distinct score, and which of those each fit has. If the first is empty,
+    only the listed rows are multiplied.
+    """
     features, gain, fill = lists
+    products, place = multiplied
     n, cursors = z.shape[1], spans[which, 0]
     for stop in range(first + tile, first + len(z) + tile, tile):  # a tile stays in cache for all the fits
         for f in range(len(which)):
@@ -44,7 +49,7 @@ def project_listed(
             hi = lo + np.searchsorted(listed[lo : spans[r, 1]], stop)
             cursors[f] = hi
             if len(products):
-                known = products[f]
+                known = products[place[f]]
                 for e in range(lo, hi):
                     a[e] = known[listed[e] - first] * scale[e]
             else:

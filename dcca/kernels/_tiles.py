@@ -4,6 +4,41 @@ import numpy as np
 
 from dcca.kernels._jit import kernel
 
+_FEW = 24  # vectors up to which BLAS spends longer in rearranging a tile than in multiplying it
+_SHORT = 128  # samples below which a dot product is too short to vectorise well
+
+
+@kernel
+def few_products(vectors: np.ndarray, tile: np.ndarray, out: np.ndarray) -> None:
+    """out = vectors tile'. Four rows meet three vectors at a time, whose twelve sums stay in registers."""
+    last_row = len(tile) - 1
+    last_vector = len(vectors) - 1
+    for i in range(0, len(tile), 4):
+        i1, i2, i3 = min(i + 1, last_row), min(i + 2, last_row), min(i + 3, last_row)
+        a, b, c, d = tile[i], tile[i1], tile[i2], tile[i3]
+        for f in range(0, len(vectors), 3):
+            g, h = min(f + 1, last_vector), min(f + 2, last_vector)
+            u, v, w = vectors[f], vectors[g], vectors[h]
+            au = av = aw = bu = bv = bw = cu = cv = cw = du = dv = dw = tile.dtype.type(0)
+            for j in range(tile.shape[1]):
+                au, av, aw = au + a[j] * u[j], av + a[j] * v[j], aw + a[j] * w[j]
+                bu, bv, bw = bu + b[j] * u[j], bv + b[j] * v[j], bw + b[j] * w[j]
+                cu, cv, cw = cu + c[j] * u[j], cv + c[j] * v[j], cw + c[j] * w[j]
+                du, dv, dw = du + d[j] * u[j], dv + d[j] * v[j], dw + d[j] * w[j]
+            out[h, i3], out[h, i2], out[h, i1], out[h, i] = dw, cw, bw, aw
+            out[g, i3], out[g, i2], out[g, i1], out[g, i] = dv, cv, bv, av
+            out[f, i3], out[f, i2], out[f, i1], out[f, i] = du, cu, bu, au
+
+
+def products(vectors: np.ndarray, tile: np.ndarray) -> np.ndarray:
+    """Return each vector times each row of the tile, as vectors x rows, in the tile's precision."""
+    vectors = np.ascontiguousarray(vectors, tile.dtype)
+    if not 1 < len(vectors) <= _FEW or tile.shape[1] < _SHORT or tile.dtype != np.float32:
+        return vectors @ tile.T
+    out = np.empty((len(vectors), len(tile)), tile.dtype)
+    few_products(vectors, tile, out)
+    return out
+
 
 @kernel
 def add_rows(tile: np.ndarray, at: np.ndarray, w: np.ndarray, total: np.ndarray, out: np.ndarray) -> None:

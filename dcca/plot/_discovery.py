@@ -49,26 +49,25 @@ def _ideogram(ax: Axes, genome: str, table: pd.DataFrame, x: np.ndarray) -> None
     """Draw a strip of bands along the bottom, with their names where there is room."""
     single = table["chromosome"].nunique() == 1
     unit, every, (lo, hi) = 1e6 if single else 1, bands(genome), ax.get_xlim()
-    for chromosome, own in table.assign(x=x).groupby("chromosome", observed=True):
-        rows = every[every["chromosome"] == SEX.get(str(chromosome), chromosome)]
-        offset, last = own["x"].iloc[0] - own["start"].iloc[0] / unit, own["x"].max()
-        start, end = (
-            np.clip(rows[key] / unit + offset, lo, hi if single else last) for key in ("start", "end")
-        )
-        ax.broken_barh(
-            list(zip(start, end - start, strict=True)),
-            (0, 0.05),
-            facecolors=[_STAINS.get(stain, "#AAAADD") for stain in rows["stain"]],
-            edgecolor=GREY,
-            linewidth=0.4 * single,
-            transform=ax.get_xaxis_transform(),
-        )
-        for name, left, right in zip(rows["band"], start, end, strict=True):
-            if single and right - left > 7.5 / points(ax)[0] * (hi - lo):
-                style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": 6.5, "rotation": 90}
-                ax.text(
-                    (left + right) / 2, 0.06, name, color=GREY, transform=ax.get_xaxis_transform(), **style
-                )
+    places = table.assign(x=x).groupby("chromosome", observed=True)
+    places = places.agg(start=("start", "first"), first=("x", "first"), last=("x", "max"))
+    places.index = [SEX.get(str(chromosome), chromosome) for chromosome in places.index]
+    rows = every.join(places, on="chromosome", how="inner", rsuffix="_shown")
+    offset = rows["first"] - rows["start_shown"] / unit
+    limit = hi if single else rows["last"].to_numpy()
+    start, end = (np.clip((rows[key] / unit + offset).to_numpy(), lo, limit) for key in ("start", "end"))
+    ax.broken_barh(
+        list(zip(start, end - start, strict=True)),
+        (0, 0.05),
+        facecolors=[_STAINS.get(stain, "#AAAADD") for stain in rows["stain"]],
+        edgecolor=GREY,
+        linewidth=0.4 * single,
+        transform=ax.get_xaxis_transform(),
+    )
+    style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": 6.5, "rotation": 90, "color": GREY}
+    for name, left, right in zip(rows["band"], start, end, strict=True):
+        if single and right - left > 7.5 / points(ax)[0] * (hi - lo):
+            ax.text((left + right) / 2, 0.06, name, transform=ax.get_xaxis_transform(), **style)
 
 
 def _name_peaks(ax: Axes, x: np.ndarray, y: np.ndarray, texts: np.ndarray) -> None:

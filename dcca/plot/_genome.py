@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
 from dcca._errors import DccaError
@@ -97,9 +98,10 @@ def spikes(
         peak = np.zeros(_COLUMNS)
         np.fmax.at(peak, column, sign * y)
         at = np.flatnonzero(peak)
-        ax.vlines(
-            lo + (at + 0.5) * (hi - lo) / _COLUMNS, base, base + sign * peak[at], color=colour, linewidth=1.2
-        )
+        middles = lo + (at + 0.5) * (hi - lo) / _COLUMNS
+        ends = np.column_stack([middles, np.full(len(at), base), middles, base + sign * peak[at]])
+        ax.add_collection(LineCollection(list(ends.reshape(-1, 2, 2)), color=colour, linewidth=1.2))
+    ax.autoscale_view()
 
 
 def _key(ax: Axes, texts: list[str]) -> None:

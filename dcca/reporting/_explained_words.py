@@ -131,8 +131,15 @@ class Meanings:
 
     @cached_property
     def _survival(self) -> dict[str, list[Any]]:
-        rows = self.tests[self.tests["measure"] == HAZARD_RATIO]
-        return {str(label): list(own.itertuples()) for label, own in rows.groupby("finding")}
+        found: dict[str, list[Any]] = {}
+        for row in self.tests[self.tests["measure"] == HAZARD_RATIO].itertuples():
+            found.setdefault(str(row.finding), []).append(row)
+        return found
+
+    @cached_property
+    def _with_other_tests(self) -> set[str]:
+        """The findings that were tested against more than survival."""
+        return set(self.tests["finding"][self.tests["measure"] != HAZARD_RATIO])
 
     @cached_property
     def trans(self) -> pd.DataFrame | None:
@@ -233,11 +240,8 @@ class Meanings:
             f"{x.column} (r = {x.effect:.2f}, {_interval(x)})" for x in self.passed(label, CORRELATION)
         ]:
             lines.append(f"{subject.capitalize()} correlates with {some(each, _NAMED)}.")
-        if not lines and not self.passed(label, _TECHNICAL):
-            own = self.tests["measure"][self.tests["finding"] == label]
-            lines += ["No clinical class or number was shown to go with it."] * bool(
-                (own != HAZARD_RATIO).any()
-            )
+        if not lines and not self.passed(label, _TECHNICAL) and label in self._with_other_tests:
+            lines.append("No clinical class or number was shown to go with it.")
         for row in self.survival(label):
             verdict = "" if row.q_value <= self.fdr else ", which could be chance"
             hazard = _hazard(row, subject, sort.carried)

@@ -4,10 +4,12 @@ It is made to be published, so it names no sample.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 
 from dcca._errors import DccaError
+from dcca._helpers import side_by_side
 from dcca.io._access import Access
 from dcca.io._place import PathLike, Place
 from dcca.reporting._export import printable
@@ -15,7 +17,6 @@ from dcca.reporting._figures import as_vectors
 from dcca.reporting._files import Options
 from dcca.reporting._kind import Plot, kind_for
 from dcca.reporting._share import without_patients
-from dcca.reporting._workbook import as_workbook
 from dcca.results._nodes import Result
 
 # A journal's single and double column: the end of a file's name, the inches, and the points of the text.
@@ -89,17 +90,26 @@ def _replace_files(folder: Place, files: dict[str, bytes], access: Access) -> No
         staging.remove()
 
 
-def write_folder(result: Result, plots: Iterable[Plot], folder: Place, access: Access) -> None:
+def _in_print(plot: Plot) -> dict[str, bytes]:
+    """Return a figure's files, by the ends of their names."""
     files: dict[str, bytes] = {}
+    for column, (width, points) in _COLUMNS.items():
+        drawn = as_vectors(plot.draw, _size(plot, width), points)
+        files |= {f"{column}.{form}": data for form, data in drawn.items()}
+    return files
+
+
+def write_folder(result: Result, plots: Sequence[Plot], folder: Place, access: Access) -> None:
+    from dcca.reporting._workbook import as_workbook  # which loads openpyxl
+
     captions: dict[str, str] = {}
-    for plot in plots:
-        stem = _stem(plot.name, captions)
-        with suppress(DccaError):  # there is nothing to draw, or the patients were left out
-            for column, (width, points) in _COLUMNS.items():
-                drawn = as_vectors(plot.draw, _size(plot, width), points)
-                files |= {f"{stem}-{column}.{form}": data for form, data in drawn.items()}
-            captions[stem] = printable(plot.caption)
-    files["tables.xlsx"] = as_workbook(without_patients(result))
+    with side_by_side([partial(_in_print, plot) for plot in plots]) as drawings:
+        files = {"tables.xlsx": as_workbook(without_patients(result))}
+        for plot, drawing in zip(plots, drawings, strict=True):
+            stem = _stem(plot.name, captions)
+            with suppress(DccaError):  # there is nothing to draw, or the patients were left out
+                files |= {f"{stem}-{ending}": data for ending, data in drawing().items()}
+                captions[stem] = printable(plot.caption)
     files["methods.txt"] = f"{printable(kind_for(result).methods(result))}\n".encode()
     files[_CAPTIONS] = "".join(f"{stem}\t{caption}\n" for stem, caption in captions.items()).encode()
     _replace_files(folder, files, access)

@@ -4,9 +4,10 @@ import base64
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ import pandas as pd
 import xarray as xr
 
 from dcca._errors import DccaError
+from dcca._helpers import side_by_side
 from dcca._kinds import Has
 from dcca.genome._labels import natural_order
 from dcca.io._access import Access
@@ -31,6 +33,7 @@ from dcca.reporting._share import sample_ids, without_patients
 from dcca.reporting._summary import left_out, summarize
 from dcca.results._nodes import Result, has_patients, holds, kind_of
 
+Drawings = Mapping[Callable[..., Any], Callable[[], bytes]]  # what gives the PNG, by a plot's `draw`
 _MOST_CELLS = 80_000  # in a chapter's long tables, which keeps the file small and the search quick
 _MOST_FIGURES = 24
 
@@ -67,23 +70,23 @@ def _finder(listings: Sequence[Listing], most: int) -> dict[str, Any]:
     return {"tables": tables, "chromosomes": list(filter(None, chromosomes))}
 
 
-def _pictures(plots: Iterable[Plot]) -> list[dict[str, Any]]:
+def _pictures(plots: Iterable[Plot], drawings: Drawings) -> list[dict[str, Any]]:
     found = []
     for plot in plots:
         with suppress(DccaError):  # there is nothing to draw, or the patients were left out
-            png = base64.b64encode(as_png(plot.draw, plot.size)).decode()
+            png = base64.b64encode(drawings[plot.draw]()).decode()
             found.append({"caption": plot.caption, "wide": plot.size[0] == WIDE[0], "png": png})
     return found
 
 
-def _chapter(chapter: Chapter) -> dict[str, Any]:
+def _chapter(chapter: Chapter, drawings: Drawings) -> dict[str, Any]:
     most = _MOST_CELLS // max(len(chapter.parts), 1)
     parts = [
-        vars(part) | {"plots": _pictures(part.plots), "finder": _finder(part.listings, most)}
+        vars(part) | {"plots": _pictures(part.plots, drawings), "finder": _finder(part.listings, most)}
         for part in chapter.parts
     ]
     finder = _finder(chapter.listings, _MOST_CELLS)
-    return vars(chapter) | {"plots": _pictures(chapter.plots), "parts": parts, "finder": finder}
+    return vars(chapter) | {"plots": _pictures(chapter.plots, drawings), "parts": parts, "finder": finder}
 
 
 def _settings(result: Result) -> str:
@@ -96,6 +99,13 @@ def _settings(result: Result) -> str:
 
 
 def _page(result: Result, plots: list[Plot], chapters: list[Chapter]) -> str:
+    every = _every_plot(plots, chapters)
+    with side_by_side([partial(as_png, plot.draw, plot.size) for plot in every]) as begun:
+        drawings = {plot.draw: drawing for plot, drawing in zip(every, begun, strict=True)}
+        return _filled(result, plots, chapters, drawings)
+
+
+def _filled(result: Result, plots: list[Plot], chapters: list[Chapter], drawings: Drawings) -> str:
     summary, package = summarize(result), files("dcca.reporting")
     script = (package / "report.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
@@ -103,9 +113,9 @@ def _page(result: Result, plots: list[Plot], chapters: list[Chapter]) -> str:
     )
     return environment.from_string((package / "report.html").read_text(encoding="utf-8")).render(
         summary=summary,
-        plots=_pictures(plots),
+        plots=_pictures(plots, drawings),
         tables=[_table(title, table) for title, table in summary.tables.items()],
-        chapters=[_chapter(chapter) for chapter in chapters],
+        chapters=[_chapter(chapter, drawings) for chapter in chapters],
         methods=kind_for(result).methods(result),
         left_out=left_out(result),
         warnings=result.attrs["warnings"],

@@ -61,11 +61,13 @@ def arm_changes(result: Result) -> dict[str, dict[str, list[str]]]:
     return found
 
 
-def _arm_under(region: dict, called: pd.DataFrame) -> str | None:
+def _arm_under(region: dict, called: list[dict]) -> str | None:
     """Return the arm that a region covers most of, if patients have calls there."""
-    own = called[called["chromosome"] == region["chromosome"]]
-    overlap = own["end"].clip(upper=region["end"]) - own["start"].clip(lower=region["start"])
-    return next(iter(own["arm"][overlap > (own["end"] - own["start"]) / 2]), None)
+    for arm in called:
+        overlap = min(arm["end"], region["end"]) - max(arm["start"], region["start"])
+        if arm["chromosome"] == region["chromosome"] and overlap > (arm["end"] - arm["start"]) / 2:
+            return arm["arm"]
+    return None
 
 
 def changes(result: Result, regions: pd.DataFrame) -> list[str]:
@@ -75,13 +77,13 @@ def changes(result: Result, regions: pd.DataFrame) -> list[str]:
     """
     copies = {name: node for name, node in blocks_in(result) if _holds_log_ratios(node)}
     by_calls = result.attrs["arm_changes"]
-    called = arms(loci_in(result)) if by_calls else None
+    called = arms(loci_in(result)).to_dict("records") if by_calls else []
     words = []
     for region in regions.to_dict("records"):
         change, otherwise = ("gain", "higher") if region["peak_loading"] > 0 else ("loss", "lower")
         if region["block"] not in copies or region["chromosome"] in {*SEX, *SEX.values()}:
             shown = False
-        elif called is not None and (arm := _arm_under(region, called)):
+        elif arm := _arm_under(region, called):
             shown = arm in by_calls[str(region["component"])][change]
         else:
             shown = _shown_by_patients(copies[region["block"]], region)

@@ -41,21 +41,25 @@ def _placed(table: pd.DataFrame, genome: str | None, found: pd.DataFrame, known:
     return {"place": place, "cis": pd.arrays.BooleanArray(cis, np.isnan(start) | (not known)), **bands}
 
 
-def selected_features(result: Result, *, named: bool = False) -> pd.DataFrame:
+def selected_features(
+    result: Result, *, named: bool = False, beside: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """Return a discovery's selected features.
 
     With `named`, those that `select` was asked for are listed even if they were not selected, and the column
-    `selected` tells them apart.
+    `selected` tells them apart. `beside` the result's `regions`, the probes of those are left out.
     """
     nodes, parts = dict(blocks_in(result)), []
     fused = {name for name, node in nodes.items() if is_ordered(node)}
-    found = (
-        pd.DataFrame(result.attrs["whole_regions"]) if "whole_regions" in result.attrs else regions(result)
-    )
+    if "whole_regions" in result.attrs:
+        found = pd.DataFrame(result.attrs["whole_regions"])
+    else:
+        found = regions(result) if beside is None else beside
     named = named and any(node.attrs.get("named") for node in nodes.values())
     for name, node in nodes.items():
         asked = np.outer(named_in(node), result["significant"].values) if named else False
-        at, c = np.nonzero(node["selected"].values | asked)
+        listed = beside is None or name not in fused
+        at, c = np.nonzero((node["selected"].values | asked) & listed)
         keys = ("loading", "q_value", "stability", "weight", *["selected"] * named)
         table = described(node, at).assign(block=name, component=node["component"].values[c])
         table = table.assign(**{key: node[key].values[at, c] for key in keys})

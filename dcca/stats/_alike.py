@@ -10,8 +10,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 from scipy.special import ndtri
+
+from dcca.stats._spread import robust_deviation
 
 _NEIGHBOURS = 6  # the last of these is beyond a family of five, and so shows what is usual
 _FEWEST_FEATURES, _FEWEST_SAMPLES = 15, 12
@@ -83,7 +84,7 @@ def _close_pairs(values: np.ndarray) -> dict[tuple[int, int], Likeness]:
         nearest[rows] = np.argpartition(tile, -_NEIGHBOURS)[:, -_NEIGHBOURS:]
         correlation[rows] = np.take_along_axis(tile, nearest[rows], axis=1)
     usual = np.median(tile)  # one tile has pairs enough
-    spread = scipy.stats.median_abs_deviation(tile, axis=None, scale="normal")
+    spread = robust_deviation(tile)
     z = (correlation - usual) / max(spread, 1e-6)
     last = np.maximum(z.min(axis=1), _USUAL)
     ratio = z / ((last[:, None] + last[nearest]) / 2)

@@ -5,7 +5,7 @@ from scipy.special import chdtrc, fdtrc
 
 from dcca.solver.replicates._response import Response
 from dcca.stats._groups import Groups
-from dcca.stats._models import SEPARATED, UNCONVERGED, independent_columns, regress
+from dcca.stats._models import SEPARATED, UNCONVERGED, Model, independent_columns, regress
 
 NOT_TESTABLE = "too few samples, classes or events"
 LIBERAL = "few samples: p-value may be too small"
@@ -45,12 +45,16 @@ def score_test(
 
 
 def associate(
-    scores: np.ndarray, response: Response, covariates: np.ndarray | None = None, groups: Groups | None = None
+    scores: np.ndarray,
+    response: Response,
+    covariates: np.ndarray | None = None,
+    groups: Groups | None = None,
+    full: Model | None = None,
 ) -> tuple[float, str]:
     """The p-value of samples x blocks scores by a likelihood-ratio or F test, and a flag.
 
     `covariates`, which begin with the intercept, are in both models. With `groups`, a score test counts
-    those.
+    those. `full` is the model with the scores, if the caller has fitted it already.
     """
     given = (np.ones((len(scores), 1)) if covariates is None else covariates)[response.known]
     groups = groups and groups.take(response.known)
@@ -61,7 +65,8 @@ def associate(
     if groups and groups.repeats:
         return score_test(scores, response, given, groups)
     given = given[:, int(cox) :]
-    null, full = regress(response, given), regress(response, np.column_stack([given, scores]))
+    null = regress(response, given)
+    full = full or regress(response, np.column_stack([given, scores]))
     if not (terms := full.rank - null.rank):
         return 1.0, ""
     if response.kind == "quantitative":

@@ -15,10 +15,13 @@ class PartialLikelihood:
         self._first = np.searchsorted(time, time[self._died])  # for each term, the first sample at risk
         tied = np.bincount(self._first, minlength=len(time))[self._first]
         self._past_ties, self._gone = self._first + tied, (self._died - self._first) / tied
+        self._entering = np.concatenate([self._first, self._past_ties])
+        self._shares = np.array([1 - self._gone, self._gone])
 
     def _at_risk(self, values: np.ndarray) -> np.ndarray:
         """From samples x columns to each term's sums."""
-        later = np.vstack([np.cumsum(values[::-1], axis=0)[::-1], np.zeros(values.shape[1])])
+        later = np.zeros((len(values) + 1, values.shape[1]))
+        np.cumsum(values[::-1], axis=0, out=later[-2::-1])
         gone = self._gone[:, None]
         return (1 - gone) * later[self._first] + gone * later[self._past_ties]
 
@@ -30,8 +33,7 @@ class PartialLikelihood:
 
     def _while_at_risk(self, by_term: np.ndarray) -> np.ndarray:
         """For each sample, the sum over the terms in which it is at risk, by its share in each."""
-        entering, shares = np.r_[self._first, self._past_ties], np.r_[1 - self._gone, self._gone]
-        return np.cumsum(np.bincount(entering, shares * np.tile(by_term, 2), len(self._x) + 1))[:-1]
+        return np.cumsum(np.bincount(self._entering, (self._shares * by_term).ravel(), len(self._x) + 1))[:-1]
 
     def _expected(self, linear: np.ndarray, total: np.ndarray) -> np.ndarray:
         """Each sample's number of events."""

@@ -86,9 +86,10 @@ def hazard_ratio(score: np.ndarray, response: Response, design: np.ndarray, grou
     Wald's test is too keen where a few patients hold a score's large values, so the p-value is the larger
     of his and that of `associate`.
     """
-    other, _ = associate(score[:, None], response, design, groups)
     columns = np.column_stack([design[:, 1:], score])
-    if np.isnan(other) or np.isnan((model := regress(response, columns)).coefficient[-1]):
+    model = regress(response, columns)
+    other, _ = associate(score[:, None], response, design, groups, model)
+    if np.isnan(other) or np.isnan(model.coefficient[-1]):
         return None
     errors = grouped_errors(model, response, columns, groups) if groups.repeats else model.standard_error
     log_ratio, error = model.coefficient[-1], errors[-1]

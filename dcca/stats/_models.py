@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from dcca.solver.replicates._response import Response
 from dcca.stats._cox import PartialLikelihood
@@ -15,6 +16,7 @@ from dcca.stats._cox import PartialLikelihood
 SEPARATED = "perfect separation"
 UNCONVERGED = "did not converge"
 _STEPS = 50
+_SINGULAR = 1e-6  # a pivot this far below the largest leaves too few digits
 _HUGE = 15  # a log ratio for each standard deviation that only separation gives
 
 
@@ -36,12 +38,15 @@ class Model:
 
 def independent_columns(design: np.ndarray) -> np.ndarray:
     """Which columns are not combinations of earlier ones."""
-    basis, kept = np.empty((len(design), 0)), np.zeros(design.shape[1], bool)
+    directions = np.empty(design.T.shape)
+    kept = np.zeros(design.shape[1], bool)
     for j, column in enumerate(design.T):
-        rest = column - basis @ (basis.T @ column)
-        rest -= basis @ (basis.T @ rest)
+        basis = directions[: kept.sum()]
+        rest = column - basis @ column @ basis
+        rest -= basis @ rest @ basis
         if (size := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(column):
-            basis, kept[j] = np.column_stack([basis, rest / size]), True
+            directions[len(basis)] = rest / size
+            kept[j] = True
     return kept
 
 
@@ -58,13 +63,19 @@ def _likelihood(response: Response, design: np.ndarray) -> tuple[Any, int]:
     ), design.shape[1]
 
 
+def _inverse(information: np.ndarray) -> np.ndarray:
+    """Return the pseudo-inverse. A Cholesky factor is far quicker, and serves unless some class separates."""
+    factor, failed = dpotrf(information)
+    if failed or factor.diagonal().min() < _SINGULAR * factor.diagonal().max():
+        return np.linalg.pinv(information, rcond=1e-14, hermitian=True)
+    return dpotrs(factor, np.eye(len(factor)))[0]
+
+
 def maximise(model: Any, size: int) -> tuple[np.ndarray, np.ndarray, float, str]:
     """Newton's method with step halving. A likelihood that levels off under large steps has no maximum."""
     beta, value = np.zeros(size), model.loglike(np.zeros(size))
     for _ in range(_STEPS):
-        covariance = np.linalg.pinv(
-            -np.nan_to_num(np.atleast_2d(model.hessian(beta))), rcond=1e-14, hermitian=True
-        )
+        covariance = _inverse(-np.nan_to_num(np.atleast_2d(model.hessian(beta))))
         step = covariance @ np.nan_to_num(model.score(beta))
         stride = abs(step).max()
         for _ in range(30):

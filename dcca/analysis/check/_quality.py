@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 
 from dcca.analysis.check._look import Finding, Look
 from dcca.inputs._grouping import pairs_in, repeated_ids
 from dcca.inputs._samples import Samples
 from dcca.stats._alike import alike, can_compare, less_factors
+from dcca.stats._spread import robust_deviation
 
 _NOISY, _SURELY = 1.6, 5  # times the usual noise, and robust deviations above it
 
@@ -35,7 +35,7 @@ def noisy(look: Look, noise: np.ndarray) -> Iterator[Finding]:
     if known.sum() <= look.usable.sum() / 2:
         return
     usual = np.median(noise[known])
-    spread = scipy.stats.median_abs_deviation(noise[known], scale="normal")
+    spread = robust_deviation(noise[known])
     limit = max(_NOISY * usual, usual + _SURELY * spread)
     for sample in np.flatnonzero(known & (noise > limit)).tolist():
         yield Finding(

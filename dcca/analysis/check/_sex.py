@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from dcca.analysis.check._look import Finding, Look
 from dcca.datatypes._survey import spaced
 from dcca.inputs._columns import Column, table
 from dcca.inputs._samples import Samples
+from dcca.stats._spread import robust_deviation
 
 _APART = 4.5  # deviations within the sexes that must lie between them; one normal law cut in two has 2.7
 _SURE = 0.3  # of that gap: how near to its sex's centre a sample must lie
@@ -39,7 +39,7 @@ def _two_levels(marker: np.ndarray, least_gap: float = 0) -> np.ndarray:
     between = np.cumsum(values - values.mean())[below - 1] ** 2 / (below * (len(values) - below))
     low, high = np.split(values, [below[between.argmax()]])
     gap = np.median(high) - np.median(low)
-    deviations = [scipy.stats.median_abs_deviation(side, scale="normal") for side in (low, high)]
+    deviations = [robust_deviation(side) for side in (low, high)]
     spread = np.sqrt(np.mean(np.square(deviations)))
     if gap <= max(_APART * spread, least_gap):
         return np.zeros(len(marker), int)

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from dcca.analysis.check._look import Finding, Look
 from dcca.segments._segments import Segments
 from dcca.stats._alike import leading, less_factors
 from dcca.stats._normal_scores import normal_scores
+from dcca.stats._spread import robust_deviation
 
 _GENES, _FOLDS = 2000, 5
 FEWEST_GENES, FEWEST_SAMPLES = 100, 15
@@ -33,7 +33,7 @@ class Matches:
 
     @property
     def distinct(self) -> bool:
-        spread = scipy.stats.median_abs_deviation(self.matrix, axis=None, scale="normal")
+        spread = robust_deviation(self.matrix)
         return bool(self.usual > max(_DISTINCT * spread, _FAINT))
 
     @property

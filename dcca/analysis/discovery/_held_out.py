@@ -88,7 +88,8 @@ def _own_starts(
     only chance would flatter it, so such a fit lends the folds only its kind of start.
     """
     grid = np.array(distinct(bounds, best.bounds))
-    found = _run(round_, "starts", grid, None, target=reported, details=True)
+    unscreened = round_.cohort.response is None  # A screened fold has other features than the whole cohort.
+    found = _run(round_, "starts", grid, None, target=reported, details=True, borrows=unscreened)
     scores = np.nan_to_num(found["scores"]).reshape(round_.settings.folds, -1, *reported.shape)
     kept = [first_best(x.ravel(), _AS_CLOSE) if significant else best.start for x in _agreement(found, best)]
     return scores[np.arange(len(kept)), kept]

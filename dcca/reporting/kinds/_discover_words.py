@@ -20,7 +20,7 @@ from dcca.reporting._words import (
     p_phrase,
 )
 from dcca.results._changes import changes
-from dcca.results._features import features
+from dcca.results._features import selected_features
 from dcca.results._loci import has_loci
 from dcca.results._nodes import Result, blocks_in, is_ordered
 from dcca.results._regions import regions
@@ -54,10 +54,10 @@ def pairs(result: Result) -> pd.DataFrame:
 def lists(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the fused blocks' regions, with the most signal first, and the other blocks' features."""
     fused = [name for name, node in blocks_in(result) if is_ordered(node)]
-    found, listed = regions(result), features(result)
+    found = regions(result)
+    listed = selected_features(result, beside=found)
     found = found[found["block"].isin(fused)]
     found = found.iloc[np.argsort(-(found["features"] * found["mean_loading"] ** 2).to_numpy(float))]
-    listed = listed[~listed["block"].isin(fused)]
     return found.assign(change=changes(result, found)), listed if fused else listed.drop(columns="cis")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from dcca.kernels._jumps import Jumps, expand_jumps, find_jumps, project_jumps, score_jumps
 from dcca.kernels._raw import missing_places, standardize
+from dcca.kernels._tiles import products
 
 _VALUES_PER_JUMP = 8  # With fewer, little is saved, and dense products are the quicker.
 
@@ -52,7 +53,7 @@ class DenseChunk(Chunk):
         return sum(part.nbytes for part in (self.values, *self.gaps))
 
     def project(self, scores: np.ndarray) -> np.ndarray:
-        return scores @ self.values.T
+        return products(scores, self.values)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,16 @@ def fresh(fits: int, p: int, dtype: Any) -> np.ndarray:
     return np.empty((fits, p), dtype)
 
 
+def distinct_rows(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first place of each distinct row, and which of those each row is.
+
+    A replicate's candidates share their start, and so their first gradient.
+    """
+    seen: dict[bytes, int] = {}
+    same_as = [seen.setdefault(row.tobytes(), i) for i, row in enumerate(scores)]
+    return np.unique(same_as, return_inverse=True)
+
+
 def project(view: View, scores: np.ndarray, threads: Team, out: np.ndarray | None = None) -> np.ndarray:
     """X's for each row s, written to `out` if that is given."""
     result = fresh(len(scores), view.p, view.data.dtype) if out is None else out
@@ -53,9 +63,7 @@ class Gradient:
         """Fits x features."""
         if self.known is not None:
             return self.known
-        rows: dict[bytes, int] = {}  # a replicate's candidates share their start, and so their first gradient
-        same_as = [rows.setdefault(s.tobytes(), i) for i, s in enumerate(self.s)]
-        firsts, back = np.unique(same_as, return_inverse=True)
+        firsts, back = distinct_rows(self.s)
         a = fresh(len(back), self.view.p, self.view.data.dtype)
         project(self.view, self.s[firsts], self.threads, a[: len(firsts)])
         for fit in np.flatnonzero(back != np.arange(len(back)))[::-1]:  # backwards, so that no row is lost

@@ -10,7 +10,7 @@ from dcca.kernels._listed import project_listed, score_each
 from dcca.solver.blocks._block import Block
 from dcca.solver.blocks._chunk import Chunk, JumpChunk
 from dcca.solver.blocks._data import tile_rows
-from dcca.solver.blocks._gradient import fresh
+from dcca.solver.blocks._gradient import distinct_rows, fresh
 from dcca.solver.blocks._view import View
 from dcca.solver.blocks._weights import EVERY
 
@@ -101,17 +101,18 @@ class Listed(Block):
         scores, out = np.ascontiguousarray(scores, data.dtype), fresh(len(scores), self.p, data.dtype)
         out.fill(0)  # a list may be shorter than its row
         entries = np.diff(lists.starts)[which].sum(axis=0)
+        firsts, back = distinct_rows(scores)
+        distinct = scores[firsts]
 
         def multiply(_: None, chunks: range) -> None:
             for number in (number for number in chunks if entries[number]):
                 chunk = data.chunk(number)
-                if chunk.compact or _QUICKER * entries[number] > (len(which) + _PACKING) * len(chunk):
-                    z, products = np.empty((len(chunk), 0), data.dtype), chunk.project(scores)
+                if chunk.compact or _QUICKER * entries[number] > (len(distinct) + _PACKING) * len(chunk):
+                    z, products = np.empty((len(chunk), 0), data.dtype), chunk.project(distinct)
                 else:
                     z, products = chunk.values, scores[:0]
-                project_listed(
-                    z, *lists.for_kernels(number, chunk), which, scores, products, tile_rows(data.n), out
-                )
+                about = lists.for_kernels(number, chunk)
+                project_listed(z, *about, which, scores, (products, back), tile_rows(data.n), out)
 
         list(self.threads.over(multiply, None, data.source))
         return out

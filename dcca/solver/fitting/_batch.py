@@ -18,6 +18,7 @@ from dcca.solver.fitting._starts import Plain, Setting, Start
 from dcca.solver.fitting._sweeps import State, converge, correlations, over_pairs, solve
 from dcca.solver.penalties._penalties import Penalty
 from dcca.solver.penalties._signs import with_sign_kept
+from dcca.solver.replicates._sampling import Training
 
 PLAIN_FIT_BYTES = 32  # a feature of a lone fit with one component and the scales of the data, until labelled
 COMPONENT_BYTES = 24  # a feature's weight: fitted, deflated in float64, and labelled in float64
@@ -87,6 +88,15 @@ class Batch:
         blocks = len(self.cross.blocks)
         start, place = [(x, i) for x in self.starts for i in range(x.count(blocks))][number]
         return self._with_signs(start.scores(self._setting(self.approximate_starts))[:, :, [place]])
+
+    def borrowing(self, proxies: Sequence[Proxy]) -> Batch:
+        """Return a batch of folds whose starts use the whole cohort's proxies, which spares a pass for each.
+
+        A proxy knows only its own block. How the held-out samples pair the blocks therefore stays unseen.
+        """
+        samplings = [replace(sampling, shuffling=Training(sampling)) for sampling in self.cross.samplings]
+        cross = replace(self.cross, samplings=samplings)
+        return replace(self, cross=cross, proxies=[[proxy] for proxy in proxies], approximate_starts=True)
 
     def given(self, scores: np.ndarray) -> np.ndarray:
         """Return starts from unpaired scores: blocks x samples, or replicates x starts x blocks x samples."""

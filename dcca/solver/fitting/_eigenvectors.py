@@ -9,7 +9,6 @@ from dcca.solver.fitting._cross import CrossProducts
 from dcca.solver.replicates._span import by_row, padded, some_rows
 
 _MOST_STEPS = 200
-_CHEAP = 512  # rows of all the proxies, up to which even an approximate start converges
 _CHECK_EVERY = 4
 USUAL_STEPS = 64
 _BASIS_BYTES = 24 << 20  # Lanczos vectors held at once, unless a single fit needs more
@@ -109,7 +108,7 @@ def _some_eigenvectors(
 
     tolerance = 1e-6 if data.dtype == np.float32 else 1e-11
     size, random = int(cuts[-1]), np.random.default_rng(0)
-    if early_steps and proxies is not None and size > _CHEAP:
+    if early_steps and proxies is not None:
         # An answer that has not converged depends on its beginning, which must not hang on a proxy's basis.
         scores = random.standard_normal((len(blocks), 1, data.n)).repeat(cross.fits, axis=1)
         first, steps = np.hstack([project(k, scores[k]) for k in blocks]), early_steps

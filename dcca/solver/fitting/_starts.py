@@ -18,6 +18,7 @@ from dcca.solver.fitting._eigenvectors import Matrices, eigenvectors
 T = TypeVar("T")
 _AXIS_BYTES = 32  # a sample of one axis: shuffled, mapped back for another block, and scaled
 _ROOM = 24 << 20  # bytes for the axes of the replicates in one pass, unless a single one needs more
+_CHEAP = 512  # rows of all the proxies, up to which even an approximate plain start converges
 _FEW_BLOCKS = 6  # the cost of axes grows with the square of the number of blocks
 _MOST_FOLLOWERS = 100_000  # features of a block that choose another's axis; a wider block lends a sample
 _MOST_STRETCHES = 1500  # the same for cells and runs along the genome, which follow their neighbours
@@ -65,7 +66,9 @@ class Plain(Start):
 
     def leading(self, setting: Setting, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return so many eigenvalues and their vectors' scores, as `eigenvectors` does."""
-        steps = self.early_steps if setting.approximate else 0
+        rows = sum(len(block[0].rows) for block in setting.proxies)
+        slow = self.spectral or rows > _CHEAP  # A flattened spectrum has near ties at any size.
+        steps = self.early_steps if setting.approximate and slow else 0
         return eigenvectors(setting.cross, self._matrices(setting.proxies), count, steps)
 
     def scores(self, setting: Setting) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dcca.kernels._tiles import squared
+from dcca.kernels._tiles import products, squared
 
 _CANCELLED = 1 / 16  # a variance that is less of its mean square has too few of float32's digits left
 
@@ -26,7 +26,7 @@ class Squares:
 
 def times(vectors: np.ndarray, z: np.ndarray) -> np.ndarray:
     """Each vector (last axis) times each feature, in the tile's precision."""
-    return (vectors.reshape(-1, z.shape[1]).astype(z.dtype) @ z.T).reshape(*vectors.shape[:-1], len(z))
+    return products(vectors.reshape(-1, z.shape[1]), z).reshape(*vectors.shape[:-1], len(z))
 
 
 def weighted(basis: np.ndarray, weight: np.ndarray) -> np.ndarray:
