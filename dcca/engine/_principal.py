@@ -15,7 +15,6 @@ _LOST = 1e-6  # a variance this far below a block's largest is rounding error
 def _bases(problem: Problem, batch: Batch, replicate: int) -> np.ndarray:
     """Return an orthonormal basis of each block's shuffled components, as blocks x components x samples."""
     cross = batch.cross.take(np.array([replicate]))
-    # Evened proxies would not do: on a coarse level, their components lie on the quietest samples.
     proxies = (member.proxy for member in problem.members if member.proxy is not None)
     leading = (proxy.axes[: max(proxy.capped, 1)] for proxy in proxies)
     # One block at a time, since the copies of many would outgrow what a batch has reserved.

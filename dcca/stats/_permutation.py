@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # which loads `stats`, in half a second, only once that is used
 
 _ROUNDING = 1e-6  # a shuffle that changes nothing must count as reaching the observed value
 _STEADY = 0.05  # added to a standard deviation, so that a candidate that hardly varies cannot win by rounding
@@ -56,8 +55,12 @@ def maximum_test(f: np.ndarray, parted: np.ndarray, *, pooled: bool) -> MaximumT
 
 
 def q_values(p: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg's, over the tests that were made: the others have NaN."""
-    made = ~np.isnan(p)
+    """Benjamini and Hochberg's, over the tests that were made: the others have NaN.
+
+    To import SciPy's own would add half a second to every command.
+    """
+    count = np.count_nonzero(~np.isnan(p))
+    falling = np.argsort(p)[:count][::-1]
     q = np.full(len(p), np.nan)
-    q[made] = scipy.stats.false_discovery_control(p[made])
+    q[falling] = np.minimum.accumulate(p[falling] * (count / np.arange(count, 0, -1)))
     return q

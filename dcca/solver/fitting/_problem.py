@@ -53,6 +53,17 @@ class Member:
         coarse = None if tally.cells is None else cls(view, penalty, view.data.spread, cells=tally.cells)
         return cls(view, penalty, view.data.spread, tally.proxy, coarse=coarse)
 
+    def with_hidden_noise(self, proxy: Proxy, view: View, sampling: Sampling, *, even: bool) -> Proxy:
+        """Add the noise inside any cells, without which starts would be others than on the probes.
+
+        For shuffles that make the samples `even`, it has the variances that they assume. They then leave it
+        as it is. Any other noise would give the observed data components that no shuffle has.
+        """
+        if self.cells is None or proxy.sketched:
+            return proxy
+        variance = deviations(self.variance) ** 2 if even else np.ones(view.n)
+        return proxy.with_noise(self.cells.hidden(view) * variance / variance.mean(), sampling)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -92,17 +103,17 @@ class Problem:
         """Return the directions of its sketch, or 0 if its proxy is exact."""
         return self.sketching.directions(self.n, member.view.data.p, member.cells is not None)
 
-    def _proxies(self, k: int, views: Sequence[View], sampling: Sampling, pool: Pool) -> list[Proxy]:
-        if directions := self.sketched(member := self.members[k].coarse or self.members[k]):
+    def _bare_proxies(self, k: int, views: Sequence[View], sampling: Sampling, pool: Pool) -> list[Proxy]:
+        if directions := self.sketched(self.members[k].coarse or self.members[k]):
             return sketches(views, sampling, directions, k, pool)
-        found = [Proxy(rows) for rows in gram_factors(views, sampling, pool)]
-        if member.cells is None:
-            return found
-        # Without the noise inside the cells, starts would be others than on the probes. Under covariates it
-        # has the variances that shuffles assume, or the observed start would differ from theirs.
-        variance = deviations(member.variance) ** 2 if self.adjusts else np.ones(self.n)
-        noises = [member.cells.hidden(view) * variance / variance.mean() for view in views]
-        return [x.with_noise(noises[i], sampling.take(slice(i, i + 1))) for i, x in enumerate(found)]
+        return [Proxy(rows) for rows in gram_factors(views, sampling, pool)]
+
+    def _proxies(self, k: int, views: Sequence[View], sampling: Sampling, pool: Pool) -> list[Proxy]:
+        member = self.members[k].coarse or self.members[k]
+        return [
+            member.with_hidden_noise(bare, views[i], sampling.take(slice(i, i + 1)), even=self.adjusts)
+            for i, bare in enumerate(self._bare_proxies(k, views, sampling, pool))
+        ]
 
     def _scaled_member(self, k: int, pool: Pool) -> Member:
         member, sampling = self.members[k], self.sampling(k)
@@ -117,22 +128,28 @@ class Problem:
         variance = variances(means, None, sampling, pool)
         return replace(scaled, coarse=Member(means, member.penalty, variance, cells=cells))
 
+    def _with_proxies(self, member: Member, bare: Proxy, sampling: Sampling) -> Member:
+        proxy = member.with_hidden_noise(bare, member.view, sampling, even=self.adjusts)
+        if not any(start.spectral for start in self.starts):
+            return replace(member, proxy=proxy)
+        even = proxy if self.adjusts else member.with_hidden_noise(bare, member.view, sampling, even=True)
+        even = even.evened(Even.of(sampling.orthonormal, member.variance))
+        for start, form in product(self.starts, (proxy, even)):
+            start.rows(form)  # so that the workers get it ready made
+        return replace(member, proxy=proxy, even_proxy=even)
+
     def _ready(self, k: int, pool: Pool, starts: bool) -> Member:
         """The member, with the variances and proxies of the level that replicates run on."""
         member, sampling = self.members[k].coarse or self.members[k], self.sampling(k)
-        proxy = member.proxy
-        if starts and self.gram and proxy is None:
-            (proxy,) = self._proxies(k, [member.view], sampling, pool)
-        variance = member.variance if member.cells else variances(member.view, proxy, sampling, pool)
+        bare = member.proxy
+        if starts and self.gram and bare is None:
+            (bare,) = self._bare_proxies(k, [member.view], sampling, pool)
+        variance = member.variance if member.cells else variances(member.view, bare, sampling, pool)
         if self.groups is not None:  # a larger group's sum varies more; its samples correlate by about half
             variance = variance * (1 + np.bincount(self.groups)[self.groups]) / 2
-        member = replace(member, variance=variance, proxy=proxy)
-        if proxy is not None and any(start.spectral for start in self.starts):
-            member = replace(
-                member, even_proxy=(even := proxy.evened(Even.of(sampling.orthonormal, variance)))
-            )
-            for start, form in product(self.starts, (proxy, even)):
-                start.rows(form)  # so that the workers get it ready made
+        member = replace(member, variance=variance)
+        if bare is not None:
+            member = self._with_proxies(member, bare, sampling)
         return replace(self.members[k], coarse=member) if member.cells else member
 
     def prepared(self, pool: Pool = SERIAL, *, starts: bool = True) -> Problem:
