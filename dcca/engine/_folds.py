@@ -7,7 +7,6 @@ import numpy as np
 from dcca.cluster._stage import Fields, Named, Stage
 from dcca.engine._search import Search
 from dcca.solver.blocks._pool import Pool
-from dcca.solver.fitting._batch import Batch
 from dcca.solver.fitting._sweeps import correlations, over_pairs
 from dcca.solver.replicates._sampling import Replicate
 
@@ -51,19 +50,12 @@ class Folds:
         count = int(self.fold.max()) + 1
         return search.stage(name, _hold_out, self, count, self._fields(search), label, 1 + self.borrows)
 
-    def begun(self, search: Search, numbers: list[int], pool: Pool) -> tuple[Batch, np.ndarray]:
-        """Return the batch of these folds, and the scores that its fits begin from."""
-        replicates = [Replicate(self.fold != i, response=search.response) for i in numbers]
-        batch = search.problem.batch(replicates, pool, starts=self.starts is None and not self.borrows)
-        if self.starts is not None:
-            return batch, batch.given(self.starts[numbers])
-        proxies = [member.proxy for member in search.problem.members if member.proxy is not None]
-        return batch, (batch.borrowing(proxies) if self.borrows else batch).own_starts()
-
 
 def _hold_out(shared: tuple[Search, Folds], numbers: list[int], pool: Pool) -> Named:
     search, folds = shared
-    batch, start = folds.begun(search, numbers, pool)
+    replicates = [Replicate(folds.fold != i, response=search.response) for i in numbers]
+    batch = search.problem.batch(replicates, pool, starts=folds.starts is None, borrows=folds.borrows)
+    start = batch.own_starts() if folds.starts is None else batch.given(folds.starts[numbers])
     found = (
         batch.converge(search.grid[0], search.sweeps, start) if folds.converge else search.tried(batch, start)
     )

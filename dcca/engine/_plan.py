@@ -40,6 +40,7 @@ _WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait
 _ENOUGH = 130  # fits that make rereading the data cheap beside multiplying it
 _MOST_SCALED = 55  # replicates with their own scales in a batch; each costs far more than a fit,
 _ENOUGH_SCALED = 8  # and so this many hide the reading
+_STARTS_PER_FIT = SCORE_BYTES // 16  # A start's scores are held twice, in float64.
 _SHAREABLE = 64e6  # bytes of data in one step that are worth dividing among threads
 _LONG_PASS = 200e6  # bytes of data from which a pass outlasts the serial parts of a step
 _LARGEST_TEAM = 4  # threads on one batch; more would wait on its serial parts
@@ -60,6 +61,7 @@ class Work:
     given_starts: int | None = None  # of each fit, if it does not find its own
     whole_gradient: bool = False  # whether a fit is only one score's product with every feature of one block
     chooses_start: bool = False  # whether the last fit goes on from the one start that wins here
+    flips: bool = False  # whether its shuffles change signs, whose maps all the threads share
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,8 @@ class Planner:
         self._last_tries = signs * sum(isinstance(start, Plain) for start in cohort.starts)
         self._signs = signs
         self._settling = self._last_tries  # the fits that converge side by side in the last one
+        self._screened = cohort.response is not None
+        self._bases = len({source.present.tobytes() for source in cohort.sources})  # of the covariates
         self._plain = cohort.response is None and components == columns == 1
         self._chunk = max(source.chunk_bytes for source in cohort.sources)
         self._raw = sum(source.shape[0] for source in cohort.sources)
@@ -151,8 +155,12 @@ class Planner:
     def _task(self) -> float:
         """What each thread needs, whatever its batch."""
         widest, chunks = self._features.max(), READING_CHUNKS + SCALING_CHUNKS * (self._columns > 1)
-        maps = SHUFFLING_BYTES * self._n * self._columns * len(self._sizes)
-        return float(chunks * self._chunk + tile_bytes(self._n, widest) + THRESHOLD_BYTES * widest + maps)
+        return float(chunks * self._chunk + tile_bytes(self._n, widest) + THRESHOLD_BYTES * widest)
+
+    @property
+    def _maps(self) -> float:
+        """What a batch of shuffles needs, whatever its size."""
+        return float(SHUFFLING_BYTES * self._n * self._columns * len(self._sizes))
 
     @property
     def readers(self) -> int:
@@ -198,14 +206,20 @@ class Planner:
     def _scaled(self, work: Work, replicates: int, width: int) -> float:
         """A batch of replicates with their own scales."""
         kept = self._features * min(1, work.scaled * KEPT_TIES)
-        lists = LISTED_BYTES * kept.sum() + 2 * self.gram * self._proxies
+        proxies = 2 * self.gram * self._proxies if work.given_starts is None else 0
+        lists = LISTED_BYTES * kept.sum() + proxies
         scaling = SCALING_BYTES * self._features.max() + self.gram * self._gram_work
         scaling = min(replicates, TOGETHER) * scaling + SCALING_CHUNKS * self._chunk
         fit = (SETTLING_BYTES * kept.sum() if work.converge else 4 * kept.max()) + self._scores
-        fit += 8 * (self._n + self._columns) * self._columns * len(kept)  # its covariates' basis and turn
-        stepping = min(width, work.fits * self._tries_of(work)) * (self._per_fit() + 8 * kept.max())
+        bases = (
+            len(kept) if self._screened else self._bases
+        )  # A shuffle has a basis and a turn in each block.
+        fit += 8 * (self._n + self._columns) * self._columns * bases
+        stepping = min(width, work.fits * self._tries_of(work)) * (
+            self._per_fit() - self._scores + 8 * kept.max()
+        )
         fitting = max(self._starting(replicates), width * fit + stepping)
-        return float(work.besides + replicates * lists + max(scaling, fitting))
+        return float(work.besides + self._maps * self._screened + replicates * lists + max(scaling, fitting))
 
     def working(self, batches: float = 0) -> float:
         """What to reserve for a step whose batches take so much."""
@@ -221,7 +235,8 @@ class Planner:
         """Choose the number of threads, or refuse a budget that cannot work."""
         if self._components == 1 and any(work.chooses_start for work in works):
             self._settling = self._signs
-        fit, busy = self._per_fit() * self._last_tries, [work for work in works if work.replicates]
+        fit = self._per_fit() * self._last_tries + self._maps
+        busy = [work for work in works if work.replicates]
         one_replicate = [
             self._scaled(w, 1, self._least_width(w)) if w.scaled else fit + w.besides for w in busy
         ]
@@ -277,7 +292,7 @@ class Planner:
         for width in [*range(most * each, each, -each), *range(each, self._least_width(work) - 1, -1)]:
             count = max(1, width // each)
             on_worker = self._on_worker(work, count, width, widths)
-            on_driver = self._scaled(work, count, width) if work.scaled else width * per_fit
+            on_driver = self._scaled(work, count, width) if work.scaled else width * per_fit + self._maps
             if on_worker <= beside_share and on_driver <= free:
                 break
         return Plan(count, width, min(beside_share, self.working(on_worker)), shares=shares.layout)
@@ -285,7 +300,9 @@ class Planner:
     def plan(self, work: Work) -> Plan:
         if work.scaled:
             return self._plan_scaled(work)
-        runner, free = self._runner, self._free
+        runner = self._runner
+        maps = 0 if work.whole_gradient else self._maps * (1 if work.flips else runner.threads)
+        free = self._free - maps
         per_fit, each = self._per_fit() + self._gradient(work), work.fits * self._tries_of(work)
         if work.whole_gradient:
             per_fit -= self._scores - SCORE_BYTES * self._n
@@ -311,4 +328,10 @@ class Planner:
             ):
                 width, room, batches = wider, share - wider * (self._scores + scratch), free
         width = max(int(width), self._least_width(work))
-        return Plan(max(1, width // each), width, self.working(batches), team, float(room))
+        batch = max(1, width // each)
+        # With many samples, a lone replicate's starts only wait for the maps. Several take one fit's room.
+        started = min(_STARTS_PER_FIT // self._tries_of(work), -(-work.replicates // runner.slots))
+        if batch < started and 2 * self._scores > per_fit and width > self._least_width(work):
+            batch = started
+            width -= 1
+        return Plan(batch, width, self.working(batches + maps), team, float(room))

@@ -7,6 +7,7 @@ are then one matrix product, and so it is exact, and reaches p-values that no se
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from dcca.engine._shuffles import Shuffles
 from dcca.solver.blocks._pool import Pool
 from dcca.solver.blocks._proxy import AXES_TRIED
 from dcca.solver.fitting._problem import Problem
-from dcca.solver.replicates._shuffles import Even, Flipping
+from dcca.solver.replicates._shuffles import Flipping
 from dcca.solver.replicates._span import orthonormal_rows
 from dcca.stats._permutation import MaximumTest, maximum_test
 
@@ -23,6 +24,7 @@ _MOST_PRODUCTS = 9000  # of two components, over all the pairs of blocks
 _DRAWS, _FEWER_DRAWS = 9999, 999
 _AFFORDABLE = 12_000_000  # samples times products, beyond which there are fewer draws
 _TOGETHER = 500  # draws that are multiplied at a time
+_STRIP = 128  # columns
 _LOST = 1e-6  # a variance this far below a block's largest is rounding error
 
 
@@ -36,9 +38,28 @@ class _Block:
         """A change of sign keeps the spectrum of the evened proxy, and so these turn with the data."""
         member = problem.members[k]
         assert member.even_proxy is not None
-        even = Even.of(problem.sampling(k).orthonormal, member.variance)
-        components = orthonormal_rows(even.scaled_residual(member.even_proxy.axes[:count]), _LOST)
-        return cls(components, Flipping.of(np.ones((1, problem.n)), even, problem.groups))
+        flipping = problem.flippings[k]
+        scaled = flipping.even.scaled_residual(member.even_proxy.axes[:count])
+        return cls(orthonormal_rows(scaled, _LOST), flipping)
+
+
+def _lower_half(symmetric: np.ndarray) -> np.ndarray:
+    """Return the lower triangular matrix with the same quadratic form."""
+    return np.tril(symmetric) + np.tril(symmetric, -1)
+
+
+def _by_samples(lower: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """Return s'Ls for each row s. Strips of columns leave out most of the zeros."""
+    total = np.zeros(len(signs))
+    for first in range(0, len(lower), _STRIP):
+        strip = slice(first, first + _STRIP)
+        total += np.einsum("ij,ij->i", signs[:, first:] @ lower[first:, strip], signs[:, strip])
+    return total
+
+
+def _by_products(products: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    sums = signs @ products
+    return np.einsum("ij,ij->i", sums, sums)
 
 
 def _statistics(shared: tuple[list[_Block], np.ndarray, np.ndarray], pair: tuple[int, int]) -> np.ndarray:
@@ -47,17 +68,16 @@ def _statistics(shared: tuple[list[_Block], np.ndarray, np.ndarray], pair: tuple
     reflected = blocks[pair[1]].flipping.reflected
     still, moved = (reflected(blocks[k].components).astype(np.float32) for k in pair)
     samples = still.shape[1]
-    by_samples = samples < len(still) * len(moved)  # The same quadratic form then has a smaller matrix.
-    if by_samples:
-        products = (still.T @ still) * (moved.T @ moved)
+    if samples < 2 * len(still) * len(moved):  # The same quadratic form then takes less work.
+        form = partial(_by_samples, _lower_half((still.T @ still) * (moved.T @ moved)))
     else:
-        products = (still[:, None] * moved).reshape(-1, samples).T
+        form = partial(_by_products, (still[:, None] * moved).reshape(-1, samples).T)
+    alone = np.array_equal(group, np.arange(samples))
     statistics = []
     for first in range(0, len(bits), _TOGETHER):
-        flips = np.unpackbits(bits[first : first + _TOGETHER], axis=1).take(group, axis=1)
-        signs = (1 - 2 * flips.view(np.int8)).astype(np.float32)
-        sums = signs @ products
-        statistics.append(np.einsum("ij,ij->i", sums, signs if by_samples else sums))
+        flips = np.unpackbits(bits[first : first + _TOGETHER], axis=1)
+        flips = flips[:, :samples] if alone else flips.take(group, axis=1)
+        statistics.append(form((1 - 2 * flips.view(np.int8)).astype(np.float32)))
     # As a chi-square it is large beside the constant that steadies a z. Rounding must not part equal draws.
     return np.round(samples * np.concatenate(statistics).astype(np.float64), 2)
 

@@ -35,9 +35,14 @@ class Search:
         blocks = len(self.problem.members)
         return sum(start.count(blocks) for start in self.problem.starts) if self.starts_apart else 1
 
-    def tried(self, batch: Batch, start: np.ndarray, candidates: Any = slice(None)) -> Solution:
+    def tried(
+        self, batch: Batch, start: np.ndarray, candidates: Any = slice(None), *, scores: bool = True
+    ) -> Solution:
         """Make the few sweeps of each replicate, candidate and reported start, in that order."""
-        found = batch.try_grid(self.grid[candidates], self.sweeps, start, self.plan.width, self.plan.room)
+        plan = self.plan
+        found = batch.try_grid(
+            self.grid[candidates], self.sweeps, start, plan.width, plan.room, scores=scores
+        )
         return found if self.starts_apart else found.most_correlated(start.shape[2], self.problem.design)
 
     def stage(

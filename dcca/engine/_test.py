@@ -94,7 +94,7 @@ class Test:
         values = {name: np.empty((batch.size, *shape)) for name, shape in self.fields(search).items()}
         seen = self.features_seen(search.problem, search.grid)
         for candidates in self.together(search.problem, search.grid):
-            found = search.tried(batch.thinned(seen[candidates[0]]), start, candidates)
+            found = search.tried(batch.thinned(seen[candidates[0]]), start, candidates, scores=False)
             shape = batch.size, len(candidates), search.own_starts, -1
             values["nonzero"][:, candidates] = found.nonzero.reshape(shape)
             for measure in self.recorded:

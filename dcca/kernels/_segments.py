@@ -51,25 +51,36 @@ def _noise(y: np.ndarray) -> float:
 
 
 @kernel
+def _jump(total: np.ndarray, lo: int, middle: int, hi: int) -> float:
+    """The difference of two neighbouring runs' means, in its standard errors for a noise of 1."""
+    before = (total[middle] - total[lo]) / (middle - lo)
+    after = (total[hi] - total[middle]) / (hi - middle)
+    return abs(after - before) / np.sqrt(1 / (middle - lo) + 1 / (hi - middle))
+
+
+@kernel
 def _pruned(total: np.ndarray, edges: np.ndarray, count: int, noise: float) -> int:
     """Drop the weakest of `count` edges until each jump is beyond the noise, and return how many stay.
 
     `total` is the running sum of the values.
     """
+    sizes = np.empty(count)
+    stale = range(1, count - 1)
     while count > 2:
+        for j in stale:
+            sizes[j] = _jump(total, edges[j - 1], edges[j], edges[j + 1])
         weakest, least = 0, _JUMP * noise
         for j in range(1, count - 1):
-            lo, middle, hi = edges[j - 1], edges[j], edges[j + 1]
-            before = (total[middle] - total[lo]) / (middle - lo)
-            after = (total[hi] - total[middle]) / (hi - middle)
-            size = abs(after - before) / np.sqrt(1 / (middle - lo) + 1 / (hi - middle))
-            if size < least:
-                weakest, least = j, size
+            if sizes[j] < least:
+                weakest, least = j, sizes[j]
         if not weakest:
             break
-        for j in range(weakest, count - 1):
-            edges[j] = edges[j + 1]
         count -= 1
+        later_edges, later_sizes = edges[weakest:], sizes[weakest:]
+        for j in range(count - weakest):
+            later_edges[j] = later_edges[j + 1]
+            later_sizes[j] = later_sizes[j + 1]
+        stale = range(max(weakest - 1, 1), min(weakest + 1, count - 1))  # its two neighbours
     return count
 
 

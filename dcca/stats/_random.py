@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -56,13 +57,18 @@ class Draws:
         levels = np.where(response.known, 0 if levels is None else levels, -1)
         return self.strata * (levels.max() + 2) + levels
 
+    @cached_property
+    def _exchangeable(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each group's kind and members, and those members in the order of the kinds."""
+        kinds = np.unique(self.groups.kinds(self.strata), return_inverse=True)[1]
+        kinds = kinds.astype(np.min_scalar_type(kinds.max()))  # NumPy sorts short integers far faster.
+        members = self.groups.members(self.strata)
+        return kinds, members, members[np.argsort(kinds, kind="stable")]
+
     def order(self, stream: Stream, *key: int) -> np.ndarray:
         """An order that exchanges groups of one size, and in which each sample stays in its stratum."""
-        kinds, members = self.groups.kinds(self.strata), self.groups.members(self.strata)
-        places, comers = (
-            members[np.argsort(kinds, kind="stable")],
-            members[_dealt(generator(self.seed, stream, *key), kinds)],
-        )
+        kinds, members, places = self._exchangeable
+        comers = members[_dealt(generator(self.seed, stream, *key), kinds)]
         order = np.empty(len(self.strata), np.int64)
         order[places[places >= 0]] = comers[comers >= 0]
         return order

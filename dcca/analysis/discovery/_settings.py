@@ -115,7 +115,8 @@ class Settings:
 
 
 def shuffling(cohort: Cohort, replicates: int, candidates: int) -> Work:
-    return Work(replicates, candidates, cohort.keep * (cohort.response is not None))
+    screened = cohort.response is not None
+    return Work(replicates, candidates, cohort.keep * screened, flips=not screened)
 
 
 def shuffles_for(level: float) -> int:

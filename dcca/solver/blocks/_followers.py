@@ -42,9 +42,12 @@ def following(views: Sequence[View], scores: np.ndarray, samples: np.ndarray, po
     in_bins = _BINS / np.sqrt(samples)[:, None, None] / np.where(lengths > 0, lengths, 1)
     by_view = (scores * in_bins).astype(data.dtype).reshape(len(views), -1, data.n)
     histograms = sum(pool.over(_histograms, (views, by_view), data.source), np.int32(0))
-    sizes, found = np.arange(_BINS) + 0.5, np.zeros(scores.shape[:2])
-    for i, counts in enumerate(histograms.reshape(*scores.shape[:2], _BINS)):
+    found = np.zeros(scores.shape[:2])
+    for i, every in enumerate(histograms.reshape(*scores.shape[:2], _BINS)):
+        used = np.flatnonzero(every.any(axis=0))  # Chance fills only the lowest bins.
+        counts = every[:, used].astype(np.float64)
+        sizes = used + 0.5
         deviation = np.sqrt(counts @ sizes**2 / np.maximum(counts.sum(axis=1), 1))
-        excess = sizes / np.maximum(deviation, sizes[0])[:, None] - _BEYOND
+        excess = sizes / np.maximum(deviation, 0.5)[:, None] - _BEYOND
         found[i] = np.sum(counts * np.maximum(excess, 0) ** 2, axis=1)
     return found

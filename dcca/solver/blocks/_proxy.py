@@ -87,6 +87,10 @@ class Proxy:
         """
         return Proxy(self.rows, self.sketched, self._spectrum_of(even.scaled_residual(self.rows)), even.d)
 
+    def within(self, fold: Sampling) -> Proxy:
+        """Return the proxy of a fold's training samples, with the scales that the whole cohort gave."""
+        return Proxy(fold.paired(fold.adjust(self.rows)).astype(self.rows.dtype), self.sketched)
+
     def with_noise(self, variance: np.ndarray, sampling: Sampling) -> Proxy:
         """As if pure noise, with this variance in each sample over all its features, had joined the block."""
         noise = residual(np.diag(np.sqrt(variance * (sampling.weight[0] > 0))), sampling.orthonormal)

@@ -18,10 +18,11 @@ from dcca.solver.fitting._starts import Plain, Setting, Start
 from dcca.solver.fitting._sweeps import State, converge, correlations, over_pairs, solve
 from dcca.solver.penalties._penalties import Penalty
 from dcca.solver.penalties._signs import with_sign_kept
-from dcca.solver.replicates._sampling import Training
 
 PLAIN_FIT_BYTES = 32  # a feature of a lone fit with one component and the scales of the data, until labelled
 COMPONENT_BYTES = 24  # a feature's weight: fitted, deflated in float64, and labelled in float64
+_FEW_FITS = 12  # For so few, to copy a tile costs more than its products,
+_TALL = 10  # and with so many samples for each feature, their whole gradients take no room to speak of.
 
 
 @dataclass(frozen=True)
@@ -89,15 +90,6 @@ class Batch:
         start, place = [(x, i) for x in self.starts for i in range(x.count(blocks))][number]
         return self._with_signs(start.scores(self._setting(self.approximate_starts))[:, :, [place]])
 
-    def borrowing(self, proxies: Sequence[Proxy]) -> Batch:
-        """Return a batch of folds whose starts use the whole cohort's proxies, which spares a pass for each.
-
-        A proxy knows only its own block. How the held-out samples pair the blocks therefore stays unseen.
-        """
-        samplings = [replace(sampling, shuffling=Training(sampling)) for sampling in self.cross.samplings]
-        cross = replace(self.cross, samplings=samplings)
-        return replace(self, cross=cross, proxies=[[proxy] for proxy in proxies], approximate_starts=True)
-
     def given(self, scores: np.ndarray) -> np.ndarray:
         """Return starts from unpaired scores: blocks x samples, or replicates x starts x blocks x samples."""
         each = np.broadcast_to(
@@ -148,21 +140,31 @@ class Batch:
         return found.take(objective.argmax(axis=1) + signs * np.arange(len(objective)))
 
     def try_grid(
-        self, grid: np.ndarray, sweeps: int, start: np.ndarray, width: int, room: float = np.inf
+        self,
+        grid: np.ndarray,
+        sweeps: int,
+        start: np.ndarray,
+        width: int,
+        room: float = np.inf,
+        *,
+        scores: bool = True,
     ) -> Solution:
         """Make a few sweeps for every replicate, candidate (row of `grid`) and start, in that order.
 
-        `width` fits travel at a time, and their weights have `room` bytes.
+        `width` fits travel at a time, and their weights have `room` bytes. Without `scores`, none are kept.
         """
         shape, signs, parts = (self.size, len(grid), start.shape[2]), start.shape[3], []
-        whole = replace(self.cross, blocks=[replace(block, room=room) for block in self.cross.blocks])
         fits = int(np.prod(shape))
+        tall = all(_TALL * block.p < start.shape[-1] for block in self.cross.blocks)
+        form = self.few if tall and min(width, fits) <= _FEW_FITS else self.cross
+        whole = replace(form, blocks=[replace(block, room=room) for block in form.blocks])
         for some in np.array_split(np.arange(fits), -(-fits // max(width // signs, 1))):
             replicate, candidate, beginning = np.unravel_index(some.repeat(signs), shape)
             cross = whole.take(replicate)
             begun = State.at(start[:, replicate, beginning, np.tile(np.arange(signs), len(some))])
             state = solve(cross, self._steps, grid[candidate], begun, sweeps)
-            parts.append(self._solution(cross, state, signs, np.zeros(cross.fits, bool)))
+            found = self._solution(cross, state, signs, np.zeros(cross.fits, bool))
+            parts.append(found if scores else replace(found, scores=found.scores[..., :0].copy()))
         return Solution.join(parts)
 
     def _converged(

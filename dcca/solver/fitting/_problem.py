@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -24,7 +25,17 @@ from dcca.solver.penalties._penalties import Penalty
 from dcca.solver.replicates._response import Response
 from dcca.solver.replicates._sampling import Replicate, Sampling
 from dcca.solver.replicates._screen import strongest
-from dcca.solver.replicates._shuffles import Even, Shuffling, deviations, shuffling
+from dcca.solver.replicates._shuffles import (
+    Even,
+    Flipping,
+    Kind,
+    Reordering,
+    Rotation,
+    Shuffle,
+    Shuffling,
+    deviations,
+    drawn,
+)
 
 TOGETHER = 12  # replicates whose scales one pass finds; more would hold more than they save
 _MANY_SAMPLES = 2000  # from which shuffles under covariates cost enough to be made in float32
@@ -187,16 +198,37 @@ class Problem:
                 views[i] = views[i].keep(self.screening(k, views[i], score)[1])
         return views
 
+    @cached_property
+    def flippings(self) -> list[Flipping]:
+        """Each block's change of no sign. Every batch of a test shares their matrices."""
+        found = []
+        for k, member in enumerate(self.members):
+            even = Even.of(self.sampling(k).orthonormal, member.variance)
+            flipping = Flipping.of(np.ones((1, self.n)), even, self.groups)
+            found.append(flipping.rounded() if self.n > _MANY_SAMPLES else flipping)
+        return found
+
+    def _shuffling(self, k: int, shuffles: Sequence[Shuffle], still: Sampling) -> Shuffling:
+        kind, draws = drawn(shuffles, k, self.n)
+        if kind is Kind.NONE:
+            return Shuffling()
+        if kind is Kind.SIGNS:
+            return self.flippings[k].with_signs(draws)
+        if not self.adjusts:
+            return Reordering(draws)
+        rotation = Rotation.of(draws, Even.of(still.orthonormal, self.members[k].variance))
+        return rotation.rounded() if self.n > _MANY_SAMPLES else rotation
+
     def _samplings(self, replicates: Sequence[Replicate]) -> list[Sampling]:
         weights = [r.weight for r in replicates] if any(r.weight is not None for r in replicates) else [None]
-        shuffles, found = [r.shuffle for r in replicates], []
+        shuffles = [r.shuffle for r in replicates]
         by_samples: dict[bytes, Sampling] = {}  # blocks with the same samples share the covariates' basis
+        found = []
         for k, member in enumerate(self.members):
             if (key := member.view.data.source.present.tobytes()) not in by_samples:
                 by_samples[key] = self.sampling(k, weights)
             still = by_samples[key]
-            moved = shuffling(shuffles, k, still.orthonormal, member.variance, self.adjusts, self.groups)
-            found.append(replace(still, shuffling=moved.rounded() if self.n > _MANY_SAMPLES else moved))
+            found.append(replace(still, shuffling=self._shuffling(k, shuffles, still)))
         return found
 
     def _shared_proxies(self, samplings: Sequence[Sampling]) -> list[list[Proxy]]:
@@ -208,9 +240,18 @@ class Problem:
         return [[proxy] for proxy in proxies if proxy is not None]
 
     def batch(
-        self, replicates: Sequence[Replicate] = (Replicate(),), pool: Pool = SERIAL, *, starts: bool = True
+        self,
+        replicates: Sequence[Replicate] = (Replicate(),),
+        pool: Pool = SERIAL,
+        *,
+        starts: bool = True,
+        borrows: bool = False,
     ) -> Batch:
-        """The replicates, ready to be fitted together. Without `starts`, the caller gives the fits theirs."""
+        """The replicates, ready to be fitted together. Without `starts`, the caller gives the fits theirs.
+
+        A fold that `borrows` takes its proxies from the whole cohort's, which spares a pass over the data.
+        A proxy knows only its own block, so how the held-out samples pair the blocks stays unseen.
+        """
         samplings, penalties = self._samplings(replicates), [member.penalty for member in self.members]
         if all(r.weight is None and r.response is None for r in replicates):
             blocks = [pool.block([view], many_fits=True) for view in self.views]
@@ -220,10 +261,13 @@ class Problem:
         blocks, proxies = [], []
         for k, sampling in enumerate(samplings):
             views, found = [], []
+            lent = self.members[k].proxy if borrows else None
             for at in (slice(lo, lo + TOGETHER) for lo in range(0, len(replicates), TOGETHER)):
                 views += self._views(k, replicates[at], sampling.take(at), pool)
-                if starts and self.gram:
+                if starts and self.gram and lent is None:
                     found += self._proxies(k, views[at], sampling.take(at), pool)
+            if lent is not None:
+                found = [lent.within(sampling.take(slice(i, i + 1))) for i in range(len(replicates))]
             blocks.append(pool.block(views))
             proxies += [found] if found else []
         cross = CrossProducts(blocks, samplings, len(replicates), self.design)

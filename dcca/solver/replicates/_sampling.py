@@ -74,22 +74,6 @@ class Sampling:
         return scores - self.weight * through(scores, self.basis)
 
 
-@dataclass(frozen=True)
-class Training(Shuffling):
-    """√W R, which turns the whole cohort's scores into a fold's. It takes a shuffle's place in the starts."""
-
-    fold: Sampling  # with weights of 0 and 1, so that to apply it twice changes nothing
-
-    def apply(self, scores: np.ndarray) -> np.ndarray:
-        return self.fold.paired(self.fold.adjust(scores))
-
-    def transpose(self, scores: np.ndarray) -> np.ndarray:
-        return self.fold.back(scores)
-
-    def take(self, rows: np.ndarray | slice) -> Training:
-        return Training(self.fold.take(rows))
-
-
 def taken_together(samplings: Sequence[Sampling], rows: np.ndarray) -> list[Sampling]:
     """Return these rows of each. Blocks that share the covariates' basis go on sharing it."""
     by_basis = {id(sampling.basis): sampling for sampling in samplings}

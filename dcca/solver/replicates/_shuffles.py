@@ -211,6 +211,9 @@ class Flipping(Shuffling):
         mirror = _by_group(mirror, 1 / even.d, groups)
         return cls(signs, even, (mirror / np.linalg.norm(mirror, axis=0))[None])
 
+    def with_signs(self, signs: np.ndarray) -> Flipping:
+        return replace(self, signs=signs.astype(self.signs.dtype))
+
     def reflected(self, scaled: np.ndarray) -> np.ndarray:
         """Hs."""
         return scaled - 2 * through(scaled, self.mirror)
@@ -234,20 +237,8 @@ class Flipping(Shuffling):
         return Flipping(self.signs.astype(np.float32), self.even.rounded(), self.mirror.astype(np.float32))
 
 
-def shuffling(
-    shuffles: Sequence[Shuffle],
-    k: int,
-    q: np.ndarray,
-    variance: np.ndarray,
-    adjusted: bool,
-    groups: np.ndarray | None,
-) -> Shuffling:
-    """Block k's map for a batch, whose shuffles are of one kind or none. `adjusted` is for covariates."""
+def drawn(shuffles: Sequence[Shuffle], k: int, samples: int) -> tuple[Kind, np.ndarray]:
+    """Return the kind of a batch's shuffles, which is one or none, and block k's draw in each."""
     (kind,) = {shuffle.kind for shuffle in shuffles} - {Kind.NONE} or {Kind.NONE}
-    if kind is Kind.NONE:
-        return Shuffling()
-    still = np.arange(len(variance)) if kind is Kind.ORDER else np.ones(len(variance))
-    draws = np.array([still if shuffle.kind is Kind.NONE else shuffle.by_block[k] for shuffle in shuffles])
-    if kind is Kind.SIGNS:
-        return Flipping.of(draws, Even.of(q, variance), groups)
-    return Rotation.of(draws, Even.of(q, variance)) if adjusted else Reordering(draws)
+    still = np.arange(samples) if kind is Kind.ORDER else np.ones(samples)
+    return kind, np.array([still if x.kind is Kind.NONE else x.by_block[k] for x in shuffles])
