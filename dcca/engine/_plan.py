@@ -38,6 +38,7 @@ from dcca.solver.replicates._shuffles import SHUFFLING_BYTES
 # When a batch is wide enough.
 _WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait longer
 _ENOUGH = 130  # fits that make rereading the data cheap beside multiplying it
+_FAIR = 20  # fits that will do, if the probes behind a coarse level then stay in the cache too
 _MOST_SCALED = 55  # replicates with their own scales in a batch; each costs far more than a fit,
 _ENOUGH_SCALED = 8  # and so this many hide the reading
 _STARTS_PER_FIT = SCORE_BYTES // 16  # A start's scores are held twice, in float64.
@@ -308,7 +309,8 @@ class Planner:
             per_fit -= self._scores - SCORE_BYTES * self._n
         wanted = min(_WIDEST, -(-work.replicates // runner.slots) * each)
         team, room, beside_data = 1, np.inf, (free - self.data) // (per_fit * runner.threads)
-        if beside_data >= min(wanted, _ENOUGH):  # the cache comes first where it leaves room for a fair batch
+        fair = _FAIR if self._behind else _ENOUGH
+        if beside_data >= min(wanted, fair):  # the cache comes first where it leaves room for a fair batch
             width = min(wanted, beside_data)
             batches = width * per_fit * runner.threads
         else:  # otherwise wide batches save more, and threads that share one read the data once between them

@@ -99,8 +99,8 @@ class Placement:
         sharded = share <= room < size if self._asked is None else self._asked
         self._say(sharded, size, share, room)
         if not sharded:
-            if crowded and not names <= self._read_whole:  # a cache never drops a chunk for a later one
-                self._cache.clear()
+            if others and not names <= self._read_whole:  # a cache never drops a chunk for a later one
+                self._cache.make_way(names, sum(data.nbytes for data in every))
             self._read_whole |= names
             return None
         if names <= self._read_whole:  # the caches are full of other workers' shares
