@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import google_crc32c
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -69,6 +70,13 @@ def _storable(values: np.ndarray) -> np.ndarray:
     return flat.reshape(values.shape)
 
 
+def _text_chunk(labels: np.ndarray, size: int) -> bytes:
+    """Encode by `_TEXT_CODECS`. Zarr's way through NumPy's own strings takes three times as long."""
+    padded = np.append(labels, np.full(size - len(labels), "", object))
+    data = bytes(Zstd(1).encode(VLenUTF8().encode(padded)))
+    return data + google_crc32c.value(data).to_bytes(4, "little")
+
+
 def _write_variable(place: Place, variable: xr.Variable) -> None:
     # Zarr encodes in memory and `Place` does the writing, so that all file systems take one path.
     values, files = _storable(np.asarray(variable.values)), {}  # type: ignore[var-annotated]
@@ -94,7 +102,11 @@ def _write_variable(place: Place, variable: xr.Variable) -> None:
     if values.ndim == 0:
         array[...] = values
     for lo in range(0, len(values) if values.ndim and values.size else 0, rows):
-        array[lo : lo + rows] = values[lo : lo + rows]
+        if values.dtype == object and values.ndim == 1:
+            key = array.metadata.encode_chunk_key((lo // rows,))
+            (place / key).write(_text_chunk(values[lo : lo + rows], array.chunks[0]))
+        else:
+            array[lo : lo + rows] = values[lo : lo + rows]
         flush()
     flush()
 
@@ -113,7 +125,7 @@ def read_variable(place: Place) -> xr.Variable:
         values[...] = array[...]
     labels_only = array.ndim == 1 and [codec["name"] for codec in metadata["codecs"]] == _TEXT_CODECS
     for lo in range(0, len(values) if array.ndim and array.size else 0, array.chunks[0] if array.ndim else 1):
-        if labels_only:  # Zarr's way through NumPy's own strings takes three times as long
+        if labels_only:  # the inverse of `_text_chunk`
             chunk = files[array.metadata.encode_chunk_key((lo // array.chunks[0],))].to_bytes()
             part = VLenUTF8().decode(Zstd().decode(chunk[:-4]))[: len(values) - lo]
         else:

@@ -73,10 +73,13 @@ class _Events:
     height: np.ndarray
 
     def at(self, sites: np.ndarray) -> np.ndarray:
-        change = np.zeros((len(sites) + 1, self.samples))
-        np.add.at(change, (np.searchsorted(sites, self.start), self.sample), self.height)
-        np.add.at(change, (np.searchsorted(sites, self.end), self.sample), -self.height)
-        return np.cumsum(change[:-1], axis=0)
+        begins = np.searchsorted(sites, self.start)
+        ends = np.searchsorted(sites, self.end)
+        breaks = np.unique(np.r_[0, begins, ends])  # Between these, no sample changes.
+        change = np.zeros((len(breaks), self.samples))
+        np.add.at(change, (np.searchsorted(breaks, begins), self.sample), self.height)
+        np.add.at(change, (np.searchsorted(breaks, ends), self.sample), -self.height)
+        return np.cumsum(change, axis=0).repeat(np.diff(breaks, append=len(sites)), axis=0)
 
 
 def _planted_spans() -> list[tuple[int, int, int]]:
@@ -134,7 +137,9 @@ def _values(
 ) -> np.ndarray:
     random = generator(key[0], Stream.SIMULATE, key[1], block_id[0])
     values = random.standard_normal((len(sites), events.samples), dtype=np.float32) * np.float32(noise)
-    values += slope * events.at(sites[:, 0])
+    levels = events.at(sites[:, 0])
+    levels *= slope
+    values += levels
     return values
 
 
@@ -159,7 +164,7 @@ def _assay(
 
 def _ids(prefix: str, count: int) -> np.ndarray:
     width = len(str(count))
-    return np.array([f"{prefix}{i:0{width}}" for i in range(1, count + 1)], dtype=object)
+    return np.array([prefix + str(i).zfill(width) for i in range(1, count + 1)], dtype=object)
 
 
 def _clinical(random: np.random.Generator, carrier: np.ndarray) -> xr.Dataset:

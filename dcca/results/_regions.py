@@ -74,7 +74,8 @@ def run_numbers(node: xr.Dataset, placed: pd.DataFrame, values: np.ndarray) -> n
 
 def _on_long_arm(placed: pd.DataFrame, genome: str) -> np.ndarray:
     middles = {chromosome: middle for chromosome, (_, middle, _) in centromeres(genome).items()}
-    return (placed["start"] >= placed["chromosome"].astype(object).map(middles)).to_numpy()
+    codes, labels = pd.factorize(placed["chromosome"])
+    return placed["start"].to_numpy() >= np.array([middles.get(label, np.inf) for label in labels])[codes]
 
 
 def _runs(name: str, node: xr.Dataset, genome: str | None) -> Iterator[pd.DataFrame]:

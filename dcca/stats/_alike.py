@@ -28,6 +28,7 @@ _PARTS, _BROAD = 15, 0.5  # The median part of a block must show this share of a
 # Copies of one sample differ by under this share of what parts most samples from their nearest neighbour.
 _COPY, _MOST = 0.15, 0.8
 _AT_BASELINE, _MANY_COPIES = 0.9, 3
+_PAIRS_TOGETHER = 64
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,15 @@ def _tiles(n: int) -> list[np.ndarray]:
     return np.array_split(np.arange(n), -(-n // _TILE))
 
 
-def _median_part(one: np.ndarray, other: np.ndarray) -> float:
-    """The median correlation of two samples over stretches of the features, of at least 5 each."""
-    starts = np.linspace(0, len(one), min(_PARTS, len(one) // 5), endpoint=False).astype(int)
-    both, first, second = (np.add.reduceat(x, starts) for x in (one * other, one**2, other**2))
-    return float(np.median(both / np.maximum(np.sqrt(first * second), 1e-12)))
+def _median_part(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The median correlation of two samples over stretches of the features, of at least 5 each.
+
+    The features lie along the last axis, so that many pairs can go together.
+    """
+    features = one.shape[-1]
+    starts = np.linspace(0, features, min(_PARTS, features // 5), endpoint=False).astype(int)
+    both, first, second = (np.add.reduceat(x, starts, axis=-1) for x in (one * other, one**2, other**2))
+    return np.median(both / np.maximum(np.sqrt(first * second), 1e-12), axis=-1)
 
 
 def _close_pairs(values: np.ndarray) -> dict[tuple[int, int], Likeness]:
@@ -88,11 +93,16 @@ def _close_pairs(values: np.ndarray) -> dict[tuple[int, int], Likeness]:
     z = (correlation - usual) / max(spread, 1e-6)
     last = np.maximum(z.min(axis=1), _USUAL)
     ratio = z / ((last[:, None] + last[nearest]) / 2)
-    found = {}
-    for i, k in np.argwhere(ratio > _RELATIVE_RATIO).tolist():
-        j = int(nearest[i, k])
-        breadth = _median_part(rest[:, i], rest[:, j]) / max(correlation[i, k], 1e-6)
-        found[min(i, j), max(i, j)] = Likeness(correlation[i, k], z[i, k], ratio[i, k], breadth)
+    close = np.argwhere(ratio > _RELATIVE_RATIO)
+    by_sample = np.ascontiguousarray(rest.T)
+    found: dict[tuple[int, int], Likeness] = {}
+    for first in range(0, len(close), _PAIRS_TOGETHER):
+        own, rank = close[first : first + _PAIRS_TOGETHER].T
+        others = nearest[own, rank]
+        breadth = _median_part(by_sample[own], by_sample[others]) / correlation[own, rank].clip(1e-6)
+        each = map(Likeness, correlation[own, rank], z[own, rank], ratio[own, rank], breadth)
+        pairs = zip(np.minimum(own, others).tolist(), np.maximum(own, others).tolist(), strict=True)
+        found.update(zip(pairs, each, strict=True))
     return found
 
 
