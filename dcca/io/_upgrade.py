@@ -61,6 +61,7 @@ def _complete_fit(result: Result) -> None:
     _describe_penalties(result)
     if has(result, Has.SELECTION):
         _add_attributes(result, thinned=[], quick_test={}, stability="weight", arm_changes={})
+        _add_attributes(result, held_out_folds="all")
         result.attrs["settings"] = {"stops_early": False} | result.attrs["settings"]
         _add_variable(result, "folds_agreeing", xr.full_like(result["p_value"], np.nan))
     else:

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dcca
+from benchmarks.discovery import cohort
 from dcca import DccaError, DccaWarning, Lasso
 from dcca.stats._groups import Groups
 from dcca.stats._random import Draws
@@ -111,9 +112,24 @@ def test_folds_that_miss_the_component_are_counted():
     carriers = np.flatnonzero(Draws(0, np.zeros(N), Groups.single(N)).folds(5) == 0)
     for x in blocks.values():
         x[carriers, :40] += np.resize([2.5, -2.5], (len(carriers), 1))
-    with pytest.warns(DccaWarning, match="found again in 4 of the 5 folds"):
-        found = dcca.discover(blocks, components=1, permutations=19, halves=0)
+    found = dcca.discover(blocks, components=1, permutations=19, halves=0)
     assert found["folds_agreeing"].item() == 4
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::dcca.DccaWarning")
+def test_folds_that_miss_the_component_do_not_lower_its_held_out_correlation():
+    """Each block's own factors hide it from some folds, whose fits then hold nothing."""
+    excess = []
+    for seed in range(12):
+        blocks, options, _ = cohort(seed, [(0.9, 20)], own=True, fresh=2000)
+        found = dcca.discover({k: x[:100] for k, x in blocks.items()}, components=1, groups=False, **options)
+        if found["significant"].item() and 0 < found["folds_agreeing"].item() < 5:
+            scores = dcca.transform(found, {k: x[100:] for k, x in blocks.items()})
+            fresh = np.corrcoef(*(scores[k]["score"][:, 0] for k in blocks))[0, 1]
+            excess.append(found["held_out_correlation"].item() - fresh)
+    assert len(excess) >= 3
+    assert -0.2 < np.mean(excess) < 0.05
 
 
 def test_a_broad_component_comes_before_a_narrow_one_that_is_more_correlated():

@@ -60,6 +60,21 @@ def test_it_holds_its_level_with_batches_of_unequal_spread_and_several_pairs():
     assert near_five_percent(rejected)
 
 
+def test_blocks_of_raw_probes_are_not_linked_by_their_quietest_samples():
+    """The noise inside the cells must not become a principal component."""
+    random = np.random.default_rng(0)
+    blocks = {}
+    for name in "ab":
+        events = random.normal(size=(100, 20)) * (random.random((100, 20)) < 0.1)
+        events[0] = 0
+        values = events.repeat(250, axis=1) + random.normal(size=(100, 5000))
+        values[0] *= 0.9
+        blocks[name] = values
+    found = dcca.discover(blocks, penalty=dcca.Fused(0.3), **BARE)
+    assert found.attrs["coarse"]
+    assert found["p_value"].item() > 0.05
+
+
 def test_a_plain_answer_ends_after_19_shuffles_unless_a_count_is_named(tmp_path):
     blocks = dict(zip("ab", planted(0, n=100), strict=True))
     found = dcca.discover(blocks, checkpoint=tmp_path / "run", **BARE)

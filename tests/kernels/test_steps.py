@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from dcca.kernels._threshold import NONZERO, TIED, shrink_rows, shrink_runs
+from dcca.kernels._tiles import products
 from dcca.kernels._tv import by_bisection, by_sweep, tv, tv_rows
 from tests import dense
 
@@ -90,3 +91,11 @@ def test_near_ties_share_the_weight(limit, tied):
     rows = np.array([[1, -1.000002, 0.999999, 1, 0.5]], np.float32)
     assert shrink_rows(rows, None, np.array([limit]), 0)[0, TIED] == tied
     assert rows[0].tolist() == [0.5, -0.5, 0.5, 0.5, 0]
+
+
+@given(st.integers(1, 30), st.integers(1, 13), st.integers(120, 140))
+def test_products_of_few_vectors_are_those_of_the_matrices(vectors, rows, samples):
+    random = np.random.default_rng([vectors, rows, samples])
+    scores = random.normal(size=(vectors, samples))
+    tile = random.normal(size=(rows, samples)).astype(np.float32)
+    assert_allclose(products(scores, tile), scores @ tile.T, atol=1e-4)

@@ -66,3 +66,16 @@ def test_each_replicate_takes_the_component_that_the_other_block_follows_furthes
         if name != "shuffled":
             assert closeness.argmax() >= 3
             assert abs(np.corrcoef(start, factor[rows])[0, 1]) > 0.7
+
+
+@pytest.mark.parametrize("covariates", [0, 3])
+def test_a_borrowed_proxy_is_the_training_samples_on_the_whole_cohorts_scale(covariates):
+    xs, _ = blocks()
+    design = np.column_stack([np.ones(N), np.random.default_rng(2).normal(size=(N, covariates))])
+    trains = REPLICATES["fold"].weight
+    batch = replace(problem(xs), covariates=design).prepared().batch([REPLICATES["fold"]], borrows=True)
+    for x, (proxy,) in zip(xs, batch.proxies, strict=True):
+        whole = dense.standardize(x - design @ np.linalg.lstsq(design, x)[0])[trains]
+        rest = whole - design[trains] @ np.linalg.lstsq(design[trains], whole)[0]
+        assert not proxy.rows[:, ~trains].any()
+        np.testing.assert_allclose(proxy.rows[:, trains].T @ proxy.rows[:, trains], rest @ rest.T, atol=0.05)

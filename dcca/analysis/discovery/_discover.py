@@ -239,6 +239,7 @@ def discover(
     nodes["/"].attrs["thinned"] = thinned_blocks(run, cohort, settings, base)
     quick = settings.quick(len(cohort), cohort.design)
     nodes["/"].attrs |= {"quick_test": vars(quick) if settings.quick_test else {}, "stability": "selection"}
+    nodes["/"].attrs["held_out_folds"] = "agreeing"
     result = xr.DataTree.from_dict(nodes | focal)
     result.attrs["arm_changes"] = {} if search is None else arm_changes(result)
     if whole or subtypes:

@@ -45,13 +45,13 @@ def followed(cohort: Cohort, nodes: Nodes, columns: Mapping[str, np.ndarray]) ->
 
 
 def _not_found_again(root: Any, folds: int) -> Iterator[str]:
-    doubtful = root.isel(component=root["significant"].values & (root["folds_agreeing"].values < folds))
+    doubtful = root.isel(component=root["significant"].values & (root["folds_agreeing"].values < folds / 2))
     if count := doubtful.sizes["component"]:
         numbers, agreeing = (some(doubtful[key].values, 20) for key in ("component", "folds_agreeing"))
         subject = f"Component {numbers} was" if count == 1 else f"Components {numbers} were"
         yield (
-            f"{subject} found again in {agreeing} of the {folds} folds. The other folds met another one "
-            "first, which is then part of the held-out correlation. The p-value is not affected."
+            f"{subject} found again in only {agreeing} of the {folds} folds, as happens to one that is weak "
+            "or has close rivals. The held-out correlation is then less certain. The p-value is not affected."
         )
 
 

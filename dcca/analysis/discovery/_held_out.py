@@ -14,6 +14,7 @@ from dcca.engine._plan import Work
 from dcca.engine._search import first_best
 from dcca.inputs._bounds import grid_of
 from dcca.inputs._resampling import folds_of
+from dcca.solver.fitting._sweeps import over_pairs
 
 REFIT_SWEEPS = 25  # by then a refit's scores have settled, though its smallest weights may not have
 SAME = 0.6  # the correlation from which two fits' scores count as one component
@@ -23,7 +24,7 @@ _MOST_SEARCHED = 6  # with more blocks than this, those cut from one assay share
 
 @dataclass(frozen=True)
 class HeldOut:
-    correlation: np.ndarray  # blocks x blocks, the mean over the folds
+    correlation: np.ndarray  # blocks x blocks
     scores: np.ndarray  # blocks x samples, pooled over the folds, with NaN where there is none
     agreeing: int  # the folds that found the component again
 
@@ -95,6 +96,18 @@ def _own_starts(
     return scores[np.arange(len(kept)), kept]
 
 
+def _correlation(by_fit: np.ndarray, agrees: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Average the folds that found the component. `by_fit` is folds x starts x blocks x blocks.
+
+    Any other fold measures something else. If none found it, their own fits may have met a stronger component
+    and those from the reported one are flattered, so the lower of the two counts.
+    """
+    if agrees.any():
+        return by_fit[agrees, 0].mean(axis=0)
+    by_start = by_fit.mean(axis=0)
+    return by_start[over_pairs(by_start, design).argmin()]
+
+
 def held_out(
     round_: Round, best: Best, bounds: np.ndarray, reported: np.ndarray, significant: bool
 ) -> HeldOut:
@@ -113,8 +126,10 @@ def held_out(
     for i, scores in enumerate(found["scores"][:, 0, -1]):
         spread = np.sqrt(np.mean(scores**2, axis=1, where=present & (fold != i), keepdims=True))
         pooled[:, fold == i] = scores[:, fold == i] / np.where(spread > 0, spread, np.inf)
-    agreeing = int(np.sum(_agreement(found, best)[:, 0, 0] >= SAME))
-    return HeldOut(found["pair_held_out"][:, 0, 0].mean(axis=0), np.where(present, pooled, np.nan), agreeing)
+    agrees = _agreement(found, best)[:, 0, 0] >= SAME
+    # To choose among the folds would flatter a fit that is only chance.
+    correlation = _correlation(found["pair_held_out"][:, 0], agrees & significant, round_.problem.design)
+    return HeldOut(correlation, np.where(present, pooled, np.nan), int(agrees.sum()))
 
 
 def distinct(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:

@@ -25,8 +25,8 @@ _COMPONENTS = {
     "p_value": "The p-value that the blocks share anything beyond the earlier components. It "
     "does not test any outcome.",
     "significant": "Whether the p-value is at most alpha. Only such components have features.",
-    "folds_agreeing": "The number of folds whose own fit found this component again. If some did not, the "
-    "held-out correlation may understate it.",
+    "folds_agreeing": "The number of folds whose own fit found this component again. With few, the "
+    "held-out correlation is less certain.",
 }
 _PAIRS = {
     "p_value": "The p-value of this pair, corrected for all the pairs.",
