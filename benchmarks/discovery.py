@@ -63,6 +63,19 @@ def cohort(
     return blocks, {"seed": seed, "halves": 0, **covariates}, truth
 
 
+def raw_probes(seed: int) -> dict[str, np.ndarray]:
+    """Two blocks of noisy probes with their own gains and losses. The first sample is quietest in both."""
+    random = np.random.default_rng(seed)
+    blocks = {}
+    for name in "xy":
+        events = 0.3 * random.normal(size=(100, 20)) * (random.random((100, 20)) < 0.3)
+        events[0] = 0
+        values = events.repeat(250, axis=1) + random.normal(size=(100, 5000))
+        values[0] *= 0.9
+        blocks[name] = values.astype(np.float32)
+    return blocks
+
+
 def _percent(what: str, hits: Sequence[Any], target: str) -> Row:
     return f"{what} ({len(hits)})", f"{np.mean(hits):.1%}", target
 
@@ -247,6 +260,12 @@ def coarse(share: float) -> Iterator[Row]:
     )
 
 
+def probes(share: float) -> Iterator[Row]:
+    """Nothing shared, with both blocks on a coarse level."""
+    drawn = ((raw_probes(i), {"penalty": dcca.Fused(0.3), "seed": i}) for i in range(int(400 * share)))
+    yield _null("Nothing shared, raw probes in both blocks", drawn)
+
+
 def sketch(share: float) -> Iterator[Row]:
     """The same on sketches. Fixed bounds and two folds keep it quick."""
     quick = {"penalty": dcca.Lasso(0.2), "folds": 2, "max_sweeps": 5}
@@ -274,7 +293,10 @@ def robust(share: float) -> Iterator[Row]:
 
 CHECKS = {
     check.__name__: check
-    for check in (nothing, wide, tail, second, three, genes, regions, chromosomes, coarse, sketch, robust)
+    for check in (
+        *(nothing, wide, tail, second, three, genes, regions, chromosomes),
+        *(coarse, probes, sketch, robust),
+    )
 }
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import dcca
+from benchmarks.discovery import raw_probes
 from dcca.engine._quick import QuickTest
 from dcca.engine._run import Run
 from dcca.engine._shuffles import Shuffles
@@ -62,15 +63,7 @@ def test_it_holds_its_level_with_batches_of_unequal_spread_and_several_pairs():
 
 def test_blocks_of_raw_probes_are_not_linked_by_their_quietest_samples():
     """The noise inside the cells must not become a principal component."""
-    random = np.random.default_rng(0)
-    blocks = {}
-    for name in "ab":
-        events = random.normal(size=(100, 20)) * (random.random((100, 20)) < 0.1)
-        events[0] = 0
-        values = events.repeat(250, axis=1) + random.normal(size=(100, 5000))
-        values[0] *= 0.9
-        blocks[name] = values
-    found = dcca.discover(blocks, penalty=dcca.Fused(0.3), **BARE)
+    found = dcca.discover(raw_probes(0), penalty=dcca.Fused(0.3), **BARE)
     assert found.attrs["coarse"]
     assert found["p_value"].item() > 0.05
 

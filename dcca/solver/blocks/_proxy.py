@@ -59,6 +59,11 @@ class Spectrum(NamedTuple):
     vectors: np.ndarray  # in columns, as combinations of the proxy's rows
 
 
+def _compact(rows: np.ndarray) -> np.ndarray:
+    """Return as few rows as have the same XX'."""
+    return factor((rows.T @ rows).astype(np.float64), rows.dtype)
+
+
 @dataclass(frozen=True)
 class Proxy:
     rows: np.ndarray  # rank x samples
@@ -89,13 +94,13 @@ class Proxy:
 
     def within(self, fold: Sampling) -> Proxy:
         """Return the proxy of a fold's training samples, with the scales that the whole cohort gave."""
-        return Proxy(fold.paired(fold.adjust(self.rows)).astype(self.rows.dtype), self.sketched)
+        rows = fold.paired(fold.adjust(self.rows)).astype(self.rows.dtype)
+        return Proxy(_compact(rows) if len(rows) > np.count_nonzero(fold.weight) else rows, self.sketched)
 
     def with_noise(self, variance: np.ndarray, sampling: Sampling) -> Proxy:
         """As if pure noise, with this variance in each sample over all its features, had joined the block."""
         noise = residual(np.diag(np.sqrt(variance * (sampling.weight[0] > 0))), sampling.orthonormal)
-        rows = np.vstack([self.rows, noise.astype(self.rows.dtype)])
-        return Proxy(factor((rows.T @ rows).astype(np.float64), rows.dtype))
+        return Proxy(_compact(np.vstack([self.rows, noise.astype(self.rows.dtype)])))
 
     @cached_property
     def flattened(self) -> np.ndarray:
