@@ -22,6 +22,13 @@ class Cost:
     answer: Any
 
 
+def _resident(processes: list[psutil.Process]) -> int:
+    """Return their bytes in all. The pages that forked helpers share count once, on Linux."""
+    if len(processes) > 1 and sys.platform == "linux":
+        return sum(process.memory_full_info().pss for process in processes)
+    return sum(process.memory_info().rss for process in processes)
+
+
 def run(command: list[Any], checkout: Path | None = None) -> Cost:
     """A job that prints JSON last times itself. Any other is timed from start to exit.
 
@@ -33,7 +40,7 @@ def run(command: list[Any], checkout: Path | None = None) -> Cost:
     with psutil.Popen([str(word) for word in command], stdout=subprocess.PIPE, text=True, **where) as job:
         while True:
             with suppress(psutil.Error):
-                peak = max(peak, sum(part.memory_info().rss for part in (job, *job.children(recursive=True))))
+                peak = max(peak, _resident([job, *job.children(recursive=True)]))
             with suppress(subprocess.TimeoutExpired):
                 output = job.communicate(timeout=0.1)[0]
                 break

@@ -53,7 +53,8 @@ class Folds:
 
 def _hold_out(shared: tuple[Search, Folds], numbers: list[int], pool: Pool) -> Named:
     search, folds = shared
-    replicates = [Replicate(folds.fold != i, response=search.response) for i in numbers]
+    returns = folds.target is not None  # A component's folds serve four stages.
+    replicates = [Replicate(folds.fold != i, response=search.response, returns=returns) for i in numbers]
     batch = search.problem.batch(replicates, pool, starts=folds.starts is None, borrows=folds.borrows)
     start = batch.own_starts() if folds.starts is None else batch.given(folds.starts[numbers])
     found = (

@@ -58,7 +58,7 @@ def _components(run: Run, cohort: Cohort, settings: Settings, base: Problem) -> 
             return
         run.runner.release()
         with run.progress.bar(f"Component {round_.number + 1}: adjust"):
-            problem = replace(base, covariates=covariates).prepared(run.pool)
+            problem = replace(base, covariates=covariates).prepared(run.pool, shuffled=ranked_base is None)
             if ranked_base and round_.ranked and found.ranked_factors is not None:
                 given = np.hstack([round_.ranked.covariates, found.ranked_factors.T])
                 round_ = replace(round_, ranked=replace(ranked_base, covariates=given).prepared(run.pool))

@@ -1,6 +1,7 @@
 """Each replicate's scale for each feature, for a whole batch from one pass."""
 
-from typing import Any
+import hashlib
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -95,3 +96,23 @@ def rescale(data: Data, sampling: Sampling, pool: Pool = SERIAL, *, count_gaps: 
         track = Track.of(data, every[varies], total.total / weight.sum())
         views.append(View(data, every[varies], gain[varies], fill, track))
     return views
+
+
+class _Scales(NamedTuple):
+    """A batch's views, as the cache holds them."""
+
+    views: list[View]
+
+    @property
+    def nbytes(self) -> int:
+        return SCALED_BYTES * sum(view.p for view in self.views)
+
+
+def rescale_once(data: Data, sampling: Sampling, pool: Pool, *, count_gaps: bool) -> list[View]:
+    """`rescale` for samples that will return. Their views wait in any room that the cache has."""
+    samples = hashlib.sha256(sampling.weight.tobytes() + sampling.basis.tobytes()).hexdigest()
+    key = f"{data.name} {samples}", count_gaps
+    if (scales := data.cache.get(key)) is None:
+        scales = _Scales(rescale(data, sampling, pool, count_gaps=count_gaps))
+        data.cache.offer(key, scales)
+    return scales.views

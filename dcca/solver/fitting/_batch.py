@@ -156,7 +156,7 @@ class Batch:
         shape, signs, parts = (self.size, len(grid), start.shape[2]), start.shape[3], []
         fits = int(np.prod(shape))
         tall = all(_TALL * block.p < start.shape[-1] for block in self.cross.blocks)
-        form = self.few if tall and min(width, fits) <= _FEW_FITS else self.cross
+        form = self.few if fits == 1 or (tall and min(width, fits) <= _FEW_FITS) else self.cross
         whole = replace(form, blocks=[replace(block, room=room) for block in form.blocks])
         for some in np.array_split(np.arange(fits), -(-fits // max(width // signs, 1))):
             replicate, candidate, beginning = np.unravel_index(some.repeat(signs), shape)

@@ -13,7 +13,7 @@ from dcca.solver.blocks._coarse import Cells
 from dcca.solver.blocks._gram import gram_factors
 from dcca.solver.blocks._pool import SERIAL, Pool
 from dcca.solver.blocks._proxy import Proxy, Sketching, sketches, variances
-from dcca.solver.blocks._rescale import rescale
+from dcca.solver.blocks._rescale import rescale, rescale_once
 from dcca.solver.blocks._standardize import Tally
 from dcca.solver.blocks._training import screening_scores
 from dcca.solver.blocks._view import View
@@ -139,9 +139,9 @@ class Problem:
         variance = variances(means, None, sampling, pool)
         return replace(scaled, coarse=Member(means, member.penalty, variance, cells=cells))
 
-    def _with_proxies(self, member: Member, bare: Proxy, sampling: Sampling) -> Member:
+    def _with_proxies(self, member: Member, bare: Proxy, sampling: Sampling, shuffled: bool) -> Member:
         proxy = member.with_hidden_noise(bare, member.view, sampling, even=self.adjusts)
-        if not any(start.spectral for start in self.starts):
+        if not (shuffled and any(start.spectral for start in self.starts)):
             return replace(member, proxy=proxy)
         even = proxy if self.adjusts else member.with_hidden_noise(bare, member.view, sampling, even=True)
         even = even.evened(Even.of(sampling.orthonormal, member.variance))
@@ -149,7 +149,7 @@ class Problem:
             start.rows(form)  # so that the workers get it ready made
         return replace(member, proxy=proxy, even_proxy=even)
 
-    def _ready(self, k: int, pool: Pool, starts: bool) -> Member:
+    def _ready(self, k: int, pool: Pool, starts: bool, shuffled: bool) -> Member:
         """The member, with the variances and proxies of the level that replicates run on."""
         member, sampling = self.members[k].coarse or self.members[k], self.sampling(k)
         bare = member.proxy
@@ -160,14 +160,17 @@ class Problem:
             variance = variance * (1 + np.bincount(self.groups)[self.groups]) / 2
         member = replace(member, variance=variance)
         if bare is not None:
-            member = self._with_proxies(member, bare, sampling)
+            member = self._with_proxies(member, bare, sampling, shuffled)
         return replace(self.members[k], coarse=member) if member.cells else member
 
-    def prepared(self, pool: Pool = SERIAL, *, starts: bool = True) -> Problem:
-        """With its blocks scaled for its covariates. Fits to all the samples and features need `starts`."""
+    def prepared(self, pool: Pool = SERIAL, *, starts: bool = True, shuffled: bool = True) -> Problem:
+        """With its blocks scaled for its covariates. Fits to all the samples and features need `starts`.
+
+        One that will not be `shuffled` is spared the spectra that only a test needs.
+        """
         every = range(len(self.members))
         scaled = replace(self, members=[self._scaled_member(k, pool) for k in every])
-        return replace(self, members=[scaled._ready(k, pool, starts) for k in every])
+        return replace(self, members=[scaled._ready(k, pool, starts, shuffled) for k in every])
 
     def screening(self, k: int, view: View, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From the scores of all the data's features: those of the view's, smoothed, and the places kept."""
@@ -182,7 +185,8 @@ class Problem:
         views: dict[bytes | None, View] = {None: self.members[k].view}
         if rows:
             distinct = replace(sampling, shuffling=Shuffling()).take(np.array(list(rows.values())))
-            found = rescale(views[None].data, distinct, pool, count_gaps=self.adjusts)
+            scale = rescale_once if replicates[0].returns else rescale
+            found = scale(views[None].data, distinct, pool, count_gaps=self.adjusts)
             cells = self.members[k].cells
             views.update(zip(rows, map(cells.as_probes, found) if cells else found, strict=True))
         return [views[key] for key in keys]

@@ -21,6 +21,7 @@ class Replicate:
     weight: np.ndarray | None = None  # how often each sample trains
     shuffle: Shuffle = field(default_factory=Shuffle)  # which must not move the weights
     response: Response | None = None  # the outcome to screen against
+    returns: bool = False  # whether later stages have the same weights, so that its scales are worth keeping
 
 
 @dataclass(frozen=True, eq=False)
