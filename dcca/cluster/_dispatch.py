@@ -62,7 +62,8 @@ def _on(worker: str | None) -> dict[str, Any]:
 class Dispatcher:
     """Runs jobs on a client's workers, which each hold on to `kept` between their tasks."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Any, *, embedded: bool = False) -> None:
+        self._embedded = embedded
         self._client, self.kept = client, None
         self._futures: WeakKeyDictionary[Job, tuple[str | None, Any]] = WeakKeyDictionary()
         self._anchors: dict[str, Any] = {}
@@ -107,7 +108,8 @@ class Dispatcher:
         for _ in range(_ATTEMPTS):
             with suppress(OSError, KeyError):  # the worker has gone, or died while it was receiving
                 where = {} if worker is None else {"workers": [worker], "timeout": _GLANCE}
-                return self._client.scatter([Parcel(value)], hash=False, **where)[0]
+                parcel = Parcel(value, travels=not self._embedded)
+                return self._client.scatter([parcel], hash=False, **where)[0]
             self.look()
             worker = None
         raise DccaError(_LOSING)

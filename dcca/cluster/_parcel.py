@@ -17,12 +17,15 @@ class Parcel:
     fails, and Dask would leave the peer waiting for ever, so it is tried again here.
     """
 
-    def __init__(self, content: Any, inputs: Iterable["Parcel"] = ()) -> None:
-        """The content may share arrays with the `inputs` that it was made from."""
+    def __init__(self, content: Any, inputs: Iterable["Parcel"] = (), *, travels: bool = True) -> None:
+        """The content may share arrays with the `inputs` that it was made from.
+
+        If it never `travels` to another process, its size decides nothing and is not measured.
+        """
         self.content = content
         self._borrowed = {address for parcel in inputs for address in parcel._arrays}
         self._arrays: dict[int, int] = {}  # bytes, by address
-        self._bytes: int | None = None
+        self._bytes: int | None = None if travels else 0
 
     def _measure(self, packed: bytes, buffers: list[Any]) -> None:
         views = [np.frombuffer(pickle.PickleBuffer(buffer).raw(), np.uint8) for buffer in buffers]

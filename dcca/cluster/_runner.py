@@ -74,7 +74,8 @@ class Runner:
     @property
     def _dispatch(self) -> Dispatcher:
         if self._dispatcher is None:
-            self._dispatcher = Dispatcher(self._client or self._stack.enter_context(embedded(CPU_COUNT)))
+            client = self._client or self._stack.enter_context(embedded(CPU_COUNT))
+            self._dispatcher = Dispatcher(client, embedded=self.local)
             self._stack.callback(self._dispatcher.close)
         return self._dispatcher
 

@@ -91,6 +91,7 @@ class Planner:
         self._coarse = np.array(widths) > 1
         self._sizes = [-(-source.sizes // w) for source, w in zip(cohort.sources, widths, strict=True)]
         self._cells = float(CELL_BYTES * self._n * self._features[self._coarse].sum())
+        self._most_features = self._features
         self._rough, self._streams = [1.0] * len(self._sizes), True
         self._behind = self._least = 0.0
         self._components, self._columns = components, columns
@@ -134,7 +135,8 @@ class Planner:
 
     @property
     def _ranks(self) -> np.ndarray:
-        each = zip(self._features, self._coarse, strict=True)
+        """A block that has cells has only their proxy, even while a stage works on its probes."""
+        each = zip(np.minimum(self._features, self._most_features), self._coarse, strict=True)
         return np.array([self._sketching.rank(self._n, p, coarse) for p, coarse in each])
 
     @property
