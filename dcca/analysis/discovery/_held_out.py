@@ -18,6 +18,7 @@ from dcca.solver.fitting._sweeps import over_pairs
 
 REFIT_SWEEPS = 25  # by then a refit's scores have settled, though its smallest weights may not have
 SAME = 0.6  # the correlation from which two fits' scores count as one component
+_RIVAL = 0.5  # of the component's held-out correlation, from which another fit is more than chance
 _AS_CLOSE = 0.01  # starts whose agreement differs by less have found the same fit
 _MOST_SEARCHED = 6  # with more blocks than this, those cut from one assay share a bound
 
@@ -96,16 +97,19 @@ def _own_starts(
     return scores[np.arange(len(kept)), kept]
 
 
-def _correlation(by_fit: np.ndarray, agrees: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """Average the folds that found the component. `by_fit` is folds x starts x blocks x blocks.
+def _of_the_component(by_fit: np.ndarray, same: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Average the held-out correlations of the folds that measured the component, and not something else.
 
-    Any other fold measures something else. If none found it, their own fits may have met a stronger component
-    and those from the reported one are flattered, so the lower of the two counts.
+    `by_fit` is folds x fits x blocks x blocks, with each fold's own fit and the one from the reported scores.
+    `same` marks the fits that are the component. The second is flattered where the signal is weak, so it
+    counts only where the first has met a rival that holds too.
     """
-    if agrees.any():
-        return by_fit[agrees, 0].mean(axis=0)
-    by_start = by_fit.mean(axis=0)
-    return by_start[over_pairs(by_start, design).argmin()]
+    own, guided = over_pairs(by_fit, design).T
+    rivalled = ~same[:, 0] & same[:, 1] & (own >= _RIVAL * guided)
+    measured = np.concatenate([by_fit[same[:, 0], 0], by_fit[rivalled, 1]])
+    if len(measured):
+        return measured.mean(axis=0)
+    return by_fit[:, int(guided.mean() < own.mean())].mean(axis=0)
 
 
 def held_out(
@@ -126,10 +130,13 @@ def held_out(
     for i, scores in enumerate(found["scores"][:, 0, -1]):
         spread = np.sqrt(np.mean(scores**2, axis=1, where=present & (fold != i), keepdims=True))
         pooled[:, fold == i] = scores[:, fold == i] / np.where(spread > 0, spread, np.inf)
-    agrees = _agreement(found, best)[:, 0, 0] >= SAME
-    # To choose among the folds would flatter a fit that is only chance.
-    correlation = _correlation(found["pair_held_out"][:, 0], agrees & significant, round_.problem.design)
-    return HeldOut(correlation, np.where(present, pooled, np.nan), int(agrees.sum()))
+    same = _agreement(found, best)[:, 0] >= SAME
+    by_fit = found["pair_held_out"][:, 0]
+    if significant:
+        correlation = _of_the_component(by_fit, same, round_.problem.design)
+    else:  # To choose among the folds would flatter a fit that is only chance.
+        correlation = by_fit[:, 0].mean(axis=0)
+    return HeldOut(correlation, np.where(present, pooled, np.nan), int(same[:, 0].sum()))
 
 
 def distinct(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
