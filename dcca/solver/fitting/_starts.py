@@ -18,7 +18,7 @@ from dcca.solver.fitting._eigenvectors import Matrices, eigenvectors
 T = TypeVar("T")
 _AXIS_BYTES = 32  # a sample of one axis: shuffled, mapped back for another block, and scaled
 _ROOM = 24 << 20  # bytes for the axes of the replicates in one pass, unless a single one needs more
-_CHEAP = 512  # rows of all the proxies, up to which even an approximate plain start converges
+_CHEAP = 512  # rows of all the proxies, up to which more steps cost little
 _FEW_BLOCKS = 6  # the cost of axes grows with the square of the number of blocks
 _MOST_FOLLOWERS = 100_000  # features of a block that choose another's axis; a wider block lends a sample
 _MOST_STRETCHES = 1500  # the same for cells and runs along the genome, which follow their neighbours
@@ -64,11 +64,15 @@ class Plain(Start):
     def _matrices(self, proxies: Sequence[Sequence[Proxy]]) -> Matrices:
         return Matrices.of([[self.rows(proxy) for proxy in block] for block in proxies])
 
+    def _steps(self, proxies: Sequence[Sequence[Proxy]]) -> int:
+        """Return the steps after which an approximate start stops, or 0 if it can afford to converge."""
+        if sum(len(block[0].rows) for block in proxies) > _CHEAP:
+            return self.early_steps
+        return 2 * self.early_steps if self.spectral else 0  # A flattened spectrum has near ties at any size.
+
     def leading(self, setting: Setting, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return so many eigenvalues and their vectors' scores, as `eigenvectors` does."""
-        rows = sum(len(block[0].rows) for block in setting.proxies)
-        slow = self.spectral or rows > _CHEAP  # A flattened spectrum has near ties at any size.
-        steps = self.early_steps if setting.approximate and slow else 0
+        steps = self._steps(setting.proxies) if setting.approximate else 0
         return eigenvectors(setting.cross, self._matrices(setting.proxies), count, steps)
 
     def scores(self, setting: Setting) -> np.ndarray:
