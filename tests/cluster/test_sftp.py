@@ -24,6 +24,12 @@ class Server(asyncssh.SSHServer):
         return password == "sesame"
 
 
+class Files(asyncssh.SFTPServer):
+    def map_path(self, path):
+        """fsspec makes folders as //name, which an older asyncssh puts outside its top folder."""
+        return super().map_path(path.lstrip(b"/"))
+
+
 @pytest.fixture
 def url(tmp_path, monkeypatch):
     """An SFTP server on loopback, whose top folder is tmp_path."""
@@ -36,7 +42,7 @@ def url(tmp_path, monkeypatch):
             0,
             server_factory=Server,
             server_host_keys=[asyncssh.generate_private_key("ssh-ed25519")],
-            sftp_factory=lambda channel: asyncssh.SFTPServer(channel, chroot=bytes(tmp_path)),
+            sftp_factory=lambda channel: Files(channel, chroot=bytes(tmp_path)),
         )
 
     loop = asyncio.new_event_loop()
