@@ -20,8 +20,7 @@ from dcca.solver.replicates._sampling import Replicate
 
 
 def _problem(penalties: Sequence[Penalty], samples: int, starts: Sequence[Start], cell_width: int) -> Problem:
-    values = np.random.default_rng(0).random((8, samples), np.float32)
-    values.flags.writeable = False  # as a store's chunk, which has kernels of its own
+    values = np.random.default_rng(0).random((16, samples), np.float32)
     members = []
     for penalty in penalties:
         source = Source(values, None, np.zeros(len(values), np.int32) if penalty.ordered else None)
@@ -33,7 +32,8 @@ def _problem(penalties: Sequence[Penalty], samples: int, starts: Sequence[Start]
 def _solve(problem: Problem, weight: np.ndarray | None) -> None:
     batch = problem.batch([Replicate(weight)])
     bounds = np.ones(len(problem.members))
-    batch.try_grid(bounds[None], 1, batch.own_starts(), 2)
+    # A lone fit, or one of very few features, would not reach the kernels of tiles.
+    batch.try_grid(np.array([bounds, bounds]), 1, batch.own_starts(), 2)
     batch.fit(bounds, 1)
 
 
