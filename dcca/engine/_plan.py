@@ -214,13 +214,11 @@ class Planner:
         scaling = SCALING_BYTES * self._features.max() + self.gram * self._gram_work
         scaling = min(replicates, TOGETHER) * scaling + SCALING_CHUNKS * self._chunk
         fit = (SETTLING_BYTES * kept.sum() if work.converge else 4 * kept.max()) + self._scores
-        bases = (
-            len(kept) if self._screened else self._bases
-        )  # A shuffle has a basis and a turn in each block.
+        # A shuffle has a basis and a turn in each block.
+        bases = len(kept) if self._screened else self._bases
         fit += 8 * (self._n + self._columns) * self._columns * bases
-        stepping = min(width, work.fits * self._tries_of(work)) * (
-            self._per_fit() - self._scores + 8 * kept.max()
-        )
+        step = self._per_fit() - self._scores + 8 * kept.max()
+        stepping = min(width, work.fits * self._tries_of(work)) * step
         fitting = max(self._starting(replicates), width * fit + stepping)
         return float(work.besides + self._maps * self._screened + replicates * lists + max(scaling, fitting))
 
