@@ -72,7 +72,7 @@ def _components(result: Result, nodes: Nodes) -> str:
         and "Each fold was fitted from its own starting values, and counted as finding the component again "
         "if its scores correlated with the reported ones by at least 0.6. The held-out scores came from a "
         "second fit, which began at the reported one.",
-        result.attrs["held_out_folds"] == "agreeing"
+        result.attrs.get("held_out_folds") == "agreeing"
         and "A significant component's correlation is the mean over the folds that found it again. A fold "
         "that met another component, which held at least half as well, counted with its second fit.",
         "A feature's loading is its partial correlation with the other blocks' pooled held-out scores.",
