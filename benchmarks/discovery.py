@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 import dcca
-from dcca.analysis.discovery._settings import QUICK_SHARE
 from dcca.engine._quick import QuickTest
 from dcca.engine._run import Run
 from dcca.engine._shuffles import Shuffles
+from dcca.engine._waves import QUICK_SHARE
 from dcca.inputs._blocks import as_assays
 from dcca.inputs._cohort import Cohort
 from dcca.prepare._simulate import PLANTED

@@ -24,11 +24,10 @@ def p_value(analysis: str, blocks: dict[str, Any], **options: Any) -> float:
         return dcca.discover(blocks, components=1, halves=0, folds=2, max_sweeps=1, **options)[
             "p_value"
         ].item()
-    options["permutations"] = 19
     if analysis == "tune":
-        return dcca.tune(blocks, max_sweeps=1, **options)["p_value"].item()
+        return dcca.tune(blocks, max_sweeps=1, permutations=19, **options)["p_value"].item()
     if analysis == "pairs":
-        return dcca.top_pairs(blocks, count=1, **options)["p_value"].item()
+        return dcca.top_pairs(blocks, count=1, permutations=19, **options)["p_value"].item()
     first = blocks | {"b": dcca.select(blocks["b"], "1")}
     return dcca.scan(first, along="b", max_sweeps=1, **options)["table"]["p_value"].item()
 

@@ -57,7 +57,8 @@ def null(analysis: str, sizes: list[int], seed: int) -> list[float]:
         return [found["p_value"].item(), found["held_out_correlation"].item()]
     if analysis == "scan, one chromosome":
         blocks["b"] = dcca.select(blocks["b"], 1)
-        return [dcca.scan(blocks, along="b", seed=seed, **QUICK, **options)["table"]["p_value"].item()]
+        options |= QUICK | {"permutations": None}
+        return [dcca.scan(blocks, along="b", seed=seed, **options)["table"]["p_value"].item()]
     if analysis == "top_pairs":
         return [dcca.top_pairs(blocks, count=1, permutations=19, seed=seed, **options)["p_value"].item()]
     if analysis == "evaluate, one split":

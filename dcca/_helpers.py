@@ -24,7 +24,9 @@ _inherited: list[Callable[[], Any]] = []  # the jobs, in a helper
 
 def helper_count() -> int:
     """Return how many may run at once, which is 0 where none may. Only Linux forks safely."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
+    from dask.system import CPU_COUNT  # late, so that `dcca --help` is spared Dask
+
+    cores = CPU_COUNT if sys.platform == "linux" else 1
     return min(cores, _MOST) if ALLOWED.get() and cores > 1 else 0
 
 

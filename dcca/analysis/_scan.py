@@ -9,7 +9,6 @@ import xarray as xr
 
 from dcca._errors import DccaError
 from dcca.engine._fitted import Nodes
-from dcca.engine._provenance import attributes
 from dcca.engine._run import Path, Run
 from dcca.engine._statistics import PAPERS
 from dcca.engine._tuning import Tuning, warn_of_no_room
@@ -33,7 +32,7 @@ def scan(
     along: str,
     penalty: Penalties = None,
     outcomes: Outcome | Sequence[Outcome] | Mapping[str, Outcome] = (),
-    permutations: int = 99,
+    permutations: int | None = None,
     criterion: Literal["permutation", "cv"] = "permutation",
     statistic: Literal["correlation", "covariance", "both"] = "both",
     start: Literal["plain", "robust"] = "robust",
@@ -58,6 +57,9 @@ def scan(
 
     By default `along` has ``Fused(0.5)`` and the others ``Lasso()``. Each of `outcomes` is tested for
     association with the scores; `outcome` instead supervises the fits. The rest is as in `tune`.
+
+    Unless you name a count of `permutations`, a chromosome gets 99, or 19 if its answer is plain by then. The
+    quick test of `discover` runs beside them, so a p-value can be as small as 0.0005.
 
     Returns
     -------
@@ -108,7 +110,7 @@ def scan(
             cohort.notes += [note for part, _ in wave.values() for note in part.notes]
     warn_of_no_room(cohort, {label: fit for label, fit in fits.items() if fit})
     attrs = {
-        **attributes("scan", cohort, vars(tuning), seed),
+        **tuning.attributes("scan", cohort, seed),
         **run.approximations(),
         "along": str(along),
         "null": null_hypothesis(cohort, tuning.shuffle),

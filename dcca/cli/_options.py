@@ -170,7 +170,6 @@ trial_options = _together(
     replicate_options,
 )
 search_options = _together(
-    permutations_option,
     click.option(
         "--criterion",
         type=click.Choice(["permutation", "cv"]),

@@ -24,6 +24,7 @@ from dcca.cli._tune import statistic_option
     is_flag=True,
     help="Supervise the fits by the outcome, instead of testing them against it.",
 )
+@options.waves_option
 @options.search_options
 @statistic_option
 @adjusting.start_option("robust")

@@ -26,6 +26,7 @@ statistic_option = click.option(
 @adjusting.design_options
 @adjusting.start_option("robust")
 @options.components_option
+@options.permutations_option
 @options.search_options
 @statistic_option
 @options.output_options

@@ -6,7 +6,7 @@ What an array costs is stated in the module that allocates it. This one only add
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,11 +36,12 @@ from dcca.solver.replicates._screen import KEPT_TIES
 from dcca.solver.replicates._shuffles import SHUFFLING_BYTES
 
 # When a batch is wide enough.
-_WIDEST = 260  # fits in a batch; more gain nothing, and a checkpoint would wait longer
+_WIDEST = 260  # fits in a pass; more gain nothing
 _ENOUGH = 130  # fits that make rereading the data cheap beside multiplying it
 _FAIR = 20  # fits that will do, if the probes behind a coarse level then stay in the cache too
 _MOST_SCALED = 55  # replicates with their own scales in a batch; each costs far more than a fit,
 _ENOUGH_SCALED = 8  # and so this many hide the reading
+_MOST_STARTED = 50  # replicates whose starts are found together; the steps of fewer are mostly overhead
 _STARTS_PER_FIT = SCORE_BYTES // 16  # A start's scores are held twice, in float64.
 _SHAREABLE = 64e6  # bytes of data in one step that are worth dividing among threads
 _LONG_PASS = 200e6  # bytes of data from which a pass outlasts the serial parts of a step
@@ -298,42 +299,64 @@ class Planner:
                 break
         return Plan(count, width, min(beside_share, self.working(on_worker)), shares=shares.layout)
 
+    def _one_fit(self, work: Work) -> float:
+        """What each fit in a pass holds."""
+        per_fit = self._per_fit() + self._gradient(work)
+        return per_fit - (self._scores - SCORE_BYTES * self._n) * work.whole_gradient
+
+    def _in_one_slot(self, work: Work) -> int:
+        return -(-work.replicates // self._runner.slots)
+
+    def _passes(self, work: Work, free: float) -> Plan:
+        """Return the widest passes that so many bytes allow, with the memory of the passes alone."""
+        runner = self._runner
+        per_fit = self._one_fit(work)
+        wanted = min(_WIDEST, self._in_one_slot(work) * work.fits * self._tries_of(work))
+        beside_data = (free - self.data) // (per_fit * runner.threads)
+        # The cache comes first where it leaves room for a fair batch.
+        if beside_data >= min(wanted, _FAIR if self._behind else _ENOUGH):
+            width = int(min(wanted, beside_data))
+            return Plan(1, width, width * per_fit * runner.threads)
+
+        # Otherwise wide batches save more, and threads that share one read the data once between them.
+        # Cells are never read again, so a team would save nothing there and wait on its serial parts.
+        team = 1
+        if runner.local and self.data and self._n * (per_fit - self._scores) >= _SHAREABLE:
+            team = max(size for size in range(1, _LARGEST_TEAM + 1) if runner.threads % size == 0)
+        wanted *= team
+        share = free * team / runner.threads
+        width = int(min(wanted, share // per_fit))
+        scratch = 8 * team * tile_rows(self._n)  # a streamed fit's part of a tile's gradient
+        wider = int(min(wanted, share // (self._per_fit(lean=True) + scratch)))
+        narrow = width < min(wanted, _ENOUGH)
+        if self._streams and not work.whole_gradient and narrow and wider >= _GAIN * width:
+            return Plan(1, wider, free, team, float(share - wider * (self._scores + scratch)))
+        return Plan(1, width, width * per_fit * runner.threads / team, team)
+
+    def _batched(self, work: Work, width: int) -> tuple[int, int]:
+        """Return the replicates in a batch, and the width that is left once their starts have room.
+
+        A batch fills a pass. It holds more replicates where their starts would else be the slow part.
+        """
+        tries = self._tries_of(work)
+        batch = max(1, width // (work.fits * tries))
+        start = tries * self._scores / _STARTS_PER_FIT
+        per_fit = self._one_fit(work)
+        if width >= _WIDEST:
+            started = min(_MOST_STARTED, int(width // 10 * per_fit / start))
+        elif 2 * self._scores > per_fit and width > self._least_width(work):
+            started = _STARTS_PER_FIT // tries  # With many samples, a lone start only waits for the maps.
+        else:
+            return batch, width
+        started = min(started, self._in_one_slot(work))
+        if started <= batch:
+            return batch, width
+        return started, width - int(np.ceil(started * start / per_fit))
+
     def plan(self, work: Work) -> Plan:
         if work.scaled:
             return self._plan_scaled(work)
-        runner = self._runner
-        maps = 0 if work.whole_gradient else self._maps * (1 if work.flips else runner.threads)
-        free = self._free - maps
-        per_fit, each = self._per_fit() + self._gradient(work), work.fits * self._tries_of(work)
-        if work.whole_gradient:
-            per_fit -= self._scores - SCORE_BYTES * self._n
-        wanted = min(_WIDEST, -(-work.replicates // runner.slots) * each)
-        team, room, beside_data = 1, np.inf, (free - self.data) // (per_fit * runner.threads)
-        fair = _FAIR if self._behind else _ENOUGH
-        if beside_data >= min(wanted, fair):  # the cache comes first where it leaves room for a fair batch
-            width = min(wanted, beside_data)
-            batches = width * per_fit * runner.threads
-        else:  # otherwise wide batches save more, and threads that share one read the data once between them
-            # Cells are never read again, so a team would save nothing there and wait on its serial parts.
-            if runner.local and self.data and self._n * (per_fit - self._scores) >= _SHAREABLE:
-                team = max(size for size in range(1, _LARGEST_TEAM + 1) if runner.threads % size == 0)
-            wanted, share = wanted * team, free * team / runner.threads
-            width = min(wanted, share // per_fit)
-            batches = width * per_fit * runner.threads / team
-            scratch = 8 * team * tile_rows(self._n)  # a streamed fit's part of a tile's gradient
-            wider = min(wanted, share // (self._per_fit(lean=True) + scratch))
-            if (
-                self._streams
-                and not work.whole_gradient
-                and width < min(wanted, _ENOUGH)
-                and wider >= _GAIN * width
-            ):
-                width, room, batches = wider, share - wider * (self._scores + scratch), free
-        width = max(int(width), self._least_width(work))
-        batch = max(1, width // each)
-        # With many samples, a lone replicate's starts only wait for the maps. Several take one fit's room.
-        started = min(_STARTS_PER_FIT // self._tries_of(work), -(-work.replicates // runner.slots))
-        if batch < started and 2 * self._scores > per_fit and width > self._least_width(work):
-            batch = started
-            width -= 1
-        return Plan(batch, width, self.working(batches + maps), team, float(room))
+        maps = 0 if work.whole_gradient else self._maps * (1 if work.flips else self._runner.threads)
+        passes = self._passes(work, self._free - maps)
+        batch, width = self._batched(work, max(passes.width, self._least_width(work)))
+        return replace(passes, batch=batch, width=width, memory=self.working(passes.memory + maps))

@@ -88,7 +88,7 @@ class QuickTest:
     draws: int
 
     @classmethod
-    def of(cls, samples: int, design: np.ndarray, fewest_draws: int) -> QuickTest:
+    def of(cls, samples: int, design: np.ndarray, fewest_draws: int = 0) -> QuickTest:
         pairs = np.count_nonzero(np.triu(design))
         most = min(samples // _SAMPLES_PER_COMPONENT, AXES_TRIED, int(np.sqrt(_MOST_PRODUCTS / pairs)))
         components = max(most, 1)

@@ -36,6 +36,10 @@ class Verdict:
     principal_z: np.ndarray  # of each pair's principal components, or NaN where they were not tried
     least_p_value: float  # that of a candidate which beats every shuffle
 
+    @property
+    def unbeaten(self) -> np.ndarray:
+        return self.p_value <= self.least_p_value
+
 
 @dataclass(frozen=True)
 class Test:

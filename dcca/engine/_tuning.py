@@ -18,11 +18,14 @@ from dcca.engine._memory import WORK
 from dcca.engine._noisy import BY_SIGNS, LEVEL, allowing_for_noise, check_noise
 from dcca.engine._plan import Work
 from dcca.engine._provenance import attributes
+from dcca.engine._quick import QuickTest
 from dcca.engine._run import Run
 from dcca.engine._search import Search, first_best
 from dcca.engine._shuffles import Shuffles
 from dcca.engine._statistics import PAPERS, Statistic
 from dcca.engine._test import Test
+from dcca.engine._trial import Trial, shuffle_all, shuffle_in_waves
+from dcca.engine._waves import PERMUTATIONS
 from dcca.inputs._bounds import grid_of
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._resampling import folds_of, null_hypothesis, shuffled_blocks
@@ -32,6 +35,8 @@ from dcca.solver.fitting._sweeps import over_pairs
 from dcca.stats._permutation import p_values, z_scores
 
 _NO_ROOM = 0.9  # a correlation that shuffles reach, above which a true one can hardly stand out
+# Cohorts with the same samples and penalties. A key tells one's stages from the others' in a checkpoint.
+Parts = Mapping[str, tuple[Cohort, Problem]]
 
 
 class _Choice(NamedTuple):
@@ -43,13 +48,14 @@ class _Choice(NamedTuple):
     start: int  # its place among those that the search reports
 
 
-def _choose(test: Test, search: Search, permuted: Named, folded: Named | None) -> _Choice:
+def _choose(trial: Trial, folded: Named | None) -> _Choice:
     """Make the table of the candidates, each with its best start, and choose by z or else by the folds."""
-    every, rows = np.arange(len(search.grid)), len(permuted["correlation"])
-    p_value, (z, own_p_value) = np.nan, np.full((2, len(every)), np.nan)
+    test, search, permuted = trial.test, trial.search, trial.permuted
+    every = np.arange(len(search.grid))
+    rows = trial.permutations + 1
+    z, own_p_value = np.full((2, len(every)), np.nan)
     held_out = None if folded is None else folded["held_out"].mean(axis=0)  # candidates x starts
     if rows > 1:
-        p_value = float(test.verdict(search, [permuted]).p_value[0])
         all_z = z_scores(test.scaled(search, permuted))[..., 0].max(axis=1)  # rows x candidates x starts
         start, z = all_z.argmax(axis=2), all_z[0].max(axis=1)
         compared = all_z.max(axis=2) if search.starts_apart else permuted["correlation"][:, :, 0, 0]
@@ -74,7 +80,7 @@ def _choose(test: Test, search: Search, permuted: Named, folded: Named | None) -
         table["held_out_correlation"] = "candidate", held_out[every, start[0]]
     candidate = first_best(table["z" if held_out is None else "held_out_correlation"].values)
     table["chosen"] = "candidate", every == candidate
-    return _Choice(table, p_value, candidate, int(start[0, candidate]))
+    return _Choice(table, trial.p_value(), candidate, int(start[0, candidate]))
 
 
 def warn_of_no_room(cohort: Cohort, results: Mapping[str, Nodes]) -> None:
@@ -107,11 +113,14 @@ class Tuning:
     components: int
     max_sweeps: int
     statistic: str
+    stops_early: bool  # whether the permutations may end once the answer is plain
 
     @classmethod
     def of(cls, cohort: Cohort, criterion: str, statistic: str, shuffle: Any, **counts: Any) -> Tuning:
         choice("criterion", criterion, ["permutation", "cv"])
         Statistic.named(statistic)
+        if unnamed := counts["permutations"] is None:
+            counts["permutations"] = PERMUTATIONS
         least = {"permutations": 0, "folds": 2}
         counts = {name: limited(name, value, least.get(name, 1)) for name, value in counts.items()}
         if criterion == "permutation" and not counts["permutations"]:
@@ -122,7 +131,11 @@ class Tuning:
             folds_of(cohort, counts["folds"], 0)
         cohort.check_shuffles(counts["permutations"])
         return cls(
-            criterion=criterion, statistic=statistic, shuffle=shuffled_blocks(cohort, shuffle), **counts
+            criterion=criterion,
+            statistic=statistic,
+            shuffle=shuffled_blocks(cohort, shuffle),
+            stops_early=unnamed and statistic != PAPERS.name,
+            **counts,
         )
 
     @property
@@ -133,6 +146,17 @@ class Tuning:
     def _test(self, cohort: Cohort, seed: int) -> Test:
         shuffles = Shuffles.of(seed, cohort, [name in self.shuffle for name in cohort.names])
         return Test(Statistic.named(self.statistic), [shuffles])
+
+    def quick_test(self, cohort: Cohort) -> QuickTest | None:
+        """It needs the spectra of a robust start. With an outcome, only screened features are in question."""
+        spectral = any(start.spectral for start in cohort.starts)
+        if self.stops_early and spectral and cohort.response is None and cohort.covariates.adjusts_for_strata:
+            return QuickTest.of(len(cohort), cohort.design)
+        return None
+
+    def attributes(self, kind: str, cohort: Cohort, seed: int) -> dict[str, Any]:
+        quick = self.quick_test(cohort)
+        return attributes(kind, cohort, vars(self), seed) | {"quick_test": vars(quick) if quick else {}}
 
     def result_bytes(self, cohort: Cohort) -> float:
         """Return what the shuffles of one cohort give back."""
@@ -148,47 +172,56 @@ class Tuning:
             Work(self.folds * (self.criterion == "cv"), candidates, cohort.keep if supervised else 1),
         )
 
-    def results(self, run: Run, parts: Mapping[str, tuple[Cohort, Problem]]) -> list[Nodes]:
-        """The nodes of each part's result. The parts have the same samples and penalties, and a part's key
-        tells its stages from the others' in a checkpoint."""
+    def _searches(self, run: Run, cohort: Cohort, work: Work, problems: Sequence[Problem]) -> list[Search]:
+        grid = grid_of(cohort.penalties, cohort.names)
+        plan = run.plan(work, *problems)
+        apart = Statistic.named(self.statistic).starts_apart
+        return [Search(problem, grid, self.sweeps, cohort.response, plan, apart) for problem in problems]
+
+    def _trials(self, run: Run, parts: Parts, test: Test) -> list[Trial]:
+        """Run each part's shuffles."""
+        cohort, _ = next(iter(parts.values()))
+        problems = [run.tested(*part, starts=cohort.response is None).coarse for part in parts.values()]
+        searches = self._searches(run, cohort, self.works(cohort)[0], problems)
+        trials = []
+        for (key, (part, _)), search in zip(parts.items(), searches, strict=True):
+            own = test if test.statistic is PAPERS else allowing_for_noise(test, search.problem, part)
+            trials.append(Trial(key + "permutations", own, search))
+        if self.stops_early:
+            shuffle_in_waves(run, trials, self.quick_test(cohort))
+        else:
+            shuffle_all(run, trials, self.permutations)
+        return trials
+
+    def _folded(self, run: Run, parts: Parts) -> Sequence[Named | None]:
+        """Run each part's folds, if they are to choose."""
+        if self.criterion != "cv":
+            return [None] * len(parts)
         cohorts, problems = zip(*parts.values(), strict=True)
-        cohort, coarse = cohorts[0], [problem.coarse for problem in problems]
-        grid, test = grid_of(cohort.penalties, cohort.names), self._test(cohort, run.seed)
+        cohort = cohorts[0]
+        folds = Folds(folds_of(cohort, self.folds, run.seed))
+        searches = self._searches(run, cohort, self.works(cohort)[1], [x.coarse for x in problems])
+        named = zip(parts, searches, strict=True)
+        return run.replicates(*(folds.stage(search, key + "folds", "Folds") for key, search in named))
 
-        def searches_for(work: Work, problems: Sequence[Problem]) -> dict[str, Search]:
-            plan = run.plan(work, *problems)
-            settings = grid, self.sweeps, cohort.response, plan, test.statistic.starts_apart
-            return {key: Search(problem, *settings) for key, problem in zip(parts, problems, strict=True)}
-
-        shuffling, folding = self.works(cohort)
-        shuffled = [run.tested(*part, starts=cohort.response is None).coarse for part in parts.values()]
-        searches = searches_for(shuffling, shuffled)
-        tests = [
-            test if test.statistic is PAPERS else allowing_for_noise(test, problem, part)
-            for problem, part in zip(shuffled, cohorts, strict=True)
-        ]
-        stages = (
-            own.stages(search, [key + "permutations"], shuffling.replicates, "Permutations")[0]
-            for own, (key, search) in zip(tests, searches.items(), strict=True)
-        )
-        permuted = run.replicates(*stages)
-        folded: Sequence[Named | None] = [None] * len(parts)
-        if folding.replicates:
-            folds = Folds(folds_of(cohort, self.folds, run.seed))
-            folded = run.replicates(
-                *(folds.stage(s, key + "folds", "Folds") for key, s in searches_for(folding, coarse).items())
-            )
-        chosen = [_choose(test, *x) for x in zip(searches.values(), permuted, folded, strict=True)]
-        firsts: list[np.ndarray | None] = []
-        for part, search, found in zip(cohorts, searches.values(), chosen, strict=True):
+    def results(self, run: Run, parts: Parts) -> list[Nodes]:
+        """Return the nodes of each part's result."""
+        cohorts, problems = zip(*parts.values(), strict=True)
+        grid = grid_of(cohorts[0].penalties, cohorts[0].names)
+        test = self._test(cohorts[0], run.seed)
+        trials = self._trials(run, parts, test)
+        chosen = list(map(_choose, trials, self._folded(run, parts)))
+        for part, trial, found in zip(cohorts, trials, chosen, strict=True):
             if found.p_value <= LEVEL and test.statistic is PAPERS:
-                check_noise(run, part, test, search)
-            # Where starts have competed by z, the reported fit must go on from the one that won.
-            competed = search.own_starts > 1
-            firsts.append(
-                test.observed_scores(search, found.candidate, found.start, run.pool) if competed else None
-            )
+                check_noise(run, part, test, trial.search)
         side_by_side = len(parts) > 1 and run.runner.local
+        outer, inner = (run.pool, SERIAL) if side_by_side else (SERIAL, run.pool)
+
+        def first(pool: Pool, i: int) -> np.ndarray | None:
+            """Where starts have competed by z, the reported fit must go on from the one that won."""
+            if (search := trials[i].search).own_starts == 1:
+                return None
+            return test.observed_scores(search, chosen[i].candidate, chosen[i].start, pool)
 
         def fit(pool: Pool, i: int) -> Any:
             bounds = grid[chosen[i].candidate]
@@ -196,9 +229,9 @@ class Tuning:
                 problems[i], cohorts[i], bounds, self.components, self.max_sweeps, pool, firsts[i]
             )
 
+        firsts = list(outer.spread(first, inner, range(len(parts))))
         run.make_room()
         with run.progress.bar("Fitting"):
-            outer, inner = (run.pool, SERIAL) if side_by_side else (SERIAL, run.pool)
             fits = list(outer.spread(fit, inner, range(len(parts))))
         run.memory.reserve(WORK, np.inf)  # the labels take the cache's place
         results = []
@@ -206,8 +239,8 @@ class Tuning:
             table, p_value = chosen[i][:2]
             nodes = labelled(run, part, problem, found, self.max_sweeps)
             nodes["/"]["p_value"] = p_value
-            nodes["/"].attrs = attributes("tune", part, vars(self), run.seed) | run.approximations(part)
+            nodes["/"].attrs = self.attributes("tune", part, run.seed) | run.approximations(part)
             nodes["/"].attrs["null"] = null_hypothesis(part, self.shuffle)
-            nodes["/"].attrs["null"] += BY_SIGNS * (tests[i] is not test)
+            nodes["/"].attrs["null"] += BY_SIGNS * (trials[i].test is not test)
             results.append({**nodes, "tuning": table})
         return results

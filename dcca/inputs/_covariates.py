@@ -121,6 +121,11 @@ class Covariates:
                 "should hold numbers."
             )
 
+    @property
+    def adjusts_for_strata(self) -> bool:
+        """Whether residuals have the same mean in every stratum, as changes of sign need."""
+        return self.strata_name in (None, *(c["name"] for c in self.coding if "levels" in c))
+
     def given(self) -> str:
         """The end of a null hypothesis, in words."""
         given = f", given {some((c['name'] for c in self.coding), 10)}" if self.coding else ""

@@ -30,6 +30,13 @@ def chunk_rows(samples: int, dtype: Any) -> int:
     return max(1, _CHUNK_BYTES // (max(samples, 1) * np.dtype(dtype).itemsize))
 
 
+def write_checked(chunk: Place, data: bytes) -> int:
+    """Write the data with their checksum after them, and return that."""
+    checksum = google_crc32c.value(data)
+    chunk.write(data + checksum.to_bytes(4, "little"))
+    return checksum
+
+
 def read_checked(chunk: Place) -> bytes:
     """A chunk with its checksum. Zarr itself would read a lost chunk as missing values."""
     remedy = "Restore it from a copy, or write it again with --force."
@@ -75,9 +82,7 @@ class Matrix:
             )
         values = np.ascontiguousarray(values, np.dtype(self.dtype).newbyteorder("<"))
         data = bytes(Zstd(1).encode(values)) if self.compressed else values.tobytes()
-        checksum = google_crc32c.value(data)
-        (self.place / f"c/{number}/0").write(data + checksum.to_bytes(4, "little"))
-        return checksum
+        return write_checked(self.place / f"c/{number}/0", data)
 
     def read_chunk(self, number: int, checksum: int) -> np.ndarray:
         chunk = self.place / f"c/{number}/0"

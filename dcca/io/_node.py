@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import google_crc32c
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -19,7 +18,7 @@ from dcca._kinds import is_result
 from dcca._version import __version__
 from dcca.datatypes._types import DATA_TYPE, STATED, stored_type
 from dcca.io._access import ACCESS
-from dcca.io._matrix import is_compressed, open_matrix, read_checked, write_matrix
+from dcca.io._matrix import is_compressed, open_matrix, read_checked, write_checked, write_matrix
 from dcca.io._place import MARKER, Place
 from dcca.io._upgrade import FORMAT
 
@@ -71,10 +70,9 @@ def _storable(values: np.ndarray) -> np.ndarray:
 
 
 def _text_chunk(labels: np.ndarray, size: int) -> bytes:
-    """Encode by `_TEXT_CODECS`. Zarr's way through NumPy's own strings takes three times as long."""
+    """Encode by `_TEXT_CODECS`, up to the checksum. Zarr's own way takes three times as long."""
     padded = np.append(labels, np.full(size - len(labels), "", object))
-    data = bytes(Zstd(1).encode(VLenUTF8().encode(padded)))
-    return data + google_crc32c.value(data).to_bytes(4, "little")
+    return bytes(Zstd(1).encode(VLenUTF8().encode(padded)))
 
 
 def _write_variable(place: Place, variable: xr.Variable) -> None:
@@ -104,7 +102,7 @@ def _write_variable(place: Place, variable: xr.Variable) -> None:
     for lo in range(0, len(values) if values.ndim and values.size else 0, rows):
         if values.dtype == object and values.ndim == 1:
             key = array.metadata.encode_chunk_key((lo // rows,))
-            (place / key).write(_text_chunk(values[lo : lo + rows], array.chunks[0]))
+            write_checked(place / key, _text_chunk(values[lo : lo + rows], array.chunks[0]))
         else:
             array[lo : lo + rows] = values[lo : lo + rows]
         flush()

@@ -60,9 +60,8 @@ def _describe_penalties(result: Result) -> None:
 def _complete_fit(result: Result) -> None:
     _describe_penalties(result)
     if has(result, Has.SELECTION):
-        _add_attributes(result, thinned=[], quick_test={}, stability="weight", arm_changes={})
+        _add_attributes(result, thinned=[], stability="weight", arm_changes={})
         _add_attributes(result, held_out_folds="all")
-        result.attrs["settings"] = {"stops_early": False} | result.attrs["settings"]
         _add_variable(result, "folds_agreeing", xr.full_like(result["p_value"], np.nan))
     else:
         _add_variable(result, "spurious", (result["correlation"] < 0) & (result["component"] > 1))
@@ -225,7 +224,8 @@ def _add_rare_levels(result: Result) -> None:
 def _from_unnumbered(result: Result) -> None:
     """The first releases all wrote results in format 1, so only what one holds shows which wrote it."""
     if has(result, Has.SELECTION) or has(result, Has.TUNING) or has(result, Has.FITS):
-        result.attrs["settings"] = IMPLIED_SETTINGS | result.attrs["settings"]
+        result.attrs["settings"] = IMPLIED_SETTINGS | {"stops_early": False} | result.attrs["settings"]
+        _add_attributes(result, quick_test={})
     if any(has(result, x) for x in (Has.SELECTION, Has.TUNING, Has.FITS, Has.SPLITS, Has.MODEL)):
         _add_attributes(result, coarse={}, sketched=[])
     if has(result, Has.WEIGHTS):

@@ -133,6 +133,19 @@ def statistic(result: Result) -> str:
     return _STATISTICS[result.attrs["settings"]["statistic"]]
 
 
+def shortcuts(result: Result) -> str:
+    """Say how a test spared shuffles, and what stood beside them."""
+    quick = result.attrs.get("quick_test")
+    return paragraph(
+        result.attrs["settings"].get("stops_early")
+        and "The replicates ended after 19 where the answer was plain by then.",
+        quick
+        and "A second test compared the sum of the squared canonical correlations between each pair's "
+        f"{quick['components']} leading principal components with {quick['draws']:,} random changes of each "
+        "sample's sign. It spent a fifth of the level, and the first test the rest (Bonferroni).",
+    )
+
+
 def strata(result: Result) -> str:
     name = result.attrs["settings"].get("strata")
     return f", within each {name}" if name else ""

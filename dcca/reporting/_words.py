@@ -68,12 +68,20 @@ def length(bases: int) -> str:
     return f"{bases / size:.7g} {unit}"
 
 
-def p_phrase(p: float, permutations: int) -> str:
+def fixed_permutations(result: Result) -> int | None:
+    """Return their count, or None if they could end early or had a quick test beside them."""
+    settings = result.attrs["settings"]
+    return None if result.attrs.get("quick_test") or settings.get("stops_early") else settings["permutations"]
+
+
+def p_phrase(p: float, permutations: int | None) -> str:
+    if permutations is None:
+        return f"p = {p:.2g}"
     floor = ", the smallest that they allow" if np.isclose(p, 1 / (permutations + 1)) else ""
     return f"p = {p:.3g} from {permutations:,} permutations{floor}"
 
 
-def verdict(p: float, permutations: int) -> str:
+def verdict(p: float, permutations: int | None) -> str:
     return f"{'more' if p <= 0.05 else 'not clearly more'} than chance ({p_phrase(p, permutations)})"
 
 

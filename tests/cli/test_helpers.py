@@ -6,13 +6,14 @@ import sys
 import textwrap
 
 import pytest
+from dask.system import CPU_COUNT
 
 import dcca
 from dcca._helpers import side_by_side
 from tests.helpers import DCCA, planted
 
 needs_helpers = pytest.mark.skipif(
-    sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="helpers need Linux and two cores"
+    sys.platform != "linux" or CPU_COUNT < 2, reason="helpers need Linux and two cores"
 )
 
 

@@ -16,14 +16,13 @@ from dcca.engine._run import Run
 from dcca.engine._shuffles import Shuffles
 from dcca.engine._statistics import BOTH
 from dcca.engine._test import Test
+from dcca.engine._waves import PERMUTATIONS, QUICK_SHARE, shuffles_for
 from dcca.inputs._bounds import grid_of
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._resampling import folds_of, shuffled_blocks
 from dcca.solver.replicates._shuffles import Kind
 
 _TESTED = 3  # bounds in the test's default grid; more add no power
-_PERMUTATIONS = 99  # unless the user names a count
-QUICK_SHARE = 0.2  # of alpha, that the quick test spends
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Settings:
         least = {"folds": 2, "halves": 0}
         beside_quick_test = shuffles_for(share("alpha", alpha) * (1 - QUICK_SHARE))
         if stops_early := counts["permutations"] is None:
-            counts["permutations"] = max(_PERMUTATIONS, beside_quick_test)
+            counts["permutations"] = max(PERMUTATIONS, beside_quick_test)
         counts = {name: limited(name, value, least.get(name, 1)) for name, value in counts.items()}
         if non_negative("min_loading", min_loading) >= 1:
             raise DccaError(f"min_loading is a correlation, so it must be below 1, but is {min_loading!r}.")
@@ -117,11 +116,6 @@ class Settings:
 def shuffling(cohort: Cohort, replicates: int, candidates: int) -> Work:
     screened = cohort.response is not None
     return Work(replicates, candidates, cohort.keep * screened, flips=not screened)
-
-
-def shuffles_for(level: float) -> int:
-    """The fewest with which a p-value can reach this level."""
-    return int(np.ceil(1 / level - 1 - 1e-9))
 
 
 def scaled_share(cohort: Cohort) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from dcca.analysis.discovery._round import Round
-from dcca.analysis.discovery._settings import QUICK_SHARE, Settings, shuffling, tested_grid
+from dcca.analysis.discovery._settings import Settings, shuffling, tested_grid
 from dcca.cluster._stage import Named
 from dcca.engine._folds import agreement
 from dcca.engine._noisy import allowing_for_noise
@@ -14,13 +14,12 @@ from dcca.engine._principal import principal_scores
 from dcca.engine._run import Run
 from dcca.engine._search import Search, first_best
 from dcca.engine._test import Test, Verdict
+from dcca.engine._waves import FIRST_WAVE, QUICK_SHARE, combined, is_hopeless, joined, settled
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._resampling import null_hypothesis, on_ranks
 from dcca.solver.fitting._problem import Problem
 from dcca.stats._permutation import MaximumTest
 
-_FIRST_WAVE = 19  # shuffles
-_HOPELESS = 4  # times alpha: a p-value above this in the first wave cannot come down to alpha in the second
 _SAME_FIT = 1e-3  # starts that reach the same fit differ by less, in z or as a share of their covariance
 _AS_SURE = 0.75  # of the largest z, which 19 shuffles measure only to about a sixth
 _BETTER = 1.05  # times the covariance of that start
@@ -134,21 +133,12 @@ def _best(
     return Best(search.grid[len(search.grid) // 2], first % search.own_starts, (i, j), scores)
 
 
-def _combined(verdict: Verdict, quick: MaximumTest | None) -> np.ndarray:
-    """Each of the two tests spends its share of the level, which is Bonferroni's rule."""
-    if quick is None:
-        return verdict.p_value
-    return np.minimum(quick.p_value / QUICK_SHARE, verdict.p_value / (1 - QUICK_SHARE)).clip(max=1).round(12)
-
-
-def _is_plain(verdict: Verdict, quick: MaximumTest | None, design: np.ndarray, alpha: float) -> bool:
+def _is_plain(verdict: Verdict, quick_p_value: np.ndarray | None, design: np.ndarray, alpha: float) -> bool:
     """Return whether more shuffles would hardly link a block that is not linked already."""
-    unbeaten = verdict.p_value <= verdict.least_p_value
-    settled = unbeaten & (quick is not None and quick.p_value <= alpha * QUICK_SHARE)
-    if not settled.any():
-        return bool((verdict.p_value > _HOPELESS * max(alpha, verdict.least_p_value)).all())
+    if not (linked := settled(verdict, quick_p_value, alpha)).any():
+        return is_hopeless(verdict, alpha)
     pairs = np.argwhere(np.triu(design))
-    return bool(np.isin(pairs[unbeaten], pairs[settled]).all())
+    return bool(np.isin(pairs[verdict.unbeaten], pairs[linked]).all())
 
 
 def _shuffled(round_: Round, test: Test, problem: Problem, wave: range) -> tuple[Search, list[Named]]:
@@ -183,16 +173,16 @@ def tested(round_: Round) -> tuple[np.ndarray, np.ndarray, Best]:
     quick = None
     if settings.quick_test:
         quick = settings.quick(problem.n, cohort.design).verdict(problem, test.series[0], run.pool)
+    quick_p_value = None if quick is None else quick.p_value
 
-    first_wave = range(1 + (_FIRST_WAVE if settings.stops_early else settings.permutations))
+    first_wave = range(1 + (FIRST_WAVE if settings.stops_early else settings.permutations))
     search, found = _shuffled(round_, test, problem, first_wave)
     verdict = test.verdict(search, found)
-    if settings.stops_early and not _is_plain(verdict, quick, problem.design, settings.alpha):
+    if settings.stops_early and not _is_plain(verdict, quick_p_value, problem.design, settings.alpha):
         search, later = _shuffled(round_, test, problem, range(first_wave.stop, settings.permutations + 1))
-        waves = zip(found, later, strict=True)
-        verdict = test.verdict(search, [{k: np.concatenate([a[k], b[k]]) for k in a} for a, b in waves])
+        verdict = test.verdict(search, list(map(joined, found, later)))
 
-    p_value = _combined(verdict, quick)
+    p_value = combined(verdict, quick_p_value)
     linked = _linked(verdict, p_value, settings.alpha)
     best = _best(round_, test, search, verdict, quick, linked)
     return _square(problem.design, p_value, np.nan), _square(problem.design, linked, False), best

@@ -33,11 +33,7 @@ def _test(result: Result) -> str:
         and "outcome" not in result.attrs
         and "Each pair's first canonical correlation between its leading principal components was one more "
         "candidate.",
-        settings["stops_early"] and "The replicates ended after 19 where the rest could change no verdict.",
-        (quick := result.attrs["quick_test"])
-        and f"A second test compared the sum of the squared canonical correlations between each pair's "
-        f"{quick['components']} leading principal components with {quick['draws']:,} such changes of sign. "
-        "It spent a fifth of the level, and the first test the rest (Bonferroni).",
+        _methods.shortcuts(result),
         thinned
         and f"In this test, denser candidates saw a fixed random part of the features of {listed(thinned)}.",
         both

@@ -13,6 +13,7 @@ from dcca.reporting._words import (
     Headline,
     Summary,
     counted,
+    fixed_permutations,
     in_order_of_blocks,
     named,
     null_tested,
@@ -97,11 +98,7 @@ def _features_line(name: str, listed: pd.DataFrame) -> str:
 
 
 def _p_phrase(result: Result, p: float) -> str:
-    """Where there was a quick test, or the permutations could end early, their count is not what set p."""
-    settings = result.attrs["settings"]
-    if result.attrs["quick_test"] or settings["stops_early"]:
-        return f"p = {p:.2g}"
-    return p_phrase(p, settings["permutations"])
+    return p_phrase(p, fixed_permutations(result))
 
 
 def _headline(result: Result, number: int, found: pd.DataFrame, listed: pd.DataFrame) -> Headline:

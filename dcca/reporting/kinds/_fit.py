@@ -12,6 +12,7 @@ from dcca.reporting._kind import Chapter, Kind, Listing, Plot, Table
 from dcca.reporting._words import (
     FEW_BLOCKS,
     Summary,
+    fixed_permutations,
     in_order_of_blocks,
     named,
     null_tested,
@@ -69,8 +70,8 @@ def _association(fit: Result) -> list[str]:
             f"{start} mean correlation of {mean:.3f}. The most correlated are {first} and {second} "
             f"({highest:.3f})."
         ]
-    if permutations := attrs["settings"].get("permutations"):
-        strength = verdict(fit["p_value"].item(), permutations)
+    if attrs["settings"].get("permutations"):
+        strength = verdict(fit["p_value"].item(), fixed_permutations(fit))
         return [*lines, f"The association is {strength}, allowing for the choice of bounds."]
     return [
         *lines,

@@ -17,7 +17,7 @@ _COLUMNS = ["p_value", "q_value", "correlation", "bound", "nonzero", "cis_share"
 _COLUMNS += ["association_flag", "flag", "selected_chromosomes"]
 _MEANINGS = {
     "chromosome": "The chromosome that was tuned against the other blocks.",
-    "p_value": "The permutation p-value of the chromosome's fit, allowing for the choice of bounds.",
+    "p_value": "Of the test that the chromosome is independent of the rest, allowing for the search.",
     "q_value": "The false discovery rate over the chromosomes.",
     "cis_share": "The share of the other blocks' weighted features that lie on this same chromosome.",
     "association_p_value": "The p-value of the fit's scores against this outcome.",

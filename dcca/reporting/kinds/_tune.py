@@ -42,6 +42,8 @@ def search_in_words(result: Result) -> str:
         "statistic."
         if settings["permutations"]
         else "The association was not tested.",
+        _methods.shortcuts(result),
+        result.attrs.get("quick_test") and "It counted only where a fit had beaten the first 19 replicates.",
         _methods.approximations(result, "the comparison of candidates", "reported weights and scores"),
     )
 

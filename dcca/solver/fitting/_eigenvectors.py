@@ -34,6 +34,17 @@ def start_bytes(size: int, fits: int) -> float:
     return _GROWTH * max(basis, min(_BASIS_BYTES, basis * fits))
 
 
+def _ritz(diagonal: np.ndarray, beside: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the largest eigenvalues of each fit's tridiagonal matrix, and their vectors as columns."""
+    fits, m = diagonal.shape
+    small = np.zeros((fits, m, m))
+    at = np.arange(m)
+    small[:, at, at] = diagonal
+    small[:, at[1:], at[:-1]] = beside[:, :-1]
+    values, mix = np.linalg.eigh(small)
+    return values[:, ::-1][:, :count], mix[:, :, ::-1][:, :, :count]
+
+
 def lanczos(
     multiply: Callable[[np.ndarray], np.ndarray], first: np.ndarray, steps: int, count: int, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -47,11 +58,16 @@ def lanczos(
     basis = np.empty((fits, min(steps, USUAL_STEPS), size))
     diagonal, beside = np.zeros((fits, steps)), np.zeros((fits, steps))
 
-    def orthogonalize(vectors: np.ndarray, known: int) -> np.ndarray:
-        for _ in range(2):
-            overlap = basis[:, :known] @ vectors[:, :, None]
-            vectors = vectors - (overlap.transpose(0, 2, 1) @ basis[:, :known])[:, 0]
-        return vectors
+    slowest = [0]  # the fit that was furthest from converging. Until it has, the others need no check.
+
+    def orthogonalize(vectors: np.ndarray, known: slice) -> np.ndarray:
+        overlap = basis[:, known] @ vectors[:, :, None]
+        return vectors - (overlap.transpose(0, 2, 1) @ basis[:, known])[:, 0]
+
+    def excess(some: list[int] | slice, m: int) -> np.ndarray:
+        """Return how far each fit's largest residual lies above the tolerance."""
+        values, mix = _ritz(diagonal[some, :m], beside[some, :m], count)
+        return (beside[some, m - 1, None] * abs(mix[:, -1])).max(axis=1) - tolerance * values[:, 0]
 
     for m in range(1, steps + 1):
         if m > basis.shape[1]:
@@ -59,20 +75,23 @@ def lanczos(
         basis[:, m - 1] = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
         vectors = multiply(basis[:, m - 1])
         diagonal[:, m - 1] = np.sum(vectors * basis[:, m - 1], axis=1)
-        vectors = orthogonalize(vectors, m)
+        # Only the last two overlap by more than rounding, so a single pass over the rest is then enough.
+        vectors = orthogonalize(orthogonalize(vectors, slice(max(m - 2, 0), m)), slice(m))
         beside[:, m - 1] = np.linalg.norm(vectors, axis=1)
-        if m in (steps, check):
+        if m == steps:
+            break
+        if m == check:
             check += max(_CHECK_EVERY, m // 4)  # a check costs m³
-            small, at = np.zeros((fits, m, m)), np.arange(m)
-            small[:, at, at], small[:, at[1:], at[:-1]] = diagonal[:, :m], beside[:, : m - 1]
-            values, mix = np.linalg.eigh(small)
-            values, mix = values[:, ::-1][:, :count], mix[:, :, ::-1][:, :, :count]
-            if m == steps or (beside[:, m - 1, None] * abs(mix[:, -1]) <= tolerance * values[:, :1]).all():
-                break
+            if excess(slowest, m) <= 0:
+                slowest = [int(excess(slice(None), m).argmax())]
+                if excess(slowest, m) <= 0:
+                    break
         spent = beside[:, m - 1] <= 1e-12 * np.maximum(beside.max(axis=1), abs(diagonal).max(axis=1))
         if spent.any():  # the space is exhausted: go on in a new direction
             beside[spent, m - 1] = 0
-            vectors[spent] = orthogonalize(np.tile(random.standard_normal(size), (fits, 1)), m)[spent]
+            fresh = np.tile(random.standard_normal(size), (fits, 1))
+            vectors[spent] = orthogonalize(orthogonalize(fresh, slice(m)), slice(m))[spent]
+    values, mix = _ritz(diagonal[:, :m], beside[:, :m], count)
     return values, mix.transpose(0, 2, 1) @ basis[:, :m]
 
 
