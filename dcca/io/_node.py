@@ -62,7 +62,7 @@ def _storable(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind in "biuf":
         return values
     flat = values.ravel()
-    if values.dtype.kind != "O" or pd.api.types.infer_dtype(flat, skipna=False) != "string":
+    if set(map(type, flat)) != {str}:  # The codec refuses even a subclass, such as NumPy's.
         flat = np.array(
             ["" if pd.isna(x) else x.decode() if isinstance(x, bytes) else str(x) for x in flat], object
         )

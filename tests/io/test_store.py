@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -128,6 +129,13 @@ def test_an_assay_replaced_after_opening_is_not_mixed_with_old_labels(store):
     dcca.ingest(NEW, store, name="x", force=True)
     with pytest.raises(DccaError, match="open the study again"):
         opened["x"]["X"].compute()
+
+
+def test_numpys_strings_among_labels_are_stored(tuned, tmp_path):
+    result = tuned.copy()
+    result["note"] = xr.Variable("notes", np.array([np.str_("19q"), "IDH1"], object))
+    dcca.save(result, tmp_path / "r")
+    assert dcca.open(tmp_path / "r")["note"].values.tolist() == ["19q", "IDH1"]
 
 
 def test_a_newer_format_is_refused_by_name(store):
