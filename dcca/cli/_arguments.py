@@ -249,10 +249,8 @@ class Outcomes:
         return outcomes[0] if outcomes else None
 
 
-def write_report(result: xr.DataTree, path: str, **choices: Any) -> None:
-    from dcca.reporting._report import report
-
-    click.echo(f"Wrote {without_password(report(result, path, **choices))}", err=True)
+def say_written(path: str | os.PathLike[str]) -> None:
+    click.echo(f"Wrote {without_password(path)}", err=True)
 
 
 @dataclass(frozen=True)
@@ -310,7 +308,7 @@ class Output:
         `earlier` is the result that this one adds to.
         """
         from dcca.reporting._share import without_patients
-        from dcca.reporting._summary import on_one_screen
+        from dcca.reporting._summary import on_one_screen, summarize
 
         meta = click.get_current_context().meta
         before = None if earlier is None else earlier.attrs.get("command")
@@ -324,9 +322,14 @@ class Output:
         try:
             self.save(result)
         finally:
-            click.echo(on_one_screen(result, self._where_else(result)))
+            summary = summarize(result)
+            click.echo(on_one_screen(result, summary, self._where_else(result)))
         if self.report is not None:
-            write_report(result, self.report, folder=self.folder, color=color, force=self.force)
+            from dcca.reporting._report import write_report
+
+            say_written(
+                write_report(result, summary, self.report, folder=self.folder, color=color, force=self.force)
+            )
 
     def save(self, result: xr.DataTree) -> None:
         from dcca.reporting._share import save

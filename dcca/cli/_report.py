@@ -49,7 +49,7 @@ def command(
         raise dcca.DccaError("A result holds no clinical columns, so --color needs --study too.")
     coloured = None if study is None else colors(arguments.open_study(study), color)
     cross_map = None if drawn is None else arguments.open_result(drawn)
-    arguments.write_report(
+    written = dcca.report(
         arguments.open_result(result),
         out,
         folder=folder,
@@ -58,3 +58,4 @@ def command(
         cross_map=cross_map,
         force=force,
     )
+    arguments.say_written(written)

@@ -31,6 +31,7 @@ from dcca.reporting._folder import check_folder, write_folder
 from dcca.reporting._kind import Chapter, Listing, Plot, kind_for
 from dcca.reporting._share import sample_ids, without_patients
 from dcca.reporting._summary import left_out, summarize
+from dcca.reporting._words import Summary
 from dcca.results._nodes import Result, has_patients, holds, kind_of
 
 Drawings = Mapping[Callable[..., Any], Callable[[], bytes]]  # what gives the PNG, by a plot's `draw`
@@ -98,15 +99,17 @@ def _settings(result: Result) -> str:
     return json.dumps(settings, indent=2, ensure_ascii=False)
 
 
-def _page(result: Result, plots: list[Plot], chapters: list[Chapter]) -> str:
+def _page(result: Result, summary: Summary, plots: list[Plot], chapters: list[Chapter]) -> str:
     every = _every_plot(plots, chapters)
     with side_by_side([partial(as_png, plot.draw, plot.size) for plot in every]) as begun:
         drawings = {plot.draw: drawing for plot, drawing in zip(every, begun, strict=True)}
-        return _filled(result, plots, chapters, drawings)
+        return _filled(result, summary, plots, chapters, drawings)
 
 
-def _filled(result: Result, plots: list[Plot], chapters: list[Chapter], drawings: Drawings) -> str:
-    summary, package = summarize(result), files("dcca.reporting")
+def _filled(
+    result: Result, summary: Summary, plots: list[Plot], chapters: list[Chapter], drawings: Drawings
+) -> str:
+    package = files("dcca.reporting")
     script = (package / "report.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
@@ -164,6 +167,30 @@ def _every_plot(plots: list[Plot], chapters: list[Chapter]) -> list[Plot]:
     return every
 
 
+def write_report(
+    result: Result,
+    summary: Summary,
+    path: str | os.PathLike[str],
+    *,
+    folder: str | os.PathLike[str] | None,
+    color: Any,
+    force: bool,
+    cross_map: Result = None,
+    storage_options: Options = None,
+) -> Path | str:
+    """`report`, for a command that has the summary already."""
+    check_file(path, force=force, storage_options=storage_options)
+    target = None if folder is None else check_folder(folder, force=force, storage_options=storage_options)
+    access = Access.of(result, color, cross_map)
+    clinical = color if has_patients(result) else None
+    with one_warning_on_fonts():
+        page = _page(result, summary, *_contents(result, clinical, cross_map))
+        if target is not None:
+            nameless = without_ids(clinical, sample_ids(result))
+            write_folder(result, _every_plot(*_contents(result, nameless, cross_map)), target, access)
+    return write_text(path, page, force=force, access=access, storage_options=storage_options)
+
+
 def report(
     result: xr.DataTree,
     path: str | os.PathLike[str],
@@ -206,14 +233,14 @@ def report(
     >>> dcca.report(found, "public.html", patients=False)
     """
     kind_for(result)  # refuses what is no result
-    check_file(path, force=force, storage_options=storage_options)
-    target = None if folder is None else check_folder(folder, force=force, storage_options=storage_options)
-    access = Access.of(result, color, cross_map)
     result = result if patients else without_patients(result)
-    clinical = color if has_patients(result) else None
-    with one_warning_on_fonts():
-        page = _page(result, *_contents(result, clinical, cross_map))
-        if target is not None:
-            nameless = without_ids(clinical, sample_ids(result))
-            write_folder(result, _every_plot(*_contents(result, nameless, cross_map)), target, access)
-    return write_text(path, page, force=force, access=access, storage_options=storage_options)
+    return write_report(
+        result,
+        summarize(result),
+        path,
+        folder=folder,
+        color=color,
+        force=force,
+        cross_map=cross_map,
+        storage_options=storage_options,
+    )

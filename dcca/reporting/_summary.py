@@ -127,9 +127,8 @@ def _warnings_within(result: Result, room: int) -> str:
     return text
 
 
-def on_one_screen(result: Result, where_else: str) -> str:
+def on_one_screen(result: Result, summary: Summary, where_else: str) -> str:
     """Return the findings, the doubts, and as much else as fits. `where_else` says how to see the rest."""
-    summary = summarize(result)
     for rows in _FEWER_ROWS if summary.brief is None else ():
         if _height(texts := _whole(result, summary, rows)) <= _SCREEN:
             return _joined(texts)

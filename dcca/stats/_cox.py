@@ -17,6 +17,7 @@ class PartialLikelihood:
         self._past_ties, self._gone = self._first + tied, (self._died - self._first) / tied
         self._entering = np.concatenate([self._first, self._past_ties])
         self._shares = np.array([1 - self._gone, self._gone])
+        self._latest: tuple[bytes, np.ndarray, np.ndarray] | None = None
 
     def _at_risk(self, values: np.ndarray) -> np.ndarray:
         """From samples x columns to each term's sums."""
@@ -26,10 +27,15 @@ class PartialLikelihood:
         return (1 - gone) * later[self._first] + gone * later[self._past_ties]
 
     def _terms(self, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each sample's log risk, of at most 0, and each term's total risk."""
-        linear = self._x @ beta
-        linear -= linear.max()
-        return linear, self._at_risk(np.exp(linear)[:, None])[:, 0]
+        """Each sample's log risk, of at most 0, and each term's total risk.
+
+        They are kept, since a step of Newton's method asks three times.
+        """
+        if self._latest is None or self._latest[0] != beta.tobytes():
+            linear = self._x @ beta
+            linear -= linear.max()
+            self._latest = beta.tobytes(), linear, self._at_risk(np.exp(linear)[:, None])[:, 0]
+        return self._latest[1:]
 
     def _while_at_risk(self, by_term: np.ndarray) -> np.ndarray:
         """For each sample, the sum over the terms in which it is at risk, by its share in each."""

@@ -1,6 +1,8 @@
 """Each finding against each clinical variable."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,10 +30,28 @@ _TYPES = {"finding": object, "column": object, "level": object, "measure": objec
 _TYPES |= dict.fromkeys(Effect._fields, float) | {"tested_by": object, "given": object}
 
 
+@dataclass(frozen=True)
+class _Scored:
+    """A finding in the samples that a variable knows. Most variables know the same ones."""
+
+    score: np.ndarray
+    design: np.ndarray
+    groups: Groups
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        return span(self.design, np.ones(len(self.design)))[0]
+
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        return normal_scores(self.score[None])[0]
+
+
 def _tests(
-    score: np.ndarray, values: np.ndarray | Response, design: np.ndarray, groups: Groups, carried: bool
+    scored: _Scored, values: np.ndarray | Response, carried: bool
 ) -> Iterator[tuple[str, str, int, Effect | None]]:
     """Yield each test's class, measure, number of samples and effect. No sample may lack a value."""
+    score, groups = scored.score, scored.groups
 
     def enough(samples: Any) -> bool:
         return int(np.count_nonzero(np.bincount(groups.number[samples]))) >= FEWEST_PATIENTS
@@ -39,19 +59,19 @@ def _tests(
     def with_ranks(measure: Callable[..., Effect | None], x: np.ndarray) -> Effect | None:
         """A few amplicons can drown a test of the values, so the ranks are tested too, and the smaller
         p-value is doubled. The ranks count only if the effect's interval lies on their side of 0."""
-        if (plain := measure(score, x, basis, groups)) is None or carried:  # 0 and 1 are their own ranks
+        plain = measure(score, x, scored.basis, groups)
+        if plain is None or carried:  # 0 and 1 are their own ranks
             return plain
         best = plain._replace(tested_by="values, doubled")
         if plain.lower * plain.upper > 0:
-            ranked = measure(ranks, x, basis, groups)
+            ranked = measure(scored.ranks, x, scored.basis, groups)
             if ranked is not None and ranked.effect * plain.effect > 0 and ranked.p_value < plain.p_value:
                 best = plain._replace(p_value=ranked.p_value, tested_by=BY_RANKS)
         return best._replace(p_value=min(2 * best.p_value, 1))
 
-    basis, ranks = span(design, np.ones(len(design)))[0], normal_scores(score[None])[0]
     if isinstance(values, Response):
         if enough(values.event == 1):
-            yield "", HAZARD_RATIO, len(score), hazard_ratio(score, values, design, groups)
+            yield "", HAZARD_RATIO, len(score), hazard_ratio(score, values, scored.design, groups)
     elif values.dtype != object:
         yield "", CORRELATION, len(score), with_ranks(correlation, values)
     else:
@@ -63,14 +83,16 @@ def _tests(
 
 def _rows(finding: Finding, variables: Sequence[Variable], groups: Groups) -> Iterator[tuple[object, ...]]:
     score = finding.score()
+    by_samples: dict[bytes, _Scored] = {}
     for variable in variables:
         values = variable.values
         known = ~np.isnan(score) & (values.known if isinstance(values, Response) else is_known(values))
         if finding.seen & variable.columns or known.sum() < FEWEST_PATIENTS:
             continue
         values = values.take(known) if isinstance(values, Response) else values[known]
-        tests = _tests(score[known], values, finding.design[known], groups.take(known), finding.sort.carried)
-        for *about, effect in tests:
+        if (key := known.tobytes()) not in by_samples:
+            by_samples[key] = _Scored(score[known], finding.design[known], groups.take(known))
+        for *about, effect in _tests(by_samples[key], values, finding.sort.carried):
             if effect is not None:
                 yield finding.label, variable.name, *about, *effect, ""
 

@@ -49,11 +49,14 @@ def with_adjusted_survival(
     by_label = {finding.label: finding for finding in findings}
     responses = {x.name: x.values for x in variables if isinstance(x.values, Response)}
     ages = age_among(variables)
+    rows = {}
     for index, label, column in table.loc[survival, ["finding", "column"]].itertuples():
         names, effect = _adjusted(by_label[label], responses[column], ages, groups)
         if names:  # a finding that its classes leave nothing of has no ratio
             figures = [np.nan, np.nan, np.nan, 1.0] if effect is None else effect[: len(ADJUSTED)]
-            given.loc[index] = [*figures, ", ".join(names)]
+            rows[index] = [*figures, ", ".join(names)]
+    if rows:
+        given.loc[list(rows)] = pd.DataFrame.from_dict(rows, orient="index", columns=given.columns)
     given["q_value"] = corrected(table.assign(p_value=given["p_value"]), findings, fdr)
     figures_given = {f"{name}_given": given[name].where(survival) for name in (*ADJUSTED, "q_value")}
     return table.assign(given=given["given"], **figures_given)

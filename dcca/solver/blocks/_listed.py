@@ -11,10 +11,12 @@ from dcca.solver.blocks._block import Block
 from dcca.solver.blocks._chunk import Chunk, JumpChunk
 from dcca.solver.blocks._data import tile_rows
 from dcca.solver.blocks._gradient import distinct_rows, fresh
+from dcca.solver.blocks._team import ALONE, Team
 from dcca.solver.blocks._view import View
 from dcca.solver.blocks._weights import EVERY
 
 LISTED_BYTES = 24  # a feature's number, gain and fill, in its view and again in the lists
+_WORTH_THREADS = 5e7  # multiplications
 
 # A matrix product for every row of a chunk, against a dot product for each listed row.
 _PACKING = 10  # fits' worth of work that it spends in rearranging the chunk
@@ -90,6 +92,10 @@ class Listed(Block):
     def key(self) -> Hashable:
         return self.views
 
+    def _team(self, fits: int) -> Team:
+        """Threads take longer to start than a small product does."""
+        return self.threads if (fits + _PACKING) * self.p * self.views.data.n > _WORTH_THREADS else ALONE
+
     def counted(self, weights: np.ndarray, fits: int | slice = EVERY) -> np.ndarray:
         data, numbers = self.views.data, 0 if len(self.views) == 1 else self.which[fits]
         if data.count is None or not data.p:
@@ -114,7 +120,7 @@ class Listed(Block):
                 about = lists.for_kernels(number, chunk)
                 project_listed(z, *about, which, scores, (products, back), tile_rows(data.n), out)
 
-        list(self.threads.over(multiply, None, data.source))
+        list(self._team(len(scores)).over(multiply, None, data.source))
         return out
 
     def score(self, weights: np.ndarray) -> np.ndarray:
@@ -142,4 +148,4 @@ class Listed(Block):
                 )
             return out
 
-        return np.sum(list(self.threads.over(multiply, None, data.source)), axis=0)
+        return np.sum(list(self._team(len(weights)).over(multiply, None, data.source)), axis=0)
