@@ -2,14 +2,18 @@
 
 Its statistic is the sum of their squared canonical correlations. Thousands of the test's own changes of sign
 are then one matrix product, and so it is exact, and reaches p-values that no search by shuffles could.
+
+Each random change of sign serves 16 times: the samples are dealt into 16 parts, and whole parts change sign
+again by the rows of a Hadamard matrix. Those rows form a group, so the observed data still stand among the
+draws as any other does (Hemerik and Goeman, 2018). The parts' sums are found once for all 16.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from dcca.engine._shuffles import Shuffles
 from dcca.solver.blocks._pool import Pool
@@ -21,10 +25,9 @@ from dcca.stats._permutation import MaximumTest, maximum_test
 
 _SAMPLES_PER_COMPONENT = 10
 _MOST_PRODUCTS = 9000  # of two components, over all the pairs of blocks
-_DRAWS, _FEWER_DRAWS = 9999, 999
-_AFFORDABLE = 12_000_000  # samples times products, beyond which there are fewer draws
-_TOGETHER = 500  # draws that are multiplied at a time
-_STRIP = 128  # columns
+_DRAWS = 9999
+_PARTS = 16
+_TOGETHER = 1 << 15  # sums of one part that are mixed at a time, so that they stay in the processor's cache
 _LOST = 1e-6  # a variance this far below a block's largest is rounding error
 
 
@@ -43,43 +46,29 @@ class _Block:
         return cls(orthonormal_rows(scaled, _LOST), flipping)
 
 
-def _lower_half(symmetric: np.ndarray) -> np.ndarray:
-    """Return the lower triangular matrix with the same quadratic form."""
-    return np.tril(symmetric) + np.tril(symmetric, -1)
+@dataclass(frozen=True)
+class _Part:
+    samples: np.ndarray
+    signs: np.ndarray  # random changes x its samples
 
 
-def _by_samples(lower: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """Return s'Ls for each row s. Strips of columns leave out most of the zeros."""
-    total = np.zeros(len(signs))
-    for first in range(0, len(lower), _STRIP):
-        strip = slice(first, first + _STRIP)
-        total += np.einsum("ij,ij->i", signs[:, first:] @ lower[first:, strip], signs[:, strip])
-    return total
-
-
-def _by_products(products: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    sums = signs @ products
-    return np.einsum("ij,ij->i", sums, sums)
-
-
-def _statistics(shared: tuple[list[_Block], np.ndarray, np.ndarray], pair: tuple[int, int]) -> np.ndarray:
+def _statistics(shared: tuple[list[_Block], list[_Part]], pair: tuple[int, int]) -> np.ndarray:
     """Return the statistic of each draw, in which the pair's second block changes its signs."""
-    blocks, bits, group = shared
+    blocks, parts = shared
     reflected = blocks[pair[1]].flipping.reflected
-    still, moved = (reflected(blocks[k].components).astype(np.float32) for k in pair)
-    samples = still.shape[1]
-    if samples < 2 * len(still) * len(moved):  # The same quadratic form then takes less work.
-        form = partial(_by_samples, _lower_half((still.T @ still) * (moved.T @ moved)))
-    else:
-        form = partial(_by_products, (still[:, None] * moved).reshape(-1, samples).T)
-    alone = np.array_equal(group, np.arange(samples))
+    still, moved = (reflected(blocks[k].components).T.astype(np.float32) for k in pair)
+    count = still.shape[1] * moved.shape[1]
+    products = [(still[x.samples, :, None] * moved[x.samples, None]).reshape(-1, count) for x in parts]
+    mix = hadamard(_PARTS, np.float32)
+    step = _TOGETHER // count
     statistics = []
-    for first in range(0, len(bits), _TOGETHER):
-        flips = np.unpackbits(bits[first : first + _TOGETHER], axis=1)
-        flips = flips[:, :samples] if alone else flips.take(group, axis=1)
-        statistics.append(form((1 - 2 * flips.view(np.int8)).astype(np.float32)))
+    for first in range(0, len(parts[0].signs), step):
+        each = zip(parts, products, strict=True)
+        by_part = np.array([part.signs[first : first + step].astype(np.float32) @ own for part, own in each])
+        sums = np.tensordot(mix, by_part, 1)
+        statistics.append(np.einsum("ijk,ijk->ji", sums, sums).ravel())
     # As a chi-square it is large beside the constant that steadies a z. Rounding must not part equal draws.
-    return np.round(samples * np.concatenate(statistics).astype(np.float64), 2)
+    return np.round(len(still) * np.concatenate(statistics).astype(np.float64), 2)
 
 
 @dataclass(frozen=True)
@@ -91,9 +80,15 @@ class QuickTest:
     def of(cls, samples: int, design: np.ndarray, fewest_draws: int = 0) -> QuickTest:
         pairs = np.count_nonzero(np.triu(design))
         most = min(samples // _SAMPLES_PER_COMPONENT, AXES_TRIED, int(np.sqrt(_MOST_PRODUCTS / pairs)))
-        components = max(most, 1)
-        draws = _DRAWS if samples * pairs * components**2 <= _AFFORDABLE else _FEWER_DRAWS
-        return cls(components, max(draws, fewest_draws))
+        changes = max(_DRAWS, fewest_draws) // _PARTS + 1
+        return cls(max(most, 1), changes * _PARTS - 1)
+
+    def _parts(self, shuffles: Shuffles) -> list[_Part]:
+        """A group of samples stays in one part."""
+        signs = shuffles.draws.many_signs((self.draws + 1) // _PARTS, *shuffles.key)
+        group = shuffles.draws.groups.number
+        members = (np.flatnonzero(group % _PARTS == part) for part in range(_PARTS))
+        return [_Part(samples, signs[:, group[samples]]) for samples in members]
 
     def verdict(self, problem: Problem, shuffles: Shuffles, pool: Pool) -> MaximumTest:
         """Test each linked pair that the `shuffles` part. Every p-value pays for all the pairs."""
@@ -101,8 +96,7 @@ class QuickTest:
         moved = shuffles.moved
         linked = np.argwhere(np.triu(problem.design)).tolist()
         pairs = [(i, j) if moved[j] else (j, i) for i, j in linked]
-        bits = shuffles.draws.packed_signs(self.draws, *shuffles.key)
-        shared = blocks, bits, shuffles.draws.groups.number
+        shared = blocks, self._parts(shuffles)
         statistics = np.column_stack(list(pool.spread(_statistics, shared, pairs)))
         parted = np.array([[moved[j] for _, j in pairs]])
         return maximum_test(statistics[None, :, None], parted, pooled=False)

@@ -29,7 +29,7 @@ from dcca.engine._waves import PERMUTATIONS
 from dcca.inputs._bounds import grid_of
 from dcca.inputs._cohort import Cohort
 from dcca.inputs._resampling import folds_of, null_hypothesis, shuffled_blocks
-from dcca.solver.blocks._pool import SERIAL, Pool
+from dcca.solver.blocks._pool import Pool
 from dcca.solver.fitting._problem import Problem
 from dcca.solver.fitting._sweeps import over_pairs
 from dcca.stats._permutation import p_values, z_scores
@@ -214,8 +214,7 @@ class Tuning:
         for part, trial, found in zip(cohorts, trials, chosen, strict=True):
             if found.p_value <= LEVEL and test.statistic is PAPERS:
                 check_noise(run, part, test, trial.search)
-        side_by_side = len(parts) > 1 and run.runner.local
-        outer, inner = (run.pool, SERIAL) if side_by_side else (SERIAL, run.pool)
+        outer, inner = run.pool.nested(outside=len(parts) > 1)
 
         def first(pool: Pool, i: int) -> np.ndarray | None:
             """Where starts have competed by z, the reported fit must go on from the one that won."""

@@ -141,8 +141,8 @@ def shortcuts(result: Result) -> str:
         and "The replicates ended after 19 where the answer was plain by then.",
         quick
         and "A second test compared the sum of the squared canonical correlations between each pair's "
-        f"{quick['components']} leading principal components with {quick['draws']:,} random changes of each "
-        "sample's sign. It spent a fifth of the level, and the first test the rest (Bonferroni).",
+        f"{quick['components']} leading principal components with {quick['draws']:,} changes of the "
+        "samples' signs. It spent a fifth of the level, and the first test the rest (Bonferroni).",
     )
 
 

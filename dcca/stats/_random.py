@@ -85,12 +85,12 @@ class Draws:
         signs = random.choice([-1, 1], len(self.groups)) if replicate else np.ones(len(self.groups), int)
         return signs[self.groups.number]
 
-    def packed_signs(self, count: int, *key: int) -> np.ndarray:
-        """The observed data and so many changes of sign: a row for each, with a bit for each group."""
-        shape = count + 1, -(-len(self.groups) // 8)
-        bits = generator(self.seed, Stream.QUICK, *key).integers(256, size=shape, dtype=np.uint8)
-        bits[0] = 0
-        return bits
+    def many_signs(self, count: int, *key: int) -> np.ndarray:
+        """So many rows with a sign for each group. The first is the observed data."""
+        random = generator(self.seed, Stream.QUICK, *key)
+        signs = 1 - 2 * random.integers(2, size=(count, len(self.groups)), dtype=np.int8)
+        signs[0] = 1
+        return signs
 
     def turns(self, replicate: int, size: int) -> np.ndarray:
         """How far each sample's genome is turned, on a ring of this size."""

@@ -24,7 +24,7 @@ def quick_p_value(blocks, seed, **options):
     with Run(seed=seed) as run:
         run.admit(cohort)
         shuffles = Shuffles.of(seed, cohort, [True] * len(blocks), Kind.SIGNS)
-        return QuickTest(len(cohort) // 10, 999).verdict(run.problem(cohort), shuffles, run.pool).p_value
+        return QuickTest(len(cohort) // 10, 9999).verdict(run.problem(cohort), shuffles, run.pool).p_value
 
 
 def shuffles_in(checkpoint):
@@ -34,7 +34,7 @@ def shuffles_in(checkpoint):
     )
 
 
-@pytest.mark.parametrize("samples", [40, 200])  # one for each form of the product
+@pytest.mark.parametrize("samples", [12, 40, 200])  # 12 leaves some of the parts empty
 def test_it_agrees_with_plain_changes_of_sign(samples):
     random = np.random.default_rng(1)
     # With factors of one size in every sample, the samples have one variance, and the components are plain.

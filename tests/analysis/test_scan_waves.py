@@ -54,7 +54,7 @@ def test_only_the_unsure_chromosome_gets_the_second_wave(scanned):
     assert sparse == pytest.approx(0.01 / 0.8)
     assert nothing > 0.25
     assert "p = 0.0005)" in " ".join(summarize(scanned["fits/1"]).finding)
-    assert "9,999 random changes" in kind_for(scanned).methods(scanned)
+    assert "9,999 changes" in kind_for(scanned).methods(scanned)
 
 
 def test_the_waves_are_the_shuffles_of_a_named_count(blocks, scanned):

@@ -27,6 +27,13 @@ class Pool(ABC):
     def place(self, block: Block) -> Block:
         """Return the same block, with its products computed by this pool."""
 
+    def nested(self, outside: bool) -> "tuple[Pool, Pool]":
+        """Return a pool for some jobs, and one for the passes inside each.
+
+        Jobs that are too small to share out, and so ask for the threads `outside`, get them in this process.
+        """
+        return SERIAL, self
+
     def block(self, views: Sequence[View], *, many_fits: bool = False) -> Block:
         """Return a block with one fit for each view, in the form that suits the work.
 
@@ -41,6 +48,9 @@ class Threads(Team, Pool):
 
     def place(self, block: Block) -> Block:
         return replace(block, threads=self)
+
+    def nested(self, outside: bool) -> tuple[Pool, Pool]:
+        return (self, SERIAL) if outside else (SERIAL, self)
 
 
 SERIAL = Threads(1)

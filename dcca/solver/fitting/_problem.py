@@ -39,6 +39,7 @@ from dcca.solver.replicates._shuffles import (
 
 TOGETHER = 12  # replicates whose scales one pass finds; more would hold more than they save
 _MANY_SAMPLES = 2000  # from which shuffles under covariates cost enough to be made in float32
+_SMALL = 1e7  # values of a block, whose spectrum then takes longer than a pass over it
 _EMPTY = 1e-5  # an eigenvalue this far below the first is rounding error
 
 
@@ -170,7 +171,9 @@ class Problem:
         """
         every = range(len(self.members))
         scaled = replace(self, members=[self._scaled_member(k, pool) for k in every])
-        return replace(self, members=[scaled._ready(k, pool, starts, shuffled) for k in every])
+        outer, inner = pool.nested(outside=all(view.n * view.p < _SMALL for view in scaled.coarse.views))
+        ready = outer.spread(lambda _, k: scaled._ready(k, inner, starts, shuffled), None, every)
+        return replace(self, members=list(ready))
 
     def screening(self, k: int, view: View, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From the scores of all the data's features: those of the view's, smoothed, and the places kept."""
