@@ -17,7 +17,10 @@ FITS, SWEEPS, BATCH = 1000, 3, 250
 
 
 def problem(store: str, kind: str) -> dict[str, Any]:
-    study = dcca.open(store)
+    return problem_in(dcca.open(store), kind)
+
+
+def problem_in(study: Any, kind: str) -> dict[str, Any]:
     if kind == "chromosomes":
         return {"blocks": dcca.by_chromosome(study["cgh"]), "penalty": dcca.Fused()}
     penalty = {"cgh": dcca.Fused() if kind == "fused" else dcca.Lasso()}
@@ -111,7 +114,8 @@ def _covariates(n: int) -> pd.DataFrame:
 
 def call(store: str, name: str) -> Callable[..., Any]:
     """An analysis of the lasso-and-fused problem, otherwise with its default settings."""
-    study, given = dcca.open(store), problem(store, "fused")
+    study = dcca.open(store)
+    given = problem_in(study, "fused")
     samples, clinical = study["expr"]["sample"].values, study.children.get("clinical")
     outcome = None if clinical is None else dcca.Survival(clinical["time"], clinical["event"])
     alone = {"loci": False}  # The search for loci has a benchmark of its own.

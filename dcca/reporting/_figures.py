@@ -40,16 +40,16 @@ def one_warning_on_fonts() -> Iterator[None]:
         )
 
 
-def _drawn(draw: Callable[..., Any], size: Size, dpi: int) -> Figure:
+def _drawn(draw: Callable[..., Any], size: Size, dpi: int) -> FigureCanvasAgg:
     figure = Figure(figsize=size, dpi=dpi, layout="constrained")
-    FigureCanvasAgg(figure)
+    canvas = FigureCanvasAgg(figure)
     draw(ax=figure.subplots())
-    return figure
+    return canvas
 
 
 def as_png(draw: Callable[..., Any], size: Size) -> bytes:
     """Return a figure for the screen. `draw` takes `ax`. Call this inside `one_warning_on_fonts`."""
-    pixels, shape = FigureCanvasAgg(_drawn(draw, size, 130)).print_to_buffer()
+    pixels, shape = _drawn(draw, size, 130).print_to_buffer()
     image, file = Image.frombytes("RGBA", shape, pixels).convert("RGB"), io.BytesIO()
     image.quantize(method=Image.Quantize.MAXCOVERAGE).save(file, "png")  # a palette saves two thirds
     return file.getvalue()
@@ -59,7 +59,7 @@ def as_vectors(draw: Callable[..., Any], size: Size, points: float) -> dict[str,
     """Return a figure for print, as "pdf" and "svg". `points` is the size of its text."""
     files = {}
     with matplotlib.rc_context(_VECTOR | {"font.size": points}):
-        figure = _drawn(draw, size, 300)
+        figure = _drawn(draw, size, 300).figure
         for form, metadata in _UNDATED.items():
             figure.savefig(file := io.BytesIO(), format=form, dpi=300, metadata=metadata)
             figure.set_layout_engine("none")  # the first file settled the layout
