@@ -1,5 +1,6 @@
 """Chromosome bands of the human builds. The tables are the UCSC Genome Browser's."""
 
+from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -44,7 +45,8 @@ def lengths(genome: str) -> dict[str, int]:
     return {label: int(rows["end"].iloc[-1]) for label, rows in _chromosomes(genome).items()}
 
 
-def centromeres(genome: str) -> dict[str, tuple[int, int, int]]:
+@cache
+def centromeres(genome: str) -> Mapping[str, tuple[int, int, int]]:
     """Return where each chromosome's `acen` bands begin, where its long arm does, and where they stop."""
     middles = {label: rows[rows["stain"] == "acen"] for label, rows in _chromosomes(genome).items()}
     return {

@@ -46,15 +46,26 @@ def natural_order(labels: Iterable[object]) -> list[str]:
     return sorted({normalize(label) for label in set(labels)}, key=_key)
 
 
+def _run_starts(values: np.ndarray) -> np.ndarray:
+    """Return where each run of one object begins. To compare addresses is quicker than to hash every text."""
+    if values.dtype != object:
+        return np.arange(len(values))
+    addresses = np.frombuffer(values.tobytes(), np.intp)
+    return np.flatnonzero(np.diff(addresses, prepend=0))
+
+
 def factorize(chromosome: Any) -> tuple[np.ndarray, list[str]]:
     """Each feature's index into the normalised labels, and those labels in natural order."""
-    codes, spellings = pd.factorize(np.asarray(chromosome))
+    values = np.asarray(chromosome)
+    firsts = _run_starts(values)
+    codes, spellings = pd.factorize(values[firsts])
     labels = [normalize(spelling) for spelling in spellings]
     if (codes < 0).any():  # pandas gives missing values the code -1, which indexes this last label
         labels.append("")
     order = natural_order(labels)
     place = {label: i for i, label in enumerate(order)}
-    return np.array([place[label] for label in labels], dtype=np.int32)[codes], order
+    places = np.array([place[label] for label in labels], dtype=np.int32)[codes]
+    return places.repeat(np.diff(firsts, append=len(values))), order
 
 
 def ranks(chromosome: Any) -> np.ndarray:

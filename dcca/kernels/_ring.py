@@ -4,13 +4,17 @@ import numpy as np
 
 from dcca.kernels._jit import kernel
 
+_STRETCH = 16  # probes that are passed over together if no interval ends among them
+
 
 @kernel
 def highest_stack(
     sample: np.ndarray, start: np.ndarray, stop: np.ndarray, size: np.ndarray, turn: np.ndarray, probes: int
 ) -> float:
     """Return the largest sum of sizes over any probe, once each sample's intervals move by its `turn`."""
-    jumps, level = np.zeros(probes), 0.0
+    jumps = np.zeros(probes)
+    ends = np.zeros(probes // _STRETCH + 1, np.bool_)
+    level = 0.0
     for i in range(len(size)):
         first, after = start[i] + turn[sample[i]], stop[i] + turn[sample[i]]
         if first >= probes:
@@ -19,8 +23,12 @@ def highest_stack(
             level, after = level + size[i], after - probes
         jumps[first] += size[i]
         jumps[after] -= size[i]
+        ends[first // _STRETCH] = ends[after // _STRETCH] = True
+    ends[0] = True  # for the intervals that begin again there
     highest = 0.0
-    for jump in jumps:
-        level += jump
-        highest = max(highest, level)
+    for stretch in range(len(ends)):
+        if ends[stretch]:
+            for probe in range(stretch * _STRETCH, min((stretch + 1) * _STRETCH, probes)):
+                level += jumps[probe]
+                highest = max(highest, level)
     return highest

@@ -167,7 +167,8 @@ def heatmap(result: xr.DataTree, *, component: int = 1, clinical: Any = None, ax
         sum(np.nan_to_num(x["score"].values / x["score"].std().item()) for x in nodes.values())
     )
     for node in nodes.values():
-        place = {str(x): i for i, x in enumerate(node["feature"].values)}
+        top = set(node["top_feature"].values)
+        place = {name: i for i, name in enumerate(map(str, node["feature"].values)) if name in top}
         at = np.array([place.get(feature, -1) for feature in node["top_feature"].values])
         ranks, most = np.flatnonzero(at >= 0), max(room // len(nodes), 2)
         spaced = np.unique(np.linspace(0, len(ranks) - 1, min(most, len(ranks))).astype(int))

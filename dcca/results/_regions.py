@@ -9,7 +9,7 @@ import xarray as xr
 from dcca._kinds import Has
 from dcca.datatypes._types import type_of
 from dcca.genome._bands import band_name, centromeres
-from dcca.genome._labels import factorize, genome_order
+from dcca.genome._labels import factorize
 from dcca.results import _loci
 from dcca.results._nodes import (
     Result,
@@ -46,7 +46,7 @@ def places(node: xr.Dataset) -> pd.DataFrame | None:
     codes, labels = factorize(
         node["chromosome"].values if "chromosome" in node.coords else np.full(count, "1")
     )
-    order = genome_order(np.array(labels, dtype=object)[codes], start)
+    order = np.lexsort((start, codes))
     order = order[
         np.array([bool(label) for label in labels], dtype=bool)[codes[order]] & ~np.isnan(start[order])
     ]

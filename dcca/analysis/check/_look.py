@@ -17,6 +17,7 @@ from dcca.inputs._places import Layout, Places
 from dcca.inputs._source import Source
 
 _FEATURES, _VALUES = 20_000, 6_000_000  # the most that are kept of a block
+_CHUNKS = 32  # that are read of a block without positions
 _OF_SEX = 0.1  # of that, for each sex chromosome
 _COMPARED = 4000  # features on which samples are compared with each other
 KEPT_BYTES, WORK_BYTES = 8, 24  # for each value: as read and standardised; and while one block is worked on
@@ -24,6 +25,13 @@ KEPT_BYTES, WORK_BYTES = 8, 24  # for each value: as read and standardised; and 
 
 def kept_values(source: Source) -> int:
     return int((1 + 2 * _OF_SEX) * min(min(source.shape[0], _FEATURES) * source.shape[1], _VALUES))
+
+
+def _from_few_chunks(source: Source, most: int) -> np.ndarray:
+    """Return up to so many rows. They need not cover a genome, so most chunks can stay unread."""
+    chunks = spaced(len(source), _CHUNKS)
+    among = np.concatenate([np.arange(*source.edges[number : number + 2]) for number in chunks])
+    return among[spaced(len(among), most)]
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class Look:
         chromosome[: len(places)] = places.chromosome
         labels = np.array([*(SEX.get(label, label) for label in layout.labels), ""], object)
         most = min(_FEATURES, _VALUES // n)
-        rows = spaced(p, most)
+        rows = spaced(p, most) if len(places) else _from_few_chunks(source, most)
         for code in np.flatnonzero(np.isin(labels, ["X", "Y"])):
             own = np.flatnonzero(chromosome == code)
             rows = np.union1d(rows, own[spaced(len(own), int(_OF_SEX * most))])
