@@ -27,7 +27,7 @@ _SAMPLES_PER_COMPONENT = 10
 _MOST_PRODUCTS = 9000  # of two components, over all the pairs of blocks
 _DRAWS = 9999
 _PARTS = 16
-_TOGETHER = 1 << 15  # sums of one part that are mixed at a time, so that they stay in the processor's cache
+_TOGETHER = 40  # changes of sign whose sums are held at a time
 _LOST = 1e-6  # a variance this far below a block's largest is rounding error
 
 
@@ -52,23 +52,42 @@ class _Part:
     signs: np.ndarray  # random changes x its samples
 
 
+def _by_products(still: np.ndarray, moved: np.ndarray, parts: list[_Part]) -> np.ndarray:
+    """Return the inner products of the parts' sums, as changes x parts x parts.
+
+    A part has a sum for each pair of components, which are the columns of `still` and `moved`.
+    """
+    count = still.shape[1] * moved.shape[1]
+    products = [(still[x.samples, :, None] * moved[x.samples, None]).reshape(-1, count) for x in parts]
+    found = []
+    for first in range(0, len(parts[0].signs), _TOGETHER):
+        signs = (part.signs[first : first + _TOGETHER].astype(np.float32) for part in parts)
+        sums = np.stack(list(map(np.matmul, signs, products)), axis=1)
+        found.append(sums @ sums.swapaxes(1, 2))
+    return np.concatenate(found)
+
+
+def _by_samples(still: np.ndarray, moved: np.ndarray, parts: list[_Part]) -> np.ndarray:
+    """Return the same from a matrix of samples x samples, which is less work where they are few."""
+    order = np.concatenate([part.samples for part in parts])
+    form = (still @ still[order].T) * (moved @ moved[order].T)
+    signs = np.hstack([part.signs for part in parts], dtype=np.float32)
+    in_part = np.eye(_PARTS, dtype=np.float32).repeat([len(part.samples) for part in parts], axis=0)
+    return np.stack([(part.signs @ form[part.samples] * signs) @ in_part for part in parts], axis=1)
+
+
 def _statistics(shared: tuple[list[_Block], list[_Part]], pair: tuple[int, int]) -> np.ndarray:
     """Return the statistic of each draw, in which the pair's second block changes its signs."""
     blocks, parts = shared
     reflected = blocks[pair[1]].flipping.reflected
     still, moved = (reflected(blocks[k].components).T.astype(np.float32) for k in pair)
-    count = still.shape[1] * moved.shape[1]
-    products = [(still[x.samples, :, None] * moved[x.samples, None]).reshape(-1, count) for x in parts]
-    mix = hadamard(_PARTS, np.float32)
-    step = _TOGETHER // count
-    statistics = []
-    for first in range(0, len(parts[0].signs), step):
-        each = zip(parts, products, strict=True)
-        by_part = np.array([part.signs[first : first + step].astype(np.float32) @ own for part, own in each])
-        sums = np.tensordot(mix, by_part, 1)
-        statistics.append(np.einsum("ijk,ijk->ji", sums, sums).ravel())
+    samples = len(still)
+    few = samples < still.shape[1] * moved.shape[1]
+    between_parts = (_by_samples if few else _by_products)(still, moved, parts)
+    turns = hadamard(_PARTS, np.float64)
+    statistics = np.sum(turns @ between_parts * turns, axis=2).ravel()
     # As a chi-square it is large beside the constant that steadies a z. Rounding must not part equal draws.
-    return np.round(len(still) * np.concatenate(statistics).astype(np.float64), 2)
+    return np.round(samples * statistics, 2)
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def shuffles_in(checkpoint):
     )
 
 
-@pytest.mark.parametrize("samples", [12, 40, 200])  # 12 leaves some of the parts empty
+@pytest.mark.parametrize("samples", [12, 40, 200])  # some parts empty, and each form of the product
 def test_it_agrees_with_plain_changes_of_sign(samples):
     random = np.random.default_rng(1)
     # With factors of one size in every sample, the samples have one variance, and the components are plain.

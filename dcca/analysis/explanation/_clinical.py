@@ -117,20 +117,27 @@ def associations(
 
 
 def classes_followed(
-    finding: Finding, table: pd.DataFrame, variables: Sequence[Variable], fdr: float
-) -> dict[str, np.ndarray]:
-    """Return the categorical columns that a finding follows, the closest first, as far as there is room.
+    findings: Sequence[Finding], table: pd.DataFrame, variables: Sequence[Variable], fdr: float
+) -> Iterator[dict[str, np.ndarray]]:
+    """Yield the categorical columns that each finding follows, the closest first, as far as there is room.
 
     A column counts if one of its classes passes, or if together they explain part of the score's ranks.
     """
-    own = table[(table["finding"] == finding.label) & (table["measure"] == DIFFERENCE)]
+    differences = table[table["measure"] == DIFFERENCE]
+    differences = differences.sort_values("correlation", key=abs, ascending=False, kind="stable")
+    closest_first = differences.groupby("finding")["column"].unique()
+    passing = set(differences.loc[differences["q_value"] <= fdr, ["finding", "column"]].itertuples(False))
     columns = {x.name: x.values for x in variables if not isinstance(x.values, Response)}
-    ranks, passing = normal_scores(finding.score()[None])[0], set(own["column"][own["q_value"] <= fdr])
-    room, chosen = np.count_nonzero(~np.isnan(ranks)) // _SAMPLES_PER_CLASS, {}
-    for name in own.sort_values("correlation", key=abs, ascending=False)["column"].unique():
-        if (name in passing or explains(columns[name], ranks)) and (count := len(set(columns[name]))) <= room:
-            chosen[name], room = columns[name], room - count
-    return chosen
+    for finding in findings:
+        ranks = normal_scores(finding.score()[None])[0]
+        room = np.count_nonzero(~np.isnan(ranks)) // _SAMPLES_PER_CLASS
+        chosen = {}
+        for name in closest_first.get(finding.label, ()):
+            follows = (finding.label, name) in passing or explains(columns[name], ranks)
+            if follows and (count := len(set(columns[name]))) <= room:
+                chosen[name] = columns[name]
+                room -= count
+        yield chosen
 
 
 def _batch_behind(finding: Finding) -> str:

@@ -77,8 +77,8 @@ def clinical_explanation(
 ) -> xr.Dataset:
     """Test the findings of one result, and let each keep the categorical columns that it follows."""
     table = associations(findings, variables, patients.groups, fdr)
-    for finding in findings:
-        finding.classes = classes_followed(finding, table, variables, fdr)
+    for finding, classes in zip(findings, classes_followed(findings, table, variables, fdr), strict=True):
+        finding.classes = classes
     table = with_adjusted_survival(table, findings, variables, patients.groups, fdr)
     node = clinical_node(findings, table, variables, patients)
     return node.assign_attrs(
