@@ -124,7 +124,7 @@ def remark(cohort: Cohort, solution: Solution, max_sweeps: int) -> None:
     for k, name in enumerate(cohort.names):
         if solution.tied[:, k].any():
             cohort.notes.append(
-                f"In {name}, more features tie for the largest weight than the bound allows, "
+                f"{cohort.context}In {name}, more features tie for the largest weight than the bound allows, "
                 "so they share it equally."
             )
         if not solution.nonzero[:, k].all():
