@@ -64,7 +64,9 @@ def compiling_ahead() -> Iterator[None]:
 
 
 if __name__ == "__main__":
-    whole = _problem([Lasso(), Fused()], 128, all_starts(2), 2)
-    _solve(whole.coarse, None)
-    _solve(whole.coarse, np.ones(whole.n))
-    whole.fitted(None, np.ones(2), 1, 1, SERIAL)
+    # The lasso and the axes come last. The command needs them first, and compiles them as it catches up.
+    for penalties, starts in (([Fused(), Fused()], [PLAIN]), ([Lasso(), Fused()], all_starts(2))):
+        whole = _problem(penalties, 128, starts, 2)
+        _solve(whole.coarse, None)
+        _solve(whole.coarse, np.ones(whole.n))
+        whole.fitted(None, np.ones(2), 1, 1, SERIAL)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -30,6 +29,7 @@ from dcca.plot._style import (
 from dcca.results._nodes import need_patients
 from dcca.results._performance import class_probabilities, concordance, confusion, held_out, roc
 from dcca.solver.replicates._response import Response
+from dcca.stats._survival import survival_curve
 
 _BINS, _PER_BIN = 8, 15
 
@@ -82,10 +82,10 @@ def _calibration(ax: Axes, response: Response, answers: pd.DataFrame) -> None:
 def kaplan_meier(ax: Axes, time: np.ndarray, event: np.ndarray, colour: str) -> Line2D:
     """Draw one curve of survival, with a tick at each censored time, and return its line."""
     censored = event == 0
-    alive = scipy.stats.ecdf(scipy.stats.CensoredData.right_censored(time, censored)).sf
-    (line,) = ax.step(np.r_[0, alive.quantiles], np.r_[1, alive.probabilities], where="post", color=colour)
+    curve = survival_curve(time, ~censored)
+    (line,) = ax.step(np.r_[0, curve.times], np.r_[1, curve.alive], where="post", color=colour)
     lost = np.unique(time[censored])
-    ax.plot(lost, alive.evaluate(lost), "|", color=colour, markersize=4)
+    ax.plot(lost, curve.at(lost), "|", color=colour, markersize=4)
     ax.set_ylim(0, 1.02)
     return line
 

@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from dcca.stats._fisher import two_sided
 from dcca.stats._permutation import maximum_test, p_values, q_values
+from dcca.stats._survival import survival_curve
 from tests import dense
 
 
@@ -56,3 +58,25 @@ def test_the_maximum_test_holds_its_level_over_all_pairs():
     f = np.random.default_rng(0).standard_t(3, (1, 20, 6, 3))
     tests = (maximum_test(np.roll(f, b, axis=1), np.ones((1, 3), bool), pooled=True) for b in range(20))
     assert sum(test.p_value.min() <= 0.05 for test in tests) == 1
+
+
+@pytest.mark.parametrize("total", [1, 7, 60, 10_000])
+def test_fishers_tails_are_scipys(total):
+    random = np.random.default_rng(total)
+    drawn, marked = random.integers(total + 1, size=(2, 500))
+    possible = random.integers(np.maximum(drawn + marked - total, 0), np.minimum(drawn, marked) + 1)
+    for hits in (possible, random.hypergeometric(marked, total - marked, drawn)):
+        law = stats.hypergeom(total, marked, drawn)
+        expected = np.minimum(2 * np.minimum(law.cdf(hits), law.sf(hits - 1)), 1)
+        found = two_sided(hits, drawn, marked, np.array(total))
+        np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-280)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_survival_curve_is_scipys(seed):
+    random = np.random.default_rng(seed)
+    time = random.integers(1, 15, 40).astype(float)
+    happened = random.random(40) < seed / 4
+    expected = stats.ecdf(stats.CensoredData.right_censored(time, ~happened)).sf
+    times = np.arange(0, 16, 0.5)
+    np.testing.assert_allclose(survival_curve(time, happened).at(times), expected.evaluate(times))

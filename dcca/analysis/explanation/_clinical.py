@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 import xarray as xr
 
 from dcca.analysis._clinical import explains
@@ -23,6 +22,7 @@ from dcca.stats._effects import Effect, correlation, difference, hazard_ratio
 from dcca.stats._families import families
 from dcca.stats._groups import Groups
 from dcca.stats._normal_scores import normal_scores
+from dcca.stats._survival import survival_curve
 
 _MOSTLY = 0.5  # the share of a class's variance from which a batch is all that it is
 _SAMPLES_PER_CLASS = 4  # a finding is adjusted for no more classes than leave so many samples to each
@@ -154,8 +154,8 @@ def _median_survival(finding: Finding, survival: Mapping[str, Response]) -> dict
     for name, response in survival.items():
         if (members := (finding.score() == 1) & response.known).sum() >= FEWEST_PATIENTS:
             own = response.take(members)
-            alive = scipy.stats.ecdf(scipy.stats.CensoredData.right_censored(own.y, own.event == 0)).sf
-            medians[name] = next(iter(alive.quantiles[alive.probabilities <= 0.5].tolist()), None)
+            curve = survival_curve(own.y, np.asarray(own.event) == 1)
+            medians[name] = next(iter(curve.times[curve.alive <= 0.5].tolist()), None)
     return medians
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 import xarray as xr
 
 from dcca.analysis.findings._patients import Patients
@@ -16,6 +15,7 @@ from dcca.inputs._places import STRIDE
 from dcca.results._events import UNKNOWN
 from dcca.results._explained import FEWEST_PATIENTS
 from dcca.segments._segments import Segments
+from dcca.stats._fisher import two_sided
 from dcca.stats._permutation import q_values
 
 _SITES = 1500  # along the genome, which is as many as a figure can show
@@ -24,8 +24,9 @@ _SLAB = 1 << 18  # values of samples x sites that are called at a time
 
 def _fisher(carriers: np.ndarray, patients: np.ndarray, all_carriers: Any, all_patients: Any) -> np.ndarray:
     """Return twice the smaller tail of Fisher's exact test of a class against the rest, or NaN."""
-    law = scipy.stats.hypergeom(all_patients, all_carriers, patients)
-    p_value = np.minimum(2 * np.minimum(law.cdf(carriers), law.sf(carriers - 1)), 1)
+    # A patient may carry an event only in a sample of another class, and no table has room for that.
+    carriers = np.maximum(carriers, patients + all_carriers - all_patients)
+    p_value = two_sided(carriers, patients, all_carriers, all_patients)
     return np.where((patients > 0) & (patients < all_patients), p_value, np.nan)
 
 

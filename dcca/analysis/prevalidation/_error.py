@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 from scipy.special import expit
 
 from dcca.solver.replicates._response import Response
 from dcca.stats._groups import Groups
 from dcca.stats._outer import fit_outer, probabilities, survival
+from dcca.stats._survival import survival_curve
 
 _CONTRASTS = np.array([[1, 0], [0, 1], [-1, 1]])  # clinical, combined, and their difference
 
@@ -33,9 +33,9 @@ class Loss:
         # Samples stand in for those censored before the horizon, by the Kaplan-Meier chance of being seen.
         # A death precedes a censoring at the same time, so it is put at the number just below.
         left = np.where(died, np.nextafter(time, -np.inf), time)
-        seen = scipy.stats.ecdf(scipy.stats.CensoredData.right_censored(left, died)).sf
+        seen = survival_curve(left, ~died)
         early = died & (time <= horizon)
-        chance = seen.evaluate(np.where(early, left, horizon))
+        chance = seen.at(np.where(early, left, horizon))
         return cls(early.astype(np.float64), (early | (time > horizon)) / np.maximum(chance, 1e-12), horizon)
 
     def predict(self, response: Response, design: np.ndarray, new: np.ndarray, omics: int = 0) -> np.ndarray:

@@ -38,7 +38,7 @@ from dcca.solver.replicates._shuffles import (
 )
 
 TOGETHER = 12  # replicates whose scales one pass finds; more would hold more than they save
-_MANY_SAMPLES = 2000  # from which shuffles under covariates cost enough to be made in float32
+_MANY_SAMPLES = 400  # from which shuffles under covariates cost enough to be made in float32
 _SMALL = 1e7  # values of a block, whose spectrum then takes longer than a pass over it
 _EMPTY = 1e-5  # an eigenvalue this far below the first is rounding error
 
